@@ -1,0 +1,98 @@
+//! `area.toml` as it is written, and its checks.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+use tieline_common::frequency::Frequency;
+use tieline_common::input::{Findings, Range, TomlFile, unknown};
+use tieline_common::market::Market;
+use toml::Spanned;
+
+use super::network::Buses;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct AreaFile {
+    #[serde(rename = "format")]
+    _format: i64,
+    name: Spanned<String>,
+    frequency: Option<FrequencyEntry>,
+    #[serde(default)]
+    terminals: BTreeMap<Spanned<String>, Spanned<String>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct FrequencyEntry {
+    nominal_hz: Spanned<f64>,
+    rocof_limit_hz_per_s: Spanned<f64>,
+    nadir_limit_hz: Spanned<f64>,
+    steady_state_limit_hz: Spanned<f64>,
+    incident_mw: Option<Spanned<f64>>,
+    damping_mw_per_hz: Spanned<f64>,
+    turbine_time_constant_s: Spanned<f64>,
+}
+
+pub(super) struct Header {
+    pub index: usize,
+    pub frequency: Option<Frequency>,
+    pub terminals: BTreeMap<usize, usize>,
+}
+
+pub(super) fn read(
+    path: &Path,
+    market: &Market,
+    expected_name: Option<&str>,
+    largest_unit_mw: f64,
+    buses: &mut Buses,
+    findings: &Findings,
+) -> Option<Header> {
+    let (file, entry) = TomlFile::read::<AreaFile>(path, findings)?;
+    let frequency = entry.frequency.as_ref().map(|entry| frequency(&file, entry, largest_unit_mw));
+    let name = entry.name.get_ref();
+    if let Some(expected) = expected_name.filter(|expected| expected != name) {
+        file.fault(&entry.name, format!("name is {name:?}, but this is the folder of area {expected:?}"));
+    }
+    let Some(index) = market.area(expected_name.unwrap_or(name)) else {
+        file.fault(&entry.name, unknown("area", name, market.areas.iter().map(String::as_str)));
+        return None;
+    };
+
+    let mut terminals = BTreeMap::new();
+    for (link, bus) in &entry.terminals {
+        let position = buses.find(bus.get_ref()).unwrap_or_else(|cause| {
+            file.fault(bus, cause);
+            0
+        });
+        match market.links.iter().position(|known| known.name == *link.get_ref()) {
+            Some(at) if market.links[at].across_from(index).is_some() => drop(terminals.insert(at, position)),
+            Some(_) => file.fault(link, format!("link {:?} does not land in this area", link.get_ref())),
+            None => file.fault(link, unknown("link", link.get_ref(), market.links.iter().map(|link| link.name.as_str()))),
+        }
+    }
+    for (_, link) in market.links_at(index).filter(|(at, _)| !terminals.contains_key(at)) {
+        file.fault(&entry.name, format!("link {:?} lands in this area, but [terminals] gives it no bus", link.name));
+    }
+    Some(Header { index, frequency, terminals })
+}
+
+fn frequency(file: &TomlFile, entry: &FrequencyEntry, largest_unit_mw: f64) -> Frequency {
+    let nominal_hz = file.number("nominal_hz", &entry.nominal_hz, Range::Positive);
+    let deviation = |key: &str, limit: &Spanned<f64>| {
+        let hz = file.number(key, limit, Range::Positive);
+        if nominal_hz > 0.0 && hz > nominal_hz / 2.0 {
+            file.fault(limit, format!("{key} is a deviation from nominal_hz, such as 0.5, but is {hz}"));
+        }
+        hz
+    };
+    Frequency {
+        nominal_hz,
+        rocof_limit_hz_per_s: file.number("rocof_limit_hz_per_s", &entry.rocof_limit_hz_per_s, Range::Positive),
+        nadir_limit_hz: deviation("nadir_limit_hz", &entry.nadir_limit_hz),
+        steady_state_limit_hz: deviation("steady_state_limit_hz", &entry.steady_state_limit_hz),
+        incident_mw: file.optional_number("incident_mw", &entry.incident_mw, Range::NonNegative).unwrap_or(largest_unit_mw),
+        damping_mw_per_hz: file.number("damping_mw_per_hz", &entry.damping_mw_per_hz, Range::NonNegative),
+        turbine_time_constant_s: file.number("turbine_time_constant_s", &entry.turbine_time_constant_s, Range::Positive),
+    }
+}

@@ -1,0 +1,131 @@
+//! `profiles.csv`: evenly spaced factors without a gap.
+
+use std::collections::HashSet;
+use std::ops::Range as Interval;
+use std::path::{Path, PathBuf};
+
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::{AmbiguousOffset, TimeZone};
+use tieline_common::calendar::{Horizon, rfc3339};
+use tieline_common::input::{Columns, Fault, Findings, Range, Row, Table, unknown};
+use tieline_common::market::Market;
+
+#[derive(Debug, Clone)]
+pub struct Profiles {
+    path: PathBuf,
+    names: Vec<String>,
+    span: Interval<Timestamp>,
+    step_s: i64,
+    /// The lines of the earliest and the latest row.
+    lines: [usize; 2],
+    /// By row, then by profile.
+    factors: Vec<Vec<f64>>,
+}
+
+const LONGEST_STEP_S: i64 = 3600;
+
+impl Profiles {
+    pub(super) fn read(path: &Path, market: &Market, findings: &Findings) -> Option<Self> {
+        let table = Table::read(path, Columns { required: &["time"], optional: &[], open: true }, findings)?;
+        let names: Vec<String> = table.headers().filter(|name| !name.eq_ignore_ascii_case("time")).map(str::to_owned).collect();
+        let mut seen = HashSet::new();
+        let mut rows = Vec::new();
+        let mut all_timed = true;
+        for row in table.rows() {
+            let factors: Vec<f64> = names.iter().map(|name| row.number(name, Range::NonNegative)).collect();
+            match instant(row.text("time"), &market.timezone, &seen) {
+                Ok(time) if seen.insert(time) => rows.push((time, row, factors)),
+                Ok(_) => row.fault("time", format!("duplicate time {:?}", row.text("time"))),
+                Err(cause) => {
+                    row.fault("time", cause);
+                    all_timed = false;
+                }
+            }
+        }
+        rows.sort_by_key(|&(time, ..)| time);
+        let (Some(first), Some(last)) = (rows.first(), rows.last()) else {
+            findings.add(Fault::in_file(path, "has no row with a time"));
+            return None;
+        };
+        let step_s = usual_step(rows.windows(2).map(|pair| pair[1].0.as_second() - pair[0].0.as_second()));
+        for pair in rows.windows(2).filter(|_| all_timed) {
+            check_spacing(pair[0].0, pair[1].0, &pair[1].1, step_s, &market.timezone);
+        }
+        Some(Self {
+            path: path.to_owned(),
+            names,
+            span: first.0..Timestamp::from_second(last.0.as_second() + step_s).unwrap_or(last.0),
+            step_s,
+            lines: [first.1.line(), last.1.line()],
+            factors: rows.into_iter().map(|(.., factors)| factors).collect(),
+        })
+    }
+
+    pub(super) fn in_cell(&self, row: &Row, column: &str) -> usize {
+        let name = row.required_text(column);
+        let position = self.names.iter().position(|known| known.to_lowercase() == name.to_lowercase());
+        if position.is_none() && !name.is_empty() {
+            let cause = unknown("profile", name, self.names.iter().map(String::as_str));
+            row.fault(column, format!("{cause} (profiles are the columns of profiles.csv)"));
+        }
+        position.unwrap_or(0)
+    }
+
+    /// The time that the rows cover.
+    pub fn span(&self) -> Interval<Timestamp> {
+        self.span.clone()
+    }
+
+    pub fn require_cover(&self, horizon: &Horizon) -> Result<(), Fault> {
+        let early = horizon.span().start < self.span.start;
+        if !early && horizon.span().end <= self.span.end {
+            return Ok(());
+        }
+        let [start, end] = [self.span.start, self.span.end].map(|time| rfc3339(&time.to_zoned(horizon.start(0).time_zone().clone())));
+        let cause = format!("day {} is outside the profiles, which run from {start} to {end}", horizon.day());
+        Err(Fault::at(&self.path, self.lines[usize::from(!early)], "time", cause))
+    }
+
+    /// A profile's mean over an interval that the rows cover.
+    pub(super) fn mean(&self, profile: usize, interval: Interval<Timestamp>) -> f64 {
+        let [start, end] = [interval.start, interval.end].map(|time| time.as_second() - self.span.start.as_second());
+        let weighted = |row: i64| {
+            let overlap = end.min((row + 1) * self.step_s) - start.max(row * self.step_s);
+            self.factors[row as usize][profile] * (overlap as f64 / (end - start) as f64)
+        };
+        (start / self.step_s..=(end - 1) / self.step_s).map(weighted).sum()
+    }
+}
+
+/// The commonest spacing of at most an hour.
+fn usual_step(spacings: impl Iterator<Item = i64>) -> i64 {
+    let mut spacings: Vec<i64> = spacings.filter(|step| (1..=LONGEST_STEP_S).contains(step)).collect();
+    spacings.sort_unstable_by(|a, b| b.cmp(a));
+    spacings.chunk_by(|a, b| a == b).max_by_key(|same| same.len()).map_or(LONGEST_STEP_S, |same| same[0])
+}
+
+fn check_spacing(before: Timestamp, time: Timestamp, row: &Row, step_s: i64, zone: &TimeZone) {
+    let spacing = time.as_second() - before.as_second();
+    let local = |time: Timestamp| rfc3339(&time.to_zoned(zone.clone()));
+    if spacing > step_s {
+        let missing = before + jiff::SignedDuration::from_secs(step_s);
+        row.fault("time", format!("gap in the profiles: no row from {} until {}", local(missing), local(time)));
+    } else if spacing < step_s {
+        row.fault("time", format!("{} is {spacing} s after the row before it, but other rows are {step_s} s apart", local(time)));
+    }
+}
+
+/// A local time that occurs twice is the earlier instant until that one has been `seen`.
+fn instant(text: &str, zone: &TimeZone, seen: &HashSet<Timestamp>) -> Result<Timestamp, String> {
+    if let Ok(instant) = text.parse() {
+        return Ok(instant);
+    }
+    let refuse = |_| format!("{text:?} is not a time such as 2017-07-01T00:00+02:00 or 2017-07-01 00:00");
+    let candidates = zone.to_ambiguous_timestamp(text.parse::<DateTime>().map_err(refuse)?);
+    if matches!(candidates.offset(), AmbiguousOffset::Gap { .. }) {
+        return Err(format!("{text:?} does not exist in {}: the clocks skip it", zone.iana_name().unwrap_or("the market's zone")));
+    }
+    let earlier = candidates.earlier().map_err(refuse)?;
+    if seen.contains(&earlier) { candidates.later().map_err(refuse) } else { Ok(earlier) }
+}

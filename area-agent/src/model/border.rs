@@ -1,0 +1,92 @@
+//! The border terms, and the rules on them that follow from public data alone.
+//!
+//! Both holders of a term write these rows, so neither proposes what the other must refuse. Unlike
+//! the paper, headroom is held in both directions.
+
+use good_lp::{Expression, Variable};
+use tieline_common::border::Kind;
+use tieline_common::market::{Headroom, Link};
+use tieline_common::solver::Builder;
+
+use super::Day;
+
+/// The variables of the terms that the modelled areas hold.
+pub(super) struct Terms(Vec<Option<Variable>>);
+
+impl Terms {
+    pub fn get(&self, term: usize) -> Variable {
+        self.0[term].expect("an area asks only for terms that it holds")
+    }
+
+    pub fn find(&self, day: &Day, kind: Kind, period: usize) -> Option<Variable> {
+        day.border.find(kind, period).and_then(|term| self.0[term])
+    }
+
+    pub fn columns(&self, builder: &Builder) -> Vec<Option<usize>> {
+        self.0.iter().map(|variable| variable.map(|variable| builder.column(variable))).collect()
+    }
+}
+
+pub(super) fn add(builder: &mut Builder, day: &Day, areas: &[usize]) -> Terms {
+    let variables = day.border.terms.iter().map(|term| {
+        let held = term.holders.iter().any(|holder| areas.contains(holder));
+        held.then(|| if term.is_binary() { builder.binary() } else { builder.continuous(term.span.lower, term.span.upper) })
+    });
+    let terms = Terms(variables.collect());
+    for (term, variable) in day.border.terms.iter().zip(&terms.0) {
+        let (Some(variable), period) = (*variable, term.periods.start) else { continue };
+        match term.kind {
+            Kind::Flow { link } => limit_flow(builder, day, &terms, link, period),
+            Kind::Support { supported, supporter } if supported < supporter => {
+                let reverse = terms.find(day, Kind::Support { supported: supporter, supporter: supported }, period);
+                builder.require((variable + reverse.into_iter().sum::<Expression>()).leq(1.0));
+            }
+            Kind::TakeBack { supported, supporter } => {
+                let mutual = day.border.support(supported, supporter, period).map(|term| terms.get(term));
+                builder.require((variable - term.span.upper * mutual.into_iter().sum::<Expression>()).leq(0.0));
+            }
+            _ => {}
+        }
+    }
+    terms
+}
+
+/// A link's flow towards one of its ends, and whether its polarity allows flow that way.
+pub(super) fn towards(day: &Day, terms: &Terms, link: usize, end: usize, period: usize) -> (Expression, Option<Expression>) {
+    let forward = end == day.market.links[link].to;
+    let flow: Expression = terms.find(day, Kind::Flow { link }, period).into_iter().sum();
+    let polarity = terms.find(day, Kind::Polarity { link }, period);
+    if forward { (flow, polarity.map(Into::into)) } else { (-flow, polarity.map(|polarity| 1.0 - polarity)) }
+}
+
+/// Towards each end: flow ≤ capacity, and flow + k × the end's nadir limit ≤ capacity with
+/// overload while that end is supported. Against an LCC link's polarity, both right sides are zero.
+/// The rows are the convex hull of those cases.
+fn limit_flow(builder: &mut Builder, day: &Day, terms: &Terms, link: usize, period: usize) {
+    let spec = &day.market.links[link];
+    for (end, other) in [(spec.to, spec.from), (spec.from, spec.to)] {
+        let (flow, allowed) = towards(day, terms, link, end, period);
+        let support = day.border.support(end, other, period).map(|term| terms.get(term));
+        let (on, held) = match (support, peak_headroom_mw(day, spec, end)) {
+            (Some(on), Some(held)) => (Expression::from(on), held),
+            _ => (Expression::from(0.0), 0.0),
+        };
+        let beyond_overload = (held - spec.capacity_mw * spec.overload).max(0.0);
+        match allowed {
+            None if beyond_overload == 0.0 => {}
+            None => drop(builder.require((flow + beyond_overload * on).leq(spec.capacity_mw))),
+            Some(allowed) => {
+                let room = spec.capacity_mw * allowed.clone();
+                builder.require((flow.clone() + beyond_overload * on.clone()).leq(room.clone()));
+                if held > 0.0 {
+                    builder.require((flow + held * on).leq(room + (held - beyond_overload) * allowed));
+                }
+            }
+        }
+    }
+}
+
+fn peak_headroom_mw(day: &Day, link: &Link, supported: usize) -> Option<f64> {
+    let at = day.border.disclosure(supported).filter(|_| day.market.converter_headroom == Headroom::Peak)?;
+    Some(link.gain(at.nominal_hz) * at.nadir_limit_hz)
+}

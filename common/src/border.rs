@@ -1,0 +1,183 @@
+//! The terms on which two areas must agree.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::calendar::Horizon;
+use crate::market::{Market, Scheme};
+use crate::simulator::LinkState;
+use crate::solver::Span;
+
+/// What an area with a `[frequency]` table tells its neighbours, since it sizes their headroom.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Disclosure {
+    pub nominal_hz: f64,
+    pub nadir_limit_hz: f64,
+}
+
+/// What a term stands for. Areas and links are positions in the [`Market`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Kind {
+    /// In MW.
+    Flow { link: usize },
+    /// 1 if an LCC link may carry positive flow, 0 if negative.
+    Polarity { link: usize },
+    /// 1 if the pair's links respond to the frequency of `supported` alone.
+    Support { supported: usize, supporter: usize },
+    /// 1 if the pair's links respond to both frequencies. The areas are in the order of their names.
+    MutualSupport { areas: [usize; 2] },
+    /// The stiffness in MW/Hz that `supported` loses to its bilateral supporter's own dip.
+    TakeBack { supported: usize, supporter: usize },
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Term {
+    pub kind: Kind,
+    pub periods: Range<usize>,
+    /// The two areas that hold a copy. At a positive price the first is paid and the second pays.
+    pub holders: [usize; 2],
+    pub span: Span,
+}
+
+/// A term by names, on which parties agree whatever the order in their market files.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct TermName {
+    pub kind: String,
+    pub subjects: Vec<String>,
+    pub periods: Range<usize>,
+}
+
+impl TermName {
+    /// The kinds that this version knows.
+    pub const KINDS: [&str; 5] = ["flow", "polarity", "support", "mutual-support", "take-back"];
+}
+
+impl Term {
+    pub fn name(&self, market: &Market) -> TermName {
+        let [flow, polarity, support, mutual_support, take_back] = TermName::KINDS;
+        let areas = || self.holders.map(|area| market.areas[area].clone()).to_vec();
+        let (kind, subjects) = match self.kind {
+            Kind::Flow { link } => (flow, vec![market.links[link].name.clone()]),
+            Kind::Polarity { link } => (polarity, vec![market.links[link].name.clone()]),
+            Kind::Support { .. } => (support, areas()),
+            Kind::MutualSupport { .. } => (mutual_support, areas()),
+            Kind::TakeBack { .. } => (take_back, areas()),
+        };
+        TermName { kind: kind.into(), subjects, periods: self.periods.clone() }
+    }
+
+    pub fn is_binary(&self) -> bool {
+        !matches!(self.kind, Kind::Flow { .. } | Kind::TakeBack { .. })
+    }
+
+    pub fn is_flow(&self) -> bool {
+        matches!(self.kind, Kind::Flow { .. })
+    }
+}
+
+/// The terms of one horizon.
+#[derive(Debug, Clone)]
+pub struct Border {
+    pub terms: Vec<Term>,
+    disclosures: Vec<Option<Disclosure>>,
+    by_period: HashMap<(Kind, usize), usize>,
+}
+
+impl Border {
+    /// `disclosures` is by area. A pair of which one area has disclosed nothing shares no reserve,
+    /// so an agent that knows only its neighbours' disclosures finds its own terms right.
+    pub fn new(market: &Market, horizon: &Horizon, disclosures: Vec<Option<Disclosure>>) -> Self {
+        let mut border = Self { terms: Vec::new(), disclosures, by_period: HashMap::new() };
+        let periods: Vec<Range<usize>> = (0..horizon.periods()).map(|t| t..t + 1).collect();
+        for (link, spec) in market.links.iter().enumerate() {
+            let ends = [spec.from, spec.to];
+            border.add(Kind::Flow { link }, &periods, ends, -spec.capacity_mw..spec.capacity_mw);
+            if let Some(hours) = spec.direction_hold_hours {
+                border.add(Kind::Polarity { link }, &horizon.blocks(hours), ends, 0.0..1.0);
+            }
+        }
+        let blocks = horizon.blocks(market.reserve_block_hours);
+        for a in 0..market.areas.len() {
+            for b in market.neighbours(a).into_iter().filter(|&b| market.areas[a] < market.areas[b]) {
+                border.add_pair(market, [a, b], &blocks, &periods);
+            }
+        }
+        border
+    }
+
+    fn add_pair(&mut self, market: &Market, areas: [usize; 2], blocks: &[Range<usize>], periods: &[Range<usize>]) {
+        let [a, b] = areas;
+        let (Some(at_a), Some(at_b)) = (self.disclosures[a], self.disclosures[b]) else { return };
+        if self.gain(market, a, b) <= 0.0 {
+            return;
+        }
+        let scheme = market.scheme_between(a, b);
+        if scheme == Scheme::Bilateral {
+            self.add(Kind::MutualSupport { areas }, blocks, areas, 0.0..1.0);
+        }
+        for (supported, supporter, limits) in [(a, b, at_b.nadir_limit_hz / at_a.nadir_limit_hz), (b, a, at_a.nadir_limit_hz / at_b.nadir_limit_hz)] {
+            let holders = [supported, supporter];
+            match scheme {
+                Scheme::Unilateral => self.add(Kind::Support { supported, supporter }, blocks, holders, 0.0..1.0),
+                Scheme::Bilateral => {
+                    // A supporter that keeps its own limit cannot take back more than this.
+                    let most = self.gain(market, supporter, supported) * limits;
+                    self.add(Kind::TakeBack { supported, supporter }, periods, holders, 0.0..most);
+                }
+                Scheme::NoLimits | Scheme::NoSpc => {}
+            }
+        }
+    }
+
+    fn add(&mut self, kind: Kind, spans: &[Range<usize>], holders: [usize; 2], limits: Range<f64>) {
+        for span in spans {
+            self.by_period.extend(span.clone().map(|period| ((kind, period), self.terms.len())));
+            self.terms.push(Term { kind, periods: span.clone(), holders, span: Span::new(limits.start, limits.end) });
+        }
+    }
+
+    pub fn disclosure(&self, area: usize) -> Option<Disclosure> {
+        self.disclosures[area]
+    }
+
+    /// The response of the pair's links to the frequency of `supported`, in MW/Hz.
+    pub fn gain(&self, market: &Market, supported: usize, supporter: usize) -> f64 {
+        let links = market.links_between(supported, supporter);
+        self.disclosures[supported].map_or(0.0, |at| links.map(|link| link.gain(at.nominal_hz)).sum())
+    }
+
+    /// The term of this kind that covers `period`.
+    pub fn find(&self, kind: Kind, period: usize) -> Option<usize> {
+        self.by_period.get(&(kind, period)).copied()
+    }
+
+    /// The term, of either scheme, that says whether `supporter` supports `supported`.
+    pub fn support(&self, supported: usize, supporter: usize, period: usize) -> Option<usize> {
+        let kinds = [
+            Kind::Support { supported, supporter },
+            Kind::MutualSupport { areas: [supported, supporter] },
+            Kind::MutualSupport { areas: [supporter, supported] },
+        ];
+        kinds.into_iter().find_map(|kind| self.find(kind, period))
+    }
+
+    /// The terms of which `area` holds a copy.
+    pub fn held_by(&self, area: usize) -> Vec<usize> {
+        (0..self.terms.len()).filter(|&term| self.terms[term].holders.contains(&area)).collect()
+    }
+
+    /// How a link is run when the terms take `values`.
+    pub fn link_state(&self, market: &Market, link: usize, period: usize, values: &[f64]) -> LinkState {
+        let (from, to) = (market.links[link].from, market.links[link].to);
+        let on = |term: usize| values[term] > 0.5;
+        let responds = market.links[link].response_mw > 0.0;
+        LinkState {
+            flow_mw: self.find(Kind::Flow { link }, period).map_or(0.0, |term| values[term]),
+            direction: self.find(Kind::Polarity { link }, period).map_or(0, |term| if on(term) { 1 } else { -1 }),
+            supports_from: responds && self.support(from, to, period).is_some_and(on),
+            supports_to: responds && self.support(to, from, period).is_some_and(on),
+        }
+    }
+}

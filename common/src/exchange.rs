@@ -1,0 +1,269 @@
+//! What a coordinator and an agent say to each other. `agent.proto` documents each field.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::Range;
+
+use jiff::Timestamp;
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+
+use crate::border::{Disclosure, TermName};
+use crate::market::Overrides;
+use crate::response::Response;
+use crate::solver::Span;
+
+/// The most steps that a [`Penalty`] has on one side.
+pub const MAX_STEPS: usize = 8;
+/// How many solves may be under way in one session.
+pub const LANES: usize = 2;
+
+#[derive(Debug, Clone)]
+pub struct Description {
+    pub area: String,
+    pub market: BTreeMap<String, String>,
+    pub disclosure: Option<Disclosure>,
+    pub profiles: Range<Timestamp>,
+    pub term_kinds: Vec<String>,
+}
+
+/// One day of one run.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct SessionKey {
+    pub run: String,
+    pub day: Date,
+}
+
+impl SessionKey {
+    /// A run's name becomes the name of a folder.
+    pub fn check_run(run: &str) -> Result<String, String> {
+        let plain = run.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_');
+        let valid = plain && (1..=64).contains(&run.len());
+        valid.then(|| run.to_owned()).ok_or_else(|| "a run id has 1 to 64 letters, digits, - or _".to_owned())
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Opening {
+    pub look_ahead_periods: usize,
+    pub overrides: Overrides,
+    pub neighbours: BTreeMap<String, Disclosure>,
+    pub terms: Vec<TermName>,
+    /// Start from the state in which the previous day ended, not from the case's.
+    pub continued: bool,
+}
+
+/// The terms on which an agent may choose one border value.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Offer {
+    pub span: Span,
+    /// What the agent pays per unit.
+    pub price: f64,
+    pub penalty: Option<Penalty>,
+}
+
+impl Offer {
+    pub fn within(span: Span) -> Self {
+        Self { span, price: 0.0, penalty: None }
+    }
+}
+
+/// A convex, piecewise-linear charge for leaving `centre`. No value lies beyond the last step.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Penalty {
+    pub centre: f64,
+    pub above: Vec<Step>,
+    pub below: Vec<Step>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Step {
+    pub width: f64,
+    pub slope: f64,
+}
+
+/// An agent's name for one choice of all its binaries. It means nothing to anyone else.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct CommitmentId(pub u64);
+
+/// How hard a MILP is worked on.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Effort {
+    pub start: Option<CommitmentId>,
+    /// The absolute gap at which to stop.
+    pub tolerance: f64,
+    pub max_nodes: Option<u32>,
+    pub seed: u32,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Task {
+    /// The LP relaxation.
+    Relax,
+    /// The LP that remains once the commitment is fixed.
+    Dispatch(CommitmentId),
+    /// The LP over all mixtures of these commitments' dispatches.
+    Blend(Vec<CommitmentId>),
+    /// A MILP near the relaxation's solution and the start; a higher `reach` searches wider.
+    Commit { effort: Effort, reach: u32 },
+    /// The whole MILP, for its bound.
+    Prove { effort: Effort, enough: Option<f64> },
+}
+
+#[derive(Debug, Clone)]
+pub struct Question {
+    pub lane: usize,
+    pub task: Task,
+    pub offers: Vec<Offer>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Answer {
+    pub proposal: Option<Proposal>,
+    /// No solution of the task has a lower objective. Infinite if the task has no solution, and
+    /// minus infinity if nothing is known.
+    pub bound: f64,
+    /// Further commitments that a MILP came across.
+    pub others: Vec<CommitmentId>,
+    /// The parts of a blend.
+    pub parts: Vec<Part>,
+    /// How long the solver worked, without any wait for a core.
+    pub seconds: f64,
+}
+
+impl Answer {
+    pub fn bare(bound: f64) -> Self {
+        Self { proposal: None, bound, others: Vec::new(), parts: Vec::new(), seconds: 0.0 }
+    }
+
+    pub fn is_infeasible(&self) -> bool {
+        self.bound == f64::INFINITY
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Proposal {
+    pub values: Vec<f64>,
+    /// The rise in the area's own cost per unit of each value. Empty after a MILP.
+    pub marginals: Vec<f64>,
+    /// The area's own cost, without prices and penalties.
+    pub cost: f64,
+    pub shed_mwh: f64,
+    pub commitment: Option<CommitmentId>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Part {
+    pub commitment: CommitmentId,
+    pub weight: f64,
+    pub values: Vec<f64>,
+}
+
+/// One area's share of an agreement.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Plan {
+    pub commitment: CommitmentId,
+    pub values: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Costs {
+    pub energy: f64,
+    pub startup: f64,
+    pub shutdown: f64,
+    pub reserve: f64,
+    pub lost_load: f64,
+    pub curtailment: f64,
+}
+
+impl Costs {
+    pub fn total(&self) -> f64 {
+        self.energy + self.startup + self.shutdown + self.reserve + self.lost_load + self.curtailment
+    }
+}
+
+impl std::iter::Sum for Costs {
+    fn sum<I: Iterator<Item = Self>>(parts: I) -> Self {
+        parts.fold(Self::default(), |a, b| Self {
+            energy: a.energy + b.energy,
+            startup: a.startup + b.startup,
+            shutdown: a.shutdown + b.shutdown,
+            reserve: a.reserve + b.reserve,
+            lost_load: a.lost_load + b.lost_load,
+            curtailment: a.curtailment + b.curtailment,
+        })
+    }
+}
+
+/// The share of true stiffness that the nadir planes give up.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct PlaneLoss {
+    /// Over random commitments of the fleet that just meet the limits.
+    pub mean: f64,
+    pub worst: f64,
+    /// The mean over the scheduled periods.
+    pub scheduled: f64,
+}
+
+/// An area's totals for the delivery day under one plan.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Assessment {
+    pub costs: Costs,
+    pub look_ahead_cost: f64,
+    pub shed_mwh: f64,
+    pub curtailed_mwh: f64,
+    pub response: Option<Response>,
+    pub plane_loss: Option<PlaneLoss>,
+}
+
+/// A limit that an area may be unable to meet.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Limit {
+    Rocof,
+    SteadyState,
+    Nadir,
+    IncidentReserve,
+    PoleReserve,
+    Deficit,
+    Surplus,
+    Line,
+    /// A kind that a newer agent knows.
+    Other,
+}
+
+impl Limit {
+    /// Each limit's name on the wire, its name in a message, and what its shortfall measures.
+    const WORDS: [(Self, &str, &str, &str); 9] = [
+        (Self::Rocof, "rocof", "the RoCoF limit", "MW·s/Hz of inertia"),
+        (Self::SteadyState, "steady-state", "the steady-state limit", "MW/Hz of droop"),
+        (Self::Nadir, "nadir", "the nadir limit", "MW/Hz of stiffness"),
+        (Self::IncidentReserve, "incident-reserve", "the reserve for its incident", "MW of reserve"),
+        (Self::PoleReserve, "pole-reserve", "the reserve for its largest HVDC pole", "MW of reserve"),
+        (Self::Deficit, "deficit", "the power balance", "MW of supply, with all load shed"),
+        (Self::Surplus, "surplus", "the power balance", "MW of demand for what its units must produce"),
+        (Self::Line, "line", "the limit of an AC line", "MW of capacity"),
+        (Self::Other, "other", "a limit of its own", "in that limit's unit"),
+    ];
+
+    pub fn name(self) -> &'static str {
+        Self::WORDS[self as usize].1
+    }
+
+    pub fn named(name: &str) -> Self {
+        Self::WORDS.iter().find(|words| words.1 == name).map_or(Self::Other, |words| words.0)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Shortfall {
+    pub limit: Limit,
+    pub period: usize,
+    pub amount: f64,
+}
+
+impl fmt::Display for Shortfall {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (_, _, limit, what) = Limit::WORDS[self.limit as usize];
+        write!(f, "{limit}, with a shortfall of {:.3} {what}", self.amount)
+    }
+}

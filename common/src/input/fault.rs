@@ -1,0 +1,124 @@
+//! Faults in input, each with its place and cause.
+
+use std::cell::RefCell;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// One thing wrong in one file.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Fault {
+    pub file: PathBuf,
+    pub line: Option<usize>,
+    /// A table's column by its header, or a position in a line of TOML.
+    pub column: Option<String>,
+    pub cause: String,
+}
+
+impl Fault {
+    /// A fault of a whole file.
+    pub fn in_file(file: &Path, cause: impl Into<String>) -> Self {
+        Self { file: file.to_owned(), line: None, column: None, cause: cause.into() }
+    }
+
+    pub fn at(file: &Path, line: usize, column: impl ToString, cause: impl Into<String>) -> Self {
+        Self { line: Some(line), column: Some(column.to_string()), ..Self::in_file(file, cause) }
+    }
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.file.display())?;
+        if let Some(line) = self.line {
+            write!(f, ", line {line}")?;
+        }
+        if let Some(column) = &self.column {
+            write!(f, ", column {column}")?;
+        }
+        write!(f, ": {}", self.cause)
+    }
+}
+
+/// Everything wrong with an input; never empty.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Faults(pub Vec<Fault>);
+
+impl From<Fault> for Faults {
+    fn from(fault: Fault) -> Self {
+        Self(vec![fault])
+    }
+}
+
+impl fmt::Display for Faults {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let lines: Vec<String> = self.0.iter().map(Fault::to_string).collect();
+        f.write_str(&lines.join("\n"))
+    }
+}
+
+impl std::error::Error for Faults {}
+
+/// The faults met so far.
+#[derive(Debug, Default)]
+pub struct Findings(RefCell<Vec<Fault>>);
+
+impl Findings {
+    pub fn add(&self, fault: Fault) {
+        self.0.borrow_mut().push(fault);
+    }
+
+    /// Notes the faults of a part that was read by itself.
+    pub fn absorb<T>(&self, part: Result<T, Faults>) -> Option<T> {
+        part.map_err(|faults| self.0.borrow_mut().extend(faults.0)).ok()
+    }
+
+    /// Runs a reader, which returns `None` only after noting why, and keeps its value only if it
+    /// noted nothing.
+    pub fn collect<T>(read: impl FnOnce(&Findings) -> Option<T>) -> Result<T, Faults> {
+        let findings = Findings::default();
+        let value = read(&findings);
+        let faults = findings.0.into_inner();
+        value.filter(|_| faults.is_empty()).ok_or(Faults(faults))
+    }
+}
+
+/// The values that a number may take.
+#[derive(Debug, Clone, Copy)]
+pub enum Range {
+    Any,
+    NonNegative,
+    Positive,
+    Fraction,
+}
+
+/// Larger figures are a slip, and would cost the solver its accuracy.
+const LARGEST: f64 = 1e9;
+
+impl Range {
+    /// What is wrong with `value`, if anything.
+    pub(super) fn objection(self, value: f64) -> Option<String> {
+        let need = match self {
+            _ if !value.is_finite() => "must be a finite number",
+            _ if value.abs() > LARGEST => "must be at most 1e9 in size",
+            Self::NonNegative if value < 0.0 => "must not be negative",
+            Self::Positive if value <= 0.0 => "must be above zero",
+            Self::Positive if value < 1.0 / LARGEST => "must be at least 1e-9",
+            Self::Fraction if !(0.0..=1.0).contains(&value) => "must be between 0 and 1",
+            _ => return None,
+        };
+        Some(format!("{need}, but is {value}"))
+    }
+}
+
+/// The cause for a name that is not among `known`, with the nearest one if any is near.
+pub fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    match nearest(name, known) {
+        Some(near) => format!("unknown {what} {name:?}; did you mean {near:?}?"),
+        None => format!("unknown {what} {name:?}"),
+    }
+}
+
+pub(super) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let distance = |other: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
+    let near = known.into_iter().min_by_key(|other| distance(other))?;
+    (distance(near) <= (name.chars().count() / 4).clamp(1, 3)).then_some(near)
+}

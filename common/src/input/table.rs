@@ -1,0 +1,217 @@
+//! The one reader of tables.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::fault::nearest;
+use super::notation::Notation;
+use super::{Fault, Findings, Range, text};
+
+/// The columns that a reader understands, in lower case.
+#[derive(Debug, Clone, Copy)]
+pub struct Columns<'a> {
+    pub required: &'a [&'a str],
+    pub optional: &'a [&'a str],
+    /// Whether any further column is expected, as in a table of profiles.
+    pub open: bool,
+}
+
+impl<'a> Columns<'a> {
+    pub const fn exactly(required: &'a [&'a str]) -> Self {
+        Self { required, optional: &[], open: false }
+    }
+}
+
+/// A title or notes may take this many rows above the header.
+const HEADER_SEARCH_ROWS: usize = 20;
+
+type Record = (usize, Vec<String>);
+
+/// A table whose cells are read by column name. A cell that is wrong is noted as a fault and
+/// reads as NaN, which no later comparison trips over.
+#[derive(Debug)]
+pub struct Table<'f> {
+    path: PathBuf,
+    headers: Vec<String>,
+    positions: HashMap<String, usize>,
+    records: Vec<Record>,
+    notation: Notation,
+    delimiter: u8,
+    findings: &'f Findings,
+}
+
+/// Headers match whatever their case, and with spaces for underscores.
+fn canonical(header: &str) -> String {
+    header.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase()
+}
+
+/// The rows that hold anything, with their line numbers.
+fn split(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
+    let mut builder = csv::ReaderBuilder::new();
+    let reader = builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
+    // Records of a flexible reader over a `str` cannot fail.
+    reader.into_records().flatten().filter_map(move |record| {
+        // A record's position precedes the empty lines that the reader skipped to reach it.
+        let line = record.position().map_or(0, |at| {
+            at.line() as usize + text.bytes().skip(at.byte() as usize).take_while(|&b| b == b'\n').count()
+        });
+        let cells: Vec<String> = record.iter().map(|cell| cell.trim().to_owned()).collect();
+        cells.iter().any(|cell| !cell.is_empty()).then_some((line, cells))
+    })
+}
+
+/// The delimiter and the row that name most of the required columns.
+fn find_header(text: &str, required: &[&str]) -> Option<(u8, usize)> {
+    let candidates = [b',', b';', b'\t', b'|'].into_iter().flat_map(|delimiter| {
+        split(text, delimiter).take(HEADER_SEARCH_ROWS).enumerate().map(move |(row, (_, cells))| {
+            let found = required.iter().filter(|name| cells.iter().any(|cell| canonical(cell) == **name));
+            (found.count(), delimiter, row)
+        })
+    });
+    candidates.reduce(|best, next| if next.0 > best.0 { next } else { best }).map(|best| (best.1, best.2))
+}
+
+impl<'f> Table<'f> {
+    pub fn read(path: &Path, columns: Columns, findings: &'f Findings) -> Option<Self> {
+        let text = text::read(path, findings)?;
+        let found = find_header(&text, columns.required).and_then(|(delimiter, skip)| {
+            let mut records = split(&text, delimiter).skip(skip);
+            Some((delimiter, records.next()?, records.collect::<Vec<_>>()))
+        });
+        let Some((delimiter, (header_line, headers), records)) = found else {
+            let cause = format!("is empty; it needs a header with {}", columns.required.join(", "));
+            findings.add(Fault::in_file(path, cause));
+            return None;
+        };
+        let cells = records.iter().flat_map(|(_, cells)| cells.iter().map(String::as_str));
+        let notation = Notation::detect(cells);
+        let positions = HashMap::new();
+        let mut table = Self { path: path.to_owned(), headers, positions, records, notation, delimiter, findings };
+        table.index_headers(header_line, columns).then(|| {
+            table.drop_ragged_rows();
+            table
+        })
+    }
+
+    /// Returns whether the rows can be read.
+    fn index_headers(&mut self, line: usize, columns: Columns) -> bool {
+        let fault = |column: &str, cause: String| self.findings.add(Fault::at(&self.path, line, column, cause));
+        for (position, header) in self.headers.iter().enumerate().filter(|(_, h)| !h.is_empty()) {
+            if self.positions.insert(canonical(header), position).is_some() {
+                fault(header, "the header names this column twice".into());
+            }
+        }
+        let known = || columns.required.iter().chain(columns.optional).copied();
+        let absent = |name: &&str| !self.positions.contains_key(*name);
+        for header in self.headers.iter().filter(|h| !columns.open && !h.is_empty()) {
+            let name = canonical(header);
+            if known().any(|known| known == name) {
+                continue;
+            }
+            // A mistyped optional column would otherwise vanish along with its data.
+            match nearest(&name, known().filter(absent)) {
+                Some(near) => fault(header, format!("unknown column; did you mean {near:?}?")),
+                None => tracing::warn!("{}: column {header:?} is not used", self.path.display()),
+            }
+        }
+        let missing: Vec<&str> = columns.required.iter().copied().filter(absent).collect();
+        for name in &missing {
+            fault(name, "the header lacks this column".into());
+        }
+        missing.is_empty()
+    }
+
+    fn drop_ragged_rows(&mut self) {
+        let width = self.headers.iter().rposition(|header| !header.is_empty()).map_or(0, |last| last + 1);
+        self.records.retain(|(line, cells)| {
+            let extra = cells.iter().enumerate().skip(width).find(|(_, cell)| !cell.is_empty());
+            let (column, cause) = match extra {
+                Some((at, cell)) => ((at + 1).to_string(), format!("{cell:?} stands beyond the header's {width} columns")),
+                None if cells.len() < width => {
+                    (self.headers[cells.len()].clone(), format!("the row ends after {} of {width} columns", cells.len()))
+                }
+                None => return true,
+            };
+            self.findings.add(Fault::at(&self.path, *line, column, cause));
+            false
+        });
+    }
+
+    /// The headers as written.
+    pub fn headers(&self) -> impl Iterator<Item = &str> {
+        self.headers.iter().map(String::as_str).filter(|header| !header.is_empty())
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        self.records.iter().map(|(line, cells)| Row { table: self, line: *line, cells })
+    }
+
+    /// Notes a fault for each value of `column` that is blank or stands twice.
+    pub fn require_unique(&self, column: &str) {
+        let mut first_lines = HashMap::new();
+        for row in self.rows() {
+            let name = row.required_text(column);
+            let first = *first_lines.entry(name).or_insert(row.line);
+            if first != row.line && !name.is_empty() {
+                row.fault(column, format!("duplicate name {name:?}, first used on line {first}"));
+            }
+        }
+    }
+}
+
+/// One row of a [`Table`].
+#[derive(Debug, Clone, Copy)]
+pub struct Row<'t> {
+    table: &'t Table<'t>,
+    line: usize,
+    cells: &'t [String],
+}
+
+impl<'t> Row<'t> {
+    pub fn line(&self) -> usize {
+        self.line
+    }
+
+    pub fn fault(&self, column: &str, cause: impl Into<String>) {
+        self.table.findings.add(Fault::at(&self.table.path, self.line, column, cause));
+    }
+
+    /// The cell, which is empty if the column is absent.
+    pub fn text(&self, column: &str) -> &'t str {
+        let positions = &self.table.positions;
+        let position = positions.get(column).or_else(|| positions.get(&canonical(column)));
+        position.and_then(|&at| self.cells.get(at)).map_or("", String::as_str)
+    }
+
+    pub fn required_text(&self, column: &str) -> &'t str {
+        let text = self.text(column);
+        if text.is_empty() {
+            self.fault(column, "is blank, but needs a value");
+        }
+        text
+    }
+
+    pub fn optional_number(&self, column: &str, range: Range) -> Option<f64> {
+        let text = Some(self.text(column)).filter(|text| !text.is_empty())?;
+        let number = self.table.notation.number(text, self.table.delimiter == b',');
+        let checked = number.and_then(|value| range.objection(value).map_or(Ok(value), Err));
+        Some(checked.unwrap_or_else(|cause| {
+            self.fault(column, cause);
+            f64::NAN
+        }))
+    }
+
+    pub fn number(&self, column: &str, range: Range) -> f64 {
+        self.required_text(column);
+        self.optional_number(column, range).unwrap_or(f64::NAN)
+    }
+
+    pub fn flag(&self, column: &str) -> bool {
+        let text = self.required_text(column);
+        let value = text.parse::<f64>().ok();
+        if !text.is_empty() && value != Some(0.0) && value != Some(1.0) {
+            self.fault(column, format!("must be 0 or 1, but is {text:?}"));
+        }
+        value == Some(1.0)
+    }
+}

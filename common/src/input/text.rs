@@ -1,0 +1,35 @@
+//! From bytes on disk to text.
+
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::{Fault, Findings};
+
+const MAX_BYTES: u64 = 512 << 20;
+
+/// Reads a text file in UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
+pub(super) fn read(path: &Path, findings: &Findings) -> Option<String> {
+    let refuse = |cause: String| findings.add(Fault::in_file(path, cause));
+    if std::fs::metadata(path).is_ok_and(|file| file.len() > MAX_BYTES) {
+        refuse(format!("is larger than the limit of {} MiB", MAX_BYTES >> 20));
+        return None;
+    }
+    let bytes = std::fs::read(path).map_err(|error| refuse(format!("cannot be read: {error}"))).ok()?;
+    // `decode` lets a byte-order mark overrule the guess.
+    let (text, encoding, malformed) = guess_encoding(&bytes).decode(&bytes);
+    if malformed || text.contains('\0') {
+        refuse(format!("is not text in {}; save it as UTF-8", encoding.name()));
+        return None;
+    }
+    Some(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+    match bytes {
+        [_, 0, ..] => UTF_16LE,
+        [0, _, ..] => UTF_16BE,
+        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    }
+}

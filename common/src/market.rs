@@ -1,0 +1,210 @@
+//! The public side of a case: calendar, rules, areas and HVDC links.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+
+use jiff::tz::TimeZone;
+use serde::de::IntoDeserializer;
+use serde::{Deserialize, Serialize};
+
+use crate::input::{Faults, Findings};
+
+/// How links take part in frequency control.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Scheme {
+    /// Reserve covers the incident, but frequency is not limited.
+    NoLimits,
+    /// Frequency is limited, and links give no support.
+    NoSpc,
+    /// A link responds to the frequency at one end.
+    Unilateral,
+    /// A link responds to the difference between its ends.
+    Bilateral,
+}
+
+impl Scheme {
+    pub const ALL: [Self; 4] = [Self::NoLimits, Self::NoSpc, Self::Unilateral, Self::Bilateral];
+}
+
+/// How much room a supporting link keeps free.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Headroom {
+    /// What the converter delivers at the supported area's nadir limit.
+    Peak,
+    /// Its steady-state droop share of the incident.
+    Share,
+}
+
+/// Spells an enum on the command line and on the wire as it is spelled in files.
+macro_rules! spelled_as_in_files {
+    ($($name:ty),*) => {$(
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.serialize(f)
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = serde::de::value::Error;
+
+            fn from_str(text: &str) -> Result<Self, Self::Err> {
+                Self::deserialize(text.into_deserializer())
+            }
+        }
+    )*};
+}
+spelled_as_in_files!(Scheme, Headroom);
+
+/// An HVDC link. Areas are positions in [`Market::areas`], and flow is positive from `from` to `to`.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Link {
+    pub name: String,
+    pub from: usize,
+    pub to: usize,
+    /// How long an LCC link keeps one polarity; `None` for a VSC link.
+    pub direction_hold_hours: Option<u32>,
+    pub poles: u32,
+    pub capacity_mw: f64,
+    /// The fraction above `capacity_mw` that frequency support alone may use.
+    pub overload: f64,
+    /// Gain over droop, times capacity: the response to a deviation of one per unit.
+    pub response_mw: f64,
+    pub time_constant_s: f64,
+}
+
+impl Link {
+    /// The response to the frequency of an area with this nominal frequency, in MW/Hz.
+    pub fn gain(&self, nominal_hz: f64) -> f64 {
+        self.response_mw / nominal_hz
+    }
+
+    /// The most that the link carries while it supports.
+    pub fn emergency_mw(&self) -> f64 {
+        self.capacity_mw * (1.0 + self.overload)
+    }
+
+    /// The area at the other end, if the link lands in `area`.
+    pub fn across_from(&self, area: usize) -> Option<usize> {
+        if self.from == area { Some(self.to) } else { (self.to == area).then_some(self.from) }
+    }
+}
+
+/// A checked `market.toml`.
+#[derive(Debug, Clone)]
+pub struct Market {
+    pub name: String,
+    pub currency: String,
+    pub timezone: TimeZone,
+    pub period_minutes: u32,
+    pub scheme: Scheme,
+    pub reserve_block_hours: u32,
+    pub converter_headroom: Headroom,
+    pub areas: Vec<String>,
+    pub links: Vec<Link>,
+    /// Schemes that differ from the market's, by the pair's areas in ascending order.
+    pub(crate) pair_schemes: BTreeMap<(usize, usize), Scheme>,
+}
+
+/// Rules of one run that replace the market file's.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Overrides {
+    /// Applies to every pair of areas.
+    pub scheme: Option<Scheme>,
+    pub converter_headroom: Option<Headroom>,
+    pub reserve_block_hours: Option<u32>,
+}
+
+impl Market {
+    pub fn read(path: &Path) -> Result<Self, Faults> {
+        Findings::collect(|findings| Self::read_noting(path, findings))
+    }
+
+    /// Reads as much of a faulty file as lets the areas be checked against it.
+    pub fn read_noting(path: &Path, findings: &Findings) -> Option<Self> {
+        crate::market_file::read(path, findings)
+    }
+
+    pub fn with(&self, overrides: Overrides) -> Self {
+        let mut market = self.clone();
+        if let Some(scheme) = overrides.scheme {
+            market.scheme = scheme;
+            market.pair_schemes.clear();
+        }
+        market.converter_headroom = overrides.converter_headroom.unwrap_or(self.converter_headroom);
+        market.reserve_block_hours = overrides.reserve_block_hours.unwrap_or(self.reserve_block_hours);
+        market
+    }
+
+    pub fn area(&self, name: &str) -> Option<usize> {
+        self.areas.iter().position(|area| area == name)
+    }
+
+    pub fn limits_frequency(&self) -> bool {
+        self.scheme != Scheme::NoLimits
+    }
+
+    pub fn scheme_between(&self, a: usize, b: usize) -> Scheme {
+        self.pair_schemes.get(&(a.min(b), a.max(b))).copied().unwrap_or(self.scheme)
+    }
+
+    /// The links that land in `area`, with their positions.
+    pub fn links_at(&self, area: usize) -> impl Iterator<Item = (usize, &Link)> {
+        self.links.iter().enumerate().filter(move |(_, link)| link.across_from(area).is_some())
+    }
+
+    pub fn links_between(&self, a: usize, b: usize) -> impl Iterator<Item = &Link> {
+        self.links.iter().filter(move |link| link.across_from(a) == Some(b))
+    }
+
+    /// The areas one link away, in ascending order.
+    pub fn neighbours(&self, area: usize) -> Vec<usize> {
+        let mut neighbours: Vec<usize> = self.links.iter().filter_map(|link| link.across_from(area)).collect();
+        neighbours.sort_unstable();
+        neighbours.dedup();
+        neighbours
+    }
+
+    /// The largest HVDC pole that lands in `area`, in MW.
+    pub fn largest_pole_mw(&self, area: usize) -> f64 {
+        self.links_at(area).map(|(_, link)| link.capacity_mw / f64::from(link.poles)).fold(0.0, f64::max)
+    }
+
+    /// The market's meaning as named facts, which no layout, comment or order in the file changes.
+    pub fn facts(&self) -> BTreeMap<String, String> {
+        let mut facts = BTreeMap::new();
+        let mut state = |key: String, value: &dyn fmt::Display| facts.insert(key, value.to_string());
+        state("currency".into(), &self.currency);
+        state("timezone".into(), &self.timezone.iana_name().unwrap_or("UTC"));
+        state("period_minutes".into(), &self.period_minutes);
+        state("scheme".into(), &self.scheme);
+        state("reserve_block_hours".into(), &self.reserve_block_hours);
+        state("converter_headroom".into(), &self.converter_headroom);
+        for area in &self.areas {
+            state(format!("area/{area}"), &"present");
+        }
+        for (&(a, b), scheme) in self.pair_schemes.iter().filter(|(_, scheme)| **scheme != self.scheme) {
+            let (a, b) = (&self.areas[a], &self.areas[b]);
+            state(format!("pair/{}/{}", a.min(b), a.max(b)), scheme);
+        }
+        for link in &self.links {
+            let key = |field: &str| format!("link/{}/{field}", link.name);
+            state(key("from"), &self.areas[link.from]);
+            state(key("to"), &self.areas[link.to]);
+            state(key("direction_hold_hours"), &link.direction_hold_hours.unwrap_or(0));
+            state(key("poles"), &link.poles);
+            for (field, value) in [
+                ("capacity_mw", link.capacity_mw),
+                ("overload", link.overload),
+                ("response_mw", link.response_mw),
+                ("time_constant_s", link.time_constant_s),
+            ] {
+                state(key(field), &format_args!("{value:.6}"));
+            }
+        }
+        facts
+    }
+}

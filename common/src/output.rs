@@ -1,0 +1,112 @@
+//! Writing results so that they appear whole or not at all.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+/// A CSV file being put together in memory.
+#[derive(Debug)]
+pub struct Csv(csv::Writer<Vec<u8>>);
+
+impl Csv {
+    pub fn new(header: &[&str]) -> Self {
+        let mut table = Self(csv::WriterBuilder::new().flexible(true).from_writer(Vec::new()));
+        table.row(header);
+        table
+    }
+
+    pub fn row(&mut self, cells: &[impl AsRef<str>]) {
+        let cells = cells.iter().map(|cell| cell.as_ref().as_bytes());
+        self.0.write_record(cells).expect("a flexible writer to memory cannot fail");
+    }
+
+    pub fn into_bytes(self) -> Vec<u8> {
+        self.0.into_inner().expect("a writer to memory cannot fail")
+    }
+}
+
+/// A figure with six decimals, or a blank for one that is not finite.
+pub fn figure(value: f64) -> String {
+    // Adding zero turns a negative zero into zero.
+    if value.is_finite() { format!("{:.6}", (value * 1e6).round() / 1e6 + 0.0) } else { String::new() }
+}
+
+pub fn flag(value: bool) -> String {
+    u8::from(value).to_string()
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot write {}: {source}", path.display())]
+pub struct WriteError {
+    pub path: PathBuf,
+    pub source: io::Error,
+}
+
+/// Files that belong together, by their paths within a folder.
+#[derive(Debug, Default, Clone)]
+pub struct Files(pub Vec<(PathBuf, Vec<u8>)>);
+
+impl Files {
+    pub fn add(&mut self, path: impl Into<PathBuf>, contents: Vec<u8>) {
+        self.0.push((path.into(), contents));
+    }
+
+    /// Puts the files into `folder` and leaves its other files alone.
+    ///
+    /// Nothing is touched until every file is safely on disk beside its place. A new folder then
+    /// appears at once. In one that exists, the file added last is the seal: it goes first and
+    /// returns last, so whoever finds it finds the others whole and of the same run.
+    pub fn write(&self, folder: &Path) -> Result<(), WriteError> {
+        let written = if folder.exists() { self.replace_in(folder) } else { self.create(folder) };
+        written.map_err(|source| WriteError { path: folder.to_owned(), source })
+    }
+
+    fn stage(&self, parent: &Path) -> io::Result<tempfile::TempDir> {
+        let stage = tempfile::Builder::new().prefix(".tieline-").tempdir_in(parent)?;
+        for (name, contents) in &self.0 {
+            let path = stage.path().join("new").join(name);
+            create_parent(&path)?;
+            let mut file = std::fs::File::create(path)?;
+            file.write_all(contents)?;
+            file.sync_all()?;
+        }
+        Ok(stage)
+    }
+
+    fn create(&self, folder: &Path) -> io::Result<()> {
+        let stage = self.stage(create_parent(folder)?)?;
+        match std::fs::rename(stage.path().join("new"), folder) {
+            // Another party that shares the folder made it first.
+            Err(_) if folder.is_dir() => self.replace_in(folder),
+            renamed => renamed,
+        }
+    }
+
+    fn replace_in(&self, folder: &Path) -> io::Result<()> {
+        let stage = self.stage(folder)?;
+        for (name, _) in &self.0 {
+            create_parent(&folder.join(name))?;
+            if folder.join(name).is_dir() {
+                return Err(io::Error::other(format!("{} is a folder", name.display())));
+            }
+        }
+        if let [_, .., (seal, _)] = self.0.as_slice()
+            && folder.join(seal).exists()
+        {
+            std::fs::remove_file(folder.join(seal))?;
+        }
+        self.0.iter().try_for_each(|(name, _)| std::fs::rename(stage.path().join("new").join(name), folder.join(name)))
+    }
+}
+
+fn create_parent(path: &Path) -> io::Result<&Path> {
+    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    std::fs::create_dir_all(parent)?;
+    Ok(parent)
+}
+
+/// Finds out, before any work is done, whether results can be written to `folder`.
+pub fn require_writable(folder: &Path) -> Result<(), WriteError> {
+    let existing = folder.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
+    let probe = tempfile::tempfile_in(existing);
+    probe.map(drop).map_err(|source| WriteError { path: folder.to_owned(), source })
+}

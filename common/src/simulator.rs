@@ -1,0 +1,236 @@
+//! Coupled areas in the time domain, with governors and converters that stop at their headroom.
+//!
+//! Each area is one rotating mass. A *dip* is a fall of frequency, so it is negative when the
+//! frequency rises.
+
+use serde::{Deserialize, Serialize};
+
+use crate::frequency::Frequency;
+use crate::market::Link;
+
+/// Twice the usual window, so that a slow slide of saturated units shows too.
+pub const DURATION_S: f64 = 60.0;
+const STEP_S: f64 = 0.02;
+/// Anything quicker than this is slowed to it, which bounds the number of steps.
+const QUICKEST_S: f64 = 0.002;
+
+/// A responding unit, or all of an area's units as one.
+#[derive(Debug, Clone, Copy)]
+pub struct Governor {
+    /// In MW/Hz.
+    pub gain: f64,
+    pub turbine_fraction: f64,
+    pub room_up_mw: f64,
+    pub room_down_mw: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct Mass {
+    /// In MW·s/Hz.
+    pub inertia: f64,
+    pub damping_mw_per_hz: f64,
+    pub turbine_time_constant_s: f64,
+    pub governors: Vec<Governor>,
+}
+
+impl Mass {
+    pub fn new(frequency: &Frequency, inertia: f64, governors: Vec<Governor>) -> Self {
+        let Frequency { damping_mw_per_hz, turbine_time_constant_s, .. } = *frequency;
+        Self { inertia, damping_mw_per_hz, turbine_time_constant_s, governors }
+    }
+
+    /// What the governors add at this dip, given the dip as the turbines' lag has seen it.
+    fn response_mw(&self, dip: f64, lagged: f64) -> f64 {
+        let output = |unit: &Governor| {
+            let wanted = unit.gain * (lagged + unit.turbine_fraction * (dip - lagged));
+            wanted.min(unit.room_up_mw).max(-unit.room_down_mw)
+        };
+        self.governors.iter().map(output).sum()
+    }
+}
+
+/// A link's frequency control. Its response is positive from `from` to `to`.
+#[derive(Debug, Clone, Copy)]
+pub struct Converter {
+    pub from: usize,
+    pub to: usize,
+    /// The response to each end's frequency in MW/Hz; zero for an end that it ignores.
+    pub gain_from: f64,
+    pub gain_to: f64,
+    pub time_constant_s: f64,
+    pub room_forward_mw: f64,
+    pub room_backward_mw: f64,
+}
+
+/// How a link is run in one period.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct LinkState {
+    pub flow_mw: f64,
+    /// An LCC link's polarity, 1 or -1; 0 for a VSC link.
+    pub direction: i8,
+    pub supports_from: bool,
+    pub supports_to: bool,
+}
+
+impl Converter {
+    /// `nominal_hz` holds the nominal frequency at the link's `from` and `to` ends.
+    pub fn new(link: &Link, state: LinkState, nominal_hz: [f64; 2]) -> Self {
+        // An LCC link cannot pass through zero.
+        let limit = |blocked: i8| if state.direction == blocked { 0.0 } else { link.emergency_mw() };
+        let gain = |supports: bool, hz: f64| if supports { link.gain(hz) } else { 0.0 };
+        Self {
+            from: link.from,
+            to: link.to,
+            gain_from: gain(state.supports_from, nominal_hz[0]),
+            gain_to: gain(state.supports_to, nominal_hz[1]),
+            time_constant_s: link.time_constant_s,
+            room_forward_mw: (limit(-1) - state.flow_mw).max(0.0),
+            room_backward_mw: (limit(1) + state.flow_mw).max(0.0),
+        }
+    }
+
+    /// What is left when only this `fraction` of the link's poles is in service.
+    pub fn scaled(self, fraction: f64) -> Self {
+        Self {
+            gain_from: self.gain_from * fraction,
+            gain_to: self.gain_to * fraction,
+            room_forward_mw: self.room_forward_mw * fraction,
+            room_backward_mw: self.room_backward_mw * fraction,
+            ..self
+        }
+    }
+
+    fn responds(&self) -> bool {
+        self.gain_from > 0.0 || self.gain_to > 0.0
+    }
+
+    fn output_mw(&self, wanted: f64) -> f64 {
+        wanted.min(self.room_forward_mw).max(-self.room_backward_mw)
+    }
+}
+
+/// Areas and the converters between them. An area without a mass holds its frequency.
+#[derive(Debug, Clone)]
+pub struct System {
+    pub areas: Vec<Option<Mass>>,
+    pub converters: Vec<Converter>,
+}
+
+/// The system at one instant.
+#[derive(Debug, Clone, Copy)]
+pub struct Instant<'a> {
+    pub seconds: f64,
+    system: &'a System,
+    /// Each area's dip, then each area's lagged dip, then each converter's wanted response.
+    state: &'a [f64],
+}
+
+impl Instant<'_> {
+    pub fn dip_hz(&self, area: usize) -> f64 {
+        self.state[area]
+    }
+
+    pub fn governors_mw(&self, area: usize) -> f64 {
+        let lagged = self.state[self.system.areas.len() + area];
+        self.system.areas[area].as_ref().map_or(0.0, |mass| mass.response_mw(self.state[area], lagged))
+    }
+
+    pub fn converter_mw(&self, converter: usize) -> f64 {
+        self.system.converters[converter].output_mw(self.state[2 * self.system.areas.len() + converter])
+    }
+}
+
+impl System {
+    /// Applies a step loss, in MW by area, and shows every instant to `observe`.
+    pub fn run(&self, losses: &[(usize, f64)], duration_s: f64, mut observe: impl FnMut(Instant)) {
+        let moved = self.moved_by(losses);
+        let steps = (duration_s / self.step_s(&moved)).ceil() as usize;
+        let step = duration_s / steps as f64;
+        let size = 2 * self.areas.len() + self.converters.len();
+        let (mut state, mut trial, mut slope, mut sum) = (vec![0.0; size], vec![0.0; size], vec![0.0; size], vec![0.0; size]);
+        observe(Instant { seconds: 0.0, system: self, state: &state });
+        for done in 1..=steps {
+            // The classical Runge-Kutta method.
+            trial.copy_from_slice(&state);
+            sum.fill(0.0);
+            for (weight, advance) in [(1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)] {
+                self.slopes(&trial, losses, &moved, &mut slope);
+                for i in 0..size {
+                    sum[i] += weight * slope[i];
+                    trial[i] = state[i] + advance * step * slope[i];
+                }
+            }
+            state.iter_mut().zip(&sum).for_each(|(value, sum)| *value += step * sum / 6.0);
+            observe(Instant { seconds: done as f64 * step, system: self, state: &state });
+        }
+    }
+
+    /// Each area's deepest fall and highest rise of frequency after a step loss, in Hz.
+    pub fn extremes(&self, losses: &[(usize, f64)]) -> Vec<Extremes> {
+        let mut extremes = vec![Extremes::default(); self.areas.len()];
+        self.run(losses, DURATION_S, |now| {
+            for (area, extremes) in extremes.iter_mut().enumerate() {
+                extremes.fall_hz = extremes.fall_hz.max(now.dip_hz(area));
+                extremes.rise_hz = extremes.rise_hz.max(-now.dip_hz(area));
+            }
+        });
+        extremes
+    }
+
+    /// The masses that the losses reach through responding converters, with their positions and
+    /// the response in MW/Hz that can act on them at once.
+    fn moved_by(&self, losses: &[(usize, f64)]) -> Vec<(usize, &Mass, f64)> {
+        let mut reached: Vec<usize> = losses.iter().map(|&(area, _)| area).collect();
+        let mut next = 0;
+        while let Some(&area) = reached.get(next) {
+            for converter in self.converters.iter().filter(|c| c.responds() && (c.from == area || c.to == area)) {
+                let other = converter.from + converter.to - area;
+                if !reached.contains(&other) {
+                    reached.push(other);
+                }
+            }
+            next += 1;
+        }
+        let describe = |area: usize| {
+            let mass = self.areas[area].as_ref()?;
+            let links = self.converters.iter().filter(|c| c.from == area || c.to == area);
+            let gains = mass.governors.iter().map(|unit| unit.gain).chain(links.map(|c| c.gain_from + c.gain_to));
+            Some((area, mass, (mass.damping_mw_per_hz + gains.sum::<f64>()).max(1e-3)))
+        };
+        reached.into_iter().filter_map(describe).collect()
+    }
+
+    fn step_s(&self, moved: &[(usize, &Mass, f64)]) -> f64 {
+        let lags = self.converters.iter().filter(|c| c.responds()).map(|c| c.time_constant_s);
+        let masses = moved.iter().map(|(_, mass, gain)| (mass.inertia / gain).min(mass.turbine_time_constant_s));
+        lags.chain(masses).map(|lag| lag.max(QUICKEST_S) / 2.0).fold(STEP_S, f64::min)
+    }
+
+    fn slopes(&self, state: &[f64], losses: &[(usize, f64)], moved: &[(usize, &Mass, f64)], slope: &mut [f64]) {
+        let areas = self.areas.len();
+        // Until the last loop, an area's slot in the lagged half gathers its shortfall of power.
+        slope.fill(0.0);
+        for &(area, loss_mw) in losses {
+            slope[areas + area] += loss_mw;
+        }
+        for (index, converter) in self.converters.iter().enumerate().filter(|(_, c)| c.responds()) {
+            let wanted = state[2 * areas + index];
+            let target = converter.gain_to * state[converter.to] - converter.gain_from * state[converter.from];
+            slope[2 * areas + index] = (target - wanted) / converter.time_constant_s.max(QUICKEST_S);
+            slope[areas + converter.from] += converter.output_mw(wanted);
+            slope[areas + converter.to] -= converter.output_mw(wanted);
+        }
+        for &(area, mass, gain) in moved {
+            let (dip, lagged) = (state[area], state[areas + area]);
+            let shortfall = slope[areas + area] - mass.damping_mw_per_hz * dip - mass.response_mw(dip, lagged);
+            slope[area] = shortfall / mass.inertia.max(gain * QUICKEST_S);
+            slope[areas + area] = (dip - lagged) / mass.turbine_time_constant_s.max(QUICKEST_S);
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Extremes {
+    pub fall_hz: f64,
+    pub rise_hz: f64,
+}

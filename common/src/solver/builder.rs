@@ -1,0 +1,77 @@
+//! From algebra to a [`Program`].
+
+use std::collections::HashMap;
+
+use good_lp::{Constraint, Expression, IntoAffineExpression, ProblemVariables, Variable};
+
+use super::{Column, Program, Span};
+
+#[derive(Default)]
+pub struct Builder {
+    variables: ProblemVariables,
+    columns: HashMap<Variable, usize>,
+    program: Program,
+}
+
+impl Builder {
+    pub fn continuous(&mut self, lower: f64, upper: f64) -> Variable {
+        self.add(Column::continuous(Span::new(lower, upper), 0.0))
+    }
+
+    pub fn binary(&mut self) -> Variable {
+        self.add(Column { span: Span::new(0.0, 1.0), cost: 0.0, integer: true })
+    }
+
+    fn add(&mut self, column: Column) -> Variable {
+        let variable = self.variables.add_variable();
+        self.columns.insert(variable, self.program.add_column(column));
+        variable
+    }
+
+    pub fn column(&self, variable: Variable) -> usize {
+        self.columns[&variable]
+    }
+
+    pub fn columns(&self, variables: &[Variable]) -> Vec<usize> {
+        variables.iter().map(|&variable| self.column(variable)).collect()
+    }
+
+    /// Narrows a variable's limits.
+    pub fn limit(&mut self, variable: Variable, span: Span) {
+        let column = &mut self.program.columns[self.columns[&variable]];
+        column.span = column.span.meet(span);
+    }
+
+    /// Adds to the objective.
+    pub fn charge(&mut self, cost: impl Into<Expression>) {
+        let cost: Expression = cost.into();
+        self.program.offset += cost.constant();
+        for (variable, value) in cost.linear_coefficients() {
+            self.program.columns[self.columns[&variable]].cost += value;
+        }
+    }
+
+    /// Adds a row. An inequality is stored as "at most", and an equation as its left side minus
+    /// its right, so its dual is the cost of one more unit on the right.
+    pub fn require(&mut self, constraint: Constraint) -> usize {
+        let lower = if constraint.is_equality() { 0.0 } else { f64::NEG_INFINITY };
+        self.add_row(constraint.expression(), Span::new(lower, 0.0))
+    }
+
+    /// Adds a row that keeps `expression` within `limit` of zero.
+    pub fn require_within(&mut self, expression: Expression, limit: f64) -> usize {
+        self.add_row(&expression, Span::new(-limit, limit))
+    }
+
+    fn add_row(&mut self, expression: &Expression, span: Span) -> usize {
+        let constant = expression.constant();
+        let mut terms: Vec<(usize, f64)> =
+            expression.linear_coefficients().map(|(variable, value)| (self.columns[&variable], value)).collect();
+        terms.sort_unstable_by_key(|&(column, _)| column);
+        self.program.add_row(Span::new(span.lower - constant, span.upper - constant), terms)
+    }
+
+    pub fn finish(self) -> Program {
+        self.program
+    }
+}

@@ -1,0 +1,118 @@
+//! Messages that introduce the parties and open a day.
+
+use jiff::Timestamp;
+use tieline_common::border::{Disclosure, TermName};
+use tieline_common::exchange::{Description, Opening, SessionKey};
+use tieline_common::market::Overrides;
+
+use crate::{Malformed, PROTOCOL, parsed, required, v1};
+
+/// A week of quarter-hours.
+const MAX_LOOK_AHEAD_PERIODS: u32 = 7 * 96;
+
+impl From<&SessionKey> for v1::Session {
+    fn from(key: &SessionKey) -> Self {
+        Self { run: key.run.clone(), day: key.day.to_string() }
+    }
+}
+
+pub fn read_session(session: &Option<v1::Session>) -> Result<SessionKey, Malformed> {
+    let session = required("session", session.as_ref())?;
+    Ok(SessionKey { run: SessionKey::check_run(&session.run).map_err(Malformed)?, day: parsed("day", &session.day)? })
+}
+
+impl From<Disclosure> for v1::Disclosure {
+    fn from(Disclosure { nominal_hz, nadir_limit_hz }: Disclosure) -> Self {
+        Self { nominal_hz, nadir_limit_hz }
+    }
+}
+
+impl TryFrom<v1::Disclosure> for Disclosure {
+    type Error = Malformed;
+
+    fn try_from(v1::Disclosure { nominal_hz, nadir_limit_hz }: v1::Disclosure) -> Result<Self, Malformed> {
+        let usable = [nominal_hz, nadir_limit_hz].iter().all(|hz| (1e-9..=1e9).contains(hz));
+        Malformed::unless(usable, || "a disclosed frequency is not a positive number".into())?;
+        Ok(Self { nominal_hz, nadir_limit_hz })
+    }
+}
+
+impl From<Description> for v1::DescribeResponse {
+    fn from(description: Description) -> Self {
+        Self {
+            protocol: PROTOCOL,
+            area: description.area,
+            market: description.market,
+            disclosure: description.disclosure.map(Into::into),
+            profiles_start: description.profiles.start.as_second(),
+            profiles_end: description.profiles.end.as_second(),
+            term_kinds: description.term_kinds,
+        }
+    }
+}
+
+impl TryFrom<v1::DescribeResponse> for Description {
+    type Error = Malformed;
+
+    fn try_from(wire: v1::DescribeResponse) -> Result<Self, Malformed> {
+        Malformed::unless(wire.protocol == PROTOCOL, || {
+            format!("it speaks protocol version {}, and this coordinator version {PROTOCOL}", wire.protocol)
+        })?;
+        let instant = |second| Timestamp::from_second(second).map_err(|error| Malformed(format!("profiles: {error}")));
+        Ok(Self {
+            area: wire.area,
+            market: wire.market,
+            disclosure: wire.disclosure.map(TryInto::try_into).transpose()?,
+            profiles: instant(wire.profiles_start)?..instant(wire.profiles_end)?,
+            term_kinds: wire.term_kinds,
+        })
+    }
+}
+
+pub fn write_opening(key: &SessionKey, opening: &Opening) -> v1::OpenRequest {
+    let term = |name: &TermName| v1::Term {
+        kind: name.kind.clone(),
+        subjects: name.subjects.clone(),
+        first_period: name.periods.start as u32,
+        periods: name.periods.len() as u32,
+    };
+    v1::OpenRequest {
+        session: Some(key.into()),
+        look_ahead_periods: opening.look_ahead_periods as u32,
+        scheme: opening.overrides.scheme.map(|scheme| scheme.to_string()),
+        converter_headroom: opening.overrides.converter_headroom.map(|headroom| headroom.to_string()),
+        reserve_block_hours: opening.overrides.reserve_block_hours,
+        neighbours: opening.neighbours.iter().map(|(area, &disclosure)| (area.clone(), disclosure.into())).collect(),
+        terms: opening.terms.iter().map(term).collect(),
+        continued: opening.continued,
+    }
+}
+
+impl TryFrom<v1::OpenRequest> for Opening {
+    type Error = Malformed;
+
+    fn try_from(wire: v1::OpenRequest) -> Result<Self, Malformed> {
+        Malformed::unless(wire.look_ahead_periods <= MAX_LOOK_AHEAD_PERIODS, || {
+            format!("look_ahead_periods is above {MAX_LOOK_AHEAD_PERIODS}")
+        })?;
+        Malformed::unless(wire.reserve_block_hours.is_none_or(|hours| (1..=24).contains(&hours)), || {
+            "reserve_block_hours is not from 1 to 24".into()
+        })?;
+        let term = |term: v1::Term| {
+            let first = term.first_period as usize;
+            TermName { kind: term.kind, subjects: term.subjects, periods: first..first + term.periods as usize }
+        };
+        let neighbours = wire.neighbours.into_iter().map(|(area, disclosure)| Ok((area, disclosure.try_into()?)));
+        Ok(Self {
+            look_ahead_periods: wire.look_ahead_periods as usize,
+            overrides: Overrides {
+                scheme: wire.scheme.map(|text| parsed("scheme", &text)).transpose()?,
+                converter_headroom: wire.converter_headroom.map(|text| parsed("converter_headroom", &text)).transpose()?,
+                reserve_block_hours: wire.reserve_block_hours,
+            },
+            neighbours: neighbours.collect::<Result<_, Malformed>>()?,
+            terms: wire.terms.into_iter().map(term).collect(),
+            continued: wire.continued,
+        })
+    }
+}

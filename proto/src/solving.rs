@@ -1,0 +1,156 @@
+//! Questions to an agent's solver, and its answers.
+
+use tieline_common::exchange::{
+    Answer, CommitmentId, Effort, LANES, MAX_STEPS, Offer, Part, Penalty, Plan, Proposal, Question, SessionKey, Step, Task,
+};
+use tieline_common::solver::Span;
+
+use crate::v1::solve_request::Task as WireTask;
+use crate::{Malformed, non_negative, required, v1};
+
+const MAX_BLENDED: usize = 256;
+
+pub fn write_offers(offers: &[Offer]) -> Vec<v1::Offer> {
+    let steps = |steps: &[Step]| steps.iter().map(|&Step { width, slope }| v1::Step { width, slope }).collect();
+    let penalty = |p: &Penalty| v1::Penalty { centre: p.centre, above: steps(&p.above), below: steps(&p.below) };
+    let offer = |offer: &Offer| v1::Offer {
+        lower: offer.span.lower,
+        upper: offer.span.upper,
+        price: offer.price,
+        penalty: offer.penalty.as_ref().map(penalty),
+    };
+    offers.iter().map(offer).collect()
+}
+
+pub fn read_offers(offers: Vec<v1::Offer>) -> Result<Vec<Offer>, Malformed> {
+    let offer = |wire: v1::Offer| {
+        Malformed::unless_finite("an offer", &[wire.lower, wire.upper, wire.price])?;
+        Malformed::unless(wire.lower <= wire.upper, || "an offer's lower limit is above its upper one".into())?;
+        let penalty = wire.penalty.map(read_penalty).transpose()?;
+        Ok(Offer { span: Span::new(wire.lower, wire.upper), price: wire.price, penalty })
+    };
+    offers.into_iter().map(offer).collect()
+}
+
+fn read_penalty(wire: v1::Penalty) -> Result<Penalty, Malformed> {
+    let side = |steps: Vec<v1::Step>| {
+        Malformed::unless(steps.len() <= MAX_STEPS, || format!("a penalty has more than {MAX_STEPS} steps a side"))?;
+        non_negative("a penalty", steps.iter().flat_map(|step| [&step.width, &step.slope]))?;
+        Malformed::unless(steps.is_sorted_by_key(|step| step.slope), || "a penalty is not convex".into())?;
+        Ok::<_, Malformed>(steps.into_iter().map(|v1::Step { width, slope }| Step { width, slope }).collect())
+    };
+    Malformed::unless_finite("a penalty", &[wire.centre])?;
+    Ok(Penalty { centre: wire.centre, above: side(wire.above)?, below: side(wire.below)? })
+}
+
+pub fn write_question(key: &SessionKey, question: &Question, seconds: f64) -> v1::SolveRequest {
+    let wire = |&Effort { start, tolerance, max_nodes, seed }: &Effort| {
+        Some(v1::Effort { start: start.map(|id| id.0), tolerance, max_nodes, seed })
+    };
+    let task = match &question.task {
+        Task::Relax => WireTask::Relax(v1::Relax {}),
+        Task::Dispatch(id) => WireTask::Dispatch(v1::Dispatch { commitment: id.0 }),
+        Task::Blend(ids) => WireTask::Blend(v1::Blend { commitments: ids.iter().map(|id| id.0).collect() }),
+        Task::Commit { effort, reach } => WireTask::Commit(v1::Commit { effort: wire(effort), reach: *reach }),
+        Task::Prove { effort, enough } => WireTask::Prove(v1::Prove { effort: wire(effort), enough: *enough }),
+    };
+    v1::SolveRequest {
+        session: Some(key.into()),
+        lane: question.lane as u32,
+        offers: write_offers(&question.offers),
+        seconds: Some(seconds).filter(|seconds| seconds.is_finite()),
+        task: Some(task),
+    }
+}
+
+fn read_effort(wire: Option<v1::Effort>) -> Result<Effort, Malformed> {
+    let v1::Effort { start, tolerance, max_nodes, seed } = wire.unwrap_or_default();
+    non_negative("tolerance", &[tolerance])?;
+    Ok(Effort { start: start.map(CommitmentId), tolerance, max_nodes, seed })
+}
+
+fn commitments(ids: Vec<u64>) -> Vec<CommitmentId> {
+    ids.into_iter().map(CommitmentId).collect()
+}
+
+impl TryFrom<v1::SolveRequest> for Question {
+    type Error = Malformed;
+
+    fn try_from(wire: v1::SolveRequest) -> Result<Self, Malformed> {
+        Malformed::unless((wire.lane as usize) < LANES, || format!("lane is not below {LANES}"))?;
+        non_negative("seconds", &wire.seconds)?;
+        let task = match required("task", wire.task)? {
+            WireTask::Relax(_) => Task::Relax,
+            WireTask::Dispatch(task) => Task::Dispatch(CommitmentId(task.commitment)),
+            WireTask::Blend(task) => {
+                let sized = (1..=MAX_BLENDED).contains(&task.commitments.len());
+                Malformed::unless(sized, || format!("a blend has 1 to {MAX_BLENDED} commitments"))?;
+                Task::Blend(commitments(task.commitments))
+            }
+            WireTask::Commit(task) => Task::Commit { effort: read_effort(task.effort)?, reach: task.reach },
+            WireTask::Prove(task) => {
+                Malformed::unless_finite("enough", &task.enough)?;
+                Task::Prove { effort: read_effort(task.effort)?, enough: task.enough }
+            }
+        };
+        Ok(Self { lane: wire.lane as usize, task, offers: read_offers(wire.offers)? })
+    }
+}
+
+impl From<Answer> for v1::SolveResponse {
+    fn from(answer: Answer) -> Self {
+        let proposal = |Proposal { values, marginals, cost, shed_mwh, commitment }| v1::Proposal {
+            values,
+            marginals,
+            cost,
+            shed_mwh,
+            commitment: commitment.map(|id| id.0),
+        };
+        let part = |Part { commitment, weight, values }| v1::Part { commitment: commitment.0, weight, values };
+        Self {
+            infeasible: answer.is_infeasible(),
+            proposal: answer.proposal.map(proposal),
+            bound: Some(answer.bound).filter(|bound| bound.is_finite()),
+            others: answer.others.iter().map(|id| id.0).collect(),
+            parts: answer.parts.into_iter().map(part).collect(),
+            seconds: answer.seconds,
+        }
+    }
+}
+
+impl TryFrom<v1::SolveResponse> for Answer {
+    type Error = Malformed;
+
+    fn try_from(wire: v1::SolveResponse) -> Result<Self, Malformed> {
+        let proposal = |v1::Proposal { values, marginals, cost, shed_mwh, commitment }| {
+            Malformed::unless_finite("a proposal", values.iter().chain(&marginals).chain([&cost, &shed_mwh]))?;
+            Ok::<_, Malformed>(Proposal { values, marginals, cost, shed_mwh, commitment: commitment.map(CommitmentId) })
+        };
+        let part = |v1::Part { commitment, weight, values }| {
+            Malformed::unless_finite("a part", values.iter().chain([&weight]))?;
+            Ok(Part { commitment: CommitmentId(commitment), weight, values })
+        };
+        Malformed::unless_finite("bound", &wire.bound)?;
+        non_negative("seconds", &[wire.seconds])?;
+        Malformed::unless(!(wire.infeasible && wire.proposal.is_some()), || "an infeasible task has a proposal".into())?;
+        Ok(Self {
+            proposal: wire.proposal.map(proposal).transpose()?,
+            bound: if wire.infeasible { f64::INFINITY } else { wire.bound.unwrap_or(f64::NEG_INFINITY) },
+            others: commitments(wire.others),
+            parts: wire.parts.into_iter().map(part).collect::<Result<_, Malformed>>()?,
+            seconds: wire.seconds,
+        })
+    }
+}
+
+impl From<&Plan> for v1::Plan {
+    fn from(plan: &Plan) -> Self {
+        Self { commitment: plan.commitment.0, values: plan.values.clone() }
+    }
+}
+
+pub fn read_plan(plan: Option<v1::Plan>) -> Result<Plan, Malformed> {
+    let plan = required("plan", plan)?;
+    Malformed::unless_finite("plan", &plan.values)?;
+    Ok(Plan { commitment: CommitmentId(plan.commitment), values: plan.values })
+}
