@@ -1,1 +1,58 @@
-fn main(){}
+//! The `tieline` program: parse, call, print.
+
+#![forbid(unsafe_code)]
+
+mod arguments;
+mod commands;
+mod live;
+mod tables;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use tieline_coordinator::ClearError;
+
+use crate::arguments::{Arguments, Command};
+use crate::live::Live;
+
+/// Exit status 1: no schedule, or violations found.
+const FAILED: u8 = 1;
+/// Exit status 2: bad input or usage.
+const BAD_INPUT: u8 = 2;
+
+#[tokio::main(flavor = "multi_thread", worker_threads = 2)]
+async fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let live = Live::start(arguments.quiet);
+    let outcome = run(arguments.command, &live).await;
+    live.finish();
+    match outcome {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::from(FAILED),
+        Err(error) => {
+            report(&error);
+            ExitCode::from(if error.is_bad_input() { BAD_INPUT } else { FAILED })
+        }
+    }
+}
+
+/// Returns whether the command's check passed.
+async fn run(command: Command, live: &Live) -> Result<bool, ClearError> {
+    match command {
+        Command::Example(arguments) => commands::example(&arguments)?,
+        Command::Check(arguments) => commands::check(&arguments)?,
+        Command::Clear(arguments) => commands::clear(arguments, live).await?,
+        Command::Agent(arguments) => commands::agent(arguments).await?,
+    }
+    Ok(true)
+}
+
+fn report(error: &ClearError) {
+    use std::io::Write;
+    let lines = match error {
+        ClearError::Faults(faults) => faults.0.iter().map(ToString::to_string).collect(),
+        other => vec![other.to_string()],
+    };
+    // With standard error closed there is nobody left to tell.
+    drop(lines.iter().try_for_each(|line| writeln!(std::io::stderr(), "error: {line}")));
+}

@@ -77,6 +77,14 @@ impl Term {
     }
 }
 
+/// What all parties to one clearing have in common.
+#[derive(Debug, Clone)]
+pub struct Day {
+    pub market: Market,
+    pub horizon: Horizon,
+    pub border: Border,
+}
+
 /// The terms of one horizon.
 #[derive(Debug, Clone)]
 pub struct Border {
@@ -136,6 +144,17 @@ impl Border {
             self.by_period.extend(span.clone().map(|period| ((kind, period), self.terms.len())));
             self.terms.push(Term { kind, periods: span.clone(), holders, span: Span::new(limits.start, limits.end) });
         }
+    }
+
+    /// The terms that `area` holds, in the order of `listed`, or a term that only one of the two has.
+    pub fn as_listed(&self, market: &Market, area: usize, listed: &[TermName]) -> Result<Self, TermName> {
+        let mut held: HashMap<TermName, &Term> = self.held_by(area).into_iter().map(|at| (self.terms[at].name(market), &self.terms[at])).collect();
+        let mut border = Self { terms: Vec::new(), disclosures: self.disclosures.clone(), by_period: HashMap::new() };
+        for name in listed {
+            let Term { kind, periods, holders, span } = held.remove(name).ok_or_else(|| name.clone())?;
+            border.add(*kind, std::slice::from_ref(periods), *holders, span.lower..span.upper);
+        }
+        held.into_keys().next().map_or(Ok(border), Err)
     }
 
     pub fn disclosure(&self, area: usize) -> Option<Disclosure> {

@@ -15,6 +15,8 @@ use crate::solver::Span;
 
 /// The most steps that a [`Penalty`] has on one side.
 pub const MAX_STEPS: usize = 8;
+/// The reach at which a [`Task::Commit`] leaves nothing out.
+pub const FULL_REACH: u32 = 3;
 /// How many solves may be under way in one session.
 pub const LANES: usize = 2;
 
@@ -65,6 +67,22 @@ pub struct Offer {
 impl Offer {
     pub fn within(span: Span) -> Self {
         Self { span, price: 0.0, penalty: None }
+    }
+
+    /// What the agent pays for choosing `value`.
+    pub fn charge(&self, value: f64) -> f64 {
+        let penalty = self.penalty.as_ref().map_or(0.0, |Penalty { centre, above, below }| {
+            let steps = if value > *centre { above } else { below };
+            let walk = |(left, sum): (f64, f64), step: &Step| ((left - step.width).max(0.0), sum + left.min(step.width) * step.slope);
+            steps.iter().fold(((value - centre).abs(), 0.0), walk).1
+        });
+        self.price * value + penalty
+    }
+
+    /// The most that the charge changes per unit.
+    pub fn steepest(&self) -> f64 {
+        let steps = self.penalty.iter().flat_map(|penalty| penalty.above.iter().chain(&penalty.below));
+        self.price.abs() + steps.map(|step| step.slope).fold(0.0, f64::max)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::border::Day;
 use crate::frequency::{Aggregates, Frequency};
 use crate::market::Market;
 use crate::simulator::{Converter, Governor, LinkState, Mass, System};
@@ -42,6 +43,12 @@ pub struct Surroundings {
 }
 
 impl Surroundings {
+    /// All areas and links, when the border terms take `values`.
+    pub fn new(day: &Day, areas: Vec<Option<Response>>, values: &[f64]) -> Self {
+        let states = |link| (0..day.horizon.delivered()).map(|t| day.border.link_state(&day.market, link, t, values)).collect();
+        Self { areas, links: (0..day.market.links.len()).map(states).collect() }
+    }
+
     /// The part within `hops` links of `area`.
     pub fn around(&self, market: &Market, area: usize, hops: usize) -> Self {
         let mut near = vec![false; self.areas.len()];
@@ -81,17 +88,15 @@ impl Surroundings {
         Some(response.frequency.stiffness(&response.periods[period].aggregates))
     }
 
-    /// The closed-form nadir after the area's incident, net of what bilateral supporters take back.
-    pub fn nadir_hz(&self, market: &Market, area: usize, period: usize) -> Option<f64> {
-        let taken_back = |neighbour: usize| {
+    /// The stiffness that the area loses to its bilateral supporters' own dips, in MW/Hz.
+    pub fn taken_back(&self, market: &Market, area: usize, period: usize) -> f64 {
+        let by = |neighbour: usize| {
             let links = market.links_at(area).filter(|(_, link)| link.across_from(area) == Some(neighbour));
             let mutual = |&(link, _): &(usize, _)| self.links[link].get(period).is_some_and(|s| s.supports_from && s.supports_to);
             let response_mw: f64 = links.filter(mutual).map(|(_, link)| link.response_mw).sum();
             let gains = response_mw / self.nominal_hz(area) * response_mw / self.nominal_hz(neighbour);
             self.stiffness(neighbour, period).filter(|_| gains > 0.0).map_or(0.0, |stiffness| gains / stiffness)
         };
-        let response = self.areas[area].as_ref()?;
-        let lost = market.neighbours(area).into_iter().map(taken_back).sum();
-        Some(response.frequency.nadir_hz(&response.periods[period].aggregates, lost))
+        market.neighbours(area).into_iter().map(by).sum()
     }
 }

@@ -100,6 +100,12 @@ impl Converter {
         }
     }
 
+    /// The area at the other end from `area`, if the link responds to that one's frequency.
+    pub fn supported_by(&self, area: usize) -> Option<usize> {
+        let ends = [(self.from, self.to, self.gain_to), (self.to, self.from, self.gain_from)];
+        ends.into_iter().find(|&(near, _, gain)| near == area && gain > 0.0).map(|(_, far, _)| far)
+    }
+
     fn responds(&self) -> bool {
         self.gain_from > 0.0 || self.gain_to > 0.0
     }

@@ -1,0 +1,20 @@
+//! The coordinator: agrees link flows and shared reserve among agents whose data it never sees.
+
+#![forbid(unsafe_code)]
+
+mod clearing;
+mod error;
+mod outcome;
+mod party;
+mod progress;
+mod results;
+mod search;
+mod settings;
+
+pub use clearing::Coordinator;
+pub use error::ClearError;
+pub use outcome::{Checked, DayOutcome, Status, Traffic};
+pub use progress::{Iteration, Observer, Phase, Progress};
+pub use results::{AreaSummary, DaySummary, Summary, result_files};
+pub use search::{dive_step, fix_binary};
+pub use settings::{Method, Settings, first_whole_day, plan_days};

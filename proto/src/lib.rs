@@ -14,7 +14,7 @@ pub mod v1 {
 
 pub use results::{read_surroundings, write_surroundings};
 pub use session::{read_session, write_opening};
-pub use solving::{read_offers, read_plan, write_offers, write_question};
+pub use solving::{check_answer, read_offers, read_plan, write_offers, write_question};
 
 /// The version of the protocol that this program speaks.
 pub const PROTOCOL: u32 = 1;

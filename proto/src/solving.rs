@@ -154,3 +154,27 @@ pub fn read_plan(plan: Option<v1::Plan>) -> Result<Plan, Malformed> {
     Malformed::unless_finite("plan", &plan.values)?;
     Ok(Plan { commitment: CommitmentId(plan.commitment), values: plan.values })
 }
+
+/// Checks an answer against the question that it answers.
+pub fn check_answer(question: &Question, answer: &Answer) -> Result<(), Malformed> {
+    let offers = &question.offers;
+    let within_offers = |values: &[f64]| {
+        Malformed::unless_length("values", values.len(), offers.len())?;
+        let outside = values.iter().zip(offers).position(|(&value, offer)| !offer.span.contains(value, 1e-6));
+        outside.map_or(Ok(()), |at| Err(Malformed(format!("value {at} is {}, outside the limits that were offered", values[at]))))
+    };
+    answer.parts.iter().try_for_each(|part| within_offers(&part.values))?;
+    let Some(proposal) = &answer.proposal else { return Ok(()) };
+    within_offers(&proposal.values)?;
+    if matches!(question.task, Task::Commit { .. } | Task::Prove { .. }) {
+        required("commitment", proposal.commitment)?;
+    } else {
+        Malformed::unless_length("marginals", proposal.marginals.len(), offers.len())?;
+    }
+    // The solver's tolerance on each value is magnified by that value's price and penalty.
+    let charges = || offers.iter().zip(&proposal.values).map(|(offer, &value)| offer.charge(value));
+    let steepness: f64 = offers.iter().map(Offer::steepest).sum();
+    let slack = 1e-6 * (1.0 + proposal.cost.abs() + charges().map(f64::abs).sum::<f64>()) + 1e-5 * steepness;
+    let objective = proposal.cost + charges().sum::<f64>();
+    Malformed::unless(answer.bound <= objective + slack, || format!("its bound {} is above its own solution's {objective}", answer.bound))
+}

@@ -12,23 +12,13 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use good_lp::{Constraint, Variable};
-use tieline_common::border::Border;
-use tieline_common::calendar::Horizon;
+use tieline_common::border::Day;
 use tieline_common::exchange::Limit;
-use tieline_common::market::Market;
 use tieline_common::solver::{Builder, Program};
 
 pub(crate) use self::network::NetworkColumns;
-pub(crate) use self::planes::Planes;
+pub(crate) use self::planes::{Planes, Triple};
 use crate::data::{Area, State};
-
-/// What all areas of one clearing have in common.
-#[derive(Debug, Clone)]
-pub struct Day {
-    pub market: Market,
-    pub horizon: Horizon,
-    pub border: Border,
-}
 
 /// The problem of one area, or of several with their border terms joined.
 #[derive(Debug)]

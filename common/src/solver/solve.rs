@@ -18,13 +18,19 @@ pub struct SolverError(pub &'static str);
 pub struct Stop {
     deadline: Option<Instant>,
     cancelled: Arc<AtomicBool>,
+    parent: Option<Arc<Stop>>,
 }
 
 impl Stop {
     /// The same stop, but no later than `seconds` from now.
     pub fn within(&self, seconds: f64) -> Self {
         let wait = std::time::Duration::try_from_secs_f64(seconds.min(self.seconds_left()).max(0.0)).ok();
-        Self { deadline: wait.and_then(|wait| Instant::now().checked_add(wait)), cancelled: self.cancelled.clone() }
+        Self { deadline: wait.and_then(|wait| Instant::now().checked_add(wait)), ..self.clone() }
+    }
+
+    /// A stop that follows this one, but can also be cancelled by itself.
+    pub fn child(&self) -> Self {
+        Self { deadline: self.deadline, cancelled: Arc::default(), parent: Some(Arc::new(self.clone())) }
     }
 
     pub fn cancel(&self) {
@@ -32,7 +38,7 @@ impl Stop {
     }
 
     pub fn is_cancelled(&self) -> bool {
-        self.cancelled.load(Ordering::Relaxed)
+        self.cancelled.load(Ordering::Relaxed) || self.parent.as_ref().is_some_and(|parent| parent.is_cancelled())
     }
 
     pub fn seconds_left(&self) -> f64 {

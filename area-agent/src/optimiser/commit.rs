@@ -1,0 +1,101 @@
+//! The MILPs: a search near the relaxation for a commitment, and the whole problem for a bound.
+
+use tieline_common::exchange::{Answer, CommitmentId, Effort, FULL_REACH, Offer};
+use tieline_common::solver::{LpOutcome, MipOptions, Program, Stop, solve_mip};
+
+use super::{Lane, Optimiser, OptimiserError, neighbourhood};
+
+/// How many runners-up an answer names.
+const OTHERS: usize = 3;
+
+impl Optimiser {
+    /// Searches ever wider until there is a commitment. The bound is the relaxation's, unless the
+    /// whole problem was searched.
+    pub(super) fn commit(
+        &self,
+        lane: &mut Lane,
+        effort: Effort,
+        reach: u32,
+        offers: &[Offer],
+        stop: &Stop,
+        improved: &mut dyn FnMut(f64, CommitmentId),
+    ) -> Result<Answer, OptimiserError> {
+        let mut whole = self.offered.under(offers);
+        self.apply_margins(&mut whole);
+        let relaxed = match lane.relaxation.solve(&whole, stop)? {
+            LpOutcome::Optimal(solution) => solution,
+            outcome => return Ok(super::unsolved(&outcome)),
+        };
+        let mut options = self.options(effort)?;
+        for reach in reach..FULL_REACH {
+            let near = neighbourhood::around(&self.formulation, &whole, &relaxed, &options.start, reach, effort.seed);
+            let answer = self.search(&near, &options, offers, stop, improved)?;
+            if answer.proposal.is_some() || stop.is_due() {
+                return Ok(Answer { bound: relaxed.objective, ..answer });
+            }
+        }
+        let mut answer = self.search(&whole, &options, offers, stop, improved)?;
+        if answer.proposal.is_none() && !stop.is_due() {
+            (options.max_nodes, options.confirm_infeasible, options.lean) = (None, true, false);
+            answer = self.search(&whole, &options, offers, stop, improved)?;
+        }
+        Ok(Answer { bound: answer.bound.max(relaxed.objective), ..answer })
+    }
+
+    pub(super) fn prove(
+        &self,
+        effort: Effort,
+        enough_bound: Option<f64>,
+        offers: &[Offer],
+        stop: &Stop,
+        improved: &mut dyn FnMut(f64, CommitmentId),
+    ) -> Result<Answer, OptimiserError> {
+        let options = MipOptions { enough_bound, confirm_infeasible: true, lean: effort.start.is_some(), ..self.options(effort)? };
+        self.search(&self.offered.under(offers), &options, offers, stop, improved)
+    }
+
+    fn options(&self, effort: Effort) -> Result<MipOptions, OptimiserError> {
+        Ok(MipOptions {
+            absolute_gap: effort.tolerance,
+            max_nodes: effort.max_nodes,
+            start: effort.start.map(|id| self.recall(id)).transpose()?.unwrap_or_default(),
+            lean: tieline_common::knob("LEAN", 0.0) > 0.0,
+            seed: effort.seed,
+            ..MipOptions::default()
+        })
+    }
+
+    fn search(
+        &self,
+        program: &Program,
+        options: &MipOptions,
+        offers: &[Offer],
+        stop: &Stop,
+        improved: &mut dyn FnMut(f64, CommitmentId),
+    ) -> Result<Answer, OptimiserError> {
+        let mut met = Vec::new();
+        let began = std::time::Instant::now();
+        let outcome = solve_mip(program, options, stop, &mut |objective, values| {
+            let id = self.remember(values);
+            met.push(id);
+            improved(objective, id);
+        })?;
+        tracing::debug!(
+            area = self.formulation.areas[0].area.name,
+            free = program.integer_columns().filter(|&column| !program.columns[column].span.is_point()).count(),
+            objective = outcome.best.as_ref().map(|best| best.objective.round()),
+            bound = outcome.bound.round(),
+            seconds = began.elapsed().as_secs_f32(),
+            "searched"
+        );
+        let mut answer = Answer::bare(outcome.bound);
+        if let Some(best) = outcome.best {
+            let id = self.remember(&best.values);
+            let mut proposal = self.offered.proposal(offers, &best.values, self.shed_mwh(&best.values));
+            proposal.commitment = Some(id);
+            answer.proposal = Some(proposal);
+            answer.others = met.into_iter().rev().filter(|&other| other != id).take(OTHERS).collect();
+        }
+        Ok(answer)
+    }
+}

@@ -1,0 +1,142 @@
+//! Answers questions about one [`Formulation`], for an agent and for the central solve alike.
+
+mod blend;
+mod commit;
+mod dispatch;
+mod explain;
+mod neighbourhood;
+mod offered;
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use tieline_common::exchange::{Answer, CommitmentId, Offer, Task};
+use tieline_common::solver::{Lp, LpOutcome, Program, SolverError, Span, Stop};
+
+use self::blend::Blender;
+use self::dispatch::Dispatcher;
+use self::offered::Offered;
+use crate::model::Formulation;
+
+#[derive(Debug, thiserror::Error)]
+pub enum OptimiserError {
+    #[error(transparent)]
+    Solver(#[from] SolverError),
+    #[error("commitment {:016x} is not known in this session", .0.0)]
+    UnknownCommitment(CommitmentId),
+    #[error("the plan's commitment cannot deliver the plan's border values")]
+    Undeliverable,
+}
+
+/// The value of each integer column, in the order of the columns.
+type Commitment = Arc<[bool]>;
+
+/// What all threads that work on one formulation share.
+#[derive(Debug)]
+pub struct Optimiser {
+    formulation: Formulation,
+    offered: Offered,
+    integers: Vec<usize>,
+    commitments: Mutex<HashMap<CommitmentId, Commitment>>,
+    /// The least value of each margin that a simulation has raised, by column.
+    margins: Mutex<HashMap<usize, f64>>,
+}
+
+/// The warm starts of one thread.
+#[derive(Default)]
+pub struct Lane {
+    relaxation: Lp,
+    /// The one that was used last comes last.
+    dispatchers: Vec<Dispatcher>,
+    blender: Option<Blender>,
+}
+
+/// No update under these locks can be left half done, so a panic elsewhere spoils nothing.
+pub(crate) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Optimiser {
+    pub fn new(formulation: Formulation) -> Self {
+        let terms = formulation.terms.iter().flatten().copied().collect();
+        Self {
+            offered: Offered::new(formulation.program.clone(), terms),
+            integers: formulation.program.integer_columns().collect(),
+            formulation,
+            commitments: Mutex::default(),
+            margins: Mutex::default(),
+        }
+    }
+
+    pub fn formulation(&self) -> &Formulation {
+        &self.formulation
+    }
+
+    /// The number of border terms, and so of offers in a question.
+    pub fn terms(&self) -> usize {
+        self.offered.terms.len()
+    }
+
+    /// `improved` is shown each better commitment of a MILP, with its objective.
+    pub fn solve(
+        &self,
+        lane: &mut Lane,
+        task: &Task,
+        offers: &[Offer],
+        stop: &Stop,
+        improved: &mut dyn FnMut(f64, CommitmentId),
+    ) -> Result<Answer, OptimiserError> {
+        let began = Instant::now();
+        let answer = match task {
+            Task::Relax => {
+                let outcome = lane.relaxation.solve(&self.offered.under(offers), stop)?;
+                self.offered.answer(offers, &outcome, |values| self.shed_mwh(values))
+            }
+            Task::Dispatch(id) => self.dispatch(lane, *id, offers, stop)?,
+            Task::Blend(ids) => self.blend(lane, ids, offers, stop)?,
+            Task::Commit { effort, reach } => self.commit(lane, *effort, *reach, offers, stop, improved)?,
+            Task::Prove { effort, enough } => self.prove(*effort, *enough, offers, stop, improved)?,
+        };
+        Ok(Answer { seconds: began.elapsed().as_secs_f64(), ..answer })
+    }
+
+    /// Keeps the integer columns of a solution under a name that depends on them alone.
+    fn remember(&self, values: &[f64]) -> CommitmentId {
+        let commitment: Commitment = self.integers.iter().map(|&column| values[column] > 0.5).collect();
+        let mut hasher = DefaultHasher::new();
+        commitment.hash(&mut hasher);
+        let id = CommitmentId(hasher.finish());
+        lock(&self.commitments).insert(id, commitment);
+        id
+    }
+
+    /// Each integer column with its value.
+    fn recall(&self, id: CommitmentId) -> Result<Vec<(usize, f64)>, OptimiserError> {
+        let commitment = lock(&self.commitments).get(&id).cloned().ok_or(OptimiserError::UnknownCommitment(id))?;
+        Ok(self.integers.iter().zip(commitment.iter()).map(|(&column, &on)| (column, f64::from(on))).collect())
+    }
+
+    pub(crate) fn raise_margin(&self, column: usize, stiffness: f64) {
+        let mut margins = lock(&self.margins);
+        let margin = margins.entry(column).or_default();
+        *margin = margin.max(stiffness);
+    }
+
+    fn apply_margins(&self, program: &mut Program) {
+        for (&column, &margin) in lock(&self.margins).iter() {
+            program.columns[column].span = Span::at(margin);
+        }
+    }
+
+    fn shed_mwh(&self, values: &[f64]) -> f64 {
+        let columns = self.formulation.areas.iter().flat_map(|area| area.network.shed.iter().flatten());
+        columns.map(|&column| values[column].max(0.0)).sum::<f64>() * self.formulation.day.horizon.hours()
+    }
+}
+
+/// The bound of an LP that has no solution to show.
+fn unsolved(outcome: &LpOutcome) -> Answer {
+    Answer::bare(if matches!(outcome, LpOutcome::Infeasible) { f64::INFINITY } else { f64::NEG_INFINITY })
+}

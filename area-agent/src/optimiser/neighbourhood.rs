@@ -1,0 +1,66 @@
+//! Which binaries a search leaves free.
+//!
+//! The relaxation leaves nearly all binaries whole, and a good commitment shares nearly all of
+//! those. A binary is *in doubt* if it is fractional, or if the relaxation and the start differ on it.
+//!
+//! | Reach | Free |
+//! |---|---|
+//! | 0 | the binaries in doubt |
+//! | 1 | also every choice of who responds, and each status next to a doubt, a start or a stop |
+//! | 2 | also the whole day of each unit with a doubt, and of a random share of the others |
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use tieline_common::solver::{LpSolution, Program, Span};
+
+use crate::model::Formulation;
+
+const WHOLE: f64 = 1e-6;
+/// How many units without a doubt are freed in each area, on average.
+const RANDOM_UNITS: f64 = 8.0;
+
+pub(super) fn around(
+    formulation: &Formulation,
+    whole: &Program,
+    relaxed: &LpSolution,
+    start: &[(usize, f64)],
+    reach: u32,
+    seed: u32,
+) -> Program {
+    let rounded = |column: usize| relaxed.values[column].round();
+    let mut free: Vec<bool> = (0..whole.columns.len()).map(|column| (relaxed.values[column] - rounded(column)).abs() > WHOLE).collect();
+    for &(column, value) in start {
+        free[column] |= value != rounded(column);
+    }
+    // Whatever the offers leave open on the border stays open.
+    formulation.terms.iter().flatten().for_each(|&column| free[column] = true);
+
+    let mut random = ChaCha8Rng::seed_from_u64(u64::from(seed));
+    let window = formulation.day.horizon.periods_in(1.0);
+    for area in formulation.areas.iter().filter(|_| reach > 0) {
+        for unit in &area.units {
+            let online = &unit.online;
+            let doubtful = online.iter().chain(&unit.responding).any(|&column| free[column]);
+            let unsettled: Vec<usize> = (0..online.len())
+                .flat_map(|t| {
+                    let switches = t > 0 && rounded(online[t]) != rounded(online[t - 1]);
+                    match (free[online[t]], switches) {
+                        (true, _) => t.saturating_sub(window)..t + window + 1,
+                        (false, true) => t.saturating_sub(window)..t + window,
+                        (false, false) => 0..0,
+                    }
+                })
+                .collect();
+            unsettled.iter().filter_map(|&t| online.get(t)).chain(&unit.responding).for_each(|&column| free[column] = true);
+            if reach > 1 && (doubtful || random.random_bool((RANDOM_UNITS / area.units.len() as f64).min(1.0))) {
+                online.iter().for_each(|&column| free[column] = true);
+            }
+        }
+    }
+
+    let mut near = whole.clone();
+    for column in whole.integer_columns().filter(|&column| !free[column]) {
+        near.columns[column].span = Span::at(rounded(column));
+    }
+    near
+}

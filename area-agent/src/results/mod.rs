@@ -1,0 +1,10 @@
+//! An area's own results: the schedule, its simulation, its files and where they are kept.
+
+mod files;
+mod schedule;
+mod security;
+mod store;
+
+pub use files::{area_folder, join_days};
+pub use schedule::Schedule;
+pub(crate) use store::Store;

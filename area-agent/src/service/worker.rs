@@ -1,0 +1,76 @@
+//! Threads that own solvers. A HiGHS instance cannot move between threads.
+
+use std::num::NonZero;
+use std::sync::{Arc, mpsc};
+
+use tieline_common::solver::Stop;
+use tokio::sync::{Semaphore, oneshot};
+use tonic::Status;
+
+use crate::optimiser::Lane;
+
+/// How many solvers may run at once. Agents in one process share this.
+#[derive(Debug, Clone)]
+pub struct Cores(Arc<Semaphore>);
+
+impl Cores {
+    /// By default, as many as the machine has.
+    pub fn new(count: Option<NonZero<usize>>) -> Self {
+        let count = count.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
+        Self(Arc::new(Semaphore::new(count.min(Semaphore::MAX_PERMITS))))
+    }
+}
+
+type Job = Box<dyn FnOnce(&mut Lane) + Send>;
+
+/// A thread with one lane's warm starts. It ends when this is dropped.
+pub(super) struct Worker {
+    jobs: mpsc::Sender<Job>,
+    cores: Cores,
+}
+
+/// Stops the solver when a cancelled call drops its handler.
+struct CancelOnDrop(Stop);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
+
+impl Worker {
+    pub fn start(cores: Cores) -> Result<Self, Status> {
+        let (jobs, queue) = mpsc::channel::<Job>();
+        let work = move || {
+            let mut lane = Lane::default();
+            queue.into_iter().for_each(|job| job(&mut lane));
+        };
+        let thread = std::thread::Builder::new().name("solver".into()).stack_size(16 << 20).spawn(work);
+        thread.map_err(|error| Status::resource_exhausted(format!("cannot start a solver's thread: {error}")))?;
+        Ok(Self { jobs, cores })
+    }
+
+    /// Runs `job` once a core is free. Its `seconds` count from now.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        seconds: f64,
+        job: impl FnOnce(&mut Lane, &Stop) -> Result<T, Status> + Send + 'static,
+    ) -> Result<T, Status> {
+        let stop = Stop::default().within(seconds);
+        let _guard = CancelOnDrop(stop.clone());
+        let core = self.cores.0.clone().acquire_owned().await.map_err(lost)?;
+        let (reply, outcome) = oneshot::channel();
+        let job = move |lane: &mut Lane| {
+            let result = job(lane, &stop);
+            drop(core);
+            // Nobody listens after a cancellation.
+            drop(reply.send(result));
+        };
+        self.jobs.send(Box::new(job)).map_err(lost)?;
+        outcome.await.map_err(lost)?
+    }
+}
+
+fn lost<E>(_: E) -> Status {
+    Status::internal("the solver's thread has ended")
+}

@@ -1,0 +1,52 @@
+//! Why a day has no result.
+
+use jiff::civil::Date;
+use tieline_common::border::Day;
+use tieline_common::exchange::Shortfall;
+use tieline_common::input::Faults;
+use tieline_common::output::WriteError;
+
+/// More than this many shortfalls are counted, not listed.
+const LISTED: usize = 8;
+
+#[derive(Debug, thiserror::Error)]
+pub enum ClearError {
+    #[error(transparent)]
+    Faults(#[from] Faults),
+    /// The request or the set-up is wrong.
+    #[error("{0}")]
+    Usage(String),
+    #[error(transparent)]
+    Write(#[from] WriteError),
+    #[error("the agent of area {area:?} failed: {cause}")]
+    Agent { area: String, cause: String },
+    #[error("{0}")]
+    Solver(String),
+    #[error("no schedule for {day}: {cause}")]
+    NoSchedule { day: Date, cause: String },
+}
+
+impl ClearError {
+    /// Whether the user's input is at fault, rather than the day or the run.
+    pub fn is_bad_input(&self) -> bool {
+        matches!(self, Self::Faults(_) | Self::Usage(_) | Self::Write(_))
+    }
+
+    /// `shortfalls` come with their areas, and hold under the `condition` that introduces them.
+    pub fn short(day: &Day, condition: &str, mut shortfalls: Vec<(usize, Shortfall)>) -> Self {
+        shortfalls.sort_by_key(|&(area, shortfall)| (shortfall.period, area, shortfall.limit));
+        let line = |(area, shortfall): &(usize, Shortfall)| {
+            format!("\n  area {:?} cannot meet, at {}, {shortfall}", day.market.areas[*area], day.horizon.label(shortfall.period))
+        };
+        let mut cause: String = std::iter::once(condition.to_owned()).chain(shortfalls.iter().take(LISTED).map(line)).collect();
+        if shortfalls.len() > LISTED {
+            cause += &format!("\n  and {} more", shortfalls.len() - LISTED);
+        }
+        Self::NoSchedule { day: day.horizon.day(), cause }
+    }
+
+    pub fn stopped_early(day: &Day, interrupted: bool) -> Self {
+        let cause = if interrupted { "the run was interrupted before it had one" } else { "none was found in time; raise --time-limit" };
+        Self::NoSchedule { day: day.horizon.day(), cause: cause.into() }
+    }
+}

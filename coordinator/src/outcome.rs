@@ -1,0 +1,110 @@
+//! A cleared day, as either method leaves it.
+
+use serde::{Deserialize, Serialize};
+use tieline_common::border::Day;
+use tieline_common::exchange::Assessment;
+use tieline_common::market::Headroom;
+use tieline_common::response::Surroundings;
+use tieline_common::solver::Stop;
+
+use crate::Iteration;
+
+/// What rounding in the solver may leave of a closed gap.
+const CLOSED: f64 = 1e-8;
+/// How far the solver's tolerances may put a nadir over its limit.
+const NADIR_TOLERANCE_HZ: f64 = 1e-5;
+
+/// Why a search stopped, from the best reason to the worst.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Status {
+    /// The gap that was asked for is proven.
+    Converged,
+    /// Neither the schedule nor the bound could be improved any further.
+    Stalled,
+    WorkLimit,
+    TimeLimit,
+    Interrupted,
+}
+
+impl Status {
+    /// The reason to stop now, if the clock or the user gives one.
+    pub fn of_stop(stop: &Stop) -> Option<Self> {
+        if stop.is_cancelled() { Some(Self::Interrupted) } else { stop.is_due().then_some(Self::TimeLimit) }
+    }
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// An agreed schedule that every area has assessed and simulated.
+#[derive(Debug, Clone)]
+pub struct Checked {
+    pub assessments: Vec<Assessment>,
+    pub surroundings: Surroundings,
+    /// By area and period, the deepest simulated dip; empty for an area without limits.
+    pub nadirs_hz: Vec<Vec<f64>>,
+}
+
+impl Checked {
+    /// Whether a simulated nadir over its limit rules a schedule out.
+    pub fn is_guaranteed(day: &Day) -> bool {
+        day.market.limits_frequency() && day.market.converter_headroom == Headroom::Peak
+    }
+
+    /// The cost of the delivery day.
+    pub fn cost(&self) -> f64 {
+        self.assessments.iter().map(|area| area.costs.total()).sum()
+    }
+
+    pub fn look_ahead_cost(&self) -> f64 {
+        self.assessments.iter().map(|area| area.look_ahead_cost).sum()
+    }
+
+    /// What the search minimises.
+    pub fn objective(&self) -> f64 {
+        self.cost() + self.look_ahead_cost()
+    }
+
+    /// The bound on the objective that proves `gap`.
+    pub fn sufficient_bound(&self, gap: f64) -> f64 {
+        self.objective() - gap.max(CLOSED) * self.cost().abs().max(1.0)
+    }
+
+    /// The periods in which the area's simulated nadir is over its limit.
+    pub fn exposed(&self, area: usize) -> Vec<usize> {
+        let limit_hz = self.assessments[area].response.as_ref().map_or(f64::INFINITY, |response| response.frequency.nadir_limit_hz);
+        (0..self.nadirs_hz[area].len()).filter(|&t| self.nadirs_hz[area][t] > limit_hz + NADIR_TOLERANCE_HZ).collect()
+    }
+
+    /// The areas that keep this schedule from being published.
+    pub fn insecure(&self, day: &Day) -> Vec<usize> {
+        (0..self.assessments.len()).filter(|&area| Self::is_guaranteed(day) && !self.exposed(area).is_empty()).collect()
+    }
+}
+
+/// What the exchange with the agents took.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Traffic {
+    pub rounds: u64,
+    /// The encoded size of all requests and responses.
+    pub bytes: u64,
+    /// The sum over rounds of the slowest agent's solving time.
+    pub slowest_agent_seconds: f64,
+}
+
+#[derive(Debug, Clone)]
+pub struct DayOutcome {
+    pub day: Day,
+    pub status: Status,
+    pub schedule: Checked,
+    /// On the objective; minus infinity if there is none.
+    pub bound: f64,
+    pub wall_seconds: f64,
+    pub iterations: Vec<Iteration>,
+    pub traffic: Traffic,
+}

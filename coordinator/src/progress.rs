@@ -1,0 +1,121 @@
+//! The course of one day's search: shown as it happens, and kept for `iterations.csv`.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use jiff::civil::Date;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Phase {
+    Price,
+    Choose,
+    Commit,
+    Settle,
+    Repair,
+    Fallback,
+    Simulate,
+    Improve,
+    Prove,
+}
+
+impl Phase {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Price => "price",
+            Self::Choose => "choose",
+            Self::Commit => "commit",
+            Self::Settle => "settle",
+            Self::Repair => "repair",
+            Self::Fallback => "fallback",
+            Self::Simulate => "simulate",
+            Self::Improve => "improve",
+            Self::Prove => "prove",
+        }
+    }
+}
+
+/// Costs and bounds are those of the whole horizon, look-ahead included.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Iteration {
+    pub day: Date,
+    pub seconds: f64,
+    pub phase: Phase,
+    pub round: usize,
+    /// The largest difference between the two ends of a link, in MW.
+    pub mismatch_mw: Option<f64>,
+    /// The largest difference between their marginal costs, per MWh.
+    pub price_mismatch: Option<f64>,
+    pub best_cost: Option<f64>,
+    pub lower_bound: Option<f64>,
+}
+
+pub type Observer = Arc<dyn Fn(&Iteration) + Send + Sync>;
+
+pub struct Progress {
+    day: Date,
+    began: Instant,
+    observer: Observer,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    iterations: Vec<Iteration>,
+    best_cost: Option<f64>,
+    lower_bound: Option<f64>,
+}
+
+impl Progress {
+    pub fn begin(day: Date, observer: Observer) -> Self {
+        Self { day, began: Instant::now(), observer, state: Mutex::default() }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.began.elapsed().as_secs_f64()
+    }
+
+    /// `residuals` are the mismatches of flow and of price, where the round has them.
+    pub fn round(&self, phase: Phase, residuals: Option<(f64, f64)>) {
+        let mut state = self.state();
+        let iteration = Iteration {
+            day: self.day,
+            seconds: self.seconds(),
+            phase,
+            round: state.iterations.len() + 1,
+            mismatch_mw: residuals.map(|(flow, _)| flow),
+            price_mismatch: residuals.map(|(_, price)| price),
+            best_cost: state.best_cost,
+            lower_bound: state.lower_bound.map(|bound| bound.min(state.best_cost.unwrap_or(bound))),
+        };
+        state.iterations.push(iteration);
+        (self.observer)(&iteration);
+    }
+
+    /// Notes a schedule that could be published.
+    pub fn found(&self, phase: Phase, cost: f64) {
+        let mut state = self.state();
+        state.best_cost = Some(state.best_cost.map_or(cost, |best| best.min(cost)));
+        drop(state);
+        self.round(phase, None);
+    }
+
+    /// Notes a bound on the whole problem.
+    pub fn proved(&self, phase: Phase, bound: f64) {
+        let mut state = self.state();
+        if bound.is_finite() && state.lower_bound.is_none_or(|known| bound > known) {
+            state.lower_bound = Some(bound);
+            drop(state);
+            self.round(phase, None);
+        }
+    }
+
+    pub fn iterations(&self) -> Vec<Iteration> {
+        self.state().iterations.clone()
+    }
+}

@@ -1,0 +1,148 @@
+//! Phases 1 and 2: prices from the relaxations, then a dive to whole values of the border's binaries.
+
+use tieline_common::border::{Day, Kind};
+use tieline_common::exchange::Task;
+use tieline_common::knob;
+use tieline_common::solver::Span;
+
+use super::consensus::{Consensus, Goal, Problem, Reached};
+use super::table::{Seat, Table};
+use crate::{ClearError, Phase};
+
+/// A binary this near to a whole value is fixed there without further ado.
+const NEARLY_WHOLE: f64 = 0.1;
+/// The share of the doubtful binaries that one step of the dive fixes.
+const DIVE_SHARE: f64 = 0.34;
+
+/// Limits on the terms, and the relaxation's solution within them.
+#[derive(Debug, Clone)]
+pub(super) struct Relaxed {
+    pub spans: Vec<Span>,
+    pub consensus: Consensus,
+    pub bound: f64,
+    pub estimate: f64,
+}
+
+impl Relaxed {
+    /// Solves the relaxations of `areas` within `spans`, starting from `consensus`.
+    pub async fn solve(seat: &Seat<'_>, phase: Phase, areas: &[usize], spans: Vec<Span>, mut consensus: Consensus, goal: Goal) -> Result<Self, ClearError> {
+        let problem = Problem { phase, tasks: areas.iter().map(|&area| (area, Task::Relax)).collect(), spans };
+        let Reached { bound, estimate, .. } = consensus.iterate(seat, &problem, goal, None).await?;
+        Ok(Self { spans: problem.spans, consensus, bound, estimate })
+    }
+
+    pub fn is_infeasible(&self) -> bool {
+        self.bound == f64::INFINITY
+    }
+}
+
+pub(super) fn relaxation_goal(cutoff: f64) -> Goal {
+    Goal { accuracy: knob("ACC2", 3e-4), rounds: knob("R2", 25.0) as usize, cutoff }
+}
+
+pub(super) async fn price(seat: &Seat<'_>) -> Result<Relaxed, ClearError> {
+    let table = seat.table;
+    let mut consensus = Consensus::new(table);
+    if !table.terms().is_empty() {
+        consensus.feel_prices(seat).await?;
+    }
+    let goal = Goal { accuracy: knob("ACC1", 3e-4), rounds: knob("R1", 60.0) as usize, cutoff: f64::INFINITY };
+    Relaxed::solve(seat, Phase::Price, &table.areas(), table.spans(), consensus, goal).await
+}
+
+/// Fixes a binary, and whatever the market's rules then leave no choice in.
+pub fn fix_binary(day: &Day, spans: &mut [Span], term: usize, on: bool) {
+    let (border, spec) = (&day.border, &day.border.terms[term]);
+    spans[term] = Span::at(f64::from(on));
+    match spec.kind {
+        Kind::Support { supported, supporter } if on => {
+            let reverse = border.find(Kind::Support { supported: supporter, supporter: supported }, spec.periods.start);
+            reverse.into_iter().for_each(|reverse| spans[reverse] = Span::at(0.0));
+        }
+        Kind::MutualSupport { areas: [a, b] } => {
+            let kinds = [Kind::TakeBack { supported: a, supporter: b }, Kind::TakeBack { supported: b, supporter: a }];
+            for other in spec.periods.clone().flat_map(|t| kinds.into_iter().filter_map(move |kind| border.find(kind, t))) {
+                spans[other] = if on { border.terms[other].span } else { Span::at(0.0) };
+            }
+        }
+        Kind::Polarity { link } => {
+            for flow in spec.periods.clone().filter_map(|t| border.find(Kind::Flow { link }, t)) {
+                let whole = border.terms[flow].span;
+                spans[flow] = if on { Span::new(0.0, whole.upper) } else { Span::new(whole.lower, 0.0) };
+            }
+        }
+        _ => {}
+    }
+}
+
+/// Limits that fix every binary at its value in `values`.
+pub(super) fn with_binaries_of(table: &Table, values: &[f64]) -> Vec<Span> {
+    let mut spans = table.spans();
+    for term in (0..spans.len()).filter(|&term| table.terms()[term].is_binary()) {
+        if !spans[term].is_point() {
+            fix_binary(table.day, &mut spans, term, values[term] > 0.5);
+        }
+    }
+    spans
+}
+
+/// How much the relaxation wants a binary to be one. A polarity follows its link's net flow, and
+/// support of which any part is wanted competes only with the opposite support.
+fn leaning(day: &Day, centres: &[f64], term: usize) -> f64 {
+    let (border, spec) = (&day.border, &day.border.terms[term]);
+    match spec.kind {
+        Kind::Polarity { link } => {
+            let flows = || spec.periods.clone().filter_map(|t| Some(centres[border.find(Kind::Flow { link }, t)?]));
+            let gross: f64 = flows().map(f64::abs).sum();
+            if gross > 1e-6 { flows().map(|flow| flow.max(0.0)).sum::<f64>() / gross } else { centres[term] }
+        }
+        Kind::Support { supported, supporter } => {
+            let reverse = border.find(Kind::Support { supported: supporter, supporter: supported }, spec.periods.start);
+            centres[term] / (centres[term] + reverse.map_or(0.0, |reverse| centres[reverse])).max(0.5)
+        }
+        _ => centres[term],
+    }
+}
+
+/// The binaries to fix next with their values: the surest first, and every one that is nearly whole.
+/// Empty once all are fixed.
+pub fn dive_step(day: &Day, spans: &[Span], centres: &[f64]) -> Vec<(usize, bool)> {
+    let open = (0..spans.len()).filter(|&term| day.border.terms[term].is_binary() && !spans[term].is_point());
+    let mut open: Vec<(usize, f64)> = open.map(|term| (term, leaning(day, centres, term))).collect();
+    let doubt = |leaning: f64| leaning.min(1.0 - leaning);
+    open.sort_by(|a, b| doubt(a.1).total_cmp(&doubt(b.1)).then(b.1.total_cmp(&a.1)));
+    let sure = open.iter().filter(|&&(_, leaning)| doubt(leaning) <= NEARLY_WHOLE).count();
+    let doubtful = (DIVE_SHARE * (open.len() - sure) as f64).ceil() as usize;
+    open.into_iter().take(sure + doubtful).map(|(term, leaning)| (term, leaning > 0.5)).collect()
+}
+
+/// Returns `None` if the dive ends where an area has no solution.
+pub(super) async fn dive(seat: &Seat<'_>, mut relaxed: Relaxed) -> Result<Option<Relaxed>, ClearError> {
+    let table = seat.table;
+    loop {
+        let step = dive_step(table.day, &relaxed.spans, &relaxed.consensus.centres);
+        if step.is_empty() {
+            return Ok(Some(relaxed));
+        }
+        let moved = |&(term, on): &(usize, bool)| (relaxed.consensus.centres[term] - f64::from(on)).abs() > 0.01;
+        let rounds = if step.iter().any(moved) { relaxation_goal(0.0).rounds } else { 1 };
+        // The last choice is the least sure one, and the one to take back.
+        let mut next = None;
+        for reversed in [None, step.len().checked_sub(1)] {
+            let mut spans = relaxed.spans.clone();
+            for (at, &(term, on)) in step.iter().enumerate() {
+                if !spans[term].is_point() {
+                    fix_binary(table.day, &mut spans, term, on != (reversed == Some(at)));
+                }
+            }
+            let goal = Goal { rounds, ..relaxation_goal(f64::INFINITY) };
+            let trial = Relaxed::solve(seat, Phase::Choose, &table.areas(), spans, relaxed.consensus.clone(), goal).await?;
+            if !trial.is_infeasible() {
+                next = Some(trial);
+                break;
+            }
+        }
+        let Some(next) = next else { return Ok(None) };
+        relaxed = next;
+    }
+}

@@ -1,0 +1,111 @@
+//! Phase 3: commitments from all areas at once, their repair, and the fallback.
+
+use tieline_common::exchange::{CommitmentId, Effort, Offer, Task};
+use tieline_common::knob;
+use tieline_common::solver::Span;
+
+use super::choose::Relaxed;
+use super::consensus::Consensus;
+use super::curves;
+use super::settle::{Agreement, Settled, Trial};
+use super::table::{Ask, Seat, Table};
+use crate::{ClearError, Phase};
+
+/// How closely the search works, from the gap that was asked for.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Care {
+    /// The share of the total within which flows are settled.
+    pub accuracy: f64,
+    /// The absolute gap at which one area's search for a commitment stops.
+    pub tolerance: f64,
+}
+
+impl Care {
+    pub fn new(table: &Table, gap: f64, total: f64) -> Self {
+        let total = if total.is_finite() { total.abs() } else { 0.0 };
+        let share = gap.min(2e-3);
+        Self { accuracy: (share * knob("SACC", 0.02)).max(1e-9), tolerance: knob("TOL", 0.2) * share * total / table.parties.len() as f64 }
+    }
+
+    pub fn commit(self, start: Option<CommitmentId>, reach: u32, seed: u32) -> Task {
+        let effort = Effort { start, tolerance: self.tolerance, max_nodes: Some(knob("NODES", 200.0) as u32), seed };
+        Task::Commit { effort, reach }
+    }
+}
+
+/// Commits `areas` against the relaxation's prices and settles them. The others stay as in `base`.
+pub(super) async fn attempt(
+    seat: &Seat<'_>,
+    relaxed: &Relaxed,
+    areas: &[usize],
+    base: Option<&Agreement>,
+    care: Care,
+    cutoff: f64,
+) -> Result<Option<Agreement>, ClearError> {
+    let (table, consensus) = (seat.table, &relaxed.consensus);
+    let mut commitments = base.map_or(vec![CommitmentId(0); table.parties.len()], |base| base.commitments.clone());
+    let mut waiting = areas.to_vec();
+    // Commitments that both respect one take-back are compatible in it, so that is tried first.
+    for firm in [true, false] {
+        let offer = |term: usize, area: usize| match relaxed.spans[term] {
+            span if firm && !table.terms()[term].is_flow() => Offer::within(Span::at(span.nearest(consensus.centres[term]))),
+            span => consensus.penalised(table, term, area, span, knob("CW", 1.0)),
+        };
+        let task = care.commit(None, knob("REACH0", 0.0) as u32, 0);
+        let round = seat.hurried(0.7).round(waiting.iter().map(|&area| table.ask(area, task.clone(), |term| offer(term, area)))).await?;
+        table.progress.round(Phase::Commit, None);
+        waiting.retain(|&area| round.commitment(area).map(|id| commitments[area] = id).is_none());
+        if waiting.is_empty() {
+            let costs = base.map_or(vec![0.0; commitments.len()], |base| base.costs.clone());
+            let draft = Agreement { commitments, costs, consensus: consensus.clone() };
+            return reconcile(seat, Trial { draft, areas: areas.to_vec(), spans: relaxed.spans.clone() }, care, cutoff).await;
+        }
+    }
+    Ok(None)
+}
+
+/// Settles a trial. While its commitments are incompatible, one area at a time commits again
+/// against what its neighbours can deliver.
+pub(super) async fn reconcile(seat: &Seat<'_>, mut trial: Trial, care: Care, cutoff: f64) -> Result<Option<Agreement>, ClearError> {
+    let mut turns = vec![0; seat.table.parties.len()];
+    loop {
+        // Incompatible commitments have no finite cost, and a cutoff would hide that they can be repaired.
+        let mismatches = match trial.settle(seat, Phase::Settle, care.accuracy, f64::INFINITY).await? {
+            Settled::Agreed(agreement) => return Ok(Some(agreement).filter(|agreement| agreement.cost() < cutoff)),
+            Settled::Dropped => return Ok(None),
+            Settled::Incompatible(mismatches) => mismatches,
+        };
+        let candidates = trial.areas.iter().copied().filter(|&area| mismatches[area] > 0.0 && turns[area] < 2);
+        let Some(area) = candidates.min_by(|&a, &b| turns[a].cmp(&turns[b]).then(mismatches[b].total_cmp(&mismatches[a]))) else {
+            return Ok(None);
+        };
+        recommit(seat, &mut trial, area, care, 1 + turns[area]).await?;
+        turns[area] += 1;
+    }
+}
+
+/// Has one area commit again against its neighbours' curves. Returns whether it found a commitment.
+pub(super) async fn recommit(seat: &Seat<'_>, trial: &mut Trial, area: usize, care: Care, reach: u32) -> Result<bool, ClearError> {
+    let offers = curves::offers(seat, trial, area).await?;
+    let task = care.commit(Some(trial.draft.commitments[area]), reach, 0);
+    let round = seat.hurried(0.7).round([Ask { area, task, offers }]).await?;
+    seat.table.progress.round(Phase::Repair, None);
+    Ok(round.commitment(area).map(|id| trial.draft.commitments[area] = id).is_some())
+}
+
+/// Every link idle and without support.
+pub(super) fn islands(table: &Table) -> Vec<Span> {
+    vec![Span::at(0.0); table.terms().len()]
+}
+
+/// Each area alone. `None` if one of them cannot do without the others.
+pub(super) async fn fall_back(seat: &Seat<'_>, consensus: &Consensus, care: Care) -> Result<Option<Agreement>, ClearError> {
+    let (table, spans) = (seat.table, islands(seat.table));
+    let ask = |area| table.ask(area, care.commit(None, 0, 0), |term| Offer::within(spans[term]));
+    let round = seat.round(table.areas().into_iter().map(ask)).await?;
+    table.progress.round(Phase::Fallback, None);
+    let parts = table.areas().into_iter().map(|area| Some((round.commitment(area)?, round.proposal(area)?.cost)));
+    let mut consensus = consensus.clone();
+    consensus.centres.fill(0.0);
+    Ok(parts.collect::<Option<(Vec<_>, Vec<_>)>>().map(|(commitments, costs)| Agreement { commitments, costs, consensus }))
+}

@@ -1,0 +1,138 @@
+//! Phase 4: with commitments fixed, border values on which both holders agree exactly.
+//!
+//! ADMM only approaches agreement. It is followed by rounds under a penalty with a kink at the
+//! centre: a holder stays exactly there unless the centre is beyond one of its own limits or kinks,
+//! and then the centre moves to where that holder went.
+
+use tieline_common::exchange::{CommitmentId, Offer, Penalty, Plan, Step, Task};
+use tieline_common::knob;
+use tieline_common::solver::Span;
+
+use super::consensus::{Consensus, Goal, Problem, range};
+use super::table::{Round, Seat, Table};
+use crate::{ClearError, Phase};
+
+/// Two values this close are the same, within the solver's own tolerance.
+const SAME: f64 = 1e-7;
+/// The kink's slope in the first round, as a share of the term's worth, and its growth per round.
+const FIRST_KINK: f64 = 0.02;
+const KINK_GROWTH: f64 = 1.7;
+const KINK_ROUNDS: i32 = 28;
+
+/// A commitment for every area, and the border values that go with them.
+#[derive(Debug, Clone)]
+pub(super) struct Agreement {
+    pub commitments: Vec<CommitmentId>,
+    /// Each area's own cost.
+    pub costs: Vec<f64>,
+    /// Its centres are the agreed values.
+    pub consensus: Consensus,
+}
+
+/// Commitments that have yet to be settled.
+#[derive(Debug, Clone)]
+pub(super) struct Trial {
+    pub draft: Agreement,
+    /// The areas that may move. The others keep their values and costs.
+    pub areas: Vec<usize>,
+    /// With every binary fixed.
+    pub spans: Vec<Span>,
+}
+
+pub(super) enum Settled {
+    Agreed(Agreement),
+    /// By area, the worth of the mismatches on its terms.
+    Incompatible(Vec<f64>),
+    /// The total cannot be below the cutoff, or time is up.
+    Dropped,
+}
+
+impl Agreement {
+    pub fn cost(&self) -> f64 {
+        self.costs.iter().sum()
+    }
+
+    pub fn plan(&self, table: &Table, area: usize) -> Plan {
+        Plan { commitment: self.commitments[area], values: table.held[area].iter().map(|&term| self.consensus.centres[term]).collect() }
+    }
+}
+
+/// Fixes every term that has a holder outside `areas`.
+pub(super) fn confined(table: &Table, mut spans: Vec<Span>, areas: &[usize], values: &[f64]) -> Vec<Span> {
+    for (term, _) in table.terms().iter().enumerate().filter(|(_, term)| !term.holders.iter().all(|holder| areas.contains(holder))) {
+        spans[term] = Span::at(values[term]);
+    }
+    spans
+}
+
+impl Trial {
+    pub fn problem(&self, phase: Phase) -> Problem {
+        let tasks = self.areas.iter().map(|&area| (area, Task::Dispatch(self.draft.commitments[area])));
+        Problem { phase, tasks: tasks.collect(), spans: self.spans.clone() }
+    }
+
+    /// The cost of the areas that do not move.
+    pub fn outside_cost(&self) -> f64 {
+        self.draft.costs.iter().enumerate().filter(|(area, _)| !self.areas.contains(area)).map(|(_, cost)| cost).sum()
+    }
+
+    /// `accuracy` is a share of the total.
+    pub async fn settle(&self, seat: &Seat<'_>, phase: Phase, accuracy: f64, cutoff: f64) -> Result<Settled, ClearError> {
+        let (table, problem) = (seat.table, self.problem(phase));
+        let mut consensus = self.draft.consensus.clone();
+        consensus.reset_weights();
+        // Under fixed commitments a take-back costs nothing within its limits.
+        (0..table.terms().len()).filter(|&term| !table.terms()[term].is_flow()).for_each(|term| consensus.prices[term] = 0.0);
+        let goal = Goal { accuracy, rounds: knob("R4", 80.0) as usize, cutoff: cutoff - self.outside_cost() };
+        let reached = consensus.iterate(seat, &problem, goal, None).await?;
+        if reached.bound >= goal.cutoff || reached.round.is_none() {
+            return Ok(Settled::Dropped);
+        }
+
+        let mut mismatches = Vec::new();
+        for done in 0..KINK_ROUNDS {
+            let kink = FIRST_KINK * KINK_GROWTH.powi(done);
+            let ask = |(area, task): &(usize, Task)| table.ask(*area, task.clone(), |term| kinked(table, &consensus, term, *area, self.spans[term], kink));
+            let round = seat.round(problem.tasks.iter().map(ask)).await?;
+            if !round.is_complete() {
+                return Ok(Settled::Dropped);
+            }
+            mismatches = recentre(table, &mut consensus, &round);
+            if mismatches.iter().all(|&mismatch| mismatch == 0.0) {
+                table.progress.round(phase, None);
+                let cost = |area: usize| round.proposal(area).map_or(self.draft.costs[area], |proposal| proposal.cost);
+                let agreed = Agreement { commitments: self.draft.commitments.clone(), costs: table.areas().into_iter().map(cost).collect(), consensus };
+                tracing::debug!(done, cost = agreed.cost().round(), bound = (reached.bound + self.outside_cost()).round(), t = table.progress.seconds() as f32, "settled");
+                return Ok(if agreed.cost() < cutoff { Settled::Agreed(agreed) } else { Settled::Dropped });
+            }
+        }
+        tracing::debug!(?mismatches, "incompatible");
+        Ok(Settled::Incompatible(mismatches))
+    }
+}
+
+fn kinked(table: &Table, consensus: &Consensus, term: usize, area: usize, span: Span, kink: f64) -> Offer {
+    let steps = || vec![Step { width: range(&table.terms()[term]), slope: kink * consensus.worth(table, term) }];
+    let penalty = (!span.is_point()).then(|| Penalty { centre: consensus.centres[term], above: steps(), below: steps() });
+    Offer { penalty, ..consensus.priced(table, term, area, span) }
+}
+
+/// Moves each centre on which the holders differ, and returns the worth of the mismatches by area.
+fn recentre(table: &Table, consensus: &mut Consensus, round: &Round) -> Vec<f64> {
+    let mut mismatches = vec![0.0; table.parties.len()];
+    for (term, spec) in table.terms().iter().enumerate() {
+        let (Some(values), centre) = (round.values(term), consensus.centres[term]) else { continue };
+        let moved = values.map(|value| (value - centre).abs() > SAME);
+        consensus.centres[term] = match moved {
+            [false, false] => continue,
+            [true, false] => values[0],
+            [false, true] => values[1],
+            [true, true] => (values[0] + values[1]) / 2.0,
+        };
+        let mismatch = (values[0] - values[1]).abs();
+        if mismatch > SAME {
+            spec.holders.iter().for_each(|&area| mismatches[area] += mismatch * consensus.worth(table, term));
+        }
+    }
+    mismatches
+}

@@ -1,0 +1,91 @@
+//! What a run is asked to do.
+
+use std::ops::Range;
+
+use jiff::{SignedDuration, Timestamp};
+use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
+use tieline_common::calendar::{Horizon, rfc3339};
+use tieline_common::market::{Market, Overrides};
+use tieline_common::solver::Stop;
+
+use crate::ClearError;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Method {
+    /// One agent per area, and a coordinator.
+    #[default]
+    Decomposed,
+    /// All areas in one MILP.
+    Central,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// By default, the first whole day of the profiles.
+    pub first_day: Option<Date>,
+    pub days: u32,
+    pub overrides: Overrides,
+    pub method: Method,
+    /// Stop once (cost − lower bound) / cost is this small.
+    pub gap: f64,
+    /// Wall clock per day, in seconds.
+    pub time_limit: f64,
+    /// The most passes of improving and proving after the first schedule.
+    pub work_limit: Option<u32>,
+    pub look_ahead_hours: u32,
+    /// Whether the first day starts from stored results instead of the case's initial state.
+    pub continued: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            first_day: None,
+            days: 1,
+            overrides: Overrides::default(),
+            method: Method::default(),
+            gap: 0.001,
+            time_limit: 300.0,
+            work_limit: None,
+            look_ahead_hours: 0,
+            continued: false,
+        }
+    }
+}
+
+impl Settings {
+    /// When a day's search must end, so that simulating and writing its result fit in the time limit.
+    pub fn search_stop(&self, stop: &Stop) -> Stop {
+        stop.within(self.time_limit - (0.03 * self.time_limit).min(10.0))
+    }
+}
+
+/// The first day at whose start every area's profiles have begun.
+pub fn first_whole_day(market: &Market, profiles: &[Range<Timestamp>]) -> Option<Date> {
+    let before = profiles.iter().map(|span| span.start).max()?.checked_sub(SignedDuration::from_secs(1)).ok()?;
+    before.to_zoned(market.timezone.clone()).date().tomorrow().ok()
+}
+
+/// The horizon of each day of a run, given the time that each area's profiles cover.
+pub fn plan_days(market: &Market, settings: &Settings, profiles: &[Range<Timestamp>]) -> Result<Vec<Horizon>, ClearError> {
+    let common = profiles.iter().cloned().reduce(|a, b| a.start.max(b.start)..a.end.min(b.end)).unwrap_or(Timestamp::MIN..Timestamp::MIN);
+    let first = settings.first_day.or_else(|| first_whole_day(market, profiles));
+    let days = std::iter::successors(first, |day| day.tomorrow().ok()).take(settings.days as usize);
+    let plan = |day: Date| {
+        let horizon = Horizon::looking_ahead(market, day, settings.look_ahead_hours, common.end).map_err(|error| ClearError::Usage(error.to_string()))?;
+        let short = |span: &Range<Timestamp>| span.start > horizon.span().start || span.end < horizon.span().end;
+        match profiles.iter().position(short) {
+            None => Ok(horizon),
+            Some(area) => {
+                let [start, end] = [profiles[area].start, profiles[area].end].map(|time| rfc3339(&time.to_zoned(market.timezone.clone())));
+                let name = &market.areas[area];
+                Err(ClearError::Usage(format!("day {day} is outside the profiles of area {name:?}, which run from {start} to {end}")))
+            }
+        }
+    };
+    let horizons = days.map(plan).collect::<Result<Vec<_>, _>>()?;
+    if horizons.is_empty() { Err(ClearError::Usage("there is no day to clear".into())) } else { Ok(horizons) }
+}

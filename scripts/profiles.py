@@ -1,0 +1,60 @@
+"""Writes the examples' profiles: invented summer load, wind and sun for 15 days.
+
+Run it from the repository's root. The output depends only on the seeds below.
+"""
+
+import csv
+import math
+import random
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+
+START = datetime(2017, 7, 1, tzinfo=timezone(timedelta(hours=2)))
+HOURS = 15 * 24
+
+
+def wander(rng: random.Random, memory_h: float) -> list[float]:
+    """A smooth random series with unit variance that forgets its past over `memory_h`."""
+    keep = math.exp(-1 / memory_h)
+    value, smooth, series = 0.0, 0.0, []
+    for _ in range(HOURS):
+        value = keep * value + math.sqrt(1 - keep * keep) * rng.gauss(0, 1)
+        smooth += (value - smooth) / 3
+        series.append(smooth)
+    return series
+
+
+def bump(hour: float, centre: float, width: float) -> float:
+    distance = min(abs(hour - centre), 24 - abs(hour - centre))
+    return math.exp(-((distance / width) ** 2))
+
+
+def load(time: datetime, noise: float) -> float:
+    working = 1.0 if time.weekday() < 5 else 0.55
+    day = 0.30 * bump(time.hour, 11, 4.5) + 0.23 * bump(time.hour, 19, 4)
+    return min(0.99, 0.59 + working * day + 0.012 * noise)
+
+
+def solar(time: datetime, cloud: float) -> float:
+    height = max(0.0, math.cos((time.hour - 12.8) / 17 * math.pi))
+    return height * height * (0.45 + 0.45 / (1 + math.exp(-2 * cloud)))
+
+
+def write(area: Path) -> None:
+    # Wind has a part that all areas of a case share.
+    weather = wander(random.Random(area.parents[1].name), 30)
+    rng = random.Random(area.as_posix())
+    demand, gusts, clouds = wander(rng, 20), wander(rng, 12), wander(rng, 16)
+    with (area / "profiles.csv").open("w", newline="") as file:
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(["time", "load", "wind", "solar"])
+        for hour in range(HOURS):
+            time = START + timedelta(hours=hour)
+            wind = 0.9 / (1 + math.exp(1.3 - 0.8 * weather[hour] - 0.5 * gusts[hour]))
+            factors = [load(time, demand[hour]), wind, solar(time, clouds[hour])]
+            table.writerow([time.isoformat(timespec="minutes"), *(f"{x:.4f}" for x in factors)])
+
+
+if __name__ == "__main__":
+    for folder in sorted(Path("examples").glob("*/areas/*")):
+        write(folder)

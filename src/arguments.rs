@@ -1,0 +1,176 @@
+//! The command line.
+
+use std::num::NonZero;
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand};
+use jiff::civil::Date;
+use tieline_common::market::{Headroom, Overrides, Scheme};
+use tieline_coordinator::{Method, Settings};
+
+/// Day-ahead clearing of HVDC-coupled power systems that share frequency reserve.
+#[derive(Parser)]
+#[command(name = "tieline", version, after_help = "\
+Examples:
+  tieline example two-area case
+  tieline clear case --out results
+  tieline verify case results
+
+Exit status: 0 done; 1 no schedule, or violations found; 2 bad input or usage.")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+    /// Show no progress, and log only errors
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Write a bundled case
+    Example(Example),
+    /// Read a case and report every fault in it
+    Check(Check),
+    /// Clear one or more days
+    #[command(after_help = "\
+Examples:
+  tieline clear case --out results --scheme unilateral --days 7
+  tieline clear market.toml --agent east=http://127.0.0.1:7001 --agent west=http://127.0.0.1:7002 --out results")]
+    Clear(Clear),
+    /// Serve one area to a coordinator
+    #[command(after_help = "\
+Example:
+  tieline agent case/areas/east --market case/market.toml --listen 127.0.0.1:7001 --out results")]
+    Agent(Agent),
+}
+
+#[derive(Args)]
+pub struct Example {
+    #[arg(value_parser = PossibleValuesParser::new(crate::commands::EXAMPLES))]
+    pub name: String,
+    /// The folder to write it to
+    pub dir: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// The case's folder
+    pub case: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Clear {
+    /// The case's folder or, with --agent, the market file
+    pub case: PathBuf,
+    /// The folder for the results
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// A running agent; give one for each area
+    #[arg(long = "agent", value_name = "NAME=URL", value_parser = name_and_url)]
+    pub agents: Vec<(String, String)>,
+    /// Replace the market's scheme, for every pair of areas
+    #[arg(long, value_parser = spelled::<Scheme>(["no-limits", "no-spc", "unilateral", "bilateral"]))]
+    pub scheme: Option<Scheme>,
+    /// Start from the state in which the results in --out ended; with --agent, each agent's own
+    #[arg(long = "continue")]
+    pub continued: bool,
+    /// Start from the state in which these results ended
+    #[arg(long, value_name = "RESULTS", conflicts_with = "agents")]
+    pub start_from: Option<PathBuf>,
+    /// Print the summary as JSON instead of a table
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub search: Search,
+}
+
+/// The flags of every command that clears.
+#[derive(Args)]
+pub struct Search {
+    /// The first delivery day, in the market's time zone [default: the first whole day of the profiles]
+    #[arg(long, value_name = "YYYY-MM-DD")]
+    day: Option<Date>,
+    /// How many days to clear in turn
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    days: u32,
+    /// Replace the market's rule for the room that a supporting link keeps free
+    #[arg(long, value_parser = spelled::<Headroom>(["peak", "share"]))]
+    converter_headroom: Option<Headroom>,
+    /// Replace the market's length of a reserve block
+    #[arg(long, value_name = "HOURS", value_parser = clap::value_parser!(u32).range(1..=24))]
+    reserve_block_hours: Option<u32>,
+    /// Optimise this many hours beyond each day, without delivering them
+    #[arg(long, value_name = "HOURS", default_value_t = 0, value_parser = clap::value_parser!(u32).range(0..=168))]
+    look_ahead_hours: u32,
+    #[arg(long, default_value = "decomposed", value_parser = PossibleValuesParser::new(["decomposed", "central"]).map(method))]
+    method: Method,
+    /// Stop once (cost - lower bound) / cost is this small
+    #[arg(long, default_value_t = Settings::default().gap, value_parser = fraction, allow_negative_numbers = true)]
+    gap: f64,
+    /// Wall clock per day; the best schedule so far is written
+    #[arg(long, value_name = "SECONDS", default_value_t = Settings::default().time_limit, value_parser = seconds, allow_negative_numbers = true)]
+    time_limit: f64,
+    /// Stop after this many passes of improving and proving; unlike a time limit, this repeats exactly
+    #[arg(long, value_name = "PASSES")]
+    work_limit: Option<u32>,
+    /// How many solvers may run at once [default: one per core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZero<usize>>,
+}
+
+impl Search {
+    pub fn settings(&self, scheme: Option<Scheme>) -> Settings {
+        let mut settings = Settings::default();
+        settings.first_day = self.day;
+        settings.days = self.days;
+        settings.overrides = Overrides { scheme, converter_headroom: self.converter_headroom, reserve_block_hours: self.reserve_block_hours };
+        settings.look_ahead_hours = self.look_ahead_hours;
+        settings.method = self.method;
+        settings.gap = self.gap;
+        settings.time_limit = self.time_limit;
+        settings.work_limit = self.work_limit;
+        settings
+    }
+}
+
+#[derive(Args)]
+pub struct Agent {
+    /// The area's folder
+    pub area_dir: PathBuf,
+    /// The market file
+    #[arg(long, value_name = "FILE", env = "TIELINE_MARKET")]
+    pub market: PathBuf,
+    /// The address to serve on; port 0 takes a free one
+    #[arg(long, value_name = "ADDR", env = "TIELINE_LISTEN")]
+    pub listen: String,
+    /// The area's results go to areas/NAME in this folder
+    #[arg(long, value_name = "DIR", env = "TIELINE_OUT")]
+    pub out: PathBuf,
+    /// How many solvers may run at once [default: one per core]
+    #[arg(long, value_name = "N", env = "TIELINE_THREADS")]
+    pub threads: Option<NonZero<usize>>,
+}
+
+fn spelled<T>(names: impl IntoIterator<Item = &'static str>) -> impl TypedValueParser<Value = T>
+where
+    T: std::str::FromStr<Err: std::error::Error + Send + Sync + 'static> + Clone + Send + Sync + 'static,
+{
+    PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
+}
+
+fn method(name: String) -> Method {
+    if name == "central" { Method::Central } else { Method::Decomposed }
+}
+
+fn name_and_url(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=').map(|(name, url)| (name.into(), url.into())).ok_or("write it as NAME=URL, such as east=http://127.0.0.1:7001")
+}
+
+fn fraction(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|gap| (0.0..=1.0).contains(gap)).ok_or("it is a fraction from 0 to 1, such as 0.001 for 0.1%")
+}
+
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|&seconds: &f64| seconds > 0.0 && seconds.is_finite()).ok_or("it is a positive number of seconds")
+}

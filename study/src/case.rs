@@ -1,0 +1,60 @@
+//! A whole case: the market and every area's data.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use tieline_area_agent::data::Area;
+use tieline_area_agent::results::area_folder;
+use tieline_common::calendar::Horizon;
+use tieline_common::input::{Fault, Faults, Findings};
+use tieline_common::market::Market;
+use tieline_coordinator::{ClearError, Settings, first_whole_day, plan_days};
+
+#[derive(Debug, Clone)]
+pub struct Case {
+    pub(crate) folder: PathBuf,
+    pub market: Market,
+    /// In the market's order.
+    pub areas: Vec<Arc<Area>>,
+}
+
+impl Case {
+    /// The market file that `path` is, or holds.
+    pub fn market_file(path: &Path) -> PathBuf {
+        if path.is_file() { path.to_owned() } else { path.join("market.toml") }
+    }
+
+    /// Reads a case from its folder or its market file, and reports every fault in it.
+    pub fn read(path: &Path) -> Result<Self, Faults> {
+        let file = Self::market_file(path);
+        let folder = file.parent().unwrap_or(path).to_owned();
+        Findings::collect(|findings| {
+            let market = Market::read_noting(&file, findings)?;
+            let read = |name: &String| {
+                let own = area_folder(&folder, name);
+                if !own.is_dir() {
+                    findings.add(Fault::in_file(&own, format!("the market has an area {name:?}, but there is no such folder")));
+                    return None;
+                }
+                findings.absorb(Area::read(&own, &market, Some(name))).map(Arc::new)
+            };
+            let areas: Vec<Option<Arc<Area>>> = market.areas.iter().map(read).collect();
+            Some(Self { areas: areas.into_iter().collect::<Option<_>>()?, market, folder })
+        })
+    }
+
+    /// The horizons of a run's days, all of which the profiles cover.
+    pub fn horizons(&self, settings: &Settings) -> Result<Vec<Horizon>, ClearError> {
+        let spans: Vec<_> = self.areas.iter().map(|area| area.profiles.span()).collect();
+        let first = settings.first_day.or_else(|| first_whole_day(&self.market, &spans));
+        let days = std::iter::successors(first, |day| day.tomorrow().ok()).take(settings.days as usize);
+        // Here the data is at hand, so the fault can name its file.
+        for horizon in days.map_while(|day| Horizon::new(&self.market, day, 0).ok()) {
+            let faults: Vec<Fault> = self.areas.iter().filter_map(|area| area.profiles.require_cover(&horizon).err()).collect();
+            if !faults.is_empty() {
+                return Err(Faults(faults).into());
+            }
+        }
+        plan_days(&self.market, settings, &spans)
+    }
+}

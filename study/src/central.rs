@@ -1,0 +1,253 @@
+//! The central solve: the same area models joined into one MILP, with every trick of the
+//! decomposed method that applies to it.
+
+use std::sync::{Arc, mpsc};
+
+use tieline_area_agent::data::State;
+use tieline_area_agent::model::Formulation;
+use tieline_area_agent::optimiser::{Lane, Optimiser, OptimiserError};
+use tieline_area_agent::results::Schedule;
+use tieline_common::border::{Border, Day};
+use tieline_common::calendar::Horizon;
+use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Task};
+use tieline_common::output::Files;
+use tieline_common::response::Surroundings;
+use tieline_common::solver::{Span, Stop};
+use tieline_coordinator::{Checked, ClearError, DayOutcome, Phase, Progress, Status, Traffic, dive_step, fix_binary};
+
+use crate::{Case, Run};
+
+const TIGHTENINGS: usize = 8;
+const SEARCH_NODES: u32 = 200;
+/// The share of the gap that a search near the relaxation may leave.
+const SEARCH_TOLERANCE: f64 = 0.2;
+
+pub(crate) struct Cleared {
+    pub outcome: DayOutcome,
+    /// By area.
+    pub files: Vec<Files>,
+    pub states: Vec<State>,
+}
+
+struct Incumbent {
+    plan: Plan,
+    schedules: Vec<Schedule>,
+    checked: Checked,
+}
+
+struct Central<'a> {
+    optimiser: Arc<Optimiser>,
+    day: &'a Day,
+    progress: &'a Progress,
+    stop: Stop,
+    lane: Lane,
+    tolerance: f64,
+    best: Option<Incumbent>,
+    bound: f64,
+}
+
+pub(crate) fn day(case: &Case, run: &Run, horizon: Horizon) -> Day {
+    let market = case.market.with(run.settings.overrides);
+    let border = Border::new(&market, &horizon, case.areas.iter().map(|area| area.disclosure()).collect());
+    Day { market, horizon, border }
+}
+
+pub(crate) fn clear(case: &Case, horizon: Horizon, states: Vec<State>, run: &Run) -> Result<Cleared, ClearError> {
+    let (progress, stop) = (Progress::begin(horizon.day(), run.observer.clone()), run.settings.search_stop(&run.stop));
+    let day = day(case, run, horizon);
+    let optimiser = Arc::new(Optimiser::new(Formulation::new(day.clone(), case.areas.iter().cloned().zip(states).collect())));
+    let mut central = Central { optimiser, day: &day, progress: &progress, stop, lane: Lane::default(), tolerance: 0.0, best: None, bound: f64::NEG_INFINITY };
+    let failed = |error: OptimiserError| ClearError::Solver(error.to_string());
+    let status = central.search(run).map_err(failed)?;
+    let Some(Incumbent { plan, schedules, checked }) = central.best.take() else {
+        return Err(match status {
+            Status::Stalled => {
+                let shortfalls = central.optimiser.explain(&central.offers(None), &Stop::default().within(60.0)).map_err(failed)?;
+                ClearError::short(&day, "even with the areas helping each other,", shortfalls)
+            }
+            _ => ClearError::stopped_early(&day, run.stop.is_cancelled()),
+        });
+    };
+    let pricing = central.offers(Some(&plan));
+    let files = schedules.iter().map(|schedule| schedule.files(&checked.surroundings, &pricing)).collect::<Result<_, _>>().map_err(failed)?;
+    let (bound, wall_seconds, iterations) = (central.bound, progress.seconds(), progress.iterations());
+    let outcome = DayOutcome { day, status, schedule: checked, bound, wall_seconds, iterations, traffic: Traffic::default() };
+    Ok(Cleared { outcome, files, states: schedules.iter().map(Schedule::final_state).collect() })
+}
+
+fn within(spans: &[Span]) -> Vec<Offer> {
+    spans.iter().copied().map(Offer::within).collect()
+}
+
+impl Central<'_> {
+    /// Every term free, but for the binaries of `plan`.
+    fn offers(&self, plan: Option<&Plan>) -> Vec<Offer> {
+        let span = |(at, term): (usize, &tieline_common::border::Term)| plan.filter(|_| term.is_binary()).map_or(term.span, |plan| Span::at(plan.values[at]));
+        self.day.border.terms.iter().enumerate().map(span).map(Offer::within).collect()
+    }
+
+    fn solve(&mut self, task: &Task, offers: &[Offer]) -> Result<Answer, OptimiserError> {
+        self.optimiser.solve(&mut self.lane, task, offers, &self.stop, &mut |_, _| {})
+    }
+
+    fn commit(&self, start: Option<CommitmentId>, reach: u32, seed: u32) -> Task {
+        Task::Commit { effort: Effort { start, tolerance: self.tolerance, max_nodes: Some(SEARCH_NODES), seed }, reach }
+    }
+
+    fn objective(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.checked.objective())
+    }
+
+    fn search(&mut self, run: &Run) -> Result<Status, OptimiserError> {
+        let (free, gap) = (self.offers(None), run.settings.gap);
+        let relaxed = self.solve(&Task::Relax, &free)?;
+        self.bound = relaxed.bound;
+        self.progress.proved(Phase::Price, self.bound);
+        let Some(proposal) = relaxed.proposal else { return Ok(Status::of_stop(&self.stop).unwrap_or(Status::Stalled)) };
+        self.tolerance = SEARCH_TOLERANCE * gap.min(2e-3) * proposal.cost.abs();
+        let chosen = self.dive(proposal.values)?;
+        let first = self.solve(&self.commit(None, 0, 0), &chosen)?;
+        self.adopt(&first, Phase::Commit)?;
+
+        let (mut passes, mut improving) = (0, self.best.is_some());
+        loop {
+            let enough = self.best.as_ref().map(|best| best.checked.sufficient_bound(gap));
+            if enough.is_some_and(|enough| self.bound >= enough) {
+                return Ok(Status::Converged);
+            } else if let Some(status) = Status::of_stop(&self.stop) {
+                return Ok(status);
+            } else if enough.is_some() && run.settings.work_limit.is_some_and(|limit| passes >= limit) {
+                return Ok(Status::WorkLimit);
+            }
+            passes += 1;
+            let before = (self.objective(), self.bound);
+            if improving {
+                self.improve(passes)?;
+                improving = self.objective() < before.0 - self.tolerance.max(1e-6);
+            } else {
+                let nodes = run.settings.work_limit.and_then(|_| 8u32.checked_pow(passes)?.checked_mul(SEARCH_NODES));
+                self.prove(enough, nodes, run)?;
+                let stuck = before == (self.objective(), self.bound) && nodes.is_none() && !self.stop.is_due();
+                if stuck || self.bound == f64::INFINITY {
+                    return Ok(Status::Stalled);
+                }
+            }
+        }
+    }
+
+    /// Offers that fix the border's binaries near the relaxation's `values`; free ones if that fails.
+    fn dive(&mut self, mut values: Vec<f64>) -> Result<Vec<Offer>, OptimiserError> {
+        let mut spans: Vec<Span> = self.day.border.terms.iter().map(|term| term.span).collect();
+        loop {
+            let step = dive_step(self.day, &spans, &values);
+            if step.is_empty() {
+                return Ok(within(&spans));
+            }
+            for (term, on) in step {
+                if !spans[term].is_point() {
+                    fix_binary(self.day, &mut spans, term, on);
+                }
+            }
+            self.progress.round(Phase::Choose, None);
+            let Some(proposal) = self.solve(&Task::Relax, &within(&spans))?.proposal else { return Ok(self.offers(None)) };
+            values = proposal.values;
+        }
+    }
+
+    /// Two searches at once: one keeps the border's binaries, the other may change them.
+    fn improve(&mut self, seed: u32) -> Result<(), OptimiserError> {
+        let plan = self.best.as_ref().map(|best| &best.plan);
+        let (task, kept, free) = (self.commit(plan.map(|plan| plan.commitment), 1, seed), self.offers(plan), self.offers(None));
+        let (optimiser, stop, lane) = (&self.optimiser, &self.stop, &mut self.lane);
+        let (near, wide) = std::thread::scope(|scope| {
+            let wide = scope.spawn(|| optimiser.solve(&mut Lane::default(), &task, &free, stop, &mut |_, _| {}));
+            let near = optimiser.solve(lane, &task, &kept, stop, &mut |_, _| {});
+            if let Some(proposal) = near.as_ref().ok().and_then(|answer| answer.proposal.as_ref()) {
+                show(optimiser, self.progress, proposal.commitment);
+            }
+            (near, joined(wide))
+        });
+        [near?, wide?].iter().try_for_each(|answer| self.adopt(answer, Phase::Improve))
+    }
+
+    /// Branch and bound, with ever new searches beside it. What those find depends on how long the
+    /// proof took, so it counts only if the clock ends the run anyway.
+    fn prove(&mut self, enough: Option<f64>, max_nodes: Option<u32>, run: &Run) -> Result<(), OptimiserError> {
+        let plan = self.best.as_ref().map(|best| &best.plan);
+        let (start, kept, free) = (plan.map(|plan| plan.commitment), self.offers(plan), self.offers(None));
+        let tolerance = 0.99 * enough.map_or(self.tolerance, |enough| self.objective() - enough);
+        let task = Task::Prove { effort: Effort { start, tolerance, max_nodes, seed: 0 }, enough };
+        let (optimiser, stop, progress) = (&self.optimiser, &self.stop, self.progress);
+        let (beside, effort) = (stop.child(), Effort { start, tolerance: self.tolerance, max_nodes: Some(SEARCH_NODES), seed: 0 });
+        let (found, news) = mpsc::channel();
+        let (proof, searched) = std::thread::scope(|scope| {
+            scope.spawn(move || news.into_iter().for_each(|id| show(optimiser, progress, Some(id))));
+            let proof = scope.spawn(|| {
+                let proof = optimiser.solve(&mut Lane::default(), &task, &free, stop, &mut move |_, id| found.send(id).unwrap_or(()));
+                beside.cancel();
+                proof
+            });
+            let (mut effort, mut searched) = (effort, None);
+            while start.is_some() && !beside.is_due() && run.threads.is_none_or(|threads| threads.get() > 1) {
+                effort.seed += 1;
+                let answer = optimiser.solve(&mut self.lane, &Task::Commit { effort, reach: 2 }, &kept, &beside, &mut |_, _| {});
+                let Some((id, answer)) = answer.ok().and_then(|answer| Some((answer.proposal.as_ref()?.commitment?, answer))) else { break };
+                if effort.start.replace(id) != Some(id) {
+                    show(optimiser, progress, Some(id));
+                    searched = Some(answer);
+                }
+            }
+            (joined(proof), searched)
+        });
+        let proof = proof?;
+        self.bound = self.bound.max(proof.bound);
+        self.adopt(&proof, Phase::Prove)?;
+        self.progress.proved(Phase::Prove, self.bound);
+        searched.filter(|_| self.stop.is_due()).map_or(Ok(()), |answer| self.adopt(&answer, Phase::Improve))
+    }
+
+    /// Makes an answer's commitment the best one if it is still the cheapest once it is secure.
+    fn adopt(&mut self, answer: &Answer, phase: Phase) -> Result<(), OptimiserError> {
+        let mut candidate = answer.proposal.as_ref().and_then(|proposal| proposal.commitment);
+        for _ in 0..TIGHTENINGS {
+            let Some(commitment) = candidate else { break };
+            let Some(trial) = check(&self.optimiser, commitment)?.filter(|trial| trial.checked.objective() < self.objective()) else { break };
+            let insecure = trial.checked.insecure(self.day);
+            if insecure.is_empty() {
+                self.progress.found(phase, trial.checked.objective());
+                self.best = Some(trial);
+                break;
+            }
+            insecure.into_iter().for_each(|area| trial.schedules[area].tighten(&trial.checked.nadirs_hz[area], &trial.checked.surroundings));
+            let tightened = self.solve(&self.commit(Some(commitment), 1, 0), &self.offers(None))?;
+            candidate = tightened.proposal.and_then(|proposal| proposal.commitment);
+        }
+        Ok(())
+    }
+}
+
+fn joined<T>(thread: std::thread::ScopedJoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// Dispatches and simulates a commitment.
+fn check(optimiser: &Arc<Optimiser>, commitment: CommitmentId) -> Result<Option<Incumbent>, OptimiserError> {
+    let day = optimiser.formulation().day();
+    let free: Vec<Offer> = day.border.terms.iter().map(|term| Offer::within(term.span)).collect();
+    let answer = optimiser.solve(&mut Lane::default(), &Task::Dispatch(commitment), &free, &Stop::default(), &mut |_, _| {})?;
+    let Some(proposal) = answer.proposal else { return Ok(None) };
+    let plan = Plan { commitment, values: proposal.values };
+    let schedules = Schedule::of(optimiser, &plan)?;
+    let assessments: Vec<_> = schedules.iter().map(Schedule::assess).collect();
+    let surroundings = Surroundings::new(day, assessments.iter().map(|area| area.response.clone()).collect(), &plan.values);
+    let nadirs_hz = schedules.iter().map(|schedule| schedule.nadirs_hz(&surroundings)).collect();
+    Ok(Some(Incumbent { plan, schedules, checked: Checked { assessments, surroundings, nadirs_hz } }))
+}
+
+/// Notes a commitment's cost as soon as it is known, if it could be published.
+fn show(optimiser: &Arc<Optimiser>, progress: &Progress, commitment: Option<CommitmentId>) {
+    let trial = commitment.and_then(|commitment| check(optimiser, commitment).ok().flatten());
+    if let Some(trial) = trial.filter(|trial| trial.checked.insecure(optimiser.formulation().day()).is_empty()) {
+        progress.found(Phase::Improve, trial.checked.objective());
+    }
+}
