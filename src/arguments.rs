@@ -11,13 +11,17 @@ use tieline_coordinator::{Method, Settings};
 
 /// Day-ahead clearing of HVDC-coupled power systems that share frequency reserve.
 #[derive(Parser)]
-#[command(name = "tieline", version, after_help = "\
+#[command(
+    name = "tieline",
+    version,
+    after_help = "\
 Examples:
   tieline example two-area case
   tieline clear case --out results
   tieline verify case results
 
-Exit status: 0 done; 1 no schedule, or violations found; 2 bad input or usage.")]
+Exit status: 0 done; 1 no schedule, or violations found; 2 bad input or usage."
+)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -43,6 +47,57 @@ Examples:
 Example:
   tieline agent case/areas/east --market case/market.toml --listen 127.0.0.1:7001 --out results")]
     Agent(Agent),
+    /// Check a schedule from its files alone, and simulate every event in every period
+    Verify(Verify),
+    /// Write the frequency traces of one period and event
+    #[command(after_help = "\
+Example:
+  tieline simulate case results --time 2017-07-01T04:00 --event incident:east --out traces.csv")]
+    Simulate(Simulate),
+    /// Clear under all four schemes and tabulate the market outcome
+    Compare(Compare),
+}
+
+#[derive(Args)]
+pub struct Verify {
+    /// The case's folder
+    pub case: PathBuf,
+    /// The results' folder
+    pub results: PathBuf,
+    /// Also fail on frequency limits that are passed after a pole's loss or under no-limits
+    #[arg(long)]
+    pub strict: bool,
+    /// Print the findings as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    /// The case's folder
+    pub case: PathBuf,
+    /// The results' folder
+    pub results: PathBuf,
+    /// A time within the period; a bare HH:MM is on the first day [default: the worst period]
+    #[arg(long)]
+    pub time: Option<String>,
+    /// incident:AREA or pole:LINK [default: the worst event]
+    #[arg(long)]
+    pub event: Option<String>,
+    /// Write the traces to this CSV file and print their extremes, instead of printing the traces
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// The case's folder
+    pub case: PathBuf,
+    /// The folder for compare.csv and for each scheme's results
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    pub search: Search,
 }
 
 #[derive(Args)]
@@ -124,7 +179,11 @@ impl Search {
         let mut settings = Settings::default();
         settings.first_day = self.day;
         settings.days = self.days;
-        settings.overrides = Overrides { scheme, converter_headroom: self.converter_headroom, reserve_block_hours: self.reserve_block_hours };
+        settings.overrides = Overrides {
+            scheme,
+            converter_headroom: self.converter_headroom,
+            reserve_block_hours: self.reserve_block_hours,
+        };
         settings.look_ahead_hours = self.look_ahead_hours;
         settings.method = self.method;
         settings.gap = self.gap;
@@ -164,13 +223,21 @@ fn method(name: String) -> Method {
 }
 
 fn name_and_url(text: &str) -> Result<(String, String), &'static str> {
-    text.split_once('=').map(|(name, url)| (name.into(), url.into())).ok_or("write it as NAME=URL, such as east=http://127.0.0.1:7001")
+    text.split_once('=')
+        .map(|(name, url)| (name.into(), url.into()))
+        .ok_or("write it as NAME=URL, such as east=http://127.0.0.1:7001")
 }
 
 fn fraction(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|gap| (0.0..=1.0).contains(gap)).ok_or("it is a fraction from 0 to 1, such as 0.001 for 0.1%")
+    text.parse()
+        .ok()
+        .filter(|gap| (0.0..=1.0).contains(gap))
+        .ok_or("it is a fraction from 0 to 1, such as 0.001 for 0.1%")
 }
 
 fn seconds(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|&seconds: &f64| seconds > 0.0 && seconds.is_finite()).ok_or("it is a positive number of seconds")
+    text.parse()
+        .ok()
+        .filter(|&seconds: &f64| seconds > 0.0 && seconds.is_finite())
+        .ok_or("it is a positive number of seconds")
 }

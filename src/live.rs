@@ -14,15 +14,30 @@ use crate::tables::{money, percent};
 pub struct Live(ProgressBar);
 
 impl Live {
-    pub fn start(quiet: bool) -> Self {
+    /// The agents' own notices are shown only by a process that is `serving`.
+    pub fn start(quiet: bool, serving: bool) -> Self {
         let terminal = io::stderr().is_terminal();
         let live = Self(if terminal && !quiet { ProgressBar::new_spinner() } else { ProgressBar::hidden() });
-        live.0.set_style(ProgressStyle::with_template("{spinner} {elapsed:>3} {wide_msg}").unwrap_or(ProgressStyle::default_spinner()));
-        let level = if quiet { "error" } else { "warn,tieline=info" };
+        live.0.set_style(
+            ProgressStyle::with_template("{spinner} {elapsed:>3} {wide_msg}")
+                .unwrap_or(ProgressStyle::default_spinner()),
+        );
+        let level = if quiet {
+            "error"
+        } else if serving {
+            "warn,tieline=info,serving=info"
+        } else {
+            "warn,tieline=info"
+        };
         let filter = EnvFilter::try_from_env("TIELINE_LOG").unwrap_or_else(|_| EnvFilter::new(level));
         let colour = terminal && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         let writer = live.clone();
-        tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_ansi(colour).with_writer(move || writer.clone()).init();
+        tracing_subscriber::fmt()
+            .with_env_filter(filter)
+            .with_target(false)
+            .with_ansi(colour)
+            .with_writer(move || writer.clone())
+            .init();
         live
     }
 
@@ -41,7 +56,11 @@ fn describe(now: &Iteration) -> String {
     let mut parts = vec![format!("{} {:<8} round {}", now.day, now.phase.name(), now.round)];
     parts.extend(now.best_cost.map(|cost| format!("cost {}", money(cost))));
     parts.extend(now.lower_bound.map(|bound| format!("bound {}", money(bound))));
-    parts.extend(now.best_cost.zip(now.lower_bound).map(|(cost, bound)| format!("gap {}", percent((cost - bound) / cost.abs().max(1.0)))));
+    parts.extend(
+        now.best_cost
+            .zip(now.lower_bound)
+            .map(|(cost, bound)| format!("gap {}", percent((cost - bound) / cost.abs().max(1.0)))),
+    );
     parts.extend(now.mismatch_mw.map(|mw| format!("mismatch {mw:.1} MW")));
     parts.join("  ")
 }

@@ -23,7 +23,7 @@ const BAD_INPUT: u8 = 2;
 #[tokio::main(flavor = "multi_thread", worker_threads = 2)]
 async fn main() -> ExitCode {
     let arguments = Arguments::parse();
-    let live = Live::start(arguments.quiet);
+    let live = Live::start(arguments.quiet, matches!(arguments.command, Command::Agent(_)));
     let outcome = run(arguments.command, &live).await;
     live.finish();
     match outcome {
@@ -43,6 +43,9 @@ async fn run(command: Command, live: &Live) -> Result<bool, ClearError> {
         Command::Check(arguments) => commands::check(&arguments)?,
         Command::Clear(arguments) => commands::clear(arguments, live).await?,
         Command::Agent(arguments) => commands::agent(arguments).await?,
+        Command::Verify(arguments) => return commands::verify(&arguments),
+        Command::Simulate(arguments) => commands::simulate(&arguments)?,
+        Command::Compare(arguments) => commands::compare(arguments, live).await?,
     }
     Ok(true)
 }

@@ -26,13 +26,19 @@ pub fn table(header: &[&str], text_columns: usize, rows: impl IntoIterator<Item 
     let mut table = Table::new();
     table.load_preset(presets::NOTHING).set_header(header.to_vec()).add_rows(rows);
     for (at, column) in table.column_iter_mut().enumerate() {
-        column.set_padding((0, 2)).set_cell_alignment(if at < text_columns { CellAlignment::Left } else { CellAlignment::Right });
+        column.set_padding((0, 2)).set_cell_alignment(if at < text_columns {
+            CellAlignment::Left
+        } else {
+            CellAlignment::Right
+        });
     }
     table.trim_fmt()
 }
 
 fn area_row((name, area): (&String, &AreaSummary)) -> Vec<String> {
-    let against = |worst: Option<f64>, limit: f64| format!("{} / {limit}", worst.map_or("unbounded".into(), |worst| format!("{worst:.3}")));
+    let against = |worst: Option<f64>, limit: f64| {
+        format!("{} / {limit}", worst.map_or("unbounded".into(), |worst| format!("{worst:.3}")))
+    };
     let frequency = area.frequency.iter().flat_map(|f| {
         [
             money(f.reserve_mw),
@@ -46,7 +52,16 @@ fn area_row((name, area): (&String, &AreaSummary)) -> Vec<String> {
 }
 
 pub fn summary(summary: &Summary) -> String {
-    let header = ["\narea", "\ncost", "reserve\ncost", "reserve\nMW", "support\nMW/Hz", "RoCoF Hz/s\nworst / limit", "nadir Hz\nworst / limit", "steady Hz\nworst / limit"];
+    let header = [
+        "\narea",
+        "\ncost",
+        "reserve\ncost",
+        "reserve\nMW",
+        "support\nMW/Hz",
+        "RoCoF Hz/s\nworst / limit",
+        "nadir Hz\nworst / limit",
+        "steady Hz\nworst / limit",
+    ];
     let days = match &summary.days[..] {
         [first, .., last] => format!("{} to {}", first.day, last.day),
         days => days.iter().map(|day| day.day.to_string()).collect(),

@@ -125,7 +125,9 @@ impl Border {
         if scheme == Scheme::Bilateral {
             self.add(Kind::MutualSupport { areas }, blocks, areas, 0.0..1.0);
         }
-        for (supported, supporter, limits) in [(a, b, at_b.nadir_limit_hz / at_a.nadir_limit_hz), (b, a, at_a.nadir_limit_hz / at_b.nadir_limit_hz)] {
+        for (supported, supporter, limits) in
+            [(a, b, at_b.nadir_limit_hz / at_a.nadir_limit_hz), (b, a, at_a.nadir_limit_hz / at_b.nadir_limit_hz)]
+        {
             let holders = [supported, supporter];
             match scheme {
                 Scheme::Unilateral => self.add(Kind::Support { supported, supporter }, blocks, holders, 0.0..1.0),
@@ -148,7 +150,8 @@ impl Border {
 
     /// The terms that `area` holds, in the order of `listed`, or a term that only one of the two has.
     pub fn as_listed(&self, market: &Market, area: usize, listed: &[TermName]) -> Result<Self, TermName> {
-        let mut held: HashMap<TermName, &Term> = self.held_by(area).into_iter().map(|at| (self.terms[at].name(market), &self.terms[at])).collect();
+        let mut held: HashMap<TermName, &Term> =
+            self.held_by(area).into_iter().map(|at| (self.terms[at].name(market), &self.terms[at])).collect();
         let mut border = Self { terms: Vec::new(), disclosures: self.disclosures.clone(), by_period: HashMap::new() };
         for name in listed {
             let Term { kind, periods, holders, span } = held.remove(name).ok_or_else(|| name.clone())?;

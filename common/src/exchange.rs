@@ -73,7 +73,9 @@ impl Offer {
     pub fn charge(&self, value: f64) -> f64 {
         let penalty = self.penalty.as_ref().map_or(0.0, |Penalty { centre, above, below }| {
             let steps = if value > *centre { above } else { below };
-            let walk = |(left, sum): (f64, f64), step: &Step| ((left - step.width).max(0.0), sum + left.min(step.width) * step.slope);
+            let walk = |(left, sum): (f64, f64), step: &Step| {
+                ((left - step.width).max(0.0), sum + left.min(step.width) * step.slope)
+            };
             steps.iter().fold(((value - centre).abs(), 0.0), walk).1
         });
         self.price * value + penalty
@@ -195,8 +197,20 @@ pub struct Costs {
 }
 
 impl Costs {
+    pub fn by_kind(&self) -> [(&'static str, f64); 6] {
+        let Self { energy, startup, shutdown, reserve, lost_load, curtailment } = *self;
+        [
+            ("energy", energy),
+            ("startup", startup),
+            ("shutdown", shutdown),
+            ("reserve", reserve),
+            ("lost_load", lost_load),
+            ("curtailment", curtailment),
+        ]
+    }
+
     pub fn total(&self) -> f64 {
-        self.energy + self.startup + self.shutdown + self.reserve + self.lost_load + self.curtailment
+        self.by_kind().into_iter().map(|(_, amount)| amount).sum()
     }
 }
 

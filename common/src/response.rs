@@ -45,7 +45,8 @@ pub struct Surroundings {
 impl Surroundings {
     /// All areas and links, when the border terms take `values`.
     pub fn new(day: &Day, areas: Vec<Option<Response>>, values: &[f64]) -> Self {
-        let states = |link| (0..day.horizon.delivered()).map(|t| day.border.link_state(&day.market, link, t, values)).collect();
+        let states =
+            |link| (0..day.horizon.delivered()).map(|t| day.border.link_state(&day.market, link, t, values)).collect();
         Self { areas, links: (0..day.market.links.len()).map(states).collect() }
     }
 
@@ -62,7 +63,9 @@ impl Surroundings {
         let links = market.links.iter().zip(&self.links);
         Self {
             areas: self.areas.iter().zip(&near).map(|(response, &near)| response.clone().filter(|_| near)).collect(),
-            links: links.map(|(link, states)| if near[link.from] && near[link.to] { states.clone() } else { Vec::new() }).collect(),
+            links: links
+                .map(|(link, states)| if near[link.from] && near[link.to] { states.clone() } else { Vec::new() })
+                .collect(),
         }
     }
 
@@ -92,7 +95,9 @@ impl Surroundings {
     pub fn taken_back(&self, market: &Market, area: usize, period: usize) -> f64 {
         let by = |neighbour: usize| {
             let links = market.links_at(area).filter(|(_, link)| link.across_from(area) == Some(neighbour));
-            let mutual = |&(link, _): &(usize, _)| self.links[link].get(period).is_some_and(|s| s.supports_from && s.supports_to);
+            let mutual = |&(link, _): &(usize, _)| {
+                self.links[link].get(period).is_some_and(|s| s.supports_from && s.supports_to)
+            };
             let response_mw: f64 = links.filter(mutual).map(|(_, link)| link.response_mw).sum();
             let gains = response_mw / self.nominal_hz(area) * response_mw / self.nominal_hz(neighbour);
             self.stiffness(neighbour, period).filter(|_| gains > 0.0).map_or(0.0, |stiffness| gains / stiffness)

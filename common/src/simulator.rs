@@ -10,7 +10,7 @@ use crate::market::Link;
 
 /// Twice the usual window, so that a slow slide of saturated units shows too.
 pub const DURATION_S: f64 = 60.0;
-const STEP_S: f64 = 0.02;
+const STEP_S: f64 = 0.05;
 /// Anything quicker than this is slowed to it, which bounds the number of steps.
 const QUICKEST_S: f64 = 0.002;
 
@@ -43,7 +43,7 @@ impl Mass {
     fn response_mw(&self, dip: f64, lagged: f64) -> f64 {
         let output = |unit: &Governor| {
             let wanted = unit.gain * (lagged + unit.turbine_fraction * (dip - lagged));
-            wanted.min(unit.room_up_mw).max(-unit.room_down_mw)
+            within(wanted, -unit.room_down_mw, unit.room_up_mw)
         };
         self.governors.iter().map(output).sum()
     }
@@ -111,7 +111,7 @@ impl Converter {
     }
 
     fn output_mw(&self, wanted: f64) -> f64 {
-        wanted.min(self.room_forward_mw).max(-self.room_backward_mw)
+        within(wanted, -self.room_backward_mw, self.room_forward_mw)
     }
 }
 
@@ -148,19 +148,30 @@ impl Instant<'_> {
 
 impl System {
     /// Applies a step loss, in MW by area, and shows every instant to `observe`.
-    pub fn run(&self, losses: &[(usize, f64)], duration_s: f64, mut observe: impl FnMut(Instant)) {
+    pub fn run<'a>(&'a self, losses: &[(usize, f64)], duration_s: f64, mut observe: impl FnMut(Instant)) {
         let moved = self.moved_by(losses);
         let steps = (duration_s / self.step_s(&moved)).ceil() as usize;
         let step = duration_s / steps as f64;
+        let responding = self.converters.iter().enumerate().filter(|(_, c)| c.responds());
+        let converters: Vec<_> = responding.map(|(at, c)| (at, c, 1.0 / c.time_constant_s.max(QUICKEST_S))).collect();
+        let rates = |&(area, mass, gain): &(usize, &'a Mass, f64)| {
+            (
+                area,
+                mass,
+                [1.0 / mass.inertia.max(gain * QUICKEST_S), 1.0 / mass.turbine_time_constant_s.max(QUICKEST_S)],
+            )
+        };
+        let moving = Moving { areas: self.areas.len(), losses, converters, masses: moved.iter().map(rates).collect() };
         let size = 2 * self.areas.len() + self.converters.len();
-        let (mut state, mut trial, mut slope, mut sum) = (vec![0.0; size], vec![0.0; size], vec![0.0; size], vec![0.0; size]);
+        let (mut state, mut trial, mut slope, mut sum) =
+            (vec![0.0; size], vec![0.0; size], vec![0.0; size], vec![0.0; size]);
         observe(Instant { seconds: 0.0, system: self, state: &state });
         for done in 1..=steps {
             // The classical Runge-Kutta method.
             trial.copy_from_slice(&state);
             sum.fill(0.0);
             for (weight, advance) in [(1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)] {
-                self.slopes(&trial, losses, &moved, &mut slope);
+                moving.slopes(&trial, &mut slope);
                 for i in 0..size {
                     sum[i] += weight * slope[i];
                     trial[i] = state[i] + advance * step * slope[i];
@@ -174,10 +185,17 @@ impl System {
     /// Each area's deepest fall and highest rise of frequency after a step loss, in Hz.
     pub fn extremes(&self, losses: &[(usize, f64)]) -> Vec<Extremes> {
         let mut extremes = vec![Extremes::default(); self.areas.len()];
+        let mut recent = vec![[0.0; 2]; self.areas.len()];
         self.run(losses, DURATION_S, |now| {
-            for (area, extremes) in extremes.iter_mut().enumerate() {
-                extremes.fall_hz = extremes.fall_hz.max(now.dip_hz(area));
-                extremes.rise_hz = extremes.rise_hz.max(-now.dip_hz(area));
+            for (area, (extremes, recent)) in extremes.iter_mut().zip(&mut recent).enumerate() {
+                let ([first, middle], last) = (*recent, now.dip_hz(area));
+                *recent = [middle, last];
+                // A turning point between two steps is that of the parabola through three.
+                let turns = (middle - first) * (last - middle) < 0.0;
+                let turn =
+                    if turns { middle - (last - first).powi(2) / (8.0 * (last - 2.0 * middle + first)) } else { last };
+                extremes.fall_hz = extremes.fall_hz.max(last).max(turn);
+                extremes.rise_hz = extremes.rise_hz.max(-last).max(-turn);
             }
         });
         extremes
@@ -211,28 +229,46 @@ impl System {
         let masses = moved.iter().map(|(_, mass, gain)| (mass.inertia / gain).min(mass.turbine_time_constant_s));
         lags.chain(masses).map(|lag| lag.max(QUICKEST_S) / 2.0).fold(STEP_S, f64::min)
     }
+}
 
-    fn slopes(&self, state: &[f64], losses: &[(usize, f64)], moved: &[(usize, &Mass, f64)], slope: &mut [f64]) {
-        let areas = self.areas.len();
+/// The parts of a system that one event moves, with their positions and the inverses of their time constants.
+struct Moving<'a> {
+    areas: usize,
+    losses: &'a [(usize, f64)],
+    converters: Vec<(usize, &'a Converter, f64)>,
+    /// With the inverses of the inertia and of the turbines' time constant.
+    masses: Vec<(usize, &'a Mass, [f64; 2])>,
+}
+
+impl Moving<'_> {
+    fn slopes(&self, state: &[f64], slope: &mut [f64]) {
+        let areas = self.areas;
         // Until the last loop, an area's slot in the lagged half gathers its shortfall of power.
-        slope.fill(0.0);
-        for &(area, loss_mw) in losses {
+        slope[areas..2 * areas].fill(0.0);
+        for &(area, loss_mw) in self.losses {
             slope[areas + area] += loss_mw;
         }
-        for (index, converter) in self.converters.iter().enumerate().filter(|(_, c)| c.responds()) {
-            let wanted = state[2 * areas + index];
+        for &(at, converter, rate) in &self.converters {
+            let wanted = state[2 * areas + at];
             let target = converter.gain_to * state[converter.to] - converter.gain_from * state[converter.from];
-            slope[2 * areas + index] = (target - wanted) / converter.time_constant_s.max(QUICKEST_S);
-            slope[areas + converter.from] += converter.output_mw(wanted);
-            slope[areas + converter.to] -= converter.output_mw(wanted);
+            slope[2 * areas + at] = (target - wanted) * rate;
+            let output_mw = converter.output_mw(wanted);
+            slope[areas + converter.from] += output_mw;
+            slope[areas + converter.to] -= output_mw;
         }
-        for &(area, mass, gain) in moved {
+        for &(area, mass, [acceleration, rate]) in &self.masses {
             let (dip, lagged) = (state[area], state[areas + area]);
-            let shortfall = slope[areas + area] - mass.damping_mw_per_hz * dip - mass.response_mw(dip, lagged);
-            slope[area] = shortfall / mass.inertia.max(gain * QUICKEST_S);
-            slope[areas + area] = (dip - lagged) / mass.turbine_time_constant_s.max(QUICKEST_S);
+            slope[area] =
+                (slope[areas + area] - mass.damping_mw_per_hz * dip - mass.response_mw(dip, lagged)) * acceleration;
+            slope[areas + area] = (dip - lagged) * rate;
         }
     }
+}
+
+/// `value` within its limits. Unlike `min` and `max`, this compiles to two instructions.
+fn within(value: f64, least: f64, most: f64) -> f64 {
+    let value = if value > most { most } else { value };
+    if value < least { least } else { value }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

@@ -6,7 +6,13 @@ use tieline_common::simulator::{Converter, Governor, Mass, System};
 
 const K: f64 = 250.0;
 
-fn area(incident_mw: f64, inertia: f64, damping_mw_per_hz: f64, droop: f64, fast_droop: f64) -> (Frequency, Aggregates) {
+fn area(
+    incident_mw: f64,
+    inertia: f64,
+    damping_mw_per_hz: f64,
+    droop: f64,
+    fast_droop: f64,
+) -> (Frequency, Aggregates) {
     let frequency = Frequency {
         nominal_hz: 50.0,
         rocof_limit_hz_per_s: 1.0,
@@ -39,8 +45,15 @@ fn alone(area: (Frequency, Aggregates)) -> f64 {
 
 /// The dips in A and B and the link's peak after A's incident.
 fn supported(gain_from: f64, room_forward_mw: f64) -> [f64; 3] {
-    let converter =
-        Converter { from: 1, to: 0, gain_from, gain_to: K, time_constant_s: 0.1, room_forward_mw, room_backward_mw: 500.0 };
+    let converter = Converter {
+        from: 1,
+        to: 0,
+        gain_from,
+        gain_to: K,
+        time_constant_s: 0.1,
+        room_forward_mw,
+        room_backward_mw: 500.0,
+    };
     let system = System { areas: vec![mass(a()), mass(b())], converters: vec![converter] };
     let mut peaks = [0.0_f64; 3];
     system.run(&[(0, 550.0)], 30.0, |now| {

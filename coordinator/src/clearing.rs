@@ -25,9 +25,16 @@ pub struct Coordinator {
 
 impl Coordinator {
     /// Meets the agents, given as area and URL, and confirms that all are in the same market.
-    pub async fn connect(market: &Market, agents: &[(String, String)], settings: &Settings) -> Result<Self, ClearError> {
+    pub async fn connect(
+        market: &Market,
+        agents: &[(String, String)],
+        settings: &Settings,
+    ) -> Result<Self, ClearError> {
         if let Some((stranger, _)) = agents.iter().find(|(name, _)| market.area(name).is_none()) {
-            return Err(ClearError::Usage(format!("--agent: {}", unknown("area", stranger, market.areas.iter().map(String::as_str)))));
+            return Err(ClearError::Usage(format!(
+                "--agent: {}",
+                unknown("area", stranger, market.areas.iter().map(String::as_str))
+            )));
         }
         let party = |area: &String| match agents.iter().filter(|(name, _)| name == area).collect::<Vec<_>>()[..] {
             [(_, url)] => Party::new(area, url),
@@ -36,7 +43,10 @@ impl Coordinator {
         };
         let parties = market.areas.iter().map(party).collect::<Result<Vec<_>, _>>()?;
         let descriptions = try_join_all(parties.iter().map(Party::describe)).await?;
-        parties.iter().zip(&descriptions).try_for_each(|(party, description)| confirm(market, &party.name, description))?;
+        parties
+            .iter()
+            .zip(&descriptions)
+            .try_for_each(|(party, description)| confirm(market, &party.name, description))?;
         let now = jiff::Timestamp::now();
         let run = format!("{}-{:09}", now.strftime("%Y%m%dT%H%M%SZ"), now.subsec_nanosecond());
         Ok(Self { market: market.with(settings.overrides), settings: settings.clone(), run, parties, descriptions })
@@ -44,20 +54,32 @@ impl Coordinator {
 
     /// The horizons of the run's days.
     pub fn horizons(&self) -> Result<Vec<Horizon>, ClearError> {
-        plan_days(&self.market, &self.settings, &self.descriptions.iter().map(|agent| agent.profiles.clone()).collect::<Vec<_>>())
+        plan_days(
+            &self.market,
+            &self.settings,
+            &self.descriptions.iter().map(|agent| agent.profiles.clone()).collect::<Vec<_>>(),
+        )
     }
 
     /// Clears one day, and has every agent publish its part.
-    pub async fn clear(&self, horizon: Horizon, continued: bool, stop: &Stop, observer: Observer) -> Result<DayOutcome, ClearError> {
+    pub async fn clear(
+        &self,
+        horizon: Horizon,
+        continued: bool,
+        stop: &Stop,
+        observer: Observer,
+    ) -> Result<DayOutcome, ClearError> {
         let (progress, stop) = (Progress::begin(horizon.day(), observer), self.settings.search_stop(stop));
+        let pricing_stop = Stop::default().within(self.settings.time_limit + 0.5);
         let key = SessionKey { run: self.run.clone(), day: horizon.day() };
-        let border = Border::new(&self.market, &horizon, self.descriptions.iter().map(|agent| agent.disclosure).collect());
+        let border =
+            Border::new(&self.market, &horizon, self.descriptions.iter().map(|agent| agent.disclosure).collect());
         let day = Day { market: self.market.clone(), horizon, border };
         let cleared = async {
             try_join_all((0..self.parties.len()).map(|area| self.open(&day, &key, area, continued))).await?;
             let table = Table::new(&day, &key, &self.parties, &progress);
             let found = search::run(&table, &self.settings, &stop).await?;
-            search::prepare(&table, &found.best).await?;
+            search::prepare(&table, &found.best, pricing_stop).await?;
             try_join_all(self.parties.iter().map(|party| party.publish(&key))).await?;
             Ok::<_, ClearError>((found, table.traffic()))
         }
@@ -65,11 +87,20 @@ impl Coordinator {
         join_all(self.parties.iter().map(|party| party.close(&key))).await;
         let (found, traffic) = cleared?;
         let (wall_seconds, iterations) = (progress.seconds(), progress.iterations());
-        Ok(DayOutcome { day, status: found.status, schedule: found.best.checked, bound: found.bound, wall_seconds, iterations, traffic })
+        Ok(DayOutcome {
+            day,
+            status: found.status,
+            schedule: found.best.checked,
+            bound: found.bound,
+            wall_seconds,
+            iterations,
+            traffic,
+        })
     }
 
     async fn open(&self, day: &Day, key: &SessionKey, area: usize, continued: bool) -> Result<(), ClearError> {
-        let disclosure = |neighbour: usize| Some((self.market.areas[neighbour].clone(), day.border.disclosure(neighbour)?));
+        let disclosure =
+            |neighbour: usize| Some((self.market.areas[neighbour].clone(), day.border.disclosure(neighbour)?));
         let opening = Opening {
             look_ahead_periods: day.horizon.periods() - day.horizon.delivered(),
             overrides: self.settings.overrides,
@@ -79,7 +110,10 @@ impl Coordinator {
         };
         if let Some(term) = opening.terms.iter().find(|term| !self.descriptions[area].term_kinds.contains(&term.kind)) {
             let name = &self.market.areas[area];
-            return Err(ClearError::Usage(format!("this market needs terms of kind {:?}, which the agent of area {name:?} does not know", term.kind)));
+            return Err(ClearError::Usage(format!(
+                "this market needs terms of kind {:?}, which the agent of area {name:?} does not know",
+                term.kind
+            )));
         }
         self.parties[area].open(key, &opening).await
     }
@@ -95,7 +129,18 @@ fn confirm(market: &Market, area: &str, agent: &Description) -> Result<(), Clear
     let differences: String = keys
         .into_iter()
         .filter(|&key| ours.get(key) != agent.market.get(key))
-        .map(|key| format!("\n  {} is {} here and {} there", key.escape_debug(), show(ours.get(key)), show(agent.market.get(key))))
+        .map(|key| {
+            format!(
+                "\n  {} is {} here and {} there",
+                key.escape_debug(),
+                show(ours.get(key)),
+                show(agent.market.get(key))
+            )
+        })
         .collect();
-    if differences.is_empty() { Ok(()) } else { Err(ClearError::Usage(format!("the agent of area {area:?} has another market:{differences}"))) }
+    if differences.is_empty() {
+        Ok(())
+    } else {
+        Err(ClearError::Usage(format!("the agent of area {area:?} has another market:{differences}")))
+    }
 }

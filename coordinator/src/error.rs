@@ -36,9 +36,14 @@ impl ClearError {
     pub fn short(day: &Day, condition: &str, mut shortfalls: Vec<(usize, Shortfall)>) -> Self {
         shortfalls.sort_by_key(|&(area, shortfall)| (shortfall.period, area, shortfall.limit));
         let line = |(area, shortfall): &(usize, Shortfall)| {
-            format!("\n  area {:?} cannot meet, at {}, {shortfall}", day.market.areas[*area], day.horizon.label(shortfall.period))
+            format!(
+                "\n  area {:?} cannot meet, at {}, {shortfall}",
+                day.market.areas[*area],
+                day.horizon.label(shortfall.period)
+            )
         };
-        let mut cause: String = std::iter::once(condition.to_owned()).chain(shortfalls.iter().take(LISTED).map(line)).collect();
+        let mut cause: String =
+            std::iter::once(condition.to_owned()).chain(shortfalls.iter().take(LISTED).map(line)).collect();
         if shortfalls.len() > LISTED {
             cause += &format!("\n  and {} more", shortfalls.len() - LISTED);
         }
@@ -46,7 +51,11 @@ impl ClearError {
     }
 
     pub fn stopped_early(day: &Day, interrupted: bool) -> Self {
-        let cause = if interrupted { "the run was interrupted before it had one" } else { "none was found in time; raise --time-limit" };
+        let cause = if interrupted {
+            "the run was interrupted before it had one"
+        } else {
+            "none was found in time; raise --time-limit"
+        };
         Self::NoSchedule { day: day.horizon.day(), cause: cause.into() }
     }
 }

@@ -77,13 +77,22 @@ impl Checked {
 
     /// The periods in which the area's simulated nadir is over its limit.
     pub fn exposed(&self, area: usize) -> Vec<usize> {
-        let limit_hz = self.assessments[area].response.as_ref().map_or(f64::INFINITY, |response| response.frequency.nadir_limit_hz);
+        let limit_hz = self.assessments[area]
+            .response
+            .as_ref()
+            .map_or(f64::INFINITY, |response| response.frequency.nadir_limit_hz);
         (0..self.nadirs_hz[area].len()).filter(|&t| self.nadirs_hz[area][t] > limit_hz + NADIR_TOLERANCE_HZ).collect()
     }
 
     /// The areas that keep this schedule from being published.
     pub fn insecure(&self, day: &Day) -> Vec<usize> {
         (0..self.assessments.len()).filter(|&area| Self::is_guaranteed(day) && !self.exposed(area).is_empty()).collect()
+    }
+
+    pub fn log_tightening(&self, day: &Day) {
+        for area in self.insecure(day) {
+            tracing::info!(area = day.market.areas[area], "a simulated nadir is over its limit; tightening");
+        }
     }
 }
 

@@ -6,10 +6,14 @@ use std::time::Duration;
 
 use prost::Message;
 use tieline_common::border::Day;
-use tieline_common::exchange::{Answer, Assessment, Description, Offer, Opening, Plan, Question, SessionKey, Shortfall};
+use tieline_common::exchange::{
+    Answer, Assessment, Description, Offer, Opening, Plan, Question, SessionKey, Shortfall,
+};
 use tieline_common::response::Surroundings;
 use tieline_proto::v1::area_agent_client::AreaAgentClient;
-use tieline_proto::{MAX_MESSAGE_BYTES, Malformed, PROTOCOL, v1, write_offers, write_opening, write_question, write_surroundings};
+use tieline_proto::{
+    MAX_MESSAGE_BYTES, Malformed, PROTOCOL, v1, write_offers, write_opening, write_question, write_surroundings,
+};
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Response, Status};
 
@@ -32,7 +36,9 @@ impl Party {
     pub fn new(name: &str, url: &str) -> Result<Self, ClearError> {
         let full = if url.contains("://") { url.to_owned() } else { format!("http://{url}") };
         let endpoint = Endpoint::from_shared(full).ok().filter(|endpoint| endpoint.uri().scheme_str() == Some("http"));
-        let endpoint = endpoint.ok_or_else(|| ClearError::Usage(format!("the address {url:?} of area {name:?} is not like http://host:port")))?;
+        let endpoint = endpoint.ok_or_else(|| {
+            ClearError::Usage(format!("the address {url:?} of area {name:?} is not like http://host:port"))
+        })?;
         let channel = endpoint
             .connect_timeout(PATIENCE)
             .http2_keep_alive_interval(PATIENCE)
@@ -65,10 +71,16 @@ impl Party {
         loop {
             match send(self.client.clone(), request.clone()).await {
                 Ok(response) => {
-                    self.bytes.fetch_add((request.encoded_len() + response.get_ref().encoded_len()) as u64, Ordering::Relaxed);
+                    self.bytes.fetch_add(
+                        (request.encoded_len() + response.get_ref().encoded_len()) as u64,
+                        Ordering::Relaxed,
+                    );
                     return Ok(response.into_inner());
                 }
-                Err(status) if status.code() == Code::Unavailable && failing_since.get_or_insert_with(std::time::Instant::now).elapsed() < PATIENCE => {
+                Err(status)
+                    if status.code() == Code::Unavailable
+                        && failing_since.get_or_insert_with(std::time::Instant::now).elapsed() < PATIENCE =>
+                {
                     tokio::time::sleep(RETRY_AFTER).await;
                 }
                 Err(status) => return Err(status),
@@ -83,7 +95,9 @@ impl Party {
         send: impl Fn(AreaAgentClient<Channel>, Q) -> F,
     ) -> Result<A, Status> {
         let timed = tokio::time::timeout(CALL_LIMIT, self.call(request, send)).await;
-        timed.unwrap_or_else(|_| Err(Status::deadline_exceeded(format!("it gave no answer in {} s", CALL_LIMIT.as_secs()))))
+        timed.unwrap_or_else(|_| {
+            Err(Status::deadline_exceeded(format!("it gave no answer in {} s", CALL_LIMIT.as_secs())))
+        })
     }
 
     fn refused(&self, status: Status) -> ClearError {
@@ -96,13 +110,16 @@ impl Party {
     /// While a day is being set up, a refusal means that the data does not fit the request.
     fn refused_to_start(&self, status: Status) -> ClearError {
         match status.code() {
-            Code::FailedPrecondition | Code::InvalidArgument => ClearError::Usage(format!("area {:?}: {}", self.name, status.message())),
+            Code::FailedPrecondition | Code::InvalidArgument => {
+                ClearError::Usage(format!("area {:?}: {}", self.name, status.message()))
+            }
             _ => self.refused(status),
         }
     }
 
     pub async fn describe(&self) -> Result<Description, ClearError> {
-        let reply = self.brief(v1::DescribeRequest { protocol: PROTOCOL }, |mut c, q| async move { c.describe(q).await }).await;
+        let reply =
+            self.brief(v1::DescribeRequest { protocol: PROTOCOL }, |mut c, q| async move { c.describe(q).await }).await;
         self.checked(reply.map_err(|status| self.refused_to_start(status))?.try_into())
     }
 
@@ -119,9 +136,14 @@ impl Party {
 
     pub async fn explain(&self, day: &Day, key: &SessionKey, offers: &[Offer]) -> Result<Vec<Shortfall>, ClearError> {
         let request = v1::ExplainRequest { session: Some(key.into()), offers: write_offers(offers) };
-        let reply = self.brief(request, |mut c, q| async move { c.explain(q).await }).await.map_err(|status| self.refused(status))?;
+        let reply = self
+            .brief(request, |mut c, q| async move { c.explain(q).await })
+            .await
+            .map_err(|status| self.refused(status))?;
         let shortfall = |wire: v1::Shortfall| {
-            Malformed::unless((wire.period as usize) < day.horizon.periods(), || "a shortfall lies outside the horizon".into())?;
+            Malformed::unless((wire.period as usize) < day.horizon.periods(), || {
+                "a shortfall lies outside the horizon".into()
+            })?;
             Shortfall::try_from(wire)
         };
         self.checked(reply.shortfalls.into_iter().map(shortfall).collect())
@@ -129,31 +151,66 @@ impl Party {
 
     pub async fn assess(&self, day: &Day, key: &SessionKey, plan: &Plan) -> Result<Assessment, ClearError> {
         let request = v1::AssessRequest { session: Some(key.into()), plan: Some(plan.into()) };
-        let reply = self.brief(request, |mut c, q| async move { c.assess(q).await }).await.map_err(|status| self.refused(status))?;
+        let reply = self
+            .brief(request, |mut c, q| async move { c.assess(q).await })
+            .await
+            .map_err(|status| self.refused(status))?;
         if let Some(response) = &reply.response {
             self.checked(Malformed::unless_length("a response", response.periods.len(), day.horizon.delivered()))?;
         }
         self.checked(reply.try_into())
     }
 
-    pub async fn simulate(&self, day: &Day, key: &SessionKey, plan: &Plan, around: &Surroundings, tighten: bool) -> Result<Vec<f64>, ClearError> {
+    pub async fn simulate(
+        &self,
+        day: &Day,
+        key: &SessionKey,
+        plan: &Plan,
+        around: &Surroundings,
+        tighten: bool,
+    ) -> Result<Vec<f64>, ClearError> {
         let surroundings = Some(write_surroundings(&day.market, around));
         let request = v1::SimulateRequest { session: Some(key.into()), plan: Some(plan.into()), surroundings, tighten };
-        let reply = self.brief(request, |mut c, q| async move { c.simulate(q).await }).await.map_err(|status| self.refused(status))?;
+        let reply = self
+            .brief(request, |mut c, q| async move { c.simulate(q).await })
+            .await
+            .map_err(|status| self.refused(status))?;
         let limited = day.market.area(&self.name).and_then(|area| day.border.disclosure(area)).is_some();
-        self.checked(Malformed::unless_length("nadirs_hz", reply.nadirs_hz.len(), if limited { day.horizon.delivered() } else { 0 }))?;
+        self.checked(Malformed::unless_length(
+            "nadirs_hz",
+            reply.nadirs_hz.len(),
+            if limited { day.horizon.delivered() } else { 0 },
+        ))?;
         self.checked(Malformed::unless_finite("nadirs_hz", &reply.nadirs_hz).map(|()| reply.nadirs_hz))
     }
 
-    pub async fn prepare(&self, day: &Day, key: &SessionKey, plan: &Plan, around: &Surroundings, pricing: &[Offer]) -> Result<(), ClearError> {
+    pub async fn prepare(
+        &self,
+        day: &Day,
+        key: &SessionKey,
+        plan: &Plan,
+        around: &Surroundings,
+        pricing: &[Offer],
+    ) -> Result<(), ClearError> {
         let surroundings = Some(write_surroundings(&day.market, around));
-        let request = v1::PrepareRequest { session: Some(key.into()), plan: Some(plan.into()), surroundings, pricing: write_offers(pricing) };
-        self.brief(request, |mut c, q| async move { c.prepare(q).await }).await.map(drop).map_err(|status| self.refused(status))
+        let request = v1::PrepareRequest {
+            session: Some(key.into()),
+            plan: Some(plan.into()),
+            surroundings,
+            pricing: write_offers(pricing),
+        };
+        self.brief(request, |mut c, q| async move { c.prepare(q).await })
+            .await
+            .map(drop)
+            .map_err(|status| self.refused(status))
     }
 
     pub async fn publish(&self, key: &SessionKey) -> Result<(), ClearError> {
         let request = v1::PublishRequest { session: Some(key.into()) };
-        self.brief(request, |mut c, q| async move { c.publish(q).await }).await.map(drop).map_err(|status| self.refused(status))
+        self.brief(request, |mut c, q| async move { c.publish(q).await })
+            .await
+            .map(drop)
+            .map_err(|status| self.refused(status))
     }
 
     /// An agent frees an abandoned session by itself, so this is tried once.

@@ -1,10 +1,12 @@
 //! The public result files: `summary.json`, `links.csv` and `iterations.csv`.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use tieline_common::exchange::{Costs, PlaneLoss};
+use tieline_common::input::Fault;
 use tieline_common::market::{Headroom, Link, Scheme};
 use tieline_common::output::{Csv, Files, figure, flag};
 
@@ -106,7 +108,8 @@ fn worst(values: impl Iterator<Item = f64>) -> Option<f64> {
 
 fn frequency_summary(days: &[DayOutcome], area: usize) -> Option<FrequencySummary> {
     let responses = || days.iter().filter_map(|day| day.schedule.assessments[area].response.as_ref());
-    let periods = || responses().flat_map(|response| response.periods.iter().map(|period| (&response.frequency, period)));
+    let periods =
+        || responses().flat_map(|response| response.periods.iter().map(|period| (&response.frequency, period)));
     let losses = || days.iter().filter_map(|day| day.schedule.assessments[area].plane_loss);
     let limits = responses().next_back()?.frequency;
     Some(FrequencySummary {
@@ -130,8 +133,18 @@ fn area_summaries(days: &[DayOutcome]) -> BTreeMap<String, AreaSummary> {
     let summary = |(area, name): (usize, &String)| {
         let assessments = || days.iter().map(|day| &day.schedule.assessments[area]);
         let costs: Costs = assessments().map(|day| day.costs).sum();
-        let (shed_mwh, curtailed_mwh) = (assessments().map(|day| day.shed_mwh).sum(), assessments().map(|day| day.curtailed_mwh).sum());
-        (name.clone(), AreaSummary { total_cost: costs.total(), costs, shed_mwh, curtailed_mwh, frequency: frequency_summary(days, area) })
+        let (shed_mwh, curtailed_mwh) =
+            (assessments().map(|day| day.shed_mwh).sum(), assessments().map(|day| day.curtailed_mwh).sum());
+        (
+            name.clone(),
+            AreaSummary {
+                total_cost: costs.total(),
+                costs,
+                shed_mwh,
+                curtailed_mwh,
+                frequency: frequency_summary(days, area),
+            },
+        )
     };
     days[0].day.market.areas.iter().enumerate().map(summary).collect()
 }
@@ -163,7 +176,13 @@ impl DayOutcome {
             if market.limits_frequency() && !exposed.is_empty() {
                 let deepest = self.schedule.nadirs_hz[area].iter().copied().fold(0.0, f64::max);
                 let clock = |t: usize| horizon.start(t).strftime("%H:%M").to_string();
-                let run = |run: &[usize]| if let [first, .., last] = *run { format!("{} to {}", clock(first), clock(last)) } else { clock(run[0]) };
+                let run = |run: &[usize]| {
+                    if let [first, .., last] = *run {
+                        format!("{} to {}", clock(first), clock(last))
+                    } else {
+                        clock(run[0])
+                    }
+                };
                 let periods = exposed.chunk_by(|a, b| a + 1 == *b).map(run).collect::<Vec<_>>().join(", ");
                 warnings.push(format!(
                     "{}: share headroom leaves area {name:?} exposed in the periods starting {periods}: its simulated nadir is over the limit and reaches {deepest:.3} Hz",
@@ -189,12 +208,43 @@ impl DayOutcome {
     }
 }
 
+#[derive(Deserialize)]
+struct Versioned {
+    format: u32,
+}
+
 impl Summary {
+    pub fn read(path: &Path) -> Result<Self, Fault> {
+        let bytes = std::fs::read(path).map_err(|error| Fault::in_file(path, format!("cannot be read: {error}")))?;
+        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+        let faulty = |error: serde_json::Error| {
+            let cause = error.to_string();
+            Fault::at(path, error.line(), error.column(), cause.split(" at line ").next().unwrap_or_default())
+        };
+        let Versioned { format } = serde_json::from_slice(bytes).map_err(faulty)?;
+        if format != FORMAT {
+            return Err(Fault::in_file(
+                path,
+                format!("format {format} is not known; this version reads format {FORMAT}"),
+            ));
+        }
+        let summary: Self = serde_json::from_slice(bytes).map_err(faulty)?;
+        if summary.days.is_empty()
+            || !summary.days.windows(2).all(|pair| pair[0].day.tomorrow().ok() == Some(pair[1].day))
+        {
+            return Err(Fault::in_file(path, "days must list one or more consecutive days"));
+        } else if !(1..=24).contains(&summary.settings.reserve_block_hours) {
+            return Err(Fault::in_file(path, "reserve_block_hours must be from 1 to 24"));
+        }
+        Ok(summary)
+    }
+
     /// `outcomes` holds at least one day.
     pub fn new(settings: &Settings, outcomes: &[DayOutcome]) -> Self {
         let market = &outcomes[0].day.market;
         let days: Vec<DaySummary> = outcomes.iter().map(DayOutcome::summary).collect();
-        let (total_cost, lower_bound) = (days.iter().map(|day| day.total_cost).sum(), days.iter().map(|day| day.lower_bound).sum());
+        let (total_cost, lower_bound) =
+            (days.iter().map(|day| day.total_cost).sum(), days.iter().map(|day| day.lower_bound).sum());
         Self {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION").into(),
@@ -229,12 +279,23 @@ impl Summary {
 }
 
 fn links(days: &[DayOutcome]) -> Vec<u8> {
-    let mut table = Csv::new(&["time", "link", "flow_mw", "direction", "supports_from", "supports_to", "headroom_from_mw", "headroom_to_mw"]);
+    let mut table = Csv::new(&[
+        "time",
+        "link",
+        "flow_mw",
+        "direction",
+        "supports_from",
+        "supports_to",
+        "headroom_from_mw",
+        "headroom_to_mw",
+    ]);
     for outcome in days {
         for t in 0..outcome.day.horizon.delivered() {
             for (link, states) in outcome.day.market.links.iter().zip(&outcome.schedule.surroundings.links) {
                 let state = states[t];
-                let held = |supports: bool, area: usize| figure(if supports { outcome.headroom_mw(link, area, t) } else { 0.0 });
+                let held = |supports: bool, area: usize| {
+                    figure(if supports { outcome.headroom_mw(link, area, t) } else { 0.0 })
+                };
                 table.row(&[
                     outcome.day.horizon.label(t),
                     link.name.clone(),
@@ -252,10 +313,15 @@ fn links(days: &[DayOutcome]) -> Vec<u8> {
 }
 
 fn iterations(days: &[DayOutcome]) -> Vec<u8> {
-    let mut table = Csv::new(&["day", "round", "seconds", "phase", "primal_residual", "dual_residual", "best_cost", "lower_bound"]);
+    let mut table =
+        Csv::new(&["day", "round", "seconds", "phase", "primal_residual", "dual_residual", "best_cost", "lower_bound"]);
     for row in days.iter().flat_map(|day| &day.iterations) {
-        let figures = [row.mismatch_mw, row.price_mismatch, row.best_cost, row.lower_bound].map(|value| value.map(figure).unwrap_or_default());
-        table.row(&[[row.day.to_string(), row.round.to_string(), figure(row.seconds), row.phase.name().into()], figures].concat());
+        let figures = [row.mismatch_mw, row.price_mismatch, row.best_cost, row.lower_bound]
+            .map(|value| value.map(figure).unwrap_or_default());
+        table.row(
+            &[[row.day.to_string(), row.round.to_string(), figure(row.seconds), row.phase.name().into()], figures]
+                .concat(),
+        );
     }
     table.into_bytes()
 }
@@ -264,5 +330,9 @@ fn iterations(days: &[DayOutcome]) -> Vec<u8> {
 pub fn result_files(summary: &Summary, days: &[DayOutcome]) -> Files {
     let mut json = serde_json::to_vec_pretty(summary).expect("a summary has only text for keys");
     json.push(b'\n');
-    Files(vec![("links.csv".into(), links(days)), ("iterations.csv".into(), iterations(days)), ("summary.json".into(), json)])
+    Files(vec![
+        ("links.csv".into(), links(days)),
+        ("iterations.csv".into(), iterations(days)),
+        ("summary.json".into(), json),
+    ])
 }

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use jiff::{SignedDuration, Timestamp};
 use jiff::civil::Date;
+use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use tieline_common::calendar::{Horizon, rfc3339};
 use tieline_common::market::{Market, Overrides};
@@ -70,19 +70,31 @@ pub fn first_whole_day(market: &Market, profiles: &[Range<Timestamp>]) -> Option
 }
 
 /// The horizon of each day of a run, given the time that each area's profiles cover.
-pub fn plan_days(market: &Market, settings: &Settings, profiles: &[Range<Timestamp>]) -> Result<Vec<Horizon>, ClearError> {
-    let common = profiles.iter().cloned().reduce(|a, b| a.start.max(b.start)..a.end.min(b.end)).unwrap_or(Timestamp::MIN..Timestamp::MIN);
+pub fn plan_days(
+    market: &Market,
+    settings: &Settings,
+    profiles: &[Range<Timestamp>],
+) -> Result<Vec<Horizon>, ClearError> {
+    let common = profiles
+        .iter()
+        .cloned()
+        .reduce(|a, b| a.start.max(b.start)..a.end.min(b.end))
+        .unwrap_or(Timestamp::MIN..Timestamp::MIN);
     let first = settings.first_day.or_else(|| first_whole_day(market, profiles));
     let days = std::iter::successors(first, |day| day.tomorrow().ok()).take(settings.days as usize);
     let plan = |day: Date| {
-        let horizon = Horizon::looking_ahead(market, day, settings.look_ahead_hours, common.end).map_err(|error| ClearError::Usage(error.to_string()))?;
+        let horizon = Horizon::looking_ahead(market, day, settings.look_ahead_hours, common.end)
+            .map_err(|error| ClearError::Usage(error.to_string()))?;
         let short = |span: &Range<Timestamp>| span.start > horizon.span().start || span.end < horizon.span().end;
         match profiles.iter().position(short) {
             None => Ok(horizon),
             Some(area) => {
-                let [start, end] = [profiles[area].start, profiles[area].end].map(|time| rfc3339(&time.to_zoned(market.timezone.clone())));
+                let [start, end] = [profiles[area].start, profiles[area].end]
+                    .map(|time| rfc3339(&time.to_zoned(market.timezone.clone())));
                 let name = &market.areas[area];
-                Err(ClearError::Usage(format!("day {day} is outside the profiles of area {name:?}, which run from {start} to {end}")))
+                Err(ClearError::Usage(format!(
+                    "day {day} is outside the profiles of area {name:?}, which run from {start} to {end}"
+                )))
             }
         }
     };

@@ -32,9 +32,10 @@ same_fields!(PlaneLoss { mean, worst, scheduled });
 
 impl From<&Response> for v1::Response {
     fn from(Response { frequency, periods }: &Response) -> Self {
-        let period = |&PeriodResponse { aggregates: Aggregates { inertia, droop, fast_droop, support }, reserve_mw }| {
-            v1::PeriodResponse { inertia, droop, fast_droop, support, reserve_mw }
-        };
+        let period =
+            |&PeriodResponse { aggregates: Aggregates { inertia, droop, fast_droop, support }, reserve_mw }| {
+                v1::PeriodResponse { inertia, droop, fast_droop, support, reserve_mw }
+            };
         Self {
             nominal_hz: frequency.nominal_hz,
             rocof_limit_hz_per_s: frequency.rocof_limit_hz_per_s,
@@ -114,11 +115,17 @@ pub fn write_surroundings(market: &Market, surroundings: &Surroundings) -> v1::S
     let links = market.links.iter().zip(&surroundings.links).filter(|(_, states)| !states.is_empty());
     v1::Surroundings {
         areas: areas.filter_map(|(name, response)| Some((name.clone(), response.as_ref()?.into()))).collect(),
-        links: links.map(|(link, states)| (link.name.clone(), v1::LinkStates { periods: states.iter().map(state).collect() })).collect(),
+        links: links
+            .map(|(link, states)| (link.name.clone(), v1::LinkStates { periods: states.iter().map(state).collect() }))
+            .collect(),
     }
 }
 
-pub fn read_surroundings(market: &Market, periods: usize, wire: Option<v1::Surroundings>) -> Result<Surroundings, Malformed> {
+pub fn read_surroundings(
+    market: &Market,
+    periods: usize,
+    wire: Option<v1::Surroundings>,
+) -> Result<Surroundings, Malformed> {
     let mut wire = required("surroundings", wire)?;
     let response = |wire: v1::Response| {
         Malformed::unless_length("a response", wire.periods.len(), periods)?;
@@ -134,7 +141,8 @@ pub fn read_surroundings(market: &Market, periods: usize, wire: Option<v1::Surro
     };
     let areas = market.areas.iter().map(|name| wire.areas.remove(name).map(response).transpose());
     let links = market.links.iter().map(|link| wire.links.remove(&link.name).map_or(Ok(Vec::new()), states));
-    let surroundings = Surroundings { areas: areas.collect::<Result<_, _>>()?, links: links.collect::<Result<_, _>>()? };
+    let surroundings =
+        Surroundings { areas: areas.collect::<Result<_, _>>()?, links: links.collect::<Result<_, _>>()? };
     let stranger = wire.areas.keys().chain(wire.links.keys()).next();
     stranger.map_or(Ok(surroundings), |name| Err(Malformed(format!("{name:?} is no area or link of the market"))))
 }

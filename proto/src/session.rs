@@ -107,7 +107,10 @@ impl TryFrom<v1::OpenRequest> for Opening {
             look_ahead_periods: wire.look_ahead_periods as usize,
             overrides: Overrides {
                 scheme: wire.scheme.map(|text| parsed("scheme", &text)).transpose()?,
-                converter_headroom: wire.converter_headroom.map(|text| parsed("converter_headroom", &text)).transpose()?,
+                converter_headroom: wire
+                    .converter_headroom
+                    .map(|text| parsed("converter_headroom", &text))
+                    .transpose()?,
                 reserve_block_hours: wire.reserve_block_hours,
             },
             neighbours: neighbours.collect::<Result<_, Malformed>>()?,

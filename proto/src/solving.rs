@@ -1,7 +1,8 @@
 //! Questions to an agent's solver, and its answers.
 
 use tieline_common::exchange::{
-    Answer, CommitmentId, Effort, LANES, MAX_STEPS, Offer, Part, Penalty, Plan, Proposal, Question, SessionKey, Step, Task,
+    Answer, CommitmentId, Effort, LANES, MAX_STEPS, Offer, Part, Penalty, Plan, Proposal, Question, SessionKey, Step,
+    Task,
 };
 use tieline_common::solver::Span;
 
@@ -132,7 +133,9 @@ impl TryFrom<v1::SolveResponse> for Answer {
         };
         Malformed::unless_finite("bound", &wire.bound)?;
         non_negative("seconds", &[wire.seconds])?;
-        Malformed::unless(!(wire.infeasible && wire.proposal.is_some()), || "an infeasible task has a proposal".into())?;
+        Malformed::unless(!(wire.infeasible && wire.proposal.is_some()), || {
+            "an infeasible task has a proposal".into()
+        })?;
         Ok(Self {
             proposal: wire.proposal.map(proposal).transpose()?,
             bound: if wire.infeasible { f64::INFINITY } else { wire.bound.unwrap_or(f64::NEG_INFINITY) },
@@ -161,7 +164,9 @@ pub fn check_answer(question: &Question, answer: &Answer) -> Result<(), Malforme
     let within_offers = |values: &[f64]| {
         Malformed::unless_length("values", values.len(), offers.len())?;
         let outside = values.iter().zip(offers).position(|(&value, offer)| !offer.span.contains(value, 1e-6));
-        outside.map_or(Ok(()), |at| Err(Malformed(format!("value {at} is {}, outside the limits that were offered", values[at]))))
+        outside.map_or(Ok(()), |at| {
+            Err(Malformed(format!("value {at} is {}, outside the limits that were offered", values[at])))
+        })
     };
     answer.parts.iter().try_for_each(|part| within_offers(&part.values))?;
     let Some(proposal) = &answer.proposal else { return Ok(()) };
@@ -176,5 +181,7 @@ pub fn check_answer(question: &Question, answer: &Answer) -> Result<(), Malforme
     let steepness: f64 = offers.iter().map(Offer::steepest).sum();
     let slack = 1e-6 * (1.0 + proposal.cost.abs() + charges().map(f64::abs).sum::<f64>()) + 1e-5 * steepness;
     let objective = proposal.cost + charges().sum::<f64>();
-    Malformed::unless(answer.bound <= objective + slack, || format!("its bound {} is above its own solution's {objective}", answer.bound))
+    Malformed::unless(answer.bound <= objective + slack, || {
+        format!("its bound {} is above its own solution's {objective}", answer.bound)
+    })
 }

@@ -12,10 +12,19 @@ use crate::{arguments, tables};
 pub async fn agent(arguments: arguments::Agent) -> Result<(), ClearError> {
     let arguments::Agent { area_dir, market, listen, out, threads } = arguments;
     let market = Market::read(&market)?;
-    let agent = Agent::new(AgentSettings { area_folder: area_dir, market, out: out.clone(), earlier_results: out.clone(), cores: Cores::new(threads) })?;
+    let agent = Agent::new(AgentSettings {
+        area_folder: area_dir,
+        market,
+        out: out.clone(),
+        earlier_results: out.clone(),
+        cores: Cores::new(threads),
+    })?;
     let area = agent.name().to_owned();
     if area_folder(&out, &area).join("area.toml").exists() {
-        return Err(ClearError::Usage(format!("{} holds the area's data, which the results would overwrite; choose another --out", out.display())));
+        return Err(ClearError::Usage(format!(
+            "{} holds the area's data, which the results would overwrite; choose another --out",
+            out.display()
+        )));
     }
     require_writable(&out)?;
     let unusable = |error| ClearError::Usage(format!("cannot listen on {listen:?}: {error}"));

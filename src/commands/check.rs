@@ -17,7 +17,8 @@ pub fn check(arguments: &Check) -> Result<(), ClearError> {
     let row = |area: &Arc<Area>| {
         vec![
             area.name.clone(),
-            whole_days(&case.market, &area.profiles.span()).map_or(String::new(), |(first, last)| format!("{first} to {last}")),
+            whole_days(&case.market, &area.profiles.span())
+                .map_or(String::new(), |(first, last)| format!("{first} to {last}")),
             area.generators.len().to_string(),
             money(area.generators.iter().map(|unit| unit.max_mw).sum()),
             size(&area.renewables),

@@ -3,12 +3,16 @@
 mod agent;
 mod check;
 mod clear;
+mod compare;
 mod example;
+mod verify;
 
 pub use agent::agent;
 pub use check::check;
 pub use clear::clear;
+pub use compare::compare;
 pub use example::{EXAMPLES, example};
+pub use verify::{simulate, verify};
 
 /// Ends at the next SIGINT or SIGTERM.
 async fn termination() {

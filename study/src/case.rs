@@ -33,7 +33,10 @@ impl Case {
             let read = |name: &String| {
                 let own = area_folder(&folder, name);
                 if !own.is_dir() {
-                    findings.add(Fault::in_file(&own, format!("the market has an area {name:?}, but there is no such folder")));
+                    findings.add(Fault::in_file(
+                        &own,
+                        format!("the market has an area {name:?}, but there is no such folder"),
+                    ));
                     return None;
                 }
                 findings.absorb(Area::read(&own, &market, Some(name))).map(Arc::new)
@@ -50,7 +53,8 @@ impl Case {
         let days = std::iter::successors(first, |day| day.tomorrow().ok()).take(settings.days as usize);
         // Here the data is at hand, so the fault can name its file.
         for horizon in days.map_while(|day| Horizon::new(&self.market, day, 0).ok()) {
-            let faults: Vec<Fault> = self.areas.iter().filter_map(|area| area.profiles.require_cover(&horizon).err()).collect();
+            let faults: Vec<Fault> =
+                self.areas.iter().filter_map(|area| area.profiles.require_cover(&horizon).err()).collect();
             if !faults.is_empty() {
                 return Err(Faults(faults).into());
             }

@@ -55,23 +55,39 @@ pub(crate) fn day(case: &Case, run: &Run, horizon: Horizon) -> Day {
 pub(crate) fn clear(case: &Case, horizon: Horizon, states: Vec<State>, run: &Run) -> Result<Cleared, ClearError> {
     let (progress, stop) = (Progress::begin(horizon.day(), run.observer.clone()), run.settings.search_stop(&run.stop));
     let day = day(case, run, horizon);
-    let optimiser = Arc::new(Optimiser::new(Formulation::new(day.clone(), case.areas.iter().cloned().zip(states).collect())));
-    let mut central = Central { optimiser, day: &day, progress: &progress, stop, lane: Lane::default(), tolerance: 0.0, best: None, bound: f64::NEG_INFINITY };
+    let optimiser =
+        Arc::new(Optimiser::new(Formulation::new(day.clone(), case.areas.iter().cloned().zip(states).collect())));
+    let mut central = Central {
+        optimiser,
+        day: &day,
+        progress: &progress,
+        stop,
+        lane: Lane::default(),
+        tolerance: 0.0,
+        best: None,
+        bound: f64::NEG_INFINITY,
+    };
     let failed = |error: OptimiserError| ClearError::Solver(error.to_string());
     let status = central.search(run).map_err(failed)?;
     let Some(Incumbent { plan, schedules, checked }) = central.best.take() else {
         return Err(match status {
             Status::Stalled => {
-                let shortfalls = central.optimiser.explain(&central.offers(None), &Stop::default().within(60.0)).map_err(failed)?;
+                let shortfalls =
+                    central.optimiser.explain(&central.offers(None), &Stop::default().within(60.0)).map_err(failed)?;
                 ClearError::short(&day, "even with the areas helping each other,", shortfalls)
             }
             _ => ClearError::stopped_early(&day, run.stop.is_cancelled()),
         });
     };
     let pricing = central.offers(Some(&plan));
-    let files = schedules.iter().map(|schedule| schedule.files(&checked.surroundings, &pricing)).collect::<Result<_, _>>().map_err(failed)?;
+    let files = schedules
+        .iter()
+        .map(|schedule| schedule.files(&checked.surroundings, &pricing))
+        .collect::<Result<_, _>>()
+        .map_err(failed)?;
     let (bound, wall_seconds, iterations) = (central.bound, progress.seconds(), progress.iterations());
-    let outcome = DayOutcome { day, status, schedule: checked, bound, wall_seconds, iterations, traffic: Traffic::default() };
+    let outcome =
+        DayOutcome { day, status, schedule: checked, bound, wall_seconds, iterations, traffic: Traffic::default() };
     Ok(Cleared { outcome, files, states: schedules.iter().map(Schedule::final_state).collect() })
 }
 
@@ -82,7 +98,9 @@ fn within(spans: &[Span]) -> Vec<Offer> {
 impl Central<'_> {
     /// Every term free, but for the binaries of `plan`.
     fn offers(&self, plan: Option<&Plan>) -> Vec<Offer> {
-        let span = |(at, term): (usize, &tieline_common::border::Term)| plan.filter(|_| term.is_binary()).map_or(term.span, |plan| Span::at(plan.values[at]));
+        let span = |(at, term): (usize, &tieline_common::border::Term)| {
+            plan.filter(|_| term.is_binary()).map_or(term.span, |plan| Span::at(plan.values[at]))
+        };
         self.day.border.terms.iter().enumerate().map(span).map(Offer::within).collect()
     }
 
@@ -103,7 +121,9 @@ impl Central<'_> {
         let relaxed = self.solve(&Task::Relax, &free)?;
         self.bound = relaxed.bound;
         self.progress.proved(Phase::Price, self.bound);
-        let Some(proposal) = relaxed.proposal else { return Ok(Status::of_stop(&self.stop).unwrap_or(Status::Stalled)) };
+        let Some(proposal) = relaxed.proposal else {
+            return Ok(Status::of_stop(&self.stop).unwrap_or(Status::Stalled));
+        };
         self.tolerance = SEARCH_TOLERANCE * gap.min(2e-3) * proposal.cost.abs();
         let chosen = self.dive(proposal.values)?;
         let first = self.solve(&self.commit(None, 0, 0), &chosen)?;
@@ -149,7 +169,9 @@ impl Central<'_> {
                 }
             }
             self.progress.round(Phase::Choose, None);
-            let Some(proposal) = self.solve(&Task::Relax, &within(&spans))?.proposal else { return Ok(self.offers(None)) };
+            let Some(proposal) = self.solve(&Task::Relax, &within(&spans))?.proposal else {
+                return Ok(self.offers(None));
+            };
             values = proposal.values;
         }
     }
@@ -157,7 +179,8 @@ impl Central<'_> {
     /// Two searches at once: one keeps the border's binaries, the other may change them.
     fn improve(&mut self, seed: u32) -> Result<(), OptimiserError> {
         let plan = self.best.as_ref().map(|best| &best.plan);
-        let (task, kept, free) = (self.commit(plan.map(|plan| plan.commitment), 1, seed), self.offers(plan), self.offers(None));
+        let (task, kept, free) =
+            (self.commit(plan.map(|plan| plan.commitment), 1, seed), self.offers(plan), self.offers(None));
         let (optimiser, stop, lane) = (&self.optimiser, &self.stop, &mut self.lane);
         let (near, wide) = std::thread::scope(|scope| {
             let wide = scope.spawn(|| optimiser.solve(&mut Lane::default(), &task, &free, stop, &mut |_, _| {}));
@@ -178,20 +201,27 @@ impl Central<'_> {
         let tolerance = 0.99 * enough.map_or(self.tolerance, |enough| self.objective() - enough);
         let task = Task::Prove { effort: Effort { start, tolerance, max_nodes, seed: 0 }, enough };
         let (optimiser, stop, progress) = (&self.optimiser, &self.stop, self.progress);
-        let (beside, effort) = (stop.child(), Effort { start, tolerance: self.tolerance, max_nodes: Some(SEARCH_NODES), seed: 0 });
+        let (beside, effort) =
+            (stop.child(), Effort { start, tolerance: self.tolerance, max_nodes: Some(SEARCH_NODES), seed: 0 });
         let (found, news) = mpsc::channel();
         let (proof, searched) = std::thread::scope(|scope| {
             scope.spawn(move || news.into_iter().for_each(|id| show(optimiser, progress, Some(id))));
             let proof = scope.spawn(|| {
-                let proof = optimiser.solve(&mut Lane::default(), &task, &free, stop, &mut move |_, id| found.send(id).unwrap_or(()));
+                let proof = optimiser
+                    .solve(&mut Lane::default(), &task, &free, stop, &mut move |_, id| found.send(id).unwrap_or(()));
                 beside.cancel();
                 proof
             });
             let (mut effort, mut searched) = (effort, None);
             while start.is_some() && !beside.is_due() && run.threads.is_none_or(|threads| threads.get() > 1) {
                 effort.seed += 1;
-                let answer = optimiser.solve(&mut self.lane, &Task::Commit { effort, reach: 2 }, &kept, &beside, &mut |_, _| {});
-                let Some((id, answer)) = answer.ok().and_then(|answer| Some((answer.proposal.as_ref()?.commitment?, answer))) else { break };
+                let answer =
+                    optimiser.solve(&mut self.lane, &Task::Commit { effort, reach: 2 }, &kept, &beside, &mut |_, _| {});
+                let Some((id, answer)) =
+                    answer.ok().and_then(|answer| Some((answer.proposal.as_ref()?.commitment?, answer)))
+                else {
+                    break;
+                };
                 if effort.start.replace(id) != Some(id) {
                     show(optimiser, progress, Some(id));
                     searched = Some(answer);
@@ -211,14 +241,21 @@ impl Central<'_> {
         let mut candidate = answer.proposal.as_ref().and_then(|proposal| proposal.commitment);
         for _ in 0..TIGHTENINGS {
             let Some(commitment) = candidate else { break };
-            let Some(trial) = check(&self.optimiser, commitment)?.filter(|trial| trial.checked.objective() < self.objective()) else { break };
+            let Some(trial) =
+                check(&self.optimiser, commitment)?.filter(|trial| trial.checked.objective() < self.objective())
+            else {
+                break;
+            };
             let insecure = trial.checked.insecure(self.day);
             if insecure.is_empty() {
                 self.progress.found(phase, trial.checked.objective());
                 self.best = Some(trial);
                 break;
             }
-            insecure.into_iter().for_each(|area| trial.schedules[area].tighten(&trial.checked.nadirs_hz[area], &trial.checked.surroundings));
+            trial.checked.log_tightening(self.day);
+            insecure.into_iter().for_each(|area| {
+                trial.schedules[area].tighten(&trial.checked.nadirs_hz[area], &trial.checked.surroundings)
+            });
             let tightened = self.solve(&self.commit(Some(commitment), 1, 0), &self.offers(None))?;
             candidate = tightened.proposal.and_then(|proposal| proposal.commitment);
         }
@@ -234,12 +271,14 @@ fn joined<T>(thread: std::thread::ScopedJoinHandle<T>) -> T {
 fn check(optimiser: &Arc<Optimiser>, commitment: CommitmentId) -> Result<Option<Incumbent>, OptimiserError> {
     let day = optimiser.formulation().day();
     let free: Vec<Offer> = day.border.terms.iter().map(|term| Offer::within(term.span)).collect();
-    let answer = optimiser.solve(&mut Lane::default(), &Task::Dispatch(commitment), &free, &Stop::default(), &mut |_, _| {})?;
+    let answer =
+        optimiser.solve(&mut Lane::default(), &Task::Dispatch(commitment), &free, &Stop::default(), &mut |_, _| {})?;
     let Some(proposal) = answer.proposal else { return Ok(None) };
     let plan = Plan { commitment, values: proposal.values };
     let schedules = Schedule::of(optimiser, &plan)?;
     let assessments: Vec<_> = schedules.iter().map(Schedule::assess).collect();
-    let surroundings = Surroundings::new(day, assessments.iter().map(|area| area.response.clone()).collect(), &plan.values);
+    let surroundings =
+        Surroundings::new(day, assessments.iter().map(|area| area.response.clone()).collect(), &plan.values);
     let nadirs_hz = schedules.iter().map(|schedule| schedule.nadirs_hz(&surroundings)).collect();
     Ok(Some(Incumbent { plan, schedules, checked: Checked { assessments, surroundings, nadirs_hz } }))
 }

@@ -34,7 +34,10 @@ impl Embedded {
                 earlier_results: PathBuf::from(earlier_results),
                 cores: cores.clone(),
             })?;
-            let failed = |error| ClearError::Agent { area: name.clone(), cause: format!("it cannot listen on loopback: {error}") };
+            let failed = |error| ClearError::Agent {
+                area: name.clone(),
+                cause: format!("it cannot listen on loopback: {error}"),
+            };
             let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.map_err(failed)?;
             addresses.push((name.clone(), format!("http://{}", listener.local_addr().map_err(failed)?)));
             let serving = agent.clone().serve(listener);

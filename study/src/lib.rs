@@ -5,8 +5,17 @@
 
 mod case;
 mod central;
+mod compare;
 mod embedded;
+mod events;
+mod results;
 mod run;
+mod traces;
+mod verify;
 
 pub use case::Case;
+pub use compare::{Comparison, Figure, Metric, compare};
+pub use results::Results;
 pub use run::Run;
+pub use traces::{Traces, simulate};
+pub use verify::{Finding, Verdict, verify};

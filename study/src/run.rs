@@ -33,7 +33,14 @@ pub struct Run {
 
 impl Run {
     pub fn new(settings: Settings, out: impl Into<PathBuf>) -> Self {
-        Self { settings, out: out.into(), earlier_results: None, threads: None, stop: Stop::default(), observer: Arc::new(|_| {}) }
+        Self {
+            settings,
+            out: out.into(),
+            earlier_results: None,
+            threads: None,
+            stop: Stop::default(),
+            observer: Arc::new(|_| {}),
+        }
     }
 
     /// Clears a case on this machine.
@@ -54,7 +61,9 @@ impl Run {
     /// Clears a market through running agents, given as area and URL.
     pub async fn coordinate(&self, market: &Market, agents: &[(String, String)]) -> Result<Summary, ClearError> {
         if self.settings.method == Method::Central {
-            return Err(ClearError::Usage("--method central needs every area's data, so it cannot be used with --agent".into()));
+            return Err(ClearError::Usage(
+                "--method central needs every area's data, so it cannot be used with --agent".into(),
+            ));
         }
         require_writable(&self.out)?;
         self.clear_through(market, agents, None).await
@@ -64,7 +73,10 @@ impl Run {
     fn require_apart_from(&self, case: &Case) -> Result<(), ClearError> {
         let holds_data = |name: &String| area_folder(&self.out, name).join("area.toml").exists();
         if case.market.areas.iter().any(holds_data) {
-            return Err(ClearError::Usage(format!("{} holds a case, whose files the results would overwrite; choose another --out", self.out.display())));
+            return Err(ClearError::Usage(format!(
+                "{} holds a case, whose files the results would overwrite; choose another --out",
+                self.out.display()
+            )));
         }
         Ok(())
     }
@@ -78,12 +90,20 @@ impl Run {
             return Ok(case.areas.iter().map(|area| area.initial.clone()).collect());
         }
         Findings::collect(|findings| {
-            let stored = case.areas.iter().map(|area| State::stored_in(&area_folder(self.earlier_results(), &area.name), area, horizon.start(0)));
+            let stored = case
+                .areas
+                .iter()
+                .map(|area| State::stored_in(&area_folder(self.earlier_results(), &area.name), area, horizon.start(0)));
             stored.map(|state| findings.absorb(state)).collect::<Vec<_>>().into_iter().collect()
         })
     }
 
-    async fn clear_through(&self, market: &Market, agents: &[(String, String)], embedded: Option<&Embedded>) -> Result<Summary, ClearError> {
+    async fn clear_through(
+        &self,
+        market: &Market,
+        agents: &[(String, String)],
+        embedded: Option<&Embedded>,
+    ) -> Result<Summary, ClearError> {
         let coordinator = Coordinator::connect(market, agents, &self.settings).await?;
         let mut days = Vec::new();
         for horizon in coordinator.horizons()? {
@@ -97,7 +117,12 @@ impl Run {
         Ok(Summary::new(&self.settings, &days))
     }
 
-    async fn clear_centrally(&self, case: &Case, horizons: Vec<Horizon>, mut states: Vec<State>) -> Result<Summary, ClearError> {
+    async fn clear_centrally(
+        &self,
+        case: &Case,
+        horizons: Vec<Horizon>,
+        mut states: Vec<State>,
+    ) -> Result<Summary, ClearError> {
         let (mut days, mut files) = (Vec::new(), vec![Vec::new(); case.areas.len()]);
         for horizon in horizons {
             let (case, run) = (case.clone(), self.clone());
@@ -118,7 +143,9 @@ impl Run {
     fn save(&self, days: &[DayOutcome], areas: Vec<Files>) -> Result<(), ClearError> {
         let mut files = Files::default();
         for (name, own) in days[0].day.market.areas.iter().zip(areas) {
-            own.0.into_iter().for_each(|(file, contents)| files.add(area_folder(Path::new(""), name).join(file), contents));
+            own.0
+                .into_iter()
+                .for_each(|(file, contents)| files.add(area_folder(Path::new(""), name).join(file), contents));
         }
         files.0.extend(result_files(&Summary::new(&self.settings, days), days).0);
         Ok(files.write(&self.out)?)

@@ -68,7 +68,9 @@ pub(super) fn read(
         match market.links.iter().position(|known| known.name == *link.get_ref()) {
             Some(at) if market.links[at].across_from(index).is_some() => drop(terminals.insert(at, position)),
             Some(_) => file.fault(link, format!("link {:?} does not land in this area", link.get_ref())),
-            None => file.fault(link, unknown("link", link.get_ref(), market.links.iter().map(|link| link.name.as_str()))),
+            None => {
+                file.fault(link, unknown("link", link.get_ref(), market.links.iter().map(|link| link.name.as_str())))
+            }
         }
     }
     for (_, link) in market.links_at(index).filter(|(at, _)| !terminals.contains_key(at)) {
@@ -91,8 +93,14 @@ fn frequency(file: &TomlFile, entry: &FrequencyEntry, largest_unit_mw: f64) -> F
         rocof_limit_hz_per_s: file.number("rocof_limit_hz_per_s", &entry.rocof_limit_hz_per_s, Range::Positive),
         nadir_limit_hz: deviation("nadir_limit_hz", &entry.nadir_limit_hz),
         steady_state_limit_hz: deviation("steady_state_limit_hz", &entry.steady_state_limit_hz),
-        incident_mw: file.optional_number("incident_mw", &entry.incident_mw, Range::NonNegative).unwrap_or(largest_unit_mw),
+        incident_mw: file
+            .optional_number("incident_mw", &entry.incident_mw, Range::NonNegative)
+            .unwrap_or(largest_unit_mw),
         damping_mw_per_hz: file.number("damping_mw_per_hz", &entry.damping_mw_per_hz, Range::NonNegative),
-        turbine_time_constant_s: file.number("turbine_time_constant_s", &entry.turbine_time_constant_s, Range::Positive),
+        turbine_time_constant_s: file.number(
+            "turbine_time_constant_s",
+            &entry.turbine_time_constant_s,
+            Range::Positive,
+        ),
     }
 }

@@ -54,7 +54,16 @@ const COLUMNS: Columns = Columns {
         "startup_cost",
         "shutdown_cost",
     ],
-    optional: &["technology", "reserve_cost", "inertia_s", "gain", "droop", "turbine_fraction", "initial_h", "initial_mw"],
+    optional: &[
+        "technology",
+        "reserve_cost",
+        "inertia_s",
+        "gain",
+        "droop",
+        "turbine_fraction",
+        "initial_h",
+        "initial_mw",
+    ],
     open: false,
 };
 

@@ -60,9 +60,15 @@ impl Area {
             let (lines, mut buses) = network::read(&folder.join("lines.csv"), findings);
             let profiles = Profiles::read(&folder.join("profiles.csv"), market, findings);
             let generators = generators::read(&folder.join("generators.csv"), &mut buses, findings);
-            let mut profiled = |file: &str, columns| read_profiled(&folder.join(file), columns, &mut buses, profiles.as_ref(), findings);
+            let mut profiled = |file: &str, columns| {
+                read_profiled(&folder.join(file), columns, &mut buses, profiles.as_ref(), findings)
+            };
             let loads = profiled("loads.csv", LOADS);
-            let renewables = if folder.join("renewables.csv").exists() { profiled("renewables.csv", RENEWABLES) } else { Some(Vec::new()) };
+            let renewables = if folder.join("renewables.csv").exists() {
+                profiled("renewables.csv", RENEWABLES)
+            } else {
+                Some(Vec::new())
+            };
             let largest_mw = generators.iter().flat_map(|(units, _)| units).map(|unit| unit.max_mw).fold(0.0, f64::max);
             let header = area_file::read(&folder.join("area.toml"), market, name, largest_mw, &mut buses, findings)?;
             let (generators, initial) = generators?;

@@ -26,9 +26,10 @@ impl Buses {
     pub fn find(&mut self, name: &str) -> Result<usize, String> {
         match self.positions.get(name) {
             Some(&position) => Ok(position),
-            None if self.closed => {
-                Err(format!("{} (buses are the ends of the lines in lines.csv)", unknown("bus", name, self.names.iter().map(String::as_str))))
-            }
+            None if self.closed => Err(format!(
+                "{} (buses are the ends of the lines in lines.csv)",
+                unknown("bus", name, self.names.iter().map(String::as_str))
+            )),
             None => {
                 self.positions.insert(name.to_owned(), self.names.len());
                 self.names.push(name.to_owned());
@@ -61,7 +62,8 @@ pub(super) fn read(path: &Path, findings: &Findings) -> (Vec<Line>, Buses) {
         if row.text("from_bus") == row.text("to_bus") {
             row.fault("to_bus", format!("a line joins two buses, but both ends are {:?}", row.text("to_bus")));
         }
-        let (reactance_pu, capacity_mw) = (row.number("reactance_pu", Range::Positive), row.number("capacity_mw", Range::NonNegative));
+        let (reactance_pu, capacity_mw) =
+            (row.number("reactance_pu", Range::Positive), row.number("capacity_mw", Range::NonNegative));
         Line { name: row.text("name").to_owned(), from, to, reactance_pu, capacity_mw }
     };
     let lines: Vec<Line> = table.rows().map(line).collect();
@@ -70,7 +72,10 @@ pub(super) fn read(path: &Path, findings: &Findings) -> (Vec<Line>, Buses) {
         let joined = joined_to_first(&lines, buses.names.len());
         if let Some((row, line)) = table.rows().zip(&lines).find(|(_, line)| !joined[line.from]) {
             let (cut, first) = (&buses.names[line.from], &buses.names[0]);
-            row.fault("from_bus", format!("bus {cut:?} is cut off from bus {first:?}, but an area is one synchronous network"));
+            row.fault(
+                "from_bus",
+                format!("bus {cut:?} is cut off from bus {first:?}, but an area is one synchronous network"),
+            );
         }
     }
     (lines, buses)

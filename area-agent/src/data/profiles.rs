@@ -28,7 +28,8 @@ const LONGEST_STEP_S: i64 = 3600;
 impl Profiles {
     pub(super) fn read(path: &Path, market: &Market, findings: &Findings) -> Option<Self> {
         let table = Table::read(path, Columns { required: &["time"], optional: &[], open: true }, findings)?;
-        let names: Vec<String> = table.headers().filter(|name| !name.eq_ignore_ascii_case("time")).map(str::to_owned).collect();
+        let names: Vec<String> =
+            table.headers().filter(|name| !name.eq_ignore_ascii_case("time")).map(str::to_owned).collect();
         let mut seen = HashSet::new();
         let mut rows = Vec::new();
         let mut all_timed = true;
@@ -82,7 +83,8 @@ impl Profiles {
         if !early && horizon.span().end <= self.span.end {
             return Ok(());
         }
-        let [start, end] = [self.span.start, self.span.end].map(|time| rfc3339(&time.to_zoned(horizon.start(0).time_zone().clone())));
+        let [start, end] =
+            [self.span.start, self.span.end].map(|time| rfc3339(&time.to_zoned(horizon.start(0).time_zone().clone())));
         let cause = format!("day {} is outside the profiles, which run from {start} to {end}", horizon.day());
         Err(Fault::at(&self.path, self.lines[usize::from(!early)], "time", cause))
     }
@@ -112,7 +114,10 @@ fn check_spacing(before: Timestamp, time: Timestamp, row: &Row, step_s: i64, zon
         let missing = before + jiff::SignedDuration::from_secs(step_s);
         row.fault("time", format!("gap in the profiles: no row from {} until {}", local(missing), local(time)));
     } else if spacing < step_s {
-        row.fault("time", format!("{} is {spacing} s after the row before it, but other rows are {step_s} s apart", local(time)));
+        row.fault(
+            "time",
+            format!("{} is {spacing} s after the row before it, but other rows are {step_s} s apart", local(time)),
+        );
     }
 }
 
@@ -124,7 +129,10 @@ fn instant(text: &str, zone: &TimeZone, seen: &HashSet<Timestamp>) -> Result<Tim
     let refuse = |_| format!("{text:?} is not a time such as 2017-07-01T00:00+02:00 or 2017-07-01 00:00");
     let candidates = zone.to_ambiguous_timestamp(text.parse::<DateTime>().map_err(refuse)?);
     if matches!(candidates.offset(), AmbiguousOffset::Gap { .. }) {
-        return Err(format!("{text:?} does not exist in {}: the clocks skip it", zone.iana_name().unwrap_or("the market's zone")));
+        return Err(format!(
+            "{text:?} does not exist in {}: the clocks skip it",
+            zone.iana_name().unwrap_or("the market's zone")
+        ));
     }
     let earlier = candidates.earlier().map_err(refuse)?;
     if seen.contains(&earlier) { candidates.later().map_err(refuse) } else { Ok(earlier) }

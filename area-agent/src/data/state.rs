@@ -37,9 +37,13 @@ impl UnitState {
         };
         let (min_mw, max_mw) = (unit.min_mw, unit.max_mw);
         match output {
-            _ if hours == 0.0 => row.fault("initial_h", "must be positive (hours on) or negative (hours off), but is 0"),
+            _ if hours == 0.0 => {
+                row.fault("initial_h", "must be positive (hours on) or negative (hours off), but is 0")
+            }
             None if hours > 0.0 => row.fault("initial_mw", "is blank although the unit is on; give its last output"),
-            Some(mw) if hours < 0.0 && mw > 0.0 => row.fault("initial_mw", format!("is {mw}, but initial_h says that the unit is off")),
+            Some(mw) if hours < 0.0 && mw > 0.0 => {
+                row.fault("initial_mw", format!("is {mw}, but initial_h says that the unit is off"))
+            }
             Some(mw) if hours > 0.0 && min_mw <= max_mw && (mw < min_mw - ROUNDING_MW || mw > max_mw + ROUNDING_MW) => {
                 row.fault("initial_mw", format!("is {mw}, but a unit that is on gives from {min_mw} to {max_mw}"));
             }
@@ -60,7 +64,12 @@ impl State {
         let mut table = Csv::new(&COLUMNS);
         for (unit, state) in area.generators.iter().zip(&self.0) {
             let signed = state.map_or(f64::NAN, |state| if state.online { state.hours } else { -state.hours });
-            table.row(&[rfc3339(time), unit.name.clone(), figure(signed), figure(state.map_or(f64::NAN, |state| state.output_mw))]);
+            table.row(&[
+                rfc3339(time),
+                unit.name.clone(),
+                figure(signed),
+                figure(state.map_or(f64::NAN, |state| state.output_mw)),
+            ]);
         }
         table.into_bytes()
     }
@@ -72,12 +81,18 @@ impl State {
         initial.or_else(|_| Self::read(&results.join(Self::FINAL_FILE), area, time))
     }
 
-    fn read(path: &Path, area: &Area, time: &Zoned) -> Result<Self, Faults> {
+    /// Reads one of the two files, which must hold the state at `time`.
+    pub fn read(path: &Path, area: &Area, time: &Zoned) -> Result<Self, Faults> {
         Findings::collect(|findings| {
             let table = Table::read(path, Columns::exactly(&COLUMNS), findings)?;
             table.require_unique("generator");
-            if let Some(row) = table.rows().find(|row| row.text("time").parse::<Timestamp>().ok() != Some(time.timestamp())) {
-                row.fault("time", format!("this is the state at {}, but the day starts at {}", row.text("time"), rfc3339(time)));
+            if let Some(row) =
+                table.rows().find(|row| row.text("time").parse::<Timestamp>().ok() != Some(time.timestamp()))
+            {
+                row.fault(
+                    "time",
+                    format!("this is the state at {}, but the day starts at {}", row.text("time"), rfc3339(time)),
+                );
                 return None;
             }
             let rows: HashMap<&str, Row> = table.rows().map(|row| (row.text("generator"), row)).collect();

@@ -30,7 +30,9 @@ impl Terms {
 pub(super) fn add(builder: &mut Builder, day: &Day, areas: &[usize]) -> Terms {
     let variables = day.border.terms.iter().map(|term| {
         let held = term.holders.iter().any(|holder| areas.contains(holder));
-        held.then(|| if term.is_binary() { builder.binary() } else { builder.continuous(term.span.lower, term.span.upper) })
+        held.then(|| {
+            if term.is_binary() { builder.binary() } else { builder.continuous(term.span.lower, term.span.upper) }
+        })
     });
     let terms = Terms(variables.collect());
     for (term, variable) in day.border.terms.iter().zip(&terms.0) {
@@ -52,7 +54,13 @@ pub(super) fn add(builder: &mut Builder, day: &Day, areas: &[usize]) -> Terms {
 }
 
 /// A link's flow towards one of its ends, and whether its polarity allows flow that way.
-pub(super) fn towards(day: &Day, terms: &Terms, link: usize, end: usize, period: usize) -> (Expression, Option<Expression>) {
+pub(super) fn towards(
+    day: &Day,
+    terms: &Terms,
+    link: usize,
+    end: usize,
+    period: usize,
+) -> (Expression, Option<Expression>) {
     let forward = end == day.market.links[link].to;
     let flow: Expression = terms.find(day, Kind::Flow { link }, period).into_iter().sum();
     let polarity = terms.find(day, Kind::Polarity { link }, period);

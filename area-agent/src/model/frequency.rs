@@ -21,7 +21,8 @@ use super::planes::{Fleet, Planes};
 pub(super) fn add(draft: &mut Draft, statuses: &[Status]) -> Option<(Vec<usize>, Planes)> {
     let (area, day) = (draft.area, draft.day);
     let frequency = area.frequency.filter(|_| day.market.limits_frequency())?;
-    let fleet = Fleet::new(area, frequency, &day.horizon, draft.supporters(0).iter().map(|by| (by.gain, by.lag)).collect());
+    let fleet =
+        Fleet::new(area, frequency, &day.horizon, draft.supporters(0).iter().map(|by| (by.gain, by.lag)).collect());
     let planes = Planes::fit(&fleet);
     let units = || area.generators.iter().zip(statuses);
     let mut margins = Vec::new();
@@ -29,7 +30,11 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status]) -> Option<(Vec<usize>,
     for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
         let responding = |fraction: fn(f64) -> f64| -> Expression {
             let gains = units().filter_map(|(unit, status)| {
-                Some(unit.gain(frequency.nominal_hz) * fraction(unit.turbine_fraction) * *status.responding.get(block)?)
+                Some(
+                    unit.gain(frequency.nominal_hz)
+                        * fraction(unit.turbine_fraction)
+                        * *status.responding.get(block)?,
+                )
             });
             gains.sum()
         };
@@ -41,7 +46,8 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status]) -> Option<(Vec<usize>,
         let slow = named(draft, responding(|fraction| 1.0 - fraction));
 
         for t in periods {
-            let inertia: Expression = units().map(|(unit, status)| unit.inertia(frequency.nominal_hz) * status.online[t]).sum();
+            let inertia: Expression =
+                units().map(|(unit, status)| unit.inertia(frequency.nominal_hz) * status.online[t]).sum();
             draft.limit(Limit::Rocof, t, inertia.clone().geq(fleet.least_inertia()));
             let effective = named(draft, inertia - lag.clone());
             if fleet.lag_may_pass_floor() {
@@ -49,7 +55,9 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status]) -> Option<(Vec<usize>,
             }
             let stiffness = draft.builder.continuous(f64::NEG_INFINITY, f64::INFINITY);
             for plane in planes.iter() {
-                draft.builder.require((plane.inertia * effective + plane.fast * fast + plane.slow * slow).geq(stiffness));
+                draft
+                    .builder
+                    .require((plane.inertia * effective + plane.fast * fast + plane.slow * slow).geq(stiffness));
             }
             margins.push(limit_nadir(draft, &frequency, stiffness, t));
             give_support(draft, &frequency, &fleet, stiffness, t);
@@ -68,10 +76,15 @@ fn named(draft: &mut Draft, sum: Expression) -> Variable {
 /// Returns the margin, which is zero until a simulation asks for more.
 fn limit_nadir(draft: &mut Draft, frequency: &Frequency, stiffness: Variable, t: usize) -> Variable {
     let supported = draft.area.index;
-    let take_back = |by: &super::Supporter| draft.terms.find(draft.day, Kind::TakeBack { supported, supporter: by.area }, t);
+    let take_back =
+        |by: &super::Supporter| draft.terms.find(draft.day, Kind::TakeBack { supported, supporter: by.area }, t);
     let taken_back: Expression = draft.supporters(t).iter().filter_map(take_back).sum();
     let margin = draft.builder.continuous(0.0, 0.0);
-    draft.limit(Limit::Nadir, t, (stiffness - taken_back - margin).geq(frequency.incident_mw / frequency.nadir_limit_hz));
+    draft.limit(
+        Limit::Nadir,
+        t,
+        (stiffness - taken_back - margin).geq(frequency.incident_mw / frequency.nadir_limit_hz),
+    );
     margin
 }
 
@@ -83,7 +96,9 @@ fn give_support(draft: &mut Draft, frequency: &Frequency, fleet: &Fleet, stiffne
     let reference = own_need.max(1.0);
     let mut compliance = None;
     for supported in day.market.neighbours(supporter) {
-        let (Some(term), Some(theirs)) = (day.border.support(supported, supporter, t), day.border.disclosure(supported)) else {
+        let (Some(term), Some(theirs)) =
+            (day.border.support(supported, supporter, t), day.border.disclosure(supported))
+        else {
             continue;
         };
         let (on, gain) = (draft.terms.get(term), day.border.gain(&day.market, supported, supporter));
@@ -92,8 +107,9 @@ fn give_support(draft: &mut Draft, frequency: &Frequency, fleet: &Fleet, stiffne
             draft.limit(Limit::Nadir, t, (stiffness - (need - own_need) * on).geq(own_need));
         }
         if let Some(take_back) = draft.terms.find(day, Kind::TakeBack { supported, supporter }, t) {
-            let (compliance, least, most) =
-                *compliance.get_or_insert_with(|| add_compliance(draft, stiffness / reference, fleet.most_stiffness() / reference));
+            let (compliance, least, most) = *compliance.get_or_insert_with(|| {
+                add_compliance(draft, stiffness / reference, fleet.most_stiffness() / reference)
+            });
             let scale = gain * day.border.gain(&day.market, supporter, supported) / reference;
             draft.builder.require((scale * (compliance - most * (1.0 - on))).leq(take_back));
             draft.builder.require((scale * least * on).leq(take_back));

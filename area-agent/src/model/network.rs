@@ -62,7 +62,8 @@ fn add_profiled(draft: &mut Draft, all: &[Profiled], sign: f64, supply: &mut [Ex
 
 fn add_lines(draft: &mut Draft, base: f64, supply: &mut [Expression], t: usize) -> Vec<usize> {
     let limit = |node: usize| if node == 0 { 0.0 } else { f64::INFINITY };
-    let angles: Vec<Variable> = (0..supply.len()).map(|node| draft.builder.continuous(-limit(node), limit(node))).collect();
+    let angles: Vec<Variable> =
+        (0..supply.len()).map(|node| draft.builder.continuous(-limit(node), limit(node))).collect();
     for line in &draft.area.lines {
         let flow = base / line.reactance_pu * (angles[line.from] - angles[line.to]);
         supply[line.from] -= flow.clone();

@@ -40,7 +40,13 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], reserves: &[Vec<Expres
             draft.builder.charge(unit.energy_cost * hours * (unit.min_mw * status.online[t] + output[t]));
             cap(draft, status, &reach, output[t], reserves[i].get(draft.block_of(t)), t);
         }
-        ramp(draft, status, &reach, &output, draft.start.0[i].map(|state| UnitState { output_mw: state.output_mw - unit.min_mw, ..state }));
+        ramp(
+            draft,
+            status,
+            &reach,
+            &output,
+            draft.start.0[i].map(|state| UnitState { output_mw: state.output_mw - unit.min_mw, ..state }),
+        );
         output
     };
     area.generators.iter().enumerate().map(add_unit).collect()
@@ -50,13 +56,16 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], reserves: &[Vec<Expres
 type Cut = (usize, Expression);
 
 fn cap(draft: &mut Draft, status: &Status, reach: &Reach, output: Variable, reserve: Option<&Expression>, t: usize) {
-    let cut = |at: usize, switch: Variable, left: f64| (left < reach.range).then(|| (at, (reach.range - left) * switch));
+    let cut =
+        |at: usize, switch: Variable, left: f64| (left < reach.range).then(|| (at, (reach.range - left) * switch));
     let started = |ago: usize| cut(t - ago, status.starts[t - ago], reach.at_start + ago as f64 * reach.up);
-    let stopping = |ahead: usize| cut(t + 1 + ahead, *status.stops.get(t + 1 + ahead)?, reach.at_stop + ahead as f64 * reach.down);
+    let stopping =
+        |ahead: usize| cut(t + 1 + ahead, *status.stops.get(t + 1 + ahead)?, reach.at_stop + ahead as f64 * reach.down);
     // A start and a stop fewer than `min_up` periods apart exclude each other, so they share a row.
     let starts: Vec<Cut> = (0..(status.min_up - 1).max(1).min(t + 1)).map_while(started).collect();
     let stops: Vec<Cut> = (0..(status.min_up - starts.len()).max(1)).map_while(stopping).collect();
-    let rows = if starts.len() + stops.len() <= status.min_up { vec![[starts, stops].concat()] } else { vec![starts, stops] };
+    let rows =
+        if starts.len() + stops.len() <= status.min_up { vec![[starts, stops].concat()] } else { vec![starts, stops] };
 
     // A unit that starts or stops inside a block does not respond in it, so reserve joins those cuts.
     let block = draft.blocks[draft.block_of(t)].clone();

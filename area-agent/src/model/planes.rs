@@ -64,9 +64,15 @@ impl Fleet {
             Triple { inertia: unit.inertia(frequency.nominal_hz), fast: gain * fraction, slow: gain * (1.0 - fraction) }
         };
         let capacity_mw: f64 = area.generators.iter().map(|unit| unit.max_mw).sum();
-        let total = |all: &[crate::data::Profiled], t| all.iter().map(|one| area.power_mw(one, horizon, t)).sum::<f64>();
+        let total =
+            |all: &[crate::data::Profiled], t| all.iter().map(|one| area.power_mw(one, horizon, t)).sum::<f64>();
         let loading = |t| (total(&area.loads, t) - total(&area.renewables, t)) / capacity_mw.max(1.0);
-        Self { frequency, units: area.generators.iter().map(unit).collect(), supporters, loadings: (0..horizon.periods()).map(loading).collect() }
+        Self {
+            frequency,
+            units: area.generators.iter().map(unit).collect(),
+            supporters,
+            loadings: (0..horizon.periods()).map(loading).collect(),
+        }
     }
 
     pub fn least_inertia(&self) -> f64 {
@@ -116,7 +122,10 @@ impl Fleet {
         // A responding unit brings its own inertia, of which lag cancels a bounded part.
         let with_own_inertia = least(|unit| unit.inertia / unit.slow) * self.inertia_floor() / self.least_inertia();
         let m = Span::new((self.inertia_floor() / whole.slow).max(with_own_inertia), whole.inertia / least_slow);
-        let a = Span::new(self.frequency.damping_mw_per_hz / whole.slow + least(|unit| unit.fast / unit.slow), beside_units / least_slow + most_fast);
+        let a = Span::new(
+            self.frequency.damping_mw_per_hz / whole.slow + least(|unit| unit.fast / unit.slow),
+            beside_units / least_slow + most_fast,
+        );
         // Zero over zero leaves a limit unknown, and so as wide as it can be.
         let within = |span: Span| {
             let lower = span.lower.max(RATIOS.lower).min(RATIOS.upper);
@@ -141,11 +150,12 @@ impl Fleet {
                 *sum = sum.plus(unit);
                 Some(*sum)
             });
-            let mut points = sums.filter(|sum| sum.slow > 0.0 && sum.fast + sum.slow >= self.least_droop()).map(|sum| Triple {
-                inertia: (sum.inertia.max(inertia.min(whole.inertia)) - lag).max(self.inertia_floor()),
-                fast: sum.fast + beside_units,
-                slow: sum.slow,
-            });
+            let mut points =
+                sums.filter(|sum| sum.slow > 0.0 && sum.fast + sum.slow >= self.least_droop()).map(|sum| Triple {
+                    inertia: (sum.inertia.max(inertia.min(whole.inertia)) - lag).max(self.inertia_floor()),
+                    fast: sum.fast + beside_units,
+                    slow: sum.slow,
+                });
             points.find(|&point| self.stiffness(point) >= need.max(f64::MIN_POSITIVE))
         };
         (0..SAMPLES).filter_map(sample).collect()
@@ -165,13 +175,15 @@ impl Planes {
         let (m, a) = fleet.ratios();
         let samples = fleet.near_the_limit();
         let sorted = |ratio: fn(&Triple) -> f64, strip: Span| {
-            let mut ratios: Vec<f64> = samples.iter().filter(|at| strip.contains(at.inertia / at.slow, 0.0)).map(ratio).collect();
+            let mut ratios: Vec<f64> =
+                samples.iter().filter(|at| strip.contains(at.inertia / at.slow, 0.0)).map(ratio).collect();
             ratios.sort_by(f64::total_cmp);
             ratios
         };
         let quantile = |sorted: &[f64], q: f64| sorted.get((sorted.len() as f64 * q) as usize).copied();
         let all_m = sorted(|at| at.inertia / at.slow, Span::FREE);
-        let likely = [(0.03, m.lower), (0.97, m.upper)].map(|(q, otherwise)| m.nearest(quantile(&all_m, q).unwrap_or(otherwise)));
+        let likely = [(0.03, m.lower), (0.97, m.upper)]
+            .map(|(q, otherwise)| m.nearest(quantile(&all_m, q).unwrap_or(otherwise)));
         let usual_a = quantile(&sorted(|at| at.fast / at.slow, Span::FREE), 0.5).unwrap_or((a.lower * a.upper).sqrt());
 
         let mut planes: Vec<Triple> = strips(m, Span::new(likely[0], likely[1]))
@@ -236,41 +248,53 @@ fn lowered(fleet: &Fleet, plane: Triple, strip: Span, a: Span) -> Triple {
         let points = (0..=steps as usize).map(move |i| span.lower * (span.upper / span.lower).powf(i as f64 / steps));
         points.chain((span.lower <= RATIOS.lower).then_some(0.0))
     };
-    let points = grid(strip, 20.0).flat_map(|inertia| grid(a, 50.0).map(move |fast| Triple { inertia, fast, slow: 1.0 }));
+    let points =
+        grid(strip, 20.0).flat_map(|inertia| grid(a, 50.0).map(move |fast| Triple { inertia, fast, slow: 1.0 }));
     // With neither inertia nor fast response W is zero, and no limit can be met.
-    let excess = points.filter(|at| at.inertia > 0.0 || at.fast > 0.0).map(|at| plane.dot(at) / fleet.stiffness(at)).fold(1.0, f64::max);
+    let excess = points
+        .filter(|at| at.inertia > 0.0 || at.fast > 0.0)
+        .map(|at| plane.dot(at) / fleet.stiffness(at))
+        .fold(1.0, f64::max);
     plane.times((1.0 - SAFETY) / excess)
 }
 
 #[cfg(test)]
 mod tests {
-    use proptest::prelude::*;
+    use proptest::prelude::{Just, ProptestConfig, Strategy, prop, prop_assert, prop_oneof, proptest};
 
     use super::*;
 
     fn unit() -> impl Strategy<Value = Triple> {
         let fraction = prop_oneof![8 => 0.05..0.5, 1 => Just(0.0), 1 => Just(1.0)];
         let gain = prop_oneof![8 => 15.0..60.0, 1 => Just(0.0)];
-        (20.0..900.0, 0.0..9.0, gain, fraction).prop_map(|(mw, inertia_s, gain, fraction): (f64, f64, f64, f64)| Triple {
-            inertia: inertia_s * mw / 25.0,
-            fast: gain * mw / 50.0 * fraction,
-            slow: gain * mw / 50.0 * (1.0 - fraction),
+        (20.0..900.0, 0.0..9.0, gain, fraction).prop_map(|(mw, inertia_s, gain, fraction): (f64, f64, f64, f64)| {
+            Triple {
+                inertia: inertia_s * mw / 25.0,
+                fast: gain * mw / 50.0 * fraction,
+                slow: gain * mw / 50.0 * (1.0 - fraction),
+            }
         })
     }
 
     fn fleet() -> impl Strategy<Value = Fleet> {
-        let supporters = prop::collection::vec((20.0..600.0, 0.0..0.5).prop_map(|(gain, lag_s): (f64, f64)| (gain, gain * lag_s)), 0..4);
-        let frequency = (50.0..900.0, 0.5..2.0, 0.2..0.9, prop_oneof![Just(0.0), 0.0..400.0], 2.0..15.0).prop_map(|(incident, rocof, steady, damping, turbine)| Frequency {
-            nominal_hz: 50.0,
-            rocof_limit_hz_per_s: rocof,
-            nadir_limit_hz: 0.8,
-            steady_state_limit_hz: steady,
-            incident_mw: incident,
-            damping_mw_per_hz: damping,
-            turbine_time_constant_s: turbine,
-        });
-        (frequency, prop::collection::vec(unit(), 2..60), supporters, 0.0..1.0)
-            .prop_map(|(frequency, units, supporters, loading)| Fleet { frequency, units, supporters, loadings: vec![loading] })
+        let supporters = prop::collection::vec(
+            (20.0..600.0, 0.0..0.5).prop_map(|(gain, lag_s): (f64, f64)| (gain, gain * lag_s)),
+            0..4,
+        );
+        let frequency = (50.0..900.0, 0.5..2.0, 0.2..0.9, prop_oneof![Just(0.0), 0.0..400.0], 2.0..15.0).prop_map(
+            |(incident, rocof, steady, damping, turbine)| Frequency {
+                nominal_hz: 50.0,
+                rocof_limit_hz_per_s: rocof,
+                nadir_limit_hz: 0.8,
+                steady_state_limit_hz: steady,
+                incident_mw: incident,
+                damping_mw_per_hz: damping,
+                turbine_time_constant_s: turbine,
+            },
+        );
+        (frequency, prop::collection::vec(unit(), 2..60), supporters, 0.0..1.0).prop_map(
+            |(frequency, units, supporters, loading)| Fleet { frequency, units, supporters, loadings: vec![loading] },
+        )
     }
 
     proptest! {

@@ -5,14 +5,14 @@
 //! the paper's McCormick grid, which under-reserves. Domestic reserve also covers the largest HVDC
 //! pole; where that asks for more, φ rises. Everything here holds for a whole reserve block.
 
-use good_lp::{Expression, Variable};
+use good_lp::{Expression, IntoAffineExpression, Variable};
 use tieline_common::exchange::Limit;
 use tieline_common::frequency::Frequency;
 use tieline_common::market::Headroom;
 use tieline_common::solver::Span;
 
 use super::commitment::Status;
-use super::{Draft, border};
+use super::{Draft, Shares, border, paper};
 
 /// A unit or a neighbour that may respond.
 #[derive(Clone, Copy)]
@@ -57,14 +57,22 @@ fn add_block(draft: &mut Draft, frequency: &Frequency, units: &[Responder], bloc
     let smallest = units.iter().map(|unit| unit.gain).reduce(f64::min).unwrap_or(1.0);
     let least_droop = if draft.day.market.limits_frequency() { for_steady_state.max(smallest) } else { smallest };
     let roomiest = units.iter().map(|unit| unit.most_hz).fold(0.0, f64::max);
-    let range = |covered_mw: f64| {
-        let most = (covered_mw / least_droop).min(roomiest);
-        Span::new((incident_mw / total_gain(&all)).min(most), most)
-    };
+    let level = |pole_mw: f64| Level { incident_mw, pole_mw, least_droop, roomiest, total_gain: total_gain(&all) };
 
-    let shares = add_shares(draft, &all, range(incident_mw.max(pole_mw)));
+    let shares = if draft.shares == Shares::Paper && incident_mw > 0.0 {
+        let responders: Vec<_> = all.iter().map(|responder| (responder.on, responder.gain)).collect();
+        paper::add_shares(draft, &responders, incident_mw, Span::new(least_droop, total_gain(&all).max(least_droop)))
+    } else {
+        let shares = add_shares(draft, &all, units.len(), level(pole_mw));
+        draft.limit(Limit::IncidentReserve, periods.start, shares.iter().sum::<Expression>().geq(incident_mw));
+        shares
+    };
+    let held = shares
+        .iter()
+        .flat_map(|share| share.linear_coefficients())
+        .map(|(product, gain)| (draft.builder.column(product), gain));
+    draft.reserves.push(held.collect());
     let domestic: Expression = shares[..units.len()].iter().sum();
-    draft.limit(Limit::IncidentReserve, periods.start, shares.iter().sum::<Expression>().geq(incident_mw));
     if pole_mw > 0.0 {
         draft.limit(Limit::PoleReserve, periods.start, domestic.geq(pole_mw));
     }
@@ -73,7 +81,7 @@ fn add_block(draft: &mut Draft, frequency: &Frequency, units: &[Responder], bloc
         // A link holds its share of the incident alone, even where the pole has raised φ.
         let pole_may_bind = pole_mw * (least_droop + total_gain(&all[units.len()..])) > incident_mw * least_droop;
         let of_incident = if pole_may_bind {
-            let shares = add_shares(draft, &all, range(incident_mw));
+            let shares = add_shares(draft, &all, units.len(), level(0.0));
             draft.limit(Limit::IncidentReserve, periods.start, shares.iter().sum::<Expression>().geq(incident_mw));
             shares
         } else {
@@ -90,18 +98,64 @@ fn total_gain(responders: &[Responder]) -> f64 {
     responders.iter().map(|responder| responder.gain).sum()
 }
 
-/// Each responder's k·v·φ in MW, for one φ within `range`.
-fn add_shares(draft: &mut Draft, responders: &[Responder], range: Span) -> Vec<Expression> {
+/// What limits φ.
+#[derive(Clone, Copy)]
+struct Level {
+    incident_mw: f64,
+    pole_mw: f64,
+    least_droop: f64,
+    roomiest: f64,
+    total_gain: f64,
+}
+
+impl Level {
+    /// The range of φ while links give at least this much support.
+    fn range(self, support: f64) -> Span {
+        let most =
+            (self.incident_mw / (self.least_droop + support)).max(self.pole_mw / self.least_droop).min(self.roomiest);
+        Span::new((self.incident_mw / self.total_gain).min(most), most)
+    }
+}
+
+/// The sets of supporters for which φ gets a limit of its own: all sets of a few, else the largest and smallest.
+fn supporter_sets(links: &[Responder]) -> Vec<Vec<Responder>> {
+    let set = |chosen: &dyn Fn(usize) -> bool| (0..links.len()).filter(|&at| chosen(at)).map(|at| links[at]).collect();
+    if links.len() <= 3 {
+        return (1..1 << links.len()).map(|mask: usize| set(&|at| mask >> at & 1 == 1)).collect();
+    }
+    (0..links.len()).flat_map(|one| [set(&|at| at == one), set(&|at| at != one)]).chain([links.to_vec()]).collect()
+}
+
+/// Each responder's k·v·φ in MW, for one φ. The first `units` responders are units, and the rest links.
+///
+/// The relaxation loads the cheapest responders to the upper limit of φ, so that limit decides how
+/// tight it is. It falls with each supporter.
+fn add_shares(draft: &mut Draft, responders: &[Responder], units: usize, limits: Level) -> Vec<Expression> {
+    let range = limits.range(0.0);
     let level = draft.builder.continuous(range.lower, range.upper);
-    let add_share = |&Responder { on, gain, most_hz }: &Responder| {
+    let supported = |set: Vec<Responder>| {
+        let most = limits.range(total_gain(&set)).upper;
+        (most < range.upper)
+            .then(|| (most, (range.upper - most) * set.iter().map(|link| 1.0 - link.on).sum::<Expression>()))
+    };
+    let mut ceilings: Vec<(f64, Expression)> =
+        supporter_sets(&responders[units..]).into_iter().filter_map(supported).collect();
+    ceilings.push((range.upper, 0.0.into()));
+    let add_share = |(at, &Responder { on, gain, most_hz }): (usize, &Responder)| {
         let product = draft.builder.continuous(0.0, range.upper);
+        let own_most = limits.range(if at < units { 0.0 } else { gain }).upper.min(most_hz);
         draft.builder.require((range.lower * on).leq(product));
-        draft.builder.require((range.upper.min(most_hz) * on).geq(product));
-        draft.builder.require((level - range.upper * (1.0 - on)).leq(product));
         draft.builder.require((level - range.lower * (1.0 - on)).geq(product));
+        draft.builder.require((own_most * on).geq(product));
+        for (most, unless) in &ceilings {
+            draft.builder.require((level - *most * (1.0 - on) - unless.clone()).leq(product));
+            if *most < own_most {
+                draft.builder.require((*most * on + unless.clone()).geq(product));
+            }
+        }
         gain * product
     };
-    responders.iter().map(add_share).collect()
+    responders.iter().enumerate().map(add_share).collect()
 }
 
 /// The paper's headroom rule: each link from `supporter` keeps k × `level_hz` free towards this area.

@@ -27,7 +27,13 @@ struct Copy {
 }
 
 impl Optimiser {
-    pub(super) fn blend(&self, lane: &mut Lane, ids: &[CommitmentId], offers: &[Offer], stop: &Stop) -> Result<Answer, OptimiserError> {
+    pub(super) fn blend(
+        &self,
+        lane: &mut Lane,
+        ids: &[CommitmentId],
+        offers: &[Offer],
+        stop: &Stop,
+    ) -> Result<Answer, OptimiserError> {
         let spans: Vec<Span> = offers.iter().map(|offer| offer.span).collect();
         let blender = match lane.blender.take().filter(|kept| kept.commitments == ids && kept.spans == spans) {
             Some(kept) => kept,
@@ -73,7 +79,13 @@ impl Optimiser {
             total
         };
         let terms = (0..spans.len()).map(total).collect();
-        Ok(Blender { commitments: ids.to_vec(), spans, copies, offered: Offered::new(program, terms), lp: Lp::default() })
+        Ok(Blender {
+            commitments: ids.to_vec(),
+            spans,
+            copies,
+            offered: Offered::new(program, terms),
+            lp: Lp::default(),
+        })
     }
 }
 

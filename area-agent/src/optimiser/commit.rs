@@ -1,7 +1,7 @@
 //! The MILPs: a search near the relaxation for a commitment, and the whole problem for a bound.
 
 use tieline_common::exchange::{Answer, CommitmentId, Effort, FULL_REACH, Offer};
-use tieline_common::solver::{LpOutcome, MipOptions, Program, Stop, solve_mip};
+use tieline_common::solver::{MipOptions, Program, Stop, solve_mip};
 
 use super::{Lane, Optimiser, OptimiserError, neighbourhood};
 
@@ -21,17 +21,17 @@ impl Optimiser {
         improved: &mut dyn FnMut(f64, CommitmentId),
     ) -> Result<Answer, OptimiserError> {
         let mut whole = self.offered.under(offers);
-        self.apply_margins(&mut whole);
-        let relaxed = match lane.relaxation.solve(&whole, stop)? {
-            LpOutcome::Optimal(solution) => solution,
-            outcome => return Ok(super::unsolved(&outcome)),
-        };
+        self.apply_margins(&mut whole, Some);
+        let (relaxed, values) = self.relax(lane, offers, true, stop)?;
+        if relaxed.proposal.is_none() {
+            return Ok(relaxed);
+        }
         let mut options = self.options(effort)?;
         for reach in reach..FULL_REACH {
-            let near = neighbourhood::around(&self.formulation, &whole, &relaxed, &options.start, reach, effort.seed);
+            let near = neighbourhood::around(&self.formulation, &whole, &values, &options.start, reach, effort.seed);
             let answer = self.search(&near, &options, offers, stop, improved)?;
             if answer.proposal.is_some() || stop.is_due() {
-                return Ok(Answer { bound: relaxed.objective, ..answer });
+                return Ok(Answer { bound: relaxed.bound, ..answer });
             }
         }
         let mut answer = self.search(&whole, &options, offers, stop, improved)?;
@@ -39,7 +39,7 @@ impl Optimiser {
             (options.max_nodes, options.confirm_infeasible, options.lean) = (None, true, false);
             answer = self.search(&whole, &options, offers, stop, improved)?;
         }
-        Ok(Answer { bound: answer.bound.max(relaxed.objective), ..answer })
+        Ok(Answer { bound: answer.bound.max(relaxed.bound), ..answer })
     }
 
     pub(super) fn prove(
@@ -50,7 +50,12 @@ impl Optimiser {
         stop: &Stop,
         improved: &mut dyn FnMut(f64, CommitmentId),
     ) -> Result<Answer, OptimiserError> {
-        let options = MipOptions { enough_bound, confirm_infeasible: true, lean: effort.start.is_some(), ..self.options(effort)? };
+        let options = MipOptions {
+            enough_bound,
+            confirm_infeasible: true,
+            lean: effort.start.is_some(),
+            ..self.options(effort)?
+        };
         self.search(&self.offered.under(offers), &options, offers, stop, improved)
     }
 
@@ -59,7 +64,7 @@ impl Optimiser {
             absolute_gap: effort.tolerance,
             max_nodes: effort.max_nodes,
             start: effort.start.map(|id| self.recall(id)).transpose()?.unwrap_or_default(),
-            lean: tieline_common::knob("LEAN", 0.0) > 0.0,
+            lean: true,
             seed: effort.seed,
             ..MipOptions::default()
         })

@@ -39,7 +39,11 @@ impl Optimiser {
         Ok(Reduction::new(&program, &self.offered.terms, &balances.copied().collect::<Vec<_>>()))
     }
 
-    fn dispatcher<'l>(&self, lane: &'l mut Lane, id: CommitmentId) -> Result<Option<&'l mut Dispatcher>, OptimiserError> {
+    fn dispatcher<'l>(
+        &self,
+        lane: &'l mut Lane,
+        id: CommitmentId,
+    ) -> Result<Option<&'l mut Dispatcher>, OptimiserError> {
         let dispatcher = match lane.dispatchers.iter().position(|kept| kept.commitment == id) {
             Some(at) => lane.dispatchers.remove(at),
             None => {
@@ -56,7 +60,13 @@ impl Optimiser {
         Ok(lane.dispatchers.last_mut())
     }
 
-    pub(super) fn dispatch(&self, lane: &mut Lane, id: CommitmentId, offers: &[Offer], stop: &Stop) -> Result<Answer, OptimiserError> {
+    pub(super) fn dispatch(
+        &self,
+        lane: &mut Lane,
+        id: CommitmentId,
+        offers: &[Offer],
+        stop: &Stop,
+    ) -> Result<Answer, OptimiserError> {
         let Some(Dispatcher { reduction, offered, lp, .. }) = self.dispatcher(lane, id)? else {
             return Ok(Answer::bare(f64::INFINITY));
         };
@@ -69,11 +79,13 @@ impl Optimiser {
     /// Solved from cold, so that the outcome depends on the arguments alone.
     pub(crate) fn dispatch_afresh(&self, id: CommitmentId, offers: &[Offer]) -> Result<Dispatched, OptimiserError> {
         let mut lane = Lane::default();
-        let Dispatcher { reduction, offered, lp, .. } = self.dispatcher(&mut lane, id)?.ok_or(OptimiserError::Undeliverable)?;
+        let Dispatcher { reduction, offered, lp, .. } =
+            self.dispatcher(&mut lane, id)?.ok_or(OptimiserError::Undeliverable)?;
         let LpOutcome::Optimal(solution) = lp.solve(&offered.under(offers), &Stop::default())? else {
             return Err(OptimiserError::Undeliverable);
         };
-        let duals = |rows: &Vec<usize>| rows.iter().filter_map(|&row| Some(solution.duals[reduction.row(row)?])).collect();
+        let duals =
+            |rows: &Vec<usize>| rows.iter().filter_map(|&row| Some(solution.duals[reduction.row(row)?])).collect();
         let balances = self.formulation.areas.iter().map(|area| area.network.balances.iter().map(duals).collect());
         Ok(Dispatched { values: reduction.restore(&solution.values), balances: balances.collect() })
     }

@@ -16,7 +16,7 @@ impl Optimiser {
     pub fn explain(&self, offers: &[Offer], stop: &Stop) -> Result<Vec<(usize, Shortfall)>, OptimiserError> {
         let limits_only: Vec<Offer> = offers.iter().map(|offer| Offer::within(offer.span)).collect();
         let mut strict = self.offered.under(&limits_only);
-        self.apply_margins(&mut strict);
+        self.apply_margins(&mut strict, Some);
 
         let mut relaxed = Program::default();
         relaxed.columns.extend(strict.columns.iter().map(|&column| Column { cost: 0.0, ..column }));
@@ -40,7 +40,10 @@ impl Optimiser {
             let amount: &mut f64 = largest.entry((limit.period, limit.limit, area)).or_default();
             *amount = amount.max(best.values[slack]);
         }
-        Ok(largest.into_iter().map(|((period, limit, area), amount)| (area, Shortfall { limit, period, amount })).collect())
+        Ok(largest
+            .into_iter()
+            .map(|((period, limit, area), amount)| (area, Shortfall { limit, period, amount }))
+            .collect())
     }
 }
 

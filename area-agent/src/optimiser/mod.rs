@@ -6,6 +6,7 @@ mod dispatch;
 mod explain;
 mod neighbourhood;
 mod offered;
+mod sifting;
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -18,6 +19,7 @@ use tieline_common::solver::{Lp, LpOutcome, Program, SolverError, Span, Stop};
 use self::blend::Blender;
 use self::dispatch::Dispatcher;
 use self::offered::Offered;
+use self::sifting::{Sieve, Sifter};
 use crate::model::Formulation;
 
 #[derive(Debug, thiserror::Error)]
@@ -38,6 +40,7 @@ type Commitment = Arc<[bool]>;
 pub struct Optimiser {
     formulation: Formulation,
     offered: Offered,
+    sieve: Option<Sieve>,
     integers: Vec<usize>,
     commitments: Mutex<HashMap<CommitmentId, Commitment>>,
     /// The least value of each margin that a simulation has raised, by column.
@@ -48,6 +51,7 @@ pub struct Optimiser {
 #[derive(Default)]
 pub struct Lane {
     relaxation: Lp,
+    sifter: Option<Sifter>,
     /// The one that was used last comes last.
     dispatchers: Vec<Dispatcher>,
     blender: Option<Blender>,
@@ -63,6 +67,7 @@ impl Optimiser {
         let terms = formulation.terms.iter().flatten().copied().collect();
         Self {
             offered: Offered::new(formulation.program.clone(), terms),
+            sieve: Sieve::new(&formulation),
             integers: formulation.program.integer_columns().collect(),
             formulation,
             commitments: Mutex::default(),
@@ -90,16 +95,35 @@ impl Optimiser {
     ) -> Result<Answer, OptimiserError> {
         let began = Instant::now();
         let answer = match task {
-            Task::Relax => {
-                let outcome = lane.relaxation.solve(&self.offered.under(offers), stop)?;
-                self.offered.answer(offers, &outcome, |values| self.shed_mwh(values))
-            }
+            Task::Relax => self.relax(lane, offers, false, stop)?.0,
             Task::Dispatch(id) => self.dispatch(lane, *id, offers, stop)?,
             Task::Blend(ids) => self.blend(lane, ids, offers, stop)?,
             Task::Commit { effort, reach } => self.commit(lane, *effort, *reach, offers, stop, improved)?,
             Task::Prove { effort, enough } => self.prove(*effort, *enough, offers, stop, improved)?,
         };
         Ok(Answer { seconds: began.elapsed().as_secs_f64(), ..answer })
+    }
+
+    /// The relaxation's answer, and its values by column of the formulation. One that is solved
+    /// `for_commitment` honours the margins.
+    fn relax(
+        &self,
+        lane: &mut Lane,
+        offers: &[Offer],
+        for_commitment: bool,
+        stop: &Stop,
+    ) -> Result<(Answer, Vec<f64>), SolverError> {
+        if let Some(sieve) = &self.sieve {
+            let bound = !for_commitment && offers.iter().all(|offer| offer.penalty.is_none());
+            return self.sift(sieve, &mut lane.sifter, offers, for_commitment, bound, stop);
+        }
+        let mut program = self.offered.under(offers);
+        if for_commitment {
+            self.apply_margins(&mut program, Some);
+        }
+        let outcome = lane.relaxation.solve(&program, stop)?;
+        let answer = self.offered.answer(offers, &outcome, |values| self.shed_mwh(values));
+        Ok((answer, if let LpOutcome::Optimal(solution) = outcome { solution.values } else { Vec::new() }))
     }
 
     /// Keeps the integer columns of a solution under a name that depends on them alone.
@@ -124,8 +148,11 @@ impl Optimiser {
         *margin = margin.max(stiffness);
     }
 
-    fn apply_margins(&self, program: &mut Program) {
-        for (&column, &margin) in lock(&self.margins).iter() {
+    /// `place` finds a column of the formulation in `program`.
+    fn apply_margins(&self, program: &mut Program, place: impl Fn(usize) -> Option<usize>) {
+        for (column, margin) in
+            lock(&self.margins).iter().filter_map(|(&column, &margin)| Some((place(column)?, margin)))
+        {
             program.columns[column].span = Span::at(margin);
         }
     }

@@ -11,7 +11,7 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use tieline_common::solver::{LpSolution, Program, Span};
+use tieline_common::solver::{Program, Span};
 
 use crate::model::Formulation;
 
@@ -22,13 +22,14 @@ const RANDOM_UNITS: f64 = 8.0;
 pub(super) fn around(
     formulation: &Formulation,
     whole: &Program,
-    relaxed: &LpSolution,
+    relaxed: &[f64],
     start: &[(usize, f64)],
     reach: u32,
     seed: u32,
 ) -> Program {
-    let rounded = |column: usize| relaxed.values[column].round();
-    let mut free: Vec<bool> = (0..whole.columns.len()).map(|column| (relaxed.values[column] - rounded(column)).abs() > WHOLE).collect();
+    let rounded = |column: usize| relaxed[column].round();
+    let mut free: Vec<bool> =
+        (0..relaxed.len()).map(|column| (relaxed[column] - rounded(column)).abs() > WHOLE).collect();
     for &(column, value) in start {
         free[column] |= value != rounded(column);
     }
@@ -51,7 +52,11 @@ pub(super) fn around(
                     }
                 })
                 .collect();
-            unsettled.iter().filter_map(|&t| online.get(t)).chain(&unit.responding).for_each(|&column| free[column] = true);
+            unsettled
+                .iter()
+                .filter_map(|&t| online.get(t))
+                .chain(&unit.responding)
+                .for_each(|&column| free[column] = true);
             if reach > 1 && (doubtful || random.random_bool((RANDOM_UNITS / area.units.len() as f64).min(1.0))) {
                 online.iter().for_each(|&column| free[column] = true);
             }

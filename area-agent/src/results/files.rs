@@ -11,8 +11,16 @@ use crate::data::State;
 use crate::optimiser::OptimiserError;
 
 /// Every file, in the order of writing.
-pub(super) const NAMES: [&str; 8] =
-    [State::INITIAL_FILE, "loads.csv", "renewables.csv", "prices.csv", "lines.csv", "frequency.csv", State::FINAL_FILE, "generators.csv"];
+pub(super) const NAMES: [&str; 8] = [
+    State::INITIAL_FILE,
+    "loads.csv",
+    "renewables.csv",
+    "prices.csv",
+    "lines.csv",
+    "frequency.csv",
+    State::FINAL_FILE,
+    "generators.csv",
+];
 
 /// Where an area's files are within a case, or within results.
 pub fn area_folder(root: &Path, area: &str) -> PathBuf {
@@ -27,16 +35,35 @@ impl Schedule {
         let end = horizon.interval(horizon.delivered() - 1).end.to_zoned(self.day().market.timezone.clone());
         let generators = self.table(&["generator", "online", "responding", "output_mw", "reserve_mw"], |_, period| {
             let units = area.generators.iter().zip(&period.units);
-            units.map(|(unit, now)| vec![unit.name.clone(), flag(now.online), flag(now.responding), figure(now.output_mw), figure(now.reserve_mw)]).collect()
+            units
+                .map(|(unit, now)| {
+                    vec![
+                        unit.name.clone(),
+                        flag(now.online),
+                        flag(now.responding),
+                        figure(now.output_mw),
+                        figure(now.reserve_mw),
+                    ]
+                })
+                .collect()
         });
         let contents = [
             self.model().start.to_csv(area, horizon.start(0)),
-            self.table(&["load", "shed_mw"], |_, period| named(area.loads.iter().map(|load| &load.name), &period.shed_mw)),
-            self.table(&["renewable", "curtailed_mw"], |_, period| named(area.renewables.iter().map(|one| &one.name), &period.curtailed_mw)),
-            self.table(&["bus", "price"], |t, _| {
-                named(area.buses.iter(), &(0..area.buses.len()).map(|bus| prices[t][area.node(bus)]).collect::<Vec<_>>())
+            self.table(&["load", "shed_mw"], |_, period| {
+                named(area.loads.iter().map(|load| &load.name), &period.shed_mw)
             }),
-            self.table(&["line", "flow_mw"], |_, period| named(area.lines.iter().map(|line| &line.name), &period.flows_mw)),
+            self.table(&["renewable", "curtailed_mw"], |_, period| {
+                named(area.renewables.iter().map(|one| &one.name), &period.curtailed_mw)
+            }),
+            self.table(&["bus", "price"], |t, _| {
+                named(
+                    area.buses.iter(),
+                    &(0..area.buses.len()).map(|bus| prices[t][area.node(bus)]).collect::<Vec<_>>(),
+                )
+            }),
+            self.table(&["line", "flow_mw"], |_, period| {
+                named(area.lines.iter().map(|line| &line.name), &period.flows_mw)
+            }),
             self.frequency_table(surroundings),
             self.final_state().to_csv(area, &end),
             generators,
@@ -63,7 +90,11 @@ impl Schedule {
                 let reserve_mw = period.units.iter().map(|unit| unit.reserve_mw).sum();
                 let nadir_hz = frequency.nadir_hz(sums, surroundings.taken_back(&self.day().market, area.index, t));
                 let limited = [frequency.rocof_hz_per_s(sums), nadir_hz, frequency.steady_state_hz(sums), simulated[t]];
-                [sums.inertia, sums.droop, sums.fast_droop, sums.support, reserve_mw].into_iter().chain(limited).map(figure).collect()
+                [sums.inertia, sums.droop, sums.fast_droop, sums.support, reserve_mw]
+                    .into_iter()
+                    .chain(limited)
+                    .map(figure)
+                    .collect()
             });
             row.into_iter().collect()
         })

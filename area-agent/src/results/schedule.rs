@@ -1,11 +1,11 @@
 //! What one area does under a plan, in MW.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use tieline_common::border::Day;
 use tieline_common::exchange::{Assessment, Costs, Offer, Plan, PlaneLoss};
 use tieline_common::frequency::{Aggregates, Frequency};
-use tieline_common::response::{PeriodResponse, Response};
+use tieline_common::response::{PeriodResponse, Response, Surroundings};
 
 use crate::data::{Area, State, UnitState};
 use crate::model::{AreaModel, Triple};
@@ -30,6 +30,9 @@ pub(super) struct Period {
     pub credited: Option<f64>,
 }
 
+/// The nadirs by period, and the surroundings in which they were simulated.
+type Simulated = (Surroundings, Vec<f64>);
+
 /// One area's schedule over a horizon, look-ahead included.
 #[derive(Debug, Clone)]
 pub struct Schedule {
@@ -38,6 +41,7 @@ pub struct Schedule {
     position: usize,
     plan: Plan,
     pub(super) periods: Vec<Period>,
+    pub(super) simulated: Arc<Mutex<Option<Simulated>>>,
 }
 
 impl Schedule {
@@ -46,8 +50,15 @@ impl Schedule {
         let (formulation, values) = (optimiser.formulation(), optimiser.deliver(plan)?.values);
         let term = |term: usize| formulation.terms[term].map_or(0.0, |column| values[column]);
         let schedule = |(position, model)| {
-            let periods = (0..formulation.day.horizon.periods()).map(|t| period(&formulation.day, model, &values, &term, t));
-            Self { optimiser: optimiser.clone(), position, plan: plan.clone(), periods: periods.collect() }
+            let periods =
+                (0..formulation.day.horizon.periods()).map(|t| period(&formulation.day, model, &values, &term, t));
+            Self {
+                optimiser: optimiser.clone(),
+                position,
+                plan: plan.clone(),
+                periods: periods.collect(),
+                simulated: Arc::default(),
+            }
         };
         Ok(formulation.areas.iter().enumerate().map(schedule).collect())
     }
@@ -74,7 +85,8 @@ impl Schedule {
 
     pub fn assess(&self) -> Assessment {
         let horizon = &self.day().horizon;
-        let energy = |of: fn(&Period) -> &Vec<f64>| self.delivered().iter().flat_map(of).sum::<f64>() * horizon.hours() + 0.0;
+        let energy =
+            |of: fn(&Period) -> &Vec<f64>| self.delivered().iter().flat_map(of).sum::<f64>() * horizon.hours() + 0.0;
         let response = |period: &Period| PeriodResponse {
             aggregates: period.aggregates,
             reserve_mw: period.units.iter().map(|unit| unit.reserve_mw).sum(),
@@ -84,21 +96,30 @@ impl Schedule {
             look_ahead_cost: (horizon.delivered()..horizon.periods()).map(|t| self.costs(t)).sum::<Costs>().total(),
             shed_mwh: energy(|period| &period.shed_mw),
             curtailed_mwh: energy(|period| &period.curtailed_mw),
-            response: self.area().frequency.map(|frequency| Response { frequency, periods: self.delivered().iter().map(response).collect() }),
+            response: self
+                .area()
+                .frequency
+                .map(|frequency| Response { frequency, periods: self.delivered().iter().map(response).collect() }),
             plane_loss: self.plane_loss(),
         }
     }
 
     fn costs(&self, t: usize) -> Costs {
         let (area, period, hours) = (self.area(), &self.periods[t], self.day().horizon.hours());
-        let given_up = |all: &[crate::data::Profiled], mw: &[f64]| all.iter().zip(mw).fold(0.0, |sum, (one, mw)| sum + one.cost * mw * hours);
+        let given_up = |all: &[crate::data::Profiled], mw: &[f64]| {
+            all.iter().zip(mw).fold(0.0, |sum, (one, mw)| sum + one.cost * mw * hours)
+        };
         let mut costs = Costs {
             lost_load: given_up(&area.loads, &period.shed_mw),
             curtailment: given_up(&area.renewables, &period.curtailed_mw),
             ..Costs::default()
         };
         for (i, (unit, now)) in area.generators.iter().zip(&period.units).enumerate() {
-            let before = if t > 0 { Some(self.periods[t - 1].units[i].online) } else { self.model().start.0[i].map(|state| state.online) };
+            let before = if t > 0 {
+                Some(self.periods[t - 1].units[i].online)
+            } else {
+                self.model().start.0[i].map(|state| state.online)
+            };
             costs.energy += unit.energy_cost * now.output_mw * hours;
             costs.reserve += unit.reserve_cost * now.reserve_mw * hours;
             costs.startup += unit.startup_cost * f64::from(before == Some(false) && now.online);
@@ -109,7 +130,9 @@ impl Schedule {
 
     fn plane_loss(&self) -> Option<PlaneLoss> {
         let (planes, frequency) = (self.model().planes.as_ref()?, self.area().frequency?);
-        let loss = |period: &Period| Some(1.0 - period.credited? / frequency.stiffness(&period.aggregates)).filter(|loss| loss.is_finite());
+        let loss = |period: &Period| {
+            Some(1.0 - period.credited? / frequency.stiffness(&period.aggregates)).filter(|loss| loss.is_finite())
+        };
         let scheduled = self.delivered().iter().filter_map(loss).sum::<f64>() / self.delivered().len() as f64;
         Some(PlaneLoss { mean: planes.mean_loss, worst: planes.worst_loss, scheduled })
     }
@@ -146,7 +169,8 @@ fn period(day: &Day, model: &AreaModel, values: &[f64], term: &dyn Fn(usize) -> 
     let (area, network) = (&model.area, &model.network);
     let unit = |(unit, columns): (&crate::data::Generator, &crate::model::UnitColumns)| {
         let online = values[columns.online[t]] > 0.5;
-        let output_mw = if online { (unit.min_mw + values[columns.output[t]]).clamp(unit.min_mw, unit.max_mw) } else { 0.0 };
+        let output_mw =
+            if online { (unit.min_mw + values[columns.output[t]]).clamp(unit.min_mw, unit.max_mw) } else { 0.0 };
         let responding = columns.responding.get(t).is_some_and(|&column| values[column] > 0.5);
         UnitPeriod { online, responding, output_mw, reserve_mw: 0.0 }
     };
@@ -156,7 +180,11 @@ fn period(day: &Day, model: &AreaModel, values: &[f64], term: &dyn Fn(usize) -> 
         units: area.generators.iter().zip(&model.units).map(unit).collect(),
         shed_mw: given_up(&network.shed[t]),
         curtailed_mw: given_up(&network.curtailed[t]),
-        flows_mw: area.lines.iter().map(|line| network.base / line.reactance_pu * (angle(line.from) - angle(line.to))).collect(),
+        flows_mw: area
+            .lines
+            .iter()
+            .map(|line| network.base / line.reactance_pu * (angle(line.from) - angle(line.to)))
+            .collect(),
         aggregates: Aggregates::default(),
         credited: None,
     };
@@ -168,7 +196,11 @@ fn period(day: &Day, model: &AreaModel, values: &[f64], term: &dyn Fn(usize) -> 
         share_reserve(&mut period, area, frequency, day.market.largest_pole_mw(area.index));
         let Aggregates { inertia, droop, fast_droop, support } = period.aggregates;
         let lag: f64 = links.iter().map(|link| link.gain(frequency.nominal_hz) * link.time_constant_s).sum();
-        let point = Triple { inertia: inertia - lag, fast: frequency.damping_mw_per_hz + fast_droop + support, slow: droop - fast_droop };
+        let point = Triple {
+            inertia: inertia - lag,
+            fast: frequency.damping_mw_per_hz + fast_droop + support,
+            slow: droop - fast_droop,
+        };
         period.credited = model.planes.as_ref().map(|planes| planes.at(point));
     }
     period

@@ -57,7 +57,8 @@ impl Store {
             std::fs::rename(prepared, &published).map_err(failed(&published))?;
         }
         let run = |day: &Date| Some(self.day_folder(&key.run, *day)).filter(|folder| folder.exists());
-        let first = std::iter::successors(Some(key.day), |day| day.yesterday().ok().filter(|day| run(day).is_some())).last();
+        let first =
+            std::iter::successors(Some(key.day), |day| day.yesterday().ok().filter(|day| run(day).is_some())).last();
         let folders = std::iter::successors(first, |day| day.tomorrow().ok()).map_while(|day| run(&day));
         let days = folders.map(|folder| read(&folder)).collect::<Result<Vec<_>, _>>()?;
         Ok(join_days(&days).write(&self.folder)?)

@@ -92,7 +92,8 @@ impl Shared {
     }
 
     fn session(&self, key: &SessionKey) -> Result<Arc<Session>, Status> {
-        let session = lock(&self.sessions).get(key).cloned().ok_or_else(|| Status::not_found("the session is not open"))?;
+        let session =
+            lock(&self.sessions).get(key).cloned().ok_or_else(|| Status::not_found("the session is not open"))?;
         session.touch();
         Ok(session)
     }

@@ -21,7 +21,10 @@ type Reply<T> = Result<Response<T>, Status>;
 
 impl Agent {
     /// Runs work that reads or writes files.
-    async fn blocking<T: Send + 'static>(&self, work: impl FnOnce(&Shared) -> Result<T, Status> + Send + 'static) -> Result<T, Status> {
+    async fn blocking<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Shared) -> Result<T, Status> + Send + 'static,
+    ) -> Result<T, Status> {
         let shared = self.0.clone();
         tokio::task::spawn_blocking(move || work(&shared)).await.map_err(|_| Status::internal("the call failed"))?
     }
@@ -52,7 +55,9 @@ impl AreaAgent for Agent {
     async fn describe(&self, request: Request<v1::DescribeRequest>) -> Reply<v1::DescribeResponse> {
         let theirs = request.into_inner().protocol;
         if theirs != PROTOCOL {
-            return Err(refused(format!("this agent speaks protocol version {PROTOCOL}, and the coordinator version {theirs}")));
+            return Err(refused(format!(
+                "this agent speaks protocol version {PROTOCOL}, and the coordinator version {theirs}"
+            )));
         }
         let area = self.blocking(Shared::read_area).await?;
         let description = Description {
@@ -71,7 +76,9 @@ impl AreaAgent for Agent {
         match self.0.session(&key) {
             Ok(open) if open.opening == opening => {}
             Ok(_) => return Err(refused("this run and day are open under other rules")),
-            Err(_) => self.blocking(move |agent| agent.admit(key.clone(), Session::open(agent, &key, opening)?)).await?,
+            Err(_) => {
+                self.blocking(move |agent| agent.admit(key.clone(), Session::open(agent, &key, opening)?)).await?
+            }
         }
         Ok(Response::new(v1::OpenResponse {}))
     }
@@ -82,7 +89,8 @@ impl AreaAgent for Agent {
         let Question { lane, task, offers } = request.into_inner().try_into()?;
         session.require_one_per_term("offers", offers.len())?;
         let optimiser = session.optimiser.clone();
-        let answer = session.lanes[lane].run(seconds, move |lane, stop| Ok(optimiser.solve(lane, &task, &offers, stop, &mut |_, _| {})?));
+        let answer = session.lanes[lane]
+            .run(seconds, move |lane, stop| Ok(optimiser.solve(lane, &task, &offers, stop, &mut |_, _| {})?));
         Ok(Response::new(answer.await?.into()))
     }
 
@@ -91,8 +99,11 @@ impl AreaAgent for Agent {
         let (session, offers) = (self.0.session(&read_session(&request.session)?)?, read_offers(request.offers)?);
         session.require_one_per_term("offers", offers.len())?;
         let optimiser = session.optimiser.clone();
-        let shortfalls = session.desk.run(EXPLAIN_SECONDS, move |_, stop| Ok(optimiser.explain(&offers, stop)?)).await?;
-        Ok(Response::new(v1::ExplainResponse { shortfalls: shortfalls.into_iter().map(|(_, shortfall)| shortfall.into()).collect() }))
+        let shortfalls =
+            session.desk.run(EXPLAIN_SECONDS, move |_, stop| Ok(optimiser.explain(&offers, stop)?)).await?;
+        Ok(Response::new(v1::ExplainResponse {
+            shortfalls: shortfalls.into_iter().map(|(_, shortfall)| shortfall.into()).collect(),
+        }))
     }
 
     async fn assess(&self, request: Request<v1::AssessRequest>) -> Reply<v1::AssessResponse> {
@@ -127,7 +138,7 @@ impl AreaAgent for Agent {
 
     async fn publish(&self, request: Request<v1::PublishRequest>) -> Reply<v1::PublishResponse> {
         let key = read_session(&request.get_ref().session)?;
-        tracing::info!(area = self.name(), run = key.run, day = %key.day, "publishing");
+        tracing::info!(target: "serving", area = self.name(), run = key.run, day = %key.day, "publishing");
         self.blocking(move |agent| lock(&agent.store).publish(&key).map_err(refused)).await?;
         Ok(Response::new(v1::PublishResponse {}))
     }

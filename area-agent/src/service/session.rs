@@ -31,7 +31,9 @@ impl From<OptimiserError> for Status {
     fn from(error: OptimiserError) -> Self {
         match error {
             OptimiserError::Solver(_) => Self::internal(error.to_string()),
-            OptimiserError::UnknownCommitment(_) | OptimiserError::Undeliverable => Self::failed_precondition(error.to_string()),
+            OptimiserError::UnknownCommitment(_) | OptimiserError::Undeliverable => {
+                Self::failed_precondition(error.to_string())
+            }
         }
     }
 }
@@ -40,10 +42,12 @@ impl Session {
     pub fn open(agent: &Shared, key: &SessionKey, opening: Opening) -> Result<Self, Status> {
         let area = agent.read_area()?;
         let market = agent.settings.market.with(opening.overrides);
-        let horizon = Horizon::new(&market, key.day, opening.look_ahead_periods).map_err(|error| Malformed(error.to_string()))?;
+        let horizon =
+            Horizon::new(&market, key.day, opening.look_ahead_periods).map_err(|error| Malformed(error.to_string()))?;
         let covered = area.profiles.require_cover(&horizon);
         covered.map_err(|fault| agent.withheld("the day is outside the area's profiles", &fault.into()))?;
-        let start = if opening.continued { continued_state(agent, key, &area, &horizon)? } else { area.initial.clone() };
+        let start =
+            if opening.continued { continued_state(agent, key, &area, &horizon)? } else { area.initial.clone() };
         let border = border(&market, &horizon, &area, &opening)?;
         let formulation = Formulation::new(Day { market, horizon, border }, vec![(Arc::new(area), start)]);
         let worker = || Worker::start(agent.settings.cores.clone());
@@ -87,15 +91,21 @@ impl Session {
 /// The end of this run's previous day, or else of the earlier results.
 fn continued_state(agent: &Shared, key: &SessionKey, area: &Area, horizon: &Horizon) -> Result<State, Status> {
     let previous = key.day.yesterday().ok().map(|day| lock(&agent.store).day_folder(&key.run, day));
-    let folder = previous.filter(|folder| folder.exists()).unwrap_or_else(|| area_folder(&agent.settings.earlier_results, &area.name));
+    let folder = previous
+        .filter(|folder| folder.exists())
+        .unwrap_or_else(|| area_folder(&agent.settings.earlier_results, &area.name));
     let state = State::stored_in(&folder, area, horizon.start(0));
     state.map_err(|faults| agent.withheld("no stored results end where this day starts", &faults))
 }
 
 /// The area's terms, in the order in which the coordinator lists them.
 fn border(market: &Market, horizon: &Horizon, area: &Area, opening: &Opening) -> Result<Border, Malformed> {
-    let disclosure = |(index, name)| if index == area.index { area.disclosure() } else { opening.neighbours.get(name).copied() };
+    let disclosure =
+        |(index, name)| if index == area.index { area.disclosure() } else { opening.neighbours.get(name).copied() };
     let border = Border::new(market, horizon, market.areas.iter().enumerate().map(disclosure).collect());
-    let describe = |name: TermName| format!("{} of {} from period {}", name.kind, name.subjects.join(" and "), name.periods.start);
-    border.as_listed(market, area.index, &opening.terms).map_err(|name| Malformed(format!("the two sides differ on the term {}", describe(name))))
+    let describe =
+        |name: TermName| format!("{} of {} from period {}", name.kind, name.subjects.join(" and "), name.periods.start);
+    border
+        .as_listed(market, area.index, &opening.terms)
+        .map_err(|name| Malformed(format!("the two sides differ on the term {}", describe(name))))
 }

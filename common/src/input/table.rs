@@ -126,10 +126,13 @@ impl<'f> Table<'f> {
         self.records.retain(|(line, cells)| {
             let extra = cells.iter().enumerate().skip(width).find(|(_, cell)| !cell.is_empty());
             let (column, cause) = match extra {
-                Some((at, cell)) => ((at + 1).to_string(), format!("{cell:?} stands beyond the header's {width} columns")),
-                None if cells.len() < width => {
-                    (self.headers[cells.len()].clone(), format!("the row ends after {} of {width} columns", cells.len()))
+                Some((at, cell)) => {
+                    ((at + 1).to_string(), format!("{cell:?} stands beyond the header's {width} columns"))
                 }
+                None if cells.len() < width => (
+                    self.headers[cells.len()].clone(),
+                    format!("the row ends after {} of {width} columns", cells.len()),
+                ),
                 None => return true,
             };
             self.findings.add(Fault::at(&self.path, *line, column, cause));

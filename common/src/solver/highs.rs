@@ -28,8 +28,13 @@ pub(super) enum Status {
 /// What a running solver has to tell.
 pub(super) enum Event<'a> {
     /// A moment at which it can be stopped, with a MIP's bound.
-    Poll { bound: Option<f64> },
-    Improved { objective: f64, values: &'a [f64] },
+    Poll {
+        bound: Option<f64>,
+    },
+    Improved {
+        objective: f64,
+        values: &'a [f64],
+    },
 }
 
 /// Returns whether to stop.
@@ -54,7 +59,8 @@ unsafe extern "C" fn relay(
         let values = unsafe { std::slice::from_raw_parts(out.mip_solution, out.mip_solution_size as usize) };
         listener(Event::Improved { objective: out.objective_function_value, values });
     } else {
-        let stop = listener(Event::Poll { bound: (kind == sys::kHighsCallbackMipInterrupt).then_some(out.mip_dual_bound) });
+        let stop =
+            listener(Event::Poll { bound: (kind == sys::kHighsCallbackMipInterrupt).then_some(out.mip_dual_bound) });
         // SAFETY: interrupt calls come with a structure for the reply.
         unsafe { (*reply).user_interrupt = c_int::from(stop) };
     }
@@ -64,13 +70,19 @@ impl Highs {
     /// Loads a program, with its integrality or as its relaxation.
     pub fn load(program: &Program, integral: bool) -> Result<Self, SolverError> {
         let of_columns = |field: fn(&super::Column) -> f64| program.columns.iter().map(field).collect::<Vec<_>>();
-        let (costs, lower, upper) = (of_columns(|c| c.cost), of_columns(|c| c.span.lower), of_columns(|c| c.span.upper));
-        let (row_lower, row_upper): (Vec<f64>, Vec<f64>) = program.rows.iter().map(|row| (row.lower, row.upper)).unzip();
+        let (costs, lower, upper) =
+            (of_columns(|c| c.cost), of_columns(|c| c.span.lower), of_columns(|c| c.span.upper));
+        let (row_lower, row_upper): (Vec<f64>, Vec<f64>) =
+            program.rows.iter().map(|row| (row.lower, row.upper)).unzip();
         let entries = &program.entries;
-        if [&costs, &lower, &upper, &row_lower, &row_upper, &entries.values].iter().any(|all| all.iter().any(|v| v.is_nan())) {
+        if [&costs, &lower, &upper, &row_lower, &row_upper, &entries.values]
+            .iter()
+            .any(|all| all.iter().any(|v| v.is_nan()))
+        {
             return Err(SolverError("take a program that holds NaN"));
         }
-        let integrality: Vec<c_int> = program.columns.iter().map(|column| c_int::from(integral && column.integer)).collect();
+        let integrality: Vec<c_int> =
+            program.columns.iter().map(|column| c_int::from(integral && column.integer)).collect();
         let model = Model::try_new(ColProblem::default()).map_err(|_| SolverError("start"))?;
         let mut highs = Self { model, columns: costs.len(), rows: row_lower.len() };
         highs.set("threads", 1)?;
@@ -110,7 +122,9 @@ impl Highs {
             return Ok(());
         }
         // SAFETY: see the module's note.
-        let status = unsafe { sys::Highs_changeColsCostBySet(self.model.as_mut_ptr(), set.len() as c_int, set.as_ptr(), costs.as_ptr()) };
+        let status = unsafe {
+            sys::Highs_changeColsCostBySet(self.model.as_mut_ptr(), set.len() as c_int, set.as_ptr(), costs.as_ptr())
+        };
         check(status, "change costs")
     }
 
@@ -123,7 +137,9 @@ impl Highs {
         }
         let change = if of_rows { sys::Highs_changeRowsBoundsBySet } else { sys::Highs_changeColsBoundsBySet };
         // SAFETY: see the module's note.
-        let status = unsafe { change(self.model.as_mut_ptr(), set.len() as c_int, set.as_ptr(), lower.as_ptr(), upper.as_ptr()) };
+        let status = unsafe {
+            change(self.model.as_mut_ptr(), set.len() as c_int, set.as_ptr(), lower.as_ptr(), upper.as_ptr())
+        };
         check(status, "change limits")
     }
 
@@ -131,7 +147,9 @@ impl Highs {
     pub fn set_start(&mut self, start: &[(usize, f64)]) -> Result<(), SolverError> {
         let (set, values): (Vec<c_int>, Vec<f64>) = start.iter().map(|&(at, value)| (at as c_int, value)).unzip();
         // SAFETY: see the module's note.
-        let status = unsafe { sys::Highs_setSparseSolution(self.model.as_mut_ptr(), set.len() as c_int, set.as_ptr(), values.as_ptr()) };
+        let status = unsafe {
+            sys::Highs_setSparseSolution(self.model.as_mut_ptr(), set.len() as c_int, set.as_ptr(), values.as_ptr())
+        };
         check(status, "take a starting point")
     }
 
@@ -193,10 +211,17 @@ impl Highs {
 
     /// The columns' values, their reduced costs and the rows' duals.
     pub fn solution(&self) -> [Vec<f64>; 3] {
-        let [mut values, mut reduced_costs, mut duals] = [self.columns, self.columns, self.rows].map(|size| vec![0.0; size]);
+        let [mut values, mut reduced_costs, mut duals] =
+            [self.columns, self.columns, self.rows].map(|size| vec![0.0; size]);
         // SAFETY: see the module's note; the rows' activities may be declined with a null pointer.
         unsafe {
-            sys::Highs_getSolution(self.model.as_ptr(), values.as_mut_ptr(), reduced_costs.as_mut_ptr(), std::ptr::null_mut(), duals.as_mut_ptr());
+            sys::Highs_getSolution(
+                self.model.as_ptr(),
+                values.as_mut_ptr(),
+                reduced_costs.as_mut_ptr(),
+                std::ptr::null_mut(),
+                duals.as_mut_ptr(),
+            );
         }
         [values, reduced_costs, duals]
     }

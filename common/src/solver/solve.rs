@@ -79,14 +79,29 @@ impl Lp {
             return Ok(LpOutcome::Stopped);
         }
         let mut highs = match self.0.take() {
-            Some((mut highs, old)) if Arc::ptr_eq(&old.entries, &program.entries) && old.columns.len() == program.columns.len() => {
+            Some((mut highs, old))
+                if Arc::ptr_eq(&old.entries, &program.entries) && old.columns.len() == program.columns.len() =>
+            {
                 let columns = || program.columns.iter().zip(&old.columns).enumerate();
-                highs.set_costs(columns().filter(|(_, (new, old))| new.cost != old.cost).map(|(at, (new, _))| (at, new.cost)))?;
-                highs.set_spans(false, columns().filter(|(_, (new, old))| new.span != old.span).map(|(at, (new, _))| (at, new.span)))?;
-                highs.set_spans(true, program.rows.iter().copied().enumerate().filter(|&(at, new)| new != old.rows[at]))?;
+                highs.set_costs(
+                    columns().filter(|(_, (new, old))| new.cost != old.cost).map(|(at, (new, _))| (at, new.cost)),
+                )?;
+                highs.set_spans(
+                    false,
+                    columns().filter(|(_, (new, old))| new.span != old.span).map(|(at, (new, _))| (at, new.span)),
+                )?;
+                highs.set_spans(
+                    true,
+                    program.rows.iter().copied().enumerate().filter(|&(at, new)| new != old.rows[at]),
+                )?;
                 highs
             }
-            _ => Highs::load(program, false)?,
+            _ => {
+                let mut highs = Highs::load(program, false)?;
+                // Devex pricing: exact edge weights cost more than the few iterations of a re-solve save.
+                highs.set("simplex_dual_edge_weight_strategy", 1)?;
+                highs
+            }
         };
         let run = |highs: &mut Highs| highs.run(stop.seconds_left(), &mut |_| stop.is_cancelled());
         let mut status = run(&mut highs)?;
@@ -119,7 +134,7 @@ pub struct MipOptions {
     pub max_nodes: Option<u32>,
     /// Values of the integer columns to start from.
     pub start: Vec<(usize, f64)>,
-    /// Leave out the costly heuristics, because the start is good or the program is small.
+    /// Leave out restarts and the costly heuristics, because the start is good or the program is small.
     pub lean: bool,
     /// Whether infeasibility will be taken as proof, and so is worth confirming.
     pub confirm_infeasible: bool,
@@ -167,7 +182,9 @@ pub fn solve_mip(
                 improved(objective, values);
                 false
             }
-            Event::Poll { bound } => stop.is_due() || bound.zip(options.enough_bound).is_some_and(|(bound, enough)| bound >= enough),
+            Event::Poll { bound } => {
+                stop.is_due() || bound.zip(options.enough_bound).is_some_and(|(bound, enough)| bound >= enough)
+            }
         })?;
         Ok::<_, SolverError>((highs, status))
     };
@@ -185,8 +202,10 @@ pub fn solve_mip(
                 Solution { objective: program.cost_of(&values), values }
             });
             // A run that was stopped before it had a bound leaves the field at zero.
-            let reported = Some(highs.mip_bound()).filter(|&bound| status == Status::Optimal || (bound != 0.0 && bound < f64::INFINITY));
-            let bound = reported.unwrap_or(f64::NEG_INFINITY).min(best.as_ref().map_or(f64::INFINITY, |best| best.objective));
+            let reported = Some(highs.mip_bound())
+                .filter(|&bound| status == Status::Optimal || (bound != 0.0 && bound < f64::INFINITY));
+            let bound =
+                reported.unwrap_or(f64::NEG_INFINITY).min(best.as_ref().map_or(f64::INFINITY, |best| best.objective));
             Ok(MipOutcome { best, bound })
         }
     }
@@ -201,9 +220,17 @@ fn configured(program: &Program, options: &MipOptions) -> Result<Highs, SolverEr
         highs.set("mip_max_nodes", nodes.min(i32::MAX as u32) as i32)?;
     }
     if options.lean {
-        for heuristic in ["mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost", "mip_heuristic_run_feasibility_jump"] {
+        for heuristic in [
+            "mip_heuristic_run_rins",
+            "mip_heuristic_run_rens",
+            "mip_heuristic_run_root_reduced_cost",
+            "mip_heuristic_run_feasibility_jump",
+            "mip_allow_restart",
+        ] {
             highs.set(heuristic, false)?;
         }
+        highs.set("mip_allow_cut_separation_at_nodes", false)?;
+        highs.set("mip_pscost_minreliable", 2)?;
     }
     let allowed = |&(column, value): &(usize, f64)| program.columns[column].span.contains(value, 0.0);
     if !options.start.is_empty() && options.start.iter().all(allowed) {

@@ -52,12 +52,12 @@ pub(super) fn lagrangian(seat: &Seat, consensus: &Consensus, spans: &[Span], are
 
 impl Bundle {
     pub fn new(consensus: Consensus, areas: usize) -> Self {
-        Self { consensus, pools: vec![Vec::new(); areas], step: knob("STEP", 0.3) }
+        Self { consensus, pools: vec![Vec::new(); areas], step: knob("STEP", 2.0) }
     }
 
     /// The same prices and pools, for a problem with other limits.
     pub fn restarted(&self) -> Self {
-        Self { step: self.step.max(knob("STEP", 0.3)), ..self.clone() }
+        Self { step: self.step.max(knob("STEP", 2.0)), ..self.clone() }
     }
 
     pub fn add(&mut self, area: usize, commitment: CommitmentId) {
@@ -68,7 +68,10 @@ impl Bundle {
     }
 
     pub fn add_found(&mut self, round: &Round) {
-        round.answers().filter_map(|(area, _)| Some((area, round.commitment(area)?))).for_each(|(area, id)| self.add(area, id));
+        round
+            .answers()
+            .filter_map(|(area, _)| Some((area, round.commitment(area)?)))
+            .for_each(|(area, id)| self.add(area, id));
     }
 
     /// The best of each pool at `prices`; infinite for an area with no commitment within `spans`.
@@ -79,7 +82,8 @@ impl Bundle {
         let round = seat.round(stocked.map(|area| lagrangian(seat, prices, spans, area, self.blend(area)))).await?;
         for (area, answer) in round.answers().filter(|(_, answer)| answer.proposal.is_some()) {
             valued.objectives[area] = answer.bound;
-            valued.commitments[area] = answer.parts.iter().max_by(|a, b| a.weight.total_cmp(&b.weight)).map(|part| part.commitment);
+            valued.commitments[area] =
+                answer.parts.iter().max_by(|a, b| a.weight.total_cmp(&b.weight)).map(|part| part.commitment);
         }
         Ok(valued)
     }
@@ -91,28 +95,59 @@ impl Bundle {
     }
 
     /// Searches for better commitments at `prices`. Returns `false` if an area has none at all.
-    pub async fn enrich(&mut self, seat: &Seat<'_>, prices: &Consensus, spans: &[Span], care: Care, seed: u32) -> Result<bool, ClearError> {
+    pub async fn enrich(
+        &mut self,
+        seat: &Seat<'_>,
+        prices: &Consensus,
+        spans: &[Span],
+        care: Care,
+        seed: u32,
+    ) -> Result<bool, ClearError> {
         let known = self.value(seat, prices, spans).await?;
-        let ask = |area: usize| lagrangian(seat, prices, spans, area, care.commit(known.commitments[area], knob("PREACH", 1.0) as u32, seed));
+        let ask = |area: usize| {
+            lagrangian(
+                seat,
+                prices,
+                spans,
+                area,
+                care.commit(known.commitments[area], knob("PREACH", 1.0) as u32, seed),
+            )
+        };
         let round = seat.round(seat.table.areas().into_iter().map(ask)).await?;
         self.add_found(&round);
         Ok(round.is_complete())
     }
 
     /// Moves the prices to the model's best nearby, and stays there if the dual has risen.
-    pub async fn step<'a>(&mut self, seat: &Seat<'a>, spans: &[Span], care: Care, seed: u32) -> Result<Stepped<'a>, ClearError> {
+    pub async fn step<'a>(
+        &mut self,
+        seat: &Seat<'a>,
+        spans: &[Span],
+        care: Care,
+        seed: u32,
+    ) -> Result<Stepped<'a>, ClearError> {
         let table = seat.table;
-        let problem = Problem { phase: Phase::Prove, tasks: table.areas().into_iter().map(|area| (area, self.blend(area))).collect(), spans: spans.to_vec() };
+        let problem = Problem {
+            phase: Phase::Prove,
+            tasks: table.areas().into_iter().map(|area| (area, self.blend(area))).collect(),
+            spans: spans.to_vec(),
+        };
         let before = self.value(seat, &self.consensus, spans).await?;
         let mut trial = self.consensus.clone();
         trial.reset_weights();
         let goal = Goal { accuracy: care.accuracy, rounds: knob("R6", 15.0) as usize, cutoff: f64::INFINITY };
-        let blend = trial.iterate(seat, &problem, goal, Some(&Anchor { prices: &self.consensus.prices, step: self.step })).await?.round;
+        let blend = trial
+            .iterate(seat, &problem, goal, Some(&Anchor { prices: &self.consensus.prices, step: self.step }))
+            .await?
+            .round;
         let promised = self.value(seat, &trial, spans).await?.total() - before.total();
         self.consensus.centres.clone_from(&trial.centres);
         let centres = trial.centres.clone();
 
-        let used = blend.iter().flat_map(Round::answers).flat_map(|(area, answer)| answer.parts.iter().map(move |part| (area, part.commitment)));
+        let used = blend
+            .iter()
+            .flat_map(Round::answers)
+            .flat_map(|(area, answer)| answer.parts.iter().map(move |part| (area, part.commitment)));
         let best = before.commitments.iter().enumerate().filter_map(|(area, id)| Some((area, (*id)?)));
         used.chain(best).for_each(|(area, id)| self.add(area, id));
         if promised.is_nan() || promised <= 0.0 {
@@ -122,11 +157,20 @@ impl Bundle {
         self.enrich(seat, &trial, spans, care, seed).await?;
         let (here, there) = (self.value(seat, &self.consensus, spans).await?, self.value(seat, &trial, spans).await?);
         let kept = (there.total() - here.total()) / promised;
-        tracing::debug!(here = here.total().round(), there = there.total().round(), promised = promised.round(), step = self.step, t = table.progress.seconds() as f32, "stepped");
-        if kept > 0.5 {
-            self.step = (self.step * 2.0).min(1e3);
+        tracing::debug!(
+            here = here.total().round(),
+            there = there.total().round(),
+            promised = promised.round(),
+            step = self.step,
+            t = table.progress.seconds() as f32,
+            "stepped"
+        );
+        if kept > 0.9 {
+            self.step = (self.step * 10.0).min(1e6);
+        } else if kept > 0.5 {
+            self.step = (self.step * 3.0).min(1e6);
         } else if kept < 0.0 {
-            self.step /= 1.5;
+            self.step /= 2.0;
         }
         if kept > 0.0 {
             self.consensus = trial;

@@ -5,6 +5,7 @@ use tieline_common::exchange::Task;
 use tieline_common::knob;
 use tieline_common::solver::Span;
 
+use super::bundle::lagrangian;
 use super::consensus::{Consensus, Goal, Problem, Reached};
 use super::table::{Seat, Table};
 use crate::{ClearError, Phase};
@@ -25,10 +26,30 @@ pub(super) struct Relaxed {
 
 impl Relaxed {
     /// Solves the relaxations of `areas` within `spans`, starting from `consensus`.
-    pub async fn solve(seat: &Seat<'_>, phase: Phase, areas: &[usize], spans: Vec<Span>, mut consensus: Consensus, goal: Goal) -> Result<Self, ClearError> {
+    pub async fn solve(
+        seat: &Seat<'_>,
+        phase: Phase,
+        areas: &[usize],
+        spans: Vec<Span>,
+        mut consensus: Consensus,
+        goal: Goal,
+    ) -> Result<Self, ClearError> {
         let problem = Problem { phase, tasks: areas.iter().map(|&area| (area, Task::Relax)).collect(), spans };
-        let Reached { bound, estimate, .. } = consensus.iterate(seat, &problem, goal, None).await?;
+        let Reached { bound, estimate, round } = consensus.iterate(seat, &problem, goal, None).await?;
+        // A supporter may need far more stiffness for a slightly smaller take-back, so its own figure counts.
+        for (term, spec) in
+            seat.table.terms().iter().enumerate().filter(|(_, term)| matches!(term.kind, Kind::TakeBack { .. }))
+        {
+            let declared = round.as_ref().and_then(|round| round.value(term, spec.holders[1]));
+            consensus.centres[term] = consensus.centres[term].max(declared.unwrap_or(0.0));
+        }
         Ok(Self { spans: problem.spans, consensus, bound, estimate })
+    }
+
+    /// The relaxations' bound at these prices without a penalty, which is usually above the iteration's own.
+    pub async fn lagrangian_bound(&self, seat: &Seat<'_>) -> Result<f64, ClearError> {
+        let ask = |area| lagrangian(seat, &self.consensus, &self.spans, area, Task::Relax);
+        Ok(seat.round(seat.table.areas().into_iter().map(ask)).await?.bound())
     }
 
     pub fn is_infeasible(&self) -> bool {
@@ -61,7 +82,9 @@ pub fn fix_binary(day: &Day, spans: &mut [Span], term: usize, on: bool) {
         }
         Kind::MutualSupport { areas: [a, b] } => {
             let kinds = [Kind::TakeBack { supported: a, supporter: b }, Kind::TakeBack { supported: b, supporter: a }];
-            for other in spec.periods.clone().flat_map(|t| kinds.into_iter().filter_map(move |kind| border.find(kind, t))) {
+            for other in
+                spec.periods.clone().flat_map(|t| kinds.into_iter().filter_map(move |kind| border.find(kind, t)))
+            {
                 spans[other] = if on { border.terms[other].span } else { Span::at(0.0) };
             }
         }
@@ -125,7 +148,17 @@ pub(super) async fn dive(seat: &Seat<'_>, mut relaxed: Relaxed) -> Result<Option
             return Ok(Some(relaxed));
         }
         let moved = |&(term, on): &(usize, bool)| (relaxed.consensus.centres[term] - f64::from(on)).abs() > 0.01;
-        let rounds = if step.iter().any(moved) { relaxation_goal(0.0).rounds } else { 1 };
+        let last = (0..relaxed.spans.len())
+            .filter(|&term| table.terms()[term].is_binary() && !relaxed.spans[term].is_point())
+            .count()
+            == step.len();
+        let rounds = if last {
+            relaxation_goal(0.0).rounds
+        } else if step.iter().any(moved) {
+            knob("RD", 3.0) as usize
+        } else {
+            1
+        };
         // The last choice is the least sure one, and the one to take back.
         let mut next = None;
         for reversed in [None, step.len().checked_sub(1)] {
@@ -136,7 +169,8 @@ pub(super) async fn dive(seat: &Seat<'_>, mut relaxed: Relaxed) -> Result<Option
                 }
             }
             let goal = Goal { rounds, ..relaxation_goal(f64::INFINITY) };
-            let trial = Relaxed::solve(seat, Phase::Choose, &table.areas(), spans, relaxed.consensus.clone(), goal).await?;
+            let trial =
+                Relaxed::solve(seat, Phase::Choose, &table.areas(), spans, relaxed.consensus.clone(), goal).await?;
             if !trial.is_infeasible() {
                 next = Some(trial);
                 break;

@@ -24,11 +24,14 @@ impl Care {
     pub fn new(table: &Table, gap: f64, total: f64) -> Self {
         let total = if total.is_finite() { total.abs() } else { 0.0 };
         let share = gap.min(2e-3);
-        Self { accuracy: (share * knob("SACC", 0.02)).max(1e-9), tolerance: knob("TOL", 0.2) * share * total / table.parties.len() as f64 }
+        Self {
+            accuracy: (share * knob("SACC", 0.02)).max(1e-9),
+            tolerance: knob("TOL", 0.2) * share * total / table.parties.len() as f64,
+        }
     }
 
     pub fn commit(self, start: Option<CommitmentId>, reach: u32, seed: u32) -> Task {
-        let effort = Effort { start, tolerance: self.tolerance, max_nodes: Some(knob("NODES", 200.0) as u32), seed };
+        let effort = Effort { start, tolerance: self.tolerance, max_nodes: Some(knob("NODES", 50.0) as u32), seed };
         Task::Commit { effort, reach }
     }
 }
@@ -43,30 +46,36 @@ pub(super) async fn attempt(
     cutoff: f64,
 ) -> Result<Option<Agreement>, ClearError> {
     let (table, consensus) = (seat.table, &relaxed.consensus);
-    let mut commitments = base.map_or(vec![CommitmentId(0); table.parties.len()], |base| base.commitments.clone());
-    let mut waiting = areas.to_vec();
-    // Commitments that both respect one take-back are compatible in it, so that is tried first.
-    for firm in [true, false] {
-        let offer = |term: usize, area: usize| match relaxed.spans[term] {
-            span if firm && !table.terms()[term].is_flow() => Offer::within(Span::at(span.nearest(consensus.centres[term]))),
-            span => consensus.penalised(table, term, area, span, knob("CW", 1.0)),
-        };
-        let task = care.commit(None, knob("REACH0", 0.0) as u32, 0);
-        let round = seat.hurried(0.7).round(waiting.iter().map(|&area| table.ask(area, task.clone(), |term| offer(term, area)))).await?;
-        table.progress.round(Phase::Commit, None);
-        waiting.retain(|&area| round.commitment(area).map(|id| commitments[area] = id).is_none());
-        if waiting.is_empty() {
-            let costs = base.map_or(vec![0.0; commitments.len()], |base| base.costs.clone());
-            let draft = Agreement { commitments, costs, consensus: consensus.clone() };
-            return reconcile(seat, Trial { draft, areas: areas.to_vec(), spans: relaxed.spans.clone() }, care, cutoff).await;
-        }
-    }
-    Ok(None)
+    // Commitments that both respect one take-back are compatible in it, so leaving it is dear.
+    let offer = |term: usize, area: usize| match relaxed.spans[term] {
+        span if table.terms()[term].is_flow() => consensus.penalised(table, term, area, span, 1.0),
+        span => consensus.kinked(table, term, area, span, knob("FIRM", 100.0)),
+    };
+    let task = care.commit(None, 0, 0);
+    let round = seat
+        .hurried(0.7)
+        .round(areas.iter().map(|&area| table.ask(area, task.clone(), |term| offer(term, area))))
+        .await?;
+    table.progress.round(Phase::Commit, None);
+    let commitment = |area: usize| {
+        if areas.contains(&area) { round.commitment(area) } else { base.map(|base| base.commitments[area]) }
+    };
+    let Some(commitments) = table.areas().into_iter().map(commitment).collect::<Option<Vec<_>>>() else {
+        return Ok(None);
+    };
+    let costs = base.map_or(vec![0.0; commitments.len()], |base| base.costs.clone());
+    let draft = Agreement { commitments, costs, consensus: consensus.clone() };
+    reconcile(seat, Trial { draft, areas: areas.to_vec(), spans: relaxed.spans.clone() }, care, cutoff).await
 }
 
 /// Settles a trial. While its commitments are incompatible, one area at a time commits again
 /// against what its neighbours can deliver.
-pub(super) async fn reconcile(seat: &Seat<'_>, mut trial: Trial, care: Care, cutoff: f64) -> Result<Option<Agreement>, ClearError> {
+pub(super) async fn reconcile(
+    seat: &Seat<'_>,
+    mut trial: Trial,
+    care: Care,
+    cutoff: f64,
+) -> Result<Option<Agreement>, ClearError> {
     let mut turns = vec![0; seat.table.parties.len()];
     loop {
         // Incompatible commitments have no finite cost, and a cutoff would hide that they can be repaired.
@@ -76,7 +85,9 @@ pub(super) async fn reconcile(seat: &Seat<'_>, mut trial: Trial, care: Care, cut
             Settled::Incompatible(mismatches) => mismatches,
         };
         let candidates = trial.areas.iter().copied().filter(|&area| mismatches[area] > 0.0 && turns[area] < 2);
-        let Some(area) = candidates.min_by(|&a, &b| turns[a].cmp(&turns[b]).then(mismatches[b].total_cmp(&mismatches[a]))) else {
+        let Some(area) =
+            candidates.min_by(|&a, &b| turns[a].cmp(&turns[b]).then(mismatches[b].total_cmp(&mismatches[a])))
+        else {
             return Ok(None);
         };
         recommit(seat, &mut trial, area, care, 1 + turns[area]).await?;
@@ -85,7 +96,13 @@ pub(super) async fn reconcile(seat: &Seat<'_>, mut trial: Trial, care: Care, cut
 }
 
 /// Has one area commit again against its neighbours' curves. Returns whether it found a commitment.
-pub(super) async fn recommit(seat: &Seat<'_>, trial: &mut Trial, area: usize, care: Care, reach: u32) -> Result<bool, ClearError> {
+pub(super) async fn recommit(
+    seat: &Seat<'_>,
+    trial: &mut Trial,
+    area: usize,
+    care: Care,
+    reach: u32,
+) -> Result<bool, ClearError> {
     let offers = curves::offers(seat, trial, area).await?;
     let task = care.commit(Some(trial.draft.commitments[area]), reach, 0);
     let round = seat.hurried(0.7).round([Ask { area, task, offers }]).await?;
@@ -99,7 +116,11 @@ pub(super) fn islands(table: &Table) -> Vec<Span> {
 }
 
 /// Each area alone. `None` if one of them cannot do without the others.
-pub(super) async fn fall_back(seat: &Seat<'_>, consensus: &Consensus, care: Care) -> Result<Option<Agreement>, ClearError> {
+pub(super) async fn fall_back(
+    seat: &Seat<'_>,
+    consensus: &Consensus,
+    care: Care,
+) -> Result<Option<Agreement>, ClearError> {
     let (table, spans) = (seat.table, islands(seat.table));
     let ask = |area| table.ask(area, care.commit(None, 0, 0), |term| Offer::within(spans[term]));
     let round = seat.round(table.areas().into_iter().map(ask)).await?;
@@ -107,5 +128,9 @@ pub(super) async fn fall_back(seat: &Seat<'_>, consensus: &Consensus, care: Care
     let parts = table.areas().into_iter().map(|area| Some((round.commitment(area)?, round.proposal(area)?.cost)));
     let mut consensus = consensus.clone();
     consensus.centres.fill(0.0);
-    Ok(parts.collect::<Option<(Vec<_>, Vec<_>)>>().map(|(commitments, costs)| Agreement { commitments, costs, consensus }))
+    Ok(parts.collect::<Option<(Vec<_>, Vec<_>)>>().map(|(commitments, costs)| Agreement {
+        commitments,
+        costs,
+        consensus,
+    }))
 }

@@ -14,13 +14,17 @@ use tieline_common::exchange::{MAX_STEPS, Offer, Penalty, Step, Task};
 use tieline_common::knob;
 use tieline_common::solver::Span;
 
-use super::table::{Round, Seat, Table};
+use super::table::{Ask, Round, Seat, Table};
 use crate::{ClearError, Phase};
 
 /// The first step of a penalty, as a share of the term's range. Each further one ends three times as far out.
 const FIRST_STEP: f64 = 5e-4;
-/// How far a term's penalty may adapt from its usual one, either way.
-const ADAPTATION: f64 = 1e3;
+/// A move below this share of a term's range is none.
+const RESOLUTION: f64 = 1e-6;
+/// How far a term's penalty may adapt, as a multiple of its usual one.
+const ADAPTATION: Span = Span::new(0.03, 1e4);
+/// The penalty adapts when one kind of move is this many times the other.
+const IMBALANCE: f64 = 5.0;
 
 /// The state of the iteration, by term.
 #[derive(Debug, Clone)]
@@ -75,7 +79,9 @@ pub(super) fn range(term: &Term) -> f64 {
 /// The steps that stand for ρ/2·d² on one side, out to beyond `range`.
 pub(super) fn square(rho: f64, range: f64) -> Vec<Step> {
     let end = |step: usize| if step == 0 { 0.0 } else { range * FIRST_STEP * 3f64.powi(step as i32 - 1) };
-    (0..MAX_STEPS).map(|step| Step { width: end(step + 1) - end(step), slope: rho * (end(step) + end(step + 1)) / 2.0 }).collect()
+    (0..MAX_STEPS)
+        .map(|step| Step { width: end(step + 1) - end(step), slope: rho * (end(step) + end(step + 1)) / 2.0 })
+        .collect()
 }
 
 impl Consensus {
@@ -93,7 +99,8 @@ impl Consensus {
             Kind::TakeBack { .. } => knob("TB", 0.1),
             Kind::Polarity { link } => 0.1 * market.links[link].capacity_mw,
             Kind::Support { .. } | Kind::MutualSupport { .. } => {
-                knob("SUP", 0.1) * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()
+                knob("SUP", 0.1)
+                    * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()
             }
         };
         self.price_level * table.day.horizon.hours() * term.periods.len() as f64 * megawatts.max(1e-3)
@@ -116,7 +123,22 @@ impl Consensus {
     /// The term at its price, with `weight` times the usual penalty.
     pub fn penalised(&self, table: &Table, term: usize, area: usize, span: Span, weight: f64) -> Offer {
         let steps = || square(weight * self.usual_rho(table, term), range(&table.terms()[term]));
-        let penalty = (!span.is_point()).then(|| Penalty { centre: span.nearest(self.centres[term]), above: steps(), below: steps() });
+        let penalty = (!span.is_point()).then(|| Penalty {
+            centre: span.nearest(self.centres[term]),
+            above: steps(),
+            below: steps(),
+        });
+        Offer { penalty, ..self.priced(table, term, area, span) }
+    }
+
+    /// The term at its price, with a charge of `kink` times its worth per unit away from the centre.
+    pub fn kinked(&self, table: &Table, term: usize, area: usize, span: Span, kink: f64) -> Offer {
+        let steps = || vec![Step { width: range(&table.terms()[term]), slope: kink * self.worth(table, term) }];
+        let penalty = (!span.is_point()).then(|| Penalty {
+            centre: span.nearest(self.centres[term]),
+            above: steps(),
+            below: steps(),
+        });
         Offer { penalty, ..self.priced(table, term, area, span) }
     }
 
@@ -127,7 +149,9 @@ impl Consensus {
             let spec = &table.terms()[term];
             self.penalised(table, term, area, spec.span, if spec.is_flow() { 100.0 } else { 1.0 })
         };
-        let round = seat.round(table.areas().into_iter().map(|area| table.ask(area, Task::Relax, |term| offer(term, area)))).await?;
+        let round = seat
+            .round(table.areas().into_iter().map(|area| table.ask(area, Task::Relax, |term| offer(term, area))))
+            .await?;
         let mut levels = Vec::new();
         for term in (0..table.terms().len()).filter(|&term| table.terms()[term].is_flow()) {
             if let Some([first, second]) = round.marginals(term) {
@@ -141,7 +165,13 @@ impl Consensus {
         Ok(())
     }
 
-    pub async fn iterate<'a>(&mut self, seat: &Seat<'a>, problem: &Problem, goal: Goal, anchor: Option<&Anchor<'_>>) -> Result<Reached<'a>, ClearError> {
+    pub async fn iterate<'a>(
+        &mut self,
+        seat: &Seat<'a>,
+        problem: &Problem,
+        goal: Goal,
+        anchor: Option<&Anchor<'_>>,
+    ) -> Result<Reached<'a>, ClearError> {
         let table = seat.table;
         let mut reached = Reached { bound: f64::NEG_INFINITY, estimate: f64::NEG_INFINITY, round: None };
         for (centre, span) in self.centres.iter_mut().zip(&problem.spans) {
@@ -149,62 +179,84 @@ impl Consensus {
         }
         for done in 0..goal.rounds {
             let ask = |(area, task): &(usize, Task)| {
-                table.ask(*area, task.clone(), |term| self.penalised(table, term, *area, problem.spans[term], self.weights[term]))
+                table.ask(*area, task.clone(), |term| {
+                    self.penalised(table, term, *area, problem.spans[term], self.weights[term])
+                })
             };
-            let round = seat.round(problem.tasks.iter().map(ask)).await?;
+            let asks: Vec<Ask> = problem.tasks.iter().map(ask).collect();
+            let round = seat.round(asks.iter().cloned()).await?;
             if round.is_infeasible() {
                 return Ok(Reached { bound: f64::INFINITY, estimate: f64::INFINITY, round: None });
             } else if !round.is_complete() {
                 break;
             }
-            let pairs: Vec<Pair> = (0..table.terms().len()).filter_map(|term| Pair::of(&round, term, problem.spans[term])).collect();
-            let bound = round.cost() + pairs.iter().map(Pair::least_change).sum::<f64>();
-            let estimate = round.cost() + pairs.iter().map(|pair| self.prices[pair.term] * pair.mismatch()).sum::<f64>();
-            let disagreement: f64 = pairs.iter().map(|pair| knob("DIS", 0.03) * self.worth(table, pair.term) * pair.mismatch().abs()).sum();
+            let pairs: Vec<Pair> =
+                (0..table.terms().len()).filter_map(|term| Pair::of(&round, term, problem.spans[term])).collect();
+            let bound = round.bound() - asks.iter().map(|ask| round.charges(ask)).sum::<f64>()
+                + pairs.iter().map(Pair::least_change).sum::<f64>();
+            let estimate =
+                round.cost() + pairs.iter().map(|pair| self.prices[pair.term] * pair.mismatch()).sum::<f64>();
+            let residual = |pair: &Pair| {
+                self.worth(table, pair.term) * pair.mismatch().abs()
+                    + (pair.span.upper - pair.span.lower) * pair.net_marginal().abs()
+            };
+            let disagreement = knob("DIS", 0.03) * pairs.iter().map(residual).sum::<f64>();
             let flows = || pairs.iter().filter(|pair| table.terms()[pair.term].is_flow());
             let largest = |of: fn(&Pair) -> f64| flows().map(|pair| of(pair).abs()).fold(0.0, f64::max);
-            table.progress.round(problem.phase, Some((largest(Pair::mismatch), largest(Pair::net_marginal) / table.day.horizon.hours())));
-            tracing::trace!(phase = problem.phase.name(), done, bound = bound.round(), estimate = estimate.round(), disagreement = disagreement.round(), t = table.progress.seconds() as f32);
+            table.progress.round(
+                problem.phase,
+                Some((largest(Pair::mismatch), largest(Pair::net_marginal) / table.day.horizon.hours())),
+            );
+            tracing::trace!(
+                phase = problem.phase.name(),
+                done,
+                bound = bound.round(),
+                estimate = estimate.round(),
+                disagreement = disagreement.round(),
+                t = table.progress.seconds() as f32
+            );
 
-            self.update(table, &pairs, done, anchor);
+            let moved = self.update(table, &pairs, done, anchor);
             reached = Reached { bound: reached.bound.max(bound), estimate, round: Some(round) };
-            let uncertainty = (estimate - reached.bound).abs() + disagreement;
-            if reached.bound >= goal.cutoff || uncertainty <= goal.accuracy * estimate.abs().max(1.0) {
+            if !moved || reached.bound >= goal.cutoff || disagreement <= goal.accuracy * estimate.abs().max(1.0) {
                 break;
             }
         }
         Ok(reached)
     }
 
-    fn update(&mut self, table: &Table, pairs: &[Pair], done: usize, anchor: Option<&Anchor>) {
+    /// Returns whether anything has moved by more than the penalties can resolve.
+    fn update(&mut self, table: &Table, pairs: &[Pair], done: usize, anchor: Option<&Anchor>) -> bool {
+        let mut moved = false;
         // Adaptation fades, since the iteration converges only once the penalties have come to rest.
         let factor = 1.0 + knob("ADAPT", 1.0) / (1.0 + done as f64 / knob("FADE", 20.0));
         for pair in pairs {
             let (term, usual) = (pair.term, self.usual_rho(table, pair.term));
             let (rho, centre, price) = (usual * self.weights[term], self.centres[term], self.prices[term]);
             let (primal, dual) = (rho * pair.mismatch(), pair.net_marginal());
-            let separation = (centre - pair.values[0]) * (pair.marginals[0] - price) + (centre - pair.values[1]) * (pair.marginals[1] + price);
+            let separation = (centre - pair.values[0]) * (pair.marginals[0] - price)
+                + (centre - pair.values[1]) * (pair.marginals[1] + price);
             let length = (primal * primal + dual * dual) / rho;
-            if length == 0.0 {
-                continue;
-            }
-            let alpha = knob("OVER", 1.0) * (separation / length).clamp(0.0, 1.0);
+            let alpha = if length > 0.0 { (separation / length).clamp(0.0, 1.0) } else { 0.0 };
             self.centres[term] = pair.span.nearest(centre - alpha * dual / rho);
             self.prices[term] = price + alpha * primal;
             if let Some(Anchor { prices, step }) = anchor {
                 let pull = 0.5 * self.weights[term] / step;
                 self.prices[term] = (self.prices[term] + pull * prices[term]) / (1.0 + pull);
-                continue;
             }
+
             // Holders that move apart need the price to travel, and those that move together the centre.
-            let weight = &mut self.weights[term];
-            if separation <= 0.0 {
-            } else if primal.abs() > knob("MU", 5.0) * dual.abs() {
-                *weight = (*weight * factor).min(ADAPTATION);
-            } else if dual.abs() > knob("MU", 5.0) * primal.abs() {
-                *weight = (*weight / factor).max(1.0 / knob("LOW", 30.0));
+            let (by_price, by_centre) = ((self.prices[term] - price).abs(), alpha * dual.abs());
+            if by_price > IMBALANCE * by_centre
+                && by_price > FIRST_STEP * rho * range(&table.terms()[term]) * knob("DEAD", 0.0)
+            {
+                self.weights[term] = ADAPTATION.nearest(self.weights[term] * factor);
+            } else if by_centre > IMBALANCE * by_price {
+                self.weights[term] = ADAPTATION.nearest(self.weights[term] / factor);
             }
+            moved |= by_centre / rho + by_price / usual > RESOLUTION * range(&table.terms()[term]);
         }
+        moved
     }
 }
 
@@ -218,7 +270,8 @@ struct Pair {
 
 impl Pair {
     fn of(round: &Round, term: usize, span: Span) -> Option<Self> {
-        Some(Self { term, span, values: round.values(term)?, marginals: round.marginals(term)? }).filter(|_| !span.is_point())
+        Some(Self { term, span, values: round.values(term)?, marginals: round.marginals(term)? })
+            .filter(|_| !span.is_point())
     }
 
     fn mismatch(&self) -> f64 {
@@ -231,7 +284,8 @@ impl Pair {
 
     /// Costs are convex, so agreeing on any value changes their sum by at least this.
     fn least_change(&self) -> f64 {
-        let at = |value: f64| self.marginals[0] * (value - self.values[0]) + self.marginals[1] * (value - self.values[1]);
+        let at =
+            |value: f64| self.marginals[0] * (value - self.values[0]) + self.marginals[1] * (value - self.values[1]);
         at(self.span.lower).min(at(self.span.upper))
     }
 }

@@ -20,16 +20,26 @@ const SPREADING: f64 = 0.02;
 /// Offers for `area` that stand for its neighbours in `trial`.
 pub(super) async fn offers(seat: &Seat<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
     let (table, consensus) = (seat.table, &trial.draft.consensus);
-    let neighbours: Vec<usize> = table.day.market.neighbours(area).into_iter().filter(|other| trial.areas.contains(other)).collect();
+    let neighbours: Vec<usize> =
+        table.day.market.neighbours(area).into_iter().filter(|other| trial.areas.contains(other)).collect();
     // A positive offset draws every flow towards `area`.
     let towards = |term: usize| table.sign(term, area);
     let probe = |offset: f64| {
         let ask = move |&neighbour: &usize| {
             table.ask(neighbour, Task::Dispatch(trial.draft.commitments[neighbour]), |term| {
                 let shared = table.across(term, neighbour) == area;
-                let offer = consensus.penalised(table, term, neighbour, trial.spans[term], if shared { SPREADING } else { 1.0 });
+                let offer = consensus.penalised(
+                    table,
+                    term,
+                    neighbour,
+                    trial.spans[term],
+                    if shared { SPREADING } else { 1.0 },
+                );
                 let price = if table.terms()[term].is_flow() { offer.price } else { 0.0 };
-                Offer { price: price - f64::from(shared) * towards(term) * offset * consensus.worth(table, term), ..offer }
+                Offer {
+                    price: price - f64::from(shared) * towards(term) * offset * consensus.worth(table, term),
+                    ..offer
+                }
             })
         };
         seat.round(neighbours.iter().map(ask))
@@ -47,10 +57,13 @@ pub(super) async fn offers(seat: &Seat<'_>, trial: &Trial, area: usize) -> Resul
         if offer.span.is_point() {
             return offer;
         }
-        let reached = |side: usize| sides[side].iter().filter_map(|round| round.value(term, table.across(term, area))).collect::<Vec<_>>();
+        let reached = |side: usize| {
+            sides[side].iter().filter_map(|round| round.value(term, table.across(term, area))).collect::<Vec<_>>()
+        };
         let (up, down) = if towards(term) > 0.0 { (reached(0), reached(1)) } else { (reached(1), reached(0)) };
         // The agreed value may be one that the neighbour cannot deliver.
-        let (most, least) = (up.last().copied().unwrap_or(f64::INFINITY), down.last().copied().unwrap_or(f64::NEG_INFINITY));
+        let (most, least) =
+            (up.last().copied().unwrap_or(f64::INFINITY), down.last().copied().unwrap_or(f64::NEG_INFINITY));
         let centre = offer.span.nearest(consensus.centres[term].min(most).max(least));
         let steps = |values: &[f64], direction: f64| {
             let (mut distance, mut lower_offset) = (0.0, 0.0);

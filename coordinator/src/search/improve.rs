@@ -1,9 +1,9 @@
 //! Phase 5: changes to an agreement, each kept only if the settled total falls.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use tieline_common::border::Kind;
-use tieline_common::exchange::FULL_REACH;
+use tieline_common::exchange::{CommitmentId, FULL_REACH};
 use tieline_common::knob;
 use tieline_common::solver::Span;
 
@@ -11,6 +11,7 @@ use super::choose::{Relaxed, fix_binary, relaxation_goal, with_binaries_of};
 use super::commit::{Care, attempt};
 use super::consensus::Consensus;
 use super::curves;
+use super::lead::lead;
 use super::settle::{Agreement, Settled, Trial, confined};
 use super::table::{Ask, Seat, Table};
 use crate::{ClearError, Phase};
@@ -19,19 +20,25 @@ use crate::{ClearError, Phase};
 enum Move {
     /// Each area commits again, against its neighbours' curves or, more hopefully, against their prices.
     Recommit { reach: u32, curves: bool },
-    /// Support or polarity changes on one border, and the areas around it commit again.
-    Border,
+    /// Support or polarity changes on one border, and the areas around it commit again. A change is
+    /// tried if its relaxation is dearer by less than this share of what the schedule is.
+    Border { hope: f64 },
+    /// One area leads and a neighbour follows.
+    Lead,
 }
 
 /// The moves in the order in which they are tried. After a gain the order starts again.
-const MOVES: [Move; 6] = [
+const MOVES: [Move; 7] = [
     Move::Recommit { reach: 1, curves: true },
-    Move::Border,
+    Move::Border { hope: 0.1 },
     Move::Recommit { reach: 2, curves: false },
     Move::Recommit { reach: 2, curves: true },
+    Move::Border { hope: 1.0 },
     Move::Recommit { reach: FULL_REACH, curves: false },
     Move::Recommit { reach: FULL_REACH, curves: true },
 ];
+/// How many moves, most of them leads, follow those before the search gives up.
+const LATE_MOVES: usize = 40;
 /// The moves that come before any proof.
 const QUICK_MOVES: usize = 2;
 
@@ -42,25 +49,18 @@ pub(super) struct Improver {
     sweeps: u32,
     /// The relaxation's state near the agreement.
     relaxed: Consensus,
-    /// Each setting of the binaries that has been weighed, as those that are on.
-    weighed: HashSet<Vec<usize>>,
+    /// For each setting of the binaries, as those that are on, the hope that it takes to try it;
+    /// infinite once it has been tried.
+    weighed: HashMap<Vec<usize>, f64>,
 }
 
 fn switched_on(table: &Table, spans: &[Span]) -> Vec<usize> {
     (0..spans.len()).filter(|&term| table.terms()[term].is_binary() && spans[term].lower > 0.5).collect()
 }
 
-/// `areas` and their neighbours.
-fn with_neighbours(table: &Table, areas: &[usize]) -> Vec<usize> {
-    let mut all: Vec<usize> = areas.iter().flat_map(|&area| table.day.market.neighbours(area)).chain(areas.iter().copied()).collect();
-    all.sort_unstable();
-    all.dedup();
-    all
-}
-
 impl Improver {
     pub fn new(care: Care, relaxed: Consensus) -> Self {
-        Self { care, fruitless: 0, sweeps: 0, relaxed, weighed: HashSet::new() }
+        Self { care, fruitless: 0, sweeps: 0, relaxed, weighed: HashMap::new() }
     }
 
     pub fn has_quick_moves(&self) -> bool {
@@ -68,7 +68,7 @@ impl Improver {
     }
 
     pub fn is_exhausted(&self) -> bool {
-        self.fruitless >= 2 * MOVES.len()
+        self.fruitless >= MOVES.len() + LATE_MOVES
     }
 
     /// Takes up the work again, on an agreement from elsewhere.
@@ -90,24 +90,43 @@ impl Improver {
         if self.is_exhausted() {
             return Ok(None);
         }
-        let chosen = MOVES[self.fruitless % MOVES.len()];
+        let late =
+            if self.fruitless.is_multiple_of(5) { Move::Recommit { reach: 2, curves: true } } else { Move::Lead };
+        let chosen = MOVES.get(self.fruitless).copied().unwrap_or(late);
         self.sweeps += 1;
         let swept = match chosen {
             Move::Recommit { reach, curves } => self.recommit_all(seat, from.clone(), reach, curves).await?,
-            Move::Border => self.change_borders(seat, from.clone()).await?,
+            Move::Border { hope } => self.change_borders(seat, from.clone(), hope).await?,
+            Move::Lead => lead(seat, from.clone(), &self.relaxed, self.care, self.sweeps).await?,
         };
         let gain = from.cost() - swept.cost();
-        tracing::debug!(?chosen, gain = gain.round(), cost = swept.cost().round(), t = seat.table.progress.seconds() as f32, "swept");
+        tracing::debug!(
+            ?chosen,
+            gain = gain.round(),
+            cost = swept.cost().round(),
+            t = seat.table.progress.seconds() as f32,
+            "swept"
+        );
         self.fruitless = if gain > self.care.tolerance.max(1e-6) { 0 } else { self.fruitless + 1 };
         Ok(Some(swept).filter(|_| gain > 0.0))
     }
 
-    async fn recommit_all(&self, seat: &Seat<'_>, mut best: Agreement, reach: u32, with_curves: bool) -> Result<Agreement, ClearError> {
+    async fn recommit_all(
+        &self,
+        seat: &Seat<'_>,
+        best: Agreement,
+        reach: u32,
+        with_curves: bool,
+    ) -> Result<Agreement, ClearError> {
         let (table, whole) = (seat.table, Trial::of(seat.table, &best));
         let mut asks = Vec::new();
         for area in table.areas() {
             let mut offers = curves::offers(seat, &whole, area).await?;
-            for (offer, &term) in offers.iter_mut().zip(&table.held[area]).filter(|(_, term)| !with_curves && table.terms()[**term].is_flow()) {
+            for (offer, &term) in offers
+                .iter_mut()
+                .zip(&table.held[area])
+                .filter(|(_, term)| !with_curves && table.terms()[**term].is_flow())
+            {
                 *offer = self.relaxed.penalised(table, term, area, whole.spans[term], knob("IW", 1.0));
             }
             asks.push(Ask { area, task: self.care.commit(Some(best.commitments[area]), reach, self.sweeps), offers });
@@ -115,54 +134,50 @@ impl Improver {
         let round = seat.hurried(0.9).round(asks).await?;
         table.progress.round(Phase::Improve, None);
 
-        let changed: Vec<usize> = table.areas().into_iter().filter(|&area| round.commitment(area).is_some_and(|id| id != best.commitments[area])).collect();
-        // Commitments made against prices may pay only together.
-        let together = Some(changed.clone()).filter(|changed| !with_curves && changed.len() > 1);
-        for group in together.into_iter().chain(changed.iter().map(|&area| vec![area])) {
-            let areas = with_neighbours(table, &group);
-            let spans = confined(table, whole.spans.clone(), &areas, &best.consensus.centres);
-            let mut trial = Trial { draft: best.clone(), areas, spans };
-            for &area in &group {
-                trial.draft.commitments[area] = round.commitment(area).unwrap_or(best.commitments[area]);
-            }
-            if trial.draft.commitments != best.commitments
-                && let Settled::Agreed(better) = trial.settle(seat, Phase::Improve, self.care.accuracy, best.cost()).await?
-            {
-                best = better;
-            }
-        }
-        Ok(best)
+        let found: Vec<_> =
+            table.areas().into_iter().filter_map(|area| Some((area, round.commitment(area)?))).collect();
+        swap_in(seat, best, &found, !with_curves, self.care).await
     }
 
-    async fn change_borders(&mut self, seat: &Seat<'_>, mut best: Agreement) -> Result<Agreement, ClearError> {
+    async fn change_borders(
+        &mut self,
+        seat: &Seat<'_>,
+        mut best: Agreement,
+        hope: f64,
+    ) -> Result<Agreement, ClearError> {
         let table = seat.table;
         for group in border_groups(table) {
-            let areas = with_neighbours(table, &table.terms()[group[0]].holders);
+            let areas = table.with_neighbours(&table.terms()[group[0]].holders);
             let present = with_binaries_of(table, &best.consensus.centres);
-            self.weighed.insert(switched_on(table, &present));
+            let (now, scheduled) =
+                (switched_on(table, &present), areas.iter().map(|&area| best.costs[area]).sum::<f64>());
             let mut reference = None;
             for spans in alternatives(table, &present, &group) {
-                if seat.stop.is_due() || !self.weighed.insert(switched_on(table, &spans)) {
+                let setting = switched_on(table, &spans);
+                if seat.stop.is_due()
+                    || setting == now
+                    || self.weighed.get(&setting).is_some_and(|&needed| needed >= hope)
+                {
                     continue;
                 }
                 let solve = async |spans: Vec<Span>, cutoff: f64| {
                     let spans = confined(table, spans, &areas, &best.consensus.centres);
-                    Relaxed::solve(seat, Phase::Choose, &areas, spans, self.relaxed.clone(), relaxation_goal(cutoff)).await
+                    Relaxed::solve(seat, Phase::Choose, &areas, spans, self.relaxed.clone(), relaxation_goal(cutoff))
+                        .await
                 };
-                // The relaxations differ much as the schedules do, so a dearer one is worth no commitment.
-                let cutoff = match reference {
-                    Some(cutoff) => cutoff,
-                    None => {
-                        let relaxed = solve(present.clone(), f64::INFINITY).await?.estimate;
-                        let scheduled: f64 = areas.iter().map(|&area| best.costs[area]).sum();
-                        *reference.insert(relaxed + knob("HOPE", 0.25) * (scheduled - relaxed).max(0.0))
-                    }
+                let base = match reference {
+                    Some(base) => base,
+                    None => *reference.insert(solve(present.clone(), f64::INFINITY).await?.estimate),
                 };
-                let relaxed = solve(spans, cutoff).await?;
-                tracing::debug!(on = ?switched_on(table, &relaxed.spans), estimate = relaxed.estimate.round(), cutoff = cutoff.round(), t = table.progress.seconds() as f32, "weighed");
-                if relaxed.bound.max(relaxed.estimate) < cutoff
+                let room = (scheduled - base).max(1e-6);
+                let relaxed = solve(spans, base + hope * room).await?;
+                let needed = (relaxed.bound.max(relaxed.estimate) - base) / room;
+                tracing::debug!(?setting, needed, t = table.progress.seconds() as f32, "weighed");
+                self.weighed.insert(setting, if needed < hope { f64::INFINITY } else { needed });
+                if needed < hope
                     && let Some(better) = attempt(seat, &relaxed, &areas, Some(&best), self.care, best.cost()).await?
                 {
+                    self.weighed.insert(now, f64::INFINITY);
                     (best, self.relaxed) = (better, relaxed.consensus);
                     break;
                 }
@@ -170,6 +185,28 @@ impl Improver {
         }
         Ok(best)
     }
+}
+
+/// Tries new commitments, which keep the agreement's binaries, one area at a time. Those that were
+/// made against prices may pay only `together`, so that is then tried first.
+pub(super) async fn swap_in(
+    seat: &Seat<'_>,
+    mut best: Agreement,
+    found: &[(usize, CommitmentId)],
+    together: bool,
+    care: Care,
+) -> Result<Agreement, ClearError> {
+    let changed: Vec<_> = found.iter().copied().filter(|&(area, id)| id != best.commitments[area]).collect();
+    for group in Some(&changed[..]).filter(|all| together && all.len() > 1).into_iter().chain(changed.chunks(1)) {
+        let mut trial = Trial::around(seat.table, &best, &group.iter().map(|&(area, _)| area).collect::<Vec<_>>());
+        group.iter().for_each(|&(area, id)| trial.draft.commitments[area] = id);
+        if trial.draft.commitments != best.commitments
+            && let Settled::Agreed(better) = trial.settle(seat, Phase::Improve, care.accuracy, best.cost()).await?
+        {
+            best = better;
+        }
+    }
+    Ok(best)
 }
 
 /// The binaries that change together: a link's polarities, or a pair's supports, over the whole horizon.

@@ -6,6 +6,7 @@ mod commit;
 mod consensus;
 mod curves;
 mod improve;
+mod lead;
 mod prove;
 mod secure;
 mod settle;
@@ -20,7 +21,7 @@ use tieline_common::solver::{Span, Stop};
 pub use self::choose::{dive_step, fix_binary};
 use self::commit::Care;
 use self::improve::Improver;
-use self::prove::Prover;
+use self::prove::{Find, Prover};
 pub(crate) use self::secure::prepare;
 use self::secure::{Secured, secure};
 use self::settle::{Agreement, Trial};
@@ -30,6 +31,9 @@ use crate::{ClearError, Phase, Settings, Status};
 
 /// Passes without any schedule after which the areas are taken to be irreconcilable.
 const PASSES_WITHOUT_SCHEDULE: u32 = 40;
+
+/// Passes over which the gap must shrink for the search to go on.
+const PATIENCE: usize = 60;
 
 pub(crate) struct Found {
     pub best: Secured,
@@ -41,19 +45,22 @@ struct Search<'a> {
     seat: Seat<'a>,
     care: Care,
     best: Option<Secured>,
+    /// The relaxation's, for use while there is no agreement.
+    prices: consensus::Consensus,
     /// The sets of commitments that the proof has suggested.
     suggested: HashSet<Vec<CommitmentId>>,
 }
 
 pub(crate) async fn run(table: &Table<'_>, settings: &Settings, stop: &Stop) -> Result<Found, ClearError> {
     let seat = Seat { table, lane: 0, stop: stop.clone() };
-    let root = choose::price(&seat.hurried(0.4)).await?;
+    let mut root = choose::price(&seat.hurried(0.4)).await?;
     if root.is_infeasible() {
         return Err(explain(table).await?);
     }
     table.progress.proved(Phase::Price, root.bound);
     let care = Care::new(table, settings.gap, root.estimate);
-    let mut search = Search { seat: seat.clone(), care, best: None, suggested: HashSet::new() };
+    let mut search =
+        Search { seat: seat.clone(), care, best: None, prices: root.consensus.clone(), suggested: HashSet::new() };
 
     let chosen = choose::dive(&seat.hurried(0.3), root.clone()).await?;
     if let Some(chosen) = &chosen {
@@ -64,13 +71,17 @@ pub(crate) async fn run(table: &Table<'_>, settings: &Settings, stop: &Stop) -> 
         search.adopt(commit::fall_back(&seat, &root.consensus, care).await?).await?;
     }
 
+    root.bound = root.bound.max(root.lagrangian_bound(&seat).await?);
+    table.progress.proved(Phase::Price, root.bound);
+
     let mut improver = Improver::new(care, chosen.as_ref().unwrap_or(&root).consensus.clone());
     let mut prover = Prover::new(table, &root, care);
-    let mut passes = 0;
+    let (mut passes, mut unproven) = (0, Vec::new());
     let status = loop {
         let enough = search.best.as_ref().map_or(f64::INFINITY, |best| best.checked.sufficient_bound(settings.gap));
+        unproven.push(enough - prover.bound());
         let stalled = match &search.best {
-            Some(_) => improver.is_exhausted() && prover.is_exhausted(enough),
+            Some(_) => improver.is_exhausted() && (prover.is_exhausted(enough) || creeps(&unproven)),
             None => passes >= PASSES_WITHOUT_SCHEDULE || prover.is_exhausted(enough),
         };
         if search.best.is_some() && prover.bound() >= enough {
@@ -92,6 +103,11 @@ pub(crate) async fn run(table: &Table<'_>, settings: &Settings, stop: &Stop) -> 
     }
 }
 
+/// Whether the part of the gap that is still to be proven, given by pass, has all but stopped shrinking.
+fn creeps(unproven: &[f64]) -> bool {
+    unproven.len() > PATIENCE && unproven[unproven.len() - 1] > 0.95 * unproven[unproven.len() - 1 - PATIENCE]
+}
+
 impl Search<'_> {
     fn cost(&self) -> f64 {
         self.best.as_ref().map_or(f64::INFINITY, |best| best.agreement.cost())
@@ -100,7 +116,8 @@ impl Search<'_> {
     /// Makes an agreement the best one if it is still the cheapest once it is secure.
     async fn adopt(&mut self, agreement: Option<Agreement>) -> Result<bool, ClearError> {
         let Some(agreement) = agreement else { return Ok(false) };
-        let secured = secure(&self.seat, agreement, self.care).await?.filter(|secured| secured.agreement.cost() < self.cost());
+        let secured =
+            secure(&self.seat, agreement, self.care).await?.filter(|secured| secured.agreement.cost() < self.cost());
         Ok(secured.map(|secured| self.best = Some(secured)).is_some())
     }
 
@@ -116,29 +133,58 @@ impl Search<'_> {
             }
         };
         let beside = Seat { lane: 1, ..self.seat.clone() };
-        let prove = async { if proving { prover.advance(&beside, best, enough).await } else { Ok(None) } };
-        let (improved, suggestion) = try_join(improve, prove).await?;
+        let prove = async { if proving { prover.advance(&beside, best, enough).await } else { Ok(Vec::new()) } };
+        let (improved, finds) = try_join(improve, prove).await?;
         if improved.is_some() && !self.adopt(improved).await? {
             improver.disappoint(fruitless);
         }
-        if let Some(trial) = suggestion.filter(|trial| self.suggested.insert(trial.draft.commitments.clone())) {
-            let (before, agreement) = (self.cost(), self.follow(trial).await?);
-            if self.adopt(agreement).await? && self.cost() < before - self.care.tolerance {
+        if self.suggested.insert(finds.iter().map(|find| find.commitment).collect()) {
+            let (before, agreement) = (self.cost(), self.follow(&finds).await?);
+            if self.adopt(agreement.filter(|agreement| agreement.cost() < before)).await?
+                && self.cost() < before - self.care.tolerance
+            {
                 improver.restart();
             }
         }
         Ok(())
     }
 
-    /// Repairing a suggestion is worth the time only while there is no schedule.
-    async fn follow(&self, trial: Trial) -> Result<Option<Agreement>, ClearError> {
-        if self.best.is_none() {
-            return commit::reconcile(&self.seat, trial, self.care, f64::INFINITY).await;
+    /// An agreement that uses the proof's finds: all of them if they agree on other binaries than
+    /// the best agreement's, and else those that keep its binaries.
+    async fn follow(&self, finds: &[Find]) -> Result<Option<Agreement>, ClearError> {
+        let (table, best) = (self.seat.table, self.best.as_ref().map(|best| &best.agreement));
+        let keeps = |find: &Find, values: &[f64]| {
+            table.held[find.area]
+                .iter()
+                .zip(&find.values)
+                .all(|(&term, value)| !table.terms()[term].is_binary() || (value - values[term]).abs() < 0.5)
+        };
+        let mut consensus = best.map_or(&self.prices, |best| &best.consensus).clone();
+        for find in finds {
+            let binaries =
+                table.held[find.area].iter().zip(&find.values).filter(|(term, _)| table.terms()[**term].is_binary());
+            binaries.for_each(|(&term, value)| consensus.centres[term] = value.round());
         }
-        Ok(match trial.settle(&self.seat, Phase::Improve, self.care.accuracy, self.cost()).await? {
-            settle::Settled::Agreed(agreement) => Some(agreement),
-            _ => None,
-        })
+        let agree = finds.len() == table.parties.len() && finds.iter().all(|find| keeps(find, &consensus.centres));
+        match best {
+            Some(best) if !agree || finds.iter().all(|find| keeps(find, &best.consensus.centres)) => {
+                let found: Vec<_> = finds
+                    .iter()
+                    .filter(|find| keeps(find, &best.consensus.centres))
+                    .map(|find| (find.area, find.commitment))
+                    .collect();
+                improve::swap_in(&self.seat, best.clone(), &found, true, self.care).await.map(Some)
+            }
+            _ if agree => {
+                let draft = Agreement {
+                    commitments: finds.iter().map(|find| find.commitment).collect(),
+                    costs: vec![0.0; finds.len()],
+                    consensus,
+                };
+                commit::reconcile(&self.seat, Trial::of(table, &draft), self.care, self.cost()).await
+            }
+            _ => Ok(None),
+        }
     }
 }
 
@@ -155,10 +201,17 @@ async fn explain(table: &Table<'_>) -> Result<ClearError, ClearError> {
             return Ok(ClearError::short(table.day, condition, shortfalls));
         }
     }
-    Ok(ClearError::short(table.day, "no commitment that was tried kept every nadir within its limit in simulation", Vec::new()))
+    Ok(ClearError::short(
+        table.day,
+        "no commitment that was tried kept every nadir within its limit in simulation",
+        Vec::new(),
+    ))
 }
 
-async fn shortfalls(table: &Table<'_>, spans: &[Span]) -> Result<Vec<(usize, tieline_common::exchange::Shortfall)>, ClearError> {
+async fn shortfalls(
+    table: &Table<'_>,
+    spans: &[Span],
+) -> Result<Vec<(usize, tieline_common::exchange::Shortfall)>, ClearError> {
     let of_area = async |area: usize| {
         let offers: Vec<Offer> = table.held[area].iter().map(|&term| Offer::within(spans[term])).collect();
         let shortfalls = table.parties[area].explain(table.day, table.key, &offers).await?;

@@ -4,22 +4,20 @@
 //! node's limits. The two holders' prices cancel exactly, all parts come from one round, and a part
 //! that is missing is minus infinity. The nodes cover every choice, so the least of them is the bound.
 
-use tieline_common::exchange::{Effort, Task};
+use tieline_common::exchange::{Answer, CommitmentId, Effort, Task};
 use tieline_common::knob;
 use tieline_common::solver::Span;
 
-use super::bundle::{Bundle, Stepped, Valued, lagrangian};
+use super::bundle::{Bundle, Valued, lagrangian};
 use super::choose::{Relaxed, fix_binary, relaxation_goal};
 use super::commit::Care;
 use super::consensus::{Consensus, range};
-use super::settle::{Agreement, Trial};
+use super::settle::Agreement;
 use super::table::{Round, Seat, Table};
 use crate::{ClearError, Phase};
 
-/// Bundle steps between two looks at the whole picture.
-const STEPS: u32 = 3;
 /// A node whose prices have had this many steps is branched on.
-const MOST_STEPS: u32 = 24;
+const MOST_STEPS: u32 = 12;
 /// A continuous term is not split finer than this share of its range.
 const NARROWEST: f64 = 1e-4;
 
@@ -32,6 +30,8 @@ struct Node {
     is_relaxed: bool,
     bundle: Bundle,
     steps: u32,
+    /// What the last step promised. While that grows, the steps are still too short to tell.
+    promised: f64,
     proofs: u32,
 }
 
@@ -52,6 +52,7 @@ impl Prover {
             is_relaxed: true,
             bundle: Bundle::new(root.consensus.clone(), table.parties.len()),
             steps: 0,
+            promised: 0.0,
             proofs: 0,
         };
         Self { care, open: vec![node], closed: f64::INFINITY, seed: 0 }
@@ -67,9 +68,14 @@ impl Prover {
     }
 
     /// Works on the node with the least bound. Returns commitments that may make a good agreement.
-    pub async fn advance(&mut self, seat: &Seat<'_>, best: Option<&Agreement>, enough: f64) -> Result<Option<Trial>, ClearError> {
+    pub async fn advance(
+        &mut self,
+        seat: &Seat<'_>,
+        best: Option<&Agreement>,
+        enough: f64,
+    ) -> Result<Vec<Find>, ClearError> {
         let least = (0..self.open.len()).min_by(|&a, &b| self.open[a].bound.total_cmp(&self.open[b].bound));
-        let Some(at) = least.filter(|&at| self.open[at].bound < enough) else { return Ok(None) };
+        let Some(at) = least.filter(|&at| self.open[at].bound < enough) else { return Ok(Vec::new()) };
         let mut node = self.open.remove(at);
         let worked = self.work(seat, &mut node, best, enough).await?;
         match worked.next {
@@ -78,13 +84,27 @@ impl Prover {
             Next::Split(term, value) => self.open.extend(split(seat.table, &node, term, value)),
         }
         seat.table.progress.proved(Phase::Prove, self.bound());
-        Ok(worked.suggestion)
+        Ok(worked.finds)
     }
 
-    async fn work(&mut self, seat: &Seat<'_>, node: &mut Node, best: Option<&Agreement>, enough: f64) -> Result<Worked, ClearError> {
-        let (table, keep) = (seat.table, Worked { next: Next::Keep, suggestion: None });
+    async fn work(
+        &mut self,
+        seat: &Seat<'_>,
+        node: &mut Node,
+        best: Option<&Agreement>,
+        enough: f64,
+    ) -> Result<Worked, ClearError> {
+        let (table, keep) = (seat.table, Worked { next: Next::Keep, finds: Vec::new() });
         if !node.is_relaxed {
-            let relaxed = Relaxed::solve(seat, Phase::Prove, &table.areas(), node.spans.clone(), node.relaxed.clone(), relaxation_goal(enough)).await?;
+            let relaxed = Relaxed::solve(
+                seat,
+                Phase::Prove,
+                &table.areas(),
+                node.spans.clone(),
+                node.relaxed.clone(),
+                relaxation_goal(enough),
+            )
+            .await?;
             (node.bound, node.relaxed, node.is_relaxed) = (node.bound.max(relaxed.bound), relaxed.consensus, true);
             if node.bound >= enough {
                 return Ok(keep);
@@ -94,7 +114,9 @@ impl Prover {
             node.bundle.add(area, commitment);
         }
         self.seed += 1;
-        if node.steps == 0 && !node.bundle.enrich(seat, &node.bundle.consensus.clone(), &node.spans, self.care, self.seed).await? {
+        if node.steps == 0
+            && !node.bundle.enrich(seat, &node.bundle.consensus.clone(), &node.spans, self.care, self.seed).await?
+        {
             // Only a proof can say that an area has no commitment here.
             let nothing = node.bundle.value(seat, &node.bundle.consensus, &node.spans).await?;
             self.prove(seat, node, &nothing, enough).await?;
@@ -104,23 +126,30 @@ impl Prover {
 
         // What is left of the gap once the prices are perfect is for the MILPs to close.
         let allowed = best.map_or(0.0, |best| best.cost() - enough).max(self.care.tolerance).max(1e-6);
-        let mut stepped = loop {
-            self.seed += 1;
-            node.steps += 1;
-            let stepped = node.bundle.step(seat, &node.spans, self.care, self.seed).await?;
-            let ample = stepped.valued.total() >= enough + knob("AMPLE", 0.6) * allowed;
-            if ample || stepped.promised <= knob("FLAT", 0.05) * allowed || node.steps % STEPS == 0 || seat.stop.is_due() {
-                break stepped;
-            }
-        };
-        let (reachable, suggestion) = (stepped.valued.total(), suggest(table, &stepped, &node.bundle.consensus));
-        let flat = stepped.promised <= knob("FLAT", 0.05) * allowed || node.steps >= MOST_STEPS;
+        self.seed += 1;
+        node.steps += 1;
+        let mut stepped = node.bundle.step(seat, &node.spans, self.care, self.seed).await?;
+        let (reachable, mut finds) =
+            (stepped.valued.total(), stepped.blend.as_ref().map(weightiest).unwrap_or_default());
         let unproven = reachable - node.bound;
         let missing = if enough.is_finite() { enough - reachable } else { 0.0 };
-        tracing::debug!(reachable = reachable.round(), bound = node.bound.round(), enough = enough.round(), flat, open = self.open.len(), "node");
-        let worth_proving = unproven > missing.max(1e-3 * allowed) && (flat || node.proofs == 0 || missing < -0.3 * allowed);
+        let flat = (stepped.promised <= knob("FLAT", 0.05) * allowed.max(missing)
+            && node.steps > 1
+            && stepped.promised <= 1.5 * node.promised)
+            || node.steps >= MOST_STEPS;
+        node.promised = stepped.promised;
+        tracing::debug!(
+            reachable = reachable.round(),
+            bound = node.bound.round(),
+            enough = enough.round(),
+            flat,
+            open = self.open.len(),
+            "node"
+        );
+        let ample = missing < -knob("AMPLE", 0.3) * allowed;
+        let worth_proving = unproven > missing.max(1e-3 * allowed) && (flat || node.proofs == 0 || ample);
         let next = if worth_proving {
-            self.prove(seat, node, &stepped.valued, enough).await?;
+            finds = self.prove(seat, node, &stepped.valued, enough).await?;
             Next::Keep
         } else if flat && !seat.stop.is_due() {
             let branch = stepped.blend.take().and_then(|blend| branching_term(table, node, &blend, &stepped.centres));
@@ -132,31 +161,54 @@ impl Prover {
         } else {
             Next::Keep
         };
-        Ok(Worked { next, suggestion })
+        Ok(Worked { next, finds })
     }
 
     /// Solves every area's MILP at the node's prices, each time with more patience.
-    async fn prove(&self, seat: &Seat<'_>, node: &mut Node, known: &Valued, enough: f64) -> Result<(), ClearError> {
+    async fn prove(
+        &self,
+        seat: &Seat<'_>,
+        node: &mut Node,
+        known: &Valued,
+        enough: f64,
+    ) -> Result<Vec<Find>, ClearError> {
         let (table, areas) = (seat.table, seat.table.parties.len() as f64);
         let spare = known.total() - enough;
-        let tolerance = if spare.is_finite() { spare.abs() * if spare > 0.0 { 0.98 } else { 0.25 } / areas } else { 0.0 };
-        let max_nodes = 8u32.checked_pow(node.proofs).and_then(|factor| factor.checked_mul(knob("PNODES", 100.0) as u32));
+        let tolerance =
+            if spare.is_finite() { spare.abs() * if spare > 0.0 { 0.98 } else { 0.25 } / areas } else { 0.0 };
+        let max_nodes =
+            8u32.checked_pow(node.proofs).and_then(|factor| factor.checked_mul(knob("PNODES", 100.0) as u32));
         let ask = |area: usize| {
             let effort = Effort { start: known.commitments[area], tolerance, max_nodes, seed: node.proofs };
             lagrangian(seat, &node.bundle.consensus, &node.spans, area, Task::Prove { effort, enough: None })
         };
         let round = seat.round(table.areas().into_iter().map(ask)).await?;
-        tracing::debug!(bound = round.bound().round(), reachable = known.total().round(), t = table.progress.seconds() as f32, "proved");
+        tracing::debug!(
+            bound = round.bound().round(),
+            reachable = known.total().round(),
+            t = table.progress.seconds() as f32,
+            "proved"
+        );
         node.bound = node.bound.max(round.bound());
         node.proofs += 1;
         node.bundle.add_found(&round);
-        Ok(())
+        let find = |area: usize| {
+            Some(Find { area, commitment: round.commitment(area)?, values: round.proposal(area)?.values.clone() })
+        };
+        Ok(table.areas().into_iter().filter_map(find).collect())
     }
+}
+
+/// A commitment that is good at the proof's prices, with its area's border values.
+pub(super) struct Find {
+    pub area: usize,
+    pub commitment: CommitmentId,
+    pub values: Vec<f64>,
 }
 
 struct Worked {
     next: Next,
-    suggestion: Option<Trial>,
+    finds: Vec<Find>,
 }
 
 enum Next {
@@ -165,18 +217,13 @@ enum Next {
     Split(usize, f64),
 }
 
-/// The weightiest commitment of each area's blend, if they agree on the binaries.
-fn suggest(table: &Table, stepped: &Stepped, consensus: &Consensus) -> Option<Trial> {
-    let blend = stepped.blend.as_ref()?;
-    let weightiest = |area: usize| blend.answer(area)?.parts.iter().max_by(|a, b| a.weight.total_cmp(&b.weight));
-    let parts = table.areas().into_iter().map(weightiest).collect::<Option<Vec<_>>>()?;
-    let mut consensus = consensus.clone();
-    for (term, spec) in table.terms().iter().enumerate().filter(|(_, term)| term.is_binary()) {
-        let [first, second] = spec.holders.map(|area| parts[area].values[table.slot(term, area)].round());
-        consensus.centres[term] = Some(first).filter(|&first| first == second)?;
-    }
-    let commitments = parts.iter().map(|part| part.commitment).collect();
-    Some(Trial::of(table, &Agreement { commitments, costs: vec![0.0; parts.len()], consensus }))
+/// The weightiest commitment of each area's blend.
+fn weightiest(blend: &Round) -> Vec<Find> {
+    let part = |(area, answer): (usize, &Answer)| {
+        let part = answer.parts.iter().max_by(|a, b| a.weight.total_cmp(&b.weight))?;
+        Some(Find { area, commitment: part.commitment, values: part.values.clone() })
+    };
+    blend.answers().filter_map(part).collect()
 }
 
 /// The term on which the blends' parts differ most, and a value between them. Binaries come first.
@@ -184,7 +231,9 @@ fn branching_term(table: &Table, node: &Node, blend: &Round, centres: &[f64]) ->
     let scored = |term: usize| {
         let (spec, span) = (&table.terms()[term], node.spans[term]);
         let parts = spec.holders.into_iter().flat_map(|area| {
-            blend.answer(area).into_iter().flat_map(move |answer| answer.parts.iter().map(move |part| (part.weight, part.values[table.slot(term, area)])))
+            blend.answer(area).into_iter().flat_map(move |answer| {
+                answer.parts.iter().map(move |part| (part.weight, part.values[table.slot(term, area)]))
+            })
         });
         let spread: f64 = parts.map(|(weight, value)| weight * (value - centres[term]).abs()).sum();
         let margin = 0.05 * (span.upper - span.lower);
@@ -206,7 +255,14 @@ fn split(table: &Table, node: &Node, term: usize, value: f64) -> Vec<Node> {
             spans[term] = if upper_half { Span::new(value, span.upper) } else { Span::new(span.lower, value) };
         }
         let possible = spans.iter().all(|span| span.lower <= span.upper);
-        possible.then(|| Node { spans, is_relaxed: false, steps: 0, proofs: 0, bundle: node.bundle.restarted(), ..node.clone() })
+        possible.then(|| Node {
+            spans,
+            is_relaxed: false,
+            steps: 0,
+            proofs: 0,
+            bundle: node.bundle.restarted(),
+            ..node.clone()
+        })
     };
     [false, true].into_iter().filter_map(child).collect()
 }

@@ -1,13 +1,12 @@
 //! From an agreement to a schedule that may be published: every area simulates it first.
 
 use futures::future::try_join_all;
-use tieline_common::exchange::{Offer, Penalty, Step};
+use tieline_common::exchange::Offer;
 use tieline_common::response::Surroundings;
 use tieline_common::solver::{Span, Stop};
 
-use super::choose::with_binaries_of;
 use super::commit::{Care, recommit, reconcile};
-use super::consensus::{Goal, range};
+use super::consensus::Goal;
 use super::settle::{Agreement, Trial};
 use super::table::{Seat, Table};
 use crate::{Checked, ClearError, Phase};
@@ -15,7 +14,7 @@ use crate::{Checked, ClearError, Phase};
 /// How many links away an area's simulation still sees its neighbours.
 const SIGHT: usize = 2;
 const TIGHTENINGS: usize = 8;
-const PRICING: Goal = Goal { accuracy: 1e-8, rounds: 200, cutoff: f64::INFINITY };
+const PRICING: Goal = Goal { accuracy: 1e-7, rounds: 40, cutoff: f64::INFINITY };
 
 /// An agreement that has passed every area's simulation.
 #[derive(Debug, Clone)]
@@ -24,17 +23,11 @@ pub(crate) struct Secured {
     pub checked: Checked,
 }
 
-impl Trial {
-    /// All areas, free to move from `agreement` under its binaries.
-    pub fn of(table: &Table, agreement: &Agreement) -> Self {
-        Self { draft: agreement.clone(), areas: table.areas(), spans: with_binaries_of(table, &agreement.consensus.centres) }
-    }
-}
-
 async fn check(table: &Table<'_>, agreement: &Agreement) -> Result<Checked, ClearError> {
     let (day, key) = (table.day, table.key);
     let plans: Vec<_> = table.areas().into_iter().map(|area| agreement.plan(table, area)).collect();
-    let assessments = try_join_all(table.parties.iter().zip(&plans).map(|(party, plan)| party.assess(day, key, plan))).await?;
+    let assessments =
+        try_join_all(table.parties.iter().zip(&plans).map(|(party, plan)| party.assess(day, key, plan))).await?;
     let responses = assessments.iter().map(|assessment| assessment.response.clone()).collect();
     let surroundings = Surroundings::new(day, responses, &agreement.consensus.centres);
     let simulate = async |area: usize| {
@@ -46,7 +39,11 @@ async fn check(table: &Table<'_>, agreement: &Agreement) -> Result<Checked, Clea
 }
 
 /// While an area's nadir is over its limit, that area tightens its model and commits again.
-pub(super) async fn secure(seat: &Seat<'_>, mut agreement: Agreement, care: Care) -> Result<Option<Secured>, ClearError> {
+pub(super) async fn secure(
+    seat: &Seat<'_>,
+    mut agreement: Agreement,
+    care: Care,
+) -> Result<Option<Secured>, ClearError> {
     let table = seat.table;
     for _ in 0..TIGHTENINGS {
         let checked = check(table, &agreement).await?;
@@ -55,7 +52,7 @@ pub(super) async fn secure(seat: &Seat<'_>, mut agreement: Agreement, care: Care
             table.progress.found(Phase::Simulate, checked.objective());
             return Ok(Some(Secured { agreement, checked }));
         }
-        tracing::info!(areas = ?insecure.iter().map(|&area| &table.parties[area].name).collect::<Vec<_>>(), "a simulated nadir is over its limit; tightening");
+        checked.log_tightening(table.day);
         let mut trial = Trial::of(table, &agreement);
         for area in insecure {
             if !recommit(seat, &mut trial, area, care, 1).await? {
@@ -68,12 +65,15 @@ pub(super) async fn secure(seat: &Seat<'_>, mut agreement: Agreement, care: Care
     Ok(None)
 }
 
-/// Finds the prices of the final commitments, and has every agent store its results.
-pub(crate) async fn prepare(table: &Table<'_>, best: &Secured) -> Result<(), ClearError> {
-    let (agreement, trial) = (&best.agreement, Trial::of(table, &best.agreement));
+/// Refines the prices of the final commitments until `stop`, and has every agent store its results.
+pub(crate) async fn prepare(table: &Table<'_>, best: &Secured, stop: Stop) -> Result<(), ClearError> {
+    let (agreement, mut trial) = (&best.agreement, Trial::of(table, &best.agreement));
+    for term in (0..table.terms().len()).filter(|&term| !table.terms()[term].is_flow()) {
+        trial.spans[term] = Span::at(agreement.consensus.centres[term]);
+    }
     let mut consensus = agreement.consensus.clone();
     consensus.reset_weights();
-    consensus.iterate(&Seat { table, lane: 0, stop: Stop::default() }, &trial.problem(Phase::Settle), PRICING, None).await?;
+    consensus.iterate(&Seat { table, lane: 0, stop }, &trial.problem(Phase::Settle), PRICING, None).await?;
     let prepare = async |area: usize| {
         let offer = |&term: &usize| {
             let (spec, value) = (&table.terms()[term], agreement.consensus.centres[term]);
@@ -81,11 +81,12 @@ pub(crate) async fn prepare(table: &Table<'_>, best: &Secured) -> Result<(), Cle
                 return Offer::within(Span::new(value - 1e-6, value + 1e-6));
             }
             // The slightest kink keeps an indifferent area from running the link to a limit.
-            let steps = || vec![Step { width: range(spec), slope: 1e-6 * consensus.worth(table, term) }];
-            let penalty = Some(Penalty { centre: consensus.centres[term], above: steps(), below: steps() });
-            Offer { penalty, ..consensus.priced(table, term, area, trial.spans[term]) }
+            consensus.kinked(table, term, area, trial.spans[term], 1e-6)
         };
-        let (pricing, around): (Vec<Offer>, _) = (table.held[area].iter().map(offer).collect(), best.checked.surroundings.around(&table.day.market, area, SIGHT));
+        let (pricing, around): (Vec<Offer>, _) = (
+            table.held[area].iter().map(offer).collect(),
+            best.checked.surroundings.around(&table.day.market, area, SIGHT),
+        );
         table.parties[area].prepare(table.day, table.key, &agreement.plan(table, area), &around, &pricing).await
     };
     try_join_all(table.areas().into_iter().map(prepare)).await.map(drop)

@@ -4,11 +4,11 @@
 //! centre: a holder stays exactly there unless the centre is beyond one of its own limits or kinks,
 //! and then the centre moves to where that holder went.
 
-use tieline_common::exchange::{CommitmentId, Offer, Penalty, Plan, Step, Task};
-use tieline_common::knob;
+use tieline_common::exchange::{CommitmentId, Plan, Task};
 use tieline_common::solver::Span;
 
-use super::consensus::{Consensus, Goal, Problem, range};
+use super::choose::with_binaries_of;
+use super::consensus::{Consensus, Goal, Problem};
 use super::table::{Round, Seat, Table};
 use crate::{ClearError, Phase};
 
@@ -17,7 +17,11 @@ const SAME: f64 = 1e-7;
 /// The kink's slope in the first round, as a share of the term's worth, and its growth per round.
 const FIRST_KINK: f64 = 0.02;
 const KINK_GROWTH: f64 = 1.7;
-const KINK_ROUNDS: i32 = 28;
+const GENTLE_ROUNDS: i32 = 12;
+const STEEP_ROUNDS: i32 = 30;
+/// How often ADMM goes on, each time to a tenth of the error, while closing fails or costs too much.
+const STAGES: usize = 3;
+const ROUNDS: usize = 40;
 
 /// A commitment for every area, and the border values that go with them.
 #[derive(Debug, Clone)]
@@ -53,19 +57,39 @@ impl Agreement {
     }
 
     pub fn plan(&self, table: &Table, area: usize) -> Plan {
-        Plan { commitment: self.commitments[area], values: table.held[area].iter().map(|&term| self.consensus.centres[term]).collect() }
+        Plan {
+            commitment: self.commitments[area],
+            values: table.held[area].iter().map(|&term| self.consensus.centres[term]).collect(),
+        }
     }
 }
 
 /// Fixes every term that has a holder outside `areas`.
 pub(super) fn confined(table: &Table, mut spans: Vec<Span>, areas: &[usize], values: &[f64]) -> Vec<Span> {
-    for (term, _) in table.terms().iter().enumerate().filter(|(_, term)| !term.holders.iter().all(|holder| areas.contains(holder))) {
+    for (term, _) in
+        table.terms().iter().enumerate().filter(|(_, term)| !term.holders.iter().all(|holder| areas.contains(holder)))
+    {
         spans[term] = Span::at(values[term]);
     }
     spans
 }
 
 impl Trial {
+    /// All areas, free to move from `agreement` under its binaries.
+    pub fn of(table: &Table, agreement: &Agreement) -> Self {
+        Self::around(table, agreement, &table.areas())
+    }
+
+    /// The same for `areas` and their neighbours alone, so that a trial's work does not grow with the market.
+    pub fn around(table: &Table, agreement: &Agreement, areas: &[usize]) -> Self {
+        let (areas, values) = (table.with_neighbours(areas), &agreement.consensus.centres);
+        Self {
+            draft: agreement.clone(),
+            spans: confined(table, with_binaries_of(table, values), &areas, values),
+            areas,
+        }
+    }
+
     pub fn problem(&self, phase: Phase) -> Problem {
         let tasks = self.areas.iter().map(|&area| (area, Task::Dispatch(self.draft.commitments[area])));
         Problem { phase, tasks: tasks.collect(), spans: self.spans.clone() }
@@ -77,44 +101,90 @@ impl Trial {
     }
 
     /// `accuracy` is a share of the total.
-    pub async fn settle(&self, seat: &Seat<'_>, phase: Phase, accuracy: f64, cutoff: f64) -> Result<Settled, ClearError> {
+    pub async fn settle(
+        &self,
+        seat: &Seat<'_>,
+        phase: Phase,
+        accuracy: f64,
+        cutoff: f64,
+    ) -> Result<Settled, ClearError> {
         let (table, problem) = (seat.table, self.problem(phase));
         let mut consensus = self.draft.consensus.clone();
         consensus.reset_weights();
         // Under fixed commitments a take-back costs nothing within its limits.
-        (0..table.terms().len()).filter(|&term| !table.terms()[term].is_flow()).for_each(|term| consensus.prices[term] = 0.0);
-        let goal = Goal { accuracy, rounds: knob("R4", 80.0) as usize, cutoff: cutoff - self.outside_cost() };
-        let reached = consensus.iterate(seat, &problem, goal, None).await?;
-        if reached.bound >= goal.cutoff || reached.round.is_none() {
-            return Ok(Settled::Dropped);
+        (0..table.terms().len())
+            .filter(|&term| !table.terms()[term].is_flow())
+            .for_each(|term| consensus.prices[term] = 0.0);
+        let (mut goal, mut best) =
+            (Goal { accuracy, rounds: ROUNDS, cutoff: cutoff - self.outside_cost() }, None::<Agreement>);
+        let mut mismatches = None;
+        for stage in 1..=STAGES {
+            let reached = consensus.iterate(seat, &problem, goal, None).await?;
+            if reached.bound >= goal.cutoff || reached.round.is_none() {
+                mismatches = None;
+                break;
+            }
+            // A steep kink forces agreement at any cost, by shedding load if need be, so it comes last.
+            let rounds = if stage == STAGES && best.is_none() { STEEP_ROUNDS } else { GENTLE_ROUNDS };
+            match self.close(seat, &problem, consensus.clone(), rounds).await? {
+                Settled::Agreed(agreed) => {
+                    let excess = agreed.cost() - self.outside_cost() - reached.estimate;
+                    tracing::debug!(
+                        stage,
+                        cost = agreed.cost().round(),
+                        excess = excess.round(),
+                        t = table.progress.seconds() as f32,
+                        "settled"
+                    );
+                    best = best.into_iter().chain([agreed]).min_by(|a, b| a.cost().total_cmp(&b.cost()));
+                    if excess <= 2.0 * accuracy * reached.estimate.abs().max(1.0) {
+                        break;
+                    }
+                }
+                Settled::Incompatible(found) => mismatches = Some(found),
+                Settled::Dropped => break,
+            }
+            goal.accuracy /= 10.0;
         }
+        Ok(match (best, mismatches) {
+            (Some(best), _) if best.cost() < cutoff => Settled::Agreed(best),
+            (None, Some(mismatches)) => Settled::Incompatible(mismatches),
+            _ => Settled::Dropped,
+        })
+    }
 
-        let mut mismatches = Vec::new();
-        for done in 0..KINK_ROUNDS {
+    /// Rounds under an ever steeper kink, until the holders agree.
+    async fn close(
+        &self,
+        seat: &Seat<'_>,
+        problem: &Problem,
+        mut consensus: Consensus,
+        rounds: i32,
+    ) -> Result<Settled, ClearError> {
+        let (table, mut mismatches) = (seat.table, Vec::new());
+        for done in 0..rounds {
             let kink = FIRST_KINK * KINK_GROWTH.powi(done);
-            let ask = |(area, task): &(usize, Task)| table.ask(*area, task.clone(), |term| kinked(table, &consensus, term, *area, self.spans[term], kink));
+            let ask = |(area, task): &(usize, Task)| {
+                table.ask(*area, task.clone(), |term| consensus.kinked(table, term, *area, self.spans[term], kink))
+            };
             let round = seat.round(problem.tasks.iter().map(ask)).await?;
             if !round.is_complete() {
                 return Ok(Settled::Dropped);
             }
             mismatches = recentre(table, &mut consensus, &round);
             if mismatches.iter().all(|&mismatch| mismatch == 0.0) {
-                table.progress.round(phase, None);
                 let cost = |area: usize| round.proposal(area).map_or(self.draft.costs[area], |proposal| proposal.cost);
-                let agreed = Agreement { commitments: self.draft.commitments.clone(), costs: table.areas().into_iter().map(cost).collect(), consensus };
-                tracing::debug!(done, cost = agreed.cost().round(), bound = (reached.bound + self.outside_cost()).round(), t = table.progress.seconds() as f32, "settled");
-                return Ok(if agreed.cost() < cutoff { Settled::Agreed(agreed) } else { Settled::Dropped });
+                let costs = table.areas().into_iter().map(cost).collect();
+                return Ok(Settled::Agreed(Agreement {
+                    commitments: self.draft.commitments.clone(),
+                    costs,
+                    consensus,
+                }));
             }
         }
         tracing::debug!(?mismatches, "incompatible");
         Ok(Settled::Incompatible(mismatches))
     }
-}
-
-fn kinked(table: &Table, consensus: &Consensus, term: usize, area: usize, span: Span, kink: f64) -> Offer {
-    let steps = || vec![Step { width: range(&table.terms()[term]), slope: kink * consensus.worth(table, term) }];
-    let penalty = (!span.is_point()).then(|| Penalty { centre: consensus.centres[term], above: steps(), below: steps() });
-    Offer { penalty, ..consensus.priced(table, term, area, span) }
 }
 
 /// Moves each centre on which the holders differ, and returns the worth of the mismatches by area.

@@ -36,6 +36,7 @@ pub(super) struct Seat<'a> {
 }
 
 /// A question for one area.
+#[derive(Clone)]
 pub(super) struct Ask {
     pub area: usize,
     pub task: Task,
@@ -67,6 +68,15 @@ impl<'a> Table<'a> {
 
     pub fn areas(&self) -> Vec<usize> {
         (0..self.parties.len()).collect()
+    }
+
+    /// `areas` and their neighbours.
+    pub fn with_neighbours(&self, areas: &[usize]) -> Vec<usize> {
+        let mut all: Vec<usize> =
+            areas.iter().flat_map(|&area| self.day.market.neighbours(area)).chain(areas.iter().copied()).collect();
+        all.sort_unstable();
+        all.dedup();
+        all
     }
 
     /// Each term's own limits.
@@ -173,6 +183,13 @@ impl Round<'_> {
     /// The sum of the answers' bounds; infinite if any task has no solution.
     pub fn bound(&self) -> f64 {
         if self.is_infeasible() { f64::INFINITY } else { self.answers().map(|(_, answer)| answer.bound).sum() }
+    }
+
+    /// The prices and penalties in the objective of the proposal that answers `ask`.
+    pub fn charges(&self, ask: &Ask) -> f64 {
+        self.proposal(ask.area).map_or(0.0, |proposal| {
+            ask.offers.iter().zip(&proposal.values).map(|(offer, &value)| offer.charge(value)).sum()
+        })
     }
 
     pub fn value(&self, term: usize, area: usize) -> Option<f64> {

@@ -1,0 +1,28 @@
+# Everything is built in the release profile, so that HiGHS compiles once.
+CARGO ?= cargo
+FLAGS := --release --workspace --locked
+TIELINE := $(or $(CARGO_TARGET_DIR),target)/release/tieline
+DEMO := $(or $(CARGO_TARGET_DIR),target)/demo
+
+.PHONY: demo test test-reference lint build tools
+
+demo: build
+	$(TIELINE) clear examples/two-area --out $(DEMO) --time-limit 30
+	$(TIELINE) verify examples/two-area $(DEMO)
+
+test: tools
+	$(CARGO) test $(FLAGS)
+
+# TIELINE_CASES names the folder of the reference cases.
+test-reference: tools
+	$(CARGO) test $(FLAGS) --test whole -- --ignored
+
+lint: tools
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy $(FLAGS) --all-targets -- --deny warnings
+
+build: tools
+	$(CARGO) build $(FLAGS)
+
+tools:
+	@scripts/install-tools.sh

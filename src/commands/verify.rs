@@ -1,0 +1,66 @@
+//! `tieline verify` and `tieline simulate`.
+
+use std::path::Path;
+
+use tieline_common::output::Files;
+use tieline_coordinator::ClearError;
+use tieline_study::{Case, Results};
+
+use crate::arguments::{Simulate, Verify};
+use crate::tables::{money, print, table};
+
+/// Exposures beyond this many are counted, not listed.
+const LISTED: usize = 10;
+
+/// Returns whether the schedule passed.
+pub fn verify(arguments: &Verify) -> Result<bool, ClearError> {
+    let results = Results::read(&Case::read(&arguments.case)?, &arguments.results)?;
+    let mut verdict = tieline_study::verify(&results);
+    if arguments.strict {
+        verdict.violations.append(&mut verdict.exposures);
+    }
+    if arguments.json {
+        print(format!("{:#}", serde_json::json!(verdict)));
+        return Ok(verdict.violations.is_empty());
+    }
+    verdict.violations.iter().for_each(|finding| print(format!("violation: {finding}")));
+    verdict.exposures.iter().take(LISTED).for_each(|finding| print(format!("exposed: {finding}")));
+    if !verdict.exposures.is_empty() {
+        let count = verdict.exposures.len();
+        print(format!(
+            "exposures: {count}, after a pole's loss or under no-limits; --strict lists them all as violations"
+        ));
+    }
+    let outcome = match verdict.violations.len() {
+        0 => "no violation".into(),
+        1 => "1 violation".into(),
+        count => format!("{count} violations"),
+    };
+    let (periods, simulations, cost) = (verdict.periods, verdict.simulations, money(verdict.total_cost));
+    print(format!(
+        "{outcome} in {periods} periods and {simulations} simulations; recomputed cost {cost} {}",
+        results.summary.currency
+    ));
+    Ok(verdict.violations.is_empty())
+}
+
+pub fn simulate(arguments: &Simulate) -> Result<(), ClearError> {
+    let results = Results::read(&Case::read(&arguments.case)?, &arguments.results)?;
+    let traces = tieline_study::simulate(&results, arguments.time.as_deref(), arguments.event.as_deref())?;
+    let Some(path) = &arguments.out else {
+        tracing::info!("{} at {}", traces.event, traces.time);
+        print(String::from_utf8_lossy(&traces.csv).trim_end());
+        return Ok(());
+    };
+    let name =
+        path.file_name().ok_or_else(|| ClearError::Usage(format!("--out {} does not name a file", path.display())))?;
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    Files(vec![(name.into(), traces.csv)]).write(folder)?;
+    let rows = traces
+        .extremes
+        .into_iter()
+        .map(|(area, figures)| [area].into_iter().chain(figures.map(|hz| format!("{hz:.4}"))).collect());
+    let extremes = table(&["area", "fall Hz", "rise Hz", "limit Hz"], 1, rows);
+    print(format!("{} at {}\n\n{extremes}\n\nwrote the traces to {}", traces.event, traces.time, path.display()));
+    Ok(())
+}

@@ -1,0 +1,115 @@
+//! The events that a schedule must withstand, and the system that they strike.
+
+use tieline_common::frequency::Frequency;
+use tieline_common::market::Market;
+use tieline_common::simulator::{Converter, Governor, Mass, System};
+
+use crate::Results;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Event {
+    /// An area loses its `incident_mw`.
+    Incident(usize),
+    /// A link loses one of its poles, which are all alike.
+    Pole(usize),
+}
+
+impl Event {
+    pub fn name(self, market: &Market) -> String {
+        match self {
+            Self::Incident(area) => format!("incident:{}", market.areas[area]),
+            Self::Pole(link) => format!("pole:{}", market.links[link].name),
+        }
+    }
+}
+
+impl Results {
+    pub(crate) fn frequency(&self, area: usize) -> Option<Frequency> {
+        self.case.areas[area].frequency
+    }
+
+    pub(crate) fn events(&self) -> Vec<Event> {
+        let incidents = (0..self.areas.len()).filter(|&area| self.frequency(area).is_some()).map(Event::Incident);
+        incidents.chain((0..self.market.links.len()).map(Event::Pole)).collect()
+    }
+
+    /// Every responding unit and converter with the room that the schedule leaves it, and the loss by area.
+    pub(crate) fn strike(&self, event: Event, period: usize) -> (System, Vec<(usize, f64)>) {
+        let mass = |area: usize| {
+            let frequency = self.frequency(area)?;
+            let units = self.case.areas[area].generators.iter().zip(&self.areas[area].units[period]);
+            let governors = units.filter(|(_, row)| row.online && row.responding).map(|(unit, row)| Governor {
+                gain: unit.gain(frequency.nominal_hz),
+                turbine_fraction: unit.turbine_fraction,
+                room_up_mw: (unit.max_mw - row.output_mw).max(0.0),
+                room_down_mw: (row.output_mw - unit.min_mw).max(0.0),
+            });
+            Some(Mass::new(&frequency, self.aggregates(area, period).inertia, governors.collect()))
+        };
+        let nominal_hz = |area: usize| self.frequency(area).map_or(f64::INFINITY, |frequency| frequency.nominal_hz);
+        let links = self.market.links.iter().zip(&self.links[period]);
+        let mut system = System {
+            areas: (0..self.areas.len()).map(mass).collect(),
+            converters: links
+                .map(|(link, row)| Converter::new(link, row.state, [link.from, link.to].map(nominal_hz)))
+                .collect(),
+        };
+        let losses = match event {
+            Event::Incident(area) => vec![(area, self.frequency(area).map_or(0.0, |frequency| frequency.incident_mw))],
+            Event::Pole(at) => {
+                let link = &self.market.links[at];
+                let share = 1.0 / f64::from(link.poles);
+                system.converters[at] = system.converters[at].scaled(1.0 - share);
+                let lost_mw = share * self.links[period][at].state.flow_mw;
+                vec![(link.to, lost_mw), (link.from, -lost_mw)]
+            }
+        };
+        (system, losses)
+    }
+
+    /// By event, period and area, how far the frequency falls and rises.
+    pub(crate) fn simulate_all(&self, events: &[Event]) -> Vec<Vec<Vec<tieline_common::simulator::Extremes>>> {
+        use rayon::prelude::*;
+        let of_event = |&event: &Event| {
+            let of_period = |period| {
+                let (system, losses) = self.strike(event, period);
+                system.extremes(&losses)
+            };
+            (0..self.periods.len()).into_par_iter().map(of_period).collect()
+        };
+        events.iter().map(of_event).collect()
+    }
+
+    /// What bilateral supporters take back of the area's stiffness, in MW/Hz.
+    pub(crate) fn taken_back(&self, area: usize, period: usize) -> f64 {
+        let by = |neighbour: usize| {
+            let links = self
+                .market
+                .links
+                .iter()
+                .zip(&self.links[period])
+                .filter(|(link, _)| link.across_from(area) == Some(neighbour));
+            let mutual: f64 = links
+                .filter(|(_, row)| row.state.supports_from && row.state.supports_to)
+                .map(|(link, _)| link.response_mw)
+                .sum();
+            let (here, there) = (self.frequency(area)?, self.frequency(neighbour).filter(|_| mutual > 0.0)?);
+            Some(
+                mutual / here.nominal_hz * mutual
+                    / there.nominal_hz
+                    / there.stiffness(&self.aggregates(neighbour, period)),
+            )
+        };
+        self.market.neighbours(area).into_iter().filter_map(by).sum()
+    }
+
+    /// RoCoF, nadir and steady-state deviation after the area's incident, in closed form.
+    pub(crate) fn closed_form(&self, area: usize, period: usize) -> Option<[f64; 3]> {
+        let (frequency, sums) = (self.frequency(area)?, self.aggregates(area, period));
+        Some([
+            frequency.rocof_hz_per_s(&sums),
+            frequency.nadir_hz(&sums, self.taken_back(area, period)),
+            frequency.steady_state_hz(&sums),
+        ])
+    }
+}

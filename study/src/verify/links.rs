@@ -1,0 +1,93 @@
+//! HVDC links: capacity, polarity, the scheme's rules on support, and headroom.
+
+use tieline_common::market::{Headroom, Link, Scheme};
+use tieline_common::simulator::LinkState;
+
+use super::{Audit, MW, Place};
+
+pub(super) fn check(audit: &mut Audit) {
+    let results = audit.results;
+    for (at, link) in results.market.links.iter().enumerate() {
+        for period in 0..results.periods.len() {
+            let place = Place { area: None, period: Some(period), object: &link.name };
+            let now = results.links[period][at].state;
+            let before =
+                |hours: u32| results.continues_block(period, hours).then(|| results.links[period - 1][at].state);
+            audit.limit("link above its capacity", place, now.flow_mw.abs() - link.capacity_mw, MW);
+            audit.forbid(
+                "direction does not fit the technology",
+                place,
+                (now.direction == 0) != link.direction_hold_hours.is_none(),
+            );
+            audit.limit("flow against the polarity", place, -now.flow_mw * f64::from(now.direction), MW);
+            let held = link.direction_hold_hours.and_then(before);
+            audit.forbid(
+                "polarity changes within its hold",
+                place,
+                held.is_some_and(|before| before.direction != now.direction),
+            );
+            let block = before(results.market.reserve_block_hours);
+            audit.forbid(
+                "support changes within a reserve block",
+                place,
+                block.is_some_and(|before| supports(link, before, link.from) != supports(link, now, link.from)),
+            );
+            scheme(audit, place, link, now, period);
+            headroom(audit, at, period);
+        }
+    }
+}
+
+/// Whether the link supports `area`, and whether the other end.
+fn supports(link: &Link, state: LinkState, area: usize) -> (bool, bool) {
+    if link.from == area { (state.supports_from, state.supports_to) } else { (state.supports_to, state.supports_from) }
+}
+
+fn scheme(audit: &mut Audit, place: Place, link: &Link, now: LinkState, period: usize) {
+    let results = audit.results;
+    let able = link.response_mw > 0.0 && results.frequency(link.from).is_some() && results.frequency(link.to).is_some();
+    let allowed = match (results.market.scheme_between(link.from, link.to), now.supports_from, now.supports_to) {
+        (_, false, false) => true,
+        (Scheme::Unilateral, from, to) => able && from != to,
+        (Scheme::Bilateral, from, to) => able && from == to,
+        (Scheme::NoLimits | Scheme::NoSpc, ..) => false,
+    };
+    audit.forbid("support that the scheme does not allow", place, !allowed);
+    let parallel = results.market.links.iter().zip(&results.links[period]);
+    let mut parallel =
+        parallel.filter(|(other, _)| other.across_from(link.from) == Some(link.to) && other.response_mw > 0.0);
+    let differs = parallel.any(|(other, row)| supports(other, row.state, link.from) != supports(link, now, link.from));
+    audit.forbid("support differs between the links of one pair", place, able && differs);
+}
+
+fn headroom(audit: &mut Audit, at: usize, period: usize) {
+    let results = audit.results;
+    let (link, row) = (&results.market.links[at], results.links[period][at]);
+    for (end, sign, reported_mw) in [(link.from, -1, row.headroom_mw[0]), (link.to, 1, row.headroom_mw[1])] {
+        let place = Place::new(end, period, &link.name);
+        let needed_mw = results.frequency(end).filter(|_| supports(link, row.state, end).0).map(|frequency| {
+            let sums = results.aggregates(end, period);
+            link.gain(frequency.nominal_hz)
+                * match results.market.converter_headroom {
+                    Headroom::Peak => frequency.nadir_limit_hz,
+                    Headroom::Share => frequency.incident_mw / (sums.droop + sums.support),
+                }
+        });
+        if let Some(needed_mw) = needed_mw {
+            // An LCC link cannot pass through zero.
+            let most_mw = if row.state.direction == -sign { 0.0 } else { link.capacity_mw * (1.0 + link.overload) };
+            audit.limit(
+                "too little headroom for support",
+                place,
+                f64::from(sign) * row.state.flow_mw + needed_mw - most_mw,
+                MW,
+            );
+        }
+        audit.limit(
+            "reported headroom differs from the rule's",
+            place,
+            (reported_mw - needed_mw.unwrap_or(0.0)).abs(),
+            MW,
+        );
+    }
+}

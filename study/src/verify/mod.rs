@@ -1,0 +1,126 @@
+//! Checking results from the files alone.
+//!
+//! Nothing here comes from the optimisation model: each rule is stated again on plain numbers, so
+//! that a mistake in the model shows as a violation.
+
+mod costs;
+mod frequency;
+mod links;
+mod network;
+mod units;
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::Results;
+
+/// What rounding in a file may amount to.
+const MW: Unit = Unit("MW", 2e-3);
+const HZ: Unit = Unit("Hz", 1e-4);
+const HOURS: Unit = Unit("h", 1e-6);
+/// For a rule that is kept or broken, with nothing in between.
+const PERIODS: Unit = Unit("period", 0.0);
+
+/// A unit's name and the excess that is let pass.
+#[derive(Debug, Clone, Copy)]
+struct Unit(&'static str, f64);
+
+/// A rule that is broken in one place.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Finding {
+    pub rule: &'static str,
+    /// Empty for what concerns the whole market.
+    pub area: String,
+    pub time: String,
+    pub object: String,
+    /// By how much; `None` if without limit.
+    pub size: Option<f64>,
+    pub unit: &'static str,
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let place: Vec<&str> = [&self.time, &self.area, &self.object]
+            .into_iter()
+            .map(String::as_str)
+            .filter(|part| !part.is_empty())
+            .collect();
+        write!(f, "{}: {}", place.join(" "), self.rule)?;
+        match self.size {
+            _ if self.unit == PERIODS.0 => Ok(()),
+            Some(size) => write!(f, ", by {size:.4} {}", self.unit),
+            None => write!(f, ", without limit"),
+        }
+    }
+}
+
+#[derive(Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// Broken rules that the clearing undertook to keep.
+    pub violations: Vec<Finding>,
+    /// Frequency limits that are passed where the clearing did not limit them: after the loss of a
+    /// pole, and under `no-limits`.
+    pub exposures: Vec<Finding>,
+    pub periods: usize,
+    pub simulations: usize,
+    /// Recomputed from the schedule.
+    pub total_cost: f64,
+}
+
+/// An object in one period.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    area: Option<usize>,
+    period: Option<usize>,
+    object: &'a str,
+}
+
+impl<'a> Place<'a> {
+    fn new(area: usize, period: usize, object: &'a str) -> Self {
+        Self { area: Some(area), period: Some(period), object }
+    }
+}
+
+struct Audit<'a> {
+    results: &'a Results,
+    verdict: Verdict,
+}
+
+impl Audit<'_> {
+    fn finding(&self, rule: &'static str, place: Place, excess: f64, Unit(unit, tolerance): Unit) -> Option<Finding> {
+        (excess > tolerance || excess.is_nan()).then(|| Finding {
+            rule,
+            area: place.area.map_or(String::new(), |area| self.results.market.areas[area].clone()),
+            time: place.period.map_or(String::new(), |period| self.results.label(period)),
+            object: place.object.into(),
+            size: Some(excess).filter(|excess| excess.is_finite()),
+            unit,
+        })
+    }
+
+    /// Notes a violation if `excess` is above zero.
+    fn limit(&mut self, rule: &'static str, place: Place, excess: f64, unit: Unit) {
+        self.verdict.violations.extend(self.finding(rule, place, excess, unit));
+    }
+
+    fn forbid(&mut self, rule: &'static str, place: Place, broken: bool) {
+        self.limit(rule, place, f64::from(broken), PERIODS);
+    }
+}
+
+pub fn verify(results: &Results) -> Verdict {
+    let mut audit = Audit { results, verdict: Verdict { periods: results.periods.len(), ..Verdict::default() } };
+    for area in 0..results.areas.len() {
+        units::check(&mut audit, area);
+        network::check(&mut audit, area);
+        frequency::check_reserves(&mut audit, area);
+        frequency::check_closed_form(&mut audit, area);
+    }
+    links::check(&mut audit);
+    frequency::simulate(&mut audit);
+    costs::check(&mut audit);
+    audit.verdict
+}

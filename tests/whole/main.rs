@@ -1,0 +1,13 @@
+//! Whole-program tests through the binary. They are one crate, so that HiGHS is linked once.
+
+mod bad_input;
+mod by_hand;
+mod corruption;
+mod enumeration;
+mod examples;
+mod markets;
+mod random;
+mod remote;
+mod rolling;
+mod shared;
+mod support;

@@ -1,0 +1,50 @@
+//! The reference cases, which are not part of the repository. `TIELINE_CASES` names their folder.
+
+use std::path::PathBuf;
+
+use crate::remote::{Tso, coordinate};
+use crate::support::{Record, Sandbox, bound, cost};
+
+fn cases() -> PathBuf {
+    std::env::var_os("TIELINE_CASES").expect("TIELINE_CASES names the folder of the reference cases").into()
+}
+
+fn references(case: &str) -> (Sandbox, Vec<Record>) {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&cases().join(case), "case");
+    sandbox.write("reference.csv", std::fs::read(cases().join("reference.csv")).unwrap());
+    let rows: Vec<Record> = sandbox.rows("reference.csv").into_iter().filter(|row| row["case"] == case).collect();
+    assert!(!rows.is_empty());
+    (sandbox, rows)
+}
+
+#[track_caller]
+fn meets(summary: &serde_json::Value, reference: &Record) {
+    let best: f64 = reference["best_cost"].parse().unwrap();
+    assert!((cost(summary) / best - 1.0).abs() <= 0.003, "{} against {reference:?}", cost(summary));
+    assert!(bound(summary) <= best, "{} against {reference:?}", bound(summary));
+}
+
+#[test]
+#[ignore = "needs the reference cases"]
+fn two_areas_meet_the_reference_costs() {
+    let (sandbox, rows) = references("two-area");
+    for row in rows {
+        meets(&sandbox.clear(&format!("--day {} --scheme {} --work-limit 1", row["day"], row["scheme"])), &row);
+        crate::examples::free_links_level_prices(&sandbox);
+    }
+}
+
+#[test]
+#[ignore = "needs the reference cases"]
+fn three_separate_agents_meet_the_reference_costs() {
+    let (sandbox, rows) = references("three-area");
+    let agents = ["east", "west", "island"].map(|area| Tso::start(&sandbox, area));
+    for row in rows {
+        meets(
+            &coordinate(&sandbox, &agents, &format!("--day {} --scheme {} --work-limit 1", row["day"], row["scheme"])),
+            &row,
+        );
+        assert!(crate::examples::free_links_level_prices(&sandbox) > 0);
+    }
+}
