@@ -8,6 +8,9 @@ use clap::{Args, Parser, Subcommand};
 use jiff::civil::Date;
 use tieline_common::market::{Headroom, Overrides, Scheme};
 use tieline_coordinator::{Method, Settings};
+use tieline_study::Contestant;
+
+const SCHEMES: [&str; 4] = ["no-limits", "no-spc", "unilateral", "bilateral"];
 
 /// Day-ahead clearing of HVDC-coupled power systems that share frequency reserve.
 #[derive(Parser)]
@@ -56,6 +59,28 @@ Example:
     Simulate(Simulate),
     /// Clear under all four schemes and tabulate the market outcome
     Compare(Compare),
+    /// Measure the decomposed method against central solves of the same day
+    Bench(Bench),
+}
+
+#[derive(Args)]
+pub struct Bench {
+    /// The case's folder
+    pub case: PathBuf,
+    /// The folder for the table, bench.json and the plot
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+    /// Replace the market's scheme, for every pair of areas
+    #[arg(long, value_parser = spelled::<Scheme>(SCHEMES))]
+    pub scheme: Option<Scheme>,
+    /// Run only these [default: all]
+    #[arg(long, value_delimiter = ',', value_parser = spelled::<Contestant>(["decomposed", "central", "central-plain", "central-paper"]))]
+    pub only: Vec<Contestant>,
+    /// How the benchmark starts each contestant's process.
+    #[arg(long, hide = true)]
+    pub as_contestant: Option<Contestant>,
+    #[command(flatten)]
+    pub search: Search,
 }
 
 #[derive(Args)]
@@ -125,7 +150,7 @@ pub struct Clear {
     #[arg(long = "agent", value_name = "NAME=URL", value_parser = name_and_url)]
     pub agents: Vec<(String, String)>,
     /// Replace the market's scheme, for every pair of areas
-    #[arg(long, value_parser = spelled::<Scheme>(["no-limits", "no-spc", "unilateral", "bilateral"]))]
+    #[arg(long, value_parser = spelled::<Scheme>(SCHEMES))]
     pub scheme: Option<Scheme>,
     /// Start from the state in which the results in --out ended; with --agent, each agent's own
     #[arg(long = "continue")]
@@ -133,6 +158,9 @@ pub struct Clear {
     /// Start from the state in which these results ended
     #[arg(long, value_name = "RESULTS", conflicts_with = "agents")]
     pub start_from: Option<PathBuf>,
+    /// Also write each day's MILPs to this folder, for other solvers
+    #[arg(long, value_name = "DIR", conflicts_with = "agents")]
+    pub write_mps: Option<PathBuf>,
     /// Print the summary as JSON instead of a table
     #[arg(long)]
     pub json: bool,
@@ -158,7 +186,8 @@ pub struct Search {
     /// Optimise this many hours beyond each day, without delivering them
     #[arg(long, value_name = "HOURS", default_value_t = 0, value_parser = clap::value_parser!(u32).range(0..=168))]
     look_ahead_hours: u32,
-    #[arg(long, default_value = "decomposed", value_parser = PossibleValuesParser::new(["decomposed", "central"]).map(method))]
+    /// One agent per area, or all areas in one MILP
+    #[arg(long, default_value = "decomposed", value_parser = spelled::<Method>(["decomposed", "central"]))]
     method: Method,
     /// Stop once (cost - lower bound) / cost is this small
     #[arg(long, default_value_t = Settings::default().gap, value_parser = fraction, allow_negative_numbers = true)]
@@ -216,10 +245,6 @@ where
     T: std::str::FromStr<Err: std::error::Error + Send + Sync + 'static> + Clone + Send + Sync + 'static,
 {
     PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
-}
-
-fn method(name: String) -> Method {
-    if name == "central" { Method::Central } else { Method::Decomposed }
 }
 
 fn name_and_url(text: &str) -> Result<(String, String), &'static str> {

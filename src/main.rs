@@ -45,6 +45,7 @@ async fn run(command: Command, live: &Live) -> Result<bool, ClearError> {
         Command::Agent(arguments) => commands::agent(arguments).await?,
         Command::Verify(arguments) => return commands::verify(&arguments),
         Command::Simulate(arguments) => commands::simulate(&arguments)?,
+        Command::Bench(arguments) => commands::bench(arguments, live).await?,
         Command::Compare(arguments) => commands::compare(arguments, live).await?,
     }
     Ok(true)

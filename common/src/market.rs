@@ -3,10 +3,8 @@
 use std::collections::BTreeMap;
 use std::fmt;
 use std::path::Path;
-use std::str::FromStr;
 
 use jiff::tz::TimeZone;
-use serde::de::IntoDeserializer;
 use serde::{Deserialize, Serialize};
 
 use crate::input::{Faults, Findings};
@@ -40,19 +38,21 @@ pub enum Headroom {
 }
 
 /// Spells an enum on the command line and on the wire as it is spelled in files.
+#[macro_export]
+#[doc(hidden)]
 macro_rules! spelled_as_in_files {
     ($($name:ty),*) => {$(
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.serialize(f)
+        impl std::fmt::Display for $name {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                serde::Serialize::serialize(self, f)
             }
         }
 
-        impl FromStr for $name {
+        impl std::str::FromStr for $name {
             type Err = serde::de::value::Error;
 
             fn from_str(text: &str) -> Result<Self, Self::Err> {
-                Self::deserialize(text.into_deserializer())
+                serde::Deserialize::deserialize(serde::de::IntoDeserializer::into_deserializer(text))
             }
         }
     )*};

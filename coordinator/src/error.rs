@@ -10,6 +10,7 @@ use tieline_common::output::WriteError;
 const LISTED: usize = 8;
 
 #[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
 pub enum ClearError {
     #[error(transparent)]
     Faults(#[from] Faults),
@@ -24,6 +25,8 @@ pub enum ClearError {
     Solver(String),
     #[error("no schedule for {day}: {cause}")]
     NoSchedule { day: Date, cause: String },
+    #[error("no schedule for {day}: none was found in time; raise --time-limit")]
+    OutOfTime { day: Date },
 }
 
 impl ClearError {
@@ -51,11 +54,7 @@ impl ClearError {
     }
 
     pub fn stopped_early(day: &Day, interrupted: bool) -> Self {
-        let cause = if interrupted {
-            "the run was interrupted before it had one"
-        } else {
-            "none was found in time; raise --time-limit"
-        };
-        Self::NoSchedule { day: day.horizon.day(), cause: cause.into() }
+        let day = day.horizon.day();
+        if interrupted { Self::NoSchedule { day, cause: "the run was interrupted before it had one".into() } } else { Self::OutOfTime { day } }
     }
 }

@@ -35,11 +35,7 @@ impl Status {
     }
 }
 
-impl std::fmt::Display for Status {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(f)
-    }
-}
+tieline_common::spelled_as_in_files!(Status);
 
 /// An agreed schedule that every area has assessed and simulated.
 #[derive(Debug, Clone)]

@@ -20,6 +20,7 @@ pub enum Method {
     /// All areas in one MILP.
     Central,
 }
+tieline_common::spelled_as_in_files!(Method);
 
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]

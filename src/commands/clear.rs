@@ -28,7 +28,7 @@ pub(super) fn watched(search: &Search, scheme: Option<Scheme>, out: PathBuf, liv
 pub async fn clear(arguments: Clear, live: &Live) -> Result<(), ClearError> {
     let mut run = watched(&arguments.search, arguments.scheme, arguments.out, live);
     run.settings.continued = arguments.continued || arguments.start_from.is_some();
-    run.earlier_results = arguments.start_from;
+    (run.earlier_results, run.mps) = (arguments.start_from, arguments.write_mps);
     let summary = if arguments.agents.is_empty() {
         run.clear(&Case::read(&arguments.case)?).await?
     } else {

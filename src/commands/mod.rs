@@ -1,6 +1,7 @@
 //! One function per command.
 
 mod agent;
+mod bench;
 mod check;
 mod clear;
 mod compare;
@@ -8,6 +9,7 @@ mod example;
 mod verify;
 
 pub use agent::agent;
+pub use bench::bench;
 pub use check::check;
 pub use clear::clear;
 pub use compare::compare;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use tieline_area_agent::data::Area;
 use tieline_area_agent::results::area_folder;
+use tieline_common::border::{Border, Day};
 use tieline_common::calendar::Horizon;
 use tieline_common::input::{Fault, Faults, Findings};
 use tieline_common::market::Market;
@@ -44,6 +45,12 @@ impl Case {
             let areas: Vec<Option<Arc<Area>>> = market.areas.iter().map(read).collect();
             Some(Self { areas: areas.into_iter().collect::<Option<_>>()?, market, folder })
         })
+    }
+
+    pub(crate) fn day(&self, settings: &Settings, horizon: Horizon) -> Day {
+        let market = self.market.with(settings.overrides);
+        let border = Border::new(&market, &horizon, self.areas.iter().map(|area| area.disclosure()).collect());
+        Day { market, horizon, border }
     }
 
     /// The horizons of a run's days, all of which the profiles cover.

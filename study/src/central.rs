@@ -5,9 +5,9 @@ use std::sync::{Arc, mpsc};
 
 use tieline_area_agent::data::State;
 use tieline_area_agent::model::Formulation;
-use tieline_area_agent::optimiser::{Lane, Optimiser, OptimiserError};
+use tieline_area_agent::optimiser::{Interim, Lane, Optimiser, OptimiserError};
 use tieline_area_agent::results::Schedule;
-use tieline_common::border::{Border, Day};
+use tieline_common::border::Day;
 use tieline_common::calendar::Horizon;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Task};
 use tieline_common::output::Files;
@@ -46,15 +46,9 @@ struct Central<'a> {
     bound: f64,
 }
 
-pub(crate) fn day(case: &Case, run: &Run, horizon: Horizon) -> Day {
-    let market = case.market.with(run.settings.overrides);
-    let border = Border::new(&market, &horizon, case.areas.iter().map(|area| area.disclosure()).collect());
-    Day { market, horizon, border }
-}
-
 pub(crate) fn clear(case: &Case, horizon: Horizon, states: Vec<State>, run: &Run) -> Result<Cleared, ClearError> {
     let (progress, stop) = (Progress::begin(horizon.day(), run.observer.clone()), run.settings.search_stop(&run.stop));
-    let day = day(case, run, horizon);
+    let day = case.day(&run.settings, horizon);
     let optimiser =
         Arc::new(Optimiser::new(Formulation::new(day.clone(), case.areas.iter().cloned().zip(states).collect())));
     let mut central = Central {
@@ -105,7 +99,7 @@ impl Central<'_> {
     }
 
     fn solve(&mut self, task: &Task, offers: &[Offer]) -> Result<Answer, OptimiserError> {
-        self.optimiser.solve(&mut self.lane, task, offers, &self.stop, &mut |_, _| {})
+        self.optimiser.solve(&mut self.lane, task, offers, &self.stop, &mut |_| {})
     }
 
     fn commit(&self, start: Option<CommitmentId>, reach: u32, seed: u32) -> Task {
@@ -183,8 +177,8 @@ impl Central<'_> {
             (self.commit(plan.map(|plan| plan.commitment), 1, seed), self.offers(plan), self.offers(None));
         let (optimiser, stop, lane) = (&self.optimiser, &self.stop, &mut self.lane);
         let (near, wide) = std::thread::scope(|scope| {
-            let wide = scope.spawn(|| optimiser.solve(&mut Lane::default(), &task, &free, stop, &mut |_, _| {}));
-            let near = optimiser.solve(lane, &task, &kept, stop, &mut |_, _| {});
+            let wide = scope.spawn(|| optimiser.solve(&mut Lane::default(), &task, &free, stop, &mut |_| {}));
+            let near = optimiser.solve(lane, &task, &kept, stop, &mut |_| {});
             if let Some(proposal) = near.as_ref().ok().and_then(|answer| answer.proposal.as_ref()) {
                 show(optimiser, self.progress, proposal.commitment);
             }
@@ -208,7 +202,10 @@ impl Central<'_> {
             scope.spawn(move || news.into_iter().for_each(|id| show(optimiser, progress, Some(id))));
             let proof = scope.spawn(|| {
                 let proof = optimiser
-                    .solve(&mut Lane::default(), &task, &free, stop, &mut move |_, id| found.send(id).unwrap_or(()));
+                    .solve(&mut Lane::default(), &task, &free, stop, &mut move |interim| match interim {
+                    Interim::Found(id) => found.send(id).unwrap_or(()),
+                    Interim::Bound(bound) => progress.proved(Phase::Prove, bound),
+                });
                 beside.cancel();
                 proof
             });
@@ -216,7 +213,7 @@ impl Central<'_> {
             while start.is_some() && !beside.is_due() && run.threads.is_none_or(|threads| threads.get() > 1) {
                 effort.seed += 1;
                 let answer =
-                    optimiser.solve(&mut self.lane, &Task::Commit { effort, reach: 2 }, &kept, &beside, &mut |_, _| {});
+                    optimiser.solve(&mut self.lane, &Task::Commit { effort, reach: 2 }, &kept, &beside, &mut |_| {});
                 let Some((id, answer)) =
                     answer.ok().and_then(|answer| Some((answer.proposal.as_ref()?.commitment?, answer)))
                 else {
@@ -272,7 +269,7 @@ fn check(optimiser: &Arc<Optimiser>, commitment: CommitmentId) -> Result<Option<
     let day = optimiser.formulation().day();
     let free: Vec<Offer> = day.border.terms.iter().map(|term| Offer::within(term.span)).collect();
     let answer =
-        optimiser.solve(&mut Lane::default(), &Task::Dispatch(commitment), &free, &Stop::default(), &mut |_, _| {})?;
+        optimiser.solve(&mut Lane::default(), &Task::Dispatch(commitment), &free, &Stop::default(), &mut |_| {})?;
     let Some(proposal) = answer.proposal else { return Ok(None) };
     let plan = Plan { commitment, values: proposal.values };
     let schedules = Schedule::of(optimiser, &plan)?;

@@ -16,7 +16,7 @@ const SAME_PRICE: f64 = 0.01;
 const ROUNDING_HZ: f64 = 1e-4;
 
 /// `docs/results.md` defines each.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Metric {
@@ -36,11 +36,7 @@ pub enum Metric {
     SimulatedNadirHz,
 }
 
-impl std::fmt::Display for Metric {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        serde::Serialize::serialize(self, f)
-    }
-}
+tieline_common::spelled_as_in_files!(Metric);
 
 /// One quantity under each scheme.
 #[derive(Debug, Clone)]

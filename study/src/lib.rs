@@ -3,16 +3,19 @@
 
 #![forbid(unsafe_code)]
 
+mod bench;
 mod case;
 mod central;
 mod compare;
 mod embedded;
 mod events;
+mod export;
 mod results;
 mod run;
 mod traces;
 mod verify;
 
+pub use bench::{Benchmark, Contestant, Entry, Point, measure};
 pub use case::Case;
 pub use compare::{Comparison, Figure, Metric, compare};
 pub use results::Results;

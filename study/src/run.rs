@@ -15,7 +15,7 @@ use tieline_common::solver::Stop;
 use tieline_coordinator::{ClearError, Coordinator, DayOutcome, Method, Observer, Settings, Summary, result_files};
 
 use crate::embedded::Embedded;
-use crate::{Case, central};
+use crate::{Case, central, export};
 
 #[derive(Clone)]
 #[non_exhaustive]
@@ -24,6 +24,8 @@ pub struct Run {
     pub out: PathBuf,
     /// The results from which a continued run starts; by default those in `out`.
     pub earlier_results: Option<PathBuf>,
+    /// Where to write each day's MILPs.
+    pub mps: Option<PathBuf>,
     /// How many solvers may run at once; by default one per core.
     pub threads: Option<NonZero<usize>>,
     /// Cancelling it ends the run with the best schedule so far.
@@ -36,7 +38,7 @@ impl Run {
         Self {
             settings,
             out: out.into(),
-            earlier_results: None,
+            earlier_results: None, mps: None,
             threads: None,
             stop: Stop::default(),
             observer: Arc::new(|_| {}),
@@ -48,12 +50,12 @@ impl Run {
         let horizons = case.horizons(&self.settings)?;
         self.require_apart_from(case)?;
         require_writable(&self.out)?;
-        let states = self.first_states(case, &horizons[0])?;
+        let states = self.states(case, &horizons[0], true)?;
         match self.settings.method {
             Method::Central => self.clear_centrally(case, horizons, states).await,
             Method::Decomposed => {
                 let agents = Embedded::start(case, self.earlier_results(), &Cores::new(self.threads)).await?;
-                self.clear_through(&case.market, &agents.addresses, Some(&agents)).await
+                self.clear_through(&case.market, &agents.addresses, Some((case, &agents))).await
             }
         }
     }
@@ -85,15 +87,17 @@ impl Run {
         self.earlier_results.as_ref().unwrap_or(&self.out)
     }
 
-    fn first_states(&self, case: &Case, horizon: &Horizon) -> Result<Vec<State>, Faults> {
-        if !self.settings.continued {
+    /// The state at the start of a day, as the files give it.
+    fn states(&self, case: &Case, horizon: &Horizon, first: bool) -> Result<Vec<State>, Faults> {
+        let results = if first { self.earlier_results() } else { &self.out };
+        if first && !self.settings.continued {
             return Ok(case.areas.iter().map(|area| area.initial.clone()).collect());
         }
         Findings::collect(|findings| {
             let stored = case
                 .areas
                 .iter()
-                .map(|area| State::stored_in(&area_folder(self.earlier_results(), &area.name), area, horizon.start(0)));
+                .map(|area| State::stored_in(&area_folder(results, &area.name), area, horizon.start(0)));
             stored.map(|state| findings.absorb(state)).collect::<Vec<_>>().into_iter().collect()
         })
     }
@@ -102,14 +106,17 @@ impl Run {
         &self,
         market: &Market,
         agents: &[(String, String)],
-        embedded: Option<&Embedded>,
+        embedded: Option<(&Case, &Embedded)>,
     ) -> Result<Summary, ClearError> {
         let coordinator = Coordinator::connect(market, agents, &self.settings).await?;
         let mut days = Vec::new();
         for horizon in coordinator.horizons()? {
+            if let Some(((case, _), folder)) = embedded.zip(self.mps.as_ref()) {
+                export::write(case, &self.settings, &horizon, &self.states(case, &horizon, days.is_empty())?, folder)?;
+            }
             let continued = self.settings.continued || !days.is_empty();
             days.push(coordinator.clear(horizon, continued, &self.stop, self.observer.clone()).await?);
-            self.save(&days, embedded.map(Embedded::published).transpose()?.unwrap_or_default())?;
+            self.save(&days, embedded.map(|(_, agents)| agents.published()).transpose()?.unwrap_or_default())?;
             if self.stop.is_cancelled() {
                 break;
             }
@@ -125,6 +132,7 @@ impl Run {
     ) -> Result<Summary, ClearError> {
         let (mut days, mut files) = (Vec::new(), vec![Vec::new(); case.areas.len()]);
         for horizon in horizons {
+            self.mps.iter().try_for_each(|folder| export::write(case, &self.settings, &horizon, &states, folder))?;
             let (case, run) = (case.clone(), self.clone());
             let solving = tokio::task::spawn_blocking(move || central::clear(&case, horizon, states, &run));
             let cleared = solving.await.map_err(|_| ClearError::Solver("the central solve failed".into()))??;

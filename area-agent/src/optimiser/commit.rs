@@ -1,9 +1,9 @@
 //! The MILPs: a search near the relaxation for a commitment, and the whole problem for a bound.
 
-use tieline_common::exchange::{Answer, CommitmentId, Effort, FULL_REACH, Offer};
-use tieline_common::solver::{MipOptions, Program, Stop, solve_mip};
+use tieline_common::exchange::{Answer, Effort, FULL_REACH, Offer};
+use tieline_common::solver::{MipOptions, News, Program, Stop, solve_mip};
 
-use super::{Lane, Optimiser, OptimiserError, neighbourhood};
+use super::{Lane, Optimiser, OptimiserError, Interim, Tell, neighbourhood};
 
 /// How many runners-up an answer names.
 const OTHERS: usize = 3;
@@ -18,7 +18,7 @@ impl Optimiser {
         reach: u32,
         offers: &[Offer],
         stop: &Stop,
-        improved: &mut dyn FnMut(f64, CommitmentId),
+        tell: Tell,
     ) -> Result<Answer, OptimiserError> {
         let mut whole = self.offered.under(offers);
         self.apply_margins(&mut whole, Some);
@@ -29,15 +29,15 @@ impl Optimiser {
         let mut options = self.options(effort)?;
         for reach in reach..FULL_REACH {
             let near = neighbourhood::around(&self.formulation, &whole, &values, &options.start, reach, effort.seed);
-            let answer = self.search(&near, &options, offers, stop, improved)?;
+            let answer = self.search(&near, &options, offers, stop, tell)?;
             if answer.proposal.is_some() || stop.is_due() {
                 return Ok(Answer { bound: relaxed.bound, ..answer });
             }
         }
-        let mut answer = self.search(&whole, &options, offers, stop, improved)?;
+        let mut answer = self.search(&whole, &options, offers, stop, tell)?;
         if answer.proposal.is_none() && !stop.is_due() {
             (options.max_nodes, options.confirm_infeasible, options.lean) = (None, true, false);
-            answer = self.search(&whole, &options, offers, stop, improved)?;
+            answer = self.search(&whole, &options, offers, stop, tell)?;
         }
         Ok(Answer { bound: answer.bound.max(relaxed.bound), ..answer })
     }
@@ -48,7 +48,7 @@ impl Optimiser {
         enough_bound: Option<f64>,
         offers: &[Offer],
         stop: &Stop,
-        improved: &mut dyn FnMut(f64, CommitmentId),
+        tell: Tell,
     ) -> Result<Answer, OptimiserError> {
         let options = MipOptions {
             enough_bound,
@@ -56,7 +56,7 @@ impl Optimiser {
             lean: effort.start.is_some(),
             ..self.options(effort)?
         };
-        self.search(&self.offered.under(offers), &options, offers, stop, improved)
+        self.search(&self.offered.under(offers), &options, offers, stop, tell)
     }
 
     fn options(&self, effort: Effort) -> Result<MipOptions, OptimiserError> {
@@ -76,14 +76,17 @@ impl Optimiser {
         options: &MipOptions,
         offers: &[Offer],
         stop: &Stop,
-        improved: &mut dyn FnMut(f64, CommitmentId),
+        tell: Tell,
     ) -> Result<Answer, OptimiserError> {
         let mut met = Vec::new();
         let began = std::time::Instant::now();
-        let outcome = solve_mip(program, options, stop, &mut |objective, values| {
-            let id = self.remember(values);
-            met.push(id);
-            improved(objective, id);
+        let outcome = solve_mip(program, options, stop, &mut |news| match news {
+            News::Solution { values, .. } => {
+                let id = self.remember(values);
+                met.push(id);
+                tell(Interim::Found(id));
+            }
+            News::Bound(bound) => tell(Interim::Bound(bound)),
         })?;
         tracing::debug!(
             area = self.formulation.areas[0].area.name,

@@ -34,7 +34,7 @@ impl Optimiser {
         }
 
         let options = MipOptions { relative_gap: 1e-3, max_nodes: Some(NODES), ..MipOptions::default() };
-        let Some(best) = solve_mip(&relaxed, &options, stop, &mut |_, _| {})?.best else { return Ok(Vec::new()) };
+        let Some(best) = solve_mip(&relaxed, &options, stop, &mut |_| {})?.best else { return Ok(Vec::new()) };
         let mut largest = BTreeMap::new();
         for (area, limit, slack) in slacks.into_iter().filter(|&(.., slack)| best.values[slack] > NOTICEABLE) {
             let amount: &mut f64 = largest.entry((limit.period, limit.limit, area)).or_default();

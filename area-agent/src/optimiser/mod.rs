@@ -32,6 +32,17 @@ pub enum OptimiserError {
     Undeliverable,
 }
 
+/// What a MILP has to show while it runs.
+#[derive(Debug, Clone, Copy)]
+pub enum Interim {
+    /// A better commitment.
+    Found(CommitmentId),
+    /// A bound on the program being searched, which is the whole problem only for [`Task::Prove`].
+    Bound(f64),
+}
+
+type Tell<'a> = &'a mut (dyn FnMut(Interim) + Send);
+
 /// The value of each integer column, in the order of the columns.
 type Commitment = Arc<[bool]>;
 
@@ -84,22 +95,21 @@ impl Optimiser {
         self.offered.terms.len()
     }
 
-    /// `improved` is shown each better commitment of a MILP, with its objective.
     pub fn solve(
         &self,
         lane: &mut Lane,
         task: &Task,
         offers: &[Offer],
         stop: &Stop,
-        improved: &mut dyn FnMut(f64, CommitmentId),
+        tell: Tell,
     ) -> Result<Answer, OptimiserError> {
         let began = Instant::now();
         let answer = match task {
             Task::Relax => self.relax(lane, offers, false, stop)?.0,
             Task::Dispatch(id) => self.dispatch(lane, *id, offers, stop)?,
             Task::Blend(ids) => self.blend(lane, ids, offers, stop)?,
-            Task::Commit { effort, reach } => self.commit(lane, *effort, *reach, offers, stop, improved)?,
-            Task::Prove { effort, enough } => self.prove(*effort, *enough, offers, stop, improved)?,
+            Task::Commit { effort, reach } => self.commit(lane, *effort, *reach, offers, stop, tell)?,
+            Task::Prove { effort, enough } => self.prove(*effort, *enough, offers, stop, tell)?,
         };
         Ok(Answer { seconds: began.elapsed().as_secs_f64(), ..answer })
     }

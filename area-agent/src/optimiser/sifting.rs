@@ -17,7 +17,7 @@ const LARGE_FLEET: usize = 300;
 /// The share of the capacity, on either side of the net load's range, whose units are never parked.
 const MARGIN: f64 = 0.06;
 /// Units are released until the rest could gain less than this share of the objective.
-const NEGLIGIBLE: f64 = 2e-5;
+const NEGLIGIBLE: f64 = 2e-4;
 
 /// One unit by itself.
 #[derive(Debug)]

@@ -90,7 +90,7 @@ impl AreaAgent for Agent {
         session.require_one_per_term("offers", offers.len())?;
         let optimiser = session.optimiser.clone();
         let answer = session.lanes[lane]
-            .run(seconds, move |lane, stop| Ok(optimiser.solve(lane, &task, &offers, stop, &mut |_, _| {})?));
+            .run(seconds, move |lane, stop| Ok(optimiser.solve(lane, &task, &offers, stop, &mut |_| {})?));
         Ok(Response::new(answer.await?.into()))
     }
 

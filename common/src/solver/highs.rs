@@ -38,7 +38,7 @@ pub(super) enum Event<'a> {
 }
 
 /// Returns whether to stop.
-type Listener<'a> = &'a mut dyn FnMut(Event) -> bool;
+type Listener<'a> = &'a mut (dyn FnMut(Event) -> bool + Send);
 
 fn check(status: c_int, action: &'static str) -> Result<(), SolverError> {
     if status == sys::kHighsStatusError { Err(SolverError(action)) } else { Ok(()) }

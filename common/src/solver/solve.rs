@@ -139,6 +139,8 @@ pub struct MipOptions {
     /// Whether infeasibility will be taken as proof, and so is worth confirming.
     pub confirm_infeasible: bool,
     pub seed: u32,
+    /// One by default. HiGHS keeps the count of a thread's first solve for all its later ones.
+    pub threads: Option<std::num::NonZero<usize>>,
 }
 
 #[derive(Debug, Clone)]
@@ -154,12 +156,20 @@ pub struct MipOutcome {
     pub bound: f64,
 }
 
-/// Solves a MILP, showing `improved` each better solution as it is found.
+/// What a MILP has to show while it runs.
+#[derive(Debug, Clone, Copy)]
+pub enum News<'a> {
+    /// A better solution.
+    Solution { objective: f64, values: &'a [f64] },
+    /// The bound so far.
+    Bound(f64),
+}
+
 pub fn solve_mip(
     program: &Program,
     options: &MipOptions,
     stop: &Stop,
-    improved: &mut dyn FnMut(f64, &[f64]),
+    tell: &mut (dyn FnMut(News) + Send),
 ) -> Result<MipOutcome, SolverError> {
     let nothing = |bound| Ok(MipOutcome { best: None, bound });
     let empty = program.columns.iter().any(|column| column.span.lower > column.span.upper);
@@ -167,7 +177,7 @@ pub fn solve_mip(
         // HiGHS reports a bound of zero after a pure LP.
         return match Lp::default().solve(program, stop)? {
             LpOutcome::Optimal(LpSolution { objective, values, .. }) => {
-                improved(objective, &values);
+                tell(News::Solution { objective, values: &values });
                 Ok(MipOutcome { best: Some(Solution { objective, values }), bound: objective })
             }
             LpOutcome::Infeasible => nothing(f64::INFINITY),
@@ -179,10 +189,11 @@ pub fn solve_mip(
         highs.set("presolve", presolve)?;
         let status = highs.run(stop.seconds_left(), &mut |event| match event {
             Event::Improved { objective, values } => {
-                improved(objective, values);
+                tell(News::Solution { objective, values });
                 false
             }
             Event::Poll { bound } => {
+                bound.into_iter().filter(|bound| bound.is_finite()).for_each(|bound| tell(News::Bound(bound)));
                 stop.is_due() || bound.zip(options.enough_bound).is_some_and(|(bound, enough)| bound >= enough)
             }
         })?;
@@ -216,6 +227,10 @@ fn configured(program: &Program, options: &MipOptions) -> Result<Highs, SolverEr
     highs.set("mip_abs_gap", options.absolute_gap.max(1e-6))?;
     highs.set("mip_rel_gap", options.relative_gap)?;
     highs.set("random_seed", (options.seed >> 1) as i32)?;
+    if let Some(threads) = options.threads {
+        highs.set("threads", threads.get().min(1024) as i32)?;
+        highs.set("parallel", "on")?;
+    }
     if let Some(nodes) = options.max_nodes {
         highs.set("mip_max_nodes", nodes.min(i32::MAX as u32) as i32)?;
     }

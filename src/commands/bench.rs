@@ -1,0 +1,75 @@
+//! `tieline bench`.
+
+use std::process::{Command, Stdio};
+
+use tieline_common::output::require_writable;
+use tieline_coordinator::ClearError;
+use tieline_study::{Benchmark, Case, Contestant, Entry, measure};
+
+use crate::arguments::Bench;
+use crate::live::Live;
+use crate::tables::{money, percent, print, table};
+
+pub async fn bench(arguments: Bench, live: &Live) -> Result<(), ClearError> {
+    let (case, settings) = (Case::read(&arguments.case)?, arguments.search.settings(arguments.scheme));
+    if settings.days > 1 {
+        return Err(ClearError::Usage("bench measures one day; choose it with --day".into()));
+    }
+    case.horizons(&settings)?;
+    require_writable(&arguments.out)?;
+    if let Some(contestant) = arguments.as_contestant {
+        let run = super::clear::watched(&arguments.search, arguments.scheme, arguments.out, live);
+        print(serde_json::json!(measure(&case, &run, contestant).await?));
+        return Ok(());
+    }
+    let entries = Contestant::ALL.into_iter().filter(|contestant| arguments.only.is_empty() || arguments.only.contains(contestant));
+    let benchmark = Benchmark::new(&case, entries.map(in_own_process).collect::<Result<_, _>>()?);
+    let shown = side_by_side(&benchmark);
+    benchmark.write(&arguments.out, &shown)?;
+    print(shown);
+    Ok(())
+}
+
+/// Each contestant starts cold, and its memory is its own.
+fn in_own_process(contestant: Contestant) -> Result<Entry, ClearError> {
+    tracing::info!("running {contestant}");
+    let run = || {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.args(std::env::args_os().skip(1)).arg(format!("--as-contestant={contestant}")).stderr(Stdio::inherit()).output()
+    };
+    let failed = |cause: String| ClearError::Solver(format!("the {contestant} run failed: {cause}"));
+    let output = run().map_err(|error| failed(error.to_string()))?;
+    serde_json::from_slice(&output.stdout).map_err(|_| failed(output.status.to_string()))
+}
+
+type Row = (&'static str, fn(&Entry) -> Option<String>);
+
+fn side_by_side(benchmark: &Benchmark) -> String {
+    fn seconds(value: Option<f64>) -> Option<String> {
+        value.map(|seconds| format!("{seconds:.1}"))
+    }
+    /// The paper's formulation solves a relaxation, so its amounts compare with nothing.
+    fn amount(entry: &Entry, value: Option<f64>) -> Option<String> {
+        value.map(|value| if entry.contestant == Contestant::CentralPaper { format!("({})", money(value)) } else { money(value) })
+    }
+    let rows: [Row; 14] = [
+        ("status", |entry| Some(entry.status.to_string())),
+        ("cost", |entry| amount(entry, entry.cost)),
+        ("lower bound", |entry| amount(entry, entry.lower_bound)),
+        ("gap", |entry| entry.gap.map(percent)),
+        ("reserve shortfall", |entry| entry.reserve_shortfall.map(percent)),
+        ("s to the first schedule", |entry| seconds(entry.seconds_to_first_schedule)),
+        ("s to within 0.1% of the best", |entry| seconds(entry.seconds_to_near_best)),
+        ("s to a proven 0.5%", |entry| seconds(entry.seconds_to_loose_gap)),
+        ("s in all", |entry| seconds(Some(entry.wall_seconds))),
+        ("s with a machine per area (derived)", |entry| seconds(entry.traffic.map(|traffic| traffic.slowest_agent_seconds))),
+        ("CPU s", |entry| seconds(entry.cpu_seconds)),
+        ("peak memory MB", |entry| entry.peak_memory_mb.map(money)),
+        ("rounds", |entry| entry.traffic.map(|traffic| traffic.rounds.to_string())),
+        ("MB exchanged", |entry| entry.traffic.map(|traffic| format!("{:.1}", traffic.bytes as f64 / 1e6))),
+    ];
+    let names: Vec<String> = benchmark.entries.iter().map(|entry| entry.contestant.to_string()).collect();
+    let header: Vec<&str> = [benchmark.case.as_str()].into_iter().chain(names.iter().map(String::as_str)).collect();
+    let row = |(name, cell): Row| [name.to_owned()].into_iter().chain(benchmark.entries.iter().map(|entry| cell(entry).unwrap_or("-".into()))).collect();
+    table(&header, 1, rows.map(row))
+}

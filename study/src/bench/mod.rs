@@ -1,0 +1,166 @@
+//! Decomposed against central, each measured on the same day with the same limits.
+
+mod plain;
+mod plot;
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use tieline_area_agent::model::Shares;
+use tieline_common::output::{Files, WriteError};
+use tieline_coordinator::{ClearError, Iteration, Method, Status, Traffic};
+
+use crate::{Case, Run};
+
+/// A cost within this share of the best one counts as reaching it.
+const NEAR_BEST: f64 = 0.001;
+/// The gap whose proof is timed.
+const LOOSE_GAP: f64 = 0.005;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Contestant {
+    Decomposed,
+    /// What `--method central` runs.
+    Central,
+    /// The joined MILP, handed to HiGHS as it is.
+    CentralPlain,
+    /// The same with the paper's linearisation of the reserve shares, which is a relaxation.
+    CentralPaper,
+}
+tieline_common::spelled_as_in_files!(Contestant);
+
+impl Contestant {
+    pub const ALL: [Self; 4] = [Self::Decomposed, Self::Central, Self::CentralPlain, Self::CentralPaper];
+}
+
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Point {
+    pub seconds: f64,
+    pub cost: Option<f64>,
+    pub bound: Option<f64>,
+}
+
+/// One contestant's run. `docs/performance.md` describes each key.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Entry {
+    pub contestant: Contestant,
+    pub status: Status,
+    pub cost: Option<f64>,
+    pub lower_bound: Option<f64>,
+    pub gap: Option<f64>,
+    pub wall_seconds: f64,
+    pub cpu_seconds: Option<f64>,
+    pub peak_memory_mb: Option<f64>,
+    pub seconds_to_first_schedule: Option<f64>,
+    pub seconds_to_near_best: Option<f64>,
+    pub seconds_to_loose_gap: Option<f64>,
+    pub traffic: Option<Traffic>,
+    pub reserve_shortfall: Option<f64>,
+    pub course: Vec<Point>,
+}
+
+/// `bench.json`.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Benchmark {
+    pub format: u32,
+    pub case: String,
+    pub cores: usize,
+    /// Among the contestants that solve the exact model.
+    pub best_cost: Option<f64>,
+    pub entries: Vec<Entry>,
+}
+
+/// How a run ended.
+struct Ending {
+    status: Status,
+    traffic: Option<Traffic>,
+    reserve_shortfall: Option<f64>,
+}
+
+/// Runs one contestant on the first day of `run`. Its CPU time and memory are the whole process's,
+/// so it should have the process to itself.
+pub async fn measure(case: &Case, run: &Run, contestant: Contestant) -> Result<Entry, ClearError> {
+    let (mut run, (noted, iterations), began) = (run.clone(), std::sync::mpsc::channel(), std::time::Instant::now());
+    let shown = run.observer.clone();
+    run.observer = std::sync::Arc::new(move |now: &Iteration| {
+        shown(now);
+        noted.send(Point { seconds: now.seconds, cost: now.best_cost, bound: now.lower_bound }).unwrap_or(());
+    });
+    run.out.push(contestant.to_string());
+    run.settings.days = 1;
+    run.settings.method = if contestant == Contestant::Decomposed { Method::Decomposed } else { Method::Central };
+    let ending = match contestant {
+        Contestant::CentralPlain => plain::solve(case, &run, Shares::Exact)?,
+        Contestant::CentralPaper => plain::solve(case, &run, Shares::Paper)?,
+        Contestant::Decomposed | Contestant::Central => match run.clear(case).await {
+            Ok(summary) => {
+                let traffic = Some(summary.days[0].traffic).filter(|_| contestant == Contestant::Decomposed);
+                Ending { status: summary.status, traffic, reserve_shortfall: None }
+            }
+            Err(ClearError::OutOfTime { .. }) => Ending { status: Status::TimeLimit, traffic: None, reserve_shortfall: None },
+            Err(error) => return Err(error),
+        },
+    };
+
+    let mut course: Vec<Point> = iterations.try_iter().collect();
+    course.dedup_by(|next, last| (next.cost, next.bound) == (last.cost, last.bound));
+    let gap = |point: &Point| Some((point.cost? - point.bound?) / point.cost?.abs().max(1.0));
+    let first = |holds: &dyn Fn(&Point) -> bool| course.iter().find(|point| holds(point)).map(|point| point.seconds);
+    let (cpu_seconds, peak_memory_mb) = usage().unzip();
+    Ok(Entry {
+        contestant,
+        status: ending.status,
+        cost: course.last().and_then(|point| point.cost),
+        lower_bound: course.last().and_then(|point| point.bound),
+        gap: course.last().and_then(gap),
+        wall_seconds: began.elapsed().as_secs_f64(),
+        cpu_seconds,
+        peak_memory_mb,
+        seconds_to_first_schedule: first(&|point| point.cost.is_some()),
+        seconds_to_near_best: None,
+        seconds_to_loose_gap: first(&|point| gap(point).is_some_and(|gap| gap <= LOOSE_GAP)),
+        traffic: ending.traffic,
+        reserve_shortfall: ending.reserve_shortfall,
+        course,
+    })
+}
+
+/// This process's CPU seconds and peak memory in MB.
+#[cfg(unix)]
+fn usage() -> Option<(f64, f64)> {
+    use nix::sys::resource::{UsageWho, getrusage};
+    use nix::sys::time::TimeValLike;
+    let usage = getrusage(UsageWho::RUSAGE_SELF).ok()?;
+    let bytes = usage.max_rss() as f64 * if cfg!(target_os = "macos") { 1.0 } else { 1024.0 };
+    Some(((usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6, bytes / 1e6))
+}
+
+#[cfg(not(unix))]
+fn usage() -> Option<(f64, f64)> {
+    None
+}
+
+impl Benchmark {
+    pub fn new(case: &Case, mut entries: Vec<Entry>) -> Self {
+        let exact = |entry: &Entry| entry.contestant != Contestant::CentralPaper;
+        let best_cost = entries.iter().filter(|entry| exact(entry)).filter_map(|entry| entry.cost).reduce(f64::min);
+        for entry in entries.iter_mut().filter(|entry| exact(entry)) {
+            let near = |point: &&Point| point.cost.zip(best_cost).is_some_and(|(cost, best)| cost <= best + NEAR_BEST * best.abs());
+            entry.seconds_to_near_best = entry.course.iter().find(near).map(|point| point.seconds);
+        }
+        let cores = std::thread::available_parallelism().map_or(1, std::num::NonZero::get);
+        Self { format: 1, case: case.market.name.clone(), cores, best_cost, entries }
+    }
+
+    /// Writes `bench.json`, `convergence.svg` and, as `bench.txt`, the `table` that the user was shown.
+    pub fn write(&self, folder: &Path, table: &str) -> Result<(), WriteError> {
+        let plot = plot::convergence(self).map_err(|error| WriteError { path: folder.join("convergence.svg"), source: std::io::Error::other(error.to_string()) })?;
+        let files = [("convergence.svg", plot), ("bench.txt", format!("{table}\n")), ("bench.json", format!("{:#}\n", serde_json::json!(self)))];
+        Files(files.into_iter().map(|(name, text)| (name.into(), text.into_bytes())).collect()).write(folder)
+    }
+}

@@ -1,0 +1,26 @@
+//! A day's MILPs as MPS files, for other solvers.
+
+use std::path::Path;
+
+use tieline_area_agent::data::State;
+use tieline_area_agent::model::Formulation;
+use tieline_common::calendar::Horizon;
+use tieline_common::output::WriteError;
+use tieline_common::solver::write_mps;
+use tieline_coordinator::{Method, Settings};
+
+use crate::Case;
+
+/// Writes `DAY.mps` for the central method, and else `DAY-AREA.mps` for each area, with its border terms free and unpriced.
+pub(crate) fn write(case: &Case, settings: &Settings, horizon: &Horizon, states: &[State], folder: &Path) -> Result<(), WriteError> {
+    std::fs::create_dir_all(folder).map_err(|source| WriteError { path: folder.to_owned(), source })?;
+    let (day, areas) = (horizon.day(), case.areas.iter().cloned().zip(states.iter().cloned()));
+    let problems: Vec<(String, Vec<_>)> = match settings.method {
+        Method::Central => vec![(format!("{day}.mps"), areas.collect())],
+        Method::Decomposed => areas.map(|area| (format!("{day}-{}.mps", area.0.name), vec![area])).collect(),
+    };
+    problems.into_iter().try_for_each(|(name, areas)| {
+        let (formulation, path) = (Formulation::new(case.day(settings, horizon.clone()), areas), folder.join(name));
+        write_mps(formulation.program(), &path).map_err(|error| WriteError { path, source: std::io::Error::other(error) })
+    })
+}
