@@ -143,8 +143,6 @@ pub struct Answer {
     /// No solution of the task has a lower objective. Infinite if the task has no solution, and
     /// minus infinity if nothing is known.
     pub bound: f64,
-    /// Further commitments that a MILP came across.
-    pub others: Vec<CommitmentId>,
     /// The parts of a blend.
     pub parts: Vec<Part>,
     /// How long the solver worked, without any wait for a core.
@@ -153,7 +151,7 @@ pub struct Answer {
 
 impl Answer {
     pub fn bare(bound: f64) -> Self {
-        Self { proposal: None, bound, others: Vec::new(), parts: Vec::new(), seconds: 0.0 }
+        Self { proposal: None, bound, parts: Vec::new(), seconds: 0.0 }
     }
 
     pub fn is_infeasible(&self) -> bool {
@@ -164,7 +162,7 @@ impl Answer {
 #[derive(Debug, Clone)]
 pub struct Proposal {
     pub values: Vec<f64>,
-    /// The rise in the area's own cost per unit of each value. Empty after a MILP.
+    /// The rise in the area's own cost per unit of each value. May be empty after a MILP.
     pub marginals: Vec<f64>,
     /// The area's own cost, without prices and penalties.
     pub cost: f64,

@@ -12,7 +12,3 @@ pub mod output;
 pub mod response;
 pub mod simulator;
 pub mod solver;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

@@ -55,6 +55,10 @@ impl ClearError {
 
     pub fn stopped_early(day: &Day, interrupted: bool) -> Self {
         let day = day.horizon.day();
-        if interrupted { Self::NoSchedule { day, cause: "the run was interrupted before it had one".into() } } else { Self::OutOfTime { day } }
+        if interrupted {
+            Self::NoSchedule { day, cause: "the run was interrupted before it had one".into() }
+        } else {
+            Self::OutOfTime { day }
+        }
     }
 }

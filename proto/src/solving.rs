@@ -112,7 +112,6 @@ impl From<Answer> for v1::SolveResponse {
             infeasible: answer.is_infeasible(),
             proposal: answer.proposal.map(proposal),
             bound: Some(answer.bound).filter(|bound| bound.is_finite()),
-            others: answer.others.iter().map(|id| id.0).collect(),
             parts: answer.parts.into_iter().map(part).collect(),
             seconds: answer.seconds,
         }
@@ -139,7 +138,6 @@ impl TryFrom<v1::SolveResponse> for Answer {
         Ok(Self {
             proposal: wire.proposal.map(proposal).transpose()?,
             bound: if wire.infeasible { f64::INFINITY } else { wire.bound.unwrap_or(f64::NEG_INFINITY) },
-            others: commitments(wire.others),
             parts: wire.parts.into_iter().map(part).collect::<Result<_, Malformed>>()?,
             seconds: wire.seconds,
         })

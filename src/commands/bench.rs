@@ -22,7 +22,9 @@ pub async fn bench(arguments: Bench, live: &Live) -> Result<(), ClearError> {
         print(serde_json::json!(measure(&case, &run, contestant).await?));
         return Ok(());
     }
-    let entries = Contestant::ALL.into_iter().filter(|contestant| arguments.only.is_empty() || arguments.only.contains(contestant));
+    let entries = Contestant::ALL
+        .into_iter()
+        .filter(|contestant| arguments.only.is_empty() || arguments.only.contains(contestant));
     let benchmark = Benchmark::new(&case, entries.map(in_own_process).collect::<Result<_, _>>()?);
     let shown = side_by_side(&benchmark);
     benchmark.write(&arguments.out, &shown)?;
@@ -35,7 +37,11 @@ fn in_own_process(contestant: Contestant) -> Result<Entry, ClearError> {
     tracing::info!("running {contestant}");
     let run = || {
         let mut command = Command::new(std::env::current_exe()?);
-        command.args(std::env::args_os().skip(1)).arg(format!("--as-contestant={contestant}")).stderr(Stdio::inherit()).output()
+        command
+            .args(std::env::args_os().skip(1))
+            .arg(format!("--as-contestant={contestant}"))
+            .stderr(Stdio::inherit())
+            .output()
     };
     let failed = |cause: String| ClearError::Solver(format!("the {contestant} run failed: {cause}"));
     let output = run().map_err(|error| failed(error.to_string()))?;
@@ -50,7 +56,9 @@ fn side_by_side(benchmark: &Benchmark) -> String {
     }
     /// The paper's formulation solves a relaxation, so its amounts compare with nothing.
     fn amount(entry: &Entry, value: Option<f64>) -> Option<String> {
-        value.map(|value| if entry.contestant == Contestant::CentralPaper { format!("({})", money(value)) } else { money(value) })
+        value.map(|value| {
+            if entry.contestant == Contestant::CentralPaper { format!("({})", money(value)) } else { money(value) }
+        })
     }
     let rows: [Row; 14] = [
         ("status", |entry| Some(entry.status.to_string())),
@@ -62,7 +70,9 @@ fn side_by_side(benchmark: &Benchmark) -> String {
         ("s to within 0.1% of the best", |entry| seconds(entry.seconds_to_near_best)),
         ("s to a proven 0.5%", |entry| seconds(entry.seconds_to_loose_gap)),
         ("s in all", |entry| seconds(Some(entry.wall_seconds))),
-        ("s with a machine per area (derived)", |entry| seconds(entry.traffic.map(|traffic| traffic.slowest_agent_seconds))),
+        ("s with a machine per area (derived)", |entry| {
+            seconds(entry.traffic.map(|traffic| traffic.slowest_agent_seconds))
+        }),
         ("CPU s", |entry| seconds(entry.cpu_seconds)),
         ("peak memory MB", |entry| entry.peak_memory_mb.map(money)),
         ("rounds", |entry| entry.traffic.map(|traffic| traffic.rounds.to_string())),
@@ -70,6 +80,11 @@ fn side_by_side(benchmark: &Benchmark) -> String {
     ];
     let names: Vec<String> = benchmark.entries.iter().map(|entry| entry.contestant.to_string()).collect();
     let header: Vec<&str> = [benchmark.case.as_str()].into_iter().chain(names.iter().map(String::as_str)).collect();
-    let row = |(name, cell): Row| [name.to_owned()].into_iter().chain(benchmark.entries.iter().map(|entry| cell(entry).unwrap_or("-".into()))).collect();
+    let row = |(name, cell): Row| {
+        [name.to_owned()]
+            .into_iter()
+            .chain(benchmark.entries.iter().map(|entry| cell(entry).unwrap_or("-".into())))
+            .collect()
+    };
     table(&header, 1, rows.map(row))
 }

@@ -201,11 +201,11 @@ impl Central<'_> {
         let (proof, searched) = std::thread::scope(|scope| {
             scope.spawn(move || news.into_iter().for_each(|id| show(optimiser, progress, Some(id))));
             let proof = scope.spawn(|| {
-                let proof = optimiser
-                    .solve(&mut Lane::default(), &task, &free, stop, &mut move |interim| match interim {
-                    Interim::Found(id) => found.send(id).unwrap_or(()),
-                    Interim::Bound(bound) => progress.proved(Phase::Prove, bound),
-                });
+                let proof =
+                    optimiser.solve(&mut Lane::default(), &task, &free, stop, &mut move |interim| match interim {
+                        Interim::Found(id) => found.send(id).unwrap_or(()),
+                        Interim::Bound(bound) => progress.proved(Phase::Prove, bound),
+                    });
                 beside.cancel();
                 proof
             });

@@ -12,7 +12,13 @@ use tieline_coordinator::{Method, Settings};
 use crate::Case;
 
 /// Writes `DAY.mps` for the central method, and else `DAY-AREA.mps` for each area, with its border terms free and unpriced.
-pub(crate) fn write(case: &Case, settings: &Settings, horizon: &Horizon, states: &[State], folder: &Path) -> Result<(), WriteError> {
+pub(crate) fn write(
+    case: &Case,
+    settings: &Settings,
+    horizon: &Horizon,
+    states: &[State],
+    folder: &Path,
+) -> Result<(), WriteError> {
     std::fs::create_dir_all(folder).map_err(|source| WriteError { path: folder.to_owned(), source })?;
     let (day, areas) = (horizon.day(), case.areas.iter().cloned().zip(states.iter().cloned()));
     let problems: Vec<(String, Vec<_>)> = match settings.method {
@@ -21,6 +27,7 @@ pub(crate) fn write(case: &Case, settings: &Settings, horizon: &Horizon, states:
     };
     problems.into_iter().try_for_each(|(name, areas)| {
         let (formulation, path) = (Formulation::new(case.day(settings, horizon.clone()), areas), folder.join(name));
-        write_mps(formulation.program(), &path).map_err(|error| WriteError { path, source: std::io::Error::other(error) })
+        write_mps(formulation.program(), &path)
+            .map_err(|error| WriteError { path, source: std::io::Error::other(error) })
     })
 }

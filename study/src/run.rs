@@ -38,7 +38,8 @@ impl Run {
         Self {
             settings,
             out: out.into(),
-            earlier_results: None, mps: None,
+            earlier_results: None,
+            mps: None,
             threads: None,
             stop: Stop::default(),
             observer: Arc::new(|_| {}),

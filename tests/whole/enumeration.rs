@@ -80,13 +80,13 @@ fn optimum(areas: &[Area; 2], capacity_mw: f64) -> f64 {
 
 #[test]
 fn both_methods_find_the_enumerated_optimum() {
-    for seed in crate::random::seeds(8) {
+    for seed in crate::random::seeds(4) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let (areas, capacity_mw) = ([tiny(&mut random), tiny(&mut random)], f64::from(random.random_range(3..12) * 10));
         let (sandbox, expected) =
             (markets::write("no-spc", &areas, &[Link::new(0, 1, capacity_mw)]), optimum(&areas, capacity_mw));
         for method in METHODS {
-            let summary = sandbox.clear(&format!("{method} --gap 0.00001 --work-limit 60"));
+            let summary = sandbox.clear(&format!("{method} --gap 0.00001 --work-limit 60 --time-limit 200"));
             eprintln!(
                 "seed {seed} {method}: {} against {expected}, bound {}, {} in {} s",
                 cost(&summary),

@@ -43,7 +43,7 @@ fn the_examples_clear_and_verify_by_both_methods() {
         let sandbox = Sandbox::example(name);
         sandbox.run("check case").exits(0).says(&["2017-07-01 to 2017-07-15", "has no faults"]);
         let [decomposed, central] = METHODS.map(|method| {
-            let summary = sandbox.clear(&format!("{method} --work-limit 0"));
+            let summary = sandbox.clear(&format!("{method} --work-limit 0 --time-limit 200"));
             assert!(free_links_level_prices(&sandbox) > 0);
             assert!(
                 summary["areas"]
@@ -112,4 +112,32 @@ fn a_comparison_adds_up() {
         assert_eq!(figure("periods_over_nadir", "a", scheme, "value") > 0.0, scheme == "no-limits");
     }
     assert!(figure("reserve_mw", "a", "unilateral", "change") < 0.0);
+}
+
+#[test]
+fn a_benchmark_measures_every_contestant_on_one_problem() {
+    let sandbox = markets::secured_pair("unilateral");
+    sandbox.run("bench case --out out --time-limit 60").exits(0).says(&["central-plain", "(derived)"]);
+    let benchmark: serde_json::Value = serde_json::from_str(&sandbox.read("out/bench.json")).unwrap();
+    let (best, entries) = (benchmark["best_cost"].as_f64().unwrap(), benchmark["entries"].as_array().unwrap());
+    for entry in &entries[..3] {
+        assert_near(entry["cost"].as_f64().unwrap(), best, 1e-3 * best);
+        assert!(entry["lower_bound"].as_f64().unwrap() <= best + 0.01);
+        assert!(entry["seconds_to_near_best"].as_f64() <= entry["wall_seconds"].as_f64());
+    }
+    assert!(entries[0]["traffic"]["bytes"].as_u64().unwrap() > 0);
+    // The paper's envelope is a relaxation: it is cheaper, by holding too little reserve.
+    assert!(entries[3]["cost"].as_f64().unwrap() < best && entries[3]["reserve_shortfall"].as_f64().unwrap() > 0.0);
+    assert!(sandbox.read("out/convergence.svg").contains("central-plain"));
+    sandbox.run("verify case out/decomposed").exits(0);
+}
+
+#[test]
+fn each_day_is_exported_as_mps() {
+    let sandbox = markets::secured_pair("no-spc");
+    METHODS.iter().for_each(|method| drop(sandbox.clear(&format!("{method} --days 2 --write-mps mps"))));
+    let rows =
+        |file: &str| sandbox.read(&format!("mps/{file}.mps")).lines().take_while(|line| *line != "COLUMNS").count() - 3;
+    // A VSC link without support has no rows of its own, so the joined problem has just the areas'.
+    assert_eq!(rows("2030-01-02"), rows("2030-01-02-a") + rows("2030-01-02-b"));
 }

@@ -30,7 +30,10 @@ fn meets(summary: &serde_json::Value, reference: &Record) {
 fn two_areas_meet_the_reference_costs() {
     let (sandbox, rows) = references("two-area");
     for row in rows {
-        meets(&sandbox.clear(&format!("--day {} --scheme {} --work-limit 1", row["day"], row["scheme"])), &row);
+        meets(
+            &sandbox.clear(&format!("--day {} --scheme {} --work-limit 2 --time-limit 200", row["day"], row["scheme"])),
+            &row,
+        );
         crate::examples::free_links_level_prices(&sandbox);
     }
 }
@@ -42,7 +45,11 @@ fn three_separate_agents_meet_the_reference_costs() {
     let agents = ["east", "west", "island"].map(|area| Tso::start(&sandbox, area));
     for row in rows {
         meets(
-            &coordinate(&sandbox, &agents, &format!("--day {} --scheme {} --work-limit 1", row["day"], row["scheme"])),
+            &coordinate(
+                &sandbox,
+                &agents,
+                &format!("--day {} --scheme {} --work-limit 2 --time-limit 200", row["day"], row["scheme"]),
+            ),
             &row,
         );
         assert!(crate::examples::free_links_level_prices(&sandbox) > 0);

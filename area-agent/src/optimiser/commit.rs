@@ -3,10 +3,10 @@
 use tieline_common::exchange::{Answer, Effort, FULL_REACH, Offer};
 use tieline_common::solver::{MipOptions, News, Program, Stop, solve_mip};
 
-use super::{Lane, Optimiser, OptimiserError, Interim, Tell, neighbourhood};
+use super::{Interim, Lane, Optimiser, OptimiserError, Tell, lock, neighbourhood};
 
-/// How many runners-up an answer names.
-const OTHERS: usize = 3;
+/// A start this far above the relaxation is a poor one.
+const POOR_START: f64 = 0.003;
 
 impl Optimiser {
     /// Searches ever wider until there is a commitment. The bound is the relaxation's, unless the
@@ -27,11 +27,37 @@ impl Optimiser {
             return Ok(relaxed);
         }
         let mut options = self.options(effort)?;
+        let objective = |answer: &Answer| {
+            let charges =
+                |values: &[f64]| offers.iter().zip(values).map(|(offer, &value)| offer.charge(value)).sum::<f64>();
+            answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.cost + charges(&proposal.values))
+        };
+        let mut best = Answer::bare(relaxed.bound);
+        if let Some(start) = effort.start {
+            let kept = self.dispatch(lane, start, offers, stop)?;
+            // A wide search from a poor start spends its nodes on the way to where a narrow one begins.
+            if reach == 0 || objective(&kept) - objective(&relaxed) > POOR_START * objective(&relaxed).abs() {
+                let near = neighbourhood::around(&self.formulation, &whole, &values, &[], 0, effort.seed);
+                best = self.search(&near, &options, offers, stop, tell)?;
+            }
+            match best.proposal.as_ref().and_then(|proposal| proposal.commitment) {
+                Some(found) if objective(&best) < objective(&kept) => options.start = self.recall(found)?,
+                // A dispatch does not check the margins.
+                _ if lock(&self.margins).is_empty() => best = kept,
+                _ => {}
+            }
+            if reach == 0 && best.proposal.is_some() {
+                return Ok(Answer { bound: relaxed.bound, ..best });
+            }
+        }
         for reach in reach..FULL_REACH {
             let near = neighbourhood::around(&self.formulation, &whole, &values, &options.start, reach, effort.seed);
             let answer = self.search(&near, &options, offers, stop, tell)?;
-            if answer.proposal.is_some() || stop.is_due() {
-                return Ok(Answer { bound: relaxed.bound, ..answer });
+            if objective(&answer) < objective(&best) {
+                best = answer;
+            }
+            if best.proposal.is_some() || stop.is_due() {
+                return Ok(Answer { bound: relaxed.bound, ..best });
             }
         }
         let mut answer = self.search(&whole, &options, offers, stop, tell)?;
@@ -78,14 +104,9 @@ impl Optimiser {
         stop: &Stop,
         tell: Tell,
     ) -> Result<Answer, OptimiserError> {
-        let mut met = Vec::new();
         let began = std::time::Instant::now();
         let outcome = solve_mip(program, options, stop, &mut |news| match news {
-            News::Solution { values, .. } => {
-                let id = self.remember(values);
-                met.push(id);
-                tell(Interim::Found(id));
-            }
+            News::Solution { values, .. } => tell(Interim::Found(self.remember(values))),
             News::Bound(bound) => tell(Interim::Bound(bound)),
         })?;
         tracing::debug!(
@@ -102,7 +123,6 @@ impl Optimiser {
             let mut proposal = self.offered.proposal(offers, &best.values, self.shed_mwh(&best.values));
             proposal.commitment = Some(id);
             answer.proposal = Some(proposal);
-            answer.others = met.into_iter().rev().filter(|&other| other != id).take(OTHERS).collect();
         }
         Ok(answer)
     }

@@ -10,4 +10,6 @@ mod solve;
 pub use builder::Builder;
 pub use program::{Column, Program, Span};
 pub use reduction::Reduction;
-pub use solve::{Lp, LpOutcome, LpSolution, MipOptions, MipOutcome, News, Solution, SolverError, Stop, solve_mip, write_mps};
+pub use solve::{
+    Lp, LpOutcome, LpSolution, MipOptions, MipOutcome, News, Solution, SolverError, Stop, solve_mip, write_mps,
+};

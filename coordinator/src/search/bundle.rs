@@ -5,7 +5,6 @@
 //! quick searches, so the dual's value here is an estimate from above, and proves nothing.
 
 use tieline_common::exchange::{CommitmentId, Task};
-use tieline_common::knob;
 use tieline_common::solver::Span;
 
 use super::commit::Care;
@@ -13,7 +12,12 @@ use super::consensus::{Anchor, Consensus, Goal, Problem};
 use super::table::{Ask, Round, Seat};
 use crate::{ClearError, Phase};
 
+/// Commitments kept per area.
 const POOL: usize = 8;
+/// In usual penalties; see [`Anchor`].
+const FIRST_STEP: f64 = 2.0;
+/// The rounds of ADMM that solve the model for one step.
+const ROUNDS: usize = 15;
 
 #[derive(Debug, Clone)]
 pub(super) struct Bundle {
@@ -52,19 +56,19 @@ pub(super) fn lagrangian(seat: &Seat, consensus: &Consensus, spans: &[Span], are
 
 impl Bundle {
     pub fn new(consensus: Consensus, areas: usize) -> Self {
-        Self { consensus, pools: vec![Vec::new(); areas], step: knob("STEP", 2.0) }
+        Self { consensus, pools: vec![Vec::new(); areas], step: FIRST_STEP }
     }
 
     /// The same prices and pools, for a problem with other limits.
     pub fn restarted(&self) -> Self {
-        Self { step: self.step.max(knob("STEP", 2.0)), ..self.clone() }
+        Self { step: self.step.max(FIRST_STEP), ..self.clone() }
     }
 
     pub fn add(&mut self, area: usize, commitment: CommitmentId) {
         let pool = &mut self.pools[area];
         pool.retain(|&known| known != commitment);
         pool.insert(0, commitment);
-        pool.truncate(knob("POOL", POOL as f64) as usize);
+        pool.truncate(POOL);
     }
 
     pub fn add_found(&mut self, round: &Round) {
@@ -104,15 +108,7 @@ impl Bundle {
         seed: u32,
     ) -> Result<bool, ClearError> {
         let known = self.value(seat, prices, spans).await?;
-        let ask = |area: usize| {
-            lagrangian(
-                seat,
-                prices,
-                spans,
-                area,
-                care.commit(known.commitments[area], knob("PREACH", 1.0) as u32, seed),
-            )
-        };
+        let ask = |area: usize| lagrangian(seat, prices, spans, area, care.commit(known.commitments[area], 0, seed));
         let round = seat.round(seat.table.areas().into_iter().map(ask)).await?;
         self.add_found(&round);
         Ok(round.is_complete())
@@ -135,7 +131,7 @@ impl Bundle {
         let before = self.value(seat, &self.consensus, spans).await?;
         let mut trial = self.consensus.clone();
         trial.reset_weights();
-        let goal = Goal { accuracy: care.accuracy, rounds: knob("R6", 15.0) as usize, cutoff: f64::INFINITY };
+        let goal = Goal { accuracy: care.accuracy, rounds: ROUNDS, cutoff: f64::INFINITY };
         let blend = trial
             .iterate(seat, &problem, goal, Some(&Anchor { prices: &self.consensus.prices, step: self.step }))
             .await?

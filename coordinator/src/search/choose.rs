@@ -2,7 +2,6 @@
 
 use tieline_common::border::{Day, Kind};
 use tieline_common::exchange::Task;
-use tieline_common::knob;
 use tieline_common::solver::Span;
 
 use super::bundle::lagrangian;
@@ -10,6 +9,10 @@ use super::consensus::{Consensus, Goal, Problem, Reached};
 use super::table::{Seat, Table};
 use crate::{ClearError, Phase};
 
+/// A relaxation only guides, so its total need not be known more closely than this share.
+const ACCURACY: f64 = 3e-4;
+/// The rounds between two steps of the dive.
+const DIVE_ROUNDS: usize = 3;
 /// A binary this near to a whole value is fixed there without further ado.
 const NEARLY_WHOLE: f64 = 0.1;
 /// The share of the doubtful binaries that one step of the dive fixes.
@@ -36,6 +39,7 @@ impl Relaxed {
     ) -> Result<Self, ClearError> {
         let problem = Problem { phase, tasks: areas.iter().map(|&area| (area, Task::Relax)).collect(), spans };
         let Reached { bound, estimate, round } = consensus.iterate(seat, &problem, goal, None).await?;
+        consensus.relaxed_prices.clone_from(&consensus.prices);
         // A supporter may need far more stiffness for a slightly smaller take-back, so its own figure counts.
         for (term, spec) in
             seat.table.terms().iter().enumerate().filter(|(_, term)| matches!(term.kind, Kind::TakeBack { .. }))
@@ -58,7 +62,7 @@ impl Relaxed {
 }
 
 pub(super) fn relaxation_goal(cutoff: f64) -> Goal {
-    Goal { accuracy: knob("ACC2", 3e-4), rounds: knob("R2", 25.0) as usize, cutoff }
+    Goal { accuracy: ACCURACY, rounds: 25, cutoff }
 }
 
 pub(super) async fn price(seat: &Seat<'_>) -> Result<Relaxed, ClearError> {
@@ -67,7 +71,7 @@ pub(super) async fn price(seat: &Seat<'_>) -> Result<Relaxed, ClearError> {
     if !table.terms().is_empty() {
         consensus.feel_prices(seat).await?;
     }
-    let goal = Goal { accuracy: knob("ACC1", 3e-4), rounds: knob("R1", 60.0) as usize, cutoff: f64::INFINITY };
+    let goal = Goal { accuracy: ACCURACY, rounds: 60, cutoff: f64::INFINITY };
     Relaxed::solve(seat, Phase::Price, &table.areas(), table.spans(), consensus, goal).await
 }
 
@@ -155,7 +159,7 @@ pub(super) async fn dive(seat: &Seat<'_>, mut relaxed: Relaxed) -> Result<Option
         let rounds = if last {
             relaxation_goal(0.0).rounds
         } else if step.iter().any(moved) {
-            knob("RD", 3.0) as usize
+            DIVE_ROUNDS
         } else {
             1
         };

@@ -1,7 +1,6 @@
 //! Phase 3: commitments from all areas at once, their repair, and the fallback.
 
 use tieline_common::exchange::{CommitmentId, Effort, Offer, Task};
-use tieline_common::knob;
 use tieline_common::solver::Span;
 
 use super::choose::Relaxed;
@@ -11,6 +10,13 @@ use super::settle::{Agreement, Settled, Trial};
 use super::table::{Ask, Seat, Table};
 use crate::{ClearError, Phase};
 
+/// The kinks that hold areas to the relaxation's values while they commit at once. Under a mere
+/// square, each would round a part-committed unit down and count on its neighbour for the rest.
+const FLOW_KINK: f64 = 2.0;
+const TAKE_BACK_KINK: f64 = 100.0;
+/// The node limit of a search for a commitment.
+const NODES: u32 = 50;
+
 /// How closely the search works, from the gap that was asked for.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Care {
@@ -18,6 +24,8 @@ pub(super) struct Care {
     pub accuracy: f64,
     /// The absolute gap at which one area's search for a commitment stops.
     pub tolerance: f64,
+    /// A gain above this is reason to try the quick moves again.
+    pub notable: f64,
 }
 
 impl Care {
@@ -25,13 +33,14 @@ impl Care {
         let total = if total.is_finite() { total.abs() } else { 0.0 };
         let share = gap.min(2e-3);
         Self {
-            accuracy: (share * knob("SACC", 0.02)).max(1e-9),
-            tolerance: knob("TOL", 0.2) * share * total / table.parties.len() as f64,
+            notable: (0.4 * share * total).max(1e-6),
+            accuracy: (share * 0.02).max(1e-9),
+            tolerance: 0.2 * share * total / table.parties.len() as f64,
         }
     }
 
     pub fn commit(self, start: Option<CommitmentId>, reach: u32, seed: u32) -> Task {
-        let effort = Effort { start, tolerance: self.tolerance, max_nodes: Some(knob("NODES", 50.0) as u32), seed };
+        let effort = Effort { start, tolerance: self.tolerance, max_nodes: Some(NODES), seed };
         Task::Commit { effort, reach }
     }
 }
@@ -46,10 +55,9 @@ pub(super) async fn attempt(
     cutoff: f64,
 ) -> Result<Option<Agreement>, ClearError> {
     let (table, consensus) = (seat.table, &relaxed.consensus);
-    // Commitments that both respect one take-back are compatible in it, so leaving it is dear.
-    let offer = |term: usize, area: usize| match relaxed.spans[term] {
-        span if table.terms()[term].is_flow() => consensus.penalised(table, term, area, span, 1.0),
-        span => consensus.kinked(table, term, area, span, knob("FIRM", 100.0)),
+    let offer = |term: usize, area: usize| {
+        let kink = if table.terms()[term].is_flow() { FLOW_KINK } else { TAKE_BACK_KINK };
+        consensus.kinked(table, term, area, relaxed.spans[term], kink)
     };
     let task = care.commit(None, 0, 0);
     let round = seat

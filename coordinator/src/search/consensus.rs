@@ -11,7 +11,6 @@
 
 use tieline_common::border::{Kind, Term};
 use tieline_common::exchange::{MAX_STEPS, Offer, Penalty, Step, Task};
-use tieline_common::knob;
 use tieline_common::solver::Span;
 
 use super::table::{Ask, Round, Seat, Table};
@@ -19,6 +18,8 @@ use crate::{ClearError, Phase};
 
 /// The first step of a penalty, as a share of the term's range. Each further one ends three times as far out.
 const FIRST_STEP: f64 = 5e-4;
+/// What a residual is taken to cost, as a share of the most that it could.
+const RESIDUAL_WEIGHT: f64 = 0.03;
 /// A move below this share of a term's range is none.
 const RESOLUTION: f64 = 1e-6;
 /// How far a term's penalty may adapt, as a multiple of its usual one.
@@ -31,6 +32,8 @@ const IMBALANCE: f64 = 5.0;
 pub(super) struct Consensus {
     pub centres: Vec<f64>,
     pub prices: Vec<f64>,
+    /// The prices at which the last relaxation ended.
+    pub relaxed_prices: Vec<f64>,
     /// ρ, as a multiple of the usual one.
     weights: Vec<f64>,
     /// A typical price per MWh, which sets the scale of every penalty.
@@ -88,7 +91,13 @@ impl Consensus {
     /// Links idle, and prices unknown.
     pub fn new(table: &Table) -> Self {
         let terms = table.terms().len();
-        Self { centres: vec![0.0; terms], prices: vec![0.0; terms], weights: vec![1.0; terms], price_level: 30.0 }
+        Self {
+            centres: vec![0.0; terms],
+            prices: vec![0.0; terms],
+            relaxed_prices: vec![0.0; terms],
+            weights: vec![1.0; terms],
+            price_level: 30.0,
+        }
     }
 
     /// What one unit of a term is typically worth.
@@ -96,11 +105,10 @@ impl Consensus {
         let (market, term) = (&table.day.market, &table.terms()[term]);
         let megawatts = match term.kind {
             Kind::Flow { .. } => 1.0,
-            Kind::TakeBack { .. } => knob("TB", 0.1),
+            Kind::TakeBack { .. } => 0.1,
             Kind::Polarity { link } => 0.1 * market.links[link].capacity_mw,
             Kind::Support { .. } | Kind::MutualSupport { .. } => {
-                knob("SUP", 0.1)
-                    * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()
+                0.1 * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()
             }
         };
         self.price_level * table.day.horizon.hours() * term.periods.len() as f64 * megawatts.max(1e-3)
@@ -108,7 +116,13 @@ impl Consensus {
 
     /// The ρ at which crossing the whole range moves the price by a third of the term's worth.
     pub fn usual_rho(&self, table: &Table, term: usize) -> f64 {
-        self.worth(table, term) / (knob("RHO", 3.0) * range(&table.terms()[term]))
+        self.worth(table, term) / (3.0 * range(&table.terms()[term]))
+    }
+
+    /// The same centres, with flows at the relaxation's prices and the other terms free of charge.
+    pub fn at_relaxed_prices(&self, table: &Table) -> Self {
+        let price = |(term, &price): (&Term, &f64)| if term.is_flow() { price } else { 0.0 };
+        Self { prices: table.terms().iter().zip(&self.relaxed_prices).map(price).collect(), ..self.clone() }
     }
 
     pub fn reset_weights(&mut self) {
@@ -200,7 +214,7 @@ impl Consensus {
                 self.worth(table, pair.term) * pair.mismatch().abs()
                     + (pair.span.upper - pair.span.lower) * pair.net_marginal().abs()
             };
-            let disagreement = knob("DIS", 0.03) * pairs.iter().map(residual).sum::<f64>();
+            let disagreement = RESIDUAL_WEIGHT * pairs.iter().map(residual).sum::<f64>();
             let flows = || pairs.iter().filter(|pair| table.terms()[pair.term].is_flow());
             let largest = |of: fn(&Pair) -> f64| flows().map(|pair| of(pair).abs()).fold(0.0, f64::max);
             table.progress.round(
@@ -218,7 +232,8 @@ impl Consensus {
 
             let moved = self.update(table, &pairs, done, anchor);
             reached = Reached { bound: reached.bound.max(bound), estimate, round: Some(round) };
-            if !moved || reached.bound >= goal.cutoff || disagreement <= goal.accuracy * estimate.abs().max(1.0) {
+            let hopeless = reached.bound >= goal.cutoff || (done >= 2 && estimate - disagreement >= goal.cutoff);
+            if !moved || hopeless || disagreement <= goal.accuracy * estimate.abs().max(1.0) {
                 break;
             }
         }
@@ -229,7 +244,7 @@ impl Consensus {
     fn update(&mut self, table: &Table, pairs: &[Pair], done: usize, anchor: Option<&Anchor>) -> bool {
         let mut moved = false;
         // Adaptation fades, since the iteration converges only once the penalties have come to rest.
-        let factor = 1.0 + knob("ADAPT", 1.0) / (1.0 + done as f64 / knob("FADE", 20.0));
+        let factor = 1.0 + 1.0 / (1.0 + done as f64 / 20.0);
         for pair in pairs {
             let (term, usual) = (pair.term, self.usual_rho(table, pair.term));
             let (rho, centre, price) = (usual * self.weights[term], self.centres[term], self.prices[term]);
@@ -247,9 +262,7 @@ impl Consensus {
 
             // Holders that move apart need the price to travel, and those that move together the centre.
             let (by_price, by_centre) = ((self.prices[term] - price).abs(), alpha * dual.abs());
-            if by_price > IMBALANCE * by_centre
-                && by_price > FIRST_STEP * rho * range(&table.terms()[term]) * knob("DEAD", 0.0)
-            {
+            if by_price > IMBALANCE * by_centre {
                 self.weights[term] = ADAPTATION.nearest(self.weights[term] * factor);
             } else if by_centre > IMBALANCE * by_price {
                 self.weights[term] = ADAPTATION.nearest(self.weights[term] / factor);

@@ -4,7 +4,6 @@ use std::collections::HashMap;
 
 use tieline_common::border::Kind;
 use tieline_common::exchange::{CommitmentId, FULL_REACH};
-use tieline_common::knob;
 use tieline_common::solver::Span;
 
 use super::choose::{Relaxed, fix_binary, relaxation_goal, with_binaries_of};
@@ -27,8 +26,10 @@ enum Move {
     Lead,
 }
 
-/// The moves in the order in which they are tried. After a gain the order starts again.
-const MOVES: [Move; 7] = [
+/// The moves in the order in which they are tried. After a notable gain the order starts
+/// again, but for the first move, which only mends a first agreement.
+const MOVES: [Move; 8] = [
+    Move::Recommit { reach: 0, curves: true },
     Move::Recommit { reach: 1, curves: true },
     Move::Border { hope: 0.1 },
     Move::Recommit { reach: 2, curves: false },
@@ -40,7 +41,7 @@ const MOVES: [Move; 7] = [
 /// How many moves, most of them leads, follow those before the search gives up.
 const LATE_MOVES: usize = 40;
 /// The moves that come before any proof.
-const QUICK_MOVES: usize = 2;
+const QUICK_MOVES: usize = 3;
 
 pub(super) struct Improver {
     care: Care,
@@ -73,7 +74,7 @@ impl Improver {
 
     /// Takes up the work again, on an agreement from elsewhere.
     pub fn restart(&mut self) {
-        self.fruitless = 0;
+        self.fruitless = 1;
     }
 
     /// Takes back the last sweep's gain, which did not survive its simulation.
@@ -107,7 +108,7 @@ impl Improver {
             t = seat.table.progress.seconds() as f32,
             "swept"
         );
-        self.fruitless = if gain > self.care.tolerance.max(1e-6) { 0 } else { self.fruitless + 1 };
+        self.fruitless = if gain > self.care.notable { self.fruitless.min(1) } else { self.fruitless + 1 };
         Ok(Some(swept).filter(|_| gain > 0.0))
     }
 
@@ -127,7 +128,7 @@ impl Improver {
                 .zip(&table.held[area])
                 .filter(|(_, term)| !with_curves && table.terms()[**term].is_flow())
             {
-                *offer = self.relaxed.penalised(table, term, area, whole.spans[term], knob("IW", 1.0));
+                *offer = self.relaxed.penalised(table, term, area, whole.spans[term], 1.0);
             }
             asks.push(Ask { area, task: self.care.commit(Some(best.commitments[area]), reach, self.sweeps), offers });
         }

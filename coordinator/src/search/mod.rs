@@ -126,8 +126,9 @@ impl Search<'_> {
     async fn pass(&mut self, improver: &mut Improver, prover: &mut Prover, enough: f64) -> Result<(), ClearError> {
         let (best, fruitless) = (self.best.as_ref().map(|best| &best.agreement), improver.fruitless());
         let proving = best.is_none() || !improver.has_quick_moves();
+        let improving = !(proving && prover.is_fresh());
         let improve = async {
-            match best {
+            match best.filter(|_| improving) {
                 Some(best) => improver.sweep(&self.seat, best).await,
                 None => Ok(None),
             }
@@ -141,7 +142,7 @@ impl Search<'_> {
         if self.suggested.insert(finds.iter().map(|find| find.commitment).collect()) {
             let (before, agreement) = (self.cost(), self.follow(&finds).await?);
             if self.adopt(agreement.filter(|agreement| agreement.cost() < before)).await?
-                && self.cost() < before - self.care.tolerance
+                && self.cost() < before - self.care.notable
             {
                 improver.restart();
             }

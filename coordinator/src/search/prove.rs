@@ -5,7 +5,6 @@
 //! that is missing is minus infinity. The nodes cover every choice, so the least of them is the bound.
 
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Task};
-use tieline_common::knob;
 use tieline_common::solver::Span;
 
 use super::bundle::{Bundle, Valued, lagrangian};
@@ -16,6 +15,12 @@ use super::settle::Agreement;
 use super::table::{Round, Seat, Table};
 use crate::{ClearError, Phase};
 
+/// Prices are left alone once a step promises less than this share of what is missing.
+const FLAT: f64 = 0.05;
+/// Prices are good enough for a proof once they leave this share of the gap to the MILPs.
+const AMPLE: f64 = 0.3;
+/// The node limit of a first proof. Each further one has eight times as many.
+const FIRST_NODES: u32 = 300;
 /// A node whose prices have had this many steps is branched on.
 const MOST_STEPS: u32 = 12;
 /// A continuous term is not split finer than this share of its range.
@@ -28,6 +33,7 @@ struct Node {
     /// The relaxation's state, and whether it is this node's or still its parent's.
     relaxed: Consensus,
     is_relaxed: bool,
+    is_root: bool,
     bundle: Bundle,
     steps: u32,
     /// What the last step promised. While that grows, the steps are still too short to tell.
@@ -50,6 +56,7 @@ impl Prover {
             bound: root.bound,
             relaxed: root.consensus.clone(),
             is_relaxed: true,
+            is_root: true,
             bundle: Bundle::new(root.consensus.clone(), table.parties.len()),
             steps: 0,
             promised: 0.0,
@@ -60,6 +67,11 @@ impl Prover {
 
     pub fn bound(&self) -> f64 {
         self.open.iter().map(|node| node.bound).fold(self.closed, f64::min)
+    }
+
+    /// Whether the next step is the first, which keeps every area busy.
+    pub fn is_fresh(&self) -> bool {
+        self.open.iter().any(|node| node.is_root && node.proofs == 0)
     }
 
     /// Whether no work is left that could raise the bound towards `enough`.
@@ -113,13 +125,19 @@ impl Prover {
         for (area, &commitment) in best.iter().flat_map(|best| best.commitments.iter().enumerate()) {
             node.bundle.add(area, commitment);
         }
+        if node.is_root && node.proofs == 0 {
+            // The relaxation's prices are close to the best, so the first bound need not wait for better ones.
+            let known = node.bundle.value(seat, &node.bundle.consensus, &node.spans).await?;
+            return Ok(Worked { finds: self.prove(seat, node, &known, best, enough).await?, ..keep });
+        }
         self.seed += 1;
         if node.steps == 0
+            && !node.is_root
             && !node.bundle.enrich(seat, &node.bundle.consensus.clone(), &node.spans, self.care, self.seed).await?
         {
             // Only a proof can say that an area has no commitment here.
             let nothing = node.bundle.value(seat, &node.bundle.consensus, &node.spans).await?;
-            self.prove(seat, node, &nothing, enough).await?;
+            self.prove(seat, node, &nothing, best, enough).await?;
             let hopeless = node.proofs > 3 && !seat.stop.is_due();
             return Ok(Worked { next: if hopeless { Next::Close } else { Next::Keep }, ..keep });
         }
@@ -133,7 +151,7 @@ impl Prover {
             (stepped.valued.total(), stepped.blend.as_ref().map(weightiest).unwrap_or_default());
         let unproven = reachable - node.bound;
         let missing = if enough.is_finite() { enough - reachable } else { 0.0 };
-        let flat = (stepped.promised <= knob("FLAT", 0.05) * allowed.max(missing)
+        let flat = (stepped.promised <= FLAT * allowed.max(missing)
             && node.steps > 1
             && stepped.promised <= 1.5 * node.promised)
             || node.steps >= MOST_STEPS;
@@ -146,10 +164,10 @@ impl Prover {
             open = self.open.len(),
             "node"
         );
-        let ample = missing < -knob("AMPLE", 0.3) * allowed;
+        let ample = missing < -AMPLE * allowed;
         let worth_proving = unproven > missing.max(1e-3 * allowed) && (flat || node.proofs == 0 || ample);
         let next = if worth_proving {
-            finds = self.prove(seat, node, &stepped.valued, enough).await?;
+            finds = self.prove(seat, node, &stepped.valued, best, enough).await?;
             Next::Keep
         } else if flat && !seat.stop.is_due() {
             let branch = stepped.blend.take().and_then(|blend| branching_term(table, node, &blend, &stepped.centres));
@@ -170,15 +188,17 @@ impl Prover {
         seat: &Seat<'_>,
         node: &mut Node,
         known: &Valued,
+        best: Option<&Agreement>,
         enough: f64,
     ) -> Result<Vec<Find>, ClearError> {
-        let (table, areas) = (seat.table, seat.table.parties.len() as f64);
-        let spare = known.total() - enough;
-        let tolerance =
-            if spare.is_finite() { spare.abs() * if spare > 0.0 { 0.98 } else { 0.25 } / areas } else { 0.0 };
-        let max_nodes =
-            8u32.checked_pow(node.proofs).and_then(|factor| factor.checked_mul(knob("PNODES", 100.0) as u32));
+        let (table, spare) = (seat.table, known.total() - enough);
+        let slack = if spare.is_finite() { spare.abs() * if spare > 0.0 { 0.8 } else { 0.25 } } else { 0.0 };
+        // A larger area's MILP is harder to close, so it gets more of the slack.
+        let size = |area: usize| best.map_or(1.0, |best| best.costs[area].abs().max(1.0));
+        let sizes: f64 = table.areas().into_iter().map(size).sum();
+        let max_nodes = 8u32.checked_pow(node.proofs).and_then(|factor| factor.checked_mul(FIRST_NODES));
         let ask = |area: usize| {
+            let tolerance = slack * size(area) / sizes;
             let effort = Effort { start: known.commitments[area], tolerance, max_nodes, seed: node.proofs };
             lagrangian(seat, &node.bundle.consensus, &node.spans, area, Task::Prove { effort, enough: None })
         };
@@ -258,6 +278,7 @@ fn split(table: &Table, node: &Node, term: usize, value: f64) -> Vec<Node> {
         possible.then(|| Node {
             spans,
             is_relaxed: false,
+            is_root: false,
             steps: 0,
             proofs: 0,
             bundle: node.bundle.restarted(),

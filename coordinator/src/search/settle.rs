@@ -109,18 +109,15 @@ impl Trial {
         cutoff: f64,
     ) -> Result<Settled, ClearError> {
         let (table, problem) = (seat.table, self.problem(phase));
-        let mut consensus = self.draft.consensus.clone();
+        // The draft's own prices may have run up to a kink that the new commitments do not have.
+        let mut consensus = self.draft.consensus.at_relaxed_prices(table);
         consensus.reset_weights();
-        // Under fixed commitments a take-back costs nothing within its limits.
-        (0..table.terms().len())
-            .filter(|&term| !table.terms()[term].is_flow())
-            .for_each(|term| consensus.prices[term] = 0.0);
         let (mut goal, mut best) =
             (Goal { accuracy, rounds: ROUNDS, cutoff: cutoff - self.outside_cost() }, None::<Agreement>);
         let mut mismatches = None;
         for stage in 1..=STAGES {
             let reached = consensus.iterate(seat, &problem, goal, None).await?;
-            if reached.bound >= goal.cutoff || reached.round.is_none() {
+            if reached.bound.max(reached.estimate) >= goal.cutoff || reached.round.is_none() {
                 mismatches = None;
                 break;
             }

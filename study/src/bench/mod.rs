@@ -102,7 +102,9 @@ pub async fn measure(case: &Case, run: &Run, contestant: Contestant) -> Result<E
                 let traffic = Some(summary.days[0].traffic).filter(|_| contestant == Contestant::Decomposed);
                 Ending { status: summary.status, traffic, reserve_shortfall: None }
             }
-            Err(ClearError::OutOfTime { .. }) => Ending { status: Status::TimeLimit, traffic: None, reserve_shortfall: None },
+            Err(ClearError::OutOfTime { .. }) => {
+                Ending { status: Status::TimeLimit, traffic: None, reserve_shortfall: None }
+            }
             Err(error) => return Err(error),
         },
     };
@@ -150,7 +152,9 @@ impl Benchmark {
         let exact = |entry: &Entry| entry.contestant != Contestant::CentralPaper;
         let best_cost = entries.iter().filter(|entry| exact(entry)).filter_map(|entry| entry.cost).reduce(f64::min);
         for entry in entries.iter_mut().filter(|entry| exact(entry)) {
-            let near = |point: &&Point| point.cost.zip(best_cost).is_some_and(|(cost, best)| cost <= best + NEAR_BEST * best.abs());
+            let near = |point: &&Point| {
+                point.cost.zip(best_cost).is_some_and(|(cost, best)| cost <= best + NEAR_BEST * best.abs())
+            };
             entry.seconds_to_near_best = entry.course.iter().find(near).map(|point| point.seconds);
         }
         let cores = std::thread::available_parallelism().map_or(1, std::num::NonZero::get);
@@ -159,8 +163,15 @@ impl Benchmark {
 
     /// Writes `bench.json`, `convergence.svg` and, as `bench.txt`, the `table` that the user was shown.
     pub fn write(&self, folder: &Path, table: &str) -> Result<(), WriteError> {
-        let plot = plot::convergence(self).map_err(|error| WriteError { path: folder.join("convergence.svg"), source: std::io::Error::other(error.to_string()) })?;
-        let files = [("convergence.svg", plot), ("bench.txt", format!("{table}\n")), ("bench.json", format!("{:#}\n", serde_json::json!(self)))];
+        let plot = plot::convergence(self).map_err(|error| WriteError {
+            path: folder.join("convergence.svg"),
+            source: std::io::Error::other(error.to_string()),
+        })?;
+        let files = [
+            ("convergence.svg", plot),
+            ("bench.txt", format!("{table}\n")),
+            ("bench.json", format!("{:#}\n", serde_json::json!(self))),
+        ];
         Files(files.into_iter().map(|(name, text)| (name.into(), text.into_bytes())).collect()).write(folder)
     }
 }

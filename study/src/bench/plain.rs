@@ -12,7 +12,8 @@ use crate::{Case, Run};
 
 pub(super) fn solve(case: &Case, run: &Run, shares: Shares) -> Result<Ending, ClearError> {
     let horizon = case.horizons(&run.settings)?.swap_remove(0);
-    let (progress, stop) = (Progress::begin(horizon.day(), run.observer.clone()), run.stop.within(run.settings.time_limit));
+    let (progress, stop) =
+        (Progress::begin(horizon.day(), run.observer.clone()), run.stop.within(run.settings.time_limit));
     let areas = case.areas.iter().map(|area| (area.clone(), area.initial.clone())).collect();
     let formulation = Formulation::with_shares(case.day(&run.settings, horizon), areas, shares);
     let threads = run.threads.or_else(|| std::thread::available_parallelism().ok());
@@ -24,10 +25,15 @@ pub(super) fn solve(case: &Case, run: &Run, shares: Shares) -> Result<Ending, Cl
     let outcome = outcome.map_err(|error| ClearError::Solver(error.to_string()))?;
     outcome.best.iter().for_each(|best| progress.found(Phase::Prove, best.objective));
     progress.proved(Phase::Prove, outcome.bound);
-    let proven = outcome.best.as_ref().is_some_and(|best| best.objective - outcome.bound <= (run.settings.gap + 1e-9) * best.objective.abs().max(1.0));
+    let proven = outcome.best.as_ref().is_some_and(|best| {
+        best.objective - outcome.bound <= (run.settings.gap + 1e-9) * best.objective.abs().max(1.0)
+    });
     Ok(Ending {
         status: if proven { Status::Converged } else { Status::of_stop(&stop).unwrap_or(Status::Stalled) },
         traffic: None,
-        reserve_shortfall: outcome.best.filter(|_| shares == Shares::Paper).map(|best| formulation.reserve_shortfall(&best.values)),
+        reserve_shortfall: outcome
+            .best
+            .filter(|_| shares == Shares::Paper)
+            .map(|best| formulation.reserve_shortfall(&best.values)),
     })
 }

@@ -16,10 +16,16 @@ pub(super) fn convergence(benchmark: &Benchmark) -> Result<String, Box<dyn Error
     let entries = || benchmark.entries.iter().filter(|entry| entry.contestant != Contestant::CentralPaper);
     let best = benchmark.best_cost.unwrap_or(0.0);
     let end = 1.1 * entries().map(|entry| entry.wall_seconds).fold(0.1, f64::max);
-    let start = entries().flat_map(|entry| &entry.course).filter(|point| point.bound.is_some()).map(|point| point.seconds).fold(end / 10.0, f64::min) / 1.5;
+    let start = entries()
+        .flat_map(|entry| &entry.course)
+        .filter(|point| point.bound.is_some())
+        .map(|point| point.seconds)
+        .fold(end / 10.0, f64::min)
+        / 1.5;
     let steps = |entry: &Entry, of: fn(&Point) -> Option<f64>| {
         let percent = |value: f64| (100.0 * (value - best) / best.abs().max(1.0)).clamp(-REACH, REACH);
-        let mut points: Vec<(f64, f64)> = entry.course.iter().filter_map(|point| Some((point.seconds.max(start), percent(of(point)?)))).collect();
+        let mut points: Vec<(f64, f64)> =
+            entry.course.iter().filter_map(|point| Some((point.seconds.max(start), percent(of(point)?)))).collect();
         points.extend(points.last().map(|last| (entry.wall_seconds, last.1)));
         points.windows(2).flat_map(|pair| [pair[0], (pair[1].0, pair[0].1)]).collect::<Vec<_>>()
     };
@@ -34,7 +40,13 @@ pub(super) fn convergence(benchmark: &Benchmark) -> Result<String, Box<dyn Error
             .x_label_area_size(44)
             .y_label_area_size(64)
             .build_cartesian_2d((start..end).log_scale(), -REACH..REACH)?;
-        chart.configure_mesh().light_line_style(TRANSPARENT).label_style(("sans-serif", 16)).x_desc("seconds").y_desc("% from the best cost").draw()?;
+        chart
+            .configure_mesh()
+            .light_line_style(TRANSPARENT)
+            .label_style(("sans-serif", 16))
+            .x_desc("seconds")
+            .y_desc("% from the best cost")
+            .draw()?;
         for (entry, colour) in entries().zip(COLOURS) {
             chart.draw_series(LineSeries::new(steps(entry, |point| point.bound), colour.stroke_width(1)))?;
             chart
@@ -42,7 +54,12 @@ pub(super) fn convergence(benchmark: &Benchmark) -> Result<String, Box<dyn Error
                 .label(entry.contestant.to_string())
                 .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], colour.stroke_width(3)));
         }
-        chart.configure_series_labels().position(SeriesLabelPosition::LowerRight).label_font(("sans-serif", 16)).background_style(WHITE).draw()?;
+        chart
+            .configure_series_labels()
+            .position(SeriesLabelPosition::LowerRight)
+            .label_font(("sans-serif", 16))
+            .background_style(WHITE)
+            .draw()?;
         page.present()?;
     }
     Ok(svg)
