@@ -27,9 +27,9 @@ enum Move {
 }
 
 /// The moves in the order in which they are tried. After a notable gain the order starts
-/// again, but for the first move, which only mends a first agreement.
+/// again, but for the first move, whose outcome would be the same.
 const MOVES: [Move; 8] = [
-    Move::Recommit { reach: 0, curves: true },
+    Move::Recommit { reach: 0, curves: false },
     Move::Recommit { reach: 1, curves: true },
     Move::Border { hope: 0.1 },
     Move::Recommit { reach: 2, curves: false },
