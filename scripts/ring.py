@@ -36,7 +36,10 @@ def write_area(folder: Path, number: int, links: list[str]) -> None:
     write(folder / "generators.csv", units)
 
     rows, shift = read(folder / "profiles.csv"), 24 * rng.randrange(15) + rng.randrange(3)
-    write(folder / "profiles.csv", [{**rows[(at + shift) % len(rows)], "time": row["time"]} for at, row in enumerate(rows)])
+    write(
+        folder / "profiles.csv",
+        [{**rows[(at + shift) % len(rows)], "time": row["time"]} for at, row in enumerate(rows)],
+    )
 
     header = (folder / "area.toml").read_text().split("[terminals]")[0].replace('"west"', f'"{folder.name}"')
     terminals = "".join(f'{link} = "{units[0]["bus"]}"\n' for link in links)

@@ -10,11 +10,13 @@ mod progress;
 mod results;
 mod search;
 mod settings;
+mod summary;
 
 pub use clearing::Coordinator;
 pub use error::ClearError;
 pub use outcome::{Checked, DayOutcome, Status, Traffic};
 pub use progress::{Iteration, Observer, Phase, Progress};
-pub use results::{AreaSummary, DaySummary, Summary, result_files};
+pub use results::result_files;
 pub use search::{dive_step, fix_binary};
 pub use settings::{Method, Settings, first_whole_day, plan_days};
+pub use summary::{AreaSummary, DaySummary, FrequencySummary, SettingsSummary, Summary};

@@ -236,3 +236,17 @@ fn a_nadir_that_only_simulation_shows_is_tightened_away() {
         assert_eq!(sandbox.series("out/areas/b/generators.csv", "b2", "responding"), [1.0; 24]);
     }
 }
+
+#[test]
+fn a_large_fleet_finds_reserve_far_from_the_merit_order() {
+    // The first 160 units carry the load. The dearest holds reserve for nothing, and the margin for 9.
+    let mut units: Vec<Unit> = (0..320).map(|i| Unit::new(100.0, 10.0 + 0.1 * f64::from(i))).collect();
+    let energy: f64 = units[..160].iter().map(|unit| 100.0 * unit.energy_cost).sum();
+    units[319].droop = Some(0.04);
+    for margin_responds in [true, false] {
+        units[165] = Unit { droop: margin_responds.then_some(0.04), reserve_cost: 9.0, ..units[165].clone() };
+        let sandbox =
+            markets::write("no-limits", &[Area { limits: Some(LOOSE), ..area(units.clone(), &[16000.0]) }], &[]);
+        costs(&sandbox, "", 24.0 * energy, || {});
+    }
+}

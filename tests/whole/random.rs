@@ -69,15 +69,18 @@ fn decomposed_and_central_agree_within_their_gaps() {
     let mut cleared = 0;
     for seed in seeds(6) {
         let (sandbox, flags) = market(seed);
-        let central = sandbox.run(&format!("clear case --out central --method central --gap 0.005 --time-limit 100 {flags}"));
+        let central =
+            sandbox.run(&format!("clear case --out central --method central --gap 0.005 --time-limit 100 {flags}"));
         if central.code != 0 {
             central.exits(1).says(&["shortfall"]);
             sandbox.run(&format!("clear case --out out {flags}")).exits(1).says(&["shortfall"]);
             continue;
         }
         sandbox.run("verify case central").exits(0);
-        let (central, decomposed) =
-            (sandbox.summary("central"), sandbox.clear(&format!("--gap 0.005 --work-limit 40 --time-limit 100 {flags}")));
+        let (central, decomposed) = (
+            sandbox.summary("central"),
+            sandbox.clear(&format!("--gap 0.005 --work-limit 40 --time-limit 100 {flags}")),
+        );
         let excess = cost(&decomposed) / cost(&central) - 1.0;
         eprintln!(
             "seed {seed}: {excess:.5} above central ({} s), gap {}, {} in {} s",

@@ -98,3 +98,23 @@ fn a_day_with_a_clock_change_has_all_its_hours() {
     );
     assert_near(cost(&sandbox.clear("--reserve-block-hours 4")), 25.0 * 100.0 * 20.0, 0.01);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_signal_ends_the_run_with_its_best_schedule() {
+    use std::io::{BufRead, BufReader};
+    use std::process::{Command, Stdio};
+
+    // This market has a schedule at once, and a gap that takes minutes to close.
+    let sandbox = markets::secured_pair("bilateral");
+    let mut command = crate::support::program(&sandbox.path(""), "clear case --out out --days 2 --gap 0");
+    let mut process =
+        command.env("TIELINE_LOG", "tieline=debug").stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut log = BufReader::new(process.stderr.take().unwrap()).lines().map(Result::unwrap);
+    assert!(log.any(|line| line.contains("swept")));
+    assert!(Command::new("sh").args(["-c", &format!("kill {}", process.id())]).status().unwrap().success());
+    assert!(log.collect::<String>().contains("writing the best schedule so far"));
+    assert!(process.wait().unwrap().success());
+    assert_eq!(sandbox.summary("out")["status"], "interrupted");
+    sandbox.run("verify case out").exits(0).says(&["in 24 periods"]);
+}

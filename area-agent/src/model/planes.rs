@@ -128,7 +128,7 @@ impl Fleet {
         );
         // Zero over zero leaves a limit unknown, and so as wide as it can be.
         let within = |span: Span| {
-            let lower = span.lower.max(RATIOS.lower).min(RATIOS.upper);
+            let lower = if span.lower.is_nan() { RATIOS.lower } else { RATIOS.nearest(span.lower) };
             Span::new(lower, span.upper.min(RATIOS.upper).max(lower))
         };
         (within(m), within(a))

@@ -50,12 +50,12 @@ impl Session {
             if opening.continued { continued_state(agent, key, &area, &horizon)? } else { area.initial.clone() };
         let border = border(&market, &horizon, &area, &opening)?;
         let formulation = Formulation::new(Day { market, horizon, border }, vec![(Arc::new(area), start)]);
-        let worker = || Worker::start(agent.settings.cores.clone());
+        let cores = &agent.settings.cores;
         Ok(Self {
             opening,
             optimiser: Arc::new(Optimiser::new(formulation)),
-            lanes: (0..LANES).map(|_| worker()).collect::<Result<_, _>>()?,
-            desk: worker()?,
+            lanes: (0..LANES).map(|_| Worker::start(cores.searching.clone())).collect::<Result<_, _>>()?,
+            desk: Worker::start(cores.planning.clone())?,
             schedule: Mutex::default(),
             last_call: Mutex::new(Instant::now()),
         })

@@ -11,13 +11,18 @@ use crate::optimiser::Lane;
 
 /// How many solvers may run at once. Agents in one process share this.
 #[derive(Debug, Clone)]
-pub struct Cores(Arc<Semaphore>);
+pub struct Cores {
+    pub(super) searching: Arc<Semaphore>,
+    /// Plans are worked on between searches, or beside one that is slow to stop at its deadline.
+    pub(super) planning: Arc<Semaphore>,
+}
 
 impl Cores {
     /// By default, as many as the machine has.
     pub fn new(count: Option<NonZero<usize>>) -> Self {
         let count = count.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
-        Self(Arc::new(Semaphore::new(count.min(Semaphore::MAX_PERMITS))))
+        let permits = || Arc::new(Semaphore::new(count.min(Semaphore::MAX_PERMITS)));
+        Self { searching: permits(), planning: permits() }
     }
 }
 
@@ -26,7 +31,7 @@ type Job = Box<dyn FnOnce(&mut Lane) + Send>;
 /// A thread with one lane's warm starts. It ends when this is dropped.
 pub(super) struct Worker {
     jobs: mpsc::Sender<Job>,
-    cores: Cores,
+    cores: Arc<Semaphore>,
 }
 
 /// Stops the solver when a cancelled call drops its handler.
@@ -39,7 +44,7 @@ impl Drop for CancelOnDrop {
 }
 
 impl Worker {
-    pub fn start(cores: Cores) -> Result<Self, Status> {
+    pub fn start(cores: Arc<Semaphore>) -> Result<Self, Status> {
         let (jobs, queue) = mpsc::channel::<Job>();
         let work = move || {
             let mut lane = Lane::default();
@@ -58,7 +63,7 @@ impl Worker {
     ) -> Result<T, Status> {
         let stop = Stop::default().within(seconds);
         let _guard = CancelOnDrop(stop.clone());
-        let core = self.cores.0.clone().acquire_owned().await.map_err(lost)?;
+        let core = self.cores.clone().acquire_owned().await.map_err(lost)?;
         let (reply, outcome) = oneshot::channel();
         let job = move |lane: &mut Lane| {
             let result = job(lane, &stop);
