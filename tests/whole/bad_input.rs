@@ -157,3 +157,26 @@ fn a_run_without_a_schedule_leaves_earlier_results_alone() {
     assert_eq!(sandbox.read("out/summary.json"), "earlier");
     assert_eq!(std::fs::read_dir(sandbox.path("out")).unwrap().count(), 1);
 }
+
+#[test]
+fn tables_as_spreadsheets_save_them_give_the_same_model() {
+    let sandbox = Sandbox::example("three-area");
+    let model = || {
+        sandbox.run("clear case --out out --method central --time-limit 0.001 --write-mps mps").exits(1);
+        sandbox.read("mps/2017-07-01.mps")
+    };
+    let (clean, files) = (model(), ["generators", "lines", "profiles"].map(|name| format!("{EAST}/{name}.csv")));
+    let texts = files.each_ref().map(|file| sandbox.read(file));
+    let savers: [fn(&str) -> Vec<u8>; 3] = [
+        |text| text.replace(',', ";").into_bytes(),
+        |text| {
+            format!("\u{feff}Exported\r\n\r\n{}", text.replace(',', ";").replace('.', ",").replace('\n', "\r\n"))
+                .into_bytes()
+        },
+        |text| format!("\u{feff}{}", text.replace(',', "\t")).encode_utf16().flat_map(u16::to_le_bytes).collect(),
+    ];
+    for save in savers {
+        files.iter().zip(&texts).for_each(|(file, text)| sandbox.write(file, save(text)));
+        assert!(model() == clean);
+    }
+}

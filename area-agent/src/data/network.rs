@@ -59,7 +59,7 @@ pub(super) fn read(path: &Path, findings: &Findings) -> (Vec<Line>, Buses) {
     table.require_unique("name");
     let line = |row: Row| {
         let (from, to) = (buses.in_cell(&row, "from_bus"), buses.in_cell(&row, "to_bus"));
-        if row.text("from_bus") == row.text("to_bus") {
+        if row.text("from_bus") == row.text("to_bus") && !row.text("to_bus").is_empty() {
             row.fault("to_bus", format!("a line joins two buses, but both ends are {:?}", row.text("to_bus")));
         }
         let (reactance_pu, capacity_mw) =

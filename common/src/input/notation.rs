@@ -26,6 +26,7 @@ fn read(text: &str, decimal: char, group: char) -> Option<f64> {
     let (whole, fraction) = text.split_once(decimal).map_or((text, None), |(w, f)| (w, Some(f)));
     let whole = match [group, ' ', '\u{a0}', '\u{202f}', '\''].into_iter().find(|&m| groups(whole, m)) {
         Some(mark) => whole.replace(mark, ""),
+        None if whole.contains(group) => return None,
         None => whole.to_owned(),
     };
     fraction.map_or(whole.parse(), |fraction| format!("{whole}.{fraction}").parse()).ok()
@@ -81,6 +82,8 @@ mod tests {
         assert_eq!(read_among("1,200", &["0,5"]), Ok(1.2));
         assert_eq!(read_among("1.200", &["0,5"]), Ok(1200.0));
         assert_eq!(read_among("1.200,5", &[]), Ok(1200.5));
+        assert_eq!(read_among("0.25", &[]), Ok(0.25));
+        assert_eq!(read_among("1.200", &["0.25"]), Ok(1.2));
         assert_eq!(read_among("-1 200", &[]), Ok(-1200.0));
     }
 
