@@ -124,7 +124,12 @@ impl Optimiser {
         stop: &Stop,
     ) -> Result<(Answer, Vec<f64>), SolverError> {
         if let Some(sieve) = &self.sieve {
-            let bound = !for_commitment && offers.iter().all(|offer| offer.penalty.is_none());
+            // Under penalties, or within a dive, the relaxation only guides.
+            let open = |(offer, &term): (&Offer, &usize)| {
+                let whole = self.formulation.program.columns[term].span;
+                offer.penalty.is_none() && offer.span.meet(whole) == whole
+            };
+            let bound = !for_commitment && offers.iter().zip(&self.offered.terms).all(open);
             return self.sift(sieve, &mut lane.sifter, offers, for_commitment, bound, stop);
         }
         let mut program = self.offered.under(offers);
