@@ -250,3 +250,18 @@ fn a_large_fleet_finds_reserve_far_from_the_merit_order() {
         costs(&sandbox, "", 24.0 * energy, || {});
     }
 }
+
+#[test]
+fn a_first_schedule_starts_the_unit_that_the_relaxation_passed_over() {
+    // The relaxation covers the 10 MW peak with a sliver of a unit whose minimum is above the whole load.
+    let off = Some((-5, 0.0));
+    let large = Unit { min_mw: 150.0, initial: off, ..Unit::new(400.0, 20.0) };
+    let small = Unit { min_mw: 10.0, startup_cost: 300.0, initial: off, ..Unit::new(20.0, 80.0) };
+    let mut load = [90.0; 24];
+    load[12] = 110.0;
+    let sandbox = markets::write("no-spc", &[area(vec![Unit::new(100.0, 10.0), large, small], &load)], &[]);
+    for method in METHODS {
+        let expected = (23.0 * 90.0 + 100.0) * 10.0 + 300.0 + 10.0 * 80.0;
+        assert_near(cost(&sandbox.clear(&format!("{method} --work-limit 0"))), expected, 0.01);
+    }
+}

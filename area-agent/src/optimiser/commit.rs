@@ -9,7 +9,7 @@ use super::{Interim, Lane, Optimiser, OptimiserError, Tell, lock, neighbourhood}
 const POOR_START: f64 = 0.003;
 
 impl Optimiser {
-    /// Searches ever wider until there is a commitment. The bound is the relaxation's, unless the
+    /// Searches ever wider until there is a commitment that sheds no needless load. The bound is the relaxation's, unless the
     /// whole problem was searched.
     pub(super) fn commit(
         &self,
@@ -32,12 +32,15 @@ impl Optimiser {
                 |values: &[f64]| offers.iter().zip(values).map(|(offer, &value)| offer.charge(value)).sum::<f64>();
             answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.cost + charges(&proposal.values))
         };
+        // Load that the relaxation serves is usually shed only because the unit for it was left out.
+        let shed_mwh = |answer: &Answer| answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.shed_mwh);
+        let serves = |answer: &Answer| shed_mwh(answer) <= shed_mwh(&relaxed) + 1e-3;
         let mut best = Answer::bare(relaxed.bound);
         if let Some(start) = effort.start {
             let kept = self.dispatch(lane, start, offers, stop)?;
             // A wide search from a poor start spends its nodes on the way to where a narrow one begins.
             if reach == 0 || objective(&kept) - objective(&relaxed) > POOR_START * objective(&relaxed).abs() {
-                let near = neighbourhood::around(&self.formulation, &whole, &values, &[], 0, effort.seed);
+                let near = neighbourhood::around(&self.formulation, &whole, &values, &[], 0, effort.seed, false);
                 best = self.search(&near, &options, offers, stop, tell)?;
             }
             match best.proposal.as_ref().and_then(|proposal| proposal.commitment) {
@@ -46,17 +49,19 @@ impl Optimiser {
                 _ if lock(&self.margins).is_empty() => best = kept,
                 _ => {}
             }
-            if reach == 0 && best.proposal.is_some() {
+            if reach == 0 && serves(&best) {
                 return Ok(Answer { bound: relaxed.bound, ..best });
             }
         }
         for reach in reach..FULL_REACH {
-            let near = neighbourhood::around(&self.formulation, &whole, &values, &options.start, reach, effort.seed);
+            let shedding = best.proposal.is_some() && !serves(&best);
+            let near =
+                neighbourhood::around(&self.formulation, &whole, &values, &options.start, reach, effort.seed, shedding);
             let answer = self.search(&near, &options, offers, stop, tell)?;
             if objective(&answer) < objective(&best) {
                 best = answer;
             }
-            if best.proposal.is_some() || stop.is_due() {
+            if serves(&best) || stop.is_due() || (reach + 1 == FULL_REACH && best.proposal.is_some()) {
                 return Ok(Answer { bound: relaxed.bound, ..best });
             }
         }

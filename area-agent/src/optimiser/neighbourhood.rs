@@ -8,6 +8,8 @@
 //! | 0 | the binaries in doubt |
 //! | 1 | also every choice of who responds, and each status next to a doubt, a start or a stop |
 //! | 2 | also the whole day of each unit with a doubt, and of a random share of the others |
+//!
+//! After a search that shed load, every quick unit is free too.
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -15,6 +17,8 @@ use tieline_common::solver::{Program, Span};
 
 use crate::model::Formulation;
 
+/// A unit with a minimum up time of at most this can cover a short peak.
+const QUICK_H: f64 = 2.0;
 const WHOLE: f64 = 1e-6;
 /// How many units without a doubt are freed in each area, on average.
 const RANDOM_UNITS: f64 = 8.0;
@@ -26,6 +30,7 @@ pub(super) fn around(
     start: &[(usize, f64)],
     reach: u32,
     seed: u32,
+    shedding: bool,
 ) -> Program {
     let rounded = |column: usize| relaxed[column].round();
     let mut free: Vec<bool> =
@@ -60,6 +65,13 @@ pub(super) fn around(
             if reach > 1 && (doubtful || random.random_bool((RANDOM_UNITS / area.units.len() as f64).min(1.0))) {
                 online.iter().for_each(|&column| free[column] = true);
             }
+        }
+    }
+
+    // Where the relaxation runs part of a unit, another one may be the better whole.
+    for area in formulation.areas.iter().filter(|_| shedding) {
+        for (_, unit) in area.area.generators.iter().zip(&area.units).filter(|(unit, _)| unit.min_up_h <= QUICK_H) {
+            unit.online.iter().for_each(|&column| free[column] = true);
         }
     }
 

@@ -72,11 +72,11 @@ pub(super) async fn attempt(
         return Ok(None);
     };
     let costs = base.map_or(vec![0.0; commitments.len()], |base| base.costs.clone());
-    let draft = Agreement { commitments, costs, consensus: consensus.clone() };
+    let draft = Agreement { commitments, costs, shedding: Vec::new(), consensus: consensus.clone() };
     reconcile(seat, Trial { draft, areas: areas.to_vec(), spans: relaxed.spans.clone() }, care, cutoff).await
 }
 
-/// Settles a trial. While its commitments are incompatible, one area at a time commits again
+/// Settles a trial. While its commitments are incompatible or shed load, one area at a time commits again
 /// against what its neighbours can deliver.
 pub(super) async fn reconcile(
     seat: &Seat<'_>,
@@ -84,23 +84,31 @@ pub(super) async fn reconcile(
     care: Care,
     cutoff: f64,
 ) -> Result<Option<Agreement>, ClearError> {
-    let mut turns = vec![0; seat.table.parties.len()];
+    let (table, mut best) = (seat.table, None::<Agreement>);
+    let mut turns = vec![0; table.parties.len()];
     loop {
         // Incompatible commitments have no finite cost, and a cutoff would hide that they can be repaired.
-        let mismatches = match trial.settle(seat, Phase::Settle, care.accuracy, f64::INFINITY).await? {
-            Settled::Agreed(agreement) => return Ok(Some(agreement).filter(|agreement| agreement.cost() < cutoff)),
-            Settled::Dropped => return Ok(None),
-            Settled::Incompatible(mismatches) => mismatches,
+        let ceiling = best.as_ref().map_or(f64::INFINITY, Agreement::cost);
+        let (troubles, most_turns) = match trial.settle(seat, Phase::Settle, care.accuracy, ceiling).await? {
+            Settled::Agreed(agreement) => {
+                let trouble = |area: usize| f64::from(agreement.shedding.contains(&area));
+                let troubles = table.areas().into_iter().map(trouble).collect();
+                trial.draft = agreement.clone();
+                best = Some(agreement);
+                (troubles, 1)
+            }
+            Settled::Incompatible(mismatches) if best.is_none() => (mismatches, 2),
+            Settled::Incompatible(_) | Settled::Dropped => break,
         };
-        let candidates = trial.areas.iter().copied().filter(|&area| mismatches[area] > 0.0 && turns[area] < 2);
-        let Some(area) =
-            candidates.min_by(|&a, &b| turns[a].cmp(&turns[b]).then(mismatches[b].total_cmp(&mismatches[a])))
+        let candidates = trial.areas.iter().copied().filter(|&area| troubles[area] > 0.0 && turns[area] < most_turns);
+        let Some(area) = candidates.min_by(|&a, &b| turns[a].cmp(&turns[b]).then(troubles[b].total_cmp(&troubles[a])))
         else {
-            return Ok(None);
+            break;
         };
         recommit(seat, &mut trial, area, care, 1 + turns[area]).await?;
         turns[area] += 1;
     }
+    Ok(best.filter(|best| best.cost() < cutoff))
 }
 
 /// Has one area commit again against its neighbours' curves. Returns whether it found a commitment.
@@ -139,6 +147,7 @@ pub(super) async fn fall_back(
     Ok(parts.collect::<Option<(Vec<_>, Vec<_>)>>().map(|(commitments, costs)| Agreement {
         commitments,
         costs,
+        shedding: Vec::new(),
         consensus,
     }))
 }

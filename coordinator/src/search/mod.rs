@@ -180,6 +180,7 @@ impl Search<'_> {
                 let draft = Agreement {
                     commitments: finds.iter().map(|find| find.commitment).collect(),
                     costs: vec![0.0; finds.len()],
+                    shedding: Vec::new(),
                     consensus,
                 };
                 commit::reconcile(&self.seat, Trial::of(table, &draft), self.care, self.cost()).await

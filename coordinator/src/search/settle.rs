@@ -29,6 +29,8 @@ pub(super) struct Agreement {
     pub commitments: Vec<CommitmentId>,
     /// Each area's own cost.
     pub costs: Vec<f64>,
+    /// The areas that shed load.
+    pub shedding: Vec<usize>,
     /// Its centres are the agreed values.
     pub consensus: Consensus,
 }
@@ -171,10 +173,13 @@ impl Trial {
             mismatches = recentre(table, &mut consensus, &round);
             if mismatches.iter().all(|&mismatch| mismatch == 0.0) {
                 let cost = |area: usize| round.proposal(area).map_or(self.draft.costs[area], |proposal| proposal.cost);
+                let sheds = |&area: &usize| round.proposal(area).is_some_and(|proposal| proposal.shed_mwh > 1e-3);
+                let shedding = table.areas().into_iter().filter(sheds).collect();
                 let costs = table.areas().into_iter().map(cost).collect();
                 return Ok(Settled::Agreed(Agreement {
                     commitments: self.draft.commitments.clone(),
                     costs,
+                    shedding,
                     consensus,
                 }));
             }
