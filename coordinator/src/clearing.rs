@@ -78,8 +78,8 @@ impl Coordinator {
         let cleared = async {
             try_join_all((0..self.parties.len()).map(|area| self.open(&day, &key, area, continued))).await?;
             let table = Table::new(&day, &key, &self.parties, &progress);
-            let found = search::run(&table, &self.settings, &stop).await?;
-            search::prepare(&table, &found.best, pricing_stop).await?;
+            let mut found = search::run(&table, &self.settings, &stop).await?;
+            search::prepare(&table, &mut found.best, pricing_stop).await?;
             try_join_all(self.parties.iter().map(|party| party.publish(&key))).await?;
             Ok::<_, ClearError>((found, table.traffic()))
         }

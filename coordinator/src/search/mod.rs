@@ -7,6 +7,7 @@ mod consensus;
 mod curves;
 mod improve;
 mod lead;
+mod pricing;
 mod prove;
 mod secure;
 mod settle;

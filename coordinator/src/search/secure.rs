@@ -1,12 +1,11 @@
 //! From an agreement to a schedule that may be published: every area simulates it first.
 
 use futures::future::try_join_all;
-use tieline_common::exchange::Offer;
 use tieline_common::response::Surroundings;
-use tieline_common::solver::{Span, Stop};
+use tieline_common::solver::Stop;
 
 use super::commit::{Care, recommit, reconcile};
-use super::consensus::Goal;
+use super::pricing::{Priced, price};
 use super::settle::{Agreement, Trial};
 use super::table::{Seat, Table};
 use crate::{Checked, ClearError, Phase};
@@ -14,7 +13,6 @@ use crate::{Checked, ClearError, Phase};
 /// How many links away an area's simulation still sees its neighbours.
 const SIGHT: usize = 2;
 const TIGHTENINGS: usize = 8;
-const PRICING: Goal = Goal { accuracy: 1e-7, rounds: 40, cutoff: f64::INFINITY };
 
 /// An agreement that has passed every area's simulation.
 #[derive(Debug, Clone)]
@@ -65,29 +63,21 @@ pub(super) async fn secure(
     Ok(None)
 }
 
-/// Refines the prices of the final commitments until `stop`, and has every agent store its results.
-pub(crate) async fn prepare(table: &Table<'_>, best: &Secured, stop: Stop) -> Result<(), ClearError> {
-    let (agreement, mut trial) = (&best.agreement, Trial::of(table, &best.agreement));
-    for term in (0..table.terms().len()).filter(|&term| !table.terms()[term].is_flow()) {
-        trial.spans[term] = Span::at(agreement.consensus.centres[term]);
+/// Refines prices and flows until `stop`, and has every agent store its results.
+pub(crate) async fn prepare(table: &Table<'_>, best: &mut Secured, stop: Stop) -> Result<(), ClearError> {
+    let Priced { offers, polished } = price(&Seat { table, lane: 0, stop }, &best.agreement).await?;
+    if let Some(agreement) = polished {
+        let checked = check(table, &agreement).await?;
+        if checked.insecure(table.day).is_empty() && checked.objective() < best.checked.objective() {
+            table.progress.found(Phase::Settle, checked.objective());
+            *best = Secured { agreement, checked };
+        }
     }
-    let mut consensus = agreement.consensus.clone();
-    consensus.reset_weights();
-    consensus.iterate(&Seat { table, lane: 0, stop }, &trial.problem(Phase::Settle), PRICING, None).await?;
+    let best = &*best;
     let prepare = async |area: usize| {
-        let offer = |&term: &usize| {
-            let (spec, value) = (&table.terms()[term], agreement.consensus.centres[term]);
-            if !spec.is_flow() {
-                return Offer::within(Span::new(value - 1e-6, value + 1e-6));
-            }
-            // The slightest kink keeps an indifferent area from running the link to a limit.
-            consensus.kinked(table, term, area, trial.spans[term], 1e-6)
-        };
-        let (pricing, around): (Vec<Offer>, _) = (
-            table.held[area].iter().map(offer).collect(),
-            best.checked.surroundings.around(&table.day.market, area, SIGHT),
-        );
-        table.parties[area].prepare(table.day, table.key, &agreement.plan(table, area), &around, &pricing).await
+        let (plan, around) =
+            (best.agreement.plan(table, area), best.checked.surroundings.around(&table.day.market, area, SIGHT));
+        table.parties[area].prepare(table.day, table.key, &plan, &around, &offers[area]).await
     };
     try_join_all(table.areas().into_iter().map(prepare)).await.map(drop)
 }

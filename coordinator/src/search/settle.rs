@@ -17,7 +17,7 @@ const SAME: f64 = 1e-7;
 /// The kink's slope in the first round, as a share of the term's worth, and its growth per round.
 const FIRST_KINK: f64 = 0.02;
 const KINK_GROWTH: f64 = 1.7;
-const GENTLE_ROUNDS: i32 = 12;
+pub(super) const GENTLE_ROUNDS: i32 = 12;
 const STEEP_ROUNDS: i32 = 30;
 /// How often ADMM goes on, each time to a tenth of the error, while closing fails or costs too much.
 const STAGES: usize = 3;
@@ -153,7 +153,7 @@ impl Trial {
     }
 
     /// Rounds under an ever steeper kink, until the holders agree.
-    async fn close(
+    pub async fn close(
         &self,
         seat: &Seat<'_>,
         problem: &Problem,
