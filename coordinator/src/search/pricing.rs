@@ -40,6 +40,7 @@ pub(super) async fn price(seat: &Seat<'_>, agreement: &Agreement) -> Result<Pric
         consensus.iterate(seat, &problem, GOAL, None).await?;
     }
 
+    let (mut filled, mut has_run) = (agreed.clone(), vec![[false; 2]; agreed.len()]);
     for _ in 0..SNAPS {
         let ask = |(area, task): &(usize, Task)| lagrangian(seat, &consensus, &problem.spans, *area, task.clone());
         let (round, mut snapped) = (seat.round(problem.tasks.iter().map(ask)).await?, false);
@@ -50,18 +51,21 @@ pub(super) async fn price(seat: &Seat<'_>, agreement: &Agreement) -> Result<Pric
                 && (values[0] - agreed[term]).abs() > 1e-6
             {
                 // The link is full at the optimum, though ADMM has not got there.
-                consensus.centres[term] = values[0];
+                (consensus.centres[term], filled[term]) = (values[0], values[0]);
             }
             let (ends, price) = ([first, -second], &mut consensus.prices[term]);
             let ran =
                 [0, 1].map(|end| (values[end] - agreed[term]).abs() > AWAY_MW && (ends[end] - *price).abs() > 1e-5);
             *price = match ran {
                 [false, false] => continue,
+                // Each end runs at the other's price, so the price lies between them.
+                [true, false] if has_run[term][1] => f64::midpoint(ends[0], *price),
+                [false, true] if has_run[term][0] => f64::midpoint(ends[1], *price),
                 [true, false] => ends[0],
                 [false, true] => ends[1],
                 [true, true] => f64::midpoint(ends[0], ends[1]),
             };
-            snapped = true;
+            (has_run[term], snapped) = (ran, true);
         }
         if !snapped {
             break;
@@ -82,9 +86,15 @@ pub(super) async fn price(seat: &Seat<'_>, agreement: &Agreement) -> Result<Pric
         .enumerate()
         .map(|(area, held)| held.iter().map(|&term| offer(term, area)).collect())
         .collect();
-    let polished = match trial.close(seat, &problem, consensus, GENTLE_ROUNDS).await? {
-        Settled::Agreed(polished) if polished.cost() < agreement.cost() => Some(polished),
-        _ => None,
-    };
+    // Filling a link may gain less than the noise in ADMM's other flows costs, so it is also tried alone.
+    let mut polished = None::<Agreement>;
+    for centres in [filled, consensus.centres.clone()] {
+        consensus.centres = centres;
+        if let Settled::Agreed(closed) = trial.close(seat, &problem, consensus.clone(), GENTLE_ROUNDS).await?
+            && closed.cost() < polished.as_ref().unwrap_or(agreement).cost()
+        {
+            polished = Some(closed);
+        }
+    }
     Ok(Priced { offers, polished })
 }
