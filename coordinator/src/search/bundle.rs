@@ -23,8 +23,8 @@ const ROUNDS: usize = 15;
 pub(super) struct Bundle {
     /// Its prices are the best found.
     pub consensus: Consensus,
-    /// By area, the most useful commitment first.
-    pools: Vec<Vec<CommitmentId>>,
+    /// By area, the most useful commitment first, each with its place in the order of arrival.
+    pools: Vec<Vec<(usize, CommitmentId)>>,
     step: f64,
 }
 
@@ -66,8 +66,9 @@ impl Bundle {
 
     pub fn add(&mut self, area: usize, commitment: CommitmentId) {
         let pool = &mut self.pools[area];
-        pool.retain(|&known| known != commitment);
-        pool.insert(0, commitment);
+        let newest = (pool.iter().map(|known| known.0 + 1).max().unwrap_or(0), commitment);
+        let entry = pool.iter().position(|known| known.1 == commitment).map_or(newest, |at| pool.remove(at));
+        pool.insert(0, entry);
         pool.truncate(POOL);
     }
 
@@ -92,10 +93,11 @@ impl Bundle {
         Ok(valued)
     }
 
+    /// In the order of arrival, so that an agent keeps its basis while the pool has the same members.
     fn blend(&self, area: usize) -> Task {
         let mut pool = self.pools[area].clone();
         pool.sort_unstable();
-        Task::Blend(pool)
+        Task::Blend(pool.into_iter().map(|(_, commitment)| commitment).collect())
     }
 
     /// Searches for better commitments at `prices`. Returns `false` if an area has none at all.
