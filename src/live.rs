@@ -15,8 +15,8 @@ pub struct Live(ProgressBar);
 
 impl Live {
     /// The agents' own notices are shown only by a process that is `serving`.
-    pub fn start(quiet: bool, serving: bool) -> Self {
-        let terminal = io::stderr().is_terminal();
+    pub fn start(quiet: bool, json: bool, serving: bool) -> Self {
+        let terminal = io::stderr().is_terminal() && !json;
         let live = Self(if terminal && !quiet { ProgressBar::new_spinner() } else { ProgressBar::hidden() });
         live.0.set_style(
             ProgressStyle::with_template("{spinner} {elapsed:>3} {wide_msg}")
@@ -32,12 +32,13 @@ impl Live {
         let filter = EnvFilter::try_from_env("TIELINE_LOG").unwrap_or_else(|_| EnvFilter::new(level));
         let colour = terminal && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
         let writer = live.clone();
-        tracing_subscriber::fmt()
-            .with_env_filter(filter)
-            .with_target(false)
-            .with_ansi(colour)
-            .with_writer(move || writer.clone())
-            .init();
+        let log = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_ansi(colour);
+        let log = log.with_writer(move || writer.clone());
+        if json {
+            log.json().flatten_event(true).with_span_list(false).init()
+        } else {
+            log.init()
+        }
         live
     }
 

@@ -9,10 +9,9 @@ mod tables;
 
 use std::process::ExitCode;
 
-use clap::Parser;
 use tieline_coordinator::ClearError;
 
-use crate::arguments::{Arguments, Command};
+use crate::arguments::{Arguments, Command, LogFormat};
 use crate::live::Live;
 
 /// Exit status 1: no schedule, or violations found.
@@ -22,15 +21,16 @@ const BAD_INPUT: u8 = 2;
 
 #[tokio::main(flavor = "multi_thread", worker_threads = 2)]
 async fn main() -> ExitCode {
-    let arguments = Arguments::parse();
-    let live = Live::start(arguments.quiet, matches!(arguments.command, Command::Agent(_)));
+    let arguments = Arguments::read();
+    let json = arguments.log_format == LogFormat::Json;
+    let live = Live::start(arguments.quiet, json, matches!(arguments.command, Command::Agent(_)));
     let outcome = run(arguments.command, &live).await;
     live.finish();
     match outcome {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::from(FAILED),
         Err(error) => {
-            report(&error);
+            report(&error, json);
             ExitCode::from(if error.is_bad_input() { BAD_INPUT } else { FAILED })
         }
     }
@@ -41,7 +41,9 @@ async fn run(command: Command, live: &Live) -> Result<bool, ClearError> {
     match command {
         Command::Example(arguments) => commands::example(&arguments)?,
         Command::Check(arguments) => commands::check(&arguments)?,
-        Command::Clear(arguments) => commands::clear(arguments, live).await?,
+        Command::Clear(arguments) => commands::clear(*arguments, live).await?,
+        Command::Island(arguments) => commands::island(arguments, live).await?,
+        Command::Certs(arguments) => commands::certs(arguments)?,
         Command::Agent(arguments) => commands::agent(arguments).await?,
         Command::Verify(arguments) => return commands::verify(&arguments),
         Command::Simulate(arguments) => commands::simulate(&arguments)?,
@@ -51,12 +53,15 @@ async fn run(command: Command, live: &Live) -> Result<bool, ClearError> {
     Ok(true)
 }
 
-fn report(error: &ClearError) {
+fn report(error: &ClearError, json: bool) {
     use std::io::Write;
     let lines = match error {
         ClearError::Faults(faults) => faults.0.iter().map(ToString::to_string).collect(),
         other => vec![other.to_string()],
     };
+    if json {
+        return lines.iter().for_each(|line| tracing::error!("{line}"));
+    }
     // With standard error closed there is nobody left to tell.
     drop(lines.iter().try_for_each(|line| writeln!(std::io::stderr(), "error: {line}")));
 }

@@ -70,8 +70,10 @@ pub fn summary(summary: &Summary) -> String {
         Some((bound, gap)) => format!("lower bound {}, gap {}", money(bound), percent(gap)),
         None => "no lower bound".into(),
     };
+    let run = summary.run.as_ref().map_or(String::new(), |run| format!(", run {run}"));
+    let without: String = summary.decoupled.keys().map(|area| format!("\ndecoupled: {area}")).collect();
     format!(
-        "{}, {days}, {}\n\n{}\n\ncost {} {}, {proof}\nstatus {} after {:.1} s",
+        "{}, {days}, {}{run}\n\n{}\n\ncost {} {}, {proof}\nstatus {} after {:.1} s{without}",
         summary.case,
         summary.scheme,
         table(&header, 1, summary.areas.iter().map(area_row)),

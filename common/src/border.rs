@@ -54,6 +54,13 @@ impl TermName {
     pub const KINDS: [&str; 5] = ["flow", "polarity", "support", "mutual-support", "take-back"];
 }
 
+impl std::fmt::Display for TermName {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let subjects = self.subjects.join(" and ");
+        write!(f, "{} of {} from period {}", self.kind.escape_debug(), subjects.escape_debug(), self.periods.start)
+    }
+}
+
 impl Term {
     pub fn name(&self, market: &Market) -> TermName {
         let [flow, polarity, support, mutual_support, take_back] = TermName::KINDS;
@@ -97,10 +104,24 @@ impl Border {
     /// `disclosures` is by area. A pair of which one area has disclosed nothing shares no reserve,
     /// so an agent that knows only its neighbours' disclosures finds its own terms right.
     pub fn new(market: &Market, horizon: &Horizon, disclosures: Vec<Option<Disclosure>>) -> Self {
+        Self::without(market, horizon, disclosures, &[])
+    }
+
+    /// The same with no terms on the borders of the `decoupled` areas, whose links are then idle.
+    pub fn without(
+        market: &Market,
+        horizon: &Horizon,
+        mut disclosures: Vec<Option<Disclosure>>,
+        decoupled: &[usize],
+    ) -> Self {
+        decoupled.iter().for_each(|&area| disclosures[area] = None);
         let mut border = Self { terms: Vec::new(), disclosures, by_period: HashMap::new() };
         let periods: Vec<Range<usize>> = (0..horizon.periods()).map(|t| t..t + 1).collect();
         for (link, spec) in market.links.iter().enumerate() {
             let ends = [spec.from, spec.to];
+            if ends.iter().any(|end| decoupled.contains(end)) {
+                continue;
+            }
             border.add(Kind::Flow { link }, &periods, ends, -spec.capacity_mw..spec.capacity_mw);
             if let Some(hours) = spec.direction_hold_hours {
                 border.add(Kind::Polarity { link }, &horizon.blocks(hours), ends, 0.0..1.0);

@@ -29,19 +29,20 @@ pub struct Description {
     pub term_kinds: Vec<String>,
 }
 
-/// One day of one run.
+/// One attempt at one day of one run.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct SessionKey {
     pub run: String,
     pub day: Date,
+    pub attempt: u32,
 }
 
 impl SessionKey {
-    /// A run's name becomes the name of a folder.
-    pub fn check_run(run: &str) -> Result<String, String> {
-        let plain = run.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_');
-        let valid = plain && (1..=64).contains(&run.len());
-        valid.then(|| run.to_owned()).ok_or_else(|| "a run id has 1 to 64 letters, digits, - or _".to_owned())
+    /// The id of a run or a schedule becomes part of the name of a folder.
+    pub fn check_id(id: &str) -> Result<String, String> {
+        let plain = id.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'-' || b == b'_');
+        let valid = plain && (1..=64).contains(&id.len());
+        valid.then(|| id.to_owned()).ok_or_else(|| "an id has 1 to 64 letters, digits, - or _".to_owned())
     }
 }
 
@@ -53,6 +54,10 @@ pub struct Opening {
     pub terms: Vec<TermName>,
     /// Start from the state in which the previous day ended, not from the case's.
     pub continued: bool,
+    /// The areas that take no part.
+    pub decoupled: Vec<String>,
+    /// Of the market as its file gives it.
+    pub fingerprint: Option<String>,
 }
 
 /// The terms on which an agent may choose one border value.

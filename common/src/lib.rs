@@ -3,6 +3,7 @@
 
 pub mod border;
 pub mod calendar;
+pub mod digest;
 pub mod exchange;
 pub mod frequency;
 pub mod input;

@@ -1,6 +1,6 @@
 //! The public side of a case: calendar, rules, areas and HVDC links.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 
@@ -139,6 +139,29 @@ impl Market {
         market
     }
 
+    /// The market that remains once the areas that are `absent` have been decoupled.
+    pub fn without(&self, absent: impl Fn(&String) -> bool) -> Self {
+        let areas: Vec<String> = self.areas.iter().filter(|name| !absent(name)).cloned().collect();
+        let place = |area: usize| areas.iter().position(|name| *name == self.areas[area]);
+        let link = |link: &Link| Some(Link { from: place(link.from)?, to: place(link.to)?, ..link.clone() });
+        let pair = |(&(a, b), &scheme): (&(usize, usize), &Scheme)| Some(((place(a)?, place(b)?), scheme));
+        Self {
+            links: self.links.iter().filter_map(link).collect(),
+            pair_schemes: self.pair_schemes.iter().filter_map(pair).collect(),
+            areas,
+            ..self.clone()
+        }
+    }
+
+    /// An area's name is also that of a folder.
+    pub fn check_area_name(name: &str) -> Result<(), String> {
+        if name.starts_with('.') || name.chars().any(|c| c.is_control() || "/\\:=,".contains(c)) {
+            let rule = "it names a folder, so it may not start with a dot or hold / \\ : = or a comma";
+            return Err(format!("area name {name:?} is not allowed: {rule}"));
+        }
+        Ok(())
+    }
+
     pub fn area(&self, name: &str) -> Option<usize> {
         self.areas.iter().position(|area| area == name)
     }
@@ -171,6 +194,23 @@ impl Market {
     /// The largest HVDC pole that lands in `area`, in MW.
     pub fn largest_pole_mw(&self, area: usize) -> f64 {
         self.links_at(area).map(|(_, link)| link.capacity_mw / f64::from(link.poles)).fold(0.0, f64::max)
+    }
+
+    /// Each fact on which `theirs` differs, on a line of its own. `sides` says where each value holds.
+    pub fn differences(&self, theirs: &BTreeMap<String, String>, [here, there]: [&str; 2]) -> Option<String> {
+        let ours = self.facts();
+        let keys: BTreeSet<&String> = ours.keys().chain(theirs.keys()).collect();
+        let show = |value: Option<&String>| value.map_or("absent".to_owned(), |value| format!("{value:?}"));
+        let line = |key: &String| {
+            format!(
+                "\n  {} is {} {here} and {} {there}",
+                key.escape_debug(),
+                show(ours.get(key)),
+                show(theirs.get(key))
+            )
+        };
+        let lines: String = keys.into_iter().filter(|&key| ours.get(key) != theirs.get(key)).map(line).collect();
+        Some(lines).filter(|lines| !lines.is_empty())
     }
 
     /// The market's meaning as named facts, which no layout, comment or order in the file changes.
@@ -207,4 +247,10 @@ impl Market {
         }
         facts
     }
+}
+
+/// A hash of a market's facts, as `agent.proto` defines it.
+pub fn fingerprint(facts: &BTreeMap<String, String>) -> String {
+    let lines: String = facts.iter().map(|(key, value)| format!("{key}={value}\n")).collect();
+    crate::digest::sha256(lines.as_bytes())
 }

@@ -107,9 +107,8 @@ fn area_names(file: &TomlFile, entries: &Spanned<Vec<AreaEntry>>) -> Vec<String>
     let mut names = Vec::new();
     for AreaEntry { name } in entries.get_ref() {
         let text = name.get_ref();
-        if text.starts_with('.') || text.chars().any(|c| c.is_control() || "/\\:=".contains(c)) {
-            let rule = "it names a folder, so it may not start with a dot or hold / \\ : or =";
-            file.fault(name, format!("area name {text:?} is not allowed: {rule}"));
+        if let Err(cause) = Market::check_area_name(text) {
+            file.fault(name, cause);
         } else if !text.is_empty() && !names.contains(text) {
             names.push(text.clone());
         }

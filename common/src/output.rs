@@ -57,7 +57,7 @@ impl Files {
     /// returns last, so whoever finds it finds the others whole and of the same run.
     pub fn write(&self, folder: &Path) -> Result<(), WriteError> {
         let written = if folder.exists() { self.replace_in(folder) } else { self.create(folder) };
-        written.map_err(|source| WriteError { path: folder.to_owned(), source })
+        written.and_then(|()| persist_names(folder)).map_err(|source| WriteError { path: folder.to_owned(), source })
     }
 
     fn stage(&self, parent: &Path) -> io::Result<tempfile::TempDir> {
@@ -96,6 +96,18 @@ impl Files {
         }
         self.0.iter().try_for_each(|(name, _)| std::fs::rename(stage.path().join("new").join(name), folder.join(name)))
     }
+}
+
+/// Makes the names in a folder, and its own, survive a loss of power.
+pub fn persist_names(folder: &Path) -> io::Result<()> {
+    // Some systems cannot open or flush a folder, and need not.
+    let flush = |folder: &Path| match std::fs::File::open(folder).map(|open| open.sync_all()) {
+        Ok(Err(error)) if !matches!(error.kind(), io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported) => {
+            Err(error)
+        }
+        _ => Ok(()),
+    };
+    folder.ancestors().take(2).try_for_each(flush)
 }
 
 fn create_parent(path: &Path) -> io::Result<&Path> {

@@ -35,7 +35,7 @@ impl Response {
 }
 
 /// Some areas' responses and the states of the links between them, by position in the market.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Surroundings {
     pub areas: Vec<Option<Response>>,
     /// Empty for a link that is out of sight.

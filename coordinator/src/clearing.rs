@@ -1,146 +1,193 @@
-//! A run from the coordinator's side: meet the agents, then open, search and publish each day.
+//! A run from the coordinator's side: attempt each day until it is decided, then publish it.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
-use futures::future::{join_all, try_join_all};
+use futures::future::join_all;
 use tieline_common::border::{Border, Day};
 use tieline_common::calendar::Horizon;
-use tieline_common::exchange::{Description, Opening, SessionKey};
-use tieline_common::input::unknown;
+use tieline_common::exchange::{Description, SessionKey};
 use tieline_common::market::Market;
 use tieline_common::solver::Stop;
+use tracing::Instrument;
 
-use crate::party::Party;
-use crate::search::{self, Table};
-use crate::{ClearError, DayOutcome, Observer, Progress, Settings, plan_days};
+use crate::attempt::{Deadlines, order_of};
+use crate::connection::Connection;
+use crate::journal::{DayEntry, Decision, Journal, RunEntry};
+use crate::{ClearError, DayOutcome, Decouple, Observer, Progress, Settings, Status};
+
+/// How often a day starts again because an agent cannot go on with its attempt.
+const MOST_RESTARTS: usize = 4;
+/// The share of the time limit that a further attempt gets at least.
+const LEAST_SHARE: f64 = 0.25;
 
 pub struct Coordinator {
     /// With the run's overrides.
-    market: Market,
-    settings: Settings,
-    run: String,
-    parties: Vec<Party>,
-    descriptions: Vec<Description>,
+    pub(crate) market: Market,
+    pub(crate) settings: Settings,
+    pub(crate) decouple: Decouple,
+    pub(crate) run: String,
+    pub(crate) entry: RunEntry,
+    pub(crate) journal: Journal,
+    pub(crate) lines: BTreeMap<String, Connection>,
+    pub(crate) descriptions: BTreeMap<String, Description>,
+    /// The areas that are out, with the reason. One that has missed a day has no state for the next, so it stays out.
+    pub(crate) absent: BTreeMap<String, String>,
+    /// Whether a decision has yet to reach an agent.
+    pub(crate) owes: bool,
+    pub(crate) span: tracing::Span,
 }
 
 impl Coordinator {
-    /// Meets the agents, given as area and URL, and confirms that all are in the same market.
-    pub async fn connect(
-        market: &Market,
-        agents: &[(String, String)],
-        settings: &Settings,
-    ) -> Result<Self, ClearError> {
-        if let Some((stranger, _)) = agents.iter().find(|(name, _)| market.area(name).is_none()) {
-            return Err(ClearError::Usage(format!(
-                "--agent: {}",
-                unknown("area", stranger, market.areas.iter().map(String::as_str))
-            )));
-        }
-        let party = |area: &String| match agents.iter().filter(|(name, _)| name == area).collect::<Vec<_>>()[..] {
-            [(_, url)] => Party::new(area, url),
-            [] => Err(ClearError::Usage(format!("area {area:?} has no agent; add --agent {area}=URL"))),
-            _ => Err(ClearError::Usage(format!("area {area:?} has more than one --agent"))),
-        };
-        let parties = market.areas.iter().map(party).collect::<Result<Vec<_>, _>>()?;
-        let descriptions = try_join_all(parties.iter().map(Party::describe)).await?;
-        parties
-            .iter()
-            .zip(&descriptions)
-            .try_for_each(|(party, description)| confirm(market, &party.name, description))?;
-        let now = jiff::Timestamp::now();
-        let run = format!("{}-{:09}", now.strftime("%Y%m%dT%H%M%SZ"), now.subsec_nanosecond());
-        Ok(Self { market: market.with(settings.overrides), settings: settings.clone(), run, parties, descriptions })
+    /// The run's id.
+    pub fn run(&self) -> &str {
+        &self.run
     }
 
     /// The horizons of the run's days.
     pub fn horizons(&self) -> Result<Vec<Horizon>, ClearError> {
-        plan_days(
-            &self.market,
-            &self.settings,
-            &self.descriptions.iter().map(|agent| agent.profiles.clone()).collect::<Vec<_>>(),
-        )
+        let horizon = |&(day, look_ahead): &(_, usize)| Horizon::new(&self.market, day, look_ahead);
+        self.entry
+            .days
+            .iter()
+            .map(horizon)
+            .collect::<Result<_, _>>()
+            .map_err(|error| ClearError::Usage(error.to_string()))
     }
 
-    /// Clears one day, and has every agent publish its part.
-    pub async fn clear(
-        &self,
-        horizon: Horizon,
-        continued: bool,
+    /// Clears one day unless it is decided already, and has every agent publish its part.
+    pub async fn clear(&mut self, horizon: Horizon, stop: &Stop, observer: Observer) -> Result<DayOutcome, ClearError> {
+        let span = self.span.clone();
+        let cleared = async {
+            let mut entry = self.journal.day(&self.run, horizon.day())?;
+            let decision = match entry.decision.clone() {
+                Some(decision) => decision,
+                None => self.decide(&horizon, &mut entry, stop, observer).await?,
+            };
+            let key = SessionKey { run: self.run.clone(), day: horizon.day(), attempt: entry.attempt };
+            let undelivered = self.deliver(&key, &decision).await;
+            self.owes |= !undelivered.is_empty();
+            self.absent.extend(entry.decoupled.clone().into_iter().chain(undelivered.clone()));
+            self.outcome(horizon, entry, decision, undelivered)
+        };
+        cleared.instrument(span).await
+    }
+
+    /// Notes that the run has stopped by itself, so that the same command starts a new one.
+    pub fn finish(mut self) -> Result<(), ClearError> {
+        self.entry.ended = !self.owes;
+        self.journal.note_run(&self.run, &self.entry)
+    }
+
+    /// Decouples the area that `error` is about, or returns the error if that is not allowed or leaves nobody.
+    pub(crate) fn do_without(
+        absent: &mut BTreeMap<String, String>,
+        market: &Market,
+        decouple: Decouple,
+        error: ClearError,
+    ) -> Result<(), ClearError> {
+        let Some(area) = decouple.culprit(&error).filter(|_| absent.len() + 1 < market.areas.len()) else {
+            return Err(error);
+        };
+        tracing::warn!("{error}; going on without it");
+        absent.insert(area.clone(), error.cause());
+        Ok(())
+    }
+
+    async fn decide(
+        &mut self,
+        horizon: &Horizon,
+        entry: &mut DayEntry,
         stop: &Stop,
         observer: Observer,
-    ) -> Result<DayOutcome, ClearError> {
-        let (progress, stop) = (Progress::begin(horizon.day(), observer), self.settings.search_stop(stop));
-        let pricing_stop = Stop::default().within(self.settings.time_limit + 0.5);
-        let key = SessionKey { run: self.run.clone(), day: horizon.day() };
-        let border =
-            Border::new(&self.market, &horizon, self.descriptions.iter().map(|agent| agent.disclosure).collect());
-        let day = Day { market: self.market.clone(), horizon, border };
-        let cleared = async {
-            try_join_all((0..self.parties.len()).map(|area| self.open(&day, &key, area, continued))).await?;
-            let table = Table::new(&day, &key, &self.parties, &progress);
-            let mut found = search::run(&table, &self.settings, &stop).await?;
-            search::prepare(&table, &mut found.best, pricing_stop).await?;
-            try_join_all(self.parties.iter().map(|party| party.publish(&key))).await?;
-            Ok::<_, ClearError>((found, table.traffic()))
+    ) -> Result<Decision, ClearError> {
+        let (progress, mut restarts) = (Progress::begin(horizon.day(), observer), 0);
+        let stays_out = self.absent.values().next().filter(|_| self.absent.len() == self.market.areas.len());
+        if let Some(cause) =
+            stays_out.or(self.absent.values().next().filter(|_| self.owes && self.decouple == Decouple::Never))
+        {
+            let cause = format!("an agent has not received the day before: {cause}");
+            return Err(ClearError::NoSchedule { day: horizon.day(), cause });
         }
-        .await;
-        join_all(self.parties.iter().map(|party| party.close(&key))).await;
-        let (found, traffic) = cleared?;
-        let (wall_seconds, iterations) = (progress.seconds(), progress.iterations());
-        Ok(DayOutcome {
-            day,
-            status: found.status,
-            schedule: found.best.checked,
-            bound: found.bound,
-            wall_seconds,
-            iterations,
-            traffic,
-        })
+        if entry.decoupled.keys().ne(self.absent.keys()) {
+            *entry = DayEntry { attempt: entry.attempt + 1, decoupled: self.absent.clone(), ..DayEntry::default() };
+        }
+        loop {
+            self.journal.note_day(&self.run, horizon.day(), entry)?;
+            let limit = self.settings.time_limit;
+            let seconds = (limit - progress.seconds()).max(LEAST_SHARE * limit);
+            let search = Settings { time_limit: seconds, ..self.settings.clone() }.search_stop(stop);
+            let deadlines = Deadlines { search, pricing: Stop::default().within(seconds + 0.5) };
+            let error = match self.attempt(horizon, entry, &progress, deadlines).await {
+                Ok(decision) => {
+                    (entry.checkpoint, entry.decision) = (None, Some(decision.clone()));
+                    return self.journal.note_day(&self.run, horizon.day(), entry).map(|()| decision);
+                }
+                Err(error) => error,
+            };
+
+            // Once the journal has moved on, nothing that this attempt has prepared can be decided on.
+            let key = SessionKey { run: self.run.clone(), day: horizon.day(), attempt: entry.attempt };
+            (entry.attempt, entry.checkpoint) = (entry.attempt + 1, None);
+            self.journal.note_day(&self.run, horizon.day(), entry)?;
+            self.close(&key, true).await;
+            match error {
+                ClearError::Restart { .. } if restarts < MOST_RESTARTS => {
+                    tracing::warn!("{error}; starting the day again");
+                    restarts += 1;
+                }
+                error => Self::do_without(&mut self.absent, &self.market, self.decouple, error)?,
+            }
+            entry.decoupled.clone_from(&self.absent);
+            progress.forget();
+        }
     }
 
-    async fn open(&self, day: &Day, key: &SessionKey, area: usize, continued: bool) -> Result<(), ClearError> {
-        let disclosure =
-            |neighbour: usize| Some((self.market.areas[neighbour].clone(), day.border.disclosure(neighbour)?));
-        let opening = Opening {
-            look_ahead_periods: day.horizon.periods() - day.horizon.delivered(),
-            overrides: self.settings.overrides,
-            neighbours: self.market.neighbours(area).into_iter().filter_map(disclosure).collect(),
-            terms: day.border.held_by(area).into_iter().map(|term| day.border.terms[term].name(&self.market)).collect(),
-            continued,
+    pub(crate) async fn close(&self, key: &SessionKey, abandoned: bool) {
+        join_all(self.lines.values().map(|line| line.close(key, abandoned))).await;
+    }
+
+    /// Returns the areas that have not confirmed, with the reason.
+    pub(crate) async fn deliver(&self, key: &SessionKey, decision: &Decision) -> BTreeMap<String, String> {
+        let publish = async |area: &String| {
+            let failure = match self.lines.get(area).filter(|_| !self.absent.contains_key(area)) {
+                Some(line) => line.publish(key, &decision.id).await.err()?.cause(),
+                None => self.absent.get(area).map_or("it has no agent in this run", String::as_str).to_owned(),
+            };
+            Some((area.clone(), failure))
         };
-        if let Some(term) = opening.terms.iter().find(|term| !self.descriptions[area].term_kinds.contains(&term.kind)) {
-            let name = &self.market.areas[area];
-            return Err(ClearError::Usage(format!(
-                "this market needs terms of kind {:?}, which the agent of area {name:?} does not know",
-                term.kind
-            )));
-        }
-        self.parties[area].open(key, &opening).await
+        let undelivered = join_all(decision.order[0].iter().map(publish)).await.into_iter().flatten().collect();
+        // What a decoupled agent has prepared belongs to an earlier attempt.
+        let close = |line: &'_ Connection| !decision.order[0].contains(&line.name);
+        join_all(self.lines.values().map(|line| line.close(key, close(line)))).await;
+        undelivered
     }
-}
 
-fn confirm(market: &Market, area: &str, agent: &Description) -> Result<(), ClearError> {
-    if agent.area != area {
-        return Err(ClearError::Usage(format!("the agent given for area {area:?} serves area {:?}", agent.area)));
-    }
-    let ours = market.facts();
-    let keys: BTreeSet<&String> = ours.keys().chain(agent.market.keys()).collect();
-    let show = |value: Option<&String>| value.map_or("absent".to_owned(), |value| format!("{value:?}"));
-    let differences: String = keys
-        .into_iter()
-        .filter(|&key| ours.get(key) != agent.market.get(key))
-        .map(|key| {
-            format!(
-                "\n  {} is {} here and {} there",
-                key.escape_debug(),
-                show(ours.get(key)),
-                show(agent.market.get(key))
-            )
+    fn outcome(
+        &self,
+        horizon: Horizon,
+        entry: DayEntry,
+        decision: Decision,
+        undelivered: BTreeMap<String, String>,
+    ) -> Result<DayOutcome, ClearError> {
+        let market = self.market.without(|area| entry.decoupled.contains_key(area));
+        if order_of(&market) != decision.order {
+            let cause =
+                format!("the market file lists its areas or links in another order than when run {} began", self.run);
+            return Err(ClearError::Usage(cause));
+        }
+        let border = Border::new(&market, &horizon, decision.disclosures);
+        Ok(DayOutcome {
+            day: Day { market, horizon, border },
+            whole_market: self.market.clone(),
+            id: decision.id,
+            status: if entry.decoupled.is_empty() { decision.status } else { Status::Decoupled },
+            decoupled: entry.decoupled,
+            undelivered,
+            schedule: decision.schedule,
+            bound: decision.bound.unwrap_or(f64::NEG_INFINITY),
+            wall_seconds: decision.wall_seconds,
+            iterations: decision.iterations,
+            traffic: decision.traffic,
         })
-        .collect();
-    if differences.is_empty() {
-        Ok(())
-    } else {
-        Err(ClearError::Usage(format!("the agent of area {area:?} has another market:{differences}")))
     }
 }

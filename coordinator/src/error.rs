@@ -21,6 +21,13 @@ pub enum ClearError {
     Write(#[from] WriteError),
     #[error("the agent of area {area:?} failed: {cause}")]
     Agent { area: String, cause: String },
+    #[error("the agent of area {area:?} is away: {cause}")]
+    Away { area: String, cause: String },
+    /// The agent and the coordinator do not accept each other, or its data does not fit the request.
+    #[error("area {area:?}: {cause}")]
+    Refused { area: String, cause: String },
+    #[error("the agent of area {area:?} cannot go on with the attempt: {cause}")]
+    Restart { area: String, cause: String },
     #[error("{0}")]
     Solver(String),
     #[error("no schedule for {day}: {cause}")]
@@ -32,7 +39,15 @@ pub enum ClearError {
 impl ClearError {
     /// Whether the user's input is at fault, rather than the day or the run.
     pub fn is_bad_input(&self) -> bool {
-        matches!(self, Self::Faults(_) | Self::Usage(_) | Self::Write(_))
+        matches!(self, Self::Faults(_) | Self::Usage(_) | Self::Write(_) | Self::Refused { .. })
+    }
+
+    /// The message without the area's name.
+    pub(crate) fn cause(&self) -> String {
+        match self {
+            Self::Agent { cause, .. } | Self::Away { cause, .. } | Self::Refused { cause, .. } => cause.clone(),
+            other => other.to_string(),
+        }
     }
 
     /// `shortfalls` come with their areas, and hold under the `condition` that introduces them.

@@ -2,8 +2,14 @@
 
 #![forbid(unsafe_code)]
 
+mod attempt;
 mod clearing;
+mod connection;
+mod deployment;
 mod error;
+mod journal;
+mod meeting;
+mod metrics;
 mod outcome;
 mod party;
 mod progress;
@@ -13,8 +19,10 @@ mod settings;
 mod summary;
 
 pub use clearing::Coordinator;
+pub use deployment::{Decouple, Deployment};
 pub use error::ClearError;
-pub use outcome::{Checked, DayOutcome, Status, Traffic};
+pub use metrics::metrics;
+pub use outcome::{Checked, DayOutcome, Status, Traffic, schedule_id};
 pub use progress::{Iteration, Observer, Phase, Progress};
 pub use results::result_files;
 pub use search::{dive_step, fix_binary};

@@ -1,9 +1,11 @@
 //! A cleared day, as either method leaves it.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use tieline_common::border::Day;
-use tieline_common::exchange::Assessment;
-use tieline_common::market::Headroom;
+use tieline_common::exchange::{Assessment, Offer, Plan};
+use tieline_common::market::{Headroom, Market};
 use tieline_common::response::Surroundings;
 use tieline_common::solver::Stop;
 
@@ -26,6 +28,8 @@ pub enum Status {
     WorkLimit,
     TimeLimit,
     Interrupted,
+    /// The schedule is for some of the areas only, however its search ended.
+    Decoupled,
 }
 
 impl Status {
@@ -38,7 +42,7 @@ impl Status {
 tieline_common::spelled_as_in_files!(Status);
 
 /// An agreed schedule that every area has assessed and simulated.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Checked {
     pub assessments: Vec<Assessment>,
     pub surroundings: Surroundings,
@@ -102,9 +106,26 @@ pub struct Traffic {
     pub slowest_agent_seconds: f64,
 }
 
+/// A name for a schedule that depends on all its plans and on the offers under which they are priced.
+pub fn schedule_id<'a>(parts: impl IntoIterator<Item = (&'a Plan, &'a [Offer])>) -> String {
+    let numbers = parts.into_iter().flat_map(|(plan, offers)| {
+        let figures = plan.values.iter().chain(offers.iter().map(|offer| &offer.price));
+        figures.map(|figure| figure.to_bits()).chain([plan.commitment.0])
+    });
+    tieline_common::digest::sha256(&numbers.flat_map(u64::to_le_bytes).collect::<Vec<_>>())[..16].to_owned()
+}
+
 #[derive(Debug, Clone)]
 pub struct DayOutcome {
+    /// Its market holds only the areas that took part.
     pub day: Day,
+    pub whole_market: Market,
+    /// The schedule's id, which every party's files carry.
+    pub id: String,
+    /// The areas that took no part, with the reason.
+    pub decoupled: BTreeMap<String, String>,
+    /// The areas that have prepared the schedule but not confirmed its publication, with the reason.
+    pub undelivered: BTreeMap<String, String>,
     pub status: Status,
     pub schedule: Checked,
     /// On the objective; minus infinity if there is none.

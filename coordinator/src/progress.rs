@@ -4,8 +4,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use jiff::civil::Date;
+use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Phase {
     Price,
@@ -36,7 +38,7 @@ impl Phase {
 }
 
 /// Costs and bounds are those of the whole horizon, look-ahead included.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Iteration {
     pub day: Date,
@@ -113,6 +115,11 @@ impl Progress {
             drop(state);
             self.round(phase, None);
         }
+    }
+
+    /// Drops what an earlier attempt found, which was about another problem.
+    pub(crate) fn forget(&self) {
+        *self.state() = State::default();
     }
 
     pub fn iterations(&self) -> Vec<Iteration> {

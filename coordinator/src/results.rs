@@ -2,6 +2,7 @@
 
 use tieline_common::market::{Headroom, Link};
 use tieline_common::output::{Csv, Files, figure, flag};
+use tieline_common::simulator::LinkState;
 
 use crate::{DayOutcome, Summary};
 
@@ -31,8 +32,12 @@ fn links(days: &[DayOutcome]) -> Vec<u8> {
     ]);
     for outcome in days {
         for t in 0..outcome.day.horizon.delivered() {
-            for (link, states) in outcome.day.market.links.iter().zip(&outcome.schedule.surroundings.links) {
-                let state = states[t];
+            for whole in &outcome.whole_market.links {
+                let mut coupled = outcome.day.market.links.iter().zip(&outcome.schedule.surroundings.links);
+                let idle = LinkState { direction: whole.direction_hold_hours.is_some().into(), ..LinkState::default() };
+                let (link, state) = coupled
+                    .find(|(link, _)| link.name == whole.name)
+                    .map_or((whole, idle), |(link, states)| (link, states[t]));
                 let held = |supports: bool, area: usize| {
                     figure(if supports { outcome.headroom_mw(link, area, t) } else { 0.0 })
                 };

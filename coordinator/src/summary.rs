@@ -23,7 +23,13 @@ pub struct Summary {
     pub currency: String,
     pub scheme: Scheme,
     pub method: Method,
+    /// With separate agents, the run's id.
+    #[serde(default)]
+    pub run: Option<String>,
     pub status: Status,
+    /// The areas that took no part in the last day, with the reason.
+    #[serde(default)]
+    pub decoupled: BTreeMap<String, String>,
     pub total_cost: f64,
     pub lower_bound: Option<f64>,
     pub gap: Option<f64>,
@@ -56,7 +62,14 @@ pub struct SettingsSummary {
 #[non_exhaustive]
 pub struct DaySummary {
     pub day: Date,
+    /// The schedule's id.
+    #[serde(default)]
+    pub schedule: Option<String>,
     pub status: Status,
+    #[serde(default)]
+    pub decoupled: BTreeMap<String, String>,
+    #[serde(default)]
+    pub undelivered: BTreeMap<String, String>,
     pub total_cost: f64,
     pub lower_bound: Option<f64>,
     pub gap: Option<f64>,
@@ -105,18 +118,19 @@ fn worst(values: impl Iterator<Item = f64>) -> Option<f64> {
     Some(values.fold(0.0, f64::max)).filter(|value| value.is_finite())
 }
 
-fn frequency_summary(days: &[DayOutcome], area: usize) -> Option<FrequencySummary> {
-    let responses = || days.iter().filter_map(|day| day.schedule.assessments[area].response.as_ref());
+/// `days` come with the area's position in each.
+fn frequency_summary(days: &[(&DayOutcome, usize)]) -> Option<FrequencySummary> {
+    let responses = || days.iter().filter_map(|&(day, area)| day.schedule.assessments[area].response.as_ref());
     let periods =
         || responses().flat_map(|response| response.periods.iter().map(|period| (&response.frequency, period)));
-    let losses = || days.iter().filter_map(|day| day.schedule.assessments[area].plane_loss);
+    let losses = || days.iter().filter_map(|&(day, area)| day.schedule.assessments[area].plane_loss);
     let limits = responses().next_back()?.frequency;
     Some(FrequencySummary {
         reserve_mw: mean(periods().map(|(_, period)| period.reserve_mw)),
         support_mw_per_hz: mean(periods().map(|(_, period)| period.aggregates.support)),
         rocof_hz_per_s: worst(periods().map(|(frequency, period)| frequency.rocof_hz_per_s(&period.aggregates))),
         rocof_limit_hz_per_s: limits.rocof_limit_hz_per_s,
-        simulated_nadir_hz: worst(days.iter().flat_map(|day| &day.schedule.nadirs_hz[area]).copied()),
+        simulated_nadir_hz: worst(days.iter().flat_map(|&(day, area)| &day.schedule.nadirs_hz[area]).copied()),
         nadir_limit_hz: limits.nadir_limit_hz,
         steady_state_hz: worst(periods().map(|(frequency, period)| frequency.steady_state_hz(&period.aggregates))),
         steady_state_limit_hz: limits.steady_state_limit_hz,
@@ -129,8 +143,9 @@ fn frequency_summary(days: &[DayOutcome], area: usize) -> Option<FrequencySummar
 }
 
 fn area_summaries(days: &[DayOutcome]) -> BTreeMap<String, AreaSummary> {
-    let summary = |(area, name): (usize, &String)| {
-        let assessments = || days.iter().map(|day| &day.schedule.assessments[area]);
+    let summary = |name: &String| {
+        let days: Vec<_> = days.iter().filter_map(|day| Some((day, day.day.market.area(name)?))).collect();
+        let assessments = || days.iter().map(|&(day, area)| &day.schedule.assessments[area]);
         let costs: Costs = assessments().map(|day| day.costs).sum();
         let (shed_mwh, curtailed_mwh) =
             (assessments().map(|day| day.shed_mwh).sum(), assessments().map(|day| day.curtailed_mwh).sum());
@@ -141,11 +156,11 @@ fn area_summaries(days: &[DayOutcome]) -> BTreeMap<String, AreaSummary> {
                 costs,
                 shed_mwh,
                 curtailed_mwh,
-                frequency: frequency_summary(days, area),
+                frequency: frequency_summary(&days),
             },
         )
     };
-    days[0].day.market.areas.iter().enumerate().map(summary).collect()
+    days[0].day.market.areas.iter().map(summary).collect()
 }
 
 impl DayOutcome {
@@ -154,7 +169,10 @@ impl DayOutcome {
         let lower_bound = Some((self.bound - look_ahead_cost).min(total_cost)).filter(|bound| bound.is_finite());
         DaySummary {
             day: self.day.horizon.day(),
+            schedule: Some(self.id.clone()),
             status: self.status,
+            decoupled: self.decoupled.clone(),
+            undelivered: self.undelivered.clone(),
             total_cost,
             lower_bound,
             gap: gap(total_cost, lower_bound),
@@ -169,7 +187,14 @@ impl DayOutcome {
     /// What a user must know before relying on the day's schedule.
     pub fn warnings(&self) -> Vec<String> {
         let (market, horizon) = (&self.day.market, &self.day.horizon);
-        let mut warnings = Vec::new();
+        let day = horizon.day();
+        let decoupled = self.decoupled.iter().map(|(area, cause)| {
+            format!("{day}: area {area:?} is decoupled, so its links are idle and give no support: {cause}")
+        });
+        let undelivered = self.undelivered.iter().map(|(area, cause)| {
+            format!("{day}: the schedule is final, but area {area:?} has not confirmed it ({cause}); run this command again to deliver it")
+        });
+        let mut warnings: Vec<String> = decoupled.chain(undelivered).collect();
         for (area, name) in market.areas.iter().enumerate() {
             let (exposed, shed_mwh) = (self.schedule.exposed(area), self.schedule.assessments[area].shed_mwh);
             if market.limits_frequency() && !exposed.is_empty() {
@@ -221,6 +246,12 @@ impl Summary {
             || !summary.days.windows(2).all(|pair| pair[0].day.tomorrow().ok() == Some(pair[1].day))
         {
             return Err(Fault::in_file(path, "days must list one or more consecutive days"));
+        } else if !summary
+            .days
+            .windows(2)
+            .all(|pair| pair[0].decoupled.keys().all(|area| pair[1].decoupled.contains_key(area)))
+        {
+            return Err(Fault::in_file(path, "an area that is decoupled on one day must be so on all later ones"));
         } else if !(1..=24).contains(&summary.settings.reserve_block_hours) {
             return Err(Fault::in_file(path, "reserve_block_hours must be from 1 to 24"));
         }
@@ -228,7 +259,7 @@ impl Summary {
     }
 
     /// `outcomes` holds at least one day.
-    pub fn new(settings: &Settings, outcomes: &[DayOutcome]) -> Self {
+    pub fn new(settings: &Settings, run: Option<&str>, outcomes: &[DayOutcome]) -> Self {
         let market = &outcomes[0].day.market;
         let days: Vec<DaySummary> = outcomes.iter().map(DayOutcome::summary).collect();
         let (total_cost, lower_bound) =
@@ -240,6 +271,8 @@ impl Summary {
             currency: market.currency.clone(),
             scheme: market.scheme,
             method: settings.method,
+            run: run.map(str::to_owned),
+            decoupled: days[days.len() - 1].decoupled.clone(),
             status: days.iter().map(|day| day.status).fold(Status::Converged, Status::max),
             total_cost,
             lower_bound,

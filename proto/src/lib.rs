@@ -5,6 +5,7 @@
 mod results;
 mod session;
 mod solving;
+pub mod tls;
 
 /// The code generated from `tieline/v1/agent.proto`.
 #[allow(clippy::doc_overindented_list_items, clippy::doc_lazy_continuation)]
@@ -13,8 +14,8 @@ pub mod v1 {
 }
 
 pub use results::{read_surroundings, write_surroundings};
-pub use session::{read_session, write_opening};
-pub use solving::{check_answer, read_offers, read_plan, write_offers, write_question};
+pub use session::{read_id, read_session, write_opening};
+pub use solving::{check_answer, check_offers, check_values, read_offers, read_plan, write_offers, write_question};
 
 /// The version of the protocol that this program speaks.
 pub const PROTOCOL: u32 = 1;
@@ -22,6 +23,9 @@ pub const PROTOCOL: u32 = 1;
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 /// The contract as a descriptor set, for reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// How far rounding may put a value beyond its limit.
+const TOLERANCE: f64 = 1e-4;
 
 /// A message that breaks the contract.
 #[derive(Debug, thiserror::Error)]

@@ -6,7 +6,7 @@ use tieline_common::market::Market;
 use tieline_common::response::{PeriodResponse, Response, Surroundings};
 use tieline_common::simulator::LinkState;
 
-use crate::{Malformed, non_negative, required, v1};
+use crate::{Malformed, TOLERANCE, non_negative, required, v1};
 
 /// Conversions both ways between two structs of doubles with the same fields.
 macro_rules! same_fields {
@@ -143,6 +143,11 @@ pub fn read_surroundings(
     let links = market.links.iter().map(|link| wire.links.remove(&link.name).map_or(Ok(Vec::new()), states));
     let surroundings =
         Surroundings { areas: areas.collect::<Result<_, _>>()?, links: links.collect::<Result<_, _>>()? };
+    for (link, states) in market.links.iter().zip(&surroundings.links) {
+        Malformed::unless(states.iter().all(|state| state.flow_mw.abs() <= link.capacity_mw + TOLERANCE), || {
+            format!("a flow of link {:?} is beyond its capacity", link.name)
+        })?;
+    }
     let stranger = wire.areas.keys().chain(wire.links.keys()).next();
     stranger.map_or(Ok(surroundings), |name| Err(Malformed(format!("{name:?} is no area or link of the market"))))
 }

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 use tieline_common::border::{Disclosure, TermName};
 use tieline_common::exchange::{Description, Opening, SessionKey};
-use tieline_common::market::Overrides;
+use tieline_common::market::{Overrides, fingerprint};
 
 use crate::{Malformed, PROTOCOL, parsed, required, v1};
 
@@ -12,13 +12,17 @@ const MAX_LOOK_AHEAD_PERIODS: u32 = 7 * 96;
 
 impl From<&SessionKey> for v1::Session {
     fn from(key: &SessionKey) -> Self {
-        Self { run: key.run.clone(), day: key.day.to_string() }
+        Self { run: key.run.clone(), day: key.day.to_string(), attempt: key.attempt }
     }
 }
 
 pub fn read_session(session: &Option<v1::Session>) -> Result<SessionKey, Malformed> {
     let session = required("session", session.as_ref())?;
-    Ok(SessionKey { run: SessionKey::check_run(&session.run).map_err(Malformed)?, day: parsed("day", &session.day)? })
+    Ok(SessionKey { run: read_id("run", &session.run)?, day: parsed("day", &session.day)?, attempt: session.attempt })
+}
+
+pub fn read_id(field: &str, id: &str) -> Result<String, Malformed> {
+    SessionKey::check_id(id).map_err(|cause| Malformed(format!("{field}: {cause}")))
 }
 
 impl From<Disclosure> for v1::Disclosure {
@@ -42,6 +46,7 @@ impl From<Description> for v1::DescribeResponse {
         Self {
             protocol: PROTOCOL,
             area: description.area,
+            fingerprint: fingerprint(&description.market),
             market: description.market,
             disclosure: description.disclosure.map(Into::into),
             profiles_start: description.profiles.start.as_second(),
@@ -85,6 +90,8 @@ pub fn write_opening(key: &SessionKey, opening: &Opening) -> v1::OpenRequest {
         neighbours: opening.neighbours.iter().map(|(area, &disclosure)| (area.clone(), disclosure.into())).collect(),
         terms: opening.terms.iter().map(term).collect(),
         continued: opening.continued,
+        decoupled: opening.decoupled.clone(),
+        fingerprint: opening.fingerprint.clone(),
     }
 }
 
@@ -116,6 +123,8 @@ impl TryFrom<v1::OpenRequest> for Opening {
             neighbours: neighbours.collect::<Result<_, Malformed>>()?,
             terms: wire.terms.into_iter().map(term).collect(),
             continued: wire.continued,
+            decoupled: wire.decoupled,
+            fingerprint: wire.fingerprint,
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Questions to an agent's solver, and its answers.
 
+use tieline_common::border::Day;
 use tieline_common::exchange::{
     Answer, CommitmentId, Effort, LANES, MAX_STEPS, Offer, Part, Penalty, Plan, Proposal, Question, SessionKey, Step,
     Task,
@@ -7,7 +8,7 @@ use tieline_common::exchange::{
 use tieline_common::solver::Span;
 
 use crate::v1::solve_request::Task as WireTask;
-use crate::{Malformed, non_negative, required, v1};
+use crate::{Malformed, TOLERANCE, non_negative, required, v1};
 
 const MAX_BLENDED: usize = 256;
 
@@ -154,6 +155,25 @@ pub fn read_plan(plan: Option<v1::Plan>) -> Result<Plan, Malformed> {
     let plan = required("plan", plan)?;
     Malformed::unless_finite("plan", &plan.values)?;
     Ok(Plan { commitment: CommitmentId(plan.commitment), values: plan.values })
+}
+
+/// Checks that there is one offer for each of the day's terms, and that it keeps to the term's limits.
+pub fn check_offers(day: &Day, field: &str, offers: &[Offer]) -> Result<(), Malformed> {
+    let centre = |offer: &Offer| offer.penalty.as_ref().map_or(offer.span.lower, |penalty| penalty.centre);
+    check_values(day, field, offers.iter().map(|offer| offer.span.lower))?;
+    check_values(day, field, offers.iter().map(|offer| offer.span.upper))?;
+    check_values(day, field, offers.iter().map(centre))
+}
+
+/// The same for plain values.
+pub fn check_values(day: &Day, field: &str, values: impl ExactSizeIterator<Item = f64>) -> Result<(), Malformed> {
+    Malformed::unless_length(field, values.len(), day.border.terms.len())?;
+    day.border.terms.iter().zip(values).try_for_each(|(term, value)| {
+        Malformed::unless(term.span.contains(value, TOLERANCE), || {
+            let (name, Span { lower, upper }) = (term.name(&day.market), term.span);
+            format!("{field} holds {value} for the term {name}, whose limits are {lower} and {upper}")
+        })
+    })
 }
 
 /// Checks an answer against the question that it answers.

@@ -1,37 +1,51 @@
 //! `tieline agent`.
 
-use tieline_area_agent::results::area_folder;
-use tieline_area_agent::service::{Agent, AgentSettings, Cores};
-use tieline_common::market::Market;
+use tieline_area_agent::service::{Agent, AgentSettings, Cores, Door};
 use tieline_common::output::require_writable;
 use tieline_coordinator::ClearError;
+use tieline_study::require_apart;
 use tokio::net::TcpListener;
 
 use crate::{arguments, tables};
 
+async fn bind(address: &str) -> Result<(TcpListener, std::net::SocketAddr), ClearError> {
+    let bound = TcpListener::bind(address).await.and_then(|listener| Ok((listener.local_addr()?, listener)));
+    let (local, listener) =
+        bound.map_err(|error| ClearError::Usage(format!("cannot listen on {address:?}: {error}")))?;
+    Ok((listener, local))
+}
+
 pub async fn agent(arguments: arguments::Agent) -> Result<(), ClearError> {
-    let arguments::Agent { area_dir, market, listen, out, threads } = arguments;
-    let market = Market::read(&market)?;
-    let agent = Agent::new(AgentSettings {
-        area_folder: area_dir,
-        market,
-        out: out.clone(),
-        earlier_results: out.clone(),
-        cores: Cores::new(threads),
-    })?;
+    let (site, listen) = (arguments.site, arguments.listen);
+    let mut settings = AgentSettings::new(site.area_dir, site.market, site.out.clone(), Cores::new(arguments.threads));
+    (settings.most_sessions, settings.abandon_after) = (arguments.max_sessions, arguments.abandon_after);
+    let agent = Agent::new(settings)?;
     let area = agent.name().to_owned();
-    if area_folder(&out, &area).join("area.toml").exists() {
-        return Err(ClearError::Usage(format!(
-            "{} holds the area's data, which the results would overwrite; choose another --out",
-            out.display()
-        )));
+    require_apart(&site.out, [area.as_str()])?;
+    require_writable(&site.out)?;
+    let door = arguments.tls.files()?.map(|files| Door::new(files, arguments.coordinator)).transpose();
+    let door = door.map_err(|fault| ClearError::Faults(fault.into()))?;
+
+    let mut addresses = tokio::net::lookup_host(&listen).await.into_iter().flatten();
+    if door.is_none() && !arguments.tls.allow_plain_text && addresses.any(|address| !address.ip().is_loopback()) {
+        let cause = "anyone could call it there; give --tls, or --allow-plain-text inside a tunnel";
+        return Err(ClearError::Usage(format!("the agent will not serve plain text on {listen}, since {cause}")));
     }
-    require_writable(&out)?;
-    let unusable = |error| ClearError::Usage(format!("cannot listen on {listen:?}: {error}"));
-    let listener = TcpListener::bind(&listen).await.map_err(unusable)?;
-    tables::print(format!("area {area} listening on http://{}", listener.local_addr().map_err(unusable)?));
-    tokio::select! {
-        served = agent.serve(listener) => served.map_err(|error| ClearError::Agent { area, cause: error.to_string() }),
+    let (listener, address) = bind(&listen).await?;
+    let watched = match &arguments.metrics_listen {
+        Some(address) => Some(bind(address).await?),
+        None => None,
+    };
+    tables::print(format!("area {area} listening on {}://{address}", if door.is_some() { "https" } else { "http" }));
+    let metrics = async {
+        let Some((listener, address)) = watched else { return std::future::pending().await };
+        tables::print(format!("metrics on http://{address}/metrics"));
+        agent.clone().serve_metrics(listener).await
+    };
+    let served = tokio::select! {
+        served = agent.clone().serve(listener, door) => served,
+        served = metrics => served,
         () = super::termination() => Ok(()),
-    }
+    };
+    served.map_err(|error| ClearError::Agent { area, cause: error.to_string() })
 }

@@ -11,14 +11,15 @@ use crate::live::Live;
 use crate::tables::{money, percent, print, table};
 
 pub async fn bench(arguments: Bench, live: &Live) -> Result<(), ClearError> {
-    let (case, settings) = (Case::read(&arguments.case)?, arguments.search.settings(arguments.scheme));
+    let case = Case::read(&arguments.case)?;
+    let settings = arguments.search.settings(&case.market, arguments.scheme);
     if settings.days > 1 {
         return Err(ClearError::Usage("bench measures one day; choose it with --day".into()));
     }
     case.horizons(&settings)?;
     require_writable(&arguments.out)?;
     if let Some(contestant) = arguments.as_contestant {
-        let run = super::clear::watched(&arguments.search, arguments.scheme, arguments.out, live);
+        let run = super::clear::watched(&arguments.search, &case.market, arguments.scheme, arguments.out, live);
         print(serde_json::json!(measure(&case, &run, contestant).await?));
         return Ok(());
     }

@@ -9,8 +9,9 @@ use crate::live::Live;
 use crate::tables::{money, percent, print, table};
 
 pub async fn compare(arguments: Compare, live: &Live) -> Result<(), ClearError> {
-    let run = super::clear::watched(&arguments.search, None, arguments.out, live);
-    let comparison = tieline_study::compare(&Case::read(&arguments.case)?, &run).await?;
+    let case = Case::read(&arguments.case)?;
+    let run = super::clear::watched(&arguments.search, &case.market, None, arguments.out, live);
+    let comparison = tieline_study::compare(&case, &run).await?;
     live.finish();
     for summary in &comparison.summaries {
         summary.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", summary.scheme));

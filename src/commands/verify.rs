@@ -1,8 +1,5 @@
 //! `tieline verify` and `tieline simulate`.
 
-use std::path::Path;
-
-use tieline_common::output::Files;
 use tieline_coordinator::ClearError;
 use tieline_study::{Case, Results};
 
@@ -52,10 +49,7 @@ pub fn simulate(arguments: &Simulate) -> Result<(), ClearError> {
         print(String::from_utf8_lossy(&traces.csv).trim_end());
         return Ok(());
     };
-    let name =
-        path.file_name().ok_or_else(|| ClearError::Usage(format!("--out {} does not name a file", path.display())))?;
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    Files(vec![(name.into(), traces.csv)]).write(folder)?;
+    super::write_file(path, traces.csv)?;
     let rows = traces
         .extremes
         .into_iter()

@@ -14,6 +14,7 @@ use tieline_coordinator::{ClearError, Settings, first_whole_day, plan_days};
 #[derive(Debug, Clone)]
 pub struct Case {
     pub(crate) folder: PathBuf,
+    pub(crate) file: PathBuf,
     pub market: Market,
     /// In the market's order.
     pub areas: Vec<Arc<Area>>,
@@ -43,7 +44,7 @@ impl Case {
                 findings.absorb(Area::read(&own, &market, Some(name))).map(Arc::new)
             };
             let areas: Vec<Option<Arc<Area>>> = market.areas.iter().map(read).collect();
-            Some(Self { areas: areas.into_iter().collect::<Option<_>>()?, market, folder })
+            Some(Self { areas: areas.into_iter().collect::<Option<_>>()?, market, folder, file: file.clone() })
         })
     }
 

@@ -13,7 +13,9 @@ use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Task};
 use tieline_common::output::Files;
 use tieline_common::response::Surroundings;
 use tieline_common::solver::{Span, Stop};
-use tieline_coordinator::{Checked, ClearError, DayOutcome, Phase, Progress, Status, Traffic, dive_step, fix_binary};
+use tieline_coordinator::{
+    Checked, ClearError, DayOutcome, Phase, Progress, Status, Traffic, dive_step, fix_binary, schedule_id,
+};
 
 use crate::{Case, Run};
 
@@ -74,14 +76,26 @@ pub(crate) fn clear(case: &Case, horizon: Horizon, states: Vec<State>, run: &Run
         });
     };
     let pricing = central.offers(Some(&plan));
+    let id = schedule_id([(&plan, &pricing[..])]);
     let files = schedules
         .iter()
-        .map(|schedule| schedule.files(&checked.surroundings, &pricing))
+        .map(|schedule| schedule.files(&id, &checked.surroundings, &pricing))
         .collect::<Result<_, _>>()
         .map_err(failed)?;
     let (bound, wall_seconds, iterations) = (central.bound, progress.seconds(), progress.iterations());
-    let outcome =
-        DayOutcome { day, status, schedule: checked, bound, wall_seconds, iterations, traffic: Traffic::default() };
+    let outcome = DayOutcome {
+        whole_market: day.market.clone(),
+        day,
+        id,
+        decoupled: [].into(),
+        undelivered: [].into(),
+        status,
+        schedule: checked,
+        bound,
+        wall_seconds,
+        iterations,
+        traffic: Traffic::default(),
+    };
     Ok(Cleared { outcome, files, states: schedules.iter().map(Schedule::final_state).collect() })
 }
 

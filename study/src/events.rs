@@ -28,6 +28,11 @@ impl Results {
         self.case.areas[area].frequency
     }
 
+    /// `None` also for an area that was decoupled by then.
+    pub(crate) fn frequency_in(&self, area: usize, period: usize) -> Option<Frequency> {
+        self.frequency(area).filter(|_| self.periods_of(area).contains(&period))
+    }
+
     pub(crate) fn events(&self) -> Vec<Event> {
         let incidents = (0..self.areas.len()).filter(|&area| self.frequency(area).is_some()).map(Event::Incident);
         incidents.chain((0..self.market.links.len()).map(Event::Pole)).collect()
@@ -36,7 +41,7 @@ impl Results {
     /// Every responding unit and converter with the room that the schedule leaves it, and the loss by area.
     pub(crate) fn strike(&self, event: Event, period: usize) -> (System, Vec<(usize, f64)>) {
         let mass = |area: usize| {
-            let frequency = self.frequency(area)?;
+            let frequency = self.frequency_in(area, period)?;
             let units = self.case.areas[area].generators.iter().zip(&self.areas[area].units[period]);
             let governors = units.filter(|(_, row)| row.online && row.responding).map(|(unit, row)| Governor {
                 gain: unit.gain(frequency.nominal_hz),
@@ -105,7 +110,7 @@ impl Results {
 
     /// RoCoF, nadir and steady-state deviation after the area's incident, in closed form.
     pub(crate) fn closed_form(&self, area: usize, period: usize) -> Option<[f64; 3]> {
-        let (frequency, sums) = (self.frequency(area)?, self.aggregates(area, period));
+        let (frequency, sums) = (self.frequency_in(area, period)?, self.aggregates(area, period));
         Some([
             frequency.rocof_hz_per_s(&sums),
             frequency.nadir_hz(&sums, self.taken_back(area, period)),

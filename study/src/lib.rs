@@ -19,6 +19,6 @@ pub use bench::{Benchmark, Contestant, Entry, Point, measure};
 pub use case::Case;
 pub use compare::{Comparison, Figure, Metric, compare};
 pub use results::Results;
-pub use run::Run;
+pub use run::{Run, require_apart};
 pub use traces::{Traces, simulate};
 pub use verify::{Finding, Verdict, verify};

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use jiff::Timestamp;
 use tieline_area_agent::data::{Area, State};
-use tieline_area_agent::results::area_folder;
+use tieline_area_agent::results::{SCHEDULE_FILE, area_folder};
 use tieline_common::calendar::Horizon;
 use tieline_common::frequency::Aggregates;
 use tieline_common::input::{Columns, Fault, Faults, Findings, Range, Row, Table, unknown};
@@ -33,8 +33,11 @@ pub(crate) struct LinkRow {
     pub headroom_mw: [f64; 2],
 }
 
-#[derive(Debug)]
+/// Its grids end where the area was decoupled.
+#[derive(Debug, Default)]
 pub(crate) struct AreaResults {
+    /// The id of each day's schedule.
+    pub schedules: Vec<String>,
     pub initial: State,
     pub last: State,
     pub units: Grid<UnitRow>,
@@ -86,23 +89,23 @@ impl Results {
             days.iter().enumerate().flat_map(|(at, day)| (0..day.periods()).map(move |t| (at, t))).collect();
 
         let (links, areas) = Findings::collect(|findings| {
-            let reader = Reader {
-                positions: periods
-                    .iter()
-                    .enumerate()
-                    .map(|(at, &(day, t))| (days[day].interval(t).start, at))
-                    .collect(),
-                labels: periods.iter().map(|&(day, t)| days[day].label(t)).collect(),
-                findings,
-            };
-            let links = reader.links(&folder.join("links.csv"), &market);
+            let links = Reader::new(&days, findings).links(&folder.join("links.csv"), &market);
             let read = |area: &std::sync::Arc<Area>| {
-                reader.area(&area_folder(folder, &area.name), area, &days, settings.continued)
+                let days = &days[..summary.days.partition_point(|day| !day.decoupled.contains_key(&area.name))];
+                if days.is_empty() {
+                    return Some(AreaResults::default());
+                }
+                Reader::new(days, findings).area(&area_folder(folder, &area.name), area, days, settings.continued)
             };
             let areas: Vec<_> = case.areas.iter().map(read).collect();
             Some((links?, areas.into_iter().collect::<Option<_>>()?))
         })?;
         Ok(Self { summary, case: case.clone(), market, days, periods, links, areas })
+    }
+
+    /// The periods in which the area took part.
+    pub(crate) fn periods_of(&self, area: usize) -> std::ops::Range<usize> {
+        0..self.areas[area].units.len()
     }
 
     pub(crate) fn label(&self, period: usize) -> String {
@@ -130,7 +133,7 @@ impl Results {
     /// Summed from the units' and links' rows; zero for an area without limits.
     pub(crate) fn aggregates(&self, area: usize, period: usize) -> Aggregates {
         let mut sums = Aggregates::default();
-        let Some(frequency) = self.case.areas[area].frequency else { return sums };
+        let Some(frequency) = self.frequency_in(area, period) else { return sums };
         for (unit, row) in
             self.case.areas[area].generators.iter().zip(&self.areas[area].units[period]).filter(|(_, row)| row.online)
         {
@@ -149,7 +152,16 @@ impl Results {
     }
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    fn new(days: &[Horizon], findings: &'a Findings) -> Self {
+        let periods = || days.iter().flat_map(|day| (0..day.periods()).map(move |t| (day, t)));
+        Self {
+            positions: periods().enumerate().map(|(at, (day, t))| (day.interval(t).start, at)).collect(),
+            labels: periods().map(|(day, t)| day.label(t)).collect(),
+            findings,
+        }
+    }
+
     /// Reads a table with one row for each period and name. Without a `key` it has one row per period.
     fn grid<T: Clone>(
         &self,
@@ -255,7 +267,9 @@ impl Reader<'_> {
         let initial =
             if continued { state(State::INITIAL_FILE, days[0].span().start) } else { Some(area.initial.clone()) };
         let last = state(State::FINAL_FILE, days.last()?.span().end);
+        let named = Table::read(&folder.join(SCHEDULE_FILE), Columns::exactly(&["day", "schedule"]), self.findings)?;
         Some(AreaResults {
+            schedules: named.rows().map(|row| row.text("schedule").to_owned()).collect(),
             initial: initial?,
             last: last?,
             units: units?,

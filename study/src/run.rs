@@ -4,15 +4,17 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tieline_area_agent::data::State;
+use tieline_area_agent::data::{Area, State};
 use tieline_area_agent::results::{area_folder, join_days};
-use tieline_area_agent::service::Cores;
+use tieline_area_agent::service::{Agent, AgentSettings, Cores};
 use tieline_common::calendar::Horizon;
 use tieline_common::input::{Faults, Findings};
 use tieline_common::market::Market;
-use tieline_common::output::{Files, require_writable};
+use tieline_common::output::{Files, WriteError, require_writable};
 use tieline_common::solver::Stop;
-use tieline_coordinator::{ClearError, Coordinator, DayOutcome, Method, Observer, Settings, Summary, result_files};
+use tieline_coordinator::{
+    ClearError, Coordinator, DayOutcome, Deployment, Method, Observer, Settings, Summary, plan_days, result_files,
+};
 
 use crate::embedded::Embedded;
 use crate::{Case, central, export};
@@ -33,6 +35,16 @@ pub struct Run {
     pub observer: Observer,
 }
 
+/// Refuses a folder that holds the data of `areas`, since a case and its results both have `areas/NAME/generators.csv`.
+pub fn require_apart<'a>(out: &Path, areas: impl IntoIterator<Item = &'a str>) -> Result<(), ClearError> {
+    if areas.into_iter().any(|name| area_folder(out, name).join("area.toml").exists()) {
+        let cause =
+            format!("{} holds a case, whose files the results would overwrite; choose another --out", out.display());
+        return Err(ClearError::Usage(cause));
+    }
+    Ok(())
+}
+
 impl Run {
     pub fn new(settings: Settings, out: impl Into<PathBuf>) -> Self {
         Self {
@@ -49,39 +61,61 @@ impl Run {
     /// Clears a case on this machine.
     pub async fn clear(&self, case: &Case) -> Result<Summary, ClearError> {
         let horizons = case.horizons(&self.settings)?;
-        self.require_apart_from(case)?;
+        require_apart(&self.out, case.market.areas.iter().map(String::as_str))?;
         require_writable(&self.out)?;
         let states = self.states(case, &horizons[0], true)?;
         match self.settings.method {
             Method::Central => self.clear_centrally(case, horizons, states).await,
             Method::Decomposed => {
-                let agents = Embedded::start(case, self.earlier_results(), &Cores::new(self.threads)).await?;
-                self.clear_through(&case.market, &agents.addresses, Some((case, &agents))).await
+                // The agents publish here, so that their files reach the user together with the summary.
+                let scratch = tempfile::Builder::new().prefix("tieline-").tempdir();
+                let scratch = scratch.map_err(|source| WriteError { path: std::env::temp_dir(), source })?;
+                let cores = Cores::new(self.threads);
+                let agent =
+                    |name: &String| self.agent(&area_folder(&case.folder, name), &case.file, scratch.path(), &cores);
+                let agents = Embedded::start(case.market.areas.iter().map(agent).collect::<Vec<_>>()).await?;
+                self.clear_through(&case.market, &agents.deployment, Some((case, &agents))).await
             }
         }
     }
 
-    /// Clears a market through running agents, given as area and URL.
-    pub async fn coordinate(&self, market: &Market, agents: &[(String, String)]) -> Result<Summary, ClearError> {
+    /// Clears a market through running agents.
+    pub async fn coordinate(&self, market: &Market, deployment: &Deployment) -> Result<Summary, ClearError> {
         if self.settings.method == Method::Central {
             return Err(ClearError::Usage(
-                "--method central needs every area's data, so it cannot be used with --agent".into(),
+                "--method central needs every area's data, so it cannot be used with separate agents".into(),
             ));
         }
         require_writable(&self.out)?;
-        self.clear_through(market, agents, None).await
+        self.clear_through(market, deployment, None).await
     }
 
-    /// A case and its results both have `areas/NAME/generators.csv`.
-    fn require_apart_from(&self, case: &Case) -> Result<(), ClearError> {
-        let holds_data = |name: &String| area_folder(&self.out, name).join("area.toml").exists();
-        if case.market.areas.iter().any(holds_data) {
+    /// Clears one area alone with its links idle, and keeps the result where its agent would.
+    ///
+    /// A schedule that the agent has prepared may have become final without its knowing. That stops
+    /// this run unless it is `forced`.
+    pub async fn island(&self, area: &Path, market_file: &Path, forced: bool) -> Result<Summary, ClearError> {
+        let market = Market::read(market_file)?;
+        let mut alone = Embedded::start([self.agent(area, market_file, &self.out, &Cores::new(self.threads))]).await?;
+        let agent = &alone.agents[0];
+        require_apart(&self.out, [agent.name()])?;
+        let profiles = Area::read(area, &market, None)?.profiles.span();
+        let horizons = plan_days(&market.without(|name| name != agent.name()), &self.settings, &[profiles])?;
+        let undecided = |horizon: &Horizon| Some((horizon.day(), agent.undecided_runs(horizon.day()).pop()?));
+        if let Some((day, run)) = horizons.iter().find_map(undecided).filter(|_| !forced) {
             return Err(ClearError::Usage(format!(
-                "{} holds a case, whose files the results would overwrite; choose another --out",
-                self.out.display()
+                "run {run} has prepared a schedule for {day}, which the other areas may hold as final; \
+                 ask the coordinator's operator, and give --force if this area was decoupled"
             )));
         }
-        Ok(())
+        alone.deployment.without = market.areas.iter().filter(|name| *name != agent.name()).cloned().collect();
+        self.coordinate(&market, &alone.deployment).await
+    }
+
+    fn agent(&self, area: &Path, market_file: &Path, out: &Path, cores: &Cores) -> AgentSettings {
+        let mut settings = AgentSettings::new(area.into(), market_file.into(), out.into(), cores.clone());
+        settings.earlier_results = self.earlier_results().into();
+        settings
     }
 
     fn earlier_results(&self) -> &Path {
@@ -106,23 +140,42 @@ impl Run {
     async fn clear_through(
         &self,
         market: &Market,
-        agents: &[(String, String)],
+        deployment: &Deployment,
         embedded: Option<(&Case, &Embedded)>,
     ) -> Result<Summary, ClearError> {
-        let coordinator = Coordinator::connect(market, agents, &self.settings).await?;
+        let mut coordinator = Coordinator::connect(market, deployment, &self.settings).await?;
+        let run = embedded.is_none().then(|| coordinator.run().to_owned());
         let mut days = Vec::new();
-        for horizon in coordinator.horizons()? {
-            if let Some(((case, _), folder)) = embedded.zip(self.mps.as_ref()) {
-                export::write(case, &self.settings, &horizon, &self.states(case, &horizon, days.is_empty())?, folder)?;
+        let cleared = async {
+            for horizon in coordinator.horizons()? {
+                if let Some(((case, _), folder)) = embedded.zip(self.mps.as_ref()) {
+                    export::write(
+                        case,
+                        &self.settings,
+                        &horizon,
+                        &self.states(case, &horizon, days.is_empty())?,
+                        folder,
+                    )?;
+                }
+                let day = coordinator.clear(horizon, &self.stop, self.observer.clone()).await?;
+                if let Some((area, cause)) = day.undelivered.iter().next().filter(|_| deployment.journal.is_none()) {
+                    return Err(ClearError::Agent { area: area.clone(), cause: cause.clone() });
+                }
+                days.push(day);
+                let published = embedded.iter().flat_map(|(_, all)| &all.agents).map(Agent::published);
+                self.save(run.as_deref(), &days, published.collect::<Result<_, _>>()?)?;
+                if self.stop.is_cancelled() {
+                    break;
+                }
             }
-            let continued = self.settings.continued || !days.is_empty();
-            days.push(coordinator.clear(horizon, continued, &self.stop, self.observer.clone()).await?);
-            self.save(&days, embedded.map(|(_, agents)| agents.published()).transpose()?.unwrap_or_default())?;
-            if self.stop.is_cancelled() {
-                break;
-            }
+            Ok(())
+        };
+        let cleared: Result<(), ClearError> = cleared.await;
+        // A schedule that is decided but could not be saved is saved by the next run.
+        if !matches!(cleared, Err(ClearError::Write(_))) {
+            coordinator.finish()?;
         }
-        Ok(Summary::new(&self.settings, &days))
+        cleared.map(|()| Summary::new(&self.settings, run.as_deref(), &days))
     }
 
     async fn clear_centrally(
@@ -140,23 +193,23 @@ impl Run {
             states = cleared.states;
             days.push(cleared.outcome);
             files.iter_mut().zip(cleared.files).for_each(|(earlier, day)| earlier.push(day));
-            self.save(&days, files.iter().map(join_days).collect())?;
+            self.save(None, &days, files.iter().map(join_days).collect())?;
             if self.stop.is_cancelled() {
                 break;
             }
         }
-        Ok(Summary::new(&self.settings, &days))
+        Ok(Summary::new(&self.settings, None, &days))
     }
 
     /// `areas` holds each area's files for all days, or nothing if the agents keep them.
-    fn save(&self, days: &[DayOutcome], areas: Vec<Files>) -> Result<(), ClearError> {
+    fn save(&self, run: Option<&str>, days: &[DayOutcome], areas: Vec<Files>) -> Result<(), ClearError> {
         let mut files = Files::default();
         for (name, own) in days[0].day.market.areas.iter().zip(areas) {
             own.0
                 .into_iter()
                 .for_each(|(file, contents)| files.add(area_folder(Path::new(""), name).join(file), contents));
         }
-        files.0.extend(result_files(&Summary::new(&self.settings, days), days).0);
+        files.0.extend(result_files(&Summary::new(&self.settings, run, days), days).0);
         Ok(files.write(&self.out)?)
     }
 }

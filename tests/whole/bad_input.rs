@@ -137,7 +137,7 @@ fn no_command_overwrites_a_case() {
     sandbox
         .run(&format!("agent {EAST} --market case/market.toml --listen 127.0.0.1:0 --out case"))
         .exits(2)
-        .says(&["holds the area's data"]);
+        .says(&["holds a case"]);
     sandbox.run("example two-area case").exits(2).says(&["market.toml exists and differs"]);
     sandbox.run("clear case --out case/market.toml/out").exits(2).says(&["cannot write"]);
     assert_eq!(sandbox.read(&format!("{EAST}/generators.csv")), units);

@@ -3,11 +3,11 @@
 mod bad_input;
 mod by_hand;
 mod corruption;
+mod deployment;
 mod enumeration;
 mod examples;
 mod markets;
 mod random;
-mod remote;
 mod rolling;
 mod shared;
 mod support;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::remote::{Tso, coordinate};
+use crate::deployment::{Tso, coordinate};
 use crate::support::{Record, Sandbox, bound, cost};
 
 fn cases() -> PathBuf {

@@ -19,7 +19,7 @@ pub struct UnitState {
 }
 
 /// By generator; `None` leaves a unit's first period free, and charges no start for it.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct State(pub Vec<Option<UnitState>>);
 
 const COLUMNS: [&str; 4] = ["time", "generator", "initial_h", "initial_mw"];

@@ -46,7 +46,7 @@ impl Optimiser {
             match best.proposal.as_ref().and_then(|proposal| proposal.commitment) {
                 Some(found) if objective(&best) < objective(&kept) => options.start = self.recall(found)?,
                 // A dispatch does not check the margins.
-                _ if lock(&self.margins).is_empty() => best = kept,
+                _ if lock(&self.memory).margins.is_empty() => best = kept,
                 _ => {}
             }
             if reach == 0 && serves(&best) {

@@ -4,13 +4,12 @@ mod blend;
 mod commit;
 mod dispatch;
 mod explain;
+mod memory;
 mod neighbourhood;
 mod offered;
 mod sifting;
 
-use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Task};
@@ -18,6 +17,7 @@ use tieline_common::solver::{Lp, LpOutcome, Program, SolverError, Span, Stop};
 
 use self::blend::Blender;
 use self::dispatch::Dispatcher;
+use self::memory::Memory;
 use self::offered::Offered;
 use self::sifting::{Sieve, Sifter};
 use crate::model::Formulation;
@@ -43,9 +43,6 @@ pub enum Interim {
 
 type Tell<'a> = &'a mut (dyn FnMut(Interim) + Send);
 
-/// The value of each integer column, in the order of the columns.
-type Commitment = Arc<[bool]>;
-
 /// What all threads that work on one formulation share.
 #[derive(Debug)]
 pub struct Optimiser {
@@ -53,9 +50,7 @@ pub struct Optimiser {
     offered: Offered,
     sieve: Option<Sieve>,
     integers: Vec<usize>,
-    commitments: Mutex<HashMap<CommitmentId, Commitment>>,
-    /// The least value of each margin that a simulation has raised, by column.
-    margins: Mutex<HashMap<usize, f64>>,
+    memory: Mutex<Memory>,
 }
 
 /// The warm starts of one thread.
@@ -80,9 +75,8 @@ impl Optimiser {
             offered: Offered::new(formulation.program.clone(), terms),
             sieve: Sieve::new(&formulation),
             integers: formulation.program.integer_columns().collect(),
+            memory: Mutex::new(Memory::new(formulation.program.digest())),
             formulation,
-            commitments: Mutex::default(),
-            margins: Mutex::default(),
         }
     }
 
@@ -90,9 +84,9 @@ impl Optimiser {
         &self.formulation
     }
 
-    /// The number of border terms, and so of offers in a question.
-    pub fn terms(&self) -> usize {
-        self.offered.terms.len()
+    /// Keeps commitments and margins in a file too. Returns `false` if that file is about another program.
+    pub(crate) fn keep_notes_at(&self, path: &std::path::Path) -> std::io::Result<bool> {
+        lock(&self.memory).keep_at(path)
     }
 
     pub fn solve(
@@ -143,30 +137,24 @@ impl Optimiser {
 
     /// Keeps the integer columns of a solution under a name that depends on them alone.
     fn remember(&self, values: &[f64]) -> CommitmentId {
-        let commitment: Commitment = self.integers.iter().map(|&column| values[column] > 0.5).collect();
-        let mut hasher = DefaultHasher::new();
-        commitment.hash(&mut hasher);
-        let id = CommitmentId(hasher.finish());
-        lock(&self.commitments).insert(id, commitment);
-        id
+        let digit = |&column: &usize| if values[column] > 0.5 { '1' } else { '0' };
+        lock(&self.memory).remember(self.integers.iter().map(digit).collect())
     }
 
     /// Each integer column with its value.
     fn recall(&self, id: CommitmentId) -> Result<Vec<(usize, f64)>, OptimiserError> {
-        let commitment = lock(&self.commitments).get(&id).cloned().ok_or(OptimiserError::UnknownCommitment(id))?;
-        Ok(self.integers.iter().zip(commitment.iter()).map(|(&column, &on)| (column, f64::from(on))).collect())
+        let commitment = lock(&self.memory).recall(id).ok_or(OptimiserError::UnknownCommitment(id))?;
+        Ok(self.integers.iter().zip(commitment.bytes()).map(|(&column, on)| (column, f64::from(on == b'1'))).collect())
     }
 
     pub(crate) fn raise_margin(&self, column: usize, stiffness: f64) {
-        let mut margins = lock(&self.margins);
-        let margin = margins.entry(column).or_default();
-        *margin = margin.max(stiffness);
+        lock(&self.memory).raise_margin(column, stiffness);
     }
 
     /// `place` finds a column of the formulation in `program`.
     fn apply_margins(&self, program: &mut Program, place: impl Fn(usize) -> Option<usize>) {
         for (column, margin) in
-            lock(&self.margins).iter().filter_map(|(&column, &margin)| Some((place(column)?, margin)))
+            lock(&self.memory).margins.iter().filter_map(|(&column, &margin)| Some((place(column)?, margin)))
         {
             program.columns[column].span = Span::at(margin);
         }

@@ -10,8 +10,12 @@ use super::schedule::{Period, Schedule};
 use crate::data::State;
 use crate::optimiser::OptimiserError;
 
+/// Names each day's schedule, so that the files of different parties can be told to belong together.
+pub const SCHEDULE_FILE: &str = "schedule.csv";
+
 /// Every file, in the order of writing.
-pub(super) const NAMES: [&str; 8] = [
+pub(super) const NAMES: [&str; 9] = [
+    SCHEDULE_FILE,
     State::INITIAL_FILE,
     "loads.csv",
     "renewables.csv",
@@ -28,8 +32,8 @@ pub fn area_folder(root: &Path, area: &str) -> PathBuf {
 }
 
 impl Schedule {
-    /// The files of the delivery day. Bus prices are read under the `pricing` offers.
-    pub fn files(&self, surroundings: &Surroundings, pricing: &[Offer]) -> Result<Files, OptimiserError> {
+    /// The files of the delivery day, as part of the schedule `id`. Bus prices are read under the `pricing` offers.
+    pub fn files(&self, id: &str, surroundings: &Surroundings, pricing: &[Offer]) -> Result<Files, OptimiserError> {
         let (area, horizon) = (self.area(), &self.day().horizon);
         let prices = self.prices(pricing)?;
         let end = horizon.interval(horizon.delivered() - 1).end.to_zoned(self.day().market.timezone.clone());
@@ -47,7 +51,10 @@ impl Schedule {
                 })
                 .collect()
         });
+        let mut named_days = Csv::new(&["day", "schedule"]);
+        named_days.row(&[horizon.day().to_string(), id.to_owned()]);
         let contents = [
+            named_days.into_bytes(),
             self.model().start.to_csv(area, horizon.start(0)),
             self.table(&["load", "shed_mw"], |_, period| {
                 named(area.loads.iter().map(|load| &load.name), &period.shed_mw)

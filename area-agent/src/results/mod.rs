@@ -5,6 +5,6 @@ mod schedule;
 mod security;
 mod store;
 
-pub use files::{area_folder, join_days};
+pub use files::{SCHEDULE_FILE, area_folder, join_days};
 pub use schedule::Schedule;
-pub(crate) use store::Store;
+pub(crate) use store::{Record, Store, StoreError};

@@ -1,45 +1,62 @@
 //! The agent as a long-lived gRPC service.
 
+mod door;
+mod metrics;
 mod rpc;
 mod session;
+mod sessions;
 mod worker;
 
-use std::collections::HashMap;
+use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tieline_common::exchange::SessionKey;
+use jiff::civil::Date;
 use tieline_common::input::Faults;
 use tieline_common::market::Market;
 use tieline_common::output::{Files, WriteError};
-use tieline_proto::MAX_MESSAGE_BYTES;
 use tieline_proto::v1::area_agent_server::AreaAgentServer;
+use tieline_proto::{DESCRIPTORS, MAX_MESSAGE_BYTES};
 use tokio::net::TcpListener;
 use tonic::Status;
+use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 
-use self::session::Session;
+pub use self::door::Door;
+use self::metrics::Metrics;
+use self::sessions::Sessions;
 pub use self::worker::Cores;
 use crate::data::Area;
 use crate::optimiser::lock;
-use crate::results::Store;
+use crate::results::{Store, StoreError};
 
-/// How many days may be open at once.
-const MOST_SESSIONS: usize = 4;
-/// A session that has had no call for this long makes room for a new one.
-const ABANDONED_AFTER: Duration = Duration::from_secs(900);
+/// A connection that leaves a ping unanswered for this long is closed, which stops its solvers.
+const KEEPALIVE: Duration = Duration::from_secs(20);
+const SWEEP_EVERY: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct AgentSettings {
     pub area_folder: PathBuf,
-    pub market: Market,
+    pub market_file: PathBuf,
     /// The area's results go to `areas/NAME` within this folder.
     pub out: PathBuf,
     /// The results from whose state a continued run starts.
     pub earlier_results: PathBuf,
     pub cores: Cores,
+    /// How many days may be open at once.
+    pub most_sessions: NonZero<usize>,
+    /// A session without a call for this long is freed. Its coordinator can open it again.
+    pub abandon_after: Duration,
+}
+
+impl AgentSettings {
+    pub fn new(area_folder: PathBuf, market_file: PathBuf, out: PathBuf, cores: Cores) -> Self {
+        let (earlier_results, most_sessions) = (out.clone(), NonZero::<usize>::MIN);
+        Self { area_folder, market_file, out, earlier_results, cores, most_sessions, abandon_after: Duration::MAX }
+    }
 }
 
 /// One area's agent. Copies are the same agent.
@@ -50,15 +67,17 @@ struct Shared {
     settings: AgentSettings,
     name: String,
     store: Mutex<Store>,
-    sessions: Mutex<HashMap<SessionKey, Arc<Session>>>,
+    sessions: Mutex<Sessions>,
+    metrics: Metrics,
 }
 
 impl Agent {
-    /// Checks the area's data, which is read again for each day that is opened.
+    /// Checks the market and the area's data, which are read again for each day that is opened.
     pub fn new(settings: AgentSettings) -> Result<Self, Faults> {
-        let name = Area::read(&settings.area_folder, &settings.market, None)?.name;
-        let store = Mutex::new(Store::new(&settings.out, &name));
-        Ok(Self(Arc::new(Shared { settings, name, store, sessions: Mutex::default() })))
+        let name = Area::read(&settings.area_folder, &Market::read(&settings.market_file)?, None)?.name;
+        let (store, sessions) = (Store::new(&settings.out, &name), Sessions::new(settings.most_sessions.get()));
+        let metrics = Metrics::new(&name);
+        Ok(Self(Arc::new(Shared { settings, name, store: store.into(), sessions: sessions.into(), metrics })))
     }
 
     pub fn name(&self) -> &str {
@@ -70,41 +89,79 @@ impl Agent {
         lock(&self.0.store).latest()
     }
 
-    /// Serves until the future is dropped.
-    pub async fn serve(self, listener: TcpListener) -> Result<(), tonic::transport::Error> {
+    /// The runs that have prepared a schedule for `day` and not said what became of it.
+    pub fn undecided_runs(&self, day: Date) -> Vec<String> {
+        lock(&self.0.store).undecided(day).into_iter().map(|(run, _)| run).collect()
+    }
+
+    /// Serves until the future is dropped: through `door`, or else in plain text to anyone.
+    pub async fn serve(self, listener: TcpListener, door: Option<Door>) -> std::io::Result<()> {
+        let (reporter, health) = tonic_health::server::health_reporter();
+        reporter.set_serving::<AreaAgentServer<Self>>().await;
+        let reflection = || {
+            tonic_reflection::server::Builder::configure()
+                .register_encoded_file_descriptor_set(DESCRIPTORS)
+                .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+        };
+        let service = AreaAgentServer::new(self.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES);
+        let (guard, agent) = (door.clone(), self.clone());
+        let admit = move |request| match &guard {
+            Some(door) => door.admit(request, &agent.0.metrics),
+            None => Ok(request),
+        };
+        let router = Server::builder()
+            .http2_keepalive_interval(Some(KEEPALIVE))
+            .http2_keepalive_timeout(Some(KEEPALIVE))
+            .add_service(InterceptedService::new(service, admit))
+            .add_service(health)
+            .add_service(reflection().build_v1().map_err(std::io::Error::other)?)
+            .add_service(reflection().build_v1alpha().map_err(std::io::Error::other)?);
         // Hundreds of small round trips would each wait for a delayed acknowledgement otherwise.
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-        let service = AreaAgentServer::new(self).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        Server::builder().add_service(service).serve_with_incoming(incoming).await
+        let serving = async {
+            match door {
+                Some(door) => router.serve_with_incoming(door.greet(incoming, self.0.metrics.refusals.clone())).await,
+                None => router.serve_with_incoming(incoming).await,
+            }
+        };
+        tokio::select! {
+            served = serving => served.map_err(std::io::Error::other),
+            never = self.sweep() => match never {},
+        }
+    }
+
+    async fn sweep(&self) -> std::convert::Infallible {
+        loop {
+            tokio::time::sleep(SWEEP_EVERY).await;
+            for key in lock(&self.0.sessions).free_idle(self.0.settings.abandon_after) {
+                self.0.metrics.abandoned.inc();
+                tracing::warn!(area = self.name(), run = key.run, day = %key.day, "freed an abandoned session");
+            }
+        }
     }
 }
 
 impl Shared {
-    /// The faults name units and buses, so they go to the operator's log and not to the caller.
-    fn withheld(&self, what: &str, faults: &Faults) -> Status {
-        tracing::error!(area = self.name, "{faults}");
+    /// The detail may name units, buses and files, so it goes to the operator's log and not to the caller.
+    fn withheld(&self, what: &str, detail: &dyn std::fmt::Display) -> Status {
+        tracing::error!(area = self.name, "{detail}");
         Status::failed_precondition(format!("{what}; the agent's log names the file and the cause"))
     }
 
-    fn read_area(&self) -> Result<Area, Status> {
-        let read = Area::read(&self.settings.area_folder, &self.settings.market, Some(&self.name));
-        read.map_err(|faults| self.withheld("the area's data is faulty", &faults))
-    }
-
-    fn session(&self, key: &SessionKey) -> Result<Arc<Session>, Status> {
-        let session =
-            lock(&self.sessions).get(key).cloned().ok_or_else(|| Status::not_found("the session is not open"))?;
-        session.touch();
-        Ok(session)
-    }
-
-    fn admit(&self, key: SessionKey, session: Session) -> Result<(), Status> {
-        let mut sessions = lock(&self.sessions);
-        sessions.retain(|_, open| Arc::strong_count(open) > 1 || open.idle_for() < ABANDONED_AFTER);
-        if sessions.len() >= MOST_SESSIONS && !sessions.contains_key(&key) {
-            return Err(Status::resource_exhausted(format!("{MOST_SESSIONS} days are open already")));
+    fn unstored(&self, error: impl Into<StoreError>) -> Status {
+        match error.into() {
+            StoreError::Write(error) => self.withheld("the agent cannot use its results' folder", &error),
+            other => Status::failed_precondition(other.to_string()),
         }
-        sessions.entry(key).or_insert_with(|| Arc::new(session));
-        Ok(())
+    }
+
+    fn read_market(&self) -> Result<Market, Status> {
+        Market::read(&self.settings.market_file)
+            .map_err(|faults| self.withheld("the agent's market file is faulty", &faults))
+    }
+
+    fn read_area(&self, market: &Market) -> Result<Area, Status> {
+        let read = Area::read(&self.settings.area_folder, market, Some(&self.name));
+        read.map_err(|faults| self.withheld("the area's data is faulty", &faults))
     }
 }

@@ -3,16 +3,19 @@
 use std::sync::Arc;
 
 use tieline_common::border::TermName;
-use tieline_common::exchange::{Description, Opening, Question};
+use tieline_common::exchange::{Description, Opening, Question, SessionKey};
 use tieline_common::response::Surroundings;
 use tieline_proto::v1::area_agent_server::AreaAgent;
-use tieline_proto::{Malformed, PROTOCOL, read_offers, read_plan, read_session, read_surroundings, v1};
-use tonic::{Request, Response, Status};
+use tieline_proto::{
+    Malformed, PROTOCOL, check_offers, read_id, read_offers, read_plan, read_session, read_surroundings, v1,
+};
+use tonic::{Code, Request, Response, Status};
+use tracing::Instrument;
 
 use super::session::Session;
 use super::{Agent, Shared};
 use crate::optimiser::lock;
-use crate::results::Schedule;
+use crate::results::{Record, Schedule, StoreError};
 
 /// An explanation is a courtesy, and is not worth a long wait.
 const EXPLAIN_SECONDS: f64 = 20.0;
@@ -20,23 +23,54 @@ const EXPLAIN_SECONDS: f64 = 20.0;
 type Reply<T> = Result<Response<T>, Status>;
 
 impl Agent {
+    /// Counts a call, and logs its failure.
+    async fn answer<T>(&self, method: &'static str, work: impl Future<Output = Result<T, Status>>) -> Reply<T> {
+        let (mut call, outcome) = (self.0.metrics.begin(method), work.await);
+        call.code = outcome.as_ref().map_or_else(Status::code, |_| Code::Ok);
+        if let Err(status) = &outcome {
+            tracing::info!(target: "serving", method, "refused: {}", status.message());
+        }
+        outcome.map(Response::new)
+    }
+
+    /// The same for a call about one session, whose run every line of the log then names.
+    async fn answer_in<T, F: Future<Output = Result<T, Status>>>(
+        &self,
+        method: &'static str,
+        session: Option<v1::Session>,
+        work: impl FnOnce(SessionKey) -> F,
+    ) -> Reply<T> {
+        match read_session(&session) {
+            Ok(key) => {
+                let span = tracing::error_span!("session", run = key.run, day = %key.day, attempt = key.attempt);
+                self.answer(method, work(key)).instrument(span).await
+            }
+            Err(malformed) => self.answer(method, async { Err(malformed.into()) }).await,
+        }
+    }
+
+    fn session(&self, key: &SessionKey) -> Result<Arc<Session>, Status> {
+        lock(&self.0.sessions).get(key)
+    }
+
     /// Runs work that reads or writes files.
     async fn blocking<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Shared) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
-        let shared = self.0.clone();
-        tokio::task::spawn_blocking(move || work(&shared)).await.map_err(|_| Status::internal("the call failed"))?
+        let (shared, span) = (self.0.clone(), tracing::Span::current());
+        let done = tokio::task::spawn_blocking(move || span.in_scope(|| work(&shared)));
+        done.await.map_err(|_| Status::internal("the call failed"))?
     }
 
     /// Runs work on the schedule of a plan.
     async fn with_schedule<T: Send + 'static>(
         &self,
-        session: &Option<v1::Session>,
+        key: SessionKey,
         plan: Option<v1::Plan>,
         work: impl FnOnce(&Session, Schedule) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
-        let (session, plan) = (self.0.session(&read_session(session)?)?, read_plan(plan)?);
+        let (session, plan) = (self.session(&key)?, read_plan(plan)?);
         let shared = Arc::clone(&session);
         session.desk.run(f64::INFINITY, move |_, _| work(&shared, shared.schedule(&plan)?)).await
     }
@@ -46,105 +80,166 @@ fn surroundings(session: &Session, wire: Option<v1::Surroundings>) -> Result<Sur
     read_surroundings(&session.day().market, session.day().horizon.delivered(), wire)
 }
 
-fn refused(error: impl ToString) -> Status {
-    Status::failed_precondition(error.to_string())
-}
-
-#[tonic::async_trait]
-impl AreaAgent for Agent {
-    async fn describe(&self, request: Request<v1::DescribeRequest>) -> Reply<v1::DescribeResponse> {
-        let theirs = request.into_inner().protocol;
-        if theirs != PROTOCOL {
-            return Err(refused(format!(
-                "this agent speaks protocol version {PROTOCOL}, and the coordinator version {theirs}"
+impl Shared {
+    fn describe(&self, request: v1::DescribeRequest) -> Result<v1::DescribeResponse, Status> {
+        if request.protocol != PROTOCOL {
+            return Err(Status::failed_precondition(format!(
+                "this agent speaks protocol version {PROTOCOL}, and the coordinator version {}",
+                request.protocol
             )));
         }
-        let area = self.blocking(Shared::read_area).await?;
+        let market = self.read_market()?;
+        let differences = market.differences(&request.market, ["at the agent", "at the coordinator"]);
+        if let Some(differences) = differences.filter(|_| !request.market.is_empty()) {
+            return Err(Status::failed_precondition(format!("the markets differ:{differences}")));
+        }
+        let area = self.read_area(&market)?;
         let description = Description {
-            market: self.0.settings.market.facts(),
+            market: market.facts(),
             disclosure: area.disclosure(),
             profiles: area.profiles.span(),
             term_kinds: TermName::KINDS.map(String::from).to_vec(),
             area: area.name,
         };
-        Ok(Response::new(description.into()))
+        Ok(description.into())
+    }
+
+    fn open(&self, key: SessionKey, opening: Opening) -> Result<(), Status> {
+        let present = lock(&self.sessions).get(&key);
+        match present {
+            Ok(open) if open.opening == opening => return Ok(()),
+            Ok(_) => return Err(Status::aborted("this attempt at the day is open under other rules")),
+            Err(_) => lock(&self.sessions).require_room(&key)?,
+        }
+        if let Some(record) = lock(&self.store).published(&key).map_err(|error| self.unstored(error))? {
+            return Err(self.unstored(StoreError::Published(record.schedule)));
+        }
+        let session = Session::open(self, &key, opening)?;
+        lock(&self.sessions).admit(key, session)?;
+        tracing::info!(target: "serving", "opened");
+        Ok(())
+    }
+
+    fn publish(&self, key: &SessionKey, schedule: &str) -> Result<(), Status> {
+        if lock(&self.store).publish(key, schedule).map_err(|error| self.unstored(error))? {
+            self.metrics.published.inc();
+            self.metrics.last_published.set(jiff::Timestamp::now().as_second());
+            tracing::info!(target: "serving", schedule, "published");
+        }
+        Ok(())
+    }
+
+    fn recall(&self, key: &SessionKey) -> Result<v1::RecallResponse, Status> {
+        let store = lock(&self.store);
+        let record = store.published(key).map_err(|error| self.unstored(error))?;
+        let (schedule, values) = record.map(|record| (record.schedule, record.values)).unzip();
+        let prepared = store.undecided(key.day).into_iter().filter(|(run, _)| *run == key.run);
+        let prepared = prepared.map(|(_, schedule)| schedule).collect();
+        Ok(v1::RecallResponse { schedule, values: values.unwrap_or_default(), prepared })
+    }
+}
+
+#[tonic::async_trait]
+impl AreaAgent for Agent {
+    async fn describe(&self, request: Request<v1::DescribeRequest>) -> Reply<v1::DescribeResponse> {
+        self.answer("Describe", self.blocking(|agent| agent.describe(request.into_inner()))).await
     }
 
     async fn open(&self, request: Request<v1::OpenRequest>) -> Reply<v1::OpenResponse> {
-        let key = read_session(&request.get_ref().session)?;
-        let opening = Opening::try_from(request.into_inner())?;
-        match self.0.session(&key) {
-            Ok(open) if open.opening == opening => {}
-            Ok(_) => return Err(refused("this run and day are open under other rules")),
-            Err(_) => {
-                self.blocking(move |agent| agent.admit(key.clone(), Session::open(agent, &key, opening)?)).await?
-            }
-        }
-        Ok(Response::new(v1::OpenResponse {}))
+        let mut request = request.into_inner();
+        let session = request.session.take();
+        let open = |key| self.blocking(|agent| agent.open(key, request.try_into()?).map(|()| v1::OpenResponse {}));
+        self.answer_in("Open", session, open).await
     }
 
     async fn solve(&self, request: Request<v1::SolveRequest>) -> Reply<v1::SolveResponse> {
-        let session = self.0.session(&read_session(&request.get_ref().session)?)?;
-        let seconds = request.get_ref().seconds.unwrap_or(f64::INFINITY);
-        let Question { lane, task, offers } = request.into_inner().try_into()?;
-        session.require_one_per_term("offers", offers.len())?;
-        let optimiser = session.optimiser.clone();
-        let answer = session.lanes[lane]
-            .run(seconds, move |lane, stop| Ok(optimiser.solve(lane, &task, &offers, stop, &mut |_| {})?));
-        Ok(Response::new(answer.await?.into()))
+        let mut request = request.into_inner();
+        let session = request.session.take();
+        let solve = |key| async move {
+            let (session, seconds) = (self.session(&key)?, request.seconds.unwrap_or(f64::INFINITY));
+            let Question { lane, task, offers } = request.try_into()?;
+            check_offers(session.day(), "offers", &offers)?;
+            let optimiser = session.optimiser.clone();
+            let answer = session.lanes[lane]
+                .run(seconds, move |lane, stop| Ok(optimiser.solve(lane, &task, &offers, stop, &mut |_| {})?));
+            Ok(answer.await?.into())
+        };
+        self.answer_in("Solve", session, solve).await
     }
 
     async fn explain(&self, request: Request<v1::ExplainRequest>) -> Reply<v1::ExplainResponse> {
-        let request = request.into_inner();
-        let (session, offers) = (self.0.session(&read_session(&request.session)?)?, read_offers(request.offers)?);
-        session.require_one_per_term("offers", offers.len())?;
-        let optimiser = session.optimiser.clone();
-        let shortfalls =
-            session.desk.run(EXPLAIN_SECONDS, move |_, stop| Ok(optimiser.explain(&offers, stop)?)).await?;
-        Ok(Response::new(v1::ExplainResponse {
-            shortfalls: shortfalls.into_iter().map(|(_, shortfall)| shortfall.into()).collect(),
-        }))
+        let v1::ExplainRequest { session, offers } = request.into_inner();
+        let explain = |key| async move {
+            let (session, offers) = (self.session(&key)?, read_offers(offers)?);
+            check_offers(session.day(), "offers", &offers)?;
+            let optimiser = session.optimiser.clone();
+            let found = session.desk.run(EXPLAIN_SECONDS, move |_, stop| Ok(optimiser.explain(&offers, stop)?)).await?;
+            Ok(v1::ExplainResponse { shortfalls: found.into_iter().map(|(_, shortfall)| shortfall.into()).collect() })
+        };
+        self.answer_in("Explain", session, explain).await
     }
 
     async fn assess(&self, request: Request<v1::AssessRequest>) -> Reply<v1::AssessResponse> {
         let v1::AssessRequest { session, plan } = request.into_inner();
-        Ok(Response::new(self.with_schedule(&session, plan, |_, schedule| Ok(schedule.assess())).await?.into()))
+        let assess = |key| self.with_schedule(key, plan, |_, schedule| Ok(schedule.assess().into()));
+        self.answer_in("Assess", session, assess).await
     }
 
     async fn simulate(&self, request: Request<v1::SimulateRequest>) -> Reply<v1::SimulateResponse> {
-        let request = request.into_inner();
+        let v1::SimulateRequest { session, plan, surroundings: around, tighten } = request.into_inner();
         let simulate = move |session: &Session, schedule: Schedule| {
-            let surroundings = surroundings(session, request.surroundings)?;
+            let surroundings = surroundings(session, around)?;
             let nadirs_hz = schedule.nadirs_hz(&surroundings);
-            if request.tighten {
+            if tighten {
                 schedule.tighten(&nadirs_hz, &surroundings);
             }
             Ok(v1::SimulateResponse { nadirs_hz })
         };
-        Ok(Response::new(self.with_schedule(&request.session, request.plan, simulate).await?))
+        self.answer_in("Simulate", session, |key| self.with_schedule(key, plan, simulate)).await
     }
 
     async fn prepare(&self, request: Request<v1::PrepareRequest>) -> Reply<v1::PrepareResponse> {
-        let request = request.into_inner();
-        let (key, pricing) = (read_session(&request.session)?, read_offers(request.pricing)?);
+        let v1::PrepareRequest { session, plan, surroundings: around, pricing, schedule: id } = request.into_inner();
         let files = move |session: &Session, schedule: Schedule| {
-            session.require_one_per_term("pricing", pricing.len())?;
-            Ok(schedule.files(&surroundings(session, request.surroundings)?, &pricing)?)
+            let (id, pricing) = (read_id("schedule", &id)?, read_offers(pricing)?);
+            check_offers(session.day(), "pricing", &pricing)?;
+            let files = schedule.files(&id, &surroundings(session, around)?, &pricing)?;
+            Ok((Record { schedule: id, values: schedule.plan().values.clone() }, files))
         };
-        let files = self.with_schedule(&request.session, request.plan, files).await?;
-        self.blocking(move |agent| lock(&agent.store).prepare(&key, &files).map_err(refused)).await?;
-        Ok(Response::new(v1::PrepareResponse {}))
+        let prepare = |key: SessionKey| async move {
+            let (record, files) = self.with_schedule(key.clone(), plan, files).await?;
+            let store = move |agent: &Shared| {
+                lock(&agent.store).prepare(&key, &record, files).map_err(|error| agent.unstored(error))
+            };
+            self.blocking(store).await.map(|()| v1::PrepareResponse {})
+        };
+        self.answer_in("Prepare", session, prepare).await
     }
 
     async fn publish(&self, request: Request<v1::PublishRequest>) -> Reply<v1::PublishResponse> {
-        let key = read_session(&request.get_ref().session)?;
-        tracing::info!(target: "serving", area = self.name(), run = key.run, day = %key.day, "publishing");
-        self.blocking(move |agent| lock(&agent.store).publish(&key).map_err(refused)).await?;
-        Ok(Response::new(v1::PublishResponse {}))
+        let v1::PublishRequest { session, schedule } = request.into_inner();
+        let publish = |key| {
+            self.blocking(move |agent| {
+                agent.publish(&key, &read_id("schedule", &schedule)?).map(|()| v1::PublishResponse {})
+            })
+        };
+        self.answer_in("Publish", session, publish).await
     }
 
     async fn close(&self, request: Request<v1::CloseRequest>) -> Reply<v1::CloseResponse> {
-        lock(&self.0.sessions).remove(&read_session(&request.get_ref().session)?);
-        Ok(Response::new(v1::CloseResponse {}))
+        let v1::CloseRequest { session, abandoned } = request.into_inner();
+        let close = |key| {
+            self.blocking(move |agent| {
+                lock(&agent.store).close(&key, abandoned);
+                lock(&agent.sessions).end(key);
+                Ok(v1::CloseResponse {})
+            })
+        };
+        self.answer_in("Close", session, close).await
+    }
+
+    async fn recall(&self, request: Request<v1::RecallRequest>) -> Reply<v1::RecallResponse> {
+        self.answer_in("Recall", request.into_inner().session, |key| self.blocking(move |agent| agent.recall(&key)))
+            .await
     }
 }

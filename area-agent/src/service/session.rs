@@ -3,11 +3,12 @@
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use tieline_common::border::{Border, Day, TermName};
+use tieline_common::border::{Border, Day};
 use tieline_common::calendar::Horizon;
 use tieline_common::exchange::{LANES, Opening, Plan, SessionKey};
-use tieline_common::market::Market;
-use tieline_proto::Malformed;
+use tieline_common::market::{Market, fingerprint};
+use tieline_common::output::WriteError;
+use tieline_proto::{Malformed, check_values};
 use tonic::Status;
 
 use super::Shared;
@@ -31,29 +32,38 @@ impl From<OptimiserError> for Status {
     fn from(error: OptimiserError) -> Self {
         match error {
             OptimiserError::Solver(_) => Self::internal(error.to_string()),
-            OptimiserError::UnknownCommitment(_) | OptimiserError::Undeliverable => {
-                Self::failed_precondition(error.to_string())
-            }
+            OptimiserError::UnknownCommitment(_) => Self::aborted(error.to_string()),
+            OptimiserError::Undeliverable => Self::failed_precondition(error.to_string()),
         }
     }
 }
 
 impl Session {
     pub fn open(agent: &Shared, key: &SessionKey, opening: Opening) -> Result<Self, Status> {
-        let area = agent.read_area()?;
-        let market = agent.settings.market.with(opening.overrides);
+        let market = agent.read_market()?;
+        if opening.fingerprint.as_ref().is_some_and(|theirs| *theirs != fingerprint(&market.facts())) {
+            return Err(Status::failed_precondition(
+                "the agent's market has another fingerprint; Describe names the difference",
+            ));
+        }
+        let (area, market) = (agent.read_area(&market)?, market.with(opening.overrides));
         let horizon =
             Horizon::new(&market, key.day, opening.look_ahead_periods).map_err(|error| Malformed(error.to_string()))?;
         let covered = area.profiles.require_cover(&horizon);
-        covered.map_err(|fault| agent.withheld("the day is outside the area's profiles", &fault.into()))?;
+        covered.map_err(|fault| agent.withheld("the day is outside the area's profiles", &fault))?;
         let start =
             if opening.continued { continued_state(agent, key, &area, &horizon)? } else { area.initial.clone() };
         let border = border(&market, &horizon, &area, &opening)?;
         let formulation = Formulation::new(Day { market, horizon, border }, vec![(Arc::new(area), start)]);
+        let optimiser = Optimiser::new(formulation);
+        let notes = lock(&agent.store).notes(key);
+        if !optimiser.keep_notes_at(&notes).map_err(|source| agent.unstored(WriteError { path: notes, source }))? {
+            return Err(Status::aborted("the area's data for the day has changed since the session was first opened"));
+        }
         let cores = &agent.settings.cores;
         Ok(Self {
             opening,
-            optimiser: Arc::new(Optimiser::new(formulation)),
+            optimiser: Arc::new(optimiser),
             lanes: (0..LANES).map(|_| Worker::start(cores.searching.clone())).collect::<Result<_, _>>()?,
             desk: Worker::start(cores.planning.clone())?,
             schedule: Mutex::default(),
@@ -73,12 +83,8 @@ impl Session {
         lock(&self.last_call).elapsed()
     }
 
-    pub fn require_one_per_term(&self, field: &str, found: usize) -> Result<(), Malformed> {
-        Malformed::unless_length(field, found, self.optimiser.terms())
-    }
-
     pub fn schedule(&self, plan: &Plan) -> Result<Schedule, Status> {
-        self.require_one_per_term("the plan", plan.values.len())?;
+        check_values(self.day(), "the plan", plan.values.iter().copied())?;
         let mut kept = lock(&self.schedule);
         let schedule = match kept.take().filter(|schedule| schedule.plan() == plan) {
             Some(schedule) => schedule,
@@ -102,10 +108,12 @@ fn continued_state(agent: &Shared, key: &SessionKey, area: &Area, horizon: &Hori
 fn border(market: &Market, horizon: &Horizon, area: &Area, opening: &Opening) -> Result<Border, Malformed> {
     let disclosure =
         |(index, name)| if index == area.index { area.disclosure() } else { opening.neighbours.get(name).copied() };
-    let border = Border::new(market, horizon, market.areas.iter().enumerate().map(disclosure).collect());
-    let describe =
-        |name: TermName| format!("{} of {} from period {}", name.kind, name.subjects.join(" and "), name.periods.start);
-    border
+    let other = |name: &String| {
+        let other = market.area(name).filter(|&other| other != area.index);
+        other.ok_or_else(|| Malformed(format!("decoupled: {name:?} is no other area of the market")))
+    };
+    let decoupled = opening.decoupled.iter().map(other).collect::<Result<Vec<_>, _>>()?;
+    Border::without(market, horizon, market.areas.iter().enumerate().map(disclosure).collect(), &decoupled)
         .as_listed(market, area.index, &opening.terms)
-        .map_err(|name| Malformed(format!("the two sides differ on the term {}", describe(name))))
+        .map_err(|name| Malformed(format!("the two sides differ on the term {name}")))
 }

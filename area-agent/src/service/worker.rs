@@ -12,6 +12,7 @@ use crate::optimiser::Lane;
 /// How many solvers may run at once. Agents in one process share this.
 #[derive(Debug, Clone)]
 pub struct Cores {
+    count: usize,
     pub(super) searching: Arc<Semaphore>,
     /// Plans are worked on between searches, or beside one that is slow to stop at its deadline.
     pub(super) planning: Arc<Semaphore>,
@@ -21,8 +22,12 @@ impl Cores {
     /// By default, as many as the machine has.
     pub fn new(count: Option<NonZero<usize>>) -> Self {
         let count = count.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
-        let permits = || Arc::new(Semaphore::new(count.min(Semaphore::MAX_PERMITS)));
-        Self { searching: permits(), planning: permits() }
+        let count = count.min(Semaphore::MAX_PERMITS);
+        Self { count, searching: Semaphore::new(count).into(), planning: Semaphore::new(count).into() }
+    }
+
+    pub(super) fn busy(&self) -> usize {
+        self.count - self.searching.available_permits()
     }
 }
 
@@ -65,8 +70,9 @@ impl Worker {
         let _guard = CancelOnDrop(stop.clone());
         let core = self.cores.clone().acquire_owned().await.map_err(lost)?;
         let (reply, outcome) = oneshot::channel();
+        let span = tracing::Span::current();
         let job = move |lane: &mut Lane| {
-            let result = job(lane, &stop);
+            let result = span.in_scope(|| job(lane, &stop));
             drop(core);
             // Nobody listens after a cancellation.
             drop(reply.send(result));

@@ -96,6 +96,16 @@ impl Program {
         self.offset + self.columns.iter().zip(values).map(|(column, value)| column.cost * value).sum::<f64>()
     }
 
+    /// A number that differs between any two different programs.
+    pub fn digest(&self) -> u64 {
+        let columns = self.columns.iter().flat_map(|c| [c.span.lower, c.span.upper, c.cost, f64::from(c.integer)]);
+        let rows = self.rows.iter().flat_map(|row| [row.lower, row.upper]);
+        let Entries { starts, columns: places, values } = &*self.entries;
+        let entries = starts.iter().chain(places).map(|&at| f64::from(at)).chain(values.iter().copied());
+        let numbers = columns.chain(rows).chain(entries).chain([self.offset]);
+        crate::digest::number(&numbers.flat_map(f64::to_le_bytes).collect::<Vec<u8>>())
+    }
+
     pub fn integer_columns(&self) -> impl Iterator<Item = usize> {
         (0..self.columns.len()).filter(|&column| self.columns[column].integer)
     }

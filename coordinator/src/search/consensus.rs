@@ -28,7 +28,7 @@ const ADAPTATION: Span = Span::new(0.03, 1e4);
 const IMBALANCE: f64 = 5.0;
 
 /// The state of the iteration, by term.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub(super) struct Consensus {
     pub centres: Vec<f64>,
     pub prices: Vec<f64>,

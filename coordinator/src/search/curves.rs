@@ -24,6 +24,15 @@ const HOLDING: f64 = 200.0;
 
 /// Offers for `area` that stand for its neighbours in `trial`.
 pub(super) async fn offers(seat: &Seat<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
+    trace(seat, trial, area, &OFFSETS).await
+}
+
+/// The same with only how far they can go, which is all that matters of a take-back.
+pub(super) async fn reaches(seat: &Seat<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
+    trace(seat, trial, area, &OFFSETS[OFFSETS.len() - 1..]).await
+}
+
+async fn trace(seat: &Seat<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> Result<Vec<Offer>, ClearError> {
     let table = seat.table;
     // Where commitments are tight a settled price may be anything up to the value of lost load.
     let consensus = &trial.draft.consensus.at_relaxed_prices(table);
@@ -45,7 +54,7 @@ pub(super) async fn offers(seat: &Seat<'_>, trial: &Trial, area: usize) -> Resul
     };
     let (middle, mut sides) = (probe(0.0).await?, [Vec::new(), Vec::new()]);
     for (side, direction) in sides.iter_mut().zip([1.0, -1.0]) {
-        for offset in OFFSETS {
+        for offset in offsets {
             side.push(probe(direction * offset).await?);
         }
     }
@@ -56,7 +65,7 @@ pub(super) async fn offers(seat: &Seat<'_>, trial: &Trial, area: usize) -> Resul
         let centre = offer.span.nearest(middle.value(term, neighbour).unwrap_or(consensus.centres[term]));
         let steps = |rounds: &[Round], direction: f64| {
             let (mut distance, mut lower_offset, mut steps) = (0.0, 0.0, Vec::new());
-            for (round, offset) in rounds.iter().zip(OFFSETS) {
+            for (round, &offset) in rounds.iter().zip(offsets) {
                 let width = (direction * (round.value(term, neighbour).unwrap_or(centre) - centre) - distance).max(0.0);
                 // Within its limits, a take-back costs a neighbour with a fixed commitment nothing.
                 let slope =

@@ -29,7 +29,7 @@ enum Move {
 /// The moves in the order in which they are tried. After a notable gain the order starts
 /// again, but for the first move, whose outcome would be the same.
 const MOVES: [Move; 8] = [
-    Move::Recommit { reach: 0, curves: false },
+    Move::Recommit { reach: 1, curves: false },
     Move::Recommit { reach: 1, curves: true },
     Move::Border { hope: 0.1 },
     Move::Recommit { reach: 2, curves: false },
@@ -122,7 +122,11 @@ impl Improver {
         let (table, whole) = (seat.table, Trial::of(seat.table, &best));
         let mut asks = Vec::new();
         for area in table.areas() {
-            let mut offers = curves::offers(seat, &whole, area).await?;
+            let mut offers = if with_curves {
+                curves::offers(seat, &whole, area).await?
+            } else {
+                curves::reaches(seat, &whole, area).await?
+            };
             for (offer, &term) in offers
                 .iter_mut()
                 .zip(&table.held[area])

@@ -42,6 +42,22 @@ pub(crate) struct Found {
     pub status: Status,
 }
 
+/// What a search can be resumed from, within the same sessions.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Checkpoint {
+    /// The terms that its values are in the order of.
+    layout: u64,
+    agreement: Agreement,
+    bound: Option<f64>,
+}
+
+fn layout(table: &Table) -> u64 {
+    let names = table.terms().iter().map(|term| term.name(&table.day.market).to_string());
+    tieline_common::digest::number(
+        names.chain(table.day.market.areas.clone()).collect::<Vec<_>>().join("\n").as_bytes(),
+    )
+}
+
 struct Search<'a> {
     seat: Seat<'a>,
     care: Care,
@@ -52,7 +68,14 @@ struct Search<'a> {
     suggested: HashSet<Vec<CommitmentId>>,
 }
 
-pub(crate) async fn run(table: &Table<'_>, settings: &Settings, stop: &Stop) -> Result<Found, ClearError> {
+/// `note` is given each advance.
+pub(crate) async fn run(
+    table: &Table<'_>,
+    settings: &Settings,
+    stop: &Stop,
+    resumed: Option<Checkpoint>,
+    note: &(dyn Fn(Checkpoint) -> Result<(), ClearError> + Sync),
+) -> Result<Found, ClearError> {
     let seat = Seat { table, lane: 0, stop: stop.clone() };
     let mut root = choose::price(&seat.hurried(0.4)).await?;
     if root.is_infeasible() {
@@ -63,8 +86,16 @@ pub(crate) async fn run(table: &Table<'_>, settings: &Settings, stop: &Stop) -> 
     let mut search =
         Search { seat: seat.clone(), care, best: None, prices: root.consensus.clone(), suggested: HashSet::new() };
 
+    let layout = layout(table);
+    // The agents know a commitment only while their data is what the bound was proven on.
+    if let Some(Checkpoint { agreement, bound, .. }) = resumed.filter(|resumed| resumed.layout == layout)
+        && search.adopt(Some(agreement)).await?
+    {
+        tracing::info!(cost = search.cost().round(), "took up the best schedule so far");
+        root.bound = root.bound.max(bound.unwrap_or(root.bound));
+    }
     let chosen = choose::dive(&seat.hurried(0.3), root.clone()).await?;
-    if let Some(chosen) = &chosen {
+    if let Some(chosen) = chosen.as_ref().filter(|_| search.best.is_none()) {
         let agreement = commit::attempt(&seat.hurried(0.8), chosen, &table.areas(), None, care, f64::INFINITY).await?;
         search.adopt(agreement).await?;
     }
@@ -77,8 +108,13 @@ pub(crate) async fn run(table: &Table<'_>, settings: &Settings, stop: &Stop) -> 
 
     let mut improver = Improver::new(care, chosen.as_ref().unwrap_or(&root).consensus.clone());
     let mut prover = Prover::new(table, &root, care);
-    let (mut passes, mut unproven) = (0, Vec::new());
+    let (mut passes, mut unproven, mut noted) = (0, Vec::new(), None);
     let status = loop {
+        let reached = Some((search.cost(), prover.bound()));
+        if let Some(best) = search.best.as_ref().filter(|_| std::mem::replace(&mut noted, reached) != reached) {
+            let bound = Some(prover.bound()).filter(|bound| bound.is_finite());
+            note(Checkpoint { layout, agreement: best.agreement.clone(), bound })?;
+        }
         let enough = search.best.as_ref().map_or(f64::INFINITY, |best| best.checked.sufficient_bound(settings.gap));
         unproven.push(enough - prover.bound());
         let stalled = match &search.best {
@@ -98,6 +134,12 @@ pub(crate) async fn run(table: &Table<'_>, settings: &Settings, stop: &Stop) -> 
         passes += 1;
     };
     match (search.best, status) {
+        (Some(best), _)
+            if prover.bound() > best.checked.objective() + 1e-4 * best.checked.objective().abs().max(1e3) =>
+        {
+            tracing::warn!("the agents' bounds sum to more than a schedule costs, so no bound is stated");
+            Ok(Found { best, bound: f64::NEG_INFINITY, status: Status::Stalled })
+        }
         (Some(best), _) => Ok(Found { best, bound: prover.bound(), status }),
         (None, Status::Stalled) => Err(explain(table).await?),
         (None, _) => Err(ClearError::stopped_early(table.day, stop.is_cancelled())),
@@ -217,7 +259,7 @@ async fn shortfalls(
 ) -> Result<Vec<(usize, tieline_common::exchange::Shortfall)>, ClearError> {
     let of_area = async |area: usize| {
         let offers: Vec<Offer> = table.held[area].iter().map(|&term| Offer::within(spans[term])).collect();
-        let shortfalls = table.parties[area].explain(table.day, table.key, &offers).await?;
+        let shortfalls = table.parties[area].explain(&offers).await?;
         Ok::<_, ClearError>(shortfalls.into_iter().map(move |shortfall| (area, shortfall)))
     };
     Ok(try_join_all(table.areas().into_iter().map(of_area)).await?.into_iter().flatten().collect())

@@ -8,7 +8,7 @@ use super::commit::{Care, recommit, reconcile};
 use super::pricing::{Priced, price};
 use super::settle::{Agreement, Trial};
 use super::table::{Seat, Table};
-use crate::{Checked, ClearError, Phase};
+use crate::{Checked, ClearError, Phase, schedule_id};
 
 /// How many links away an area's simulation still sees its neighbours.
 const SIGHT: usize = 2;
@@ -22,15 +22,14 @@ pub(crate) struct Secured {
 }
 
 async fn check(table: &Table<'_>, agreement: &Agreement) -> Result<Checked, ClearError> {
-    let (day, key) = (table.day, table.key);
+    let day = table.day;
     let plans: Vec<_> = table.areas().into_iter().map(|area| agreement.plan(table, area)).collect();
-    let assessments =
-        try_join_all(table.parties.iter().zip(&plans).map(|(party, plan)| party.assess(day, key, plan))).await?;
+    let assessments = try_join_all(table.parties.iter().zip(&plans).map(|(party, plan)| party.assess(plan))).await?;
     let responses = assessments.iter().map(|assessment| assessment.response.clone()).collect();
     let surroundings = Surroundings::new(day, responses, &agreement.consensus.centres);
     let simulate = async |area: usize| {
         let around = surroundings.around(&day.market, area, SIGHT);
-        table.parties[area].simulate(day, key, &plans[area], &around, Checked::is_guaranteed(day)).await
+        table.parties[area].simulate(&plans[area], &around, Checked::is_guaranteed(day)).await
     };
     let nadirs_hz = try_join_all(table.areas().into_iter().map(simulate)).await?;
     Ok(Checked { assessments, surroundings, nadirs_hz })
@@ -63,8 +62,8 @@ pub(super) async fn secure(
     Ok(None)
 }
 
-/// Refines prices and flows until `stop`, and has every agent store its results.
-pub(crate) async fn prepare(table: &Table<'_>, best: &mut Secured, stop: Stop) -> Result<(), ClearError> {
+/// Refines prices and flows until `stop`, and has every agent store its results. Returns the schedule's id.
+pub(crate) async fn prepare(table: &Table<'_>, best: &mut Secured, stop: Stop) -> Result<String, ClearError> {
     let Priced { offers, polished } = price(&Seat { table, lane: 0, stop }, &best.agreement).await?;
     if let Some(agreement) = polished {
         let checked = check(table, &agreement).await?;
@@ -73,11 +72,12 @@ pub(crate) async fn prepare(table: &Table<'_>, best: &mut Secured, stop: Stop) -
             *best = Secured { agreement, checked };
         }
     }
-    let best = &*best;
+    let plans: Vec<_> = table.areas().into_iter().map(|area| best.agreement.plan(table, area)).collect();
+    let id = schedule_id(plans.iter().zip(offers.iter().map(Vec::as_slice)));
     let prepare = async |area: usize| {
-        let (plan, around) =
-            (best.agreement.plan(table, area), best.checked.surroundings.around(&table.day.market, area, SIGHT));
-        table.parties[area].prepare(table.day, table.key, &plan, &around, &offers[area]).await
+        let around = best.checked.surroundings.around(&table.day.market, area, SIGHT);
+        table.parties[area].prepare(&id, &plans[area], &around, &offers[area]).await
     };
-    try_join_all(table.areas().into_iter().map(prepare)).await.map(drop)
+    try_join_all(table.areas().into_iter().map(prepare)).await?;
+    Ok(id)
 }

@@ -24,7 +24,7 @@ const STAGES: usize = 3;
 const ROUNDS: usize = 40;
 
 /// A commitment for every area, and the border values that go with them.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub(super) struct Agreement {
     pub commitments: Vec<CommitmentId>,
     /// Each area's own cost.

@@ -5,20 +5,19 @@ use std::time::Duration;
 
 use futures::future::try_join_all;
 use tieline_common::border::{Day, Term};
-use tieline_common::exchange::{Answer, CommitmentId, Offer, Proposal, Question, SessionKey, Task};
+use tieline_common::exchange::{Answer, CommitmentId, Offer, Proposal, Question, Task};
 use tieline_common::solver::{Span, Stop};
 
 use crate::party::Party;
 use crate::{ClearError, Progress, Traffic};
 
 /// How long after its deadline a solver's answer is still waited for.
-const GRACE_S: f64 = 1.0;
+const GRACE: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(50);
 
 pub(crate) struct Table<'a> {
     pub day: &'a Day,
-    pub key: &'a SessionKey,
-    pub parties: &'a [Party],
+    pub parties: &'a [Party<'a>],
     pub progress: &'a Progress,
     /// By area, the terms that it holds.
     pub held: Vec<Vec<usize>>,
@@ -50,7 +49,7 @@ pub(super) struct Round<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub fn new(day: &'a Day, key: &'a SessionKey, parties: &'a [Party], progress: &'a Progress) -> Self {
+    pub fn new(day: &'a Day, parties: &'a [Party<'a>], progress: &'a Progress) -> Self {
         let mut held = vec![Vec::new(); parties.len()];
         let place = |(at, term): (usize, &Term)| {
             term.holders.map(|area| {
@@ -59,7 +58,7 @@ impl<'a> Table<'a> {
             })
         };
         let slots = day.border.terms.iter().enumerate().map(place).collect();
-        Self { day, key, parties, progress, held, slots, traffic: Mutex::default() }
+        Self { day, parties, progress, held, slots, traffic: Mutex::default() }
     }
 
     pub fn terms(&self) -> &'a [Term] {
@@ -104,7 +103,7 @@ impl<'a> Table<'a> {
 
     pub fn traffic(&self) -> Traffic {
         let mut traffic = self.traffic.lock().unwrap_or_else(PoisonError::into_inner);
-        traffic.bytes += self.parties.iter().map(Party::take_bytes).sum::<u64>();
+        traffic.bytes += self.parties.iter().map(|party| party.line.take_bytes()).sum::<u64>();
         *traffic
     }
 }
@@ -125,8 +124,8 @@ impl<'a> Seat<'a> {
                 return Ok((area, nothing));
             }
             tokio::select! {
-                answer = table.parties[area].solve(table.key, &question, self.stop.seconds_left()) => answer.map(|answer| (area, answer)),
-                () = self.overdue() => Ok((area, nothing)),
+                answer = table.parties[area].solve(&question, &self.stop) => answer.map(|answer| (area, answer)),
+                () = self.overdue(area) => Ok((area, nothing)),
             }
         };
         let mut answers = vec![None; table.parties.len()];
@@ -139,12 +138,14 @@ impl<'a> Seat<'a> {
         Ok(Round { table, answers })
     }
 
-    async fn overdue(&self) {
-        while !self.stop.is_due() {
-            tokio::time::sleep(POLL).await;
-        }
-        if !self.stop.is_cancelled() {
-            tokio::time::sleep(Duration::from_secs_f64(GRACE_S)).await;
+    /// An agent that is away is waited for, so that it is decoupled rather than taken to be slow.
+    async fn overdue(&self, area: usize) {
+        while !self.stop.is_cancelled() {
+            let was_due = self.stop.is_due();
+            tokio::time::sleep(if was_due { GRACE } else { POLL }).await;
+            if was_due && !self.table.parties[area].line.is_away() {
+                break;
+            }
         }
     }
 }

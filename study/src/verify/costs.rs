@@ -66,7 +66,10 @@ fn check_statement(audit: &mut Audit, stated: &Statement) -> f64 {
     let place = |area, object| Place { area, period: stated.day.and_then(|_| periods().next()), object };
     let mut total = 0.0;
     for (area, name) in results.market.areas.iter().enumerate() {
-        let ours: Costs = periods().map(|period| period_costs(results, area, period)).sum();
+        let ours: Costs = periods()
+            .filter(|period| results.periods_of(area).contains(period))
+            .map(|period| period_costs(results, area, period))
+            .sum();
         let (theirs, their_total) =
             stated.areas.get(name).map_or((Costs::default(), 0.0), |area| (area.costs, area.total_cost));
         let kinds =

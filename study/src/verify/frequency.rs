@@ -52,7 +52,7 @@ pub(super) fn check_reserves(audit: &mut Audit, at: usize) {
 pub(super) fn check_closed_form(audit: &mut Audit, area: usize) {
     let results = audit.results;
     let Some(limits) = results.frequency(area) else { return };
-    for period in 0..results.periods.len() {
+    for period in results.periods_of(area) {
         let (place, Some(values)) = (Place::new(area, period, ""), results.closed_form(area, period)) else { continue };
         let [rocof, nadir, steady_state] = values;
         audit.frequency_limit(true, "RoCoF above its limit", place, rocof - limits.rocof_limit_hz_per_s, HZ_PER_S);

@@ -32,6 +32,9 @@ pub(super) fn check(audit: &mut Audit) {
                 place,
                 block.is_some_and(|before| supports(link, before, link.from) != supports(link, now, link.from)),
             );
+            let decoupled = [link.from, link.to].iter().any(|&end| !results.periods_of(end).contains(&period));
+            let used = now.flow_mw != 0.0 || now.supports_from || now.supports_to;
+            audit.forbid("link to a decoupled area is not idle", place, decoupled && used);
             scheme(audit, place, link, now, period);
             headroom(audit, at, period);
         }

@@ -111,9 +111,19 @@ impl Audit<'_> {
     }
 }
 
+fn check_ids(audit: &mut Audit, area: usize) {
+    let results = audit.results;
+    for period in results.periods_of(area).filter(|&period| results.periods[period].1 == 0) {
+        let day = results.periods[period].0;
+        let differs = results.areas[area].schedules.get(day) != results.summary.days[day].schedule.as_ref();
+        audit.forbid("its files are of another schedule than the summary's", Place::new(area, period, ""), differs);
+    }
+}
+
 pub fn verify(results: &Results) -> Verdict {
     let mut audit = Audit { results, verdict: Verdict { periods: results.periods.len(), ..Verdict::default() } };
-    for area in 0..results.areas.len() {
+    for area in (0..results.areas.len()).filter(|&area| !results.periods_of(area).is_empty()) {
+        check_ids(&mut audit, area);
         units::check(&mut audit, area);
         network::check(&mut audit, area);
         frequency::check_reserves(&mut audit, area);

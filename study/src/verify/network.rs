@@ -10,7 +10,7 @@ pub(super) fn check(audit: &mut Audit, at: usize) {
     let (area, own) = (&results.case.areas[at], &results.areas[at]);
     let factors = susceptances(area).lu();
     let lost_load_cost = area.loads.iter().map(|load| load.cost).reduce(f64::max).unwrap_or(f64::INFINITY);
-    for period in 0..results.periods.len() {
+    for period in results.periods_of(at) {
         let mut injections = injections(audit, at, period);
         audit.limit(
             "supply differs from demand",

@@ -1,53 +1,8 @@
-//! Agents as processes of their own, and a coordinator that has only the market file.
+//! Separate agents give the embedded result, and a set-up that does not fit is named.
 
-use std::io::{BufRead, BufReader};
-use std::process::{Child, Stdio};
-
+use super::{Tso, coordinate, flags};
 use crate::markets;
-use crate::support::{Sandbox, cost, program};
-
-/// An agent in a folder that holds only its own data.
-pub struct Tso {
-    pub site: Sandbox,
-    pub area: String,
-    pub url: String,
-    process: Child,
-}
-
-impl Tso {
-    pub fn start(case: &Sandbox, area: &str) -> Self {
-        let site = Sandbox::new();
-        site.copy(&case.path(&format!("case/areas/{area}")), "data");
-        site.write("market.toml", case.read("case/market.toml"));
-        let mut command =
-            program(&site.path(""), "agent data --market market.toml --listen 127.0.0.1:0 --out out --quiet");
-        let mut process = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-        let greeting = BufReader::new(process.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Self { site, area: area.into(), url: greeting.rsplit(' ').next().unwrap().into(), process }
-    }
-}
-
-impl Drop for Tso {
-    fn drop(&mut self) {
-        self.process.kill().unwrap();
-        self.process.wait().unwrap();
-    }
-}
-
-fn flags(agents: &[Tso]) -> String {
-    agents.iter().map(|tso| format!(" --agent {}={}", tso.area, tso.url)).collect()
-}
-
-/// Coordinates the agents, then gathers all results in the case's `out` and verifies them.
-pub fn coordinate(case: &Sandbox, agents: &[Tso], more: &str) -> serde_json::Value {
-    let centre = Sandbox::new();
-    centre.write("market.toml", case.read("case/market.toml"));
-    centre.run(&format!("clear market.toml --out out {} {more}", flags(agents))).exits(0);
-    assert!(!centre.path("out/areas").exists());
-    agents.iter().map(|tso| &tso.site).chain([&centre]).for_each(|site| case.copy(&site.path("out"), "out"));
-    case.run("verify case out").exits(0);
-    case.summary("out")
-}
+use crate::support::cost;
 
 #[test]
 fn separate_processes_give_the_embedded_result() {
@@ -83,7 +38,7 @@ fn a_wrong_set_up_is_named() {
     clear(flags(&agents[..1])).exits(2).says(&["area \"b\" has no agent"]);
     clear(format!("--agent a={} --agent b={}", agents[1].url, agents[0].url))
         .exits(2)
-        .says(&["the agent given for area \"a\" serves area \"b\""]);
+        .says(&["the agent given for it serves area"]);
     clear(flags(&agents) + " --method central").exits(2).says(&["needs every area's data"]);
     clear(flags(&agents) + " --day 2031-01-01").exits(2).says(&["outside the profiles of area \"a\""]);
     clear(flags(&agents) + " --continue").exits(2).says(&["no stored results end where this day starts"]);
@@ -94,6 +49,8 @@ fn a_wrong_set_up_is_named() {
     agents[1].site.set("data/generators.csv", "b1", "", &[("min_mw", "100")]);
 
     case.replace("case/market.toml", "capacity_mw = 200.0", "capacity_mw = 250.0");
-    clear(flags(&agents)).exits(2).says(&["link/ba/capacity_mw is \"250.000000\" here and \"200.000000\" there"]);
-    assert!(!case.path("out").exists());
+    clear(flags(&agents))
+        .exits(2)
+        .says(&["link/ba/capacity_mw is \"200.000000\" at the agent and \"250.000000\" at the coordinator"]);
+    assert!(!case.path("out/summary.json").exists());
 }

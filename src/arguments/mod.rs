@@ -1,14 +1,18 @@
 //! The command line.
 
+mod deployment;
+
 use std::num::NonZero;
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand};
+use clap::builder::{FalseyValueParser, PossibleValuesParser, TypedValueParser};
+use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use jiff::civil::Date;
-use tieline_common::market::{Headroom, Overrides, Scheme};
+use tieline_common::market::{Headroom, Market, Overrides, Scheme};
 use tieline_coordinator::{Method, Settings};
 use tieline_study::Contestant;
+
+pub use self::deployment::{Agent, Certs, Island, Remote};
 
 const SCHEMES: [&str; 4] = ["no-limits", "no-spc", "unilateral", "bilateral"];
 
@@ -31,6 +35,36 @@ pub struct Arguments {
     /// Show no progress, and log only errors
     #[arg(long, short, global = true)]
     pub quiet: bool,
+    /// How the log is written
+    #[arg(long, global = true, value_name = "FORMAT", default_value = "text")]
+    pub log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
+impl Arguments {
+    /// The commands that run unattended take each flag `--like-this` from `TIELINE_LIKE_THIS` too.
+    pub fn definition() -> clap::Command {
+        let with_variable = |flag: Arg| {
+            let Some(long) = flag.get_long() else { return flag };
+            let variable: &str = format!("TIELINE_{}", long.to_uppercase().replace('-', "_")).leak();
+            let is_switch = matches!(flag.get_action(), ArgAction::SetTrue);
+            let flag = flag.env(variable).hide_env(true);
+            if is_switch { flag.value_parser(FalseyValueParser::new()) } else { flag }
+        };
+        let whole = Self::command().mut_args(with_variable);
+        ["agent", "clear", "island"]
+            .into_iter()
+            .fold(whole, |whole, name| whole.mut_subcommand(name, |one| one.mut_args(with_variable)))
+    }
+
+    pub fn read() -> Self {
+        Self::from_arg_matches(&Self::definition().get_matches()).unwrap_or_else(|error| error.exit())
+    }
 }
 
 #[derive(Subcommand)]
@@ -44,12 +78,22 @@ pub enum Command {
 Examples:
   tieline clear case --out results --scheme unilateral --days 7
   tieline clear market.toml --agent east=http://127.0.0.1:7001 --agent west=http://127.0.0.1:7002 --out results")]
-    Clear(Clear),
+    Clear(Box<Clear>),
     /// Serve one area to a coordinator
     #[command(after_help = "\
 Example:
   tieline agent case/areas/east --market case/market.toml --listen 127.0.0.1:7001 --out results")]
     Agent(Agent),
+    /// Clear one area alone, with its links idle
+    #[command(after_help = "\
+Example:
+  tieline island case/areas/east --market case/market.toml --out east --day 2017-07-02")]
+    Island(Island),
+    /// Make a CA and identities for a trial deployment
+    #[command(after_help = "\
+Example:
+  tieline certs certs --market case/market.toml")]
+    Certs(Certs),
     /// Check a schedule from its files alone, and simulate every event in every period
     Verify(Verify),
     /// Write the frequency traces of one period and event
@@ -146,9 +190,6 @@ pub struct Clear {
     /// The folder for the results
     #[arg(long, value_name = "DIR")]
     pub out: PathBuf,
-    /// A running agent; give one for each area
-    #[arg(long = "agent", value_name = "NAME=URL", value_parser = name_and_url)]
-    pub agents: Vec<(String, String)>,
     /// Replace the market's scheme, for every pair of areas
     #[arg(long, value_parser = spelled::<Scheme>(SCHEMES))]
     pub scheme: Option<Scheme>,
@@ -164,16 +205,21 @@ pub struct Clear {
     /// Print the summary as JSON instead of a table
     #[arg(long)]
     pub json: bool,
+    /// Also write the outcome to this file, for Prometheus
+    #[arg(long, value_name = "FILE")]
+    pub metrics_file: Option<PathBuf>,
     #[command(flatten)]
     pub search: Search,
+    #[command(flatten)]
+    pub remote: Remote,
 }
 
 /// The flags of every command that clears.
 #[derive(Args)]
 pub struct Search {
-    /// The first delivery day, in the market's time zone [default: the first whole day of the profiles]
-    #[arg(long, value_name = "YYYY-MM-DD")]
-    day: Option<Date>,
+    /// The first delivery day, in the market's time zone, or `tomorrow` [default: the first whole day of the profiles]
+    #[arg(long, value_name = "YYYY-MM-DD", value_parser = day)]
+    day: Option<FirstDay>,
     /// How many days to clear in turn
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     days: u32,
@@ -204,9 +250,12 @@ pub struct Search {
 }
 
 impl Search {
-    pub fn settings(&self, scheme: Option<Scheme>) -> Settings {
+    pub fn settings(&self, market: &Market, scheme: Option<Scheme>) -> Settings {
         let mut settings = Settings::default();
-        settings.first_day = self.day;
+        settings.first_day = self.day.and_then(|day| match day {
+            FirstDay::On(date) => Some(date),
+            FirstDay::Tomorrow => jiff::Timestamp::now().to_zoned(market.timezone.clone()).date().tomorrow().ok(),
+        });
         settings.days = self.days;
         settings.overrides = Overrides {
             scheme,
@@ -222,24 +271,6 @@ impl Search {
     }
 }
 
-#[derive(Args)]
-pub struct Agent {
-    /// The area's folder
-    pub area_dir: PathBuf,
-    /// The market file
-    #[arg(long, value_name = "FILE", env = "TIELINE_MARKET")]
-    pub market: PathBuf,
-    /// The address to serve on; port 0 takes a free one
-    #[arg(long, value_name = "ADDR", env = "TIELINE_LISTEN")]
-    pub listen: String,
-    /// The area's results go to areas/NAME in this folder
-    #[arg(long, value_name = "DIR", env = "TIELINE_OUT")]
-    pub out: PathBuf,
-    /// How many solvers may run at once [default: one per core]
-    #[arg(long, value_name = "N", env = "TIELINE_THREADS")]
-    pub threads: Option<NonZero<usize>>,
-}
-
 fn spelled<T>(names: impl IntoIterator<Item = &'static str>) -> impl TypedValueParser<Value = T>
 where
     T: std::str::FromStr<Err: std::error::Error + Send + Sync + 'static> + Clone + Send + Sync + 'static,
@@ -247,10 +278,15 @@ where
     PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
 }
 
-fn name_and_url(text: &str) -> Result<(String, String), &'static str> {
-    text.split_once('=')
-        .map(|(name, url)| (name.into(), url.into()))
-        .ok_or("write it as NAME=URL, such as east=http://127.0.0.1:7001")
+#[derive(Clone, Copy)]
+enum FirstDay {
+    On(Date),
+    Tomorrow,
+}
+
+fn day(text: &str) -> Result<FirstDay, &'static str> {
+    let relative = (text == "tomorrow").then_some(FirstDay::Tomorrow);
+    relative.or(text.parse().ok().map(FirstDay::On)).ok_or("it is a date such as 2017-07-01, or tomorrow")
 }
 
 fn fraction(text: &str) -> Result<f64, &'static str> {

@@ -1,0 +1,209 @@
+//! The line to one agent, and the one policy by which every call is repeated.
+
+use std::error::Error;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use prost::Message;
+use tieline_proto::tls::{Credentials, diagnose, identity_of};
+use tieline_proto::v1::area_agent_client::AreaAgentClient;
+use tieline_proto::{MAX_MESSAGE_BYTES, v1};
+use tonic::transport::{Channel, Endpoint, Uri};
+use tonic::{Code, Response, Status};
+
+use crate::{ClearError, Deployment};
+
+const FIRST_PAUSE: Duration = Duration::from_millis(20);
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
+/// How long a call that runs no search may take in all.
+const CALL_LIMIT: Duration = Duration::from_secs(300);
+/// A call that has failed this often, while the agent answered others, will not get through.
+const MOST_SENDS: usize = 30;
+
+pub(crate) type Client = AreaAgentClient<Channel>;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Call<'a> {
+    /// It sets a day up, so a refusal means that the agent's data does not fit the request.
+    Starting,
+    Sessionless,
+    /// It needs the session that this request opens.
+    Within(&'a v1::OpenRequest),
+    /// The same, and it carries its own deadline.
+    Searching(&'a v1::OpenRequest),
+}
+
+pub(crate) struct Connection {
+    pub name: String,
+    /// The host and port.
+    address: String,
+    tls: Option<(Credentials, String)>,
+    patience: Duration,
+    client: Client,
+    is_away: AtomicBool,
+    bytes: AtomicU64,
+}
+
+fn is_loopback(host: &str) -> bool {
+    host == "localhost" || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback())
+}
+
+/// Whether the call or its answer may just have been lost.
+fn is_transient(status: &Status) -> bool {
+    status.source().is_some()
+        || matches!(status.code(), Code::Unavailable | Code::Cancelled | Code::DeadlineExceeded | Code::Unknown)
+}
+
+/// The words come from another party, so they get no control over a terminal.
+fn root_cause(status: &Status) -> String {
+    let root = std::iter::successors(status.source(), |&error| error.source()).last();
+    let words = root.map_or_else(|| status.message().to_owned(), ToString::to_string);
+    words.replace(|c: char| c.is_control() && c != '\n', " ")
+}
+
+async fn within<T>(limit: Duration, call: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
+    let late = |_| Err(Status::deadline_exceeded(format!("it gave no answer in {:.1} s", limit.as_secs_f64())));
+    tokio::time::timeout(limit, call).await.unwrap_or_else(late)
+}
+
+impl Connection {
+    pub fn new(name: &str, url: &str, deployment: &Deployment) -> Result<Self, ClearError> {
+        let unusable = |cause: &str| ClearError::Usage(format!("the address {url:?} of area {name:?} {cause}"));
+        let (scheme, usual_port) = if deployment.tls.is_some() { ("https", 443) } else { ("http", 80) };
+        let full = if url.contains("://") { url.to_owned() } else { format!("{scheme}://{url}") };
+        let uri = full.parse::<Uri>().unwrap_or_default();
+        let host = match (uri.scheme_str(), uri.host()) {
+            (Some(given), Some(host)) if given == scheme => host,
+            (Some("https"), Some(_)) => return Err(unusable("needs a certificate; give --tls")),
+            (Some("http"), Some(_)) => return Err(unusable("is plain text, but --tls is given; write https://")),
+            _ => return Err(unusable(&format!("is not like {scheme}://host:port"))),
+        };
+        if deployment.tls.is_none() && !deployment.plain_text && !is_loopback(host) {
+            return Err(unusable("is plain text off loopback; give --tls, or --allow-plain-text inside a tunnel"));
+        }
+        let address = format!("{host}:{}", uri.port_u16().unwrap_or(usual_port));
+
+        let identity = deployment.identities.iter().find(|(area, _)| area == name);
+        let identity = identity.map_or_else(|| identity_of(name), |(_, identity)| identity.clone());
+        let beat = (deployment.patience / 6).clamp(Duration::from_secs(1), Duration::from_secs(10));
+        let mut endpoint =
+            Endpoint::from(uri).connect_timeout(2 * beat).http2_keep_alive_interval(beat).keep_alive_timeout(beat);
+        if let Some(credentials) = &deployment.tls {
+            endpoint = endpoint.tls_config(credentials.towards(&identity).timeout(2 * beat)).map_err(|_| {
+                ClearError::Usage(format!("the name {identity:?} for the agent of area {name:?} is not a DNS name"))
+            })?;
+        }
+        Ok(Self {
+            name: name.into(),
+            address,
+            tls: deployment.tls.clone().map(|credentials| (credentials, identity)),
+            patience: deployment.patience,
+            client: Client::new(endpoint.connect_lazy()).max_decoding_message_size(MAX_MESSAGE_BYTES),
+            is_away: AtomicBool::new(false),
+            bytes: AtomicU64::new(0),
+        })
+    }
+
+    /// The bytes exchanged since this was last asked.
+    pub fn take_bytes(&self) -> u64 {
+        self.bytes.swap(0, Ordering::Relaxed)
+    }
+
+    pub fn is_away(&self) -> bool {
+        self.is_away.load(Ordering::Relaxed)
+    }
+
+    /// For a call that is not worth repeating.
+    pub fn client(&self) -> Client {
+        self.client.clone()
+    }
+
+    /// Every call is idempotent, so one that did not get through is sent again.
+    pub async fn call<Q: Message + Clone, A: Message, F: Future<Output = Result<Response<A>, Status>>>(
+        &self,
+        call: Call<'_>,
+        request: Q,
+        send: impl Fn(Client, Q) -> F,
+    ) -> Result<A, ClearError> {
+        let (began, mut sends, mut pause) = (Instant::now(), 0, FIRST_PAUSE);
+        let mut limit = if matches!(call, Call::Searching(_)) { Duration::MAX } else { self.patience };
+        let mut reopening: Option<&v1::OpenRequest> = None;
+        loop {
+            let exchange = async {
+                if let Some(opening) = reopening {
+                    within(self.patience.max(limit.min(CALL_LIMIT)), self.client().open(opening.clone())).await?;
+                }
+                send(self.client(), request.clone()).await
+            };
+            let status = match within(limit, exchange).await {
+                Ok(response) => {
+                    let bytes = request.encoded_len() + response.get_ref().encoded_len();
+                    self.bytes.fetch_add(bytes as u64, Ordering::Relaxed);
+                    self.is_away.store(false, Ordering::Relaxed);
+                    return Ok(response.into_inner());
+                }
+                Err(status) => status,
+            };
+            let (area, cause) = (self.name.clone(), root_cause(&status));
+            match (status.code(), call) {
+                _ if sends == MOST_SENDS
+                    || (limit != Duration::MAX && began.elapsed() > CALL_LIMIT + self.patience) =>
+                {
+                    return Err(ClearError::Away { area, cause: format!("a call keeps failing: {cause}") });
+                }
+                // A slow agent looks like a lost call, so each repeat is given longer.
+                (Code::DeadlineExceeded, _) => {
+                    limit = limit.saturating_mul(2);
+                    self.await_return(&cause).await?;
+                }
+                _ if is_transient(&status) => self.await_return(&cause).await?,
+                (Code::NotFound, Call::Within(opening) | Call::Searching(opening)) => reopening = Some(opening),
+                (Code::ResourceExhausted, _) if began.elapsed() < self.patience => {
+                    tokio::time::sleep(pause).await;
+                    pause = LONGEST_PAUSE.min(2 * pause);
+                    continue;
+                }
+                (Code::ResourceExhausted, _) => return Err(ClearError::Away { area, cause }),
+                (Code::Aborted, _) => return Err(ClearError::Restart { area, cause }),
+                (Code::PermissionDenied | Code::Unauthenticated, _)
+                | (Code::FailedPrecondition | Code::InvalidArgument, Call::Starting) => {
+                    return Err(ClearError::Refused { area, cause });
+                }
+                _ => return Err(ClearError::Agent { area, cause }),
+            }
+            sends += 1;
+        }
+    }
+
+    /// Ends once the agent answers anything at all, or fails when the patience is used up.
+    async fn await_return(&self, first_cause: &str) -> Result<(), ClearError> {
+        let (since, mut pause, area) = (Instant::now(), FIRST_PAUSE, self.name.clone());
+        let mut announced = self.is_away.swap(true, Ordering::Relaxed);
+        loop {
+            tokio::time::sleep(pause).await;
+            let limit = self.patience.saturating_sub(since.elapsed()).max(LONGEST_PAUSE);
+            let session = Some(v1::Session { run: "probe".into(), day: "2000-01-01".into(), attempt: 0 });
+            let probe = within(limit, self.client().recall(v1::RecallRequest { session })).await;
+            let Some(status) = probe.err().filter(is_transient) else {
+                if self.is_away.swap(false, Ordering::Relaxed) && pause > FIRST_PAUSE {
+                    tracing::info!(area, "the agent is back");
+                }
+                return Ok(());
+            };
+            let tls = self.tls.as_ref().map(|(credentials, identity)| (credentials, identity.as_str()));
+            if status.code() != Code::DeadlineExceeded
+                && let Some(reason) = diagnose(&self.address, tls).await
+            {
+                let cause = format!("there is no secure connection to {}: {reason}", self.address);
+                return Err(ClearError::Refused { area, cause });
+            } else if since.elapsed() >= self.patience {
+                let (seconds, cause) = (since.elapsed().as_secs_f64(), root_cause(&status));
+                let cause = format!("it could not be reached at {} for {seconds:.0} s: {cause}", self.address);
+                return Err(ClearError::Away { area, cause });
+            } else if !std::mem::replace(&mut announced, true) {
+                tracing::warn!(area, "waiting for the agent at {}: {first_cause}", self.address);
+            }
+            pause = LONGEST_PAUSE.min(2 * pause);
+        }
+    }
+}

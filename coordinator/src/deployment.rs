@@ -1,0 +1,72 @@
+//! Where the agents are, and what to do when one fails.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use tieline_proto::tls::Credentials;
+
+use crate::ClearError;
+
+/// Which agents the others go on without.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Decouple {
+    /// None: the day fails.
+    #[default]
+    Never,
+    /// Those that stay away for longer than the patience.
+    Absent,
+    /// Also those that refuse the run or break the protocol.
+    Faulty,
+}
+
+tieline_common::spelled_as_in_files!(Decouple);
+
+impl Decouple {
+    /// The area that `error` is reason to go on without.
+    pub(crate) fn culprit(self, error: &ClearError) -> Option<&String> {
+        match error {
+            ClearError::Away { area, .. } if self != Self::Never => Some(area),
+            ClearError::Agent { area, .. } | ClearError::Refused { area, .. } if self == Self::Faulty => Some(area),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Deployment {
+    /// Each area with its agent's URL.
+    pub agents: Vec<(String, String)>,
+    /// Areas whose agent's certificate holds another name than the usual one, with that name.
+    pub identities: Vec<(String, String)>,
+    pub tls: Option<Credentials>,
+    /// Whether plain text may leave this machine.
+    pub plain_text: bool,
+    /// How long an agent may stay away.
+    pub patience: Duration,
+    pub decouple: Decouple,
+    /// Areas that are decoupled from the start.
+    pub without: Vec<String>,
+    /// The folder of the journal. Without one, a run cannot be resumed.
+    pub journal: Option<PathBuf>,
+    /// The run's id; by default that of the same run if it was cut short, and else a new one.
+    pub run: Option<String>,
+}
+
+impl Deployment {
+    pub fn new(agents: Vec<(String, String)>) -> Self {
+        Self {
+            agents,
+            identities: Vec::new(),
+            tls: None,
+            plain_text: false,
+            patience: Duration::from_secs(60),
+            decouple: Decouple::Never,
+            without: Vec::new(),
+            journal: None,
+            run: None,
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! A party's certificate, its key, and the authorities that it trusts.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::server::WebPkiClientVerifier;
+use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use tieline_common::input::Fault;
+use tokio_rustls::TlsAcceptor;
+use tonic::transport::{Certificate, ClientTlsConfig, Identity};
+use x509_parser::extensions::GeneralName;
+
+#[derive(Debug, Clone)]
+pub struct PemFiles {
+    /// The authorities that may have signed the other side's certificate.
+    pub ca: PathBuf,
+    /// The party's own certificate, followed by any intermediate ones.
+    pub cert: PathBuf,
+    pub key: PathBuf,
+}
+
+impl PemFiles {
+    /// The names are those of a Kubernetes TLS secret.
+    pub fn in_folder(folder: &Path) -> Self {
+        Self { ca: folder.join("ca.crt"), cert: folder.join("tls.crt"), key: folder.join("tls.key") }
+    }
+}
+
+/// Checked [`PemFiles`], ready for either end of a connection.
+#[derive(Clone)]
+pub struct Credentials {
+    server: Arc<ServerConfig>,
+    pub(super) client: Arc<ClientConfig>,
+    channel: ClientTlsConfig,
+}
+
+fn read(path: &Path) -> Result<Vec<u8>, Fault> {
+    std::fs::read(path).map_err(|error| Fault::in_file(path, format!("cannot be read: {error}")))
+}
+
+fn certificates(path: &Path, pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, Fault> {
+    let all = CertificateDer::pem_slice_iter(pem).collect::<Result<Vec<_>, _>>().unwrap_or_default();
+    if all.is_empty() || all.iter().any(|one| x509_parser::parse_x509_certificate(one).is_err()) {
+        return Err(Fault::in_file(path, "is not a certificate in PEM form"));
+    }
+    Ok(all)
+}
+
+impl Credentials {
+    pub fn read(files: &PemFiles) -> Result<Self, Fault> {
+        let (ca_pem, cert_pem, key_pem) = (read(&files.ca)?, read(&files.cert)?, read(&files.key)?);
+        let no_authority =
+            |error: &dyn std::error::Error| Fault::in_file(&files.ca, format!("cannot be trusted as a CA: {error}"));
+        let mut roots = RootCertStore::empty();
+        for authority in certificates(&files.ca, &ca_pem)? {
+            roots.add(authority).map_err(|error| no_authority(&error))?;
+        }
+        let (roots, chain) = (Arc::new(roots), certificates(&files.cert, &cert_pem)?);
+        let key = PrivateKeyDer::from_pem_slice(&key_pem)
+            .map_err(|_| Fault::in_file(&files.key, "is not a private key in PEM form without a password"))?;
+        let unfit =
+            |error| Fault::in_file(&files.key, format!("cannot be used with {}: {error}", files.cert.display()));
+
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let verifier = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone());
+        let verifier = verifier.build().map_err(|error| no_authority(&error))?;
+        let server = ServerConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();
+        let server = server.map_err(unfit)?.with_client_cert_verifier(verifier);
+        let mut server = server.with_single_cert(chain.clone(), key.clone_key()).map_err(unfit)?;
+        server.alpn_protocols = vec![b"h2".to_vec()];
+        let client = ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+        let client = client.map_err(unfit)?.with_root_certificates(roots);
+        let mut client = client.with_client_auth_cert(chain, key).map_err(unfit)?;
+        client.alpn_protocols.clone_from(&server.alpn_protocols);
+        let channel = ClientTlsConfig::new()
+            .ca_certificate(Certificate::from_pem(ca_pem))
+            .identity(Identity::from_pem(cert_pem, key_pem));
+        Ok(Self { server: Arc::new(server), client: Arc::new(client), channel })
+    }
+
+    /// Accepts only clients whose certificate a trusted authority has signed.
+    pub fn acceptor(&self) -> TlsAcceptor {
+        TlsAcceptor::from(self.server.clone())
+    }
+
+    /// Accepts only a server whose certificate holds `identity`.
+    pub fn towards(&self, identity: &str) -> ClientTlsConfig {
+        self.channel.clone().domain_name(identity)
+    }
+}
+
+/// The DNS names and URIs of a certificate, or its common name if it has none.
+pub fn names_in(certificate: &[u8]) -> Vec<String> {
+    let Ok((_, certificate)) = x509_parser::parse_x509_certificate(certificate) else { return Vec::new() };
+    let text = |name: &GeneralName| match name {
+        GeneralName::DNSName(text) | GeneralName::URI(text) => Some((*text).to_owned()),
+        _ => None,
+    };
+    let alternatives = certificate.subject_alternative_name().ok().flatten();
+    let names: Vec<String> = alternatives.iter().flat_map(|all| &all.value.general_names).filter_map(text).collect();
+    if !names.is_empty() {
+        return names;
+    }
+    certificate.subject().iter_common_name().filter_map(|name| name.as_str().ok()).map(str::to_owned).collect()
+}

@@ -1,0 +1,70 @@
+//! Why two parties cannot shake hands, in words.
+
+use std::io;
+use std::time::Duration;
+
+use rustls::pki_types::ServerName;
+use rustls::{AlertDescription as Alert, CertificateError as Flaw, Error};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+
+use super::Credentials;
+
+const WAIT: Duration = Duration::from_secs(2);
+const HTTP2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+/// How a TLS alert begins.
+const ALERT: [u8; 2] = [0x15, 0x03];
+
+/// The reason for a failed handshake, with the other party as "it". `None` if only the connection failed.
+pub fn explain(error: &io::Error) -> Option<String> {
+    let time = |unix: &rustls::pki_types::UnixTime| {
+        jiff::Timestamp::from_second(unix.as_secs() as i64).unwrap_or(jiff::Timestamp::MAX)
+    };
+    Some(match error.get_ref()?.downcast_ref::<Error>()? {
+        Error::NoCertificatesPresented => "it presented no certificate".into(),
+        Error::InvalidCertificate(Flaw::UnknownIssuer | Flaw::BadSignature) => {
+            "its certificate is not signed by a CA that is trusted here".into()
+        }
+        Error::InvalidCertificate(Flaw::ExpiredContext { not_after, .. }) => {
+            format!("its certificate expired at {}", time(not_after))
+        }
+        Error::InvalidCertificate(Flaw::NotValidYetContext { not_before, .. }) => {
+            format!("its certificate is not valid before {}", time(not_before))
+        }
+        Error::InvalidCertificate(Flaw::NotValidForNameContext { expected, presented }) => {
+            let names: Vec<_> =
+                presented.iter().filter_map(|name| name.strip_prefix("DnsName(")?.strip_suffix(')')).collect();
+            let names = if names.is_empty() { "no DNS name".into() } else { names.join(" and ") };
+            format!("its certificate is for {names}, not for {:?}", expected.to_str())
+        }
+        Error::AlertReceived(Alert::UnknownCA | Alert::DecryptError) => {
+            "it does not trust the CA that signed our certificate".into()
+        }
+        Error::AlertReceived(Alert::CertificateExpired) => {
+            "it says that our certificate has expired or is not yet valid".into()
+        }
+        Error::AlertReceived(alert) => format!("it refuses our side of the handshake with the alert {alert:?}"),
+        Error::InvalidMessage(_) => "it speaks plain text, so it has no certificate".into(),
+        other => other.to_string(),
+    })
+}
+
+/// Connects once to find out whether the server at `address` and this client refuse each other, and why.
+///
+/// A server judges the client's certificate after the client has finished its handshake, so a gRPC
+/// call often sees only a closed connection. This waits for the verdict.
+pub async fn diagnose(address: &str, tls: Option<(&Credentials, &str)>) -> Option<String> {
+    let probe = async {
+        let (mut stream, mut first) = (TcpStream::connect(address).await?, [0; 2]);
+        let Some((credentials, identity)) = tls else {
+            stream.write_all(HTTP2_PREFACE).await?;
+            stream.read_exact(&mut first).await?;
+            return Ok((first == ALERT).then(|| "it requires TLS, and we have no certificate; give --tls".to_owned()));
+        };
+        let name = ServerName::try_from(identity.to_owned()).map_err(io::Error::other)?;
+        let mut stream = TlsConnector::from(credentials.client.clone()).connect(name, stream).await?;
+        stream.read_exact(&mut first).await.map(|_| None)
+    };
+    tokio::time::timeout(WAIT, probe).await.ok()?.unwrap_or_else(|error| explain(&error))
+}

@@ -1,0 +1,166 @@
+//! The flags of separate agents and their coordinator.
+
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+use tieline_coordinator::{ClearError, Decouple, Deployment, Settings};
+use tieline_proto::tls::{COORDINATOR, Credentials, PemFiles};
+
+use super::{Search, seconds, spelled};
+
+#[derive(Args)]
+#[command(next_help_heading = "Identity")]
+pub struct Tls {
+    /// A folder with ca.crt, tls.crt and tls.key, for mutual TLS
+    #[arg(long, value_name = "DIR")]
+    tls: Option<PathBuf>,
+    /// The authorities to trust, in place of ca.crt
+    #[arg(long, value_name = "FILE")]
+    tls_ca: Option<PathBuf>,
+    /// This party's certificate chain, in place of tls.crt
+    #[arg(long, value_name = "FILE")]
+    tls_cert: Option<PathBuf>,
+    /// Its private key, in place of tls.key
+    #[arg(long, value_name = "FILE")]
+    tls_key: Option<PathBuf>,
+    /// Allow plain text without identity off loopback, as inside a tunnel
+    #[arg(long)]
+    pub allow_plain_text: bool,
+}
+
+impl Tls {
+    pub fn files(&self) -> Result<Option<PemFiles>, ClearError> {
+        let folder = self.tls.as_deref().map(PemFiles::in_folder);
+        let file = |own: &Option<PathBuf>, usual: fn(PemFiles) -> PathBuf| own.clone().or(folder.clone().map(usual));
+        match [
+            file(&self.tls_ca, |all| all.ca),
+            file(&self.tls_cert, |all| all.cert),
+            file(&self.tls_key, |all| all.key),
+        ] {
+            [Some(ca), Some(cert), Some(key)] => Ok(Some(PemFiles { ca, cert, key })),
+            [None, None, None] => Ok(None),
+            _ => Err(ClearError::Usage("TLS needs --tls, or all of --tls-ca, --tls-cert and --tls-key".into())),
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Separate agents")]
+pub struct Remote {
+    /// A running agent; give one for each area
+    #[arg(long = "agent", value_name = "NAME=URL", value_parser = named, value_delimiter = ',')]
+    pub agents: Vec<(String, String)>,
+    /// The DNS name in an agent's certificate [default: the area's name]
+    #[arg(long, value_name = "NAME=DNS", value_parser = named, value_delimiter = ',', requires = "agents")]
+    agent_name: Vec<(String, String)>,
+    /// How long an agent may stay away [default: half the time limit, from 5 to 60]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, requires = "agents")]
+    patience: Option<f64>,
+    /// Go on without no agent, those that stay away, or also those that refuse the run
+    #[arg(long, value_name = "WHOM", default_value = "absent", value_parser = spelled::<Decouple>(["never", "absent", "faulty"]))]
+    decouple: Decouple,
+    /// Decouple this area from the start
+    #[arg(long, value_name = "NAME", requires = "agents")]
+    without: Vec<String>,
+    /// The run's id. A run that is in the journal is resumed, or published again
+    #[arg(long, value_name = "ID", requires = "agents")]
+    run: Option<String>,
+    #[command(flatten)]
+    tls: Tls,
+}
+
+impl Remote {
+    pub fn deployment(self, settings: &Settings, out: &Path) -> Result<Deployment, ClearError> {
+        let mut deployment = Deployment::new(self.agents);
+        let tls = self.tls.files()?.as_ref().map(Credentials::read).transpose();
+        deployment.tls = tls.map_err(|fault| ClearError::Faults(fault.into()))?;
+        deployment.plain_text = self.tls.allow_plain_text;
+        deployment.patience = duration(self.patience.unwrap_or((settings.time_limit / 2.0).clamp(5.0, 60.0)));
+        (deployment.identities, deployment.decouple) = (self.agent_name, self.decouple);
+        (deployment.without, deployment.run, deployment.journal) = (self.without, self.run, Some(out.join("journal")));
+        Ok(deployment)
+    }
+}
+
+#[derive(Args)]
+pub struct Site {
+    /// The area's folder
+    pub area_dir: PathBuf,
+    /// The market file
+    #[arg(long, value_name = "FILE")]
+    pub market: PathBuf,
+    /// The area's results go to areas/NAME in this folder
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Agent {
+    #[command(flatten)]
+    pub site: Site,
+    /// The address to serve on; port 0 takes a free one
+    #[arg(long, value_name = "ADDR")]
+    pub listen: String,
+    /// Serve /metrics and /healthz on this address, in plain HTTP
+    #[arg(long, value_name = "ADDR")]
+    pub metrics_listen: Option<String>,
+    /// How many solvers may run at once [default: one per core]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<NonZero<usize>>,
+    /// How many days may be open at once
+    #[arg(long, value_name = "N", default_value = "4")]
+    pub max_sessions: NonZero<usize>,
+    /// Free a day after this long without a call
+    #[arg(long, value_name = "SECONDS", default_value = "600", value_parser = |text: &str| seconds(text).map(duration))]
+    pub abandon_after: Duration,
+    /// The name in the certificate of the one coordinator to serve
+    #[arg(long, value_name = "NAME", default_value = COORDINATOR, help_heading = "Identity")]
+    pub coordinator: String,
+    #[command(flatten)]
+    pub tls: Tls,
+}
+
+#[derive(Args)]
+pub struct Island {
+    #[command(flatten)]
+    pub site: Site,
+    /// Start from the state in which the area's results in --out ended
+    #[arg(long = "continue")]
+    pub continued: bool,
+    /// Go ahead although the agent has prepared a schedule whose fate it does not know
+    #[arg(long)]
+    pub force: bool,
+    /// Print the summary as JSON instead of a table
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub search: Search,
+}
+
+#[derive(Args)]
+pub struct Certs {
+    /// The folder for the CA, with coordinator and agents/NAME below it; what is there is kept
+    pub dir: PathBuf,
+    /// Make an identity for each area of this market or case [default: the examples' areas]
+    #[arg(long, value_name = "FILE")]
+    pub market: Option<PathBuf>,
+    /// Make an identity for this area
+    #[arg(long = "area", value_name = "NAME")]
+    pub areas: Vec<String>,
+    /// How many days the identities are valid
+    #[arg(long, value_name = "N", default_value_t = 365, value_parser = clap::value_parser!(u16).range(1..=3650))]
+    pub days: u16,
+}
+
+/// A year is as good as for ever.
+fn duration(seconds: f64) -> Duration {
+    Duration::from_secs_f64(seconds.min(3e7))
+}
+
+fn named(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=')
+        .map(|(name, value)| (name.into(), value.into()))
+        .ok_or("write the area's name, then = and the value, such as east=https://east.example:7001")
+}

@@ -1,0 +1,69 @@
+#!/bin/sh
+# Clears three-area through deploy/compose.yaml: undisturbed, with an agent killed, and with one cut off.
+# Usage: tests/compose.sh PROGRAM CASE
+set -eu
+TIELINE="$(realpath "$1")"
+work="$(mktemp -d)"
+COMPOSE_FILE="$(realpath "$(dirname "$0")/../deploy/compose.yaml")"
+COMPOSE_PROJECT_NAME="tielinetest$$"
+IMAGE="$COMPOSE_PROJECT_NAME" CASE="$work/case" CERTS="$work/certs" RESULTS="$work/results" OWNER="$(id -u):$(id -g)"
+export TIELINE COMPOSE_FILE COMPOSE_PROJECT_NAME IMAGE CASE CERTS RESULTS OWNER
+
+compose() {
+    if docker compose version >/dev/null 2>&1; then docker compose "$@"; else docker-compose "$@"; fi
+}
+finish() {
+    [ -n "${passed:-}" ] || compose logs --tail 30
+    compose down --timeout 2 >/dev/null 2>&1
+    docker image rm "$IMAGE" >/dev/null
+    rm -rf "$work"
+}
+trap finish EXIT
+
+"$(dirname "$COMPOSE_FILE")/image.sh" "$IMAGE"
+cp -R "$2" "$CASE"
+"$TIELINE" certs "$CERTS" --market "$CASE" >/dev/null
+mkdir -p "$RESULTS/east" "$RESULTS/west" "$RESULTS/island" "$RESULTS/coordinator"
+if [ "$(id -u)" -eq 0 ]; then
+    OWNER=65532:65532
+    chown -R "$OWNER" "$work"
+fi
+
+# Starts run $1, and returns once $2 is solving in it.
+begin() {
+    CLEAR_FLAGS="--run $1 --work-limit 2 --patience $3" compose up --detach >/dev/null 2>&1
+    tries=0
+    until ls "$RESULTS/$2/areas/$2/pending/$1".* >/dev/null 2>&1; do
+        [ $((tries += 1)) -lt 600 ]
+        sleep 0.1
+    done
+    sleep 0.5
+}
+
+# Waits for the coordinator, verifies all parties' files together, and looks for $1 in the summary.
+conclude() {
+    [ "$(docker wait "$(compose ps --all --quiet coordinator)")" -eq 0 ]
+    rm -rf "$work/all"
+    mkdir "$work/all"
+    cp -R "$RESULTS"/*/* "$work/all"
+    "$TIELINE" verify "$CASE" "$work/all" >"$work/verdict"
+    tail -n 1 "$work/verdict"
+    tr -d ' \n' <"$work/all/summary.json" | grep -Eq "$1"
+}
+
+begin plain east 30
+conclude '"run":"plain","status":"[a-z_]*","decoupled":\{\}'
+[ ! -e "$RESULTS/coordinator/areas" ]
+
+begin killed east 30
+agent="$(compose ps --quiet east)"
+docker kill "$agent" >/dev/null
+sleep 2
+docker start "$agent" >/dev/null
+conclude '"run":"killed","status":"[a-z_]*","decoupled":\{\}'
+compose logs coordinator | grep -q "the agent is back"
+
+begin cut island 6
+docker network disconnect "${COMPOSE_PROJECT_NAME}_island" "$(compose ps --quiet island)"
+conclude '"run":"cut","status":"decoupled","decoupled":\{"island":'
+passed=yes
