@@ -1,4 +1,4 @@
-"""Writes the examples' profiles: invented summer load, wind and sun for 15 days.
+"""Writes the examples' profiles: invented load, wind and sun.
 
 Run it from the repository's root. The output depends only on the seeds below.
 """
@@ -6,11 +6,15 @@ Run it from the repository's root. The output depends only on the seeds below.
 import csv
 import math
 import random
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
-START = datetime(2017, 7, 1, tzinfo=timezone(timedelta(hours=2)))
+ZONE = ZoneInfo("Europe/Copenhagen")
 HOURS = 15 * 24
+# The first instant and the number of hours. The autumn days start with the change of the clocks.
+SUMMER = (datetime(2017, 6, 30, 22, tzinfo=UTC), HOURS)
+AUTUMN = (datetime(2017, 10, 28, 22, tzinfo=UTC), 3 * 24 + 1)
 
 
 def wander(rng: random.Random, memory_h: float) -> list[float]:
@@ -48,8 +52,9 @@ def write(area: Path) -> None:
     with (area / "profiles.csv").open("w", newline="") as file:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["time", "load", "wind", "solar"])
-        for hour in range(HOURS):
-            time = START + timedelta(hours=hour)
+        start, hours = AUTUMN if area.parents[1].name == "quarter-hour" else SUMMER
+        for hour in range(hours):
+            time = (start + timedelta(hours=hour)).astimezone(ZONE)
             wind = 0.9 / (1 + math.exp(1.3 - 0.8 * weather[hour] - 0.5 * gusts[hour]))
             factors = [load(time, demand[hour]), wind, solar(time, clouds[hour])]
             table.writerow([time.isoformat(timespec="minutes"), *(f"{x:.4f}" for x in factors)])

@@ -48,6 +48,11 @@ async fn run(command: Command, live: &Live) -> Result<bool, ClearError> {
         Command::Verify(arguments) => return commands::verify(&arguments),
         Command::Simulate(arguments) => commands::simulate(&arguments)?,
         Command::Bench(arguments) => commands::bench(arguments, live).await?,
+        Command::Settle(arguments) => commands::settle(arguments, live).await?,
+        Command::Import(arguments) => commands::import(arguments)?,
+        Command::Report(arguments) => commands::report(&arguments)?,
+        Command::Schema(arguments) => commands::schema(&arguments),
+        Command::Completions(arguments) => commands::completions(&arguments),
         Command::Compare(arguments) => commands::compare(arguments, live).await?,
     }
     Ok(true)

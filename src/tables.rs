@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use comfy_table::{CellAlignment, Table, presets};
+pub use tieline_common::output::grouped as money;
 use tieline_coordinator::{AreaSummary, Summary};
 
 /// Prints a result. A reader that has closed the pipe wants no more, which is no failure.
@@ -10,11 +11,8 @@ pub fn print(text: impl std::fmt::Display) {
     drop(writeln!(std::io::stdout(), "{text}"));
 }
 
-/// Whole units, with commas between thousands.
-pub fn money(amount: f64) -> String {
-    let digits = format!("{:.0}", amount.abs());
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    format!("{}{}", if amount <= -0.5 { "-" } else { "" }, groups.join(","))
+pub fn print_json(value: &impl serde::Serialize) {
+    print(format!("{:#}", serde_json::json!(value)));
 }
 
 pub fn percent(share: f64) -> String {

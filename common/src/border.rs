@@ -1,14 +1,16 @@
 //! The terms on which two areas must agree.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
 use crate::calendar::Horizon;
-use crate::market::{Market, Scheme};
+use crate::market::{Headroom, Link, Market, Scheme};
 use crate::simulator::LinkState;
 use crate::solver::Span;
+
+const BINARY: Span = Span::new(0.0, 1.0);
 
 /// What an area with a `[frequency]` table tells its neighbours, since it sizes their headroom.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -98,6 +100,8 @@ pub struct Border {
     pub terms: Vec<Term>,
     disclosures: Vec<Option<Disclosure>>,
     by_period: HashMap<(Kind, usize), usize>,
+    /// Each link, end and period in which the link takes part in any support of that end.
+    able: HashSet<(usize, usize, usize)>,
 }
 
 impl Border {
@@ -115,68 +119,85 @@ impl Border {
         decoupled: &[usize],
     ) -> Self {
         decoupled.iter().for_each(|&area| disclosures[area] = None);
-        let mut border = Self { terms: Vec::new(), disclosures, by_period: HashMap::new() };
-        let periods: Vec<Range<usize>> = (0..horizon.periods()).map(|t| t..t + 1).collect();
+        let mut border = Self { terms: Vec::new(), disclosures, by_period: HashMap::new(), able: HashSet::new() };
         for (link, spec) in market.links.iter().enumerate() {
             let ends = [spec.from, spec.to];
             if ends.iter().any(|end| decoupled.contains(end)) {
                 continue;
             }
-            border.add(Kind::Flow { link }, &periods, ends, -spec.capacity_mw..spec.capacity_mw);
-            if let Some(hours) = spec.direction_hold_hours {
-                border.add(Kind::Polarity { link }, &horizon.blocks(hours), ends, 0.0..1.0);
+            for t in 0..horizon.periods() {
+                border.add(Kind::Flow { link }, t..t + 1, ends, spec.span(horizon.interval(t)));
+            }
+            for hold in spec.direction_hold_hours.map(|hours| horizon.blocks(hours)).unwrap_or_default() {
+                border.add(Kind::Polarity { link }, hold, ends, BINARY);
             }
         }
         let blocks = horizon.blocks(market.reserve_block_hours);
         for a in 0..market.areas.len() {
             for b in market.neighbours(a).into_iter().filter(|&b| market.areas[a] < market.areas[b]) {
-                border.add_pair(market, [a, b], &blocks, &periods);
+                border.add_pair(market, horizon, [a, b], &blocks);
             }
         }
         border
     }
 
-    fn add_pair(&mut self, market: &Market, areas: [usize; 2], blocks: &[Range<usize>], periods: &[Range<usize>]) {
-        let [a, b] = areas;
+    fn add_pair(&mut self, market: &Market, horizon: &Horizon, areas: [usize; 2], blocks: &[Range<usize>]) {
+        let ([a, b], scheme) = (areas, market.scheme_between(areas[0], areas[1]));
         let (Some(at_a), Some(at_b)) = (self.disclosures[a], self.disclosures[b]) else { return };
-        if self.gain(market, a, b) <= 0.0 {
-            return;
-        }
-        let scheme = market.scheme_between(a, b);
-        if scheme == Scheme::Bilateral {
-            self.add(Kind::MutualSupport { areas }, blocks, areas, 0.0..1.0);
-        }
-        for (supported, supporter, limits) in
-            [(a, b, at_b.nadir_limit_hz / at_a.nadir_limit_hz), (b, a, at_a.nadir_limit_hz / at_b.nadir_limit_hz)]
+        for (link, spec) in
+            market.links_at(a).filter(|(_, link)| link.across_from(a) == Some(b) && link.response_mw > 0.0)
         {
+            let fits = |at: Disclosure| {
+                market.converter_headroom == Headroom::Share
+                    || spec.gain(at.nominal_hz) * at.nadir_limit_hz <= spec.most_reserve_mw() + 1e-9
+            };
+            let ends = [(a, at_a), (b, at_b)]
+                .into_iter()
+                .filter(|&(_, at)| if scheme == Scheme::Bilateral { fits(at_a) && fits(at_b) } else { fits(at) });
+            let in_service =
+                |block: &&Range<usize>| (block.start..block.end).all(|t| !spec.span(horizon.interval(t)).is_point());
+            for (end, _) in ends {
+                self.able.extend(blocks.iter().filter(in_service).flat_map(Range::clone).map(|t| (link, end, t)));
+            }
+        }
+        let open = |this: &Self, supported, supporter| -> Vec<Range<usize>> {
+            blocks.iter().filter(|block| this.gain(market, supported, supporter, block.start) > 0.0).cloned().collect()
+        };
+        for block in open(self, a, b).into_iter().filter(|_| scheme == Scheme::Bilateral) {
+            self.add(Kind::MutualSupport { areas }, block, areas, BINARY);
+        }
+        let ratio = at_b.nadir_limit_hz / at_a.nadir_limit_hz;
+        for (supported, supporter, limits) in [(a, b, ratio), (b, a, 1.0 / ratio)] {
             let holders = [supported, supporter];
-            match scheme {
-                Scheme::Unilateral => self.add(Kind::Support { supported, supporter }, blocks, holders, 0.0..1.0),
-                Scheme::Bilateral => {
-                    // A supporter that keeps its own limit cannot take back more than this.
-                    let most = self.gain(market, supporter, supported) * limits;
-                    self.add(Kind::TakeBack { supported, supporter }, periods, holders, 0.0..most);
+            for block in open(self, supported, supporter) {
+                match scheme {
+                    Scheme::Unilateral => self.add(Kind::Support { supported, supporter }, block, holders, BINARY),
+                    Scheme::Bilateral => {
+                        // A supporter that keeps its own limit cannot take back more than this.
+                        let most = self.gain(market, supporter, supported, block.start) * limits;
+                        for step in horizon.steps(block) {
+                            self.add(Kind::TakeBack { supported, supporter }, step, holders, Span::new(0.0, most));
+                        }
+                    }
+                    Scheme::NoLimits | Scheme::NoSpc => {}
                 }
-                Scheme::NoLimits | Scheme::NoSpc => {}
             }
         }
     }
 
-    fn add(&mut self, kind: Kind, spans: &[Range<usize>], holders: [usize; 2], limits: Range<f64>) {
-        for span in spans {
-            self.by_period.extend(span.clone().map(|period| ((kind, period), self.terms.len())));
-            self.terms.push(Term { kind, periods: span.clone(), holders, span: Span::new(limits.start, limits.end) });
-        }
+    fn add(&mut self, kind: Kind, periods: Range<usize>, holders: [usize; 2], span: Span) {
+        self.by_period.extend(periods.clone().map(|period| ((kind, period), self.terms.len())));
+        self.terms.push(Term { kind, periods, holders, span });
     }
 
     /// The terms that `area` holds, in the order of `listed`, or a term that only one of the two has.
     pub fn as_listed(&self, market: &Market, area: usize, listed: &[TermName]) -> Result<Self, TermName> {
         let mut held: HashMap<TermName, &Term> =
             self.held_by(area).into_iter().map(|at| (self.terms[at].name(market), &self.terms[at])).collect();
-        let mut border = Self { terms: Vec::new(), disclosures: self.disclosures.clone(), by_period: HashMap::new() };
+        let mut border = Self { terms: Vec::new(), by_period: HashMap::new(), ..self.clone() };
         for name in listed {
             let Term { kind, periods, holders, span } = held.remove(name).ok_or_else(|| name.clone())?;
-            border.add(*kind, std::slice::from_ref(periods), *holders, span.lower..span.upper);
+            border.add(*kind, periods.clone(), *holders, *span);
         }
         held.into_keys().next().map_or(Ok(border), Err)
     }
@@ -185,10 +206,30 @@ impl Border {
         self.disclosures[area]
     }
 
-    /// The response of the pair's links to the frequency of `supported`, in MW/Hz.
-    pub fn gain(&self, market: &Market, supported: usize, supporter: usize) -> f64 {
-        let links = market.links_between(supported, supporter);
-        self.disclosures[supported].map_or(0.0, |at| links.map(|link| link.gain(at.nominal_hz)).sum())
+    /// Whether the link takes part when its end `supported` is supported. One that is out in any
+    /// period of the block does not, nor one that would hold more than its cap.
+    pub fn is_able(&self, link: usize, supported: usize, period: usize) -> bool {
+        self.able.contains(&(link, supported, period))
+    }
+
+    /// The pair's links that take part, with their positions.
+    pub fn able_links<'a>(
+        &'a self,
+        market: &'a Market,
+        supported: usize,
+        supporter: usize,
+        period: usize,
+    ) -> impl Iterator<Item = (usize, &'a Link)> {
+        let links = market.links_at(supported);
+        links.filter(move |&(at, link)| {
+            link.across_from(supported) == Some(supporter) && self.is_able(at, supported, period)
+        })
+    }
+
+    /// Their response to the frequency of `supported`, in MW/Hz.
+    pub fn gain(&self, market: &Market, supported: usize, supporter: usize, period: usize) -> f64 {
+        let links = self.able_links(market, supported, supporter, period);
+        self.disclosures[supported].map_or(0.0, |at| links.map(|(_, link)| link.gain(at.nominal_hz)).sum())
     }
 
     /// The term of this kind that covers `period`.
@@ -215,12 +256,12 @@ impl Border {
     pub fn link_state(&self, market: &Market, link: usize, period: usize, values: &[f64]) -> LinkState {
         let (from, to) = (market.links[link].from, market.links[link].to);
         let on = |term: usize| values[term] > 0.5;
-        let responds = market.links[link].response_mw > 0.0;
+
         LinkState {
             flow_mw: self.find(Kind::Flow { link }, period).map_or(0.0, |term| values[term]),
             direction: self.find(Kind::Polarity { link }, period).map_or(0, |term| if on(term) { 1 } else { -1 }),
-            supports_from: responds && self.support(from, to, period).is_some_and(on),
-            supports_to: responds && self.support(to, from, period).is_some_and(on),
+            supports_from: self.is_able(link, from, period) && self.support(from, to, period).is_some_and(on),
+            supports_to: self.is_able(link, to, period) && self.support(to, from, period).is_some_and(on),
         }
     }
 }

@@ -14,6 +14,8 @@ pub struct Horizon {
     starts: Vec<Zoned>,
     delivered: usize,
     period: SignedDuration,
+    /// The periods for which a unit keeps its status.
+    step: usize,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -36,16 +38,17 @@ pub fn whole_days(market: &Market, span: &Range<Timestamp>) -> Option<(Date, Dat
 impl Horizon {
     pub fn new(market: &Market, day: Date, look_ahead_periods: usize) -> Result<Self, OutsideCalendar> {
         let period = SignedDuration::from_mins(i64::from(market.period_minutes));
+        let step = (market.commitment_minutes / market.period_minutes) as usize;
         let build = || {
             let mut next = day.to_zoned(market.timezone.clone()).ok()?;
-            let end = day.tomorrow().ok()?.to_zoned(market.timezone.clone()).ok()?;
+            let end = market.clearings(Some(day)).nth(1)?.to_zoned(market.timezone.clone()).ok()?;
             let delivered = (next.duration_until(&end).as_secs() / period.as_secs()) as usize;
             let mut starts = Vec::new();
             for _ in 0..delivered + look_ahead_periods {
                 starts.push(next.clone());
                 next = next.checked_add(period).ok()?;
             }
-            (delivered > 0).then_some(Self { day, starts, delivered, period })
+            (delivered > 0).then_some(Self { day, starts, delivered, period, step })
         };
         build().ok_or(OutsideCalendar(day))
     }
@@ -96,6 +99,18 @@ impl Horizon {
 
     pub fn span(&self) -> Range<Timestamp> {
         self.interval(0).start..self.interval(self.periods() - 1).end
+    }
+
+    /// The periods that share their commitment with `period`.
+    pub fn step_of(&self, period: usize) -> Range<usize> {
+        let first = period - period % self.step;
+        first..self.periods().min(first + self.step)
+    }
+
+    /// The steps of commitment that make up `periods`, each cut short to lie within them.
+    pub fn steps(&self, periods: Range<usize>) -> Vec<Range<usize>> {
+        let firsts = periods.clone().filter(|&t| t == periods.start || t.is_multiple_of(self.step));
+        firsts.map(|t| t..self.step_of(t).end.min(periods.end)).collect()
     }
 
     /// Blocks of `hours` on the local clock, counted from each midnight. A clock change lengthens

@@ -189,7 +189,7 @@ pub struct Plan {
     pub values: Vec<f64>,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Costs {
     pub energy: f64,
     pub startup: f64,
@@ -231,7 +231,7 @@ impl std::iter::Sum for Costs {
 }
 
 /// The share of true stiffness that the nadir planes give up.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct PlaneLoss {
     /// Over random commitments of the fleet that just meet the limits.
     pub mean: f64,
@@ -262,21 +262,34 @@ pub enum Limit {
     Deficit,
     Surplus,
     Line,
+    LineOutage,
+    Spinning,
+    Energy,
+    LinkRamp,
     /// A kind that a newer agent knows.
     Other,
 }
 
 impl Limit {
     /// Each limit's name on the wire, its name in a message, and what its shortfall measures.
-    const WORDS: [(Self, &str, &str, &str); 9] = [
+    const WORDS: [(Self, &str, &str, &str); 13] = [
         (Self::Rocof, "rocof", "the RoCoF limit", "MW·s/Hz of inertia"),
         (Self::SteadyState, "steady-state", "the steady-state limit", "MW/Hz of droop"),
         (Self::Nadir, "nadir", "the nadir limit", "MW/Hz of stiffness"),
         (Self::IncidentReserve, "incident-reserve", "the reserve for its incident", "MW of reserve"),
-        (Self::PoleReserve, "pole-reserve", "the reserve for its largest HVDC pole", "MW of reserve"),
+        (
+            Self::PoleReserve,
+            "pole-reserve",
+            "the reserve that it must hold itself, as for an HVDC pole",
+            "MW of reserve",
+        ),
         (Self::Deficit, "deficit", "the power balance", "MW of supply, with all load shed"),
         (Self::Surplus, "surplus", "the power balance", "MW of demand for what its units must produce"),
         (Self::Line, "line", "the limit of an AC line", "MW of capacity"),
+        (Self::LineOutage, "line-outage", "the limit of an AC line after the loss of another", "MW of capacity"),
+        (Self::Spinning, "spinning-reserve", "its spinning reserve", "MW of reserve"),
+        (Self::Energy, "energy", "an energy budget or the level of a store", "MWh"),
+        (Self::LinkRamp, "link-ramp", "the ramp limit of its links", "MW"),
         (Self::Other, "other", "a limit of its own", "in that limit's unit"),
     ];
 

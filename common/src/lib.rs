@@ -7,6 +7,8 @@ pub mod digest;
 pub mod exchange;
 pub mod frequency;
 pub mod input;
+mod link;
+mod link_file;
 pub mod market;
 mod market_file;
 pub mod output;

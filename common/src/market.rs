@@ -4,13 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::path::Path;
 
+use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
 use crate::input::{Faults, Findings};
+pub use crate::link::{Link, LinkLimit, RampGroup};
 
 /// How links take part in frequency control.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Scheme {
     /// Reserve covers the incident, but frequency is not limited.
@@ -28,7 +30,7 @@ impl Scheme {
 }
 
 /// How much room a supporting link keeps free.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Headroom {
     /// What the converter delivers at the supported area's nadir limit.
@@ -59,40 +61,6 @@ macro_rules! spelled_as_in_files {
 }
 spelled_as_in_files!(Scheme, Headroom);
 
-/// An HVDC link. Areas are positions in [`Market::areas`], and flow is positive from `from` to `to`.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Link {
-    pub name: String,
-    pub from: usize,
-    pub to: usize,
-    /// How long an LCC link keeps one polarity; `None` for a VSC link.
-    pub direction_hold_hours: Option<u32>,
-    pub poles: u32,
-    pub capacity_mw: f64,
-    /// The fraction above `capacity_mw` that frequency support alone may use.
-    pub overload: f64,
-    /// Gain over droop, times capacity: the response to a deviation of one per unit.
-    pub response_mw: f64,
-    pub time_constant_s: f64,
-}
-
-impl Link {
-    /// The response to the frequency of an area with this nominal frequency, in MW/Hz.
-    pub fn gain(&self, nominal_hz: f64) -> f64 {
-        self.response_mw / nominal_hz
-    }
-
-    /// The most that the link carries while it supports.
-    pub fn emergency_mw(&self) -> f64 {
-        self.capacity_mw * (1.0 + self.overload)
-    }
-
-    /// The area at the other end, if the link lands in `area`.
-    pub fn across_from(&self, area: usize) -> Option<usize> {
-        if self.from == area { Some(self.to) } else { (self.to == area).then_some(self.from) }
-    }
-}
-
 /// A checked `market.toml`.
 #[derive(Debug, Clone)]
 pub struct Market {
@@ -100,11 +68,18 @@ pub struct Market {
     pub currency: String,
     pub timezone: TimeZone,
     pub period_minutes: u32,
+    /// Units start and stop only this often; a multiple of the period.
+    pub commitment_minutes: u32,
+    /// How many days one clearing delivers.
+    pub days_per_clearing: u32,
+    /// Whether the loss of a pole is an event that the clearing must withstand.
+    pub secure_pole_loss: bool,
     pub scheme: Scheme,
     pub reserve_block_hours: u32,
     pub converter_headroom: Headroom,
     pub areas: Vec<String>,
     pub links: Vec<Link>,
+    pub ramp_groups: Vec<RampGroup>,
     /// Schemes that differ from the market's, by the pair's areas in ascending order.
     pub(crate) pair_schemes: BTreeMap<(usize, usize), Scheme>,
 }
@@ -119,6 +94,11 @@ pub struct Overrides {
 }
 
 impl Market {
+    /// The JSON Schema of `market.toml`.
+    pub fn schema() -> schemars::Schema {
+        schemars::schema_for!(crate::market_file::MarketFile)
+    }
+
     pub fn read(path: &Path) -> Result<Self, Faults> {
         Findings::collect(|findings| Self::read_noting(path, findings))
     }
@@ -145,8 +125,10 @@ impl Market {
         let place = |area: usize| areas.iter().position(|name| *name == self.areas[area]);
         let link = |link: &Link| Some(Link { from: place(link.from)?, to: place(link.to)?, ..link.clone() });
         let pair = |(&(a, b), &scheme): (&(usize, usize), &Scheme)| Some(((place(a)?, place(b)?), scheme));
+        let group = |group: &RampGroup| Some(RampGroup { area: place(group.area)?, ..group.clone() });
         Self {
             links: self.links.iter().filter_map(link).collect(),
+            ramp_groups: self.ramp_groups.iter().filter_map(group).collect(),
             pair_schemes: self.pair_schemes.iter().filter_map(pair).collect(),
             areas,
             ..self.clone()
@@ -164,6 +146,11 @@ impl Market {
 
     pub fn area(&self, name: &str) -> Option<usize> {
         self.areas.iter().position(|area| area == name)
+    }
+
+    /// The first days of consecutive clearings.
+    pub fn clearings(&self, first: Option<Date>) -> impl Iterator<Item = Date> {
+        std::iter::successors(first, |day| day.checked_add(jiff::Span::new().days(self.days_per_clearing)).ok())
     }
 
     pub fn limits_frequency(&self) -> bool {
@@ -223,6 +210,23 @@ impl Market {
         state("scheme".into(), &self.scheme);
         state("reserve_block_hours".into(), &self.reserve_block_hours);
         state("converter_headroom".into(), &self.converter_headroom);
+        // What is left at its default is not stated, so that a new key changes no other market's fingerprint.
+        if self.commitment_minutes != self.period_minutes {
+            state("commitment_minutes".into(), &self.commitment_minutes);
+        }
+        if self.days_per_clearing != 1 {
+            state("days_per_clearing".into(), &self.days_per_clearing);
+        }
+        if self.secure_pole_loss {
+            state("secure_pole_loss".into(), &true);
+        }
+        for RampGroup { name, area, links, ramp_mw_per_h } in &self.ramp_groups {
+            let links = links.iter().map(String::as_str).collect::<Vec<_>>().join(",");
+            state(
+                format!("ramp_group/{name}"),
+                &format_args!("{ramp_mw_per_h:.6} into {} over {links}", self.areas[*area]),
+            );
+        }
         for area in &self.areas {
             state(format!("area/{area}"), &"present");
         }
@@ -236,12 +240,11 @@ impl Market {
             state(key("to"), &self.areas[link.to]);
             state(key("direction_hold_hours"), &link.direction_hold_hours.unwrap_or(0));
             state(key("poles"), &link.poles);
-            for (field, value) in [
-                ("capacity_mw", link.capacity_mw),
-                ("overload", link.overload),
-                ("response_mw", link.response_mw),
-                ("time_constant_s", link.time_constant_s),
-            ] {
+            for LinkLimit { during, forward_mw, reverse_mw } in &link.limits {
+                let field = format!("limit/{}/{}", during.start.as_second(), during.end.as_second());
+                state(key(&field), &format_args!("{forward_mw:.6},{reverse_mw:.6}"));
+            }
+            for (field, value) in link.figures() {
                 state(key(field), &format_args!("{value:.6}"));
             }
         }

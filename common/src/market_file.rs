@@ -5,20 +5,28 @@ use std::path::Path;
 
 use jiff::tz::TimeZone;
 use serde::Deserialize;
-use toml::Spanned;
 
-use crate::input::{Findings, Range, TomlFile, unknown};
-use crate::market::{Headroom, Link, Market, Scheme};
+use crate::input::{Findings, Spanned, TomlFile, unknown};
+use crate::link_file::{GroupEntry, LinkEntry};
+use crate::market::{Headroom, Market, Scheme};
 
-#[derive(Deserialize)]
+const MOST_DAYS: u32 = 7;
+const MOST_AREAS: usize = 250;
+const MOST_LINKS: usize = 1000;
+
+#[derive(schemars::JsonSchema, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct MarketFile {
+pub(crate) struct MarketFile {
     #[serde(rename = "format")]
     _format: i64,
     name: Option<String>,
     currency: Option<String>,
     timezone: Spanned<String>,
     period_minutes: Option<Spanned<u32>>,
+    commitment_minutes: Option<Spanned<u32>>,
+    days_per_clearing: Option<Spanned<u32>>,
+    #[serde(default)]
+    secure_pole_loss: bool,
     scheme: Scheme,
     reserve_block_hours: Option<Spanned<u32>>,
     converter_headroom: Option<Headroom>,
@@ -27,38 +35,17 @@ struct MarketFile {
     link: Vec<LinkEntry>,
     #[serde(default)]
     pair: Vec<PairEntry>,
+    #[serde(default)]
+    ramp_group: Vec<GroupEntry>,
 }
 
-#[derive(Deserialize)]
+#[derive(schemars::JsonSchema, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct AreaEntry {
     name: Spanned<String>,
 }
 
-#[derive(Deserialize, PartialEq)]
-#[serde(rename_all = "lowercase")]
-enum Technology {
-    Vsc,
-    Lcc,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct LinkEntry {
-    name: Spanned<String>,
-    from: Spanned<String>,
-    to: Spanned<String>,
-    technology: Technology,
-    poles: Option<Spanned<u32>>,
-    capacity_mw: Spanned<f64>,
-    overload: Option<Spanned<f64>>,
-    gain: Option<Spanned<f64>>,
-    droop: Option<Spanned<f64>>,
-    time_constant_s: Option<Spanned<f64>>,
-    direction_hold_hours: Option<Spanned<u32>>,
-}
-
-#[derive(Deserialize)]
+#[derive(schemars::JsonSchema, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct PairEntry {
     areas: [Spanned<String>; 2],
@@ -79,20 +66,46 @@ pub(crate) fn read(path: &Path, findings: &Findings) -> Option<Market> {
             60
         }
     });
+    let commitment_minutes =
+        entry.commitment_minutes.as_ref().map_or(period_minutes, |minutes| match *minutes.get_ref() {
+            valid @ (15 | 30 | 60) if valid >= period_minutes => valid,
+            other => {
+                file.fault(
+                    minutes,
+                    format!("commitment_minutes must be 15, 30 or 60 and at least the period, but is {other}"),
+                );
+                period_minutes
+            }
+        });
+    if let Some(days) = entry.days_per_clearing.as_ref().filter(|days| !(1..=MOST_DAYS).contains(days.get_ref())) {
+        file.fault(days, format!("days_per_clearing must be from 1 to {MOST_DAYS}, but is {}", days.get_ref()));
+    }
+    require_distinct(&file, "ramp group", entry.ramp_group.iter().map(|group| &group.name));
+    if entry.area.get_ref().len() > MOST_AREAS || entry.link.len() > MOST_LINKS {
+        file.fault(&entry.area, format!("a market has at most {MOST_AREAS} areas and {MOST_LINKS} links"));
+        return None;
+    }
+    let label =
+        |text: Option<String>, usual: &str| text.map_or(usual.into(), |text| text.replace(char::is_control, " "));
     let areas = area_names(&file, &entry.area);
     require_distinct(&file, "link", entry.link.iter().map(|link| &link.name));
     let mut market = Market {
-        name: entry.name.unwrap_or_else(|| "market".into()),
-        currency: entry.currency.unwrap_or_else(|| "EUR".into()),
-        timezone,
+        name: label(entry.name, "market"),
+        currency: label(entry.currency, "EUR"),
         period_minutes,
+        commitment_minutes,
+        days_per_clearing: entry.days_per_clearing.map_or(1, |days| (*days.get_ref()).clamp(1, MOST_DAYS)),
+        secure_pole_loss: entry.secure_pole_loss,
         scheme: entry.scheme,
         reserve_block_hours: block_hours(&file, "reserve_block_hours", &entry.reserve_block_hours),
         converter_headroom: entry.converter_headroom.unwrap_or(Headroom::Peak),
-        links: entry.link.iter().filter_map(|entry| link(&file, entry, &areas)).collect(),
+        links: entry.link.iter().filter_map(|entry| entry.link(&file, &areas, &timezone)).collect(),
+        ramp_groups: Vec::new(),
+        timezone,
         areas,
         pair_schemes: BTreeMap::new(),
     };
+    market.ramp_groups = entry.ramp_group.iter().filter_map(|group| group.group(&file, &market)).collect();
     for pair in &entry.pair {
         add_pair(&file, pair, &mut market);
     }
@@ -122,13 +135,15 @@ fn require_distinct<'a>(file: &TomlFile, what: &str, names: impl Iterator<Item =
         let text = name.get_ref();
         if text.is_empty() || text.trim() != text {
             file.fault(name, format!("{what} name {text:?} is blank, or starts or ends with a space"));
+        } else if text.contains(char::is_control) {
+            file.fault(name, format!("{what} name {text:?} holds a control character"));
         } else if !seen.insert(text) {
             file.fault(name, format!("duplicate {what} name {text:?}"));
         }
     }
 }
 
-fn block_hours(file: &TomlFile, key: &str, hours: &Option<Spanned<u32>>) -> u32 {
+pub(crate) fn block_hours(file: &TomlFile, key: &str, hours: &Option<Spanned<u32>>) -> u32 {
     match hours {
         Some(hours) if (1..=24).contains(hours.get_ref()) => *hours.get_ref(),
         Some(hours) => {
@@ -139,42 +154,12 @@ fn block_hours(file: &TomlFile, key: &str, hours: &Option<Spanned<u32>>) -> u32 
     }
 }
 
-fn area_named(file: &TomlFile, name: &Spanned<String>, areas: &[String]) -> Option<usize> {
+pub(crate) fn area_named(file: &TomlFile, name: &Spanned<String>, areas: &[String]) -> Option<usize> {
     let position = areas.iter().position(|area| area == name.get_ref());
     if position.is_none() {
         file.fault(name, unknown("area", name.get_ref(), areas.iter().map(String::as_str)));
     }
     position
-}
-
-fn link(file: &TomlFile, entry: &LinkEntry, areas: &[String]) -> Option<Link> {
-    let (from, to) = (area_named(file, &entry.from, areas), area_named(file, &entry.to, areas));
-    let capacity_mw = file.number("capacity_mw", &entry.capacity_mw, Range::NonNegative);
-    let overload = file.optional_number("overload", &entry.overload, Range::Fraction).unwrap_or(0.0);
-    let gain = file.optional_number("gain", &entry.gain, Range::NonNegative).unwrap_or(1.0);
-    let droop = file.optional_number("droop", &entry.droop, Range::Positive);
-    let lag = file.optional_number("time_constant_s", &entry.time_constant_s, Range::NonNegative);
-    if let Some(poles) = entry.poles.as_ref().filter(|poles| *poles.get_ref() == 0) {
-        file.fault(poles, "poles must be at least 1, but is 0");
-    }
-    if let (Technology::Vsc, Some(hours)) = (&entry.technology, &entry.direction_hold_hours) {
-        file.fault(hours, "direction_hold_hours applies to LCC links only, but this one is VSC");
-    }
-    let hold = block_hours(file, "direction_hold_hours", &entry.direction_hold_hours);
-    if from.is_some() && from == to {
-        file.fault(&entry.to, format!("a link joins two areas, but both ends are in {:?}", entry.to.get_ref()));
-    }
-    Some(Link {
-        name: entry.name.get_ref().clone(),
-        from: from?,
-        to: to?,
-        direction_hold_hours: (entry.technology == Technology::Lcc).then_some(hold),
-        poles: entry.poles.as_ref().map_or(1, |poles| *poles.get_ref()),
-        capacity_mw,
-        overload,
-        response_mw: droop.map_or(0.0, |droop| gain / droop * capacity_mw),
-        time_constant_s: lag.unwrap_or(0.1),
-    })
 }
 
 fn add_pair(file: &TomlFile, entry: &PairEntry, market: &mut Market) {

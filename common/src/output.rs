@@ -1,6 +1,6 @@
 //! Writing results so that they appear whole or not at all.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 /// A CSV file being put together in memory.
@@ -15,7 +15,8 @@ impl Csv {
     }
 
     pub fn row(&mut self, cells: &[impl AsRef<str>]) {
-        let cells = cells.iter().map(|cell| cell.as_ref().as_bytes());
+        let guarded = |cell: &str| format!("{}{cell}", if looks_like_formula(cell) { "'" } else { "" });
+        let cells = cells.iter().map(|cell| guarded(cell.as_ref()));
         self.0.write_record(cells).expect("a flexible writer to memory cannot fail");
     }
 
@@ -24,10 +25,23 @@ impl Csv {
     }
 }
 
+/// Whether a spreadsheet would run a cell, but for any apostrophes before it.
+pub(crate) fn looks_like_formula(cell: &str) -> bool {
+    let bare = cell.trim_start_matches('\'');
+    bare.starts_with(['=', '+', '-', '@']) && !bare.parse().is_ok_and(f64::is_finite)
+}
+
 /// A figure with six decimals, or a blank for one that is not finite.
 pub fn figure(value: f64) -> String {
     // Adding zero turns a negative zero into zero.
     if value.is_finite() { format!("{:.6}", (value * 1e6).round() / 1e6 + 0.0) } else { String::new() }
+}
+
+/// Whole units, with commas between thousands.
+pub fn grouped(amount: f64) -> String {
+    let digits = format!("{:.0}", amount.abs());
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    format!("{}{}", if amount <= -0.5 { "-" } else { "" }, groups.join(","))
 }
 
 pub fn flag(value: bool) -> String {
@@ -58,6 +72,20 @@ impl Files {
     pub fn write(&self, folder: &Path) -> Result<(), WriteError> {
         let written = if folder.exists() { self.replace_in(folder) } else { self.create(folder) };
         written.and_then(|()| persist_names(folder)).map_err(|source| WriteError { path: folder.to_owned(), source })
+    }
+
+    /// The same for files that a user may go on to edit: none that is there and differs is replaced.
+    pub fn write_new(&self, folder: &Path) -> Result<(), WriteError> {
+        let differs = |(name, contents): &&(PathBuf, Vec<u8>)| {
+            std::fs::read(folder.join(name)).is_ok_and(|present| present != *contents)
+        };
+        match self.0.iter().find(differs) {
+            Some((name, _)) => Err(WriteError {
+                path: folder.join(name),
+                source: io::Error::other("it exists and differs; choose another folder"),
+            }),
+            None => self.write(folder),
+        }
     }
 
     fn stage(&self, parent: &Path) -> io::Result<tempfile::TempDir> {
@@ -121,4 +149,26 @@ pub fn require_writable(folder: &Path) -> Result<(), WriteError> {
     let existing = folder.ancestors().find(|path| path.exists()).unwrap_or(Path::new("."));
     let probe = tempfile::tempfile_in(existing);
     probe.map(drop).map_err(|source| WriteError { path: folder.to_owned(), source })
+}
+
+/// Refuses to go on if one of the named files is there but lacks the text that every such file of ours has near its start.
+pub fn require_replaceable<'a, P: AsRef<Path>>(
+    folder: &Path,
+    files: impl IntoIterator<Item = (P, &'a str)>,
+) -> Result<(), WriteError> {
+    for (path, mark) in
+        files.into_iter().map(|(name, mark)| (folder.join(name), mark)).filter(|(path, _)| path.is_file())
+    {
+        let mut start = Vec::new();
+        let read = std::fs::File::open(&path).and_then(|file| file.take(1 << 16).read_to_end(&mut start));
+        if read.is_err() || !String::from_utf8_lossy(&start).contains(mark) {
+            return Err(WriteError {
+                path,
+                source: io::Error::other(
+                    "a file that Tieline did not write is in the way; move it, or choose another --out",
+                ),
+            });
+        }
+    }
+    Ok(())
 }

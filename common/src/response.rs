@@ -18,17 +18,23 @@ pub struct Response {
 pub struct PeriodResponse {
     pub aggregates: Aggregates,
     pub reserve_mw: f64,
+    pub incident_mw: f64,
 }
 
 impl Response {
-    /// The area's units as one governor that stops at the reserve they hold.
-    fn mass(&self, period: usize) -> Mass {
-        let PeriodResponse { aggregates, reserve_mw } = self.periods[period];
+    /// The limits, with the period's own incident.
+    pub fn frequency_in(&self, period: usize) -> Frequency {
+        Frequency { incident_mw: self.periods[period].incident_mw, ..self.frequency }
+    }
+
+    /// The area's units as one governor that stops at the reserve they hold, which may be `symmetric`.
+    fn mass(&self, period: usize, symmetric: bool) -> Mass {
+        let PeriodResponse { aggregates, reserve_mw, .. } = self.periods[period];
         let governor = (aggregates.droop > 0.0).then(|| Governor {
             gain: aggregates.droop,
             turbine_fraction: aggregates.fast_droop / aggregates.droop,
             room_up_mw: reserve_mw,
-            room_down_mw: 0.0,
+            room_down_mw: if symmetric { reserve_mw } else { 0.0 },
         });
         Mass::new(&self.frequency, aggregates.inertia, governor.into_iter().collect())
     }
@@ -70,13 +76,22 @@ impl Surroundings {
     }
 
     /// One period's system, with a converter for every link of the market.
-    pub fn system(&self, market: &Market, period: usize) -> System {
+    pub fn system(&self, Day { market, horizon, .. }: &Day, period: usize) -> System {
         let converter = |(link, states): (&crate::market::Link, &Vec<LinkState>)| {
             let nominal_hz = [link.from, link.to].map(|area| self.nominal_hz(area));
-            Converter::new(link, states.get(period).copied().unwrap_or_default(), nominal_hz)
+            Converter::new(
+                link,
+                states.get(period).copied().unwrap_or_default(),
+                link.span(horizon.interval(period)),
+                nominal_hz,
+            )
         };
         System {
-            areas: self.areas.iter().map(|response| response.as_ref().map(|response| response.mass(period))).collect(),
+            areas: self
+                .areas
+                .iter()
+                .map(|response| response.as_ref().map(|response| response.mass(period, market.secure_pole_loss)))
+                .collect(),
             converters: market.links.iter().zip(&self.links).map(converter).collect(),
         }
     }

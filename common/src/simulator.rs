@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::frequency::Frequency;
 use crate::market::Link;
+use crate::solver::Span;
 
 /// Twice the usual window, so that a slow slide of saturated units shows too.
 pub const DURATION_S: f64 = 60.0;
@@ -22,6 +23,18 @@ pub struct Governor {
     pub turbine_fraction: f64,
     pub room_up_mw: f64,
     pub room_down_mw: f64,
+}
+
+impl Governor {
+    /// One that acts at once and stops at its reserve, which may be `symmetric`.
+    pub fn inverter(gain: f64, reserve_mw: f64, symmetric: bool) -> Self {
+        Self {
+            gain,
+            turbine_fraction: 1.0,
+            room_up_mw: reserve_mw,
+            room_down_mw: if symmetric { reserve_mw } else { 0.0 },
+        }
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -73,10 +86,10 @@ pub struct LinkState {
 }
 
 impl Converter {
-    /// `nominal_hz` holds the nominal frequency at the link's `from` and `to` ends.
-    pub fn new(link: &Link, state: LinkState, nominal_hz: [f64; 2]) -> Self {
+    /// `nominal_hz` holds the nominal frequency at the link's `from` and `to` ends, and `span` the period's capacity.
+    pub fn new(link: &Link, state: LinkState, span: Span, nominal_hz: [f64; 2]) -> Self {
         // An LCC link cannot pass through zero.
-        let limit = |blocked: i8| if state.direction == blocked { 0.0 } else { link.emergency_mw() };
+        let limit = |blocked: i8, mw: f64| if state.direction == blocked { 0.0 } else { mw * (1.0 + link.overload) };
         let gain = |supports: bool, hz: f64| if supports { link.gain(hz) } else { 0.0 };
         Self {
             from: link.from,
@@ -84,13 +97,13 @@ impl Converter {
             gain_from: gain(state.supports_from, nominal_hz[0]),
             gain_to: gain(state.supports_to, nominal_hz[1]),
             time_constant_s: link.time_constant_s,
-            room_forward_mw: (limit(-1) - state.flow_mw).max(0.0),
-            room_backward_mw: (limit(1) + state.flow_mw).max(0.0),
+            room_forward_mw: (limit(-1, span.upper) - state.flow_mw).max(0.0),
+            room_backward_mw: (limit(1, -span.lower) + state.flow_mw).max(0.0),
         }
     }
 
     /// What is left when only this `fraction` of the link's poles is in service.
-    pub fn scaled(self, fraction: f64) -> Self {
+    fn scaled(self, fraction: f64) -> Self {
         Self {
             gain_from: self.gain_from * fraction,
             gain_to: self.gain_to * fraction,
@@ -147,6 +160,13 @@ impl Instant<'_> {
 }
 
 impl System {
+    /// Takes one pole out of the link at position `at`. Returns what each end loses by that, in MW.
+    pub fn lose_pole(&mut self, at: usize, link: &Link, flow_mw: f64) -> Vec<(usize, f64)> {
+        let share = 1.0 / f64::from(link.poles);
+        self.converters[at] = self.converters[at].scaled(1.0 - share);
+        [link.to, link.from].map(|end| (end, share * link.arrival_mw(end, flow_mw))).to_vec()
+    }
+
     /// Applies a step loss, in MW by area, and shows every instant to `observe`.
     pub fn run<'a>(&'a self, losses: &[(usize, f64)], duration_s: f64, mut observe: impl FnMut(Instant)) {
         let moved = self.moved_by(losses);

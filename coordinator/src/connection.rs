@@ -181,7 +181,8 @@ impl Connection {
         let mut announced = self.is_away.swap(true, Ordering::Relaxed);
         loop {
             tokio::time::sleep(pause).await;
-            let limit = self.patience.saturating_sub(since.elapsed()).max(LONGEST_PAUSE);
+            // One probe that is lost must not use up the patience.
+            let limit = self.patience.saturating_sub(since.elapsed()).min(self.patience / 3).max(LONGEST_PAUSE / 2);
             let session = Some(v1::Session { run: "probe".into(), day: "2000-01-01".into(), attempt: 0 });
             let probe = within(limit, self.client().recall(v1::RecallRequest { session })).await;
             let Some(status) = probe.err().filter(is_transient) else {

@@ -117,16 +117,20 @@ impl Coordinator {
     }
 
     /// A run that this journal does not know must not get a second schedule.
-    async fn require_unpublished(&self) -> Result<(), ClearError> {
+    async fn require_unpublished(&mut self) -> Result<(), ClearError> {
         let key = &SessionKey { run: self.run.clone(), day: self.entry.days[0].0, attempt: 0 };
         let recall = async |area: &String| Ok::<_, ClearError>((area.clone(), self.lines[area].recall(key).await?));
         for reply in join_all(self.descriptions.keys().map(recall)).await {
-            if let (area, Some(schedule)) = reply? {
-                return Err(ClearError::Usage(format!(
-                    "area {area:?} has published schedule {schedule} for run {}, which this journal does not know; \
+            match reply {
+                Err(error) => Self::do_without(&mut self.absent, &self.market, self.decouple, error)?,
+                Ok((_, None)) => {}
+                Ok((area, Some(schedule))) => {
+                    return Err(ClearError::Usage(format!(
+                        "area {area:?} has published schedule {schedule} for run {}, which this journal does not know; \
                      use the --out that holds the run's journal, or another --run",
-                    self.run
-                )));
+                        self.run
+                    )));
+                }
             }
         }
         Ok(())

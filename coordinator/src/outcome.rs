@@ -17,7 +17,7 @@ const CLOSED: f64 = 1e-8;
 const NADIR_TOLERANCE_HZ: f64 = 1e-5;
 
 /// Why a search stopped, from the best reason to the worst.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Status {
@@ -97,7 +97,7 @@ impl Checked {
 }
 
 /// What the exchange with the agents took.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Traffic {
     pub rounds: u64,
     /// The encoded size of all requests and responses.

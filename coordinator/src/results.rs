@@ -10,7 +10,7 @@ impl DayOutcome {
     /// What `link` keeps free towards the area at one of its ends while it supports that area.
     fn headroom_mw(&self, link: &Link, area: usize, period: usize) -> f64 {
         let Some(response) = &self.schedule.assessments[area].response else { return 0.0 };
-        let (frequency, sums) = (response.frequency, response.periods[period].aggregates);
+        let (frequency, sums) = (response.frequency_in(period), response.periods[period].aggregates);
         let deviation_hz = match self.day.market.converter_headroom {
             Headroom::Peak => frequency.nadir_limit_hz,
             Headroom::Share => frequency.incident_mw / (sums.droop + sums.support),
@@ -29,6 +29,12 @@ fn links(days: &[DayOutcome]) -> Vec<u8> {
         "supports_to",
         "headroom_from_mw",
         "headroom_to_mw",
+        "loss_mw",
+        "forward_limit_mw",
+        "reverse_limit_mw",
+        "overload",
+        "from",
+        "to",
     ]);
     for outcome in days {
         for t in 0..outcome.day.horizon.delivered() {
@@ -41,6 +47,7 @@ fn links(days: &[DayOutcome]) -> Vec<u8> {
                 let held = |supports: bool, area: usize| {
                     figure(if supports { outcome.headroom_mw(link, area, t) } else { 0.0 })
                 };
+                let span = link.span(outcome.day.horizon.interval(t));
                 table.row(&[
                     outcome.day.horizon.label(t),
                     link.name.clone(),
@@ -50,6 +57,12 @@ fn links(days: &[DayOutcome]) -> Vec<u8> {
                     flag(state.supports_to),
                     held(state.supports_from, link.from),
                     held(state.supports_to, link.to),
+                    figure(link.loss * state.flow_mw.abs()),
+                    figure(span.upper),
+                    figure(-span.lower),
+                    figure(link.overload),
+                    outcome.whole_market.areas[whole.from].clone(),
+                    outcome.whole_market.areas[whole.to].clone(),
                 ]);
             }
         }

@@ -11,7 +11,7 @@ use tieline_common::solver::Stop;
 
 use crate::ClearError;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
     /// One agent per area, and a coordinator.
@@ -82,7 +82,7 @@ pub fn plan_days(
         .reduce(|a, b| a.start.max(b.start)..a.end.min(b.end))
         .unwrap_or(Timestamp::MIN..Timestamp::MIN);
     let first = settings.first_day.or_else(|| first_whole_day(market, profiles));
-    let days = std::iter::successors(first, |day| day.tomorrow().ok()).take(settings.days as usize);
+    let days = market.clearings(first).take(settings.days.div_ceil(market.days_per_clearing) as usize);
     let plan = |day: Date| {
         let horizon = Horizon::looking_ahead(market, day, settings.look_ahead_hours, common.end)
             .map_err(|error| ClearError::Usage(error.to_string()))?;

@@ -14,7 +14,7 @@ use crate::{DayOutcome, Method, Settings, Status, Traffic};
 const FORMAT: u32 = 1;
 
 /// `summary.json`. `docs/results.md` describes each key.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[non_exhaustive]
 pub struct Summary {
     pub format: u32,
@@ -41,7 +41,7 @@ pub struct Summary {
     pub settings: SettingsSummary,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[non_exhaustive]
 pub struct SettingsSummary {
     pub first_day: Date,
@@ -51,6 +51,8 @@ pub struct SettingsSummary {
     pub converter_headroom: Headroom,
     pub reserve_block_hours: u32,
     pub period_minutes: u32,
+    #[serde(default)]
+    pub secure_pole_loss: bool,
     pub gap: f64,
     pub time_limit: f64,
     pub work_limit: Option<u32>,
@@ -58,7 +60,7 @@ pub struct SettingsSummary {
     pub continued: bool,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[non_exhaustive]
 pub struct DaySummary {
     pub day: Date,
@@ -80,7 +82,7 @@ pub struct DaySummary {
     pub traffic: Traffic,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[non_exhaustive]
 pub struct AreaSummary {
     pub total_cost: f64,
@@ -91,7 +93,7 @@ pub struct AreaSummary {
 }
 
 /// Means, and the worst period against each limit. A deviation that nothing stops is `None`.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[non_exhaustive]
 pub struct FrequencySummary {
     pub reserve_mw: f64,
@@ -121,8 +123,11 @@ fn worst(values: impl Iterator<Item = f64>) -> Option<f64> {
 /// `days` come with the area's position in each.
 fn frequency_summary(days: &[(&DayOutcome, usize)]) -> Option<FrequencySummary> {
     let responses = || days.iter().filter_map(|&(day, area)| day.schedule.assessments[area].response.as_ref());
-    let periods =
-        || responses().flat_map(|response| response.periods.iter().map(|period| (&response.frequency, period)));
+    let periods = || {
+        responses().flat_map(|response| {
+            response.periods.iter().enumerate().map(|(t, period)| (response.frequency_in(t), period))
+        })
+    };
     let losses = || days.iter().filter_map(|&(day, area)| day.schedule.assessments[area].plane_loss);
     let limits = responses().next_back()?.frequency;
     Some(FrequencySummary {
@@ -230,10 +235,7 @@ impl Summary {
     pub fn read(path: &Path) -> Result<Self, Fault> {
         let bytes = std::fs::read(path).map_err(|error| Fault::in_file(path, format!("cannot be read: {error}")))?;
         let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-        let faulty = |error: serde_json::Error| {
-            let cause = error.to_string();
-            Fault::at(path, error.line(), error.column(), cause.split(" at line ").next().unwrap_or_default())
-        };
+        let faulty = |error| Fault::in_json(path, &error);
         let Versioned { format } = serde_json::from_slice(bytes).map_err(faulty)?;
         if format != FORMAT {
             return Err(Fault::in_file(
@@ -242,9 +244,7 @@ impl Summary {
             ));
         }
         let summary: Self = serde_json::from_slice(bytes).map_err(faulty)?;
-        if summary.days.is_empty()
-            || !summary.days.windows(2).all(|pair| pair[0].day.tomorrow().ok() == Some(pair[1].day))
-        {
+        if summary.days.is_empty() || !summary.days.windows(2).all(|pair| pair[0].day < pair[1].day) {
             return Err(Fault::in_file(path, "days must list one or more consecutive days"));
         } else if !summary
             .days
@@ -288,6 +288,7 @@ impl Summary {
                 converter_headroom: market.converter_headroom,
                 reserve_block_hours: market.reserve_block_hours,
                 period_minutes: market.period_minutes,
+                secure_pole_loss: market.secure_pole_loss,
                 gap: settings.gap,
                 time_limit: settings.time_limit,
                 work_limit: settings.work_limit,

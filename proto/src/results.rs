@@ -32,10 +32,14 @@ same_fields!(PlaneLoss { mean, worst, scheduled });
 
 impl From<&Response> for v1::Response {
     fn from(Response { frequency, periods }: &Response) -> Self {
-        let period =
-            |&PeriodResponse { aggregates: Aggregates { inertia, droop, fast_droop, support }, reserve_mw }| {
-                v1::PeriodResponse { inertia, droop, fast_droop, support, reserve_mw }
-            };
+        let period = |&PeriodResponse {
+                          aggregates: Aggregates { inertia, droop, fast_droop, support },
+                          reserve_mw,
+                          incident_mw,
+                      }| {
+            let incident_mw = Some(incident_mw).filter(|&mw| mw != frequency.incident_mw);
+            v1::PeriodResponse { inertia, droop, fast_droop, support, reserve_mw, incident_mw }
+        };
         Self {
             nominal_hz: frequency.nominal_hz,
             rocof_limit_hz_per_s: frequency.rocof_limit_hz_per_s,
@@ -57,9 +61,14 @@ impl TryFrom<v1::Response> for Response {
         let positive = [wire.nominal_hz, wire.turbine_time_constant_s];
         non_negative("a response", limits.iter().chain(&positive).chain([&wire.incident_mw, &wire.damping_mw_per_hz]))?;
         Malformed::unless(!limits.contains(&0.0) && !positive.contains(&0.0), || "a response lacks a figure".into())?;
-        let period = |v1::PeriodResponse { inertia, droop, fast_droop, support, reserve_mw }| {
-            non_negative("a period's response", &[inertia, droop, fast_droop, support, reserve_mw])?;
-            Ok(PeriodResponse { aggregates: Aggregates { inertia, droop, fast_droop, support }, reserve_mw })
+        let period = |v1::PeriodResponse { inertia, droop, fast_droop, support, reserve_mw, incident_mw }| {
+            let incident_mw = incident_mw.unwrap_or(wire.incident_mw);
+            non_negative("a period's response", &[inertia, droop, fast_droop, support, reserve_mw, incident_mw])?;
+            Ok(PeriodResponse {
+                aggregates: Aggregates { inertia, droop, fast_droop, support },
+                reserve_mw,
+                incident_mw,
+            })
         };
         let frequency = Frequency {
             nominal_hz: wire.nominal_hz,

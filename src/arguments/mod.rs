@@ -1,6 +1,7 @@
 //! The command line.
 
 mod deployment;
+mod files;
 
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -13,6 +14,7 @@ use tieline_coordinator::{Method, Settings};
 use tieline_study::Contestant;
 
 pub use self::deployment::{Agent, Certs, Island, Remote};
+pub use self::files::{Completions, Example, Import, Report, Schema, Schemed};
 
 const SCHEMES: [&str; 4] = ["no-limits", "no-spc", "unilateral", "bilateral"];
 
@@ -70,8 +72,14 @@ impl Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Write a bundled case
+    #[command(after_help = "\
+Example:
+  tieline example three-area case")]
     Example(Example),
     /// Read a case and report every fault in it
+    #[command(after_help = "\
+Example:
+  tieline check case")]
     Check(Check),
     /// Clear one or more days
     #[command(after_help = "\
@@ -95,6 +103,9 @@ Example:
   tieline certs certs --market case/market.toml")]
     Certs(Certs),
     /// Check a schedule from its files alone, and simulate every event in every period
+    #[command(after_help = "\
+Example:
+  tieline verify case results --strict")]
     Verify(Verify),
     /// Write the frequency traces of one period and event
     #[command(after_help = "\
@@ -102,9 +113,43 @@ Example:
   tieline simulate case results --time 2017-07-01T04:00 --event incident:east --out traces.csv")]
     Simulate(Simulate),
     /// Clear under all four schemes and tabulate the market outcome
+    #[command(after_help = "\
+Example:
+  tieline compare case --out schemes --days 7 --work-limit 1")]
     Compare(Compare),
     /// Measure the decomposed method against central solves of the same day
+    #[command(after_help = "\
+Example:
+  tieline bench case --out bench --time-limit 60")]
     Bench(Bench),
+    /// Work out who pays whom for a schedule
+    #[command(after_help = "\
+Example:
+  tieline settle case results --support-value")]
+    Settle(Settle),
+    /// Turn another tool's files into a case
+    #[command(after_help = "\
+Examples:
+  tieline import pglib-uc instance.json --out case
+  tieline import rts-gmlc RTS-GMLC --asynchronous --assume-dynamics --out case
+  tieline import pypsa network --out case
+  tieline import matpower case30.m --load-shape shape.csv --out case")]
+    Import(Import),
+    /// Write report.html again
+    #[command(after_help = "\
+Example:
+  tieline report results")]
+    Report(Report),
+    /// Print the JSON Schema of market.toml, area.toml, summary.json or bench.json
+    #[command(after_help = "\
+Example:
+  tieline schema market > market.schema.json")]
+    Schema(Schema),
+    /// Print a script that completes commands and flags in a shell
+    #[command(after_help = "\
+Example:
+  tieline completions bash > ~/.local/share/bash-completion/completions/tieline")]
+    Completions(Completions),
 }
 
 #[derive(Args)]
@@ -123,6 +168,9 @@ pub struct Bench {
     /// How the benchmark starts each contestant's process.
     #[arg(long, hide = true)]
     pub as_contestant: Option<Contestant>,
+    /// Print bench.json instead of the table
+    #[arg(long)]
+    pub json: bool,
     #[command(flatten)]
     pub search: Search,
 }
@@ -156,6 +204,9 @@ pub struct Simulate {
     /// Write the traces to this CSV file and print their extremes, instead of printing the traces
     #[arg(long, value_name = "FILE")]
     pub out: Option<PathBuf>,
+    /// Print the extremes as JSON
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]
@@ -165,22 +216,34 @@ pub struct Compare {
     /// The folder for compare.csv and for each scheme's results
     #[arg(long, value_name = "DIR")]
     pub out: PathBuf,
+    /// Print the summaries and figures as JSON
+    #[arg(long)]
+    pub json: bool,
     #[command(flatten)]
     pub search: Search,
 }
 
 #[derive(Args)]
-pub struct Example {
-    #[arg(value_parser = PossibleValuesParser::new(crate::commands::EXAMPLES))]
-    pub name: String,
-    /// The folder to write it to
-    pub dir: PathBuf,
+pub struct Settle {
+    /// The case's folder
+    pub case: PathBuf,
+    /// The results' folder, which gains the payments
+    pub results: PathBuf,
+    /// Also clear the same days again without each border's support, to find its value
+    #[arg(long)]
+    pub support_value: bool,
+    /// Print the payments as JSON
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]
 pub struct Check {
     /// The case's folder
     pub case: PathBuf,
+    /// Print the faults and warnings as JSON
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]

@@ -2,13 +2,12 @@
 
 use std::process::{Command, Stdio};
 
-use tieline_common::output::require_writable;
 use tieline_coordinator::ClearError;
 use tieline_study::{Benchmark, Case, Contestant, Entry, measure};
 
 use crate::arguments::Bench;
 use crate::live::Live;
-use crate::tables::{money, percent, print, table};
+use crate::tables::{money, percent, print, print_json, table};
 
 pub async fn bench(arguments: Bench, live: &Live) -> Result<(), ClearError> {
     let case = Case::read(&arguments.case)?;
@@ -17,7 +16,7 @@ pub async fn bench(arguments: Bench, live: &Live) -> Result<(), ClearError> {
         return Err(ClearError::Usage("bench measures one day; choose it with --day".into()));
     }
     case.horizons(&settings)?;
-    require_writable(&arguments.out)?;
+    Benchmark::require_room(&arguments.out)?;
     if let Some(contestant) = arguments.as_contestant {
         let run = super::clear::watched(&arguments.search, &case.market, arguments.scheme, arguments.out, live);
         print(serde_json::json!(measure(&case, &run, contestant).await?));
@@ -29,7 +28,11 @@ pub async fn bench(arguments: Bench, live: &Live) -> Result<(), ClearError> {
     let benchmark = Benchmark::new(&case, entries.map(in_own_process).collect::<Result<_, _>>()?);
     let shown = side_by_side(&benchmark);
     benchmark.write(&arguments.out, &shown)?;
-    print(shown);
+    if arguments.json {
+        print_json(&benchmark)
+    } else {
+        print(shown)
+    }
     Ok(())
 }
 

@@ -10,10 +10,15 @@ use crate::arguments::{Clear, Island, Search};
 use crate::live::Live;
 use crate::tables;
 
-/// A run that shows its progress, ends with its best schedule at a first signal, and at once at a second.
 pub(super) fn watched(search: &Search, market: &Market, scheme: Option<Scheme>, out: PathBuf, live: &Live) -> Run {
     let mut run = Run::new(search.settings(market, scheme), out);
-    (run.threads, run.observer) = (search.threads, live.observer());
+    run.threads = search.threads;
+    watch(run, live)
+}
+
+/// The run shows its progress, ends with its best schedule at a first signal, and at once at a second.
+pub(super) fn watch(mut run: Run, live: &Live) -> Run {
+    run.observer = live.observer();
     let stop = run.stop.clone();
     tokio::spawn(async move {
         super::termination().await;
@@ -29,6 +34,11 @@ pub async fn clear(arguments: Clear, live: &Live) -> Result<(), ClearError> {
     let Clear { case, out, scheme, search, remote, start_from, write_mps, .. } = arguments;
     let cleared = async {
         let whole = remote.agents.is_empty().then(|| Case::read(&case)).transpose()?;
+        whole
+            .iter()
+            .flat_map(|case| &case.areas)
+            .flat_map(|area| super::check::warnings(area))
+            .for_each(|warning| tracing::warn!("{warning}"));
         let market =
             whole.as_ref().map_or_else(|| Market::read(&Case::market_file(&case)), |case| Ok(case.market.clone()))?;
         let mut run = watched(&search, &market, scheme, out, live);

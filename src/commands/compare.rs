@@ -6,7 +6,7 @@ use tieline_study::{Case, Comparison, Figure, Metric};
 
 use crate::arguments::Compare;
 use crate::live::Live;
-use crate::tables::{money, percent, print, table};
+use crate::tables::{money, percent, print, print_json, table};
 
 pub async fn compare(arguments: Compare, live: &Live) -> Result<(), ClearError> {
     let case = Case::read(&arguments.case)?;
@@ -15,6 +15,10 @@ pub async fn compare(arguments: Compare, live: &Live) -> Result<(), ClearError> 
     live.finish();
     for summary in &comparison.summaries {
         summary.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", summary.scheme));
+    }
+    if arguments.json {
+        print_json(&comparison);
+        return Ok(());
     }
     let several_days = run.settings.days > 1;
     let daily_reserve =

@@ -6,7 +6,8 @@ mod certs;
 mod check;
 mod clear;
 mod compare;
-mod example;
+mod files;
+mod settle;
 mod verify;
 
 use std::path::Path;
@@ -20,7 +21,8 @@ pub use certs::certs;
 pub use check::check;
 pub use clear::{clear, island};
 pub use compare::compare;
-pub use example::{EXAMPLES, example};
+pub use files::{completions, example, import, report, schema};
+pub use settle::settle;
 pub use verify::{simulate, verify};
 
 /// Writes one file whole or not at all.

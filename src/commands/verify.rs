@@ -1,10 +1,11 @@
 //! `tieline verify` and `tieline simulate`.
 
+use serde_json::json;
 use tieline_coordinator::ClearError;
 use tieline_study::{Case, Results};
 
 use crate::arguments::{Simulate, Verify};
-use crate::tables::{money, print, table};
+use crate::tables::{money, print, print_json, table};
 
 /// Exposures beyond this many are counted, not listed.
 const LISTED: usize = 10;
@@ -17,7 +18,7 @@ pub fn verify(arguments: &Verify) -> Result<bool, ClearError> {
         verdict.violations.append(&mut verdict.exposures);
     }
     if arguments.json {
-        print(format!("{:#}", serde_json::json!(verdict)));
+        print_json(&verdict);
         return Ok(verdict.violations.is_empty());
     }
     verdict.violations.iter().for_each(|finding| print(format!("violation: {finding}")));
@@ -44,12 +45,23 @@ pub fn verify(arguments: &Verify) -> Result<bool, ClearError> {
 pub fn simulate(arguments: &Simulate) -> Result<(), ClearError> {
     let results = Results::read(&Case::read(&arguments.case)?, &arguments.results)?;
     let traces = tieline_study::simulate(&results, arguments.time.as_deref(), arguments.event.as_deref())?;
+    if let Some(path) = &arguments.out {
+        tieline_common::output::require_replaceable(std::path::Path::new(""), [(path, "seconds,frequency_hz:")])?;
+        super::write_file(path, traces.csv.clone())?;
+    }
+    if arguments.json {
+        let area = |(area, [fall_hz, rise_hz, limit_hz]): &(String, [f64; 3])| json!({ "area": area, "fall_hz": fall_hz, "rise_hz": rise_hz, "limit_hz": limit_hz });
+        print_json(
+            &json!({ "time": traces.time, "event": traces.event, "areas": traces.extremes.iter().map(area).collect::<Vec<_>>() }),
+        );
+        return Ok(());
+    }
     let Some(path) = &arguments.out else {
         tracing::info!("{} at {}", traces.event, traces.time);
         print(String::from_utf8_lossy(&traces.csv).trim_end());
         return Ok(());
     };
-    super::write_file(path, traces.csv)?;
+
     let rows = traces
         .extremes
         .into_iter()

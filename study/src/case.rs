@@ -58,7 +58,7 @@ impl Case {
     pub fn horizons(&self, settings: &Settings) -> Result<Vec<Horizon>, ClearError> {
         let spans: Vec<_> = self.areas.iter().map(|area| area.profiles.span()).collect();
         let first = settings.first_day.or_else(|| first_whole_day(&self.market, &spans));
-        let days = std::iter::successors(first, |day| day.tomorrow().ok()).take(settings.days as usize);
+        let days = self.market.clearings(first).take(settings.days.div_ceil(self.market.days_per_clearing) as usize);
         // Here the data is at hand, so the fault can name its file.
         for horizon in days.map_while(|day| Horizon::new(&self.market, day, 0).ok()) {
             let faults: Vec<Fault> =

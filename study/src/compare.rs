@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use jiff::civil::Date;
 use tieline_common::market::Scheme;
-use tieline_common::output::{Csv, Files, figure};
+use tieline_common::output::{Csv, Files, figure, require_replaceable};
 use tieline_coordinator::{ClearError, Summary};
 
 use crate::events::Event;
-use crate::{Case, Results, Run};
+use crate::{Case, Results, Run, report};
 
 /// Prices that differ by less are the same.
 const SAME_PRICE: f64 = 0.01;
@@ -39,7 +39,7 @@ pub enum Metric {
 tieline_common::spelled_as_in_files!(Metric);
 
 /// One quantity under each scheme.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, serde::Serialize)]
 #[non_exhaustive]
 pub struct Figure {
     pub metric: Metric,
@@ -51,7 +51,7 @@ pub struct Figure {
     pub values: Vec<f64>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, serde::Serialize)]
 #[non_exhaustive]
 pub struct Comparison {
     /// In the order of [`Scheme::ALL`].
@@ -62,6 +62,7 @@ pub struct Comparison {
 /// Clears the case under each scheme into a folder of that name, and writes `compare.csv` beside them.
 pub async fn compare(case: &Case, run: &Run) -> Result<Comparison, ClearError> {
     let mut comparison = Comparison { summaries: Vec::new(), figures: Vec::new() };
+    require_replaceable(&run.out, [("compare.csv", "metric,subject,day,"), report::FILE])?;
     for scheme in Scheme::ALL {
         let mut run = run.clone();
         run.settings.overrides.scheme = Some(scheme);
@@ -80,6 +81,7 @@ pub async fn compare(case: &Case, run: &Run) -> Result<Comparison, ClearError> {
         comparison.summaries.push(summary);
     }
     Files(vec![("compare.csv".into(), comparison.to_csv())]).write(&run.out)?;
+    report::write(&run.out)?;
     Ok(comparison)
 }
 
@@ -196,6 +198,12 @@ fn payments(results: &Results, at: usize, periods: Range<usize>) -> [(Metric, f6
             .map(|(unit, row)| worth(unit.bus, row.output_mw))
             .sum::<f64>();
         revenue += served(&area.renewables, &own.curtailed_mw[period]);
+        revenue += area
+            .stores
+            .iter()
+            .zip(&own.stores[period])
+            .map(|(store, row)| worth(store.bus, row.discharge_mw - row.charge_mw))
+            .sum::<f64>();
         paid += served(&area.loads, &own.shed_mw[period]);
     }
     [(Metric::GeneratorRevenue, revenue), (Metric::LoadPayments, paid)]
@@ -207,7 +215,14 @@ fn security(results: &Results, area: usize, periods: Range<usize>, nadirs_hz: &[
     let over = |values: &mut dyn Iterator<Item = f64>, limit: f64| {
         values.filter(|&value| value > limit + ROUNDING_HZ).count() as f64
     };
-    let reserve_mw: f64 = results.areas[area].units[periods.clone()].iter().flatten().map(|row| row.reserve_mw).sum();
+    let (units, inverters) =
+        (&results.areas[area].units[periods.clone()], &results.areas[area].inverters[periods.clone()]);
+    let reserve_mw: f64 = units
+        .iter()
+        .flatten()
+        .map(|row| row.reserve_mw)
+        .chain(inverters.iter().flatten().map(|row| row.reserve_mw))
+        .sum();
     vec![
         (Metric::ReserveMw, reserve_mw / periods.len() as f64),
         (Metric::PeriodsOverRocof, over(&mut closed.iter().map(|values| values[0]), limits.rocof_limit_hz_per_s)),
@@ -227,12 +242,7 @@ fn congestion(results: &Results, at: usize, periods: Range<usize>) -> [(Metric, 
         |area: usize, period: usize| results.areas[area].prices[period][results.case.areas[area].terminals[&at]];
     let differences = || periods.clone().map(|period| (period, price(link.to, period) - price(link.from, period)));
     [
-        (
-            Metric::CongestionRent,
-            differences()
-                .map(|(period, difference)| difference * results.links[period][at].state.flow_mw * results.hours())
-                .sum(),
-        ),
+        (Metric::CongestionRent, periods.clone().map(|period| results.link_rent(at, period)).sum()),
         (
             Metric::CongestedHours,
             differences().filter(|(_, difference)| difference.abs() > SAME_PRICE).count() as f64 * results.hours(),

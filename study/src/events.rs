@@ -28,9 +28,14 @@ impl Results {
         self.case.areas[area].frequency
     }
 
-    /// `None` also for an area that was decoupled by then.
+    /// With the period's own incident; `None` also for an area that was decoupled by then.
     pub(crate) fn frequency_in(&self, area: usize, period: usize) -> Option<Frequency> {
-        self.frequency(area).filter(|_| self.periods_of(area).contains(&period))
+        let (limits, rows) = (self.frequency(area)?, self.areas[area].units.get(period)?);
+        let largest = |least: f64| rows.iter().map(|row| row.output_mw).fold(least, f64::max);
+        Some(Frequency {
+            incident_mw: self.case.areas[area].rules.least_incident_mw.map_or(limits.incident_mw, largest),
+            ..limits
+        })
     }
 
     pub(crate) fn events(&self) -> Vec<Event> {
@@ -46,28 +51,33 @@ impl Results {
             let governors = units.filter(|(_, row)| row.online && row.responding).map(|(unit, row)| Governor {
                 gain: unit.gain(frequency.nominal_hz),
                 turbine_fraction: unit.turbine_fraction,
-                room_up_mw: (unit.max_mw - row.output_mw).max(0.0),
+                room_up_mw: (self.available_mw(area, unit, period) - row.output_mw).max(0.0),
                 room_down_mw: (row.output_mw - unit.min_mw).max(0.0),
             });
-            Some(Mass::new(&frequency, self.aggregates(area, period).inertia, governors.collect()))
+            let inverters = self.case.areas[area]
+                .inverters()
+                .zip(&self.areas[area].inverters[period])
+                .filter(|(_, row)| row.responding);
+            let inverters = inverters.map(|(one, row)| {
+                Governor::inverter(one.gain(frequency.nominal_hz), row.reserve_mw, self.market.secure_pole_loss)
+            });
+            Some(Mass::new(&frequency, self.aggregates(area, period).inertia, governors.chain(inverters).collect()))
         };
         let nominal_hz = |area: usize| self.frequency(area).map_or(f64::INFINITY, |frequency| frequency.nominal_hz);
-        let links = self.market.links.iter().zip(&self.links[period]);
+        let links = self.market.links.iter().zip(&self.links[period]).enumerate();
         let mut system = System {
             areas: (0..self.areas.len()).map(mass).collect(),
             converters: links
-                .map(|(link, row)| Converter::new(link, row.state, [link.from, link.to].map(nominal_hz)))
+                .map(|(at, (link, row))| {
+                    Converter::new(link, row.state, self.span(at, period), [link.from, link.to].map(nominal_hz))
+                })
                 .collect(),
         };
         let losses = match event {
-            Event::Incident(area) => vec![(area, self.frequency(area).map_or(0.0, |frequency| frequency.incident_mw))],
-            Event::Pole(at) => {
-                let link = &self.market.links[at];
-                let share = 1.0 / f64::from(link.poles);
-                system.converters[at] = system.converters[at].scaled(1.0 - share);
-                let lost_mw = share * self.links[period][at].state.flow_mw;
-                vec![(link.to, lost_mw), (link.from, -lost_mw)]
+            Event::Incident(area) => {
+                vec![(area, self.frequency_in(area, period).map_or(0.0, |frequency| frequency.incident_mw))]
             }
+            Event::Pole(at) => system.lose_pole(at, &self.market.links[at], self.links[period][at].state.flow_mw),
         };
         (system, losses)
     }

@@ -5,19 +5,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tieline_area_agent::data::{Area, State};
-use tieline_area_agent::results::{area_folder, join_days};
+use tieline_area_agent::results::{FILES, area_folder, join_days};
 use tieline_area_agent::service::{Agent, AgentSettings, Cores};
 use tieline_common::calendar::Horizon;
 use tieline_common::input::{Faults, Findings};
 use tieline_common::market::Market;
-use tieline_common::output::{Files, WriteError, require_writable};
+use tieline_common::output::{Files, WriteError, require_replaceable, require_writable};
 use tieline_common::solver::Stop;
 use tieline_coordinator::{
     ClearError, Coordinator, DayOutcome, Deployment, Method, Observer, Settings, Summary, plan_days, result_files,
 };
 
 use crate::embedded::Embedded;
-use crate::{Case, central, export};
+use crate::{Case, central, export, report};
 
 #[derive(Clone)]
 #[non_exhaustive]
@@ -35,14 +35,26 @@ pub struct Run {
     pub observer: Observer,
 }
 
-/// Refuses a folder that holds the data of `areas`, since a case and its results both have `areas/NAME/generators.csv`.
+/// Refuses a folder in which the results of `areas` would replace a file that is not a result. A case
+/// and its results both have `areas/NAME/generators.csv`, for one.
 pub fn require_apart<'a>(out: &Path, areas: impl IntoIterator<Item = &'a str>) -> Result<(), ClearError> {
-    if areas.into_iter().any(|name| area_folder(out, name).join("area.toml").exists()) {
-        let cause =
-            format!("{} holds a case, whose files the results would overwrite; choose another --out", out.display());
-        return Err(ClearError::Usage(cause));
+    for folder in areas.into_iter().map(|name| area_folder(out, name)) {
+        if folder.join("area.toml").exists() {
+            let cause = format!(
+                "{} holds a case, whose files the results would overwrite; choose another --out",
+                out.display()
+            );
+            return Err(ClearError::Usage(cause));
+        }
+        require_replaceable(&folder, FILES)?;
     }
-    Ok(())
+    let public = [
+        ("links.csv", "time,link,flow_mw,"),
+        ("iterations.csv", "day,round,seconds,"),
+        ("summary.json", "\"lower_bound\""),
+        report::FILE,
+    ];
+    Ok(require_replaceable(out, public)?)
 }
 
 impl Run {
@@ -86,6 +98,7 @@ impl Run {
                 "--method central needs every area's data, so it cannot be used with separate agents".into(),
             ));
         }
+        require_apart(&self.out, [])?;
         require_writable(&self.out)?;
         self.clear_through(market, deployment, None).await
     }
@@ -210,6 +223,11 @@ impl Run {
                 .for_each(|(file, contents)| files.add(area_folder(Path::new(""), name).join(file), contents));
         }
         files.0.extend(result_files(&Summary::new(&self.settings, run, days), days).0);
-        Ok(files.write(&self.out)?)
+        files.write(&self.out)?;
+        // The schedule is safe by now, and its page can be written again.
+        if let Err(error) = report::write(&self.out) {
+            tracing::warn!("the report was not written: {error}");
+        }
+        Ok(())
     }
 }

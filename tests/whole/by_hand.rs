@@ -1,27 +1,8 @@
 //! Cases whose answers are worked by hand, under both methods.
 
 use crate::markets::{self, Area, LOST_LOAD_COST, Limits, Link, Unit};
-use crate::support::{METHODS, Sandbox, assert_near, bound, cost};
-
-fn area(units: Vec<Unit>, load_mw: &[f64]) -> Area {
-    Area { units, load_mw: load_mw.to_vec(), limits: None }
-}
-
-/// Both methods prove `expected`, and `check` holds for each result.
-#[track_caller]
-fn costs(sandbox: &Sandbox, flags: &str, expected: f64, check: impl Fn()) {
-    for method in METHODS {
-        let summary = sandbox.clear(&format!("{method} --gap 0.00001 {flags}"));
-        assert_near(cost(&summary), expected, 1e-5 * expected);
-        assert!(bound(&summary) <= expected * (1.0 + 1e-7));
-        assert_eq!(summary["status"], "converged");
-        check();
-    }
-}
-
-fn price(sandbox: &Sandbox, area: char, hour: usize) -> f64 {
-    sandbox.series(&format!("out/areas/{area}/prices.csv"), &format!("bus-{area}"), "price")[hour]
-}
+use crate::support::{METHODS, assert_near, cost};
+use crate::worked::{area, costs, price};
 
 #[test]
 fn a_free_link_levels_prices_and_a_full_one_splits_them() {

@@ -55,3 +55,26 @@ fn three_separate_agents_meet_the_reference_costs() {
         assert!(crate::examples::free_links_level_prices(&sandbox) > 0);
     }
 }
+
+/// Imports from the public data beside the reference cases.
+fn imported(format: &str, source: &str, flags: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&cases().join("../data").join(format), "source");
+    sandbox.run(&format!("import {format} source/{source} --out case {flags}")).exits(0);
+    sandbox
+}
+
+#[test]
+#[ignore = "needs the reference cases"]
+fn a_pglib_instance_meets_its_published_cost() {
+    let summary = imported("pglib-uc", "rts_gmlc-2020-08-12.json", "").clear("--gap 0.002 --time-limit 280");
+    assert!((5_058_328.0..5_059_960.0 * 1.002).contains(&cost(&summary)) && bound(&summary) <= 5_059_960.0, "{summary}");
+}
+
+#[test]
+#[ignore = "needs the reference cases"]
+fn rts_gmlc_clears_as_three_areas() {
+    let sandbox = imported("rts-gmlc", ".", "--asynchronous --assume-dynamics");
+    let summary = sandbox.clear("--day 2020-07-06 --scheme bilateral --work-limit 0 --time-limit 280");
+    assert_eq!((summary["areas"].as_object().unwrap().len(), &summary["warnings"]), (3, &serde_json::json!([])));
+}

@@ -5,24 +5,29 @@ use std::path::Path;
 
 use serde::Deserialize;
 use tieline_common::frequency::Frequency;
-use tieline_common::input::{Findings, Range, TomlFile, unknown};
+use tieline_common::input::{Findings, Range, Spanned, TomlFile, unknown};
 use tieline_common::market::Market;
-use toml::Spanned;
 
 use super::network::Buses;
+use super::{Profiles, Rules};
 
-#[derive(Deserialize)]
+/// The rows for line outages grow with the square of this.
+const MOST_SECURED_LINES: usize = 400;
+
+#[derive(schemars::JsonSchema, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct AreaFile {
+pub(super) struct AreaFile {
     #[serde(rename = "format")]
     _format: i64,
     name: Spanned<String>,
+    n_minus_1: Option<Spanned<bool>>,
     frequency: Option<FrequencyEntry>,
+    spinning_reserve: Option<SpinningEntry>,
     #[serde(default)]
     terminals: BTreeMap<Spanned<String>, Spanned<String>>,
 }
 
-#[derive(Deserialize)]
+#[derive(schemars::JsonSchema, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct FrequencyEntry {
     nominal_hz: Spanned<f64>,
@@ -32,11 +37,33 @@ struct FrequencyEntry {
     incident_mw: Option<Spanned<f64>>,
     damping_mw_per_hz: Spanned<f64>,
     turbine_time_constant_s: Spanned<f64>,
+    #[serde(default)]
+    incident_follows_output: bool,
+    domestic_reserve_mw: Option<Spanned<f64>>,
+    domestic_reserve_share: Option<Spanned<f64>>,
+    #[serde(default)]
+    domestic_steady_state: bool,
+}
+
+#[derive(schemars::JsonSchema, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct SpinningEntry {
+    mw: Spanned<f64>,
+    profile: Option<Spanned<String>>,
+}
+
+/// What the area's tables say that this file depends on.
+#[derive(Clone, Copy)]
+pub(super) struct Tables<'a> {
+    pub largest_unit_mw: f64,
+    pub lines: usize,
+    pub profiles: Option<&'a Profiles>,
 }
 
 pub(super) struct Header {
     pub index: usize,
     pub frequency: Option<Frequency>,
+    pub rules: Rules,
     pub terminals: BTreeMap<usize, usize>,
 }
 
@@ -44,12 +71,13 @@ pub(super) fn read(
     path: &Path,
     market: &Market,
     expected_name: Option<&str>,
-    largest_unit_mw: f64,
+    tables: Tables,
     buses: &mut Buses,
     findings: &Findings,
 ) -> Option<Header> {
     let (file, entry) = TomlFile::read::<AreaFile>(path, findings)?;
-    let frequency = entry.frequency.as_ref().map(|entry| frequency(&file, entry, largest_unit_mw));
+    let frequency = entry.frequency.as_ref().map(|entry| frequency(&file, entry, tables.largest_unit_mw));
+    let rules = rules(&file, &entry, frequency, tables);
     let name = entry.name.get_ref();
     if let Some(expected) = expected_name.filter(|expected| expected != name) {
         file.fault(&entry.name, format!("name is {name:?}, but this is the folder of area {expected:?}"));
@@ -76,11 +104,38 @@ pub(super) fn read(
     for (_, link) in market.links_at(index).filter(|(at, _)| !terminals.contains_key(at)) {
         file.fault(&entry.name, format!("link {:?} lands in this area, but [terminals] gives it no bus", link.name));
     }
-    Some(Header { index, frequency, terminals })
+    Some(Header { index, frequency, rules, terminals })
+}
+
+fn rules(file: &TomlFile, entry: &AreaFile, frequency: Option<Frequency>, tables: Tables) -> Rules {
+    let secured = entry.n_minus_1.as_ref().filter(|on| *on.get_ref());
+    if let Some(on) = secured.filter(|_| tables.lines > MOST_SECURED_LINES) {
+        file.fault(
+            on,
+            format!("n_minus_1 takes at most {MOST_SECURED_LINES} lines, but the area has {}", tables.lines),
+        );
+    }
+    let spinning = entry.spinning_reserve.as_ref().map(|SpinningEntry { mw, profile }| {
+        let find = |(name, profiles): (&Spanned<String>, &Profiles)| {
+            profiles.find(name.get_ref()).map_err(|cause| file.fault(name, cause)).ok()
+        };
+        (file.number("mw", mw, Range::NonNegative), profile.as_ref().zip(tables.profiles).and_then(find))
+    });
+    let mut rules = Rules { n_minus_1: secured.is_some(), spinning, ..Rules::default() };
+    if let Some((entry, frequency)) = entry.frequency.as_ref().zip(frequency) {
+        let mw = file.optional_number("domestic_reserve_mw", &entry.domestic_reserve_mw, Range::NonNegative);
+        let share = file.optional_number("domestic_reserve_share", &entry.domestic_reserve_share, Range::Fraction);
+        rules.domestic_floor_mw = mw.unwrap_or(0.0).max(share.unwrap_or(0.0) * frequency.incident_mw);
+        rules.domestic_steady_state = entry.domestic_steady_state;
+        rules.least_incident_mw =
+            entry.incident_follows_output.then(|| entry.incident_mw.as_ref().map_or(0.0, |mw| *mw.get_ref()));
+    }
+    rules
 }
 
 fn frequency(file: &TomlFile, entry: &FrequencyEntry, largest_unit_mw: f64) -> Frequency {
     let nominal_hz = file.number("nominal_hz", &entry.nominal_hz, Range::Positive);
+    let given = file.optional_number("incident_mw", &entry.incident_mw, Range::NonNegative).unwrap_or(largest_unit_mw);
     let deviation = |key: &str, limit: &Spanned<f64>| {
         let hz = file.number(key, limit, Range::Positive);
         if nominal_hz > 0.0 && hz > nominal_hz / 2.0 {
@@ -93,9 +148,7 @@ fn frequency(file: &TomlFile, entry: &FrequencyEntry, largest_unit_mw: f64) -> F
         rocof_limit_hz_per_s: file.number("rocof_limit_hz_per_s", &entry.rocof_limit_hz_per_s, Range::Positive),
         nadir_limit_hz: deviation("nadir_limit_hz", &entry.nadir_limit_hz),
         steady_state_limit_hz: deviation("steady_state_limit_hz", &entry.steady_state_limit_hz),
-        incident_mw: file
-            .optional_number("incident_mw", &entry.incident_mw, Range::NonNegative)
-            .unwrap_or(largest_unit_mw),
+        incident_mw: if entry.incident_follows_output { given.max(largest_unit_mw) } else { given },
         damping_mw_per_hz: file.number("damping_mw_per_hz", &entry.damping_mw_per_hz, Range::NonNegative),
         turbine_time_constant_s: file.number(
             "turbine_time_constant_s",

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use tieline_common::input::{Columns, Findings, Range, Row, Table};
+use tieline_common::input::{Columns, Findings, Range, Row, Table, unknown};
 
 use super::network::Buses;
-use super::{State, UnitState};
+use super::{Profiles, Store, UnitState};
 
 #[derive(Debug, Clone)]
 pub struct Generator {
@@ -14,10 +14,27 @@ pub struct Generator {
     pub technology: String,
     pub min_mw: f64,
     pub max_mw: f64,
+    /// The machine's size for its inertia.
+    pub rating_mva: f64,
     pub ramp_up_mw_per_h: f64,
     pub ramp_down_mw_per_h: f64,
     pub min_up_h: f64,
     pub min_down_h: f64,
+    /// The most that it gives in its first period and in its last; see [`Self::switching_limits_mw`].
+    pub startup_limit_mw: Option<f64>,
+    pub shutdown_limit_mw: Option<f64>,
+    pub must_run: bool,
+    /// The profile that scales `max_mw`.
+    pub availability: Option<usize>,
+    pub daily_energy_mwh: Option<f64>,
+    /// The store whose energy it uses.
+    pub reservoir: Option<usize>,
+    /// Per hour online.
+    pub no_load_cost: f64,
+    /// Outputs in MW, ascending, each with the higher energy cost that holds above it.
+    pub cost_steps: Vec<(f64, f64)>,
+    /// Hours offline, ascending, each with the higher start-up cost that holds from then on.
+    pub startup_steps: Vec<(f64, f64)>,
     pub energy_cost: f64,
     pub startup_cost: f64,
     pub shutdown_cost: f64,
@@ -36,7 +53,38 @@ impl Generator {
 
     /// The unit's part of M, in MW·s/Hz.
     pub fn inertia(&self, nominal_hz: f64) -> f64 {
-        2.0 * self.inertia_s * self.max_mw / nominal_hz
+        2.0 * self.inertia_s * self.rating_mva / nominal_hz
+    }
+
+    /// The most output in the first period after a start and in the last before a stop, for periods of `hours`.
+    pub fn switching_limits_mw(&self, hours: f64) -> [f64; 2] {
+        [(self.startup_limit_mw, self.ramp_up_mw_per_h), (self.shutdown_limit_mw, self.ramp_down_mw_per_h)]
+            .map(|(limit, ramp)| limit.unwrap_or(self.min_mw.max(ramp * hours)))
+    }
+
+    /// Each output in MW above which the energy cost rises, with that rise.
+    pub(crate) fn cost_rises(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.cost_steps
+            .iter()
+            .scan(self.energy_cost, |below, &(mw, cost)| Some((mw, cost - std::mem::replace(below, cost))))
+    }
+
+    /// Per hour online.
+    pub fn running_cost(&self, output_mw: f64) -> f64 {
+        let steps: f64 = self.cost_rises().map(|(mw, rise)| rise * (output_mw - mw).max(0.0)).sum();
+        self.no_load_cost + self.energy_cost * output_mw + steps
+    }
+
+    pub fn startup_cost_after(&self, offline_h: f64) -> f64 {
+        self.startup_steps
+            .iter()
+            .rfind(|&&(hours, _)| offline_h >= hours - 1e-6)
+            .map_or(self.startup_cost, |step| step.1)
+    }
+
+    /// After this long on or off, how long it has been no longer matters.
+    pub fn memory_h(&self) -> f64 {
+        self.startup_steps.iter().map(|step| step.0).fold(self.min_up_h.max(self.min_down_h), f64::max)
     }
 }
 
@@ -63,33 +111,100 @@ const COLUMNS: Columns = Columns {
         "turbine_fraction",
         "initial_h",
         "initial_mw",
+        "rating_mva",
+        "no_load_cost",
+        "startup_limit_mw",
+        "shutdown_limit_mw",
+        "must_run",
+        "availability",
+        "daily_energy_mwh",
+        "reservoir",
     ],
     open: false,
 };
 
-pub(super) fn read(path: &Path, buses: &mut Buses, findings: &Findings) -> Option<(Vec<Generator>, State)> {
-    let table = Table::read(path, COLUMNS, findings)?;
-    table.require_unique("name");
-    let read_row = |row: Row| {
-        let unit = generator(&row, buses);
-        let state = UnitState::in_row(&row, &unit);
-        (unit, state)
-    };
-    let (units, states) = table.rows().map(read_row).unzip();
-    Some((units, State(states)))
+/// The tables that a unit's row may name something in. One that is faulty is `None`.
+#[derive(Clone, Copy)]
+pub(super) struct Known<'a> {
+    pub profiles: Option<&'a Profiles>,
+    pub stores: Option<&'a [Store]>,
 }
 
-fn generator(row: &Row, buses: &mut Buses) -> Generator {
+pub(super) fn read(
+    path: &Path,
+    buses: &mut Buses,
+    known: Known,
+    findings: &Findings,
+) -> Option<(Vec<Generator>, Vec<Option<UnitState>>)> {
+    let table = Table::read_at_most(super::MOST_ROWS, path, COLUMNS, findings)?;
+    table.require_unique("name");
+    let read_row = |row: Row| {
+        let unit = generator(&row, buses, known);
+        let state = UnitState::in_row(&row, &unit);
+        warn_of_slips(&row, &unit);
+        (unit, state)
+    };
+    Some(table.rows().map(read_row).unzip())
+}
+
+/// Gain over droop, times `size_mw`; zero without a droop.
+pub(super) fn response_mw(row: &Row, size_mw: f64) -> f64 {
+    let gain = row.optional_number("gain", Range::NonNegative).unwrap_or(1.0);
+    let droop = row.optional_number("droop", Range::Positive);
+    if let Some(droop) = droop.filter(|&droop| droop > 1.0) {
+        row.fault("droop", format!("droop is a fraction, such as 0.04 for 4%, but is {droop}"));
+    } else if let Some(droop) = droop.filter(|&droop| droop > 0.2) {
+        row.warn("droop", format!("{droop} is a droop of {}%; it is a fraction, such as 0.04 for 4%", 100.0 * droop));
+    }
+    droop.map_or(0.0, |droop| gain / droop * size_mw)
+}
+
+fn warn_of_slips(row: &Row, unit: &Generator) {
+    if let Some(limit_mw) = unit.startup_limit_mw.filter(|&mw| mw < unit.min_mw) {
+        row.warn(
+            "startup_limit_mw",
+            format!("{limit_mw} is below min_mw {}, so the unit can never start", unit.min_mw),
+        );
+    }
+    if let Some(limit_mw) = unit.shutdown_limit_mw.filter(|&mw| mw < unit.min_mw) {
+        row.warn(
+            "shutdown_limit_mw",
+            format!("{limit_mw} is below min_mw {}, so the unit can never stop", unit.min_mw),
+        );
+    }
+    if let Some(budget_mwh) = unit.daily_energy_mwh.filter(|&mwh| mwh < unit.min_mw * unit.min_up_h.min(24.0)) {
+        row.warn(
+            "daily_energy_mwh",
+            format!("{budget_mwh} does not last for min_up_h at min_mw, so the unit can hardly start"),
+        );
+    }
+    if unit.ramp_up_mw_per_h == 0.0 && unit.min_mw == 0.0 && unit.max_mw > 0.0 && unit.startup_limit_mw.is_none() {
+        row.warn("ramp_up_mw_per_h", "is 0 like min_mw, so the unit can never start to produce");
+    }
+    if unit.inertia_s > 30.0 {
+        row.warn(
+            "inertia_s",
+            format!("{} is far above any machine's; it is the constant H in seconds, not MW·s", unit.inertia_s),
+        );
+    }
+}
+
+fn reservoir(row: &Row, stores: &[Store]) -> Option<usize> {
+    let name = Some(row.text("reservoir")).filter(|name| !name.is_empty())?;
+    let position = stores.iter().position(|store| store.name == name);
+    if position.is_none() {
+        let cause = unknown("store", name, stores.iter().map(|store| store.name.as_str()));
+        row.fault("reservoir", format!("{cause} (stores are the rows of storage.csv)"));
+    }
+    position
+}
+
+fn generator(row: &Row, buses: &mut Buses, known: Known) -> Generator {
     let amount = |column| row.number(column, Range::NonNegative);
     let optional = |column| row.optional_number(column, Range::NonNegative);
     let (min_mw, max_mw) = (amount("min_mw"), amount("max_mw"));
     if min_mw > max_mw {
         row.fault("min_mw", format!("min_mw {min_mw} is above max_mw {max_mw}"));
-    }
-    let gain = optional("gain").unwrap_or(1.0);
-    let droop = row.optional_number("droop", Range::Positive);
-    if let Some(droop) = droop.filter(|&droop| droop > 1.0) {
-        row.fault("droop", format!("droop is a fraction, such as 0.04 for 4%, but is {droop}"));
     }
     Generator {
         name: row.text("name").to_owned(),
@@ -106,7 +221,17 @@ fn generator(row: &Row, buses: &mut Buses) -> Generator {
         shutdown_cost: amount("shutdown_cost"),
         reserve_cost: optional("reserve_cost").unwrap_or(0.0),
         inertia_s: optional("inertia_s").unwrap_or(0.0),
-        response_mw: droop.map_or(0.0, |droop| gain / droop * max_mw),
+        response_mw: response_mw(row, max_mw),
+        rating_mva: optional("rating_mva").unwrap_or(max_mw),
+        startup_limit_mw: optional("startup_limit_mw"),
+        shutdown_limit_mw: optional("shutdown_limit_mw"),
+        must_run: row.optional_flag("must_run"),
+        availability: known.profiles.and_then(|profiles| profiles.in_optional_cell(row, "availability")),
+        daily_energy_mwh: optional("daily_energy_mwh"),
+        reservoir: known.stores.and_then(|stores| reservoir(row, stores)),
+        no_load_cost: row.optional_number("no_load_cost", Range::Any).unwrap_or(0.0),
+        cost_steps: Vec::new(),
+        startup_steps: Vec::new(),
         turbine_fraction: row.optional_number("turbine_fraction", Range::Fraction).unwrap_or(0.0),
     }
 }

@@ -11,7 +11,10 @@ pub struct Line {
     pub from: usize,
     pub to: usize,
     pub reactance_pu: f64,
+    /// Infinite for a line without a limit.
     pub capacity_mw: f64,
+    /// The limit after the loss of another line.
+    pub emergency_mw: f64,
 }
 
 /// The buses named so far. Once lines have defined them, no other name is a bus.
@@ -39,7 +42,7 @@ impl Buses {
     }
 
     pub fn in_cell(&mut self, row: &Row, column: &str) -> usize {
-        let name = row.required_text(column);
+        let name = row.name(column);
         let found = if name.is_empty() { Ok(0) } else { self.find(name) };
         found.map_err(|cause| row.fault(column, cause)).unwrap_or(0)
     }
@@ -49,11 +52,17 @@ impl Buses {
     }
 }
 
-const COLUMNS: Columns = Columns::exactly(&["name", "from_bus", "to_bus", "reactance_pu", "capacity_mw"]);
+/// A connected network has at most one bus more than this.
+const MOST_LINES: usize = 10_000;
+const COLUMNS: Columns = Columns {
+    optional: &["emergency_mw"],
+    ..Columns::exactly(&["name", "from_bus", "to_bus", "reactance_pu", "capacity_mw"])
+};
 
 pub(super) fn read(path: &Path, findings: &Findings) -> (Vec<Line>, Buses) {
     let mut buses = Buses::default();
-    let Some(table) = path.exists().then(|| Table::read(path, COLUMNS, findings)).flatten() else {
+    let Some(table) = Table::exists(path).then(|| Table::read_at_most(MOST_LINES, path, COLUMNS, findings)).flatten()
+    else {
         return (Vec::new(), buses);
     };
     table.require_unique("name");
@@ -62,14 +71,19 @@ pub(super) fn read(path: &Path, findings: &Findings) -> (Vec<Line>, Buses) {
         if row.text("from_bus") == row.text("to_bus") && !row.text("to_bus").is_empty() {
             row.fault("to_bus", format!("a line joins two buses, but both ends are {:?}", row.text("to_bus")));
         }
-        let (reactance_pu, capacity_mw) =
-            (row.number("reactance_pu", Range::Positive), row.number("capacity_mw", Range::NonNegative));
-        Line { name: row.text("name").to_owned(), from, to, reactance_pu, capacity_mw }
+        let reactance_pu = row.number("reactance_pu", Range::Positive);
+        let capacity_mw = if row.text("capacity_mw").eq_ignore_ascii_case("none") {
+            f64::INFINITY
+        } else {
+            row.number("capacity_mw", Range::NonNegative)
+        };
+        let emergency_mw = row.optional_number("emergency_mw", Range::NonNegative).unwrap_or(capacity_mw);
+        Line { name: row.text("name").to_owned(), from, to, reactance_pu, capacity_mw, emergency_mw }
     };
     let lines: Vec<Line> = table.rows().map(line).collect();
     buses.closed = !buses.names.is_empty();
     if buses.closed {
-        let joined = joined_to_first(&lines, buses.names.len());
+        let joined = joined_to_first(lines.iter(), buses.names.len());
         if let Some((row, line)) = table.rows().zip(&lines).find(|(_, line)| !joined[line.from]) {
             let (cut, first) = (&buses.names[line.from], &buses.names[0]);
             row.fault(
@@ -81,7 +95,7 @@ pub(super) fn read(path: &Path, findings: &Findings) -> (Vec<Line>, Buses) {
     (lines, buses)
 }
 
-fn joined_to_first(lines: &[Line], buses: usize) -> Vec<bool> {
+pub(super) fn joined_to_first<'a>(lines: impl Iterator<Item = &'a Line>, buses: usize) -> Vec<bool> {
     let mut adjacent = vec![Vec::new(); buses];
     for line in lines {
         adjacent[line.from].push(line.to);

@@ -1,12 +1,11 @@
 //! `profiles.csv`: evenly spaced factors without a gap.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range as Interval;
 use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
-use jiff::civil::DateTime;
-use jiff::tz::{AmbiguousOffset, TimeZone};
+use jiff::tz::TimeZone;
 use tieline_common::calendar::{Horizon, rfc3339};
 use tieline_common::input::{Columns, Fault, Findings, Range, Row, Table, unknown};
 use tieline_common::market::Market;
@@ -15,6 +14,8 @@ use tieline_common::market::Market;
 pub struct Profiles {
     path: PathBuf,
     names: Vec<String>,
+    /// By name in lower case.
+    positions: HashMap<String, usize>,
     span: Interval<Timestamp>,
     step_s: i64,
     /// The lines of the earliest and the latest row.
@@ -24,29 +25,36 @@ pub struct Profiles {
 }
 
 const LONGEST_STEP_S: i64 = 3600;
+/// Ten years of quarter-hours.
+const MOST_ROWS: usize = 360_000;
+const LARGEST_LIKELY_FACTOR: f64 = 3.0;
 
 impl Profiles {
     pub(super) fn read(path: &Path, market: &Market, findings: &Findings) -> Option<Self> {
-        let table = Table::read(path, Columns { required: &["time"], optional: &[], open: true }, findings)?;
+        let table =
+            Table::read_at_most(MOST_ROWS, path, Columns { required: &["time"], optional: &[], open: true }, findings)?;
         let names: Vec<String> =
             table.headers().filter(|name| !name.eq_ignore_ascii_case("time")).map(str::to_owned).collect();
-        let mut seen = HashSet::new();
-        let mut rows = Vec::new();
-        let mut all_timed = true;
-        for row in table.rows() {
+        let (mut seen, mut rows, times) = (HashSet::new(), Vec::new(), table.times("time", &market.timezone));
+        let all_timed = times.iter().all(Option::is_some);
+        for (row, time) in table.rows().zip(times) {
             let factors: Vec<f64> = names.iter().map(|name| row.number(name, Range::NonNegative)).collect();
-            match instant(row.text("time"), &market.timezone, &seen) {
-                Ok(time) if seen.insert(time) => rows.push((time, row, factors)),
-                Ok(_) => row.fault("time", format!("duplicate time {:?}", row.text("time"))),
-                Err(cause) => {
-                    row.fault("time", cause);
-                    all_timed = false;
-                }
+            match time {
+                Some(time) if seen.insert(time) => rows.push((time, row, factors)),
+                Some(_) => row.fault("time", format!("duplicate time {:?}", row.text("time"))),
+                None => {}
+            }
+        }
+        for (at, name) in names.iter().enumerate() {
+            if let Some((_, row, factors)) = rows.iter().find(|(.., factors)| factors[at] > LARGEST_LIKELY_FACTOR) {
+                row.warn(name, format!("{} is far above 1; a profile is a factor, not MW or per cent", factors[at]));
             }
         }
         rows.sort_by_key(|&(time, ..)| time);
         let (Some(first), Some(last)) = (rows.first(), rows.last()) else {
-            findings.add(Fault::in_file(path, "has no row with a time"));
+            if all_timed {
+                findings.add(Fault::in_file(table.path(), "has no row with a time"));
+            }
             return None;
         };
         let step_s = usual_step(rows.windows(2).map(|pair| pair[1].0.as_second() - pair[0].0.as_second()));
@@ -54,7 +62,8 @@ impl Profiles {
             check_spacing(pair[0].0, pair[1].0, &pair[1].1, step_s, &market.timezone);
         }
         Some(Self {
-            path: path.to_owned(),
+            path: table.path().to_owned(),
+            positions: names.iter().enumerate().map(|(at, name)| (name.to_lowercase(), at)).collect(),
             names,
             span: first.0..Timestamp::from_second(last.0.as_second() + step_s).unwrap_or(last.0),
             step_s,
@@ -63,14 +72,21 @@ impl Profiles {
         })
     }
 
-    pub(super) fn in_cell(&self, row: &Row, column: &str) -> usize {
-        let name = row.required_text(column);
-        let position = self.names.iter().position(|known| known.to_lowercase() == name.to_lowercase());
-        if position.is_none() && !name.is_empty() {
+    pub(super) fn find(&self, name: &str) -> Result<usize, String> {
+        self.positions.get(&name.to_lowercase()).copied().ok_or_else(|| {
             let cause = unknown("profile", name, self.names.iter().map(String::as_str));
-            row.fault(column, format!("{cause} (profiles are the columns of profiles.csv)"));
-        }
-        position.unwrap_or(0)
+            format!("{cause} (profiles are the columns of profiles.csv)")
+        })
+    }
+
+    pub(super) fn in_optional_cell(&self, row: &Row, column: &str) -> Option<usize> {
+        let name = Some(row.text(column)).filter(|name| !name.is_empty())?;
+        self.find(name).map_err(|cause| row.fault(column, cause)).ok()
+    }
+
+    pub(super) fn in_cell(&self, row: &Row, column: &str) -> usize {
+        row.required_text(column);
+        self.in_optional_cell(row, column).unwrap_or(0)
     }
 
     /// The time that the rows cover.
@@ -119,21 +135,4 @@ fn check_spacing(before: Timestamp, time: Timestamp, row: &Row, step_s: i64, zon
             format!("{} is {spacing} s after the row before it, but other rows are {step_s} s apart", local(time)),
         );
     }
-}
-
-/// A local time that occurs twice is the earlier instant until that one has been `seen`.
-fn instant(text: &str, zone: &TimeZone, seen: &HashSet<Timestamp>) -> Result<Timestamp, String> {
-    if let Ok(instant) = text.parse() {
-        return Ok(instant);
-    }
-    let refuse = |_| format!("{text:?} is not a time such as 2017-07-01T00:00+02:00 or 2017-07-01 00:00");
-    let candidates = zone.to_ambiguous_timestamp(text.parse::<DateTime>().map_err(refuse)?);
-    if matches!(candidates.offset(), AmbiguousOffset::Gap { .. }) {
-        return Err(format!(
-            "{text:?} does not exist in {}: the clocks skip it",
-            zone.iana_name().unwrap_or("the market's zone")
-        ));
-    }
-    let earlier = candidates.earlier().map_err(refuse)?;
-    if seen.contains(&earlier) { candidates.later().map_err(refuse) } else { Ok(earlier) }
 }

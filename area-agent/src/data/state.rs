@@ -1,6 +1,6 @@
-//! What the units carry from one day into the next.
+//! What units, stores and links carry from one day into the next.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use jiff::{Timestamp, Zoned};
@@ -8,27 +8,37 @@ use tieline_common::calendar::rfc3339;
 use tieline_common::input::{Columns, Fault, Faults, Findings, Range, Row, Table};
 use tieline_common::output::{Csv, figure};
 
-use super::{Area, Generator};
+use super::{Area, Generator, Store};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct UnitState {
     pub online: bool,
     /// How long the unit has been on, or off.
     pub hours: f64,
-    pub output_mw: f64,
+    /// `None` lets the first period have any output.
+    pub output_mw: Option<f64>,
 }
 
-/// By generator; `None` leaves a unit's first period free, and charges no start for it.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct State(pub Vec<Option<UnitState>>);
+pub struct State {
+    /// `None` leaves a unit's first period free, and charges no start for it.
+    pub units: Vec<Option<UnitState>>,
+    /// By store; `None` leaves the level to the clearing.
+    pub stored_mwh: Vec<Option<f64>>,
+    /// By the name of each link whose flow is known.
+    pub flows_mw: BTreeMap<String, f64>,
+}
 
-const COLUMNS: [&str; 4] = ["time", "generator", "initial_h", "initial_mw"];
+const COLUMNS: [&str; 6] = ["time", "kind", "name", "initial_h", "initial_mw", "initial_mwh"];
+/// Stands for an output that is not known.
+const ANY: &str = "any";
 /// What rounding to the decimals of a result file may add.
 const ROUNDING_MW: f64 = 1e-3;
 
 impl UnitState {
     pub(super) fn in_row(row: &Row, unit: &Generator) -> Option<Self> {
-        let output = row.optional_number("initial_mw", Range::NonNegative);
+        let any = row.text("initial_mw").eq_ignore_ascii_case(ANY);
+        let output = if any { None } else { row.optional_number("initial_mw", Range::NonNegative) };
         let Some(hours) = row.optional_number("initial_h", Range::Any) else {
             if output.is_some() {
                 row.fault("initial_h", "is blank although initial_mw is given; give both or neither");
@@ -40,7 +50,9 @@ impl UnitState {
             _ if hours == 0.0 => {
                 row.fault("initial_h", "must be positive (hours on) or negative (hours off), but is 0")
             }
-            None if hours > 0.0 => row.fault("initial_mw", "is blank although the unit is on; give its last output"),
+            None if hours > 0.0 && !any => {
+                row.fault("initial_mw", "is blank although the unit is on; give its last output, or \"any\"")
+            }
             Some(mw) if hours < 0.0 && mw > 0.0 => {
                 row.fault("initial_mw", format!("is {mw}, but initial_h says that the unit is off"))
             }
@@ -49,7 +61,7 @@ impl UnitState {
             }
             _ => {}
         }
-        let output_mw = if hours > 0.0 { output.unwrap_or(min_mw).min(max_mw).max(min_mw) } else { 0.0 };
+        let output_mw = if hours > 0.0 { output.map(|mw| mw.min(max_mw).max(min_mw)) } else { Some(0.0) };
         Some(Self { online: hours > 0.0, hours: hours.abs(), output_mw })
     }
 }
@@ -62,14 +74,19 @@ impl State {
 
     pub(crate) fn to_csv(&self, area: &Area, time: &Zoned) -> Vec<u8> {
         let mut table = Csv::new(&COLUMNS);
-        for (unit, state) in area.generators.iter().zip(&self.0) {
-            let signed = state.map_or(f64::NAN, |state| if state.online { state.hours } else { -state.hours });
-            table.row(&[
-                rfc3339(time),
-                unit.name.clone(),
-                figure(signed),
-                figure(state.map_or(f64::NAN, |state| state.output_mw)),
-            ]);
+        let mut add = |kind: &str, name: &str, cells: [String; 3]| {
+            table.row(&[[rfc3339(time), kind.into(), name.into()], cells].concat())
+        };
+        for (unit, state) in area.generators.iter().zip(&self.units) {
+            let hours = state.map(|state| figure(if state.online { state.hours } else { -state.hours }));
+            let output = state.map(|state| state.output_mw.map_or(ANY.into(), figure));
+            add("generator", &unit.name, [hours, output, None].map(Option::unwrap_or_default));
+        }
+        for (store, level) in area.stores.iter().zip(&self.stored_mwh) {
+            add("store", &store.name, [None, None, level.map(figure)].map(Option::unwrap_or_default));
+        }
+        for (link, &flow_mw) in &self.flows_mw {
+            add("link", link, [String::new(), figure(flow_mw), String::new()]);
         }
         table.into_bytes()
     }
@@ -82,10 +99,10 @@ impl State {
     }
 
     /// Reads one of the two files, which must hold the state at `time`.
-    pub fn read(path: &Path, area: &Area, time: &Zoned) -> Result<Self, Faults> {
+    pub fn read<'a>(path: &Path, area: &'a Area, time: &Zoned) -> Result<Self, Faults> {
         Findings::collect(|findings| {
             let table = Table::read(path, Columns::exactly(&COLUMNS), findings)?;
-            table.require_unique("generator");
+
             if let Some(row) =
                 table.rows().find(|row| row.text("time").parse::<Timestamp>().ok() != Some(time.timestamp()))
             {
@@ -95,16 +112,38 @@ impl State {
                 );
                 return None;
             }
-            let rows: HashMap<&str, Row> = table.rows().map(|row| (row.text("generator"), row)).collect();
-            // A unit that has left the fleet needs no state; one that has joined it must be given one.
-            let state = |unit: &Generator| match rows.get(unit.name.as_str()) {
-                Some(row) => UnitState::in_row(row, unit),
-                None => {
-                    findings.add(Fault::in_file(path, format!("has no row for generator {:?}", unit.name)));
-                    None
+            let mut rows: HashMap<(&str, &str), Row> = HashMap::new();
+            for row in table.rows() {
+                if !["generator", "store", "link"].contains(&row.text("kind")) {
+                    row.fault("kind", format!("must be generator, store or link, but is {:?}", row.text("kind")));
+                } else if rows.insert((row.text("kind"), row.text("name")), row).is_some() {
+                    row.fault("name", format!("duplicate name {:?}", row.text("name")));
                 }
+            }
+            // A unit that has left the fleet needs no state; one that has joined it must be given one.
+            let find = |kind: &'static str, name: &'a str| {
+                let row = rows.get(&(kind, name)).copied();
+                if row.is_none() {
+                    findings.add(Fault::in_file(path, format!("has no row for {kind} {name:?}")));
+                }
+                row
             };
-            Some(Self(area.generators.iter().map(state).collect()))
+            let level = |store: &'a Store| {
+                let mwh = find("store", &store.name)?.optional_number("initial_mwh", Range::NonNegative)?;
+                Some(mwh.max(store.min_mwh).min(store.max_mwh))
+            };
+            let links = table.rows().filter(|row| row.text("kind") == "link");
+            Some(Self {
+                units: area
+                    .generators
+                    .iter()
+                    .map(|unit| UnitState::in_row(&find("generator", &unit.name)?, unit))
+                    .collect(),
+                stored_mwh: area.stores.iter().map(level).collect(),
+                flows_mw: links
+                    .map(|row| (row.text("name").to_owned(), row.number("initial_mw", Range::Any)))
+                    .collect(),
+            })
         })
     }
 }

@@ -2,6 +2,11 @@
 //!
 //! Both holders of a term write these rows, so neither proposes what the other must refuse. Unlike
 //! the paper, headroom is held in both directions.
+//!
+//! A flow with losses is what goes forward less what goes back, and a binary allows only one of the
+//! two. Without it, a link would burn power wherever the price is negative.
+
+use std::collections::BTreeMap;
 
 use good_lp::{Expression, Variable};
 use tieline_common::border::Kind;
@@ -11,19 +16,25 @@ use tieline_common::solver::Builder;
 use super::Day;
 
 /// The variables of the terms that the modelled areas hold.
-pub(super) struct Terms(Vec<Option<Variable>>);
+pub(super) struct Terms {
+    values: Vec<Option<Variable>>,
+    /// By the term of each flow with losses, the part that goes back.
+    backward: BTreeMap<usize, Variable>,
+    /// By the term of each such flow on a VSC link, whether it goes forward.
+    pub turns: BTreeMap<usize, Variable>,
+}
 
 impl Terms {
     pub fn get(&self, term: usize) -> Variable {
-        self.0[term].expect("an area asks only for terms that it holds")
+        self.values[term].expect("an area asks only for terms that it holds")
     }
 
     pub fn find(&self, day: &Day, kind: Kind, period: usize) -> Option<Variable> {
-        day.border.find(kind, period).and_then(|term| self.0[term])
+        day.border.find(kind, period).and_then(|term| self.values[term])
     }
 
     pub fn columns(&self, builder: &Builder) -> Vec<Option<usize>> {
-        self.0.iter().map(|variable| variable.map(|variable| builder.column(variable))).collect()
+        self.values.iter().map(|variable| variable.map(|variable| builder.column(variable))).collect()
     }
 }
 
@@ -34,11 +45,22 @@ pub(super) fn add(builder: &mut Builder, day: &Day, areas: &[usize]) -> Terms {
             if term.is_binary() { builder.binary() } else { builder.continuous(term.span.lower, term.span.upper) }
         })
     });
-    let terms = Terms(variables.collect());
-    for (term, variable) in day.border.terms.iter().zip(&terms.0) {
-        let (Some(variable), period) = (*variable, term.periods.start) else { continue };
+    let mut terms = Terms { values: variables.collect(), backward: BTreeMap::new(), turns: BTreeMap::new() };
+    for (at, term) in day.border.terms.iter().enumerate() {
+        let (Some(variable), period) = (terms.values[at], term.periods.start) else { continue };
         match term.kind {
-            Kind::Flow { link } => limit_flow(builder, day, &terms, link, period),
+            Kind::Flow { link } => {
+                limit_flow(builder, day, &terms, link, period);
+                if day.market.links[link].loss > 0.0 {
+                    let backward = builder.continuous(0.0, -term.span.lower);
+                    let polarity = terms.find(day, Kind::Polarity { link }, period);
+                    let forward = polarity.unwrap_or_else(|| *terms.turns.entry(at).or_insert(builder.binary()));
+                    builder.require((variable + backward).geq(0.0));
+                    builder.require((variable + backward).leq(term.span.upper * forward));
+                    builder.require((term.span.lower * (forward - 1.0)).geq(backward));
+                    terms.backward.insert(at, backward);
+                }
+            }
             Kind::Support { supported, supporter } if supported < supporter => {
                 let reverse = terms.find(day, Kind::Support { supported: supporter, supporter: supported }, period);
                 builder.require((variable + reverse.into_iter().sum::<Expression>()).leq(1.0));
@@ -67,6 +89,22 @@ pub(super) fn towards(
     if forward { (flow, polarity.map(Into::into)) } else { (-flow, polarity.map(|polarity| 1.0 - polarity)) }
 }
 
+/// What the end gains by a link's flow.
+pub(super) fn arrival(day: &Day, terms: &Terms, link: usize, end: usize, period: usize) -> Expression {
+    let (spec, flow) = (&day.market.links[link], towards(day, terms, link, end, period).0);
+    match day.border.find(Kind::Flow { link }, period).and_then(|term| terms.backward.get(&term)) {
+        Some(&backward) if end == spec.to => flow.clone() - spec.loss * (flow + backward),
+        Some(&backward) => flow - spec.loss * backward,
+        None => flow,
+    }
+}
+
+/// The period's capacity towards one end.
+pub(super) fn capacity_mw(day: &Day, link: &Link, end: usize, period: usize) -> f64 {
+    let span = link.span(day.horizon.interval(period));
+    if end == link.to { span.upper } else { -span.lower }
+}
+
 /// Towards each end: flow ≤ capacity, and flow + k × the end's nadir limit ≤ capacity with
 /// overload while that end is supported. Against an LCC link's polarity, both right sides are zero.
 /// The rows are the convex hull of those cases.
@@ -74,17 +112,18 @@ fn limit_flow(builder: &mut Builder, day: &Day, terms: &Terms, link: usize, peri
     let spec = &day.market.links[link];
     for (end, other) in [(spec.to, spec.from), (spec.from, spec.to)] {
         let (flow, allowed) = towards(day, terms, link, end, period);
-        let support = day.border.support(end, other, period).map(|term| terms.get(term));
+        let support = day.border.support(end, other, period).filter(|_| day.border.is_able(link, end, period));
+        let (support, capacity_mw) = (support.map(|term| terms.get(term)), capacity_mw(day, spec, end, period));
         let (on, held) = match (support, peak_headroom_mw(day, spec, end)) {
             (Some(on), Some(held)) => (Expression::from(on), held),
             _ => (Expression::from(0.0), 0.0),
         };
-        let beyond_overload = (held - spec.capacity_mw * spec.overload).max(0.0);
+        let beyond_overload = (held - capacity_mw * spec.overload).max(0.0);
         match allowed {
             None if beyond_overload == 0.0 => {}
-            None => drop(builder.require((flow + beyond_overload * on).leq(spec.capacity_mw))),
+            None => drop(builder.require((flow + beyond_overload * on).leq(capacity_mw))),
             Some(allowed) => {
-                let room = spec.capacity_mw * allowed.clone();
+                let room = capacity_mw * allowed.clone();
                 builder.require((flow.clone() + beyond_overload * on.clone()).leq(room.clone()));
                 if held > 0.0 {
                     builder.require((flow + held * on).leq(room + (held - beyond_overload) * allowed));

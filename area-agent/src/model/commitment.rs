@@ -7,6 +7,7 @@
 //! ```
 //!
 //! The paper prints y − Σ z ≤ 1, which always holds. Starts y and stops z are whole wherever u is.
+//! An outage ends a minimum up time, and a must-run unit returns from one at once.
 
 use good_lp::{Expression, Variable};
 use tieline_common::solver::Span;
@@ -14,47 +15,52 @@ use tieline_common::solver::Span;
 use super::Draft;
 use crate::data::{Generator, UnitState};
 
-/// One unit's status.
+/// One unit's status, by period. The periods of a step of commitment share one variable for being online.
 pub(super) struct Status {
     pub online: Vec<Variable>,
-    pub starts: Vec<Variable>,
-    pub stops: Vec<Variable>,
+    /// Zero but for the first period of a step.
+    pub starts: Vec<Expression>,
+    pub stops: Vec<Expression>,
     /// By reserve block; empty for a unit that cannot respond.
     pub responding: Vec<Variable>,
+    pub out: Vec<bool>,
     /// The minimum up time in periods, at least one.
     pub min_up: usize,
 }
 
 pub(super) fn add(draft: &mut Draft) -> Vec<Status> {
-    let (area, start) = (draft.area, draft.start);
-    area.generators.iter().zip(&start.0).map(|(unit, &before)| add_unit(draft, unit, before)).collect()
+    (0..draft.area.generators.len()).map(|i| draft.of_unit(i, |draft| add_unit(draft, i))).collect()
 }
 
-fn add_unit(draft: &mut Draft, unit: &Generator, before: Option<UnitState>) -> Status {
-    let horizon = &draft.day.horizon;
+fn add_unit(draft: &mut Draft, i: usize) -> Status {
+    let (horizon, unit, before) = (&draft.day.horizon, &draft.area.generators[i], draft.start.units[i]);
     let responds = draft.area.frequency.is_some() && unit.response_mw > 0.0 && unit.max_mw > unit.min_mw;
+    let steps = horizon.steps(draft.periods());
+    let online = steps.iter().flat_map(|step| vec![draft.builder.binary(); step.len()]).collect();
+    let mut switches = || -> Vec<Expression> {
+        let possible = |t: usize| horizon.step_of(t).start == t && (t > 0 || before.is_some());
+        (0..horizon.periods())
+            .map(|t| if possible(t) { draft.builder.continuous(0.0, 1.0).into() } else { 0.0.into() })
+            .collect()
+    };
     let status = Status {
-        online: draft.periods().map(|_| draft.builder.binary()).collect(),
-        starts: draft.periods().map(|_| draft.builder.continuous(0.0, 1.0)).collect(),
-        stops: draft.periods().map(|_| draft.builder.continuous(0.0, 1.0)).collect(),
+        online,
+        starts: switches(),
+        stops: switches(),
         responding: (0..draft.blocks.len()).filter(|_| responds).map(|_| draft.builder.binary()).collect(),
+        out: draft.periods().map(|t| draft.area.is_out(unit, horizon, t)).collect(),
         min_up: horizon.periods_in(unit.min_up_h).max(1),
     };
+    hold(draft, unit, &status, before);
     let Status { online, starts, stops, .. } = &status;
-    let min_down = horizon.periods_in(unit.min_down_h).max(1);
-
-    match before {
-        Some(UnitState { online: was_on, hours, .. }) => {
-            let owed = horizon.periods_in(if was_on { unit.min_up_h } else { unit.min_down_h } - hours);
-            online.iter().take(owed).for_each(|&on| draft.builder.limit(on, Span::at(f64::from(was_on))));
-            draft.builder.require((online[0] - starts[0] + stops[0]).eq(f64::from(was_on)));
-        }
-        None => [starts[0], stops[0]].into_iter().for_each(|switch| draft.builder.limit(switch, Span::at(0.0))),
-    }
-    for t in draft.periods() {
-        draft.builder.charge(unit.startup_cost * starts[t] + unit.shutdown_cost * stops[t]);
-        if t > 0 {
-            draft.builder.require((online[t] - starts[t] + stops[t]).eq(online[t - 1]));
+    let min_down = if unit.must_run { 1 } else { horizon.periods_in(unit.min_down_h).max(1) };
+    for t in steps.iter().map(|step| step.start) {
+        draft.builder.charge(unit.shutdown_cost * stops[t].clone());
+        charge_start(draft, unit, &status, before, t);
+        let earlier: Option<Expression> =
+            if t > 0 { Some(online[t - 1].into()) } else { before.map(|state| f64::from(state.online).into()) };
+        if let Some(earlier) = earlier {
+            draft.builder.require((online[t] - starts[t].clone() + stops[t].clone()).eq(earlier));
         }
         let recent_stops: Expression = stops[(t + 1).saturating_sub(min_down)..=t].iter().sum();
         draft.builder.require((recent_stops + online[t]).leq(1.0));
@@ -63,11 +69,52 @@ fn add_unit(draft: &mut Draft, unit: &Generator, before: Option<UnitState>) -> S
     status
 }
 
+/// Fixes the periods in which the unit has no choice.
+fn hold(draft: &mut Draft, unit: &Generator, status: &Status, before: Option<UnitState>) {
+    let first_outage = status.out.iter().position(|&out| out).unwrap_or(usize::MAX);
+    let owed = |hours: f64| draft.day.horizon.periods_in(hours);
+    let (owed, was_on) = match before {
+        Some(UnitState { online: true, hours, .. }) => (owed(unit.min_up_h - hours).min(first_outage), true),
+        Some(UnitState { hours, .. }) => (owed(unit.min_down_h - hours), false),
+        None => (0, false),
+    };
+    for (t, (&on, &out)) in status.online.iter().zip(&status.out).enumerate() {
+        if out || unit.must_run || t < owed {
+            draft.builder.limit(on, Span::at(f64::from(!out && (unit.must_run || was_on))));
+        }
+    }
+}
+
+/// A start costs the coldest figure, less a rebate for a warmer one that needs a stop recent enough.
+/// These are the start-up types of Morales-España, Latorre and Ramos.
+fn charge_start(draft: &mut Draft, unit: &Generator, status: &Status, before: Option<UnitState>, t: usize) {
+    let (coldest, hours) = (unit.startup_cost_after(f64::INFINITY), draft.day.horizon.hours());
+    draft.builder.charge(coldest * status.starts[t].clone());
+    let initial =
+        before.filter(|state| !state.online).map(|state| (state.hours + t as f64 * hours, Expression::from(1.0)));
+    let recent = (0..t).rev().map(|stop| ((t - stop) as f64 * hours, status.stops[stop].clone()));
+    let possible = |(offline_h, _): &(f64, Expression)| unit.must_run || *offline_h >= unit.min_down_h - 1e-6;
+    let warm = recent.chain(initial).map(|(offline_h, stop)| (unit.startup_cost_after(offline_h), (offline_h, stop)));
+    let warm: Vec<_> = warm.take_while(|(cost, _)| *cost < coldest).filter(|(_, stop)| possible(stop)).collect();
+    let mut rebates = Expression::default();
+    for alike in warm.chunk_by(|a, b| a.0 == b.0) {
+        let rebate = draft.builder.continuous(0.0, 1.0);
+        draft.builder.charge((alike[0].0 - coldest) * rebate);
+        draft.builder.require(alike.iter().map(|(_, (_, stop))| stop).sum::<Expression>().geq(rebate));
+        rebates += rebate;
+    }
+    if !warm.is_empty() {
+        draft.builder.require(rebates.leq(status.starts[t].clone()));
+    }
+}
+
 /// A unit that responds is on for its whole block, so it has not started since the block's first
 /// period: v + Σ y ≤ u holds for those starts, and is tighter than v ≤ u.
 fn keep_up(draft: &mut Draft, status: &Status, t: usize) {
     let block = draft.block_of(t);
-    let window = (t + 1).saturating_sub(status.min_up);
+    let since_outage = status.out[..=t].iter().rposition(|&out| out).map_or(0, |last| last + 1);
+    // The period's own start stays, since it also keeps a unit that is off from starting and stopping at once.
+    let window = (t + 1).saturating_sub(status.min_up).max(since_outage.min(t));
     let inside = window.max(draft.blocks[block].start + 1);
     let starts_since = |first: usize| status.starts[first..t + 1].iter().sum::<Expression>();
     let responding = status.responding.get(block);

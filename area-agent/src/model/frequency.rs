@@ -4,113 +4,168 @@
 //! M ≥ ΔP / RoCoF limit       D + Rg ≥ ΔP / steady-state limit       W ≥ ΔP / nadir limit + Σ take-back
 //! ```
 //!
-//! W is held below the planes of [`super::planes`]. Under bilateral support, each supporter b
+//! Each holds for every one of [`super::events`]. W is held below the planes of [`super::planes`]. Under bilateral support, each supporter b
 //! bounds its own take-back k² / W_b from above, so no other figure of b enters the supported
 //! area's rows. That replaces the paper's seven-dimensional plane.
+
+use std::ops::Range;
 
 use good_lp::{Expression, Variable};
 use tieline_common::border::Kind;
 use tieline_common::exchange::Limit;
 use tieline_common::frequency::Frequency;
 
-use super::Draft;
-use super::commitment::Status;
-use super::planes::{Fleet, Planes};
+use super::events::{Event, Events};
+use super::planes::{Means, Planes};
+use super::{Draft, Fleet};
 
-/// Returns the columns of the nadir margins by period, and the planes; nothing without limits.
-pub(super) fn add(draft: &mut Draft, statuses: &[Status]) -> Option<(Vec<usize>, Planes)> {
+/// The columns by period that are zero in every schedule.
+#[derive(Debug)]
+pub(crate) struct FrequencyModel {
+    pub planes: Planes,
+    /// Stiffness that a simulation may ask for beyond the limit's own.
+    pub margins: Vec<usize>,
+    /// Inertia and droop that cost nothing, whose reduced costs are their prices.
+    pub free_inertia: Vec<usize>,
+    pub free_droop: Vec<usize>,
+    pub rows: Range<usize>,
+}
+
+pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<FrequencyModel> {
     let (area, day) = (draft.area, draft.day);
     let frequency = area.frequency.filter(|_| day.market.limits_frequency())?;
-    let fleet =
-        Fleet::new(area, frequency, &day.horizon, draft.supporters(0).iter().map(|by| (by.gain, by.lag)).collect());
-    let planes = Planes::fit(&fleet);
-    let units = || area.generators.iter().zip(statuses);
-    let mut margins = Vec::new();
-
+    let strongest = |neighbour: usize| {
+        let all = draft.blocks.iter().flat_map(|block| draft.supporters(block.start)).filter(|by| by.area == neighbour);
+        all.map(|by| (by.gain, by.lag)).reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))
+    };
+    let means = Means::new(
+        area,
+        frequency,
+        &day.horizon,
+        day.market.neighbours(area.index).into_iter().filter_map(strongest).collect(),
+    );
+    let first_row = draft.builder.rows();
+    let mut model = FrequencyModel {
+        planes: Planes::fit(&means),
+        margins: Vec::new(),
+        free_inertia: Vec::new(),
+        free_droop: Vec::new(),
+        rows: 0..0,
+    };
+    let (units, hz) = (|| area.generators.iter().zip(&fleet.statuses), frequency.nominal_hz);
+    let gains = |fraction: fn(f64) -> f64| {
+        area.generators.iter().map(|unit| unit.response_mw * fraction(unit.turbine_fraction)).sum::<f64>()
+    };
+    let usual_fraction = gains(|fraction| fraction) / gains(|_| 1.0).max(1e-9);
     for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
+        let free_droop = draft.builder.continuous(0.0, 0.0);
         let responding = |fraction: fn(f64) -> f64| -> Expression {
-            let gains = units().filter_map(|(unit, status)| {
-                Some(
-                    unit.gain(frequency.nominal_hz)
-                        * fraction(unit.turbine_fraction)
-                        * *status.responding.get(block)?,
-                )
+            let of_units = units().filter_map(|(unit, status)| {
+                Some(unit.gain(hz) * fraction(unit.turbine_fraction) * *status.responding.get(block)?)
             });
-            gains.sum()
+            let inverters = area.inverters().zip(&fleet.reserves.inverters);
+            let of_inverters =
+                inverters.filter_map(|(one, blocks)| Some(one.gain(hz) * fraction(1.0) * blocks.get(block)?.0));
+            of_units.chain(of_inverters).sum::<Expression>() + fraction(usual_fraction) * free_droop
         };
-        draft.limit(Limit::SteadyState, periods.start, responding(|_| 1.0).geq(fleet.least_droop()));
+        let droop = responding(|_| 1.0) + frequency.damping_mw_per_hz;
+        withstand(
+            draft,
+            Limit::SteadyState,
+            droop,
+            frequency.steady_state_limit_hz,
+            &events.all(draft, periods.clone()),
+        );
         let supporters = draft.supporters(periods.start);
         let support: Expression = supporters.iter().map(|by| by.gain * by.on).sum();
         let lag: Expression = supporters.iter().map(|by| by.lag * by.on).sum();
-        let fast = named(draft, responding(|fraction| fraction) + support + frequency.damping_mw_per_hz);
-        let slow = named(draft, responding(|fraction| 1.0 - fraction));
-
-        for t in periods {
-            let inertia: Expression =
-                units().map(|(unit, status)| unit.inertia(frequency.nominal_hz) * status.online[t]).sum();
-            draft.limit(Limit::Rocof, t, inertia.clone().geq(fleet.least_inertia()));
-            let effective = named(draft, inertia - lag.clone());
-            if fleet.lag_may_pass_floor() {
-                draft.limit(Limit::Rocof, t, Expression::from(effective).geq(fleet.inertia_floor()));
+        let fast = draft.named(responding(|fraction| fraction) + support + frequency.damping_mw_per_hz);
+        let slow = draft.named(responding(|fraction| 1.0 - fraction));
+        for step in day.horizon.steps(periods) {
+            let (t, events) = (step.start, events.all(draft, step.clone()));
+            let [free_inertia, margin] = [(); 2].map(|()| draft.builder.continuous(0.0, 0.0));
+            let inertia =
+                units().map(|(unit, status)| unit.inertia(hz) * status.online[t]).sum::<Expression>() + free_inertia;
+            withstand(draft, Limit::Rocof, inertia.clone(), frequency.rocof_limit_hz_per_s, &events);
+            let effective = draft.named(inertia - lag.clone());
+            if means.lag_may_pass_floor() {
+                draft.limit(Limit::Rocof, t, Expression::from(effective).geq(means.inertia_floor()));
             }
             let stiffness = draft.builder.continuous(f64::NEG_INFINITY, f64::INFINITY);
-            for plane in planes.iter() {
+            for plane in model.planes.iter() {
                 draft
                     .builder
                     .require((plane.inertia * effective + plane.fast * fast + plane.slow * slow).geq(stiffness));
             }
-            margins.push(limit_nadir(draft, &frequency, stiffness, t));
-            give_support(draft, &frequency, &fleet, stiffness, t);
+            limit_nadir(draft, &frequency, stiffness - margin, model.planes.steepest_fast(), events);
+            give_support(draft, &frequency, &means, stiffness, t);
+            for (columns, variable) in [
+                (&mut model.margins, margin),
+                (&mut model.free_inertia, free_inertia),
+                (&mut model.free_droop, free_droop),
+            ] {
+                columns.extend(step.clone().map(|_| draft.builder.column(variable)));
+            }
         }
     }
-    Some((draft.builder.columns(&margins), planes))
+    Some(FrequencyModel { rows: first_row..draft.builder.rows(), ..model })
 }
 
-/// A variable for a long sum that many rows use.
-fn named(draft: &mut Draft, sum: Expression) -> Variable {
-    let variable = draft.builder.continuous(f64::NEG_INFINITY, f64::INFINITY);
-    draft.builder.require(sum.eq(variable));
-    variable
+/// Requires each event's size over `resistance` to be at most `most`.
+fn withstand(draft: &mut Draft, limit: Limit, resistance: Expression, most: f64, events: &[Event]) {
+    let resistance = if events.len() > 1 { draft.named(resistance).into() } else { resistance };
+    for event in events {
+        draft.limit(limit, event.period, resistance.clone().geq(event.size_mw.clone() / most));
+    }
 }
 
-/// Returns the margin, which is zero until a simulation asks for more.
-fn limit_nadir(draft: &mut Draft, frequency: &Frequency, stiffness: Variable, t: usize) -> Variable {
+/// Support that is lost takes at most `steepest` times its gain off the stiffness.
+fn limit_nadir(draft: &mut Draft, frequency: &Frequency, stiffness: Expression, steepest: f64, events: Vec<Event>) {
     let supported = draft.area.index;
-    let take_back =
-        |by: &super::Supporter| draft.terms.find(draft.day, Kind::TakeBack { supported, supporter: by.area }, t);
-    let taken_back: Expression = draft.supporters(t).iter().filter_map(take_back).sum();
-    let margin = draft.builder.continuous(0.0, 0.0);
-    draft.limit(
-        Limit::Nadir,
-        t,
-        (stiffness - taken_back - margin).geq(frequency.incident_mw / frequency.nadir_limit_hz),
-    );
-    margin
+    for Event { period, size_mw, unsupported, is_rise } in events {
+        let take_back = |by: &super::Supporter| {
+            draft.terms.find(draft.day, Kind::TakeBack { supported, supporter: by.area }, period)
+        };
+        let taken_back: Expression = draft.supporters(period).iter().filter(|_| !is_rise).filter_map(take_back).sum();
+        let left = stiffness.clone() - taken_back - steepest * unsupported;
+        draft.limit(Limit::Nadir, period, left.geq(size_mw / frequency.nadir_limit_hz));
+    }
 }
 
 /// As a supporter, the area keeps its own limit, k × their limit ≤ W × its limit, and declares at
 /// least its take-back.
-fn give_support(draft: &mut Draft, frequency: &Frequency, fleet: &Fleet, stiffness: Variable, t: usize) {
+fn give_support(draft: &mut Draft, frequency: &Frequency, means: &Means, stiffness: Variable, t: usize) {
     let (day, supporter) = (draft.day, draft.area.index);
-    let own_need = frequency.incident_mw / frequency.nadir_limit_hz;
-    let reference = own_need.max(1.0);
+    let own_need = draft.area.rules.least_incident_mw.unwrap_or(frequency.incident_mw) / frequency.nadir_limit_hz;
+    let need_of = |supported: usize| {
+        let theirs = day.border.support(supported, supporter, t).and(day.border.disclosure(supported))?;
+        Some(day.border.gain(&day.market, supported, supporter, t) * theirs.nadir_limit_hz / frequency.nadir_limit_hz)
+    };
+    // Whenever the area supports anyone, it has at least this stiffness.
+    let reference = day
+        .market
+        .neighbours(supporter)
+        .into_iter()
+        .filter_map(need_of)
+        .reduce(f64::min)
+        .unwrap_or(0.0)
+        .max(own_need)
+        .max(1.0);
     let mut compliance = None;
     for supported in day.market.neighbours(supporter) {
-        let (Some(term), Some(theirs)) =
-            (day.border.support(supported, supporter, t), day.border.disclosure(supported))
-        else {
+        let (Some(term), Some(need)) = (day.border.support(supported, supporter, t), need_of(supported)) else {
             continue;
         };
-        let (on, gain) = (draft.terms.get(term), day.border.gain(&day.market, supported, supporter));
-        let need = (gain * theirs.nadir_limit_hz / frequency.nadir_limit_hz).max(reference);
+        let (on, gain) = (draft.terms.get(term), day.border.gain(&day.market, supported, supporter, t));
+        let need = need.max(reference);
         if need > own_need {
             draft.limit(Limit::Nadir, t, (stiffness - (need - own_need) * on).geq(own_need));
         }
         if let Some(take_back) = draft.terms.find(day, Kind::TakeBack { supported, supporter }, t) {
             let (compliance, least, most) = *compliance.get_or_insert_with(|| {
-                add_compliance(draft, stiffness / reference, fleet.most_stiffness() / reference)
+                add_compliance(draft, stiffness / reference, means.most_stiffness() / reference, own_need >= reference)
             });
-            let scale = gain * day.border.gain(&day.market, supporter, supported) / reference;
+            let scale = gain * day.border.gain(&day.market, supporter, supported, t) / reference;
             draft.builder.require((scale * (compliance - most * (1.0 - on))).leq(take_back));
             draft.builder.require((scale * least * on).leq(take_back));
         }
@@ -119,7 +174,7 @@ fn give_support(draft: &mut Draft, frequency: &Frequency, fleet: &Fleet, stiffne
 
 /// A variable that is at least 1 / x wherever x ≥ 1, with its limits. Chords lie above that curve.
 /// They are short near 1, where the area is at its own limit.
-fn add_compliance(draft: &mut Draft, x: Expression, largest_x: f64) -> (Variable, f64, f64) {
+fn add_compliance(draft: &mut Draft, x: Expression, largest_x: f64, always_above_one: bool) -> (Variable, f64, f64) {
     let compliance = draft.builder.continuous(0.0, f64::INFINITY);
     let (mut left, mut ratio, mut at_zero) = (1.0_f64, 1.1_f64, 0.0_f64);
     loop {
@@ -127,13 +182,12 @@ fn add_compliance(draft: &mut Draft, x: Expression, largest_x: f64) -> (Variable
         let intercept = 1.0 / left + 1.0 / right;
         draft.builder.require((intercept - x.clone() / (left * right)).leq(compliance));
         at_zero = at_zero.max(intercept);
-        (left, ratio) = (right, ratio.powf(1.25).min(2.0));
+        (left, ratio) =
+            (right, ratio.powf(1.25).min(if draft.area.rules.least_incident_mw.is_some() { 1.25 } else { 2.0 }));
         if left >= largest_x {
             break;
         }
     }
-    // Only an area without an incident of its own can fall below x = 1.
-    let has_incident = draft.area.frequency.is_some_and(|f| f.incident_mw >= f.nadir_limit_hz);
     draft.builder.limit(compliance, tieline_common::solver::Span::new(1.0 / left, f64::INFINITY));
-    (compliance, 1.0 / left, if has_incident { 1.0 } else { at_zero })
+    (compliance, 1.0 / left, if always_above_one { 1.0 } else { at_zero })
 }

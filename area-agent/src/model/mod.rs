@@ -2,23 +2,29 @@
 
 mod border;
 mod commitment;
+mod events;
 mod frequency;
+mod link_ramps;
 mod network;
+mod outages;
 mod output;
 mod paper;
 mod planes;
 mod reserves;
+mod storage;
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use good_lp::{Constraint, Expression, IntoAffineExpression, Variable};
+use good_lp::{Constraint, Expression, Variable};
 use tieline_common::border::Day;
 use tieline_common::exchange::Limit;
 use tieline_common::solver::{Builder, Program};
 
+pub(crate) use self::frequency::FrequencyModel;
 pub(crate) use self::network::NetworkColumns;
-pub(crate) use self::planes::{Planes, Triple};
+pub(crate) use self::planes::Triple;
+pub(crate) use self::storage::StoreColumns;
 use crate::data::{Area, State};
 
 /// How reserve shares are linearised.
@@ -37,6 +43,8 @@ pub struct Formulation {
     pub(crate) areas: Vec<AreaModel>,
     /// The column of each term that these areas hold, by the term's position in the border.
     pub(crate) terms: Vec<Option<usize>>,
+    /// For each flow with losses on a VSC link, its term and the column that says whether it goes forward.
+    pub(crate) turns: Vec<(usize, usize)>,
 }
 
 /// Where one area's decisions are in the program.
@@ -46,9 +54,12 @@ pub(crate) struct AreaModel {
     pub start: State,
     pub units: Vec<UnitColumns>,
     pub network: NetworkColumns,
-    /// By period, stiffness asked for beyond the nadir limit's own; empty without frequency limits.
-    pub margins: Vec<usize>,
-    pub planes: Option<Planes>,
+    /// By store and period.
+    pub stores: Vec<Vec<StoreColumns>>,
+    /// By inverter and period, whether it responds; empty for one that cannot.
+    pub inverters: Vec<Vec<usize>>,
+    /// `None` without frequency limits.
+    pub frequency: Option<FrequencyModel>,
     pub limits: Vec<LimitRow>,
     /// By block, the terms of the reserve that units and links hold together.
     pub reserves: Vec<Vec<(usize, f64)>>,
@@ -60,6 +71,8 @@ pub(crate) struct UnitColumns {
     pub online: Vec<usize>,
     /// The output above the minimum.
     pub output: Vec<usize>,
+    /// Empty where there is none.
+    pub spinning: Vec<usize>,
     /// The same column throughout a reserve block; empty for a unit that cannot respond.
     pub responding: Vec<usize>,
     /// Every column of the unit, in no order.
@@ -87,9 +100,49 @@ struct Draft<'a> {
     blocks: Vec<Range<usize>>,
     limits: Vec<LimitRow>,
     reserves: Vec<Vec<(usize, f64)>>,
+    /// By unit, its columns.
+    owned: Vec<Vec<usize>>,
+}
+
+/// The decisions of an area's units, by unit.
+struct Fleet {
+    statuses: Vec<commitment::Status>,
+    outputs: Vec<output::Output>,
+    reserves: reserves::Reserves,
+}
+
+impl Fleet {
+    fn output(&self, area: &Area, unit: usize, period: usize) -> Expression {
+        self.outputs[unit].total(&area.generators[unit], &self.statuses[unit], period)
+    }
+}
+
+impl AreaModel {
+    /// Whether the dispatch, and not the commitment alone, decides how severe the area's events are.
+    pub fn events_vary(&self, day: &Day) -> bool {
+        self.area.rules.least_incident_mw.is_some() || (day.market.secure_pole_loss && !self.area.terminals.is_empty())
+    }
+
+    pub fn margins(&self) -> &[usize] {
+        self.frequency.as_ref().map_or(&[], |frequency| &frequency.margins)
+    }
 }
 
 impl Draft<'_> {
+    /// Notes the columns that `write` adds as the unit's.
+    fn of_unit<T>(&mut self, unit: usize, write: impl FnOnce(&mut Self) -> T) -> T {
+        let (first, written) = (self.builder.size(), write(self));
+        self.owned[unit].extend(first..self.builder.size());
+        written
+    }
+
+    /// A variable for a long sum that many rows use.
+    fn named(&mut self, sum: Expression) -> Variable {
+        let variable = self.builder.continuous(f64::NEG_INFINITY, f64::INFINITY);
+        self.builder.require(sum.eq(variable));
+        variable
+    }
+
     /// Requires an inequality that stands for a limit.
     fn limit(&mut self, limit: Limit, period: usize, constraint: Constraint) {
         self.limits.push(LimitRow { row: self.builder.require(constraint), limit, period, sign: -1.0 });
@@ -109,9 +162,9 @@ impl Draft<'_> {
         let supporter = |neighbour: usize| {
             let on = self.terms.get(border.support(area, neighbour, period)?);
             let nominal_hz = self.area.frequency?.nominal_hz;
-            let lag =
-                market.links_between(area, neighbour).map(|link| link.gain(nominal_hz) * link.time_constant_s).sum();
-            Some(Supporter { area: neighbour, on, gain: border.gain(market, area, neighbour), lag })
+            let links = border.able_links(market, area, neighbour, period);
+            let lag = links.map(|(_, link)| link.gain(nominal_hz) * link.time_constant_s).sum();
+            Some(Supporter { area: neighbour, on, gain: border.gain(market, area, neighbour, period), lag })
         };
         market.neighbours(area).into_iter().filter_map(supporter).collect()
     }
@@ -138,7 +191,8 @@ impl Formulation {
         let terms = border::add(&mut builder, &day, &areas.iter().map(|(area, _)| area.index).collect::<Vec<_>>());
         let areas =
             areas.into_iter().map(|(area, start)| add_area(&mut builder, &day, &terms, area, start, shares)).collect();
-        Self { terms: terms.columns(&builder), program: builder.finish(), areas, day }
+        let turns = terms.turns.iter().map(|(&term, &forward)| (term, builder.column(forward))).collect();
+        Self { terms: terms.columns(&builder), turns, program: builder.finish(), areas, day }
     }
 
     pub fn day(&self) -> &Day {
@@ -182,32 +236,38 @@ fn add_area(
         blocks,
         limits: Vec::new(),
         reserves: Vec::new(),
+        owned: vec![Vec::new(); area.generators.len()],
     };
 
+    let events = events::Events::new(&mut draft);
     let statuses = commitment::add(&mut draft);
-    let reserves = reserves::add(&mut draft, &statuses);
-    let outputs = output::add(&mut draft, &statuses, &reserves);
-    let network = network::add(&mut draft, &statuses, &outputs);
-    let (margins, planes) = frequency::add(&mut draft, &statuses).unzip();
+    let reserves = reserves::add(&mut draft, &statuses, &events);
+    let outputs = output::add(&mut draft, &statuses, &reserves.units);
+    let fleet = Fleet { statuses, outputs, reserves };
+    events.follow(&mut draft, &fleet);
+    let stores = storage::add(&mut draft, &fleet);
+    let network = network::add(&mut draft, &fleet, &stores);
+    link_ramps::add(&mut draft);
+    let frequency = frequency::add(&mut draft, &fleet, &events);
 
-    let columns =
-        |((status, output), reserves): ((&commitment::Status, &Vec<Variable>), &Vec<Expression>)| UnitColumns {
-            all: {
-                let shares: Vec<Variable> =
-                    reserves.iter().flat_map(|reserve| reserve.linear_coefficients().map(|(share, _)| share)).collect();
-                [&status.online, &status.starts, &status.stops, &status.responding, output, &shares]
-                    .into_iter()
-                    .flat_map(|all| draft.builder.columns(all))
-                    .collect()
-            },
-            online: draft.builder.columns(&status.online),
-            output: draft.builder.columns(output),
-            responding: draft
-                .periods()
-                .filter_map(|t| Some(draft.builder.column(*status.responding.get(draft.block_of(t))?)))
-                .collect(),
-        };
-    let units = statuses.iter().zip(&outputs).zip(&reserves).map(columns).collect();
+    let by_period = |blocks: &[Variable]| {
+        draft.periods().filter_map(|t| Some(draft.builder.column(*blocks.get(draft.block_of(t))?))).collect()
+    };
+    let columns = |(i, (status, output)): (usize, (&commitment::Status, &output::Output))| UnitColumns {
+        all: draft.owned[i].clone(),
+        online: draft.builder.columns(&status.online),
+        output: draft.builder.columns(&output.above_minimum),
+        spinning: draft.builder.columns(&output.spinning),
+        responding: by_period(&status.responding),
+    };
+    let units = fleet.statuses.iter().zip(&fleet.outputs).enumerate().map(columns).collect();
+    let inverters = fleet
+        .reserves
+        .inverters
+        .iter()
+        .map(|blocks| by_period(&blocks.iter().map(|held| held.0).collect::<Vec<_>>()))
+        .collect();
+    let stores = stores.into_iter().map(|periods| periods.into_iter().map(|period| period.1).collect()).collect();
     let Draft { limits, reserves, .. } = draft;
-    AreaModel { area, start, units, network, margins: margins.unwrap_or_default(), planes, limits, reserves }
+    AreaModel { area, start, units, network, stores, inverters, frequency, limits, reserves }
 }

@@ -5,8 +5,9 @@
 use good_lp::{Expression, Variable};
 use tieline_common::exchange::Limit;
 
-use super::commitment::Status;
-use super::{Draft, LimitRow, border};
+use super::outages::{self, Outage};
+use super::storage::StoreColumns;
+use super::{Draft, Fleet, LimitRow, border};
 use crate::data::Profiled;
 
 /// By period, then by load, renewable, line or node.
@@ -21,22 +22,31 @@ pub(crate) struct NetworkColumns {
     pub base: f64,
 }
 
-pub(super) fn add(draft: &mut Draft, statuses: &[Status], outputs: &[Vec<Variable>]) -> NetworkColumns {
+pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, StoreColumns)>]) -> NetworkColumns {
     let (area, day) = (draft.area, draft.day);
     // Only the ratios of reactances matter, so the mean one is scaled to one.
     let base = area.lines.iter().map(|line| line.reactance_pu).sum::<f64>() / area.lines.len().max(1) as f64;
     let mut columns = NetworkColumns { base, ..NetworkColumns::default() };
+    let outages = outages::find(area);
     for t in draft.periods() {
         let mut supply = vec![Expression::default(); area.nodes()];
-        for ((unit, status), output) in area.generators.iter().zip(statuses).zip(outputs) {
-            supply[area.node(unit.bus)] += unit.min_mw * status.online[t] + output[t];
+        for (i, unit) in area.generators.iter().enumerate() {
+            supply[area.node(unit.bus)] += fleet.output(area, i, t);
+        }
+        for (store, periods) in area.stores.iter().zip(stores) {
+            supply[area.node(store.bus)] += &periods[t].0;
         }
         for (&link, &bus) in &area.terminals {
-            supply[area.node(bus)] += border::towards(day, draft.terms, link, area.index, t).0;
+            supply[area.node(bus)] += border::arrival(day, draft.terms, link, area.index, t);
         }
-        columns.shed.push(add_profiled(draft, &area.loads, -1.0, &mut supply, t));
-        columns.curtailed.push(add_profiled(draft, &area.renewables, 1.0, &mut supply, t));
-        columns.angles.push(add_lines(draft, base, &mut supply, t));
+        let shed = area.loads.iter().map(|load| add_profiled(draft, load, -1.0, None, &mut supply, t));
+        columns.shed.push(shed.collect());
+        let (block, renewables) =
+            (draft.block_of(t), area.renewables.iter().zip(&fleet.reserves.inverters[area.stores.len()..]));
+        let curtailed = renewables
+            .map(|(one, blocks)| add_profiled(draft, one, 1.0, blocks.get(block).map(|held| &held.1), &mut supply, t));
+        columns.curtailed.push(curtailed.collect());
+        columns.angles.push(add_lines(draft, base, &outages, &mut supply, t));
         let balance = |supply: Expression| {
             let row = draft.builder.require(supply.eq(0.0));
             let ways = [(Limit::Deficit, 1.0), (Limit::Surplus, -1.0)];
@@ -48,28 +58,45 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], outputs: &[Vec<Variabl
     columns
 }
 
-/// Adds loads or renewables, and returns the columns of the power that each gives up.
-fn add_profiled(draft: &mut Draft, all: &[Profiled], sign: f64, supply: &mut [Expression], t: usize) -> Vec<usize> {
-    let add_one = |one: &Profiled| {
-        let power_mw = draft.area.power_mw(one, &draft.day.horizon, t);
-        let given_up = draft.builder.continuous(0.0, power_mw);
-        draft.builder.charge(one.cost * draft.day.horizon.hours() * given_up);
-        supply[draft.area.node(one.bus)] += sign * (power_mw - given_up);
-        draft.builder.column(given_up)
-    };
-    all.iter().map(add_one).collect()
+/// Adds a load or a renewable, and returns the column of the power that it gives up, out of which it holds any reserve.
+fn add_profiled(
+    draft: &mut Draft,
+    one: &Profiled,
+    sign: f64,
+    held: Option<&Expression>,
+    supply: &mut [Expression],
+    t: usize,
+) -> usize {
+    let (area, horizon) = (draft.area, &draft.day.horizon);
+    let power_mw = area.power_mw(one, horizon, t);
+    let flexible_mw = power_mw - area.firm_mw(one, horizon, t);
+    let given_up = draft.builder.continuous(0.0, flexible_mw);
+    draft.builder.charge(one.cost * horizon.hours() * given_up);
+    supply[area.node(one.bus)] += sign * (power_mw - given_up);
+    if let Some(held) = held {
+        draft.builder.require(held.clone().leq(given_up));
+        if draft.day.market.secure_pole_loss {
+            draft.builder.require((held.clone() + given_up).leq(flexible_mw));
+        }
+    }
+    draft.builder.column(given_up)
 }
 
-fn add_lines(draft: &mut Draft, base: f64, supply: &mut [Expression], t: usize) -> Vec<usize> {
+fn add_lines(draft: &mut Draft, base: f64, outages: &[Outage], supply: &mut [Expression], t: usize) -> Vec<usize> {
     let limit = |node: usize| if node == 0 { 0.0 } else { f64::INFINITY };
     let angles: Vec<Variable> =
         (0..supply.len()).map(|node| draft.builder.continuous(-limit(node), limit(node))).collect();
-    for line in &draft.area.lines {
-        let flow = base / line.reactance_pu * (angles[line.from] - angles[line.to]);
-        supply[line.from] -= flow.clone();
-        supply[line.to] += flow.clone();
-        let row = draft.builder.require_within(flow, line.capacity_mw);
-        draft.limits.extend([1.0, -1.0].map(|sign| LimitRow { row, limit: Limit::Line, period: t, sign }));
+    let lines = &draft.area.lines;
+    let flows: Vec<Expression> =
+        lines.iter().map(|line| base / line.reactance_pu * (angles[line.from] - angles[line.to])).collect();
+    for (line, flow) in lines.iter().zip(&flows) {
+        supply[line.from] -= flow;
+        supply[line.to] += flow;
+        if line.capacity_mw.is_finite() {
+            let row = draft.builder.require_within(flow.clone(), line.capacity_mw);
+            draft.limits.extend([1.0, -1.0].map(|sign| LimitRow { row, limit: Limit::Line, period: t, sign }));
+        }
     }
+    outages::add(draft, outages, &flows, t);
     draft.builder.columns(&angles)
 }

@@ -1,106 +1,192 @@
-//! Output limits and ramps, in MW above each unit's minimum.
+//! Output limits, ramps and running costs, in MW above each unit's minimum.
 //!
-//! Output plus reserve stays within `max_mw`. In its first period, and in its last before a stop,
-//! a unit gives at most max(`min_mw`, one period's ramp); the paper makes no such allowance. The
-//! rows are those of Gentile, Morales-España and Ramos, with the ramp from a start followed over
-//! several periods as by Pan and Guan.
+//! Output plus reserves stays within what is available. In its first period, and in its last before
+//! a stop, a unit has limits of its own; the paper makes no such allowance. The rows are those of
+//! Gentile, Morales-España and Ramos, with the ramp from a start followed over several periods as by
+//! Pan and Guan. Spinning reserve counts as output in those limits and in a ramp up. A loss of
+//! availability lets the output fall by that much more.
 
-use good_lp::{Expression, Variable};
-use tieline_common::solver::Span;
+use good_lp::{Expression, IntoAffineExpression, Variable};
+use tieline_common::exchange::Limit;
 
 use super::Draft;
 use super::commitment::Status;
 use crate::data::{Generator, UnitState};
 
-/// One unit's limits for one period, in MW above its minimum.
+/// One unit's decisions by period, in MW.
+pub(super) struct Output {
+    pub above_minimum: Vec<Variable>,
+    /// Empty where there is none.
+    pub spinning: Vec<Variable>,
+}
+
+impl Output {
+    pub fn total(&self, unit: &Generator, status: &Status, t: usize) -> Expression {
+        unit.min_mw * status.online[t] + self.above_minimum[t]
+    }
+
+    fn with_spinning(&self, t: usize) -> Expression {
+        self.spinning.get(t).into_iter().sum::<Expression>() + self.above_minimum[t]
+    }
+}
+
+/// One unit's limits, in MW above its minimum.
 struct Reach {
-    range: f64,
+    whole: f64,
+    /// What is available, by period.
+    range: Vec<f64>,
     up: f64,
     down: f64,
     at_start: f64,
     at_stop: f64,
+    /// Starts and stops fewer periods apart than this exclude each other.
+    apart: usize,
 }
 
 impl Reach {
-    fn of(unit: &Generator, hours: f64) -> Self {
-        let range = unit.max_mw - unit.min_mw;
-        let (up, down) = (unit.ramp_up_mw_per_h * hours, unit.ramp_down_mw_per_h * hours);
-        let allowance = |ramp: f64| (ramp - unit.min_mw).clamp(0.0, range);
-        Self { range, up, down, at_start: allowance(up), at_stop: allowance(down) }
+    fn of(draft: &Draft, unit: &Generator, status: &Status) -> Self {
+        let (horizon, whole) = (&draft.day.horizon, unit.max_mw - unit.min_mw);
+        let [at_start, at_stop] = unit.switching_limits_mw(horizon.hours()).map(|mw| (mw - unit.min_mw).min(whole));
+        Self {
+            whole,
+            range: draft
+                .periods()
+                .map(|t| (draft.area.available_mw(unit, horizon, t) - unit.min_mw).max(0.0))
+                .collect(),
+            up: unit.ramp_up_mw_per_h * horizon.hours(),
+            down: unit.ramp_down_mw_per_h * horizon.hours(),
+            at_start,
+            at_stop,
+            apart: if unit.availability.is_some() { 1 } else { status.min_up },
+        }
     }
 }
 
-/// `reserves` is by unit and block. Returns the outputs by unit and period.
-pub(super) fn add(draft: &mut Draft, statuses: &[Status], reserves: &[Vec<Expression>]) -> Vec<Vec<Variable>> {
-    let (area, hours) = (draft.area, draft.day.horizon.hours());
-    let add_unit = |(i, unit): (usize, &Generator)| {
-        let (status, reach) = (&statuses[i], Reach::of(unit, hours));
-        let output: Vec<Variable> = draft.periods().map(|_| draft.builder.continuous(0.0, reach.range)).collect();
-        for t in draft.periods() {
-            draft.builder.charge(unit.energy_cost * hours * (unit.min_mw * status.online[t] + output[t]));
-            cap(draft, status, &reach, output[t], reserves[i].get(draft.block_of(t)), t);
-        }
-        ramp(
-            draft,
-            status,
-            &reach,
-            &output,
-            draft.start.0[i].map(|state| UnitState { output_mw: state.output_mw - unit.min_mw, ..state }),
-        );
-        output
+/// `reserves` is by unit and block.
+pub(super) fn add(draft: &mut Draft, statuses: &[Status], reserves: &[Vec<Expression>]) -> Vec<Output> {
+    let add = |i: usize| draft.of_unit(i, |draft| add_unit(draft, i, &statuses[i], &reserves[i]));
+    let outputs: Vec<Output> = (0..statuses.len()).map(add).collect();
+    for t in draft.periods().filter(|_| draft.area.rules.spinning.is_some()) {
+        let held: Expression = outputs.iter().filter_map(|output| output.spinning.get(t)).sum();
+        draft.limit(Limit::Spinning, t, held.geq(draft.area.spinning_mw(&draft.day.horizon, t)));
+    }
+    outputs
+}
+
+fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression]) -> Output {
+    let (unit, horizon) = (&draft.area.generators[i], &draft.day.horizon);
+    let reach = Reach::of(draft, unit, status);
+    let spins = draft.area.rules.spinning.is_some() && reach.whole > 0.0;
+    let mut within_range = |wanted: bool| {
+        reach.range.iter().filter(|_| wanted).map(|&range| draft.builder.continuous(0.0, range)).collect()
     };
-    area.generators.iter().enumerate().map(add_unit).collect()
+    let output = Output { above_minimum: within_range(true), spinning: within_range(spins) };
+    for t in draft.periods() {
+        charge(draft, unit, status.online[t], output.above_minimum[t]);
+        let reserve = reserves.get(draft.block_of(t));
+        cap(draft, status, &reach, &output, reserve, t);
+        if let Some(reserve) = reserve.filter(|_| draft.day.market.secure_pole_loss) {
+            draft.builder.require(reserve.clone().leq(output.above_minimum[t]));
+        }
+    }
+    ramp(
+        draft,
+        status,
+        &reach,
+        &output,
+        draft.start.units[i].map(|state| UnitState { output_mw: state.output_mw.map(|mw| mw - unit.min_mw), ..state }),
+    );
+    for (budget_mwh, day) in
+        unit.daily_energy_mwh.iter().flat_map(|&mwh| horizon.blocks(24).into_iter().map(move |day| (mwh, day)))
+    {
+        // A look-ahead gets its share of the next day's budget.
+        let share = if day.start < horizon.delivered() { 1.0 } else { day.len() as f64 * horizon.hours() / 24.0 };
+        let used: Expression = day.clone().map(|t| horizon.hours() * output.total(unit, status, t)).sum();
+        draft.limit(Limit::Energy, day.end - 1, used.leq(share * budget_mwh));
+    }
+    output
+}
+
+/// Each step of a convex cost is charged on the output above it. Scaling the step by u keeps the relaxation tight.
+fn charge(draft: &mut Draft, unit: &Generator, online: Variable, above_minimum: Variable) {
+    let hours = draft.day.horizon.hours();
+    draft.builder.charge(hours * (unit.running_cost(unit.min_mw) * online + unit.energy_cost * above_minimum));
+    for (mw, rise) in unit.cost_rises().filter(|&(mw, rise)| mw < unit.max_mw && rise > 0.0) {
+        if mw <= unit.min_mw {
+            draft.builder.charge(hours * rise * above_minimum);
+        } else {
+            let beyond = draft.builder.continuous(0.0, unit.max_mw - mw);
+            draft.builder.charge(hours * rise * beyond);
+            draft.builder.require((above_minimum - (mw - unit.min_mw) * online).leq(beyond));
+        }
+    }
 }
 
 /// What a recent start or a coming stop takes off the range, with the period in which it happens.
 type Cut = (usize, Expression);
 
-fn cap(draft: &mut Draft, status: &Status, reach: &Reach, output: Variable, reserve: Option<&Expression>, t: usize) {
-    let cut =
-        |at: usize, switch: Variable, left: f64| (left < reach.range).then(|| (at, (reach.range - left) * switch));
-    let started = |ago: usize| cut(t - ago, status.starts[t - ago], reach.at_start + ago as f64 * reach.up);
-    let stopping =
-        |ahead: usize| cut(t + 1 + ahead, *status.stops.get(t + 1 + ahead)?, reach.at_stop + ahead as f64 * reach.down);
-    // A start and a stop fewer than `min_up` periods apart exclude each other, so they share a row.
-    let starts: Vec<Cut> = (0..(status.min_up - 1).max(1).min(t + 1)).map_while(started).collect();
-    let stops: Vec<Cut> = (0..(status.min_up - starts.len()).max(1)).map_while(stopping).collect();
-    let rows =
-        if starts.len() + stops.len() <= status.min_up { vec![[starts, stops].concat()] } else { vec![starts, stops] };
+fn cap(draft: &mut Draft, status: &Status, reach: &Reach, output: &Output, reserve: Option<&Expression>, t: usize) {
+    let range = reach.range[t];
+    let cut = |at: usize, switch: &Expression, left: f64| (left < range).then(|| (at, (range - left) * switch.clone()));
+    let started = |ago: usize| cut(t - ago, &status.starts[t - ago], reach.at_start + ago as f64 * reach.up);
+    let stopping = |ahead: usize| {
+        let stop = status.stops.get(t + 1 + ahead).filter(|_| !status.out[t + 1 + ahead])?;
+        cut(t + 1 + ahead, stop, reach.at_stop + ahead as f64 * reach.down)
+    };
+    // A start and a stop that exclude each other share a row.
+    let starts: Vec<Cut> = (0..(reach.apart - 1).max(1).min(t + 1)).map_while(started).collect();
+    let stops: Vec<Cut> = (0..(reach.apart - starts.len()).max(1)).map_while(stopping).collect();
+    let mut rows =
+        if starts.len() + stops.len() <= reach.apart { vec![[starts, stops].concat()] } else { vec![starts, stops] };
+    rows.iter_mut().for_each(|cuts| cuts.retain(|(_, cut)| cut.linear_coefficients().next().is_some()));
 
     // A unit that starts or stops inside a block does not respond in it, so reserve joins those cuts.
     let block = draft.blocks[draft.block_of(t)].clone();
-    let inside = |(at, _): &Cut| block.start < *at && *at < block.end;
-    let sum = |cuts: &[Cut]| cuts.iter().map(|(_, cut)| cut).sum::<Expression>();
-    let room = reach.range * status.online[t];
+    let inside = |at: usize| block.start < at && at < block.end;
+    // A ramp down to a later stop does not limit spinning reserve.
+    let binds_spinning = |at: usize| at <= t + 1 || output.spinning.is_empty();
+    let room = range * status.online[t];
     for cuts in rows {
-        let shared: Vec<Cut> = cuts.iter().filter(|cut| inside(cut)).cloned().collect();
+        let mut written = None;
+        let mut require = |held: Expression, binds: &dyn Fn(usize) -> bool| {
+            let chosen = || cuts.iter().filter(|(at, _)| binds(*at)).map(|(_, cut)| cut);
+            // A row with no more cuts than the last says nothing new.
+            if written.replace(chosen().count()) != Some(chosen().count()) {
+                draft.builder.require((chosen().sum::<Expression>() + held).leq(room.clone()));
+            }
+        };
         if let Some(reserve) = reserve {
-            draft.builder.require((sum(&shared) + output + reserve).leq(room.clone()));
+            require(output.with_spinning(t) + reserve, &|at| inside(at) && binds_spinning(at));
         }
-        if reserve.is_none() || shared.len() < cuts.len() {
-            draft.builder.require((sum(&cuts) + output).leq(room.clone()));
-        }
+        require(output.with_spinning(t), &binds_spinning);
+        require(output.above_minimum[t].into(), &|_| true);
     }
 }
 
-fn ramp(draft: &mut Draft, status: &Status, reach: &Reach, output: &[Variable], before: Option<UnitState>) {
-    let last_output = before.map(|state| if state.online { state.output_mw } else { 0.0 });
+fn ramp(draft: &mut Draft, status: &Status, reach: &Reach, output: &Output, before: Option<UnitState>) {
+    let last_output = before.and_then(|state| if state.online { state.output_mw } else { Some(0.0) });
     // Six decimals of rounding in a stored state must not forbid a stop that the last day prepared.
-    if last_output.is_some_and(|mw| mw > reach.at_stop + 1e-5) {
-        draft.builder.limit(status.stops[0], Span::at(0.0));
+    if last_output.is_some_and(|mw| mw > reach.at_stop + 1e-5) && !status.out[0] {
+        draft.builder.require(status.stops[0].clone().leq(0.0));
     }
     for t in draft.periods() {
-        let (rise, stop_allowance) = match (t, last_output) {
+        let (earlier, stop_allowance, derated): (Expression, f64, f64) = match (t, last_output) {
             (0, None) => continue,
-            (0, Some(mw)) => (output[0] - mw, mw),
-            _ => (output[t] - output[t - 1], reach.at_stop),
+            (0, Some(mw)) => (mw.into(), mw, mw - reach.range[0]),
+            _ => (
+                output.above_minimum[t - 1].into(),
+                if status.out[t] { reach.whole } else { reach.at_stop },
+                reach.range[t - 1] - reach.range[t],
+            ),
         };
-        let stayed_on = status.online[t] - status.starts[t];
-        if reach.up < reach.range {
-            draft.builder.require(rise.clone().leq(reach.up * stayed_on.clone() + reach.at_start * status.starts[t]));
+        let stayed_on = status.online[t] - status.starts[t].clone();
+        if reach.up < reach.range[t] {
+            let allowed = reach.up * stayed_on.clone() + reach.at_start * status.starts[t].clone();
+            draft.builder.require((output.with_spinning(t) - earlier.clone()).leq(allowed));
         }
-        if reach.down < reach.range {
-            draft.builder.require((-rise).leq(reach.down * stayed_on + stop_allowance * status.stops[t]));
+        if reach.down < reach.whole {
+            let allowed = (reach.down + derated.max(0.0)) * stayed_on + stop_allowance * status.stops[t].clone();
+            draft.builder.require((earlier - output.above_minimum[t]).leq(allowed));
         }
     }
 }

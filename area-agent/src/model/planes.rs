@@ -39,12 +39,16 @@ impl Triple {
 
 /// What an area can bring to bear on its frequency.
 #[derive(Debug)]
-pub(super) struct Fleet {
+pub(super) struct Means {
+    /// With the least incident that there can be.
     frequency: Frequency,
+    likely_incident_mw: f64,
     /// What each unit adds when it is on and responds.
     units: Vec<Triple>,
-    /// Each possible supporter's gain and lag.
+    /// The gain and lag of each possible supporter and of each inverter.
     supporters: Vec<(f64, f64)>,
+    /// The inverters' part of that, which counts as domestic droop.
+    inverter_gain: f64,
     /// By period, the share of the fleet's capacity that the net load takes.
     loadings: Vec<f64>,
 }
@@ -57,7 +61,7 @@ const MOST_NARROW_STRIPS: f64 = 8.0;
 /// Covers the curvature between the points at which a strip is checked.
 const SAFETY: f64 = 1e-4;
 
-impl Fleet {
+impl Means {
     pub fn new(area: &Area, frequency: Frequency, horizon: &Horizon, supporters: Vec<(f64, f64)>) -> Self {
         let unit = |unit: &crate::data::Generator| {
             let (gain, fraction) = (unit.gain(frequency.nominal_hz), unit.turbine_fraction);
@@ -67,20 +71,30 @@ impl Fleet {
         let total =
             |all: &[crate::data::Profiled], t| all.iter().map(|one| area.power_mw(one, horizon, t)).sum::<f64>();
         let loading = |t| (total(&area.loads, t) - total(&area.renewables, t)) / capacity_mw.max(1.0);
+        let inverters =
+            || area.inverters().map(|inverter| inverter.gain(frequency.nominal_hz)).filter(|&gain| gain > 0.0);
         Self {
-            frequency,
+            frequency: Frequency {
+                incident_mw: area.rules.least_incident_mw.unwrap_or(frequency.incident_mw),
+                ..frequency
+            },
             units: area.generators.iter().map(unit).collect(),
-            supporters,
+            supporters: supporters.into_iter().chain(inverters().map(|gain| (gain, 0.0))).collect(),
+            inverter_gain: inverters().sum(),
+            likely_incident_mw: frequency.incident_mw,
             loadings: (0..horizon.periods()).map(loading).collect(),
         }
     }
 
-    pub fn least_inertia(&self) -> f64 {
+    fn least_inertia(&self) -> f64 {
         self.frequency.incident_mw / self.frequency.rocof_limit_hz_per_s
     }
 
-    pub fn least_droop(&self) -> f64 {
-        self.frequency.incident_mw / self.frequency.steady_state_limit_hz - self.frequency.damping_mw_per_hz
+    /// What the steady-state limit asks of the units, if all inverters respond.
+    fn least_droop(&self) -> f64 {
+        self.frequency.incident_mw / self.frequency.steady_state_limit_hz
+            - self.frequency.damping_mw_per_hz
+            - self.inverter_gain
     }
 
     fn most_lag(&self) -> f64 {
@@ -138,7 +152,7 @@ impl Fleet {
     fn near_the_limit(&self) -> Vec<Triple> {
         let mut random = ChaCha8Rng::seed_from_u64(0);
         let (mut order, whole) = (self.units.clone(), self.whole());
-        let need = self.frequency.incident_mw / self.frequency.nadir_limit_hz;
+        let need = self.likely_incident_mw / self.frequency.nadir_limit_hz;
         let sample = |_| {
             let supporters = self.supporters.iter().filter(|_| random.random_bool(0.6));
             let (support, lag) = supporters.fold((0.0, 0.0), |sum, by| (sum.0 + by.0, sum.1 + by.1));
@@ -171,9 +185,9 @@ pub(crate) struct Planes {
 }
 
 impl Planes {
-    pub(super) fn fit(fleet: &Fleet) -> Self {
-        let (m, a) = fleet.ratios();
-        let samples = fleet.near_the_limit();
+    pub(super) fn fit(means: &Means) -> Self {
+        let (m, a) = means.ratios();
+        let samples = means.near_the_limit();
         let sorted = |ratio: fn(&Triple) -> f64, strip: Span| {
             let mut ratios: Vec<f64> =
                 samples.iter().filter(|at| strip.contains(at.inertia / at.slow, 0.0)).map(ratio).collect();
@@ -190,15 +204,15 @@ impl Planes {
             .map(|strip| {
                 let local_a = sorted(|at| at.fast / at.slow, strip);
                 let at_a = quantile(&local_a, 0.5).filter(|_| local_a.len() >= SAMPLES / 20).unwrap_or(usual_a);
-                lowered(fleet, tangent(fleet, (strip.lower * strip.upper).sqrt(), a.nearest(at_a)), strip, a)
+                lowered(means, tangent(means, (strip.lower * strip.upper).sqrt(), a.nearest(at_a)), strip, a)
             })
             .collect();
         if m.upper >= RATIOS.upper {
             // W rises with m, so a plane that does not is safe beyond the last strip.
-            planes.push(lowered(fleet, Triple { inertia: 0.0, fast: 1.0, slow: 1.0 }, Span::at(m.upper), a));
+            planes.push(lowered(means, Triple { inertia: 0.0, fast: 1.0, slow: 1.0 }, Span::at(m.upper), a));
         }
         let mut fitted = Self { planes, mean_loss: 0.0, worst_loss: 0.0 };
-        let losses: Vec<f64> = samples.iter().map(|&at| 1.0 - fitted.at(at) / fleet.stiffness(at)).collect();
+        let losses: Vec<f64> = samples.iter().map(|&at| 1.0 - fitted.at(at) / means.stiffness(at)).collect();
         fitted.mean_loss = losses.iter().sum::<f64>() / losses.len().max(1) as f64;
         fitted.worst_loss = losses.into_iter().fold(0.0, f64::max);
         fitted
@@ -206,6 +220,11 @@ impl Planes {
 
     pub fn iter(&self) -> impl Iterator<Item = &Triple> {
         self.planes.iter()
+    }
+
+    /// The most stiffness that one MW/Hz of fast response is credited with.
+    pub(super) fn steepest_fast(&self) -> f64 {
+        self.planes.iter().map(|plane| plane.fast).fold(0.0, f64::max)
     }
 
     /// The stiffness that the model credits.
@@ -231,9 +250,9 @@ fn strips(whole: Span, likely: Span) -> impl Iterator<Item = Span> {
     (1..edges.len()).map(move |i| Span::new(edges[i - 1], edges[i]))
 }
 
-fn tangent(fleet: &Fleet, m: f64, a: f64) -> Triple {
+fn tangent(means: &Means, m: f64, a: f64) -> Triple {
     const STEP: f64 = 1e-4;
-    let w = |m: f64, a: f64| fleet.stiffness(Triple { inertia: m, fast: a, slow: 1.0 });
+    let w = |m: f64, a: f64| means.stiffness(Triple { inertia: m, fast: a, slow: 1.0 });
     let inertia = ((w(m * (1.0 + STEP), a) - w(m * (1.0 - STEP), a)) / (2.0 * STEP * m)).max(0.0);
     // W approaches A as a grows, so a steeper plane would be unsafe there.
     let fast = ((w(m, a * (1.0 + STEP)) - w(m, a * (1.0 - STEP))) / (2.0 * STEP * a)).clamp(0.0, 1.0);
@@ -241,7 +260,7 @@ fn tangent(fleet: &Fleet, m: f64, a: f64) -> Triple {
 }
 
 /// The plane, scaled down until it is below W for every m in `strip` and every a in `a`.
-fn lowered(fleet: &Fleet, plane: Triple, strip: Span, a: Span) -> Triple {
+fn lowered(means: &Means, plane: Triple, strip: Span, a: Span) -> Triple {
     // At the lowest ratio, zero stands in for everything below it.
     let grid = |span: Span, per_decade: f64| {
         let steps = ((span.upper / span.lower).log10() * per_decade).ceil().max(8.0);
@@ -253,7 +272,7 @@ fn lowered(fleet: &Fleet, plane: Triple, strip: Span, a: Span) -> Triple {
     // With neither inertia nor fast response W is zero, and no limit can be met.
     let excess = points
         .filter(|at| at.inertia > 0.0 || at.fast > 0.0)
-        .map(|at| plane.dot(at) / fleet.stiffness(at))
+        .map(|at| plane.dot(at) / means.stiffness(at))
         .fold(1.0, f64::max);
     plane.times((1.0 - SAFETY) / excess)
 }
@@ -276,7 +295,7 @@ mod tests {
         })
     }
 
-    fn fleet() -> impl Strategy<Value = Fleet> {
+    fn means() -> impl Strategy<Value = Means> {
         let supporters = prop::collection::vec(
             (20.0..600.0, 0.0..0.5).prop_map(|(gain, lag_s): (f64, f64)| (gain, gain * lag_s)),
             0..4,
@@ -293,7 +312,14 @@ mod tests {
             },
         );
         (frequency, prop::collection::vec(unit(), 2..60), supporters, 0.0..1.0).prop_map(
-            |(frequency, units, supporters, loading)| Fleet { frequency, units, supporters, loadings: vec![loading] },
+            |(frequency, units, supporters, loading)| Means {
+                frequency,
+                likely_incident_mw: frequency.incident_mw,
+                inverter_gain: 0.0,
+                units,
+                supporters,
+                loadings: vec![loading],
+            },
         )
     }
 
@@ -301,24 +327,24 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, cases: 300, ..ProptestConfig::default() })]
 
         #[test]
-        fn no_commitment_that_meets_the_other_limits_is_credited_too_much(fleet in fleet(), seed: u64) {
-            let planes = Planes::fit(&fleet);
+        fn no_commitment_that_meets_the_other_limits_is_credited_too_much(means in means(), seed: u64) {
+            let planes = Planes::fit(&means);
             let mut random = ChaCha8Rng::seed_from_u64(seed);
             for _ in 0..3000 {
                 let (on, responding) = (random.random::<f64>(), random.random::<f64>());
                 let mut sum = Triple::default();
-                for &unit in &fleet.units {
+                for &unit in &means.units {
                     if random.random_bool(on) {
                         sum = sum.plus(if random.random_bool(responding) { unit } else { Triple { fast: 0.0, slow: 0.0, ..unit } });
                     }
                 }
-                let meets = sum.inertia >= fleet.least_inertia() && sum.fast + sum.slow >= fleet.least_droop();
-                sum.fast += fleet.frequency.damping_mw_per_hz;
-                for &(gain, lag) in fleet.supporters.iter().filter(|_| random.random()) {
+                let meets = sum.inertia >= means.least_inertia() && sum.fast + sum.slow >= means.least_droop();
+                sum.fast += means.frequency.damping_mw_per_hz;
+                for &(gain, lag) in means.supporters.iter().filter(|_| random.random()) {
                     sum = sum.plus(Triple { inertia: -lag, fast: gain, slow: 0.0 });
                 }
-                if meets && sum.inertia >= fleet.inertia_floor() {
-                    prop_assert!(planes.at(sum) <= fleet.stiffness(sum), "{sum:?}: {} > {}", planes.at(sum), fleet.stiffness(sum));
+                if meets && sum.inertia >= means.inertia_floor() {
+                    prop_assert!(planes.at(sum) <= means.stiffness(sum), "{sum:?}: {} > {}", planes.at(sum), means.stiffness(sum));
                 }
             }
         }

@@ -3,7 +3,8 @@
 //! A unit holds r = k·v·φ, where φ = ΔP / R is the deviation in Hz at which droop alone covers the
 //! incident. With w = v·φ, linearised exactly, R·φ = ΔP is the linear row Σ k·w = ΔP. This replaces
 //! the paper's McCormick grid, which under-reserves. Domestic reserve also covers the largest HVDC
-//! pole; where that asks for more, φ rises. Everything here holds for a whole reserve block.
+//! pole and the area's own floors; where those ask for more, φ rises. An inverter acts at once, so it
+//! holds at least k × the nadir limit. Everything here holds for a whole reserve block.
 
 use good_lp::{Expression, IntoAffineExpression, Variable};
 use tieline_common::exchange::Limit;
@@ -12,6 +13,7 @@ use tieline_common::market::Headroom;
 use tieline_common::solver::Span;
 
 use super::commitment::Status;
+use super::events::Events;
 use super::{Draft, Shares, border, paper};
 
 /// A unit or a neighbour that may respond.
@@ -24,74 +26,122 @@ struct Responder {
     most_hz: f64,
 }
 
-/// Returns each unit's reserve in MW by block; nothing for a unit that cannot respond.
-pub(super) fn add(draft: &mut Draft, statuses: &[Status]) -> Vec<Vec<Expression>> {
-    let mut reserves = vec![Vec::new(); statuses.len()];
-    let Some(frequency) = draft.area.frequency else { return reserves };
+/// What is held, in MW by block; nothing for one that cannot respond.
+pub(super) struct Reserves {
+    pub units: Vec<Vec<Expression>>,
+    /// Each with whether it responds.
+    pub inverters: Vec<Vec<(Variable, Expression)>>,
+}
+
+pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Reserves {
+    let area = draft.area;
+    let mut reserves =
+        Reserves { units: vec![Vec::new(); statuses.len()], inverters: area.inverters().map(|_| Vec::new()).collect() };
+    let Some(frequency) = area.frequency else { return reserves };
     let able: Vec<usize> = (0..statuses.len()).filter(|&i| !statuses[i].responding.is_empty()).collect();
+    let inverters: Vec<_> = area.inverters().enumerate().filter(|(_, inverter)| inverter.response_mw > 0.0).collect();
+    let directions = if draft.day.market.secure_pole_loss { 2.0 } else { 1.0 };
     for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
         let responder = |&i: &usize| {
-            let (unit, on) = (&draft.area.generators[i], statuses[i].responding[block]);
+            let (unit, on) = (&area.generators[i], statuses[i].responding[block]);
             let gain = unit.gain(frequency.nominal_hz);
-            Responder { on, gain, most_hz: (unit.max_mw - unit.min_mw) / gain }
+            Responder { on, gain, most_hz: (unit.max_mw - unit.min_mw) / directions / gain }
         };
-        let units: Vec<Responder> = able.iter().map(responder).collect();
+        let mut domestic: Vec<Responder> = able.iter().map(responder).collect();
+        for (_, inverter) in &inverters {
+            domestic.push(Responder {
+                on: draft.builder.binary(),
+                gain: inverter.gain(frequency.nominal_hz),
+                most_hz: frequency.nominal_hz,
+            });
+        }
         let hours = periods.len() as f64 * draft.day.horizon.hours();
-        for (&i, reserve) in able.iter().zip(add_block(draft, &frequency, &units, block)) {
-            draft.builder.charge(draft.area.generators[i].reserve_cost * hours * reserve.clone());
-            reserves[i].push(reserve);
+        let shares = add_block(draft, &frequency, events, &domestic, block);
+        for (&i, share) in able.iter().zip(&shares) {
+            draft.builder.charge(area.generators[i].reserve_cost * hours * share.clone());
+            draft.owned[i].extend(share.linear_coefficients().map(|(product, _)| draft.builder.column(product)));
+            reserves.units[i].push(share.clone());
+        }
+        for (&(at, inverter), (share, &Responder { on, gain, .. })) in
+            inverters.iter().zip(shares.iter().zip(&domestic).skip(able.len()))
+        {
+            let held = draft.builder.continuous(0.0, inverter.response_mw);
+            draft.builder.require(share.clone().leq(held));
+            draft.builder.require((gain * frequency.nadir_limit_hz * on).leq(held));
+            draft.builder.charge(inverter.reserve_cost * hours * held);
+            reserves.inverters[at].push((on, held.into()));
         }
     }
     reserves
 }
 
-fn add_block(draft: &mut Draft, frequency: &Frequency, units: &[Responder], block: usize) -> Vec<Expression> {
-    let periods = draft.blocks[block].clone();
+/// Returns the share of each of the domestic `units`.
+fn add_block(
+    draft: &mut Draft,
+    frequency: &Frequency,
+    events: &Events,
+    units: &[Responder],
+    block: usize,
+) -> Vec<Expression> {
+    let (periods, market) = (draft.blocks[block].clone(), &draft.day.market);
     let supporters = draft.supporters(periods.start);
     let links = supporters.iter().map(|by| Responder { on: by.on, gain: by.gain, most_hz: f64::INFINITY });
     let all: Vec<Responder> = units.iter().copied().chain(links).collect();
-    let (incident_mw, pole_mw) = (frequency.incident_mw, draft.day.market.largest_pole_mw(draft.area.index));
+    let (incident_mw, limits) = (frequency.incident_mw, Level::of(draft, frequency, units, &all));
 
-    // Some unit responds, if only to cover the pole, and the steady-state limit asks for more.
-    let for_steady_state = incident_mw / frequency.steady_state_limit_hz - frequency.damping_mw_per_hz;
-    let smallest = units.iter().map(|unit| unit.gain).reduce(f64::min).unwrap_or(1.0);
-    let least_droop = if draft.day.market.limits_frequency() { for_steady_state.max(smallest) } else { smallest };
-    let roomiest = units.iter().map(|unit| unit.most_hz).fold(0.0, f64::max);
-    let level = |pole_mw: f64| Level { incident_mw, pole_mw, least_droop, roomiest, total_gain: total_gain(&all) };
-
+    let cover = |draft: &mut Draft, limits: Level| {
+        let shares = add_shares(draft, &all, units.len(), limits);
+        let incidents = events.incidents(draft, periods.clone()).into_iter().map(|event| (event.period, event.size_mw));
+        at_least(draft, Limit::IncidentReserve, shares.iter().sum(), incidents.collect());
+        shares
+    };
     let shares = if draft.shares == Shares::Paper && incident_mw > 0.0 {
         let responders: Vec<_> = all.iter().map(|responder| (responder.on, responder.gain)).collect();
-        paper::add_shares(draft, &responders, incident_mw, Span::new(least_droop, total_gain(&all).max(least_droop)))
+        paper::add_shares(
+            draft,
+            &responders,
+            incident_mw,
+            Span::new(limits.least_droop, total_gain(&all).max(limits.least_droop)),
+        )
     } else {
-        let shares = add_shares(draft, &all, units.len(), level(pole_mw));
-        draft.limit(Limit::IncidentReserve, periods.start, shares.iter().sum::<Expression>().geq(incident_mw));
-        shares
+        cover(draft, limits)
     };
     let held = shares
         .iter()
         .flat_map(|share| share.linear_coefficients())
         .map(|(product, gain)| (draft.builder.column(product), gain));
     draft.reserves.push(held.collect());
-    let domestic: Expression = shares[..units.len()].iter().sum();
-    if pole_mw > 0.0 {
-        draft.limit(Limit::PoleReserve, periods.start, domestic.geq(pole_mw));
-    }
 
-    if draft.day.market.converter_headroom == Headroom::Share && !supporters.is_empty() {
-        // A link holds its share of the incident alone, even where the pole has raised φ.
-        let pole_may_bind = pole_mw * (least_droop + total_gain(&all[units.len()..])) > incident_mw * least_droop;
-        let of_incident = if pole_may_bind {
-            let shares = add_shares(draft, &all, units.len(), level(0.0));
-            draft.limit(Limit::IncidentReserve, periods.start, shares.iter().sum::<Expression>().geq(incident_mw));
-            shares
-        } else {
-            shares.clone()
-        };
+    let mut needs: Vec<(usize, Expression)> =
+        events.poles(draft, periods.clone()).into_iter().map(|event| (event.period, event.size_mw)).collect();
+    needs.extend((limits.floor_mw > 0.0).then(|| (periods.start, limits.floor_mw.into())));
+    if draft.area.rules.domestic_steady_state {
+        let damped_mw = frequency.damping_mw_per_hz * frequency.steady_state_limit_hz;
+        needs.extend(
+            events.incidents(draft, periods.clone()).into_iter().map(|event| (event.period, event.size_mw - damped_mw)),
+        );
+    }
+    at_least(draft, Limit::PoleReserve, shares[..units.len()].iter().sum(), needs);
+
+    if market.converter_headroom == Headroom::Share && !supporters.is_empty() {
+        // A link holds its share of the incident alone, even where a domestic need has raised φ.
+        let most_droop = limits.least_droop + total_gain(&all[units.len()..]);
+        let may_rise = limits.floor_mw.max(limits.varying_mw) * most_droop > limits.incident.lower * limits.least_droop;
+        let of_incident =
+            if may_rise { cover(draft, Level { floor_mw: 0.0, varying_mw: 0.0, ..limits }) } else { shares.clone() };
         for (supporter, share) in supporters.iter().zip(&of_incident[units.len()..]) {
             hold_share(draft, frequency, supporter.area, share.clone() / supporter.gain, block);
         }
     }
     shares[..units.len()].to_vec()
+}
+
+/// Requires `held` to cover each need, which comes with its period.
+fn at_least(draft: &mut Draft, limit: Limit, held: Expression, needs: Vec<(usize, Expression)>) {
+    let held = if needs.len() > 1 { draft.named(held).into() } else { held };
+    for (period, need) in needs {
+        draft.limit(limit, period, held.clone().geq(need));
+    }
 }
 
 fn total_gain(responders: &[Responder]) -> f64 {
@@ -101,19 +151,50 @@ fn total_gain(responders: &[Responder]) -> f64 {
 /// What limits φ.
 #[derive(Clone, Copy)]
 struct Level {
-    incident_mw: f64,
-    pole_mw: f64,
+    /// In MW.
+    incident: Span,
+    /// What domestic reserve always covers, and the most that it may have to cover beyond that.
+    floor_mw: f64,
+    varying_mw: f64,
     least_droop: f64,
+    /// The φ that covers any event which the steady-state limit allows.
+    steady_hz: f64,
     roomiest: f64,
     total_gain: f64,
 }
 
 impl Level {
+    fn of(draft: &Draft, frequency: &Frequency, units: &[Responder], all: &[Responder]) -> Self {
+        let (market, rules) = (&draft.day.market, draft.area.rules);
+        let incident = Span::new(rules.least_incident_mw.unwrap_or(frequency.incident_mw), frequency.incident_mw);
+        let (damping, steady_hz) = (frequency.damping_mw_per_hz, frequency.steady_state_limit_hz);
+        // Some unit responds, if only to cover the pole, and the steady-state limit asks for more.
+        let smallest = units.iter().map(|unit| unit.gain).reduce(f64::min).unwrap_or(1.0);
+        let least_droop =
+            if market.limits_frequency() { (incident.lower / steady_hz - damping).max(smallest) } else { smallest };
+        let pole_mw = market.largest_pole_mw(draft.area.index);
+        let (fixed_mw, varying_mw) = if market.secure_pole_loss { (0.0, pole_mw) } else { (pole_mw, 0.0) };
+        let alone_mw = if rules.domestic_steady_state { incident.upper - damping * steady_hz } else { 0.0 };
+        Self {
+            incident,
+            floor_mw: fixed_mw.max(rules.domestic_floor_mw),
+            varying_mw: varying_mw.max(alone_mw),
+            least_droop,
+            steady_hz: if market.limits_frequency() {
+                steady_hz * (1.0 + damping / least_droop)
+            } else {
+                f64::INFINITY
+            },
+            roomiest: units.iter().map(|unit| unit.most_hz).fold(0.0, f64::max),
+            total_gain: total_gain(all),
+        }
+    }
+
     /// The range of φ while links give at least this much support.
     fn range(self, support: f64) -> Span {
-        let most =
-            (self.incident_mw / (self.least_droop + support)).max(self.pole_mw / self.least_droop).min(self.roomiest);
-        Span::new((self.incident_mw / self.total_gain).min(most), most)
+        let for_events = (self.incident.upper / (self.least_droop + support)).max(self.varying_mw / self.least_droop);
+        let most = for_events.min(self.steady_hz).max(self.floor_mw / self.least_droop).min(self.roomiest);
+        Span::new((self.incident.lower / self.total_gain).min(most), most)
     }
 }
 
@@ -161,11 +242,16 @@ fn add_shares(draft: &mut Draft, responders: &[Responder], units: usize, limits:
 /// The paper's headroom rule: each link from `supporter` keeps k × `level_hz` free towards this area.
 fn hold_share(draft: &mut Draft, frequency: &Frequency, supporter: usize, level_hz: Expression, block: usize) {
     let (day, area) = (draft.day, draft.area.index);
-    for (link, spec) in day.market.links_at(area).filter(|(_, link)| link.across_from(area) == Some(supporter)) {
-        for t in draft.blocks[block].clone() {
+    let periods = draft.blocks[block].clone();
+    for (link, spec) in day.border.able_links(&day.market, area, supporter, periods.start) {
+        let held = spec.gain(frequency.nominal_hz) * level_hz.clone();
+        if spec.max_reserve_share.is_some() {
+            draft.builder.require(held.clone().leq(spec.most_reserve_mw()));
+        }
+        for t in periods.clone() {
             let (flow, allowed) = border::towards(day, draft.terms, link, area, t);
-            let room = spec.emergency_mw() * allowed.unwrap_or(1.0.into());
-            draft.builder.require((flow + spec.gain(frequency.nominal_hz) * level_hz.clone()).leq(room));
+            let room = border::capacity_mw(day, spec, area, t) * (1.0 + spec.overload) * allowed.unwrap_or(1.0.into());
+            draft.builder.require((flow + &held).leq(room));
         }
     }
 }

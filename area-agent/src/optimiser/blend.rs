@@ -6,6 +6,7 @@
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Part};
 use tieline_common::solver::{Column, Lp, LpOutcome, Program, Span, Stop};
 
+use super::dispatch::Pinned;
 use super::offered::Offered;
 use super::{Lane, Optimiser, OptimiserError};
 
@@ -61,7 +62,7 @@ impl Optimiser {
         let mut program = Program::default();
         let mut copies = Vec::new();
         for &commitment in ids {
-            let Some(reduction) = self.reduce(commitment)? else { continue };
+            let Some(reduction) = self.reduce(commitment, &Pinned::default())? else { continue };
             let terms: Vec<usize> = self.offered.terms.iter().filter_map(|&column| reduction.column(column)).collect();
             let mut dispatch = reduction.program;
             for (&term, &span) in terms.iter().zip(&spans) {
@@ -93,20 +94,26 @@ impl Optimiser {
 fn add_scaled(program: &mut Program, part: &Program) -> (usize, usize) {
     let weight = program.add_column(Column::continuous(Span::new(0.0, 1.0), part.offset));
     let first = program.columns.len();
-    let within = |program: &mut Program, terms: &[(usize, f64)], span: Span, zero_is_held: bool| {
+    let within = |program: &mut Program, terms: &[(usize, f64)], span: Span, zero_is_held: bool, lazy: bool| {
         let sides = [(span.lower, Span::new(0.0, f64::INFINITY)), (span.upper, Span::new(f64::NEG_INFINITY, 0.0))];
         let sides = if span.is_point() { &[(span.lower, Span::at(0.0))] } else { &sides[..] };
         for &(limit, side) in sides.iter().filter(|(limit, _)| limit.is_finite() && !(zero_is_held && *limit == 0.0)) {
-            program.add_row(side, terms.iter().copied().chain([(weight, -limit)]));
+            program.add_row_as(lazy, side, terms.iter().copied().chain([(weight, -limit)]));
         }
     };
     for column in &part.columns {
         let reach = Span::new(column.span.lower.min(0.0), column.span.upper.max(0.0));
         let scaled = program.add_column(Column::continuous(reach, column.cost));
-        within(program, &[(scaled, 1.0)], column.span, true);
+        within(program, &[(scaled, 1.0)], column.span, true, false);
     }
     for (row, &span) in part.rows.iter().enumerate() {
-        within(program, &part.row(row).map(|(column, value)| (first + column, value)).collect::<Vec<_>>(), span, false);
+        within(
+            program,
+            &part.row(row).map(|(column, value)| (first + column, value)).collect::<Vec<_>>(),
+            span,
+            false,
+            part.is_lazy(row),
+        );
     }
     (weight, first)
 }

@@ -44,7 +44,7 @@ impl Optimiser {
                 best = self.search(&near, &options, offers, stop, tell)?;
             }
             match best.proposal.as_ref().and_then(|proposal| proposal.commitment) {
-                Some(found) if objective(&best) < objective(&kept) => options.start = self.recall(found)?,
+                Some(found) if objective(&best) < objective(&kept) => options.start = self.start_from(found)?,
                 // A dispatch does not check the margins.
                 _ if lock(&self.memory).margins.is_empty() => best = kept,
                 _ => {}
@@ -94,7 +94,7 @@ impl Optimiser {
         Ok(MipOptions {
             absolute_gap: effort.tolerance,
             max_nodes: effort.max_nodes,
-            start: effort.start.map(|id| self.recall(id)).transpose()?.unwrap_or_default(),
+            start: effort.start.map(|id| self.start_from(id)).transpose()?.unwrap_or_default(),
             lean: true,
             seed: effort.seed,
             ..MipOptions::default()

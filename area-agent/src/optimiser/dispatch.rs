@@ -1,7 +1,7 @@
 //! The LP that remains once a commitment is fixed.
 
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Penalty, Plan, Step};
-use tieline_common::solver::{Lp, LpOutcome, Reduction, Span, Stop};
+use tieline_common::solver::{Lp, LpOutcome, LpSolution, Reduction, Span, Stop};
 
 use super::offered::Offered;
 use super::{Lane, Optimiser, OptimiserError};
@@ -20,23 +20,74 @@ pub(super) struct Dispatcher {
     lp: Lp,
 }
 
+/// The columns and rows whose duals are wanted, beside those of the terms.
+#[derive(Default)]
+pub(crate) struct Pinned {
+    pub columns: Vec<usize>,
+    pub rows: Vec<usize>,
+}
+
 /// A dispatch in full.
 pub(crate) struct Dispatched {
+    reduction: Reduction,
+    solution: LpSolution,
+}
+
+impl Dispatched {
     /// By column of the formulation.
-    pub values: Vec<f64>,
-    /// The duals of the balances, by area, period and node.
-    pub balances: Vec<Vec<Vec<f64>>>,
+    pub fn values(&self) -> Vec<f64> {
+        self.reduction.restore(&self.solution.values)
+    }
+
+    /// Of a row that was pinned.
+    pub fn dual(&self, row: usize) -> f64 {
+        self.reduction.row(row).map_or(0.0, |row| self.solution.duals[row])
+    }
+
+    /// Of a column that was pinned.
+    pub fn reduced_cost(&self, column: usize) -> f64 {
+        self.reduction.column(column).map_or(0.0, |column| self.solution.reduced_costs[column])
+    }
+}
+
+impl Dispatcher {
+    /// An offer that allows a flow in one direction only makes its losses exact.
+    fn solve(&mut self, turns: &[(usize, usize)], offers: &[Offer], stop: &Stop) -> Result<LpOutcome, OptimiserError> {
+        let mut program = self.offered.under(offers);
+        for (span, column) in
+            turns.iter().filter_map(|&(at, column)| Some((offers[at].span, self.reduction.column(column)?)))
+        {
+            if span.lower >= 0.0 || span.upper <= 0.0 {
+                let column = &mut program.columns[column];
+                column.span = Span::at(column.span.nearest(f64::from(span.lower >= 0.0)));
+            }
+        }
+        Ok(self.lp.solve(&program, stop)?)
+    }
 }
 
 impl Optimiser {
     /// `None` if the commitment breaks a row by itself.
-    pub(super) fn reduce(&self, id: CommitmentId) -> Result<Option<Reduction>, OptimiserError> {
+    pub(super) fn reduce(&self, id: CommitmentId, pinned: &Pinned) -> Result<Option<Reduction>, OptimiserError> {
         let mut program = self.formulation.program.clone();
         for (column, value) in self.recall(id)? {
             program.columns[column].span = Span::at(value);
         }
         let balances = self.formulation.areas.iter().flat_map(|area| area.network.balances.iter().flatten());
-        Ok(Reduction::new(&program, &self.offered.terms, &balances.copied().collect::<Vec<_>>()))
+        let rows: Vec<usize> = balances.chain(&pinned.rows).copied().collect();
+        Ok(Reduction::new(&program, &[&self.offered.terms[..], &pinned.columns].concat(), &rows))
+    }
+
+    fn new_dispatcher(&self, commitment: CommitmentId, pinned: &Pinned) -> Result<Option<Dispatcher>, OptimiserError> {
+        Ok(self.reduce(commitment, pinned)?.map(|reduction| {
+            let terms = self.offered.terms.iter().filter_map(|&column| reduction.column(column)).collect();
+            Dispatcher {
+                commitment,
+                offered: Offered::new(reduction.program.clone(), terms),
+                reduction,
+                lp: Lp::default(),
+            }
+        }))
     }
 
     fn dispatcher<'l>(
@@ -45,14 +96,10 @@ impl Optimiser {
         id: CommitmentId,
     ) -> Result<Option<&'l mut Dispatcher>, OptimiserError> {
         let dispatcher = match lane.dispatchers.iter().position(|kept| kept.commitment == id) {
-            Some(at) => lane.dispatchers.remove(at),
-            None => {
-                let Some(reduction) = self.reduce(id)? else { return Ok(None) };
-                let terms = self.offered.terms.iter().filter_map(|&column| reduction.column(column)).collect();
-                let offered = Offered::new(reduction.program.clone(), terms);
-                Dispatcher { commitment: id, reduction, offered, lp: Lp::default() }
-            }
+            Some(at) => Some(lane.dispatchers.remove(at)),
+            None => self.new_dispatcher(id, &Pinned::default())?,
         };
+        let Some(dispatcher) = dispatcher else { return Ok(None) };
         if lane.dispatchers.len() == KEPT {
             lane.dispatchers.remove(0);
         }
@@ -67,41 +114,50 @@ impl Optimiser {
         offers: &[Offer],
         stop: &Stop,
     ) -> Result<Answer, OptimiserError> {
-        let Some(Dispatcher { reduction, offered, lp, .. }) = self.dispatcher(lane, id)? else {
+        let Some(dispatcher) = self.dispatcher(lane, id)? else {
             return Ok(Answer::bare(f64::INFINITY));
         };
-        let outcome = lp.solve(&offered.under(offers), stop)?;
+        let outcome = dispatcher.solve(&self.turns, offers, stop)?;
+        let Dispatcher { reduction, offered, .. } = dispatcher;
         let mut answer = offered.answer(offers, &outcome, |values| self.shed_mwh(&reduction.restore(values)));
         answer.proposal.iter_mut().for_each(|proposal| proposal.commitment = Some(id));
         Ok(answer)
     }
 
     /// Solved from cold, so that the outcome depends on the arguments alone.
-    pub(crate) fn dispatch_afresh(&self, id: CommitmentId, offers: &[Offer]) -> Result<Dispatched, OptimiserError> {
-        let mut lane = Lane::default();
-        let Dispatcher { reduction, offered, lp, .. } =
-            self.dispatcher(&mut lane, id)?.ok_or(OptimiserError::Undeliverable)?;
-        let LpOutcome::Optimal(solution) = lp.solve(&offered.under(offers), &Stop::default())? else {
-            return Err(OptimiserError::Undeliverable);
-        };
-        let duals =
-            |rows: &Vec<usize>| rows.iter().filter_map(|&row| Some(solution.duals[reduction.row(row)?])).collect();
-        let balances = self.formulation.areas.iter().map(|area| area.network.balances.iter().map(duals).collect());
-        Ok(Dispatched { values: reduction.restore(&solution.values), balances: balances.collect() })
+    pub(crate) fn dispatch_afresh(
+        &self,
+        id: CommitmentId,
+        offers: &[Offer],
+        pinned: &Pinned,
+    ) -> Result<Dispatched, OptimiserError> {
+        let mut dispatcher = self.new_dispatcher(id, pinned)?.ok_or(OptimiserError::Undeliverable)?;
+        match dispatcher.solve(&self.turns, offers, &Stop::default())? {
+            LpOutcome::Optimal(solution) => Ok(Dispatched { reduction: dispatcher.reduction, solution }),
+            LpOutcome::Infeasible | LpOutcome::Stopped => Err(OptimiserError::Undeliverable),
+        }
     }
 
     /// The dispatch that delivers a plan's border values.
     pub(crate) fn deliver(&self, plan: &Plan) -> Result<Dispatched, OptimiserError> {
         let fixed: Vec<Offer> = plan.values.iter().map(|&value| Offer::within(Span::at(value))).collect();
-        match self.dispatch_afresh(plan.commitment, &fixed) {
+        match self.dispatch_afresh(plan.commitment, &fixed, &Pinned::default()) {
             // A value that lies on a limit of the area may be beyond it by a rounding error.
             Err(OptimiserError::Undeliverable) => {
                 let steps = || vec![Step { width: DELIVERY_TOLERANCE, slope: INSISTENCE }];
                 let nearly = |&centre: &f64| Offer {
                     penalty: Some(Penalty { centre, above: steps(), below: steps() }),
-                    ..Offer::within(Span::FREE)
+                    ..Offer::within(if centre < 0.0 {
+                        Span::new(f64::NEG_INFINITY, 0.0)
+                    } else {
+                        Span::new(0.0, f64::INFINITY)
+                    })
                 };
-                self.dispatch_afresh(plan.commitment, &plan.values.iter().map(nearly).collect::<Vec<_>>())
+                self.dispatch_afresh(
+                    plan.commitment,
+                    &plan.values.iter().map(nearly).collect::<Vec<_>>(),
+                    &Pinned::default(),
+                )
             }
             outcome => outcome,
         }

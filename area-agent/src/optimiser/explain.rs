@@ -23,14 +23,25 @@ impl Optimiser {
         let mut slacks = Vec::new();
         let mut in_row = vec![Vec::new(); strict.rows.len()];
         for model in &self.formulation.areas {
+            // The lazy rows of a period are too many for a slack each.
+            let mut shared = BTreeMap::new();
             for limit in &model.limits {
-                let slack = relaxed.add_column(Column::continuous(Span::new(0.0, f64::INFINITY), weight(limit.limit)));
+                let mut add = || {
+                    let slack =
+                        relaxed.add_column(Column::continuous(Span::new(0.0, f64::INFINITY), weight(limit.limit)));
+                    slacks.push((model.area.index, limit, slack));
+                    slack
+                };
+                let slack = if strict.is_lazy(limit.row) {
+                    *shared.entry((limit.period, limit.sign > 0.0)).or_insert_with(add)
+                } else {
+                    add()
+                };
                 in_row[limit.row].push((slack, limit.sign));
-                slacks.push((model.area.index, limit, slack));
             }
         }
         for (row, slack) in in_row.into_iter().enumerate() {
-            relaxed.add_row(strict.rows[row], strict.row(row).chain(slack));
+            relaxed.add_row_as(strict.is_lazy(row), strict.rows[row], strict.row(row).chain(slack));
         }
 
         let options = MipOptions { relative_gap: 1e-3, max_nodes: Some(NODES), ..MipOptions::default() };
@@ -51,7 +62,7 @@ impl Optimiser {
 fn weight(limit: Limit) -> f64 {
     match limit {
         Limit::Deficit | Limit::Surplus => 1000.0,
-        Limit::Line => 100.0,
+        Limit::Line | Limit::Energy | Limit::LinkRamp => 100.0,
         _ => 1.0,
     }
 }

@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 use tieline_common::digest;
 use tieline_common::exchange::CommitmentId;
 
-/// The value of each integer column, as `0` or `1`, in the order of the columns.
+/// The value of each integer column, as `0` or `1`, in the order of the columns, and then
+/// `;COLUMN=VALUE` for each margin that belongs to it.
 pub(super) type Commitment = Arc<str>;
 
 #[derive(Debug)]

@@ -17,6 +17,7 @@ use tieline_common::solver::{Lp, LpOutcome, Program, SolverError, Span, Stop};
 
 use self::blend::Blender;
 use self::dispatch::Dispatcher;
+pub(crate) use self::dispatch::Pinned;
 use self::memory::Memory;
 use self::offered::Offered;
 use self::sifting::{Sieve, Sifter};
@@ -49,7 +50,12 @@ pub struct Optimiser {
     formulation: Formulation,
     offered: Offered,
     sieve: Option<Sieve>,
+    /// The integer columns that a commitment fixes.
     integers: Vec<usize>,
+    /// The margins that belong to a commitment too, since its dispatch could otherwise undo them.
+    kept_margins: Vec<usize>,
+    /// Each direction of a link that its offer decides instead, as the offer's position and the direction's column.
+    turns: Vec<(usize, usize)>,
     memory: Mutex<Memory>,
 }
 
@@ -71,10 +77,23 @@ pub(crate) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Optimiser {
     pub fn new(formulation: Formulation) -> Self {
         let terms = formulation.terms.iter().flatten().copied().collect();
+        // Both ends of a link must choose the same direction, so an area by itself leaves that to the coordinator.
+        let open = formulation.turns.iter().filter(|_| formulation.areas.len() == 1);
+        let turns: Vec<_> =
+            open.map(|&(term, column)| (formulation.terms[..term].iter().flatten().count(), column)).collect();
+        let varying = formulation.areas.iter().filter(|area| area.events_vary(&formulation.day));
+        let mut kept_margins: Vec<usize> = varying.flat_map(|area| area.margins()).copied().collect();
+        kept_margins.dedup();
         Self {
             offered: Offered::new(formulation.program.clone(), terms),
             sieve: Sieve::new(&formulation),
-            integers: formulation.program.integer_columns().collect(),
+            integers: formulation
+                .program
+                .integer_columns()
+                .filter(|&column| turns.iter().all(|turn| turn.1 != column))
+                .collect(),
+            kept_margins,
+            turns,
             memory: Mutex::new(Memory::new(formulation.program.digest())),
             formulation,
         }
@@ -135,16 +154,29 @@ impl Optimiser {
         Ok((answer, if let LpOutcome::Optimal(solution) = outcome { solution.values } else { Vec::new() }))
     }
 
-    /// Keeps the integer columns of a solution under a name that depends on them alone.
+    /// Keeps the commitment of a solution under a name that depends on it alone.
     fn remember(&self, values: &[f64]) -> CommitmentId {
         let digit = |&column: &usize| if values[column] > 0.5 { '1' } else { '0' };
-        lock(&self.memory).remember(self.integers.iter().map(digit).collect())
+        let raised = self.kept_margins.iter().filter(|&&column| values[column] > 0.0);
+        let margins: String = raised.map(|&column| format!(";{column}={:.6}", values[column])).collect();
+        lock(&self.memory).remember(self.integers.iter().map(digit).chain(margins.chars()).collect())
     }
 
-    /// Each integer column with its value.
+    /// Each column that a commitment fixes, with its value.
     fn recall(&self, id: CommitmentId) -> Result<Vec<(usize, f64)>, OptimiserError> {
         let commitment = lock(&self.memory).recall(id).ok_or(OptimiserError::UnknownCommitment(id))?;
-        Ok(self.integers.iter().zip(commitment.bytes()).map(|(&column, on)| (column, f64::from(on == b'1'))).collect())
+        let margin = |text: &str| {
+            let (column, value) = text.split_once('=')?;
+            Some((column.parse().ok().filter(|column| self.kept_margins.contains(column))?, value.parse().ok()?))
+        };
+        let integers =
+            self.integers.iter().zip(commitment.bytes()).map(|(&column, on)| (column, f64::from(on == b'1')));
+        Ok(integers.chain(commitment.split(';').skip(1).filter_map(margin)).collect())
+    }
+
+    /// The integer part of that, for a search to start from.
+    fn start_from(&self, id: CommitmentId) -> Result<Vec<(usize, f64)>, OptimiserError> {
+        Ok(self.recall(id)?.into_iter().take(self.integers.len()).collect())
     }
 
     pub(crate) fn raise_margin(&self, column: usize, stiffness: f64) {

@@ -40,10 +40,12 @@ pub(super) fn around(
     }
     // Whatever the offers leave open on the border stays open.
     formulation.terms.iter().flatten().for_each(|&column| free[column] = true);
+    formulation.turns.iter().for_each(|&(_, column)| free[column] = true);
 
     let mut random = ChaCha8Rng::seed_from_u64(u64::from(seed));
     let window = formulation.day.horizon.periods_in(1.0);
     for area in formulation.areas.iter().filter(|_| reach > 0) {
+        area.inverters.iter().flatten().for_each(|&column| free[column] = true);
         for unit in &area.units {
             let online = &unit.online;
             let doubtful = online.iter().chain(&unit.responding).any(|&column| free[column]);

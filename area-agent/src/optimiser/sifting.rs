@@ -88,19 +88,22 @@ fn parkable(formulation: &Formulation, model: &AreaModel) -> Vec<Block> {
         Span::new(net_loads().fold(f64::INFINITY, f64::min) - margin_mw, net_loads().fold(0.0, f64::max) + margin_mw);
 
     let mut order: Vec<usize> = (0..area.generators.len()).collect();
-    order.sort_by(|&a, &b| area.generators[a].energy_cost.total_cmp(&area.generators[b].energy_cost));
+    let mean_cost = |unit: &crate::data::Generator| unit.running_cost(unit.max_mw) / unit.max_mw;
+    order.sort_by(|&a, &b| mean_cost(&area.generators[a]).total_cmp(&mean_cost(&area.generators[b])));
     let mut stacked_mw = 0.0;
     let block = |i: usize| {
         stacked_mw += area.generators[i].max_mw;
         let (on, unit) = (stacked_mw < band.lower, &model.units[i]);
         // Only a unit that is already there can be held on or off without breaking a row of its own.
-        let there = model.start.0[i].is_none_or(|state| state.online == on);
+        let allowed = |&column: &usize| formulation.program.columns[column].span.contains(f64::from(on), 0.0);
+        let there = model.start.units[i].is_none_or(|state| state.online == on) && unit.online.iter().all(allowed);
+        let limited = area.generators[i].daily_energy_mwh.is_some() || area.generators[i].reservoir.is_some();
         let parked = unit
             .online
             .iter()
             .map(|&column| (column, f64::from(on)))
             .chain(unit.responding.iter().map(|&column| (column, 0.0)));
-        (there && !band.contains(stacked_mw, 0.0)).then(|| Block {
+        (there && !limited && !band.contains(stacked_mw, 0.0)).then(|| Block {
             columns: unit.all.clone(),
             program: Program::default(),
             parked: parked.collect(),
@@ -116,7 +119,7 @@ impl Optimiser {
             program.columns[column].span = Span::at(value);
         }
         // A tie that became a limit on a column would lose its dual.
-        let margins = self.formulation.areas.iter().flat_map(|area| &area.margins);
+        let margins = self.formulation.areas.iter().flat_map(|area| area.margins());
         let kept: Vec<usize> = self.offered.terms.iter().chain(margins).copied().collect();
         let mut pinned = sieve.ties.clone();
         pinned.extend(self.formulation.areas.iter().flat_map(|area| &area.limits).map(|limit| limit.row));

@@ -3,27 +3,31 @@
 use std::path::{Path, PathBuf};
 
 use tieline_common::exchange::Offer;
+use tieline_common::frequency::Frequency;
 use tieline_common::output::{Csv, Files, figure, flag};
 use tieline_common::response::Surroundings;
 
-use super::schedule::{Period, Schedule};
+use super::Schedule;
+use super::period::Period;
 use crate::data::State;
 use crate::optimiser::OptimiserError;
 
 /// Names each day's schedule, so that the files of different parties can be told to belong together.
 pub const SCHEDULE_FILE: &str = "schedule.csv";
 
-/// Every file, in the order of writing.
-pub(super) const NAMES: [&str; 9] = [
-    SCHEDULE_FILE,
-    State::INITIAL_FILE,
-    "loads.csv",
-    "renewables.csv",
-    "prices.csv",
-    "lines.csv",
-    "frequency.csv",
-    State::FINAL_FILE,
-    "generators.csv",
+/// Every file in the order of writing, with the start of its header.
+pub const FILES: [(&str, &str); 11] = [
+    (SCHEDULE_FILE, "day,schedule"),
+    (State::INITIAL_FILE, "time,kind,name,"),
+    ("loads.csv", "time,load,"),
+    ("renewables.csv", "time,renewable,"),
+    ("prices.csv", "time,bus,price"),
+    ("lines.csv", "time,line,"),
+    ("frequency.csv", "time,inertia_mws_per_hz,"),
+    ("storage.csv", "time,store,"),
+    ("worst_event.csv", "time,event,"),
+    (State::FINAL_FILE, "time,kind,name,"),
+    ("generators.csv", "time,generator,"),
 ];
 
 /// Where an area's files are within a case, or within results.
@@ -37,31 +41,20 @@ impl Schedule {
         let (area, horizon) = (self.area(), &self.day().horizon);
         let prices = self.prices(pricing)?;
         let end = horizon.interval(horizon.delivered() - 1).end.to_zoned(self.day().market.timezone.clone());
-        let generators = self.table(&["generator", "online", "responding", "output_mw", "reserve_mw"], |_, period| {
-            let units = area.generators.iter().zip(&period.units);
-            units
-                .map(|(unit, now)| {
-                    vec![
-                        unit.name.clone(),
-                        flag(now.online),
-                        flag(now.responding),
-                        figure(now.output_mw),
-                        figure(now.reserve_mw),
-                    ]
-                })
-                .collect()
-        });
         let mut named_days = Csv::new(&["day", "schedule"]);
         named_days.row(&[horizon.day().to_string(), id.to_owned()]);
         let contents = [
             named_days.into_bytes(),
             self.model().start.to_csv(area, horizon.start(0)),
-            self.table(&["load", "shed_mw"], |_, period| {
-                named(area.loads.iter().map(|load| &load.name), &period.shed_mw)
+            self.table(&["load", "shed_mw", "demand_mw"], |t, period| {
+                let loads = area.loads.iter().zip(&period.shed_mw);
+                loads
+                    .map(|(load, &shed_mw)| {
+                        vec![load.name.clone(), figure(shed_mw), figure(area.power_mw(load, horizon, t))]
+                    })
+                    .collect()
             }),
-            self.table(&["renewable", "curtailed_mw"], |_, period| {
-                named(area.renewables.iter().map(|one| &one.name), &period.curtailed_mw)
-            }),
+            self.renewables_table(),
             self.table(&["bus", "price"], |t, _| {
                 named(
                     area.buses.iter(),
@@ -71,14 +64,87 @@ impl Schedule {
             self.table(&["line", "flow_mw"], |_, period| {
                 named(area.lines.iter().map(|line| &line.name), &period.flows_mw)
             }),
-            self.frequency_table(surroundings),
+            self.frequency_table(surroundings, &self.frequency_prices(pricing)?),
+            self.storage_table(),
+            self.trace_table(surroundings),
             self.final_state().to_csv(area, &end),
-            generators,
+            self.generators_table(),
         ];
-        Ok(Files(NAMES.into_iter().map(PathBuf::from).zip(contents).collect()))
+        Ok(Files(FILES.into_iter().map(|(name, _)| PathBuf::from(name)).zip(contents).collect()))
     }
 
-    fn frequency_table(&self, surroundings: &Surroundings) -> Vec<u8> {
+    fn generators_table(&self) -> Vec<u8> {
+        let columns = [
+            "generator",
+            "online",
+            "responding",
+            "output_mw",
+            "reserve_mw",
+            "down_reserve_mw",
+            "spinning_mw",
+            "technology",
+        ];
+        let downward = f64::from(self.day().market.secure_pole_loss);
+        self.table(&columns, |_, period| {
+            let units = self.area().generators.iter().zip(&period.units);
+            let rows = units.map(|(unit, now)| {
+                let figures = [now.output_mw, now.reserve_mw, downward * now.reserve_mw, now.spinning_mw].map(figure);
+                [
+                    &[unit.name.clone(), flag(now.online), flag(now.responding)],
+                    &figures[..],
+                    std::slice::from_ref(&unit.technology),
+                ]
+                .concat()
+            });
+            rows.collect()
+        })
+    }
+
+    fn renewables_table(&self) -> Vec<u8> {
+        let (area, horizon) = (self.area(), &self.day().horizon);
+        self.table(
+            &["renewable", "curtailed_mw", "output_mw", "responding", "reserve_mw", "technology"],
+            |t, period| {
+                let all = area.renewables.iter().zip(&period.curtailed_mw).zip(&period.inverters[area.stores.len()..]);
+                let rows = all.map(|((one, &curtailed_mw), held_mw)| {
+                    let output_mw = area.power_mw(one, horizon, t) - curtailed_mw;
+                    vec![
+                        one.name.clone(),
+                        figure(curtailed_mw),
+                        figure(output_mw),
+                        flag(held_mw.is_some()),
+                        figure(held_mw.unwrap_or(0.0)),
+                        one.technology.clone(),
+                    ]
+                });
+                rows.collect()
+            },
+        )
+    }
+
+    fn storage_table(&self) -> Vec<u8> {
+        let columns =
+            ["store", "charge_mw", "discharge_mw", "spill_mw", "level_mwh", "reserve_mw", "responding", "technology"];
+        self.table(&columns, |_, period| {
+            let all = self.area().stores.iter().zip(&period.stores).zip(&period.inverters);
+            let rows = all.map(|((store, now), held_mw)| {
+                let figures =
+                    [now.charge_mw, now.discharge_mw, now.spill_mw, now.level_mwh, held_mw.unwrap_or(0.0)].map(figure);
+                [std::slice::from_ref(&store.name), &figures, &[flag(held_mw.is_some()), store.technology.clone()]]
+                    .concat()
+            });
+            rows.collect()
+        })
+    }
+
+    fn trace_table(&self, surroundings: &Surroundings) -> Vec<u8> {
+        let worst = self.worst_trace(surroundings);
+        self.table(&["event", "seconds", "deviation_hz", "governors_mw", "support_mw"], |t, _| {
+            worst.iter().filter(|worst| worst.0 == t).flat_map(|worst| worst.1.clone()).collect()
+        })
+    }
+
+    fn frequency_table(&self, surroundings: &Surroundings, prices: &[[f64; 2]]) -> Vec<u8> {
         let simulated = self.nadirs_hz(surroundings);
         let columns = [
             "inertia_mws_per_hz",
@@ -90,18 +156,28 @@ impl Schedule {
             "nadir_hz",
             "steady_state_hz",
             "simulated_nadir_hz",
+            "incident_mw",
+            "inertia_price",
+            "droop_price",
+            "rocof_limit_hz_per_s",
+            "nadir_limit_hz",
+            "steady_state_limit_hz",
         ];
         self.table(&columns, |t, period| {
             let (sums, area) = (&period.aggregates, self.area());
-            let row = area.frequency.map(|frequency| {
-                let reserve_mw = period.units.iter().map(|unit| unit.reserve_mw).sum();
+            let row = area.frequency.map(|limits| {
+                let frequency = Frequency { incident_mw: period.incident_mw, ..limits };
                 let nadir_hz = frequency.nadir_hz(sums, surroundings.taken_back(&self.day().market, area.index, t));
-                let limited = [frequency.rocof_hz_per_s(sums), nadir_hz, frequency.steady_state_hz(sums), simulated[t]];
-                [sums.inertia, sums.droop, sums.fast_droop, sums.support, reserve_mw]
-                    .into_iter()
-                    .chain(limited)
-                    .map(figure)
-                    .collect()
+                let held = [sums.inertia, sums.droop, sums.fast_droop, sums.support, period.reserve_mw()];
+                let reached = [
+                    frequency.rocof_hz_per_s(sums),
+                    nadir_hz,
+                    frequency.steady_state_hz(sums),
+                    simulated[t],
+                    period.incident_mw,
+                ];
+                let limits = [limits.rocof_limit_hz_per_s, limits.nadir_limit_hz, limits.steady_state_limit_hz];
+                held.into_iter().chain(reached).chain(prices[t]).chain(limits).map(figure).collect()
             });
             row.into_iter().collect()
         })

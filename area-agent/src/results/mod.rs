@@ -1,10 +1,12 @@
 //! An area's own results: the schedule, its simulation, its files and where they are kept.
 
 mod files;
+mod period;
+mod prices;
 mod schedule;
 mod security;
 mod store;
 
-pub use files::{SCHEDULE_FILE, area_folder, join_days};
+pub use files::{FILES, SCHEDULE_FILE, area_folder, join_days};
 pub use schedule::Schedule;
 pub(crate) use store::{Record, Store, StoreError};

@@ -3,32 +3,14 @@
 use std::sync::{Arc, Mutex};
 
 use tieline_common::border::Day;
-use tieline_common::exchange::{Assessment, Costs, Offer, Plan, PlaneLoss};
-use tieline_common::frequency::{Aggregates, Frequency};
+use tieline_common::exchange::{Assessment, Costs, Plan, PlaneLoss};
+
 use tieline_common::response::{PeriodResponse, Response, Surroundings};
 
+use super::period::{Period, Solved};
 use crate::data::{Area, State, UnitState};
-use crate::model::{AreaModel, Triple};
+use crate::model::AreaModel;
 use crate::optimiser::{Optimiser, OptimiserError};
-
-#[derive(Debug, Clone, Copy, Default)]
-pub(super) struct UnitPeriod {
-    pub online: bool,
-    pub responding: bool,
-    pub output_mw: f64,
-    pub reserve_mw: f64,
-}
-
-#[derive(Debug, Clone)]
-pub(super) struct Period {
-    pub units: Vec<UnitPeriod>,
-    pub shed_mw: Vec<f64>,
-    pub curtailed_mw: Vec<f64>,
-    pub flows_mw: Vec<f64>,
-    pub aggregates: Aggregates,
-    /// The stiffness that the nadir planes credit, where there are any.
-    pub credited: Option<f64>,
-}
 
 /// The nadirs by period, and the surroundings in which they were simulated.
 type Simulated = (Surroundings, Vec<f64>);
@@ -47,18 +29,17 @@ pub struct Schedule {
 impl Schedule {
     /// The schedule of each area of the formulation.
     pub fn of(optimiser: &Arc<Optimiser>, plan: &Plan) -> Result<Vec<Self>, OptimiserError> {
-        let (formulation, values) = (optimiser.formulation(), optimiser.deliver(plan)?.values);
-        let term = |term: usize| formulation.terms[term].map_or(0.0, |column| values[column]);
-        let schedule = |(position, model)| {
-            let periods =
-                (0..formulation.day.horizon.periods()).map(|t| period(&formulation.day, model, &values, &term, t));
-            Self {
-                optimiser: optimiser.clone(),
-                position,
-                plan: plan.clone(),
-                periods: periods.collect(),
-                simulated: Arc::default(),
-            }
+        let (formulation, values) = (optimiser.formulation(), optimiser.deliver(plan)?.values());
+        let mut planned = plan.values.iter().copied();
+        let agreed: Vec<f64> =
+            formulation.terms.iter().map(|held| held.and_then(|_| planned.next()).unwrap_or(0.0)).collect();
+        let solved = Solved { day: &formulation.day, values: &values, agreed: &agreed };
+        let schedule = |(position, model)| Self {
+            optimiser: optimiser.clone(),
+            position,
+            plan: plan.clone(),
+            periods: solved.periods(model),
+            simulated: Arc::default(),
         };
         Ok(formulation.areas.iter().enumerate().map(schedule).collect())
     }
@@ -89,7 +70,8 @@ impl Schedule {
             |of: fn(&Period) -> &Vec<f64>| self.delivered().iter().flat_map(of).sum::<f64>() * horizon.hours() + 0.0;
         let response = |period: &Period| PeriodResponse {
             aggregates: period.aggregates,
-            reserve_mw: period.units.iter().map(|unit| unit.reserve_mw).sum(),
+            reserve_mw: period.reserve_mw(),
+            incident_mw: period.incident_mw,
         };
         Assessment {
             costs: (0..horizon.delivered()).map(|t| self.costs(t)).sum(),
@@ -118,20 +100,41 @@ impl Schedule {
             let before = if t > 0 {
                 Some(self.periods[t - 1].units[i].online)
             } else {
-                self.model().start.0[i].map(|state| state.online)
+                self.model().start.units[i].map(|state| state.online)
             };
-            costs.energy += unit.energy_cost * now.output_mw * hours;
+            costs.energy += if now.online { unit.running_cost(now.output_mw) * hours } else { 0.0 };
             costs.reserve += unit.reserve_cost * now.reserve_mw * hours;
-            costs.startup += unit.startup_cost * f64::from(before == Some(false) && now.online);
+            if before == Some(false) && now.online {
+                costs.startup += unit.startup_cost_after(self.hours_before(i, t, false));
+            }
             costs.shutdown += unit.shutdown_cost * f64::from(before == Some(true) && !now.online);
+        }
+        for (store, now) in area.stores.iter().zip(&period.stores) {
+            costs.energy += store.energy_cost * now.discharge_mw * hours;
+        }
+        for (inverter, held_mw) in area.inverters().zip(&period.inverters) {
+            costs.reserve += inverter.reserve_cost * held_mw.unwrap_or(0.0) * hours;
         }
         costs
     }
 
+    /// How long a unit has been `online`, or not, when period `t` starts.
+    fn hours_before(&self, unit: usize, t: usize, online: bool) -> f64 {
+        let run = self.periods[..t].iter().rev().take_while(|period| period.units[unit].online == online).count();
+        let earlier = match self.model().start.units[unit] {
+            _ if run < t => 0.0,
+            Some(before) if before.online == online => before.hours,
+            Some(_) => 0.0,
+            // A unit whose first period was free owes no minimum time, and is cold.
+            None => self.area().generators[unit].memory_h(),
+        };
+        earlier + run as f64 * self.day().horizon.hours()
+    }
+
     fn plane_loss(&self) -> Option<PlaneLoss> {
-        let (planes, frequency) = (self.model().planes.as_ref()?, self.area().frequency?);
+        let (planes, frequency) = (&self.model().frequency.as_ref()?.planes, self.area().frequency?);
         let loss = |period: &Period| {
-            Some(1.0 - period.credited? / frequency.stiffness(&period.aggregates)).filter(|loss| loss.is_finite())
+            Some(1.0 - period.credited?.0 / frequency.stiffness(&period.aggregates)).filter(|loss| loss.is_finite())
         };
         let scheduled = self.delivered().iter().filter_map(loss).sum::<f64>() / self.delivered().len() as f64;
         Some(PlaneLoss { mean: planes.mean_loss, worst: planes.worst_loss, scheduled })
@@ -139,85 +142,19 @@ impl Schedule {
 
     /// The state after the last delivered period.
     pub fn final_state(&self) -> State {
-        let (periods, hours) = (self.delivered(), self.day().horizon.hours());
-        let state = |(i, (unit, before)): (usize, (&crate::data::Generator, &Option<UnitState>))| {
-            let last = periods.last()?.units[i];
-            let run = periods.iter().rev().take_while(|period| period.units[i].online == last.online).count();
-            let earlier = match before {
-                _ if run < periods.len() => 0.0,
-                Some(before) if before.online == last.online => before.hours,
-                Some(_) => 0.0,
-                // A unit whose first period was free owes no minimum time.
-                None => unit.min_up_h.max(unit.min_down_h),
-            };
-            Some(UnitState { online: last.online, hours: earlier + run as f64 * hours, output_mw: last.output_mw })
+        let (end, links) = (self.day().horizon.delivered(), &self.day().market.links);
+        let last = &self.periods[end - 1];
+        let unit = |(i, now): (usize, &super::period::UnitPeriod)| {
+            Some(UnitState {
+                online: now.online,
+                hours: self.hours_before(i, end, now.online),
+                output_mw: Some(now.output_mw),
+            })
         };
-        State(self.area().generators.iter().zip(&self.model().start.0).enumerate().map(state).collect())
-    }
-
-    /// The price per MWh by period and node: the balance's dual with all integers fixed.
-    pub(super) fn prices(&self, pricing: &[Offer]) -> Result<Vec<Vec<f64>>, OptimiserError> {
-        let duals = self.optimiser.dispatch_afresh(self.plan.commitment, pricing)?.balances.swap_remove(self.position);
-        // Where all load is shed, or a unit is at a limit, the dual is not unique and may be any higher figure.
-        let ceiling = self.area().loads.iter().map(|load| load.cost).reduce(f64::max).unwrap_or(f64::INFINITY);
-        let price = |dual: f64| (dual / self.day().horizon.hours()).min(ceiling);
-        Ok(duals.into_iter().map(|nodes| nodes.into_iter().map(price).collect()).collect())
-    }
-}
-
-fn period(day: &Day, model: &AreaModel, values: &[f64], term: &dyn Fn(usize) -> f64, t: usize) -> Period {
-    let (area, network) = (&model.area, &model.network);
-    let unit = |(unit, columns): (&crate::data::Generator, &crate::model::UnitColumns)| {
-        let online = values[columns.online[t]] > 0.5;
-        let output_mw =
-            if online { (unit.min_mw + values[columns.output[t]]).clamp(unit.min_mw, unit.max_mw) } else { 0.0 };
-        let responding = columns.responding.get(t).is_some_and(|&column| values[column] > 0.5);
-        UnitPeriod { online, responding, output_mw, reserve_mw: 0.0 }
-    };
-    let angle = |node: usize| values[network.angles[t][node]];
-    let given_up = |columns: &[usize]| columns.iter().map(|&column| values[column].max(0.0)).collect();
-    let mut period = Period {
-        units: area.generators.iter().zip(&model.units).map(unit).collect(),
-        shed_mw: given_up(&network.shed[t]),
-        curtailed_mw: given_up(&network.curtailed[t]),
-        flows_mw: area
-            .lines
-            .iter()
-            .map(|line| network.base / line.reactance_pu * (angle(line.from) - angle(line.to)))
-            .collect(),
-        aggregates: Aggregates::default(),
-        credited: None,
-    };
-    if let Some(frequency) = &area.frequency {
-        let supports = |&by: &usize| day.border.support(area.index, by, t).is_some_and(|support| term(support) > 0.5);
-        let supporters = day.market.neighbours(area.index).into_iter().filter(supports);
-        let links: Vec<_> = supporters.flat_map(|by| day.market.links_between(area.index, by)).collect();
-        period.aggregates.support = links.iter().fold(0.0, |sum, link| sum + link.gain(frequency.nominal_hz));
-        share_reserve(&mut period, area, frequency, day.market.largest_pole_mw(area.index));
-        let Aggregates { inertia, droop, fast_droop, support } = period.aggregates;
-        let lag: f64 = links.iter().map(|link| link.gain(frequency.nominal_hz) * link.time_constant_s).sum();
-        let point = Triple {
-            inertia: inertia - lag,
-            fast: frequency.damping_mw_per_hz + fast_droop + support,
-            slow: droop - fast_droop,
-        };
-        period.credited = model.planes.as_ref().map(|planes| planes.at(point));
-    }
-    period
-}
-
-/// Sums the units' aggregates and gives each its exact share. The model only bounds a share from
-/// below, so where reserve is free it may hold more.
-fn share_reserve(period: &mut Period, area: &Area, frequency: &Frequency, pole_mw: f64) {
-    let sums = &mut period.aggregates;
-    for (unit, now) in area.generators.iter().zip(&period.units) {
-        let gain = unit.gain(frequency.nominal_hz) * f64::from(now.responding);
-        sums.inertia += unit.inertia(frequency.nominal_hz) * f64::from(now.online);
-        sums.droop += gain;
-        sums.fast_droop += gain * unit.turbine_fraction;
-    }
-    let level_hz = (frequency.incident_mw / (sums.droop + sums.support)).max(pole_mw / sums.droop);
-    for (unit, now) in area.generators.iter().zip(&mut period.units).filter(|(_, now)| now.responding) {
-        now.reserve_mw = unit.gain(frequency.nominal_hz) * level_hz;
+        State {
+            units: last.units.iter().enumerate().map(unit).collect(),
+            stored_mwh: last.stores.iter().map(|store| Some(store.level_mwh)).collect(),
+            flows_mw: last.links_mw.iter().map(|(&link, &mw)| (links[link].name.clone(), mw)).collect(),
+        }
     }
 }

@@ -1,61 +1,122 @@
 //! The area's own simulation of a schedule: its units one by one, its neighbours by their aggregates.
 
+use tieline_common::frequency::Frequency;
+use tieline_common::output::figure;
 use tieline_common::response::Surroundings;
-use tieline_common::simulator::{Governor, Mass};
+use tieline_common::simulator::{DURATION_S, Governor, Mass, System};
 
-use super::schedule::{Period, Schedule};
+use super::Schedule;
+use super::period::Period;
 use crate::optimiser::lock;
 
 /// What a tightening adds beyond the simulated excess, so that few rounds of it are needed.
 const OVERSHOOT: f64 = 1.002;
+const TRACE_STEP_S: f64 = 0.25;
+
+/// An event's name, the system that it leaves, and the loss in MW by area.
+type Strike = (String, System, Vec<(usize, f64)>);
 
 impl Schedule {
-    /// By delivered period, the deepest dip after the area's own incident or a neighbour's.
+    /// By delivered period, the largest deviation after any event that the area must withstand.
     pub fn nadirs_hz(&self, surroundings: &Surroundings) -> Vec<f64> {
+        let simulate = || (0..self.delivered().len()).filter_map(|t| Some(self.worst(surroundings, t)?.0)).collect();
         let mut kept = lock(&self.simulated);
         let known = kept.take().filter(|(earlier, _)| earlier == surroundings);
-        kept.insert(known.unwrap_or_else(|| (surroundings.clone(), self.simulate(surroundings)))).1.clone()
+        kept.insert(known.unwrap_or_else(|| (surroundings.clone(), simulate()))).1.clone()
     }
 
-    fn simulate(&self, surroundings: &Surroundings) -> Vec<f64> {
-        let (market, area) = (&self.day().market, self.area());
-        let Some(frequency) = &area.frequency else { return Vec::new() };
-        let nadir = |(t, period): (usize, &Period)| {
-            let governors =
-                area.generators.iter().zip(&period.units).filter(|(_, now)| now.responding).map(|(unit, now)| {
-                    Governor {
-                        gain: unit.gain(frequency.nominal_hz),
-                        turbine_fraction: unit.turbine_fraction,
-                        room_up_mw: unit.max_mw - now.output_mw,
-                        room_down_mw: now.output_mw - unit.min_mw,
-                    }
-                });
-            let mut system = surroundings.system(market, t);
-            system.areas[area.index] = Some(Mass::new(frequency, period.aggregates.inertia, governors.collect()));
-            let supported = system.converters.iter().filter_map(|converter| converter.supported_by(area.index));
-            let mut events: Vec<(usize, f64)> = supported
-                .filter_map(|other| Some((other, surroundings.areas[other].as_ref()?.frequency.incident_mw)))
-                .collect();
-            events.sort_by_key(|&(other, _)| other);
-            events.dedup();
-            events.push((area.index, frequency.incident_mw));
-            events.into_iter().map(|event| system.extremes(&[event])[area.index].fall_hz).fold(0.0, f64::max)
+    fn mass(&self, frequency: &Frequency, t: usize) -> Mass {
+        let (area, horizon, period) = (self.area(), &self.day().horizon, &self.periods[t]);
+        let responding = area.generators.iter().zip(&period.units).filter(|(_, now)| now.responding);
+        let units = responding.map(|(unit, now)| Governor {
+            gain: unit.gain(frequency.nominal_hz),
+            turbine_fraction: unit.turbine_fraction,
+            room_up_mw: area.available_mw(unit, horizon, t) - now.output_mw,
+            room_down_mw: now.output_mw - unit.min_mw,
+        });
+        let symmetric = self.day().market.secure_pole_loss;
+        let inverters = area.inverters().zip(&period.inverters).filter_map(|(inverter, held_mw)| {
+            Some(Governor::inverter(inverter.gain(frequency.nominal_hz), (*held_mw)?, symmetric))
+        });
+        Mass::new(frequency, period.aggregates.inertia, units.chain(inverters).collect())
+    }
+
+    /// The events in the area and in those that it supports.
+    fn strikes(&self, surroundings: &Surroundings, frequency: &Frequency, t: usize) -> Vec<Strike> {
+        let (market, own) = (&self.day().market, self.area().index);
+        let mut system = surroundings.system(self.day(), t);
+        system.areas[own] = Some(self.mass(frequency, t));
+        let mut struck: Vec<usize> =
+            system.converters.iter().filter_map(|converter| converter.supported_by(own)).chain([own]).collect();
+        struck.sort_unstable();
+        struck.dedup();
+        let incident = |&area: &usize| {
+            let size_mw = if area == own {
+                self.periods[t].incident_mw
+            } else {
+                surroundings.areas[area].as_ref()?.periods[t].incident_mw
+            };
+            Some((format!("incident:{}", market.areas[area]), system.clone(), vec![(area, size_mw)]))
         };
-        self.delivered().iter().enumerate().map(nadir).collect()
+        let pole = |(at, link): (usize, &tieline_common::market::Link)| {
+            let flow_mw = surroundings.links[at].get(t).map(|state| state.flow_mw).filter(|&mw| mw != 0.0)?;
+            let mut left = system.clone();
+            let losses = left.lose_pole(at, link, flow_mw);
+            Some((format!("pole:{}", link.name), left, losses))
+        };
+        let links =
+            market.links.iter().enumerate().filter(|(_, link)| {
+                market.secure_pole_loss && (struck.contains(&link.from) || struck.contains(&link.to))
+            });
+        struck.iter().filter_map(incident).chain(links.filter_map(pole)).collect()
+    }
+
+    /// The largest deviation in a period, and its event; `None` for an area without limits.
+    fn worst(&self, surroundings: &Surroundings, t: usize) -> Option<(f64, Strike)> {
+        let deviation = |strike: Strike| {
+            let extremes = strike.1.extremes(&strike.2)[self.area().index];
+            (extremes.fall_hz.max(if self.day().market.secure_pole_loss { extremes.rise_hz } else { 0.0 }), strike)
+        };
+        self.strikes(surroundings, self.area().frequency.as_ref()?, t)
+            .into_iter()
+            .map(deviation)
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    /// The day's worst period, and rows of its event, the time since, the deviation and the area's response.
+    pub(super) fn worst_trace(&self, surroundings: &Surroundings) -> Option<(usize, Vec<Vec<String>>)> {
+        let (t, _) = self.nadirs_hz(surroundings).into_iter().enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let ((_, (event, system, losses)), own) = (self.worst(surroundings, t)?, self.area().index);
+        let (mut rows, mut due) = (Vec::new(), 0.0);
+        system.run(&losses, DURATION_S / 2.0, |now| {
+            if now.seconds >= due - 1e-9 {
+                due += TRACE_STEP_S;
+                let support_mw =
+                    self.day().market.links_at(own).map(|(at, link)| link.sign(own) * now.converter_mw(at)).sum();
+                let figures = [now.seconds, -now.dip_hz(own), now.governors_mw(own), support_mw].map(figure);
+                rows.push([event.clone()].into_iter().chain(figures).collect());
+            }
+        });
+        Some((t, rows))
     }
 
     /// Asks later commitments for more stiffness in each period whose nadir is over the limit.
     pub fn tighten(&self, nadirs_hz: &[f64], surroundings: &Surroundings) {
         let Some(frequency) = &self.area().frequency else { return };
         let (limit_hz, market) = (frequency.nadir_limit_hz, &self.day().market);
-        for (t, ((period, &nadir_hz), &margin)) in
-            self.periods.iter().zip(nadirs_hz).zip(&self.model().margins).enumerate()
+        for (t, (&nadir_hz, &column)) in
+            nadirs_hz.iter().zip(self.model().margins()).enumerate().filter(|(_, (hz, _))| **hz > limit_hz)
         {
-            if let Some(credited) = period.credited.filter(|_| nadir_hz > limit_hz) {
-                let net = credited - surroundings.taken_back(market, self.area().index, t);
-                let wanted = net * (nadir_hz / limit_hz).min(1.2) * OVERSHOOT;
-                self.optimiser.raise_margin(margin, wanted - frequency.incident_mw / limit_hz);
-            }
+            let Period { credited: Some((credited, margin)), incident_mw, .. } = self.periods[t] else { continue };
+            let net = credited - surroundings.taken_back(market, self.area().index, t);
+            let wanted = net * (nadir_hz / limit_hz).min(1.2) * OVERSHOOT;
+            // Among several events the one at fault may have slack in its row, which doubling soon uses up.
+            let raised = if self.model().events_vary(self.day()) {
+                2.0 * margin + wanted - net
+            } else {
+                wanted - incident_mw / limit_hz
+            };
+            self.optimiser.raise_margin(column, raised);
         }
     }
 }

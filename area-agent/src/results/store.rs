@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use tieline_common::exchange::SessionKey;
 use tieline_common::output::{Files, WriteError, persist_names};
 
-use super::files::{NAMES, area_folder, join_days};
+use super::files::{FILES, area_folder, join_days};
 
 const RECORD_FILE: &str = "plan.json";
 /// Marks a published day that is not yet among the latest files.
@@ -65,6 +65,14 @@ impl Store {
 
     pub fn day_folder(&self, run: &str, day: Date) -> PathBuf {
         self.folder.join("runs").join(run).join(day.to_string())
+    }
+
+    /// In ascending order.
+    pub fn published_days(&self, run: &str) -> Vec<Date> {
+        let entries = std::fs::read_dir(self.folder.join("runs").join(run)).into_iter().flatten().flatten();
+        let mut days: Vec<Date> = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).collect();
+        days.sort_unstable();
+        days
     }
 
     fn pending_path(&self, key: &SessionKey, last: &str) -> PathBuf {
@@ -150,11 +158,8 @@ impl Store {
         if !unshown.exists() {
             return Ok(false);
         }
-        let run = |day: &Date| Some(self.day_folder(&key.run, *day)).filter(|folder| folder.exists());
-        let first =
-            std::iter::successors(Some(key.day), |day| day.yesterday().ok().filter(|day| run(day).is_some())).last();
-        let folders = std::iter::successors(first, |day| day.tomorrow().ok()).map_while(|day| run(&day));
-        let days = folders.map(|folder| read(&folder)).collect::<Result<Vec<_>, _>>()?;
+        let days = self.published_days(&key.run).into_iter().map(|day| read(&self.day_folder(&key.run, day)));
+        let days = days.collect::<Result<Vec<_>, _>>()?;
         join_days(&days).write(&self.folder)?;
         std::fs::remove_file(&unshown).map_err(failed(&unshown))?;
         Ok(true)
@@ -173,5 +178,5 @@ fn failed(path: &Path) -> impl FnOnce(io::Error) -> WriteError {
 
 fn read(folder: &Path) -> Result<Files, WriteError> {
     let file = |name: &str| Ok((PathBuf::from(name), std::fs::read(folder.join(name)).map_err(failed(folder))?));
-    Ok(Files(NAMES.into_iter().map(file).collect::<Result<_, WriteError>>()?))
+    Ok(Files(FILES.into_iter().map(|(name, _)| file(name)).collect::<Result<_, WriteError>>()?))
 }

@@ -47,6 +47,7 @@ impl Session {
             ));
         }
         let (area, market) = (agent.read_area(&market)?, market.with(opening.overrides));
+        area.warnings.iter().for_each(|warning| tracing::info!(target: "serving", "{warning}"));
         let horizon =
             Horizon::new(&market, key.day, opening.look_ahead_periods).map_err(|error| Malformed(error.to_string()))?;
         let covered = area.profiles.require_cover(&horizon);
@@ -96,10 +97,15 @@ impl Session {
 
 /// The end of this run's previous day, or else of the earlier results.
 fn continued_state(agent: &Shared, key: &SessionKey, area: &Area, horizon: &Horizon) -> Result<State, Status> {
-    let previous = key.day.yesterday().ok().map(|day| lock(&agent.store).day_folder(&key.run, day));
-    let folder = previous
-        .filter(|folder| folder.exists())
-        .unwrap_or_else(|| area_folder(&agent.settings.earlier_results, &area.name));
+    let previous = {
+        let store = lock(&agent.store);
+        store
+            .published_days(&key.run)
+            .into_iter()
+            .rfind(|&day| day < key.day)
+            .map(|day| store.day_folder(&key.run, day))
+    };
+    let folder = previous.unwrap_or_else(|| area_folder(&agent.settings.earlier_results, &area.name));
     let state = State::stored_in(&folder, area, horizon.start(0));
     state.map_err(|faults| agent.withheld("no stored results end where this day starts", &faults))
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 /// One thing wrong in one file.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, serde::Serialize)]
 pub struct Fault {
     pub file: PathBuf,
     pub line: Option<usize>,
@@ -20,6 +20,10 @@ impl Fault {
         Self { file: file.to_owned(), line: None, column: None, cause: cause.into() }
     }
 
+    pub fn in_json(file: &Path, error: &serde_json::Error) -> Self {
+        Self::at(file, error.line(), error.column(), error.to_string().split(" at line ").next().unwrap_or_default())
+    }
+
     pub fn at(file: &Path, line: usize, column: impl ToString, cause: impl Into<String>) -> Self {
         Self { line: Some(line), column: Some(column.to_string()), ..Self::in_file(file, cause) }
     }
@@ -27,14 +31,16 @@ impl Fault {
 
 impl fmt::Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}", self.file.display())?;
+        // Parts of a fault come from the input, and get no control over a terminal.
+        let plain = |text: &str| text.replace(|c: char| c.is_control() && c != '\n', "\u{fffd}").replace('\n', " ");
+        f.write_str(&plain(&self.file.to_string_lossy()))?;
         if let Some(line) = self.line {
             write!(f, ", line {line}")?;
         }
         if let Some(column) = &self.column {
-            write!(f, ", column {column}")?;
+            write!(f, ", column {}", plain(column))?;
         }
-        write!(f, ": {}", self.cause)
+        write!(f, ": {}", plain(&self.cause))
     }
 }
 
@@ -57,13 +63,26 @@ impl fmt::Display for Faults {
 
 impl std::error::Error for Faults {}
 
-/// The faults met so far.
+/// The faults met so far, and the warnings.
 #[derive(Debug, Default)]
-pub struct Findings(RefCell<Vec<Fault>>);
+pub struct Findings(RefCell<Vec<Fault>>, RefCell<Vec<Fault>>);
 
 impl Findings {
     pub fn add(&self, fault: Fault) {
         self.0.borrow_mut().push(fault);
+    }
+
+    /// Notes what is allowed but is probably a slip.
+    pub fn warn(&self, warning: Fault) {
+        self.1.borrow_mut().push(warning);
+    }
+
+    pub fn has_faults(&self) -> bool {
+        !self.0.borrow().is_empty()
+    }
+
+    pub fn take_warnings(&self) -> Vec<Fault> {
+        self.1.take()
     }
 
     /// Notes the faults of a part that was read by itself.
@@ -76,6 +95,7 @@ impl Findings {
     pub fn collect<T>(read: impl FnOnce(&Findings) -> Option<T>) -> Result<T, Faults> {
         let findings = Findings::default();
         let value = read(&findings);
+        findings.take_warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         let faults = findings.0.into_inner();
         value.filter(|_| faults.is_empty()).ok_or(Faults(faults))
     }
@@ -85,11 +105,14 @@ impl Findings {
 #[derive(Debug, Clone, Copy)]
 pub enum Range {
     Any,
+    /// Of any size.
+    Money,
     NonNegative,
     Positive,
     Fraction,
 }
 
+const MOST_COMPARED: usize = 1000;
 /// Larger figures are a slip, and would cost the solver its accuracy.
 const LARGEST: f64 = 1e9;
 
@@ -98,6 +121,7 @@ impl Range {
     pub(super) fn objection(self, value: f64) -> Option<String> {
         let need = match self {
             _ if !value.is_finite() => "must be a finite number",
+            Self::Money => return None,
             _ if value.abs() > LARGEST => "must be at most 1e9 in size",
             Self::NonNegative if value < 0.0 => "must not be negative",
             Self::Positive if value <= 0.0 => "must be above zero",
@@ -119,6 +143,11 @@ pub fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a s
 
 pub(super) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let distance = |other: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
-    let near = known.into_iter().min_by_key(|other| distance(other))?;
+    // A file in which every row is wrong must not take a time that grows with its square.
+    let alike = known
+        .into_iter()
+        .take(MOST_COMPARED)
+        .filter(|other| other.len().abs_diff(name.len()) <= 6 && name.len() <= 100);
+    let near = alike.min_by_key(|other| distance(other))?;
     (distance(near) <= (name.chars().count() / 4).clamp(1, 3)).then_some(near)
 }

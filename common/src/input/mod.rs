@@ -2,10 +2,15 @@
 
 mod fault;
 mod notation;
+mod spanned;
 mod table;
 mod text;
+mod times;
 mod toml_file;
+mod workbook;
 
 pub use fault::{Fault, Faults, Findings, Range, unknown};
+pub use spanned::Spanned;
 pub use table::{Columns, Row, Table};
+pub use text::read_text;
 pub use toml_file::TomlFile;

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 
 use super::fault::nearest;
 use super::notation::Notation;
-use super::{Fault, Findings, Range, text};
+use super::{Fault, Findings, Range, text, workbook};
+use crate::output::looks_like_formula;
 
 /// The columns that a reader understands, in lower case.
 #[derive(Debug, Clone, Copy)]
@@ -45,6 +46,11 @@ fn canonical(header: &str) -> String {
     header.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase()
 }
 
+/// Takes off the apostrophe that keeps a spreadsheet from running a name.
+fn unguarded(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|rest| looks_like_formula(rest)).unwrap_or(cell)
+}
+
 /// The rows that hold anything, with their line numbers.
 fn split(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
     let mut builder = csv::ReaderBuilder::new();
@@ -55,42 +61,91 @@ fn split(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
         let line = record.position().map_or(0, |at| {
             at.line() as usize + text.bytes().skip(at.byte() as usize).take_while(|&b| b == b'\n').count()
         });
-        let cells: Vec<String> = record.iter().map(|cell| cell.trim().to_owned()).collect();
+        let cells: Vec<String> = record.iter().map(|cell| unguarded(cell.trim()).to_owned()).collect();
         cells.iter().any(|cell| !cell.is_empty()).then_some((line, cells))
     })
 }
 
-/// The delimiter and the row that name most of the required columns.
-fn find_header(text: &str, required: &[&str]) -> Option<(u8, usize)> {
-    let candidates = [b',', b';', b'\t', b'|'].into_iter().flat_map(|delimiter| {
-        split(text, delimiter).take(HEADER_SEARCH_ROWS).enumerate().map(move |(row, (_, cells))| {
-            let found = required.iter().filter(|name| cells.iter().any(|cell| canonical(cell) == **name));
-            (found.count(), delimiter, row)
-        })
-    });
-    candidates.reduce(|best, next| if next.0 > best.0 { next } else { best }).map(|best| (best.1, best.2))
+/// The first of the rows that names most of the required columns, with how many it names and how wide it is.
+fn header_among(rows: impl Iterator<Item = Record>, required: &[&str]) -> Option<(usize, [usize; 2])> {
+    let score = |(_, cells): Record| {
+        let found = required.iter().filter(|name| cells.iter().any(|cell| canonical(cell) == **name)).count();
+        [found, if found > 0 { cells.iter().filter(|cell| !cell.is_empty()).count() } else { 0 }]
+    };
+    rows.take(HEADER_SEARCH_ROWS).map(score).enumerate().reduce(|best, next| if next.1 > best.1 { next } else { best })
+}
+
+/// The header and at most `most` rows after it, and the delimiter.
+fn records(path: &Path, required: &[&str], most: usize, findings: &Findings) -> Option<(Vec<Record>, u8)> {
+    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xlsx")) {
+        let mut rows = workbook::read(path, findings)?;
+        rows.drain(..header_among(rows.iter().cloned(), required).map_or(0, |found| found.0));
+        // A sheet leaves out the blank cells at a row's end.
+        let width = rows.first().map_or(0, |header| header.1.len());
+        if width.saturating_mul(rows.len()) > workbook::MOST_CELLS {
+            findings.add(Fault::in_file(path, format!("has more than the limit of {} cells", workbook::MOST_CELLS)));
+            return None;
+        }
+        rows.iter_mut().filter(|row| row.1.len() < width).for_each(|row| row.1.resize(width, String::new()));
+        return Some((rows, b','));
+    }
+    let text = text::read(path, findings)?;
+    let candidates = [b',', b';', b'\t', b'|']
+        .into_iter()
+        .filter_map(|delimiter| Some((delimiter, header_among(split(&text, delimiter), required)?)));
+    let (delimiter, (skip, _)) =
+        candidates.reduce(|best, next| if next.1.1 > best.1.1 { next } else { best }).unwrap_or((b',', (0, [0; 2])));
+    Some((split(&text, delimiter).skip(skip).take(most.saturating_add(1)).collect(), delimiter))
 }
 
 impl<'f> Table<'f> {
+    /// Whether there is a table to read, for one that is optional.
+    pub fn exists(path: &Path) -> bool {
+        path.symlink_metadata().is_ok() || path.with_extension("xlsx").exists()
+    }
+
+    /// Reads a CSV file, or the workbook that stands in its place.
     pub fn read(path: &Path, columns: Columns, findings: &'f Findings) -> Option<Self> {
-        let text = text::read(path, findings)?;
-        let found = find_header(&text, columns.required).and_then(|(delimiter, skip)| {
-            let mut records = split(&text, delimiter).skip(skip);
-            Some((delimiter, records.next()?, records.collect::<Vec<_>>()))
-        });
-        let Some((delimiter, (header_line, headers), records)) = found else {
-            let cause = format!("is empty; it needs a header with {}", columns.required.join(", "));
+        Self::read_at_most(usize::MAX, path, columns, findings)
+    }
+
+    pub fn read_at_most(rows: usize, path: &Path, columns: Columns, findings: &'f Findings) -> Option<Self> {
+        let book = Some(path.with_extension("xlsx")).filter(|book| book != path && book.exists());
+        let refuse = |path: &Path, cause: String| {
             findings.add(Fault::in_file(path, cause));
-            return None;
+            None
         };
-        let cells = records.iter().flat_map(|(_, cells)| cells.iter().map(String::as_str));
-        let notation = Notation::detect(cells);
-        let positions = HashMap::new();
-        let mut table = Self { path: path.to_owned(), headers, positions, records, notation, delimiter, findings };
+        if book.is_some() && path.exists() {
+            return refuse(path, "has a workbook of the same name beside it; keep one of the two".into());
+        }
+        let path = book.as_deref().unwrap_or(path);
+        let (mut records, delimiter) = records(path, columns.required, rows.saturating_add(1), findings)?;
+        if records.is_empty() {
+            return refuse(path, format!("is empty; it needs a header with {}", columns.required.join(", ")));
+        } else if records.len() - 1 > rows {
+            return refuse(path, format!("has more than the limit of {rows} rows"));
+        }
+        let (header_line, headers) = records.remove(0);
+        let notation = Notation::detect(records.iter().flat_map(|(_, cells)| cells.iter().map(String::as_str)));
+        let mut table =
+            Self { path: path.to_owned(), headers, positions: HashMap::new(), records, notation, delimiter, findings };
         table.index_headers(header_line, columns).then(|| {
             table.drop_ragged_rows();
             table
         })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn has(&self, column: &str) -> bool {
+        self.positions.contains_key(&canonical(column))
+    }
+
+    /// Notes a fault of the whole table.
+    pub fn fault(&self, cause: impl Into<String>) {
+        self.findings.add(Fault::in_file(&self.path, cause));
     }
 
     /// Returns whether the rows can be read.
@@ -111,13 +166,14 @@ impl<'f> Table<'f> {
             // A mistyped optional column would otherwise vanish along with its data.
             match nearest(&name, known().filter(absent)) {
                 Some(near) => fault(header, format!("unknown column; did you mean {near:?}?")),
-                None => tracing::warn!("{}: column {header:?} is not used", self.path.display()),
+                None => self.findings.warn(Fault::at(&self.path, line, header, "this column is not used")),
             }
         }
         let missing: Vec<&str> = columns.required.iter().copied().filter(absent).collect();
         for name in &missing {
             fault(name, "the header lacks this column".into());
         }
+        self.positions.retain(|name, _| columns.open || known().any(|known| known == name));
         missing.is_empty()
     }
 
@@ -153,7 +209,7 @@ impl<'f> Table<'f> {
     pub fn require_unique(&self, column: &str) {
         let mut first_lines = HashMap::new();
         for row in self.rows() {
-            let name = row.required_text(column);
+            let name = row.name(column);
             let first = *first_lines.entry(name).or_insert(row.line);
             if first != row.line && !name.is_empty() {
                 row.fault(column, format!("duplicate name {name:?}, first used on line {first}"));
@@ -194,6 +250,20 @@ impl<'t> Row<'t> {
         text
     }
 
+    /// A name has no line break or other control character, which could forge a line of a log.
+    pub fn name(&self, column: &str) -> &'t str {
+        let text = self.required_text(column);
+        if text.contains(char::is_control) {
+            self.fault(column, format!("{text:?} holds a control character"));
+        }
+        text
+    }
+
+    /// Notes what is allowed but is probably a slip.
+    pub fn warn(&self, column: &str, cause: impl Into<String>) {
+        self.table.findings.warn(Fault::at(&self.table.path, self.line, column, cause));
+    }
+
     pub fn optional_number(&self, column: &str, range: Range) -> Option<f64> {
         let text = Some(self.text(column)).filter(|text| !text.is_empty())?;
         let number = self.table.notation.number(text, self.table.delimiter == b',');
@@ -209,12 +279,21 @@ impl<'t> Row<'t> {
         self.optional_number(column, range).unwrap_or(f64::NAN)
     }
 
-    pub fn flag(&self, column: &str) -> bool {
-        let text = self.required_text(column);
-        let value = text.parse::<f64>().ok();
-        if !text.is_empty() && value != Some(0.0) && value != Some(1.0) {
-            self.fault(column, format!("must be 0 or 1, but is {text:?}"));
+    /// Blank is no.
+    pub fn optional_flag(&self, column: &str) -> bool {
+        let text = self.text(column);
+        match text.to_lowercase().as_str() {
+            "1" | "1.0" | "true" | "yes" => true,
+            "" | "0" | "0.0" | "false" | "no" => false,
+            _ => {
+                self.fault(column, format!("must be 0 or 1, but is {text:?}"));
+                false
+            }
         }
-        value == Some(1.0)
+    }
+
+    pub fn flag(&self, column: &str) -> bool {
+        self.required_text(column);
+        self.optional_flag(column)
     }
 }

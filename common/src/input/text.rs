@@ -4,18 +4,28 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::{Fault, Findings};
+use super::{Fault, Faults, Findings};
 
-const MAX_BYTES: u64 = 512 << 20;
+const MAX_BYTES: u64 = 256 << 20;
 
 /// Reads a text file in UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
-pub(super) fn read(path: &Path, findings: &Findings) -> Option<String> {
+pub fn read_text(path: &Path) -> Result<String, Faults> {
+    Findings::collect(|findings| read(path, findings))
+}
+
+pub(super) fn bytes(path: &Path, findings: &Findings) -> Option<Vec<u8>> {
     let refuse = |cause: String| findings.add(Fault::in_file(path, cause));
-    if std::fs::metadata(path).is_ok_and(|file| file.len() > MAX_BYTES) {
-        refuse(format!("is larger than the limit of {} MiB", MAX_BYTES >> 20));
-        return None;
+    match std::fs::metadata(path) {
+        Ok(file) if file.len() > MAX_BYTES => refuse(format!("is larger than the limit of {} MiB", MAX_BYTES >> 20)),
+        // A pipe or a device may never end.
+        Ok(file) if !file.is_file() => refuse("is not a file".into()),
+        _ => return std::fs::read(path).map_err(|error| refuse(format!("cannot be read: {error}"))).ok(),
     }
-    let bytes = std::fs::read(path).map_err(|error| refuse(format!("cannot be read: {error}"))).ok()?;
+    None
+}
+
+pub(super) fn read(path: &Path, findings: &Findings) -> Option<String> {
+    let (bytes, refuse) = (bytes(path, findings)?, |cause: String| findings.add(Fault::in_file(path, cause)));
     // `decode` lets a byte-order mark overrule the guess.
     let (text, encoding, malformed) = guess_encoding(&bytes).decode(&bytes);
     if malformed || text.contains('\0') {

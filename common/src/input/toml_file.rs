@@ -4,9 +4,8 @@ use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use toml::Spanned;
 
-use super::{Fault, Findings, Range, text};
+use super::{Fault, Findings, Range, Spanned, text};
 
 /// The case format that this version reads and writes.
 const FORMAT: i64 = 1;
@@ -40,7 +39,12 @@ impl<'f> TomlFile<'f> {
 
     fn parse<T: DeserializeOwned>(&self) -> Option<T> {
         let note = |error: toml::de::Error| {
-            self.fault_at(error.span().map_or(0, |span| span.start), error.message().trim().to_owned());
+            // Serde lists the names that it expected in backticks, after the one that it found.
+            let message = error.message().trim();
+            let mut names = message.split('`').skip(1).step_by(2).filter(|_| message.starts_with("unknown"));
+            let near = names.next().and_then(|found| super::fault::nearest(found, names));
+            let hint = near.map_or(String::new(), |near| format!("; did you mean {near:?}?"));
+            self.fault_at(error.span().map_or(0, |span| span.start), format!("{message}{hint}"));
         };
         toml::from_str(&self.text).map_err(note).ok()
     }

@@ -55,20 +55,35 @@ impl Builder {
     /// its right, so its dual is the cost of one more unit on the right.
     pub fn require(&mut self, constraint: Constraint) -> usize {
         let lower = if constraint.is_equality() { 0.0 } else { f64::NEG_INFINITY };
-        self.add_row(constraint.expression(), Span::new(lower, 0.0))
+        self.add_row(constraint.expression(), Span::new(lower, 0.0), false)
     }
 
     /// Adds a row that keeps `expression` within `limit` of zero.
     pub fn require_within(&mut self, expression: Expression, limit: f64) -> usize {
-        self.add_row(&expression, Span::new(-limit, limit))
+        self.add_row(&expression, Span::new(-limit, limit), false)
     }
 
-    fn add_row(&mut self, expression: &Expression, span: Span) -> usize {
+    /// The same as a lazy row.
+    pub fn require_lazily(&mut self, expression: Expression, limit: f64) -> usize {
+        self.add_row(&expression, Span::new(-limit, limit), true)
+    }
+
+    /// How many columns there are so far.
+    pub fn size(&self) -> usize {
+        self.program.columns.len()
+    }
+
+    /// How many rows there are so far.
+    pub fn rows(&self) -> usize {
+        self.program.rows.len()
+    }
+
+    fn add_row(&mut self, expression: &Expression, span: Span, lazy: bool) -> usize {
         let constant = expression.constant();
         let mut terms: Vec<(usize, f64)> =
             expression.linear_coefficients().map(|(variable, value)| (self.columns[&variable], value)).collect();
         terms.sort_unstable_by_key(|&(column, _)| column);
-        self.program.add_row(Span::new(span.lower - constant, span.upper - constant), terms)
+        self.program.add_row_as(lazy, Span::new(span.lower - constant, span.upper - constant), terms)
     }
 
     pub fn finish(self) -> Program {

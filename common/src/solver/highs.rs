@@ -13,7 +13,36 @@ use super::{Program, SolverError, Span};
 pub(super) struct Highs {
     model: Model,
     columns: usize,
-    rows: usize,
+    /// The program's row for each of the solver's.
+    pub rows: Vec<usize>,
+    /// The lazy rows that the solver has not been shown, in ascending order.
+    pub hidden: Vec<usize>,
+}
+
+/// Some of a program's rows, as HiGHS takes them.
+#[derive(Default)]
+struct Rows {
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    starts: Vec<c_int>,
+    columns: Vec<c_int>,
+    values: Vec<f64>,
+}
+
+impl Rows {
+    fn of(program: &Program, rows: &[usize]) -> Self {
+        let mut all = Self::default();
+        for &row in rows {
+            all.lower.push(program.rows[row].lower);
+            all.upper.push(program.rows[row].upper);
+            all.starts.push(all.columns.len() as c_int);
+            for (column, value) in program.row(row) {
+                all.columns.push(column as c_int);
+                all.values.push(value);
+            }
+        }
+        all
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -32,7 +61,6 @@ pub(super) enum Event<'a> {
         bound: Option<f64>,
     },
     Improved {
-        objective: f64,
         values: &'a [f64],
     },
 }
@@ -57,7 +85,7 @@ unsafe extern "C" fn relay(
     if kind == sys::kHighsCallbackMipImprovingSolution {
         // SAFETY: this kind of call carries a solution of the stated size.
         let values = unsafe { std::slice::from_raw_parts(out.mip_solution, out.mip_solution_size as usize) };
-        listener(Event::Improved { objective: out.objective_function_value, values });
+        listener(Event::Improved { values });
     } else {
         let stop =
             listener(Event::Poll { bound: (kind == sys::kHighsCallbackMipInterrupt).then_some(out.mip_dual_bound) });
@@ -72,10 +100,9 @@ impl Highs {
         let of_columns = |field: fn(&super::Column) -> f64| program.columns.iter().map(field).collect::<Vec<_>>();
         let (costs, lower, upper) =
             (of_columns(|c| c.cost), of_columns(|c| c.span.lower), of_columns(|c| c.span.upper));
-        let (row_lower, row_upper): (Vec<f64>, Vec<f64>) =
-            program.rows.iter().map(|row| (row.lower, row.upper)).unzip();
-        let entries = &program.entries;
-        if [&costs, &lower, &upper, &row_lower, &row_upper, &entries.values]
+        let (hidden, rows): (Vec<usize>, Vec<usize>) = (0..program.rows.len()).partition(|&row| program.is_lazy(row));
+        let entries = Rows::of(program, &rows);
+        if [&costs, &lower, &upper, &entries.lower, &entries.upper, &entries.values]
             .iter()
             .any(|all| all.iter().any(|v| v.is_nan()))
         {
@@ -84,14 +111,14 @@ impl Highs {
         let integrality: Vec<c_int> =
             program.columns.iter().map(|column| c_int::from(integral && column.integer)).collect();
         let model = Model::try_new(ColProblem::default()).map_err(|_| SolverError("start"))?;
-        let mut highs = Self { model, columns: costs.len(), rows: row_lower.len() };
+        let mut highs = Self { model, columns: costs.len(), rows, hidden };
         highs.set("threads", 1)?;
         // SAFETY: see the module's note.
         let status = unsafe {
             sys::Highs_passMip(
                 highs.model.as_mut_ptr(),
                 highs.columns as c_int,
-                highs.rows as c_int,
+                highs.rows.len() as c_int,
                 entries.values.len() as c_int,
                 sys::kHighsMatrixFormatRowwise,
                 sys::kHighsObjSenseMinimize,
@@ -99,8 +126,8 @@ impl Highs {
                 costs.as_ptr(),
                 lower.as_ptr(),
                 upper.as_ptr(),
-                row_lower.as_ptr(),
-                row_upper.as_ptr(),
+                entries.lower.as_ptr(),
+                entries.upper.as_ptr(),
                 entries.starts.as_ptr(),
                 entries.columns.as_ptr(),
                 entries.values.as_ptr(),
@@ -109,6 +136,30 @@ impl Highs {
         };
         check(status, "load a program")?;
         Ok(highs)
+    }
+
+    /// Adds hidden rows of the loaded program, which are in ascending order.
+    pub fn show(&mut self, program: &Program, rows: &[usize]) -> Result<(), SolverError> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let added = Rows::of(program, rows);
+        self.rows.extend(rows);
+        self.hidden.retain(|row| rows.binary_search(row).is_err());
+        // SAFETY: see the module's note.
+        let status = unsafe {
+            sys::Highs_addRows(
+                self.model.as_mut_ptr(),
+                rows.len() as c_int,
+                added.lower.as_ptr(),
+                added.upper.as_ptr(),
+                added.values.len() as c_int,
+                added.starts.as_ptr(),
+                added.columns.as_ptr(),
+                added.values.as_ptr(),
+            )
+        };
+        check(status, "add rows")
     }
 
     pub fn set(&mut self, option: &'static str, value: impl HighsOptionValue) -> Result<(), SolverError> {
@@ -212,7 +263,7 @@ impl Highs {
     /// The columns' values, their reduced costs and the rows' duals.
     pub fn solution(&self) -> [Vec<f64>; 3] {
         let [mut values, mut reduced_costs, mut duals] =
-            [self.columns, self.columns, self.rows].map(|size| vec![0.0; size]);
+            [self.columns, self.columns, self.rows.len()].map(|size| vec![0.0; size]);
         // SAFETY: see the module's note; the rows' activities may be declined with a null pointer.
         unsafe {
             sys::Highs_getSolution(

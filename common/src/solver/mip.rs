@@ -9,6 +9,8 @@ use super::{Lp, LpOutcome, LpSolution, Program, SolverError, Stop};
 /// HiGHS does not look at the clock in every step. A run that is this late is left to end by itself.
 const GRACE: Duration = Duration::from_millis(600);
 const POLL: Duration = Duration::from_millis(50);
+/// A lazy row with less than this share of its width to spare is shown along with those that are broken.
+const NEARLY_BROKEN: f64 = 0.01;
 
 #[derive(Debug, Clone, Default)]
 pub struct MipOptions {
@@ -105,25 +107,78 @@ enum Report {
     Ended(Result<MipOutcome, SolverError>),
 }
 
+/// Starts with the lazy rows that the relaxation needs, and starts again whenever a solution breaks another.
 fn branch_and_cut(
     program: &Program,
     options: &MipOptions,
     stop: &Stop,
     reports: &mpsc::Sender<Report>,
 ) -> Result<MipOutcome, SolverError> {
-    let attempt = |presolve: &'static str| {
-        let (mut highs, mut told) = (configured(program, options)?, f64::NEG_INFINITY);
+    let lazy: Vec<usize> = (0..program.rows.len()).filter(|&row| program.is_lazy(row)).collect();
+    let mut state = Lazy { shown: Vec::new(), broken: Vec::new(), best: None };
+    if !lazy.is_empty()
+        && let LpOutcome::Optimal(relaxed) = Lp::default().solve(program, stop)?
+    {
+        state.shown = program.broken(&lazy, &relaxed.values, NEARLY_BROKEN);
+        state.shown.extend(lazy.iter().filter(|&&row| relaxed.duals[row] != 0.0));
+    }
+    let mut bound = f64::NEG_INFINITY;
+    loop {
+        state.shown.append(&mut state.broken);
+        state.shown.sort_unstable();
+        state.shown.dedup();
+        bound = bound.max(search(program, options, stop, reports, &mut state)?);
+        if state.broken.is_empty() || stop.is_due() {
+            let most = state.best.as_ref().map_or(f64::INFINITY, |best| best.objective);
+            return Ok(MipOutcome { best: state.best, bound: bound.min(most) });
+        }
+    }
+}
+
+/// What the searches of one program have found so far.
+struct Lazy {
+    shown: Vec<usize>,
+    broken: Vec<usize>,
+    /// It breaks no row.
+    best: Option<Solution>,
+}
+
+impl Lazy {
+    /// Keeps a solution and returns it, unless it breaks one of the `hidden` rows or is no better.
+    fn offer(&mut self, program: &Program, hidden: &[usize], values: &[f64]) -> Option<Solution> {
+        let objective = program.cost_of(values);
+        if !program.broken(hidden, values, 0.0).is_empty() {
+            self.broken.extend(program.broken(hidden, values, NEARLY_BROKEN));
+            return None;
+        }
+        let better = self.best.as_ref().is_none_or(|best| objective <= best.objective);
+        better.then(|| self.best.insert(Solution { objective, values: values.to_vec() }).clone())
+    }
+}
+
+/// One run of HiGHS. Returns its bound.
+fn search(
+    program: &Program,
+    options: &MipOptions,
+    stop: &Stop,
+    reports: &mpsc::Sender<Report>,
+    state: &mut Lazy,
+) -> Result<f64, SolverError> {
+    let mut attempt = |presolve: &'static str| {
+        let (mut highs, mut told) = (configured(program, options, &state.shown)?, f64::NEG_INFINITY);
+        let hidden = highs.hidden.clone();
         highs.set("presolve", presolve)?;
         let status = highs.run(stop.seconds_left(), &mut |event| match event {
-            Event::Improved { objective, values } => {
-                reports.send(Report::Found(Solution { objective, values: values.to_vec() })).is_err()
+            Event::Improved { values } => {
+                state.offer(program, &hidden, values).is_some_and(|found| reports.send(Report::Found(found)).is_err())
             }
             Event::Poll { bound } => {
                 if let Some(bound) = bound.filter(|&bound| bound.is_finite() && bound > told) {
                     told = bound;
                     drop(reports.send(Report::Bound(bound)));
                 }
-                stop.is_due() || bound.zip(options.enough_bound).is_some_and(|(bound, enough)| bound >= enough)
+                let enough = bound.zip(options.enough_bound).is_some_and(|(bound, enough)| bound >= enough);
+                stop.is_due() || enough || !state.broken.is_empty()
             }
         })?;
         Ok::<_, SolverError>((highs, status))
@@ -134,25 +189,23 @@ fn branch_and_cut(
         (highs, status) = attempt("off")?;
     }
     match status {
-        Status::Infeasible => Ok(MipOutcome { best: None, bound: f64::INFINITY }),
+        Status::Infeasible => Ok(f64::INFINITY),
         Status::Unknown => Err(SolverError("solve a mixed-integer program")),
         Status::Optimal | Status::Stopped => {
-            let best = highs.has_solution().then(|| {
-                let [values, ..] = highs.solution();
-                Solution { objective: program.cost_of(&values), values }
-            });
+            if highs.has_solution() {
+                state.offer(program, &highs.hidden, &highs.solution()[0]);
+            }
             // A run that was stopped before it had a bound leaves the field at zero.
             let reported = Some(highs.mip_bound())
                 .filter(|&bound| status == Status::Optimal || (bound != 0.0 && bound < f64::INFINITY));
-            let bound =
-                reported.unwrap_or(f64::NEG_INFINITY).min(best.as_ref().map_or(f64::INFINITY, |best| best.objective));
-            Ok(MipOutcome { best, bound })
+            Ok(reported.unwrap_or(f64::NEG_INFINITY))
         }
     }
 }
 
-fn configured(program: &Program, options: &MipOptions) -> Result<Highs, SolverError> {
+fn configured(program: &Program, options: &MipOptions, shown: &[usize]) -> Result<Highs, SolverError> {
     let mut highs = Highs::load(program, true)?;
+    highs.show(program, shown)?;
     highs.set("mip_abs_gap", options.absolute_gap.max(1e-6))?;
     highs.set("mip_rel_gap", options.relative_gap)?;
     highs.set("random_seed", (options.seed >> 1) as i32)?;

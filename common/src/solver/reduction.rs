@@ -52,7 +52,7 @@ impl Reduction {
             let fixed: f64 = original.row(row).filter_map(|(column, value)| Some(columns[column].err()? * value)).sum();
             let span = Span::new(original.rows[row].lower - fixed, original.rows[row].upper - fixed);
             let terms = original.row(row).filter_map(|(column, value)| Some((columns[column].ok()?, value)));
-            rows[row] = Some(program.add_row(span, terms));
+            rows[row] = Some(program.add_row_as(original.is_lazy(row), span, terms));
         }
         Some(Self { program, columns, rows })
     }

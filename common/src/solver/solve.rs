@@ -90,10 +90,9 @@ impl Lp {
                     false,
                     columns().filter(|(_, (new, old))| new.span != old.span).map(|(at, (new, _))| (at, new.span)),
                 )?;
-                highs.set_spans(
-                    true,
-                    program.rows.iter().copied().enumerate().filter(|&(at, new)| new != old.rows[at]),
-                )?;
+                let rows = highs.rows.iter().enumerate().filter(|&(_, &row)| program.rows[row] != old.rows[row]);
+                let changed: Vec<_> = rows.map(|(at, &row)| (at, program.rows[row])).collect();
+                highs.set_spans(true, changed.into_iter())?;
                 highs
             }
             _ => {
@@ -104,19 +103,30 @@ impl Lp {
             }
         };
         let run = |highs: &mut Highs| highs.run(stop.seconds_left(), &mut |_| stop.is_cancelled());
-        let mut status = run(&mut highs)?;
-        if status == Status::Unknown {
-            highs.forget_basis();
-            status = run(&mut highs)?;
-        }
-        let outcome = match status {
-            Status::Optimal => {
-                let [values, reduced_costs, duals] = highs.solution();
-                LpOutcome::Optimal(LpSolution { objective: program.cost_of(&values), values, reduced_costs, duals })
+        let outcome = loop {
+            let mut status = run(&mut highs)?;
+            if status == Status::Unknown {
+                highs.forget_basis();
+                status = run(&mut highs)?;
             }
-            Status::Infeasible => LpOutcome::Infeasible,
-            Status::Stopped => LpOutcome::Stopped,
-            Status::Unknown => return Err(SolverError("solve a linear program")),
+            let [values, reduced_costs, shown] = match status {
+                Status::Optimal => highs.solution(),
+                Status::Infeasible => break LpOutcome::Infeasible,
+                Status::Stopped => break LpOutcome::Stopped,
+                Status::Unknown => return Err(SolverError("solve a linear program")),
+            };
+            let broken = program.broken(&highs.hidden, &values, 0.0);
+            if broken.is_empty() {
+                let mut duals = vec![0.0; program.rows.len()];
+                highs.rows.iter().zip(shown).for_each(|(&row, dual)| duals[row] = dual);
+                break LpOutcome::Optimal(LpSolution {
+                    objective: program.cost_of(&values),
+                    values,
+                    reduced_costs,
+                    duals,
+                });
+            }
+            highs.show(program, &broken)?;
         };
         self.0 = Some((highs, program.clone()));
         Ok(outcome)
@@ -126,5 +136,7 @@ impl Lp {
 /// Writes a program for other solvers. The path must end in `.mps`.
 pub fn write_mps(program: &Program, path: &Path) -> Result<(), SolverError> {
     let path = CString::new(path.as_os_str().as_encoded_bytes()).map_err(|_| SolverError("write to that path"))?;
-    Highs::load(program, true)?.write(&path)
+    let mut highs = Highs::load(program, true)?;
+    highs.show(program, &highs.hidden.clone())?;
+    highs.write(&path)
 }

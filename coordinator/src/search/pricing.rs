@@ -10,7 +10,7 @@ use tieline_common::solver::Span;
 
 use super::bundle::lagrangian;
 use super::consensus::Goal;
-use super::settle::{Agreement, GENTLE_ROUNDS, Settled, Trial};
+use super::settle::{Agreement, GENTLE_ROUNDS, Settled, Trial, one_way};
 use super::table::Seat;
 use crate::{ClearError, Phase};
 
@@ -32,6 +32,7 @@ pub(super) async fn price(seat: &Seat<'_>, agreement: &Agreement) -> Result<Pric
     let (table, agreed) = (seat.table, &agreement.consensus.centres);
     let trial = Trial::of(table, agreement);
     let mut problem = trial.problem(Phase::Settle);
+    problem.spans = one_way(table, &problem.spans, agreed);
     let (flows, others): (Vec<usize>, Vec<usize>) = (0..agreed.len()).partition(|&term| table.terms()[term].is_flow());
     others.iter().for_each(|&term| problem.spans[term] = Span::at(agreed[term]));
     let mut consensus = agreement.consensus.clone();
@@ -87,10 +88,11 @@ pub(super) async fn price(seat: &Seat<'_>, agreement: &Agreement) -> Result<Pric
         .map(|(area, held)| held.iter().map(|&term| offer(term, area)).collect())
         .collect();
     // Filling a link may gain less than the noise in ADMM's other flows costs, so it is also tried alone.
-    let mut polished = None::<Agreement>;
+    let (mut polished, mut closing) = (None::<Agreement>, problem.clone());
+    closing.spans = one_way(table, &trial.spans, agreed);
     for centres in [filled, consensus.centres.clone()] {
         consensus.centres = centres;
-        if let Settled::Agreed(closed) = trial.close(seat, &problem, consensus.clone(), GENTLE_ROUNDS).await?
+        if let Settled::Agreed(closed) = trial.close(seat, &closing, consensus.clone(), GENTLE_ROUNDS).await?
             && closed.cost() < polished.as_ref().unwrap_or(agreement).cost()
         {
             polished = Some(closed);

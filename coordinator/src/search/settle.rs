@@ -4,6 +4,7 @@
 //! centre: a holder stays exactly there unless the centre is beyond one of its own limits or kinks,
 //! and then the centre moves to where that holder went.
 
+use tieline_common::border::Kind;
 use tieline_common::exchange::{CommitmentId, Plan, Task};
 use tieline_common::solver::Span;
 
@@ -76,6 +77,21 @@ pub(super) fn confined(table: &Table, mut spans: Vec<Span>, areas: &[usize], val
     spans
 }
 
+/// Keeps each flow with losses to the direction of its value. Only then can an LP not burn power by sending it both ways.
+pub(super) fn one_way(table: &Table, spans: &[Span], values: &[f64]) -> Vec<Span> {
+    let narrowed = |((term, &span), &value): ((&tieline_common::border::Term, &Span), &f64)| match term.kind {
+        Kind::Flow { link } if table.day.market.links[link].loss > 0.0 && span.lower < 0.0 && span.upper > 0.0 => {
+            if value < 0.0 {
+                Span::new(span.lower, 0.0)
+            } else {
+                Span::new(0.0, span.upper)
+            }
+        }
+        _ => span,
+    };
+    table.terms().iter().zip(spans).zip(values).map(narrowed).collect()
+}
+
 impl Trial {
     /// All areas, free to move from `agreement` under its binaries.
     pub fn of(table: &Table, agreement: &Agreement) -> Self {
@@ -110,7 +126,7 @@ impl Trial {
         accuracy: f64,
         cutoff: f64,
     ) -> Result<Settled, ClearError> {
-        let (table, problem) = (seat.table, self.problem(phase));
+        let (table, mut problem) = (seat.table, self.problem(phase));
         // The draft's own prices may have run up to a kink that the new commitments do not have.
         let mut consensus = self.draft.consensus.at_relaxed_prices(table);
         consensus.reset_weights();
@@ -118,7 +134,12 @@ impl Trial {
             (Goal { accuracy, rounds: ROUNDS, cutoff: cutoff - self.outside_cost() }, None::<Agreement>);
         let mut mismatches = None;
         for stage in 1..=STAGES {
-            let reached = consensus.iterate(seat, &problem, goal, None).await?;
+            let mut reached = consensus.iterate(seat, &problem, goal, None).await?;
+            let directed = one_way(table, &problem.spans, &consensus.centres);
+            if directed != problem.spans && reached.bound < goal.cutoff {
+                problem.spans = directed;
+                reached = consensus.iterate(seat, &problem, goal, None).await?;
+            }
             if reached.bound.max(reached.estimate) >= goal.cutoff || reached.round.is_none() {
                 mismatches = None;
                 break;
@@ -164,7 +185,7 @@ impl Trial {
         for done in 0..rounds {
             let kink = FIRST_KINK * KINK_GROWTH.powi(done);
             let ask = |(area, task): &(usize, Task)| {
-                table.ask(*area, task.clone(), |term| consensus.kinked(table, term, *area, self.spans[term], kink))
+                table.ask(*area, task.clone(), |term| consensus.kinked(table, term, *area, problem.spans[term], kink))
             };
             let round = seat.round(problem.tasks.iter().map(ask)).await?;
             if !round.is_complete() {

@@ -63,6 +63,10 @@ impl Credentials {
         let unfit =
             |error| Fault::in_file(&files.key, format!("cannot be used with {}: {error}", files.cert.display()));
 
+        #[allow(
+            deprecated,
+            reason = "ring has no post-quantum exchange, but is the provider that the gRPC client uses"
+        )]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let verifier = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone());
         let verifier = verifier.build().map_err(|error| no_authority(&error))?;

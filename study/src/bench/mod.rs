@@ -7,7 +7,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use tieline_area_agent::model::Shares;
-use tieline_common::output::{Files, WriteError};
+use tieline_common::output::{Files, WriteError, require_replaceable, require_writable};
 use tieline_coordinator::{ClearError, Iteration, Method, Status, Traffic};
 
 use crate::{Case, Run};
@@ -17,7 +17,7 @@ const NEAR_BEST: f64 = 0.001;
 /// The gap whose proof is timed.
 const LOOSE_GAP: f64 = 0.005;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Contestant {
@@ -35,7 +35,7 @@ impl Contestant {
     pub const ALL: [Self; 4] = [Self::Decomposed, Self::Central, Self::CentralPlain, Self::CentralPaper];
 }
 
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, schemars::JsonSchema)]
 #[non_exhaustive]
 pub struct Point {
     pub seconds: f64,
@@ -44,7 +44,7 @@ pub struct Point {
 }
 
 /// One contestant's run. `docs/performance.md` describes each key.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
 #[non_exhaustive]
 pub struct Entry {
     pub contestant: Contestant,
@@ -64,7 +64,7 @@ pub struct Entry {
 }
 
 /// `bench.json`.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
 #[non_exhaustive]
 pub struct Benchmark {
     pub format: u32,
@@ -161,8 +161,19 @@ impl Benchmark {
         Self { format: 1, case: case.market.name.clone(), cores, best_cost, entries }
     }
 
-    /// Writes `bench.json`, `convergence.svg` and, as `bench.txt`, the `table` that the user was shown.
-    pub fn write(&self, folder: &Path, table: &str) -> Result<(), WriteError> {
+    /// Finds out, before any work is done, whether the files can go to `folder`.
+    pub fn require_room(folder: &Path) -> Result<(), WriteError> {
+        let files = [
+            ("convergence.svg", "% from the best cost"),
+            ("bench.txt", "s to the first schedule"),
+            ("bench.json", "\"best_cost\""),
+            crate::report::FILE,
+        ];
+        require_replaceable(folder, files).and_then(|()| require_writable(folder))
+    }
+
+    /// Writes `bench.json`, `report.html`, `convergence.svg` and, as `bench.txt`, the `table` that the user was shown.
+    pub fn write(&self, folder: &Path, table: &str) -> Result<(), ClearError> {
         let plot = plot::convergence(self).map_err(|error| WriteError {
             path: folder.join("convergence.svg"),
             source: std::io::Error::other(error.to_string()),
@@ -172,6 +183,7 @@ impl Benchmark {
             ("bench.txt", format!("{table}\n")),
             ("bench.json", format!("{:#}\n", serde_json::json!(self))),
         ];
-        Files(files.into_iter().map(|(name, text)| (name.into(), text.into_bytes())).collect()).write(folder)
+        Files(files.into_iter().map(|(name, text)| (name.into(), text.into_bytes())).collect()).write(folder)?;
+        crate::report::write(folder).map(drop)
     }
 }

@@ -12,6 +12,33 @@ fn money(amount: f64) -> Unit {
     Unit("in cost", 0.05 + 1e-6 * amount.abs())
 }
 
+pub(crate) fn unit_costs(results: &Results, at: usize, i: usize, period: usize) -> Costs {
+    let (own, hours, mut costs) = (&results.areas[at], results.hours(), Costs::default());
+    let (unit, row) = (&results.case.areas[at].generators[i], own.units[period][i]);
+    // The cost of each MW is that of the last step below it.
+    let mut steps = vec![(0.0, unit.energy_cost)];
+    steps.extend(unit.cost_steps.iter().filter(|step| step.0 < row.output_mw));
+    steps.push((row.output_mw, 0.0));
+    let fuel: f64 = steps.windows(2).map(|pair| pair[0].1 * (pair[1].0 - pair[0].0)).sum();
+    costs.energy += (fuel + unit.no_load_cost * f64::from(row.online)) * hours;
+    costs.reserve += unit.reserve_cost * row.reserve_mw * hours;
+    match period
+        .checked_sub(1)
+        .map(|before| own.units[before][i].online)
+        .or(own.initial.units[i].map(|state| state.online))
+    {
+        Some(false) if row.online => {
+            let off = own.units[..period].iter().rev().take_while(|rows| !rows[i].online).count();
+            let earlier =
+                own.initial.units[i].map_or(f64::INFINITY, |state| if state.online { 0.0 } else { state.hours });
+            costs.startup += unit.startup_cost_after(off as f64 * hours + if off == period { earlier } else { 0.0 });
+        }
+        Some(true) if !row.online => costs.shutdown += unit.shutdown_cost,
+        _ => {}
+    }
+    costs
+}
+
 fn period_costs(results: &Results, at: usize, period: usize) -> Costs {
     let (area, own, hours) = (&results.case.areas[at], &results.areas[at], results.hours());
     let mut costs = Costs {
@@ -19,20 +46,13 @@ fn period_costs(results: &Results, at: usize, period: usize) -> Costs {
         curtailment: area.renewables.iter().zip(&own.curtailed_mw[period]).map(|(one, mw)| one.cost * mw * hours).sum(),
         ..Costs::default()
     };
-    for (i, (unit, row)) in area.generators.iter().zip(&own.units[period]).enumerate() {
-        costs.energy += unit.energy_cost * row.output_mw * hours;
-        costs.reserve += unit.reserve_cost * row.reserve_mw * hours;
-        match period
-            .checked_sub(1)
-            .map(|before| own.units[before][i].online)
-            .or(own.initial.0[i].map(|state| state.online))
-        {
-            Some(false) if row.online => costs.startup += unit.startup_cost,
-            Some(true) if !row.online => costs.shutdown += unit.shutdown_cost,
-            _ => {}
-        }
+    for (store, row) in area.stores.iter().zip(&own.stores[period]) {
+        costs.energy += store.energy_cost * row.discharge_mw * hours;
     }
-    costs
+    for (inverter, row) in area.inverters().zip(&own.inverters[period]) {
+        costs.reserve += inverter.reserve_cost * row.reserve_mw * hours;
+    }
+    (0..area.generators.len()).map(|i| unit_costs(results, at, i, period)).chain([costs]).sum()
 }
 
 /// What the summary states for the run, or for one day.

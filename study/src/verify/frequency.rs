@@ -1,6 +1,7 @@
 //! Reserves, the frequency limits in closed form, and every event in simulation.
 
 use super::{Audit, HZ, MW, Place, Unit};
+use crate::Results;
 use crate::events::Event;
 
 const HZ_PER_S: Unit = Unit("Hz/s", HZ.1);
@@ -18,33 +19,79 @@ impl Audit<'_> {
     }
 }
 
+/// What the loss of a pole of each of the area's links takes from it, or gives it if negative.
+fn pole_losses_mw(results: &Results, area: usize, period: usize) -> impl Iterator<Item = (&str, f64)> {
+    results.market.links_at(area).map(move |(at, link)| {
+        (link.name.as_str(), link.arrival_mw(area, results.links[period][at].state.flow_mw) / f64::from(link.poles))
+    })
+}
+
 pub(super) fn check_reserves(audit: &mut Audit, at: usize) {
     let results = audit.results;
-    let (area, pole_mw) = (&results.case.areas[at], results.market.largest_pole_mw(at));
-    for (period, rows) in results.areas[at].units.iter().enumerate() {
-        let sums = results.aggregates(at, period);
-        for (unit, row) in area.generators.iter().zip(rows) {
-            let share_mw =
-                area.frequency.filter(|_| row.online && row.responding && sums.droop > 0.0).map_or(0.0, |frequency| {
-                    unit.gain(frequency.nominal_hz)
-                        * (frequency.incident_mw / (sums.droop + sums.support)).max(pole_mw / sums.droop)
-                });
-            audit.limit(
-                "reserve differs from the droop share",
-                Place::new(at, period, &unit.name),
-                (row.reserve_mw - share_mw).abs(),
-                MW,
-            );
-        }
-        if let Some(frequency) = area.frequency {
-            let (place, domestic_mw) = (Place::new(at, period, ""), rows.iter().map(|row| row.reserve_mw).sum::<f64>());
-            let from_links_mw = if sums.support > 0.0 {
-                frequency.incident_mw * sums.support / (sums.droop + sums.support)
-            } else {
-                0.0
-            };
-            audit.limit("reserve below the incident", place, frequency.incident_mw - domestic_mw - from_links_mw, MW);
-            audit.limit("domestic reserve below the largest pole", place, pole_mw - domestic_mw, MW);
+    let (area, own, market) = (&results.case.areas[at], &results.areas[at], &results.market);
+    let (hz, limit_hz) =
+        area.frequency.map_or((f64::INFINITY, 0.0), |limits| (limits.nominal_hz, limits.nadir_limit_hz));
+    for block in results.blocks(at, market.reserve_block_hours) {
+        let incident_mw = block
+            .clone()
+            .filter_map(|period| results.frequency_in(at, period))
+            .map(|now| now.incident_mw)
+            .fold(0.0, f64::max);
+        let scheduled_mw = block
+            .clone()
+            .flat_map(|period| pole_losses_mw(results, at, period))
+            .map(|(_, mw)| mw.abs())
+            .fold(0.0, f64::max);
+        let alone = area.frequency.filter(|_| area.rules.domestic_steady_state);
+        let needs = [
+            (
+                "domestic reserve below the largest pole",
+                if market.secure_pole_loss { scheduled_mw } else { market.largest_pole_mw(at) },
+            ),
+            ("domestic reserve below its floor", area.rules.domestic_floor_mw),
+            (
+                "domestic reserve cannot hold the steady-state limit",
+                alone.map_or(0.0, |f| incident_mw - f.damping_mw_per_hz * f.steady_state_limit_hz),
+            ),
+        ];
+        for period in block.clone() {
+            let sums = results.aggregates(at, period);
+            let domestic_hz = needs.iter().map(|need| need.1 / sums.droop).fold(0.0, f64::max);
+            let level_hz =
+                if sums.droop > 0.0 { domestic_hz.max(incident_mw / (sums.droop + sums.support)) } else { 0.0 };
+            let units = area.generators.iter().zip(&own.units[period]);
+            let units = units.map(|(unit, row)| {
+                (&unit.name, row.reserve_mw, unit.gain(hz) * level_hz * f64::from(row.online && row.responding))
+            });
+            let names = area.stores.iter().map(|one| &one.name).chain(area.renewables.iter().map(|one| &one.name));
+            let inverters = names.clone().zip(area.inverters()).zip(&own.inverters[period]);
+            let inverters = inverters.map(|((name, one), row)| {
+                (name, row.reserve_mw, one.gain(hz) * level_hz.max(limit_hz) * f64::from(row.responding))
+            });
+            let mut domestic_mw = 0.0;
+            for (name, held_mw, share_mw) in units.chain(inverters) {
+                audit.limit(
+                    "reserve differs from the droop share",
+                    Place::new(at, period, name),
+                    (held_mw - share_mw).abs(),
+                    MW,
+                );
+                domestic_mw += held_mw;
+            }
+            for (name, (now, first)) in names.zip(own.inverters[period].iter().zip(&own.inverters[block.start])) {
+                audit.forbid(
+                    "response changes within a reserve block",
+                    Place::new(at, period, name),
+                    now.responding != first.responding,
+                );
+            }
+            if area.frequency.is_some() {
+                let place = Place::new(at, period, "");
+                let from_links_mw =
+                    if sums.support > 0.0 { incident_mw * sums.support / (sums.droop + sums.support) } else { 0.0 };
+                audit.limit("reserve below the incident", place, incident_mw - domestic_mw - from_links_mw, MW);
+                needs.iter().for_each(|&(rule, need_mw)| audit.limit(rule, place, need_mw - domestic_mw, MW));
+            }
         }
     }
 }
@@ -69,6 +116,24 @@ pub(super) fn check_closed_form(audit: &mut Audit, area: usize) {
         let largest = differences.map(|(ours, theirs)| (ours - theirs).abs()).fold(0.0, f64::max);
         audit.limit("reported frequency differs from the closed form", place, largest, HZ);
 
+        for (link, lost_mw) in pole_losses_mw(results, area, period).filter(|_| results.market.secure_pole_loss) {
+            let (place, sums) = (Place::new(area, period, link), results.aggregates(area, period));
+            let after = tieline_common::frequency::Frequency { incident_mw: lost_mw.abs(), ..limits };
+            audit.frequency_limit(
+                true,
+                "RoCoF above its limit after a pole's loss",
+                place,
+                after.rocof_hz_per_s(&sums) - limits.rocof_limit_hz_per_s,
+                HZ_PER_S,
+            );
+            audit.frequency_limit(
+                true,
+                "steady-state deviation above its limit after a pole's loss",
+                place,
+                after.steady_state_hz(&sums) - limits.steady_state_limit_hz,
+                HZ,
+            );
+        }
         let stiffness = limits.stiffness(&results.aggregates(area, period));
         for neighbour in results.market.neighbours(area) {
             let Some(theirs) = results.frequency(neighbour) else { continue };
@@ -99,7 +164,8 @@ pub(super) fn check_closed_form(audit: &mut Audit, area: usize) {
 pub(super) fn simulate(audit: &mut Audit) {
     let (results, events) = (audit.results, audit.results.events());
     for (&event, periods) in events.iter().zip(results.simulate_all(&events)) {
-        let (name, undertook) = (event.name(&results.market), matches!(event, Event::Incident(_)));
+        let (name, undertook) =
+            (event.name(&results.market), matches!(event, Event::Incident(_)) || results.market.secure_pole_loss);
         for (period, areas) in periods.into_iter().enumerate() {
             audit.verdict.simulations += 1;
             for (area, extremes) in areas.into_iter().enumerate() {
@@ -114,7 +180,7 @@ pub(super) fn simulate(audit: &mut Audit) {
                     HZ,
                 );
                 audit.frequency_limit(
-                    false,
+                    results.market.secure_pole_loss,
                     "simulated over-frequency above the nadir limit",
                     place,
                     extremes.rise_hz - limits.nadir_limit_hz,

@@ -13,7 +13,13 @@ pub(super) fn check(audit: &mut Audit) {
             let now = results.links[period][at].state;
             let before =
                 |hours: u32| results.continues_block(period, hours).then(|| results.links[period - 1][at].state);
-            audit.limit("link above its capacity", place, now.flow_mw.abs() - link.capacity_mw, MW);
+            let span = results.span(at, period);
+            audit.limit("link above its capacity", place, (now.flow_mw - span.nearest(now.flow_mw)).abs(), MW);
+            audit.forbid(
+                "support while the link is out",
+                place,
+                span.is_point() && (now.supports_from || now.supports_to),
+            );
             audit.forbid(
                 "direction does not fit the technology",
                 place,
@@ -41,6 +47,49 @@ pub(super) fn check(audit: &mut Audit) {
     }
 }
 
+pub(super) fn check_ramps(audit: &mut Audit) {
+    let market = &audit.results.market;
+    for (at, link) in market.links.iter().enumerate() {
+        link.ramp_mw_per_h.into_iter().for_each(|most| ramp(audit, &link.name, link.to, &[at], most));
+    }
+    for group in &market.ramp_groups {
+        let links: Vec<usize> =
+            (0..market.links.len()).filter(|&at| group.links.contains(&market.links[at].name)).collect();
+        ramp(audit, &group.name, group.area, &links, group.ramp_mw_per_h);
+    }
+}
+
+/// A fall of capacity excuses as much of a change as it forces, and a decoupling all of it.
+fn ramp(audit: &mut Audit, name: &str, area: usize, links: &[usize], most_mw_per_h: f64) {
+    let results = audit.results;
+    for period in results.periods_of(area) {
+        let coupled = |&&at: &&usize| {
+            [results.market.links[at].from, results.market.links[at].to]
+                .iter()
+                .all(|&end| results.periods_of(end).contains(&period))
+        };
+        let change = |&at: &usize| {
+            let link = &results.market.links[at];
+            let before_mw = if period > 0 {
+                results.links[period - 1][at].state.flow_mw
+            } else {
+                *results.areas[area].initial.flows_mw.get(&link.name)?
+            };
+            let forced_mw = (before_mw - results.span(at, period).nearest(before_mw)).abs();
+            Some((link.sign(area) * (results.links[period][at].state.flow_mw - before_mw), forced_mw))
+        };
+        let Some(changes) = links.iter().filter(coupled).map(change).collect::<Option<Vec<_>>>() else { continue };
+        let (change_mw, forced_mw) = changes.into_iter().fold((0.0, 0.0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
+        let place = Place { area: None, period: Some(period), object: name };
+        audit.limit(
+            "link ramps too fast",
+            place,
+            f64::abs(change_mw) - most_mw_per_h * results.hours() - forced_mw,
+            MW,
+        );
+    }
+}
+
 /// Whether the link supports `area`, and whether the other end.
 fn supports(link: &Link, state: LinkState, area: usize) -> (bool, bool) {
     if link.from == area { (state.supports_from, state.supports_to) } else { (state.supports_to, state.supports_from) }
@@ -57,10 +106,15 @@ fn scheme(audit: &mut Audit, place: Place, link: &Link, now: LinkState, period: 
     };
     audit.forbid("support that the scheme does not allow", place, !allowed);
     let parallel = results.market.links.iter().zip(&results.links[period]);
-    let mut parallel =
-        parallel.filter(|(other, _)| other.across_from(link.from) == Some(link.to) && other.response_mw > 0.0);
+    // A link that may be out or capped may also stand aside.
+    let always = |link: &Link| link.response_mw > 0.0 && link.limits.is_empty() && link.max_reserve_share.is_none();
+    let mut parallel = parallel.filter(|(other, _)| other.across_from(link.from) == Some(link.to) && always(other));
     let differs = parallel.any(|(other, row)| supports(other, row.state, link.from) != supports(link, now, link.from));
-    audit.forbid("support differs between the links of one pair", place, able && differs);
+    audit.forbid(
+        "support differs between the links of one pair",
+        place,
+        able && differs && (always(link) || now.supports_from || now.supports_to),
+    );
 }
 
 fn headroom(audit: &mut Audit, at: usize, period: usize) {
@@ -68,17 +122,20 @@ fn headroom(audit: &mut Audit, at: usize, period: usize) {
     let (link, row) = (&results.market.links[at], results.links[period][at]);
     for (end, sign, reported_mw) in [(link.from, -1, row.headroom_mw[0]), (link.to, 1, row.headroom_mw[1])] {
         let place = Place::new(end, period, &link.name);
-        let needed_mw = results.frequency(end).filter(|_| supports(link, row.state, end).0).map(|frequency| {
-            let sums = results.aggregates(end, period);
-            link.gain(frequency.nominal_hz)
-                * match results.market.converter_headroom {
-                    Headroom::Peak => frequency.nadir_limit_hz,
-                    Headroom::Share => frequency.incident_mw / (sums.droop + sums.support),
-                }
-        });
+        let needed_mw =
+            results.frequency_in(end, period).filter(|_| supports(link, row.state, end).0).map(|frequency| {
+                let sums = results.aggregates(end, period);
+                link.gain(frequency.nominal_hz)
+                    * match results.market.converter_headroom {
+                        Headroom::Peak => frequency.nadir_limit_hz,
+                        Headroom::Share => frequency.incident_mw / (sums.droop + sums.support),
+                    }
+            });
         if let Some(needed_mw) = needed_mw {
             // An LCC link cannot pass through zero.
-            let most_mw = if row.state.direction == -sign { 0.0 } else { link.capacity_mw * (1.0 + link.overload) };
+            let capacity_mw = if sign > 0 { results.span(at, period).upper } else { -results.span(at, period).lower };
+            let most_mw = if row.state.direction == -sign { 0.0 } else { capacity_mw * (1.0 + link.overload) };
+            audit.limit("more held for support than the cap allows", place, needed_mw - link.most_reserve_mw(), MW);
             audit.limit(
                 "too little headroom for support",
                 place,

@@ -7,16 +7,20 @@ mod costs;
 mod frequency;
 mod links;
 mod network;
+mod payments;
+mod storage;
 mod units;
 
 use std::fmt;
 
 use serde::Serialize;
 
+pub(crate) use self::costs::unit_costs;
 use crate::Results;
 
 /// What rounding in a file may amount to.
 const MW: Unit = Unit("MW", 2e-3);
+const MWH: Unit = Unit("MWh", 1e-2);
 const HZ: Unit = Unit("Hz", 1e-4);
 const HOURS: Unit = Unit("h", 1e-6);
 /// For a rule that is kept or broken, with nothing in between.
@@ -62,7 +66,7 @@ pub struct Verdict {
     /// Broken rules that the clearing undertook to keep.
     pub violations: Vec<Finding>,
     /// Frequency limits that are passed where the clearing did not limit them: after the loss of a
-    /// pole, and under `no-limits`.
+    /// pole without `secure_pole_loss`, and under `no-limits`.
     pub exposures: Vec<Finding>,
     pub periods: usize,
     pub simulations: usize,
@@ -125,12 +129,15 @@ pub fn verify(results: &Results) -> Verdict {
     for area in (0..results.areas.len()).filter(|&area| !results.periods_of(area).is_empty()) {
         check_ids(&mut audit, area);
         units::check(&mut audit, area);
+        storage::check(&mut audit, area);
         network::check(&mut audit, area);
         frequency::check_reserves(&mut audit, area);
         frequency::check_closed_form(&mut audit, area);
     }
     links::check(&mut audit);
+    links::check_ramps(&mut audit);
     frequency::simulate(&mut audit);
     costs::check(&mut audit);
+    payments::check(&mut audit);
     audit.verdict
 }

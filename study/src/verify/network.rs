@@ -8,7 +8,8 @@ use super::{Audit, MW, Place, Unit};
 pub(super) fn check(audit: &mut Audit, at: usize) {
     let results = audit.results;
     let (area, own) = (&results.case.areas[at], &results.areas[at]);
-    let factors = susceptances(area).lu();
+    let factors = susceptances(area, None).lu();
+    let mut all_injections = DMatrix::zeros(area.nodes(), own.units.len());
     let lost_load_cost = area.loads.iter().map(|load| load.cost).reduce(f64::max).unwrap_or(f64::INFINITY);
     for period in results.periods_of(at) {
         let mut injections = injections(audit, at, period);
@@ -19,6 +20,7 @@ pub(super) fn check(audit: &mut Audit, at: usize) {
             Unit(MW.0, 5.0 * MW.1),
         );
         injections[0] = 0.0;
+        all_injections.set_column(period, &injections);
         let angles = factors.solve(&injections).unwrap_or_else(|| injections.map(|_| f64::NAN));
         for (line, reported_mw) in area.lines.iter().zip(&own.flows_mw[period]) {
             let (place, flow_mw) =
@@ -40,12 +42,37 @@ pub(super) fn check(audit: &mut Audit, at: usize) {
             );
         }
     }
+    if area.rules.n_minus_1 {
+        check_outages(audit, at, &all_injections);
+    }
+}
+
+/// Solves the power flow again without each line in turn. `injections` has a column for each period.
+fn check_outages(audit: &mut Audit, at: usize, injections: &DMatrix<f64>) {
+    let area = &audit.results.case.areas[at];
+    let radial = area.radial_lines();
+    for lost in (0..area.lines.len()).filter(|lost| !radial.contains_key(lost)) {
+        let angles =
+            susceptances(area, Some(lost)).lu().solve(injections).unwrap_or_else(|| injections.map(|_| f64::NAN));
+        for (_, line) in area.lines.iter().enumerate().filter(|&(other, _)| other != lost) {
+            let object = format!("{} without {}", line.name, area.lines[lost].name);
+            for (period, angles) in angles.column_iter().enumerate() {
+                let excess_mw = ((angles[line.from] - angles[line.to]) / line.reactance_pu).abs() - line.emergency_mw;
+                audit.limit(
+                    "line above its emergency rating",
+                    Place::new(at, period, &object),
+                    excess_mw,
+                    Unit(MW.0, 5.0 * MW.1),
+                );
+            }
+        }
+    }
 }
 
 /// The nodal susceptance matrix, with the first node's row holding its angle at zero.
-fn susceptances(area: &Area) -> DMatrix<f64> {
+fn susceptances(area: &Area, without: Option<usize>) -> DMatrix<f64> {
     let mut matrix = DMatrix::zeros(area.nodes(), area.nodes());
-    for line in &area.lines {
+    for (_, line) in area.lines.iter().enumerate().filter(|&(at, _)| Some(at) != without) {
         for (near, far) in [(line.from, line.to), (line.to, line.from)] {
             matrix[(near, near)] += 1.0 / line.reactance_pu;
             matrix[(near, far)] -= 1.0 / line.reactance_pu;
@@ -66,7 +93,10 @@ fn injections(audit: &mut Audit, at: usize, period: usize) -> DVector<f64> {
     }
     for (&link, &bus) in &area.terminals {
         let flow_mw = results.links[period][link].state.flow_mw;
-        supply[area.node(bus)] += if results.market.links[link].to == at { flow_mw } else { -flow_mw };
+        supply[area.node(bus)] += results.market.links[link].arrival_mw(at, flow_mw);
+    }
+    for (store, row) in area.stores.iter().zip(&own.stores[period]) {
+        supply[area.node(store.bus)] += row.discharge_mw - row.charge_mw;
     }
     let kinds = [
         (&area.loads, &own.shed_mw, -1.0, "shed load outside zero and the demand"),

@@ -98,7 +98,7 @@ fn plots(random: &mut ChaCha8Rng) -> Vec<Plot> {
 /// Returns whether an area was decoupled, and how many parties were killed.
 fn weather_one(seed: u64) -> (bool, usize) {
     let (mut random, case, (kills, due)) = (ChaCha8Rng::seed_from_u64(seed), chain(), mpsc::channel());
-    let (centre, days, plots) = (centre(&case), if seed % 5 == 0 { 2 } else { 1 }, plots(&mut random));
+    let (centre, days, plots) = (centre(&case), if seed.is_multiple_of(5) { 2 } else { 1 }, plots(&mut random));
     let story = format!("seed {seed}: {plots:?}");
     let weather = Weather { plots: Arc::new(plots.into()), random: Arc::new(random.into()), kills };
     let mut agents = AREAS.map(|area| Tso::with(&case, area, "--threads 1"));

@@ -1,0 +1,74 @@
+//! `loads.csv` and `renewables.csv`.
+
+use std::path::Path;
+
+use tieline_common::input::{Columns, Findings, Range, Row, Table};
+
+use super::Profiles;
+use super::generators::response_mw;
+use super::network::Buses;
+
+/// A load or a renewable: a size that a profile scales, and a cost for each MWh that is given up.
+#[derive(Debug, Clone)]
+pub struct Profiled {
+    pub name: String,
+    pub bus: usize,
+    pub technology: String,
+    pub size_mw: f64,
+    pub profile: usize,
+    /// The profile of the part that may not be given up.
+    pub min_profile: Option<usize>,
+    pub cost: f64,
+    pub inverter: Inverter,
+}
+
+/// The frequency response of a store or a renewable, which acts at once and has no inertia.
+#[derive(Debug, Clone, Copy)]
+pub struct Inverter {
+    /// Gain over droop, times its size; zero for one that does not respond.
+    pub response_mw: f64,
+    pub reserve_cost: f64,
+}
+
+impl Inverter {
+    pub(super) fn in_row(row: &Row, size_mw: f64) -> Self {
+        let reserve_cost = row.optional_number("reserve_cost", Range::NonNegative).unwrap_or(0.0);
+        Self { response_mw: response_mw(row, size_mw), reserve_cost }
+    }
+
+    /// Its droop k, in MW/Hz.
+    pub fn gain(&self, nominal_hz: f64) -> f64 {
+        self.response_mw / nominal_hz
+    }
+}
+
+pub(super) const LOADS: Columns = Columns::exactly(&["name", "bus", "peak_mw", "profile", "lost_load_cost"]);
+pub(super) const RENEWABLES: Columns = Columns {
+    optional: &["technology", "min_profile", "gain", "droop", "reserve_cost"],
+    ..Columns::exactly(&["name", "bus", "capacity_mw", "profile", "curtailment_cost"])
+};
+
+pub(super) fn read(
+    path: &Path,
+    columns: Columns,
+    buses: &mut Buses,
+    profiles: Option<&Profiles>,
+    findings: &Findings,
+) -> Option<Vec<Profiled>> {
+    let table = Table::read_at_most(super::MOST_ROWS, path, columns, findings)?;
+    table.require_unique("name");
+    let entry = |row: Row| {
+        let size_mw = row.number(columns.required[2], Range::NonNegative);
+        Profiled {
+            name: row.text("name").to_owned(),
+            bus: buses.in_cell(&row, "bus"),
+            technology: row.text("technology").to_owned(),
+            size_mw,
+            profile: profiles.map_or(0, |profiles| profiles.in_cell(&row, "profile")),
+            min_profile: profiles.and_then(|profiles| profiles.in_optional_cell(&row, "min_profile")),
+            cost: row.number(columns.required[4], Range::NonNegative),
+            inverter: Inverter::in_row(&row, size_mw),
+        }
+    };
+    Some(table.rows().map(entry).collect())
+}

@@ -1,0 +1,167 @@
+//! A solution's columns as what happens in each period, with each reserve at its exact share.
+
+use std::collections::BTreeMap;
+
+use tieline_common::border::{Day, Kind};
+use tieline_common::frequency::{Aggregates, Frequency};
+
+use crate::data::{Area, Generator};
+use crate::model::{AreaModel, StoreColumns, Triple, UnitColumns};
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct UnitPeriod {
+    pub online: bool,
+    pub responding: bool,
+    pub output_mw: f64,
+    pub reserve_mw: f64,
+    pub spinning_mw: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct StorePeriod {
+    pub charge_mw: f64,
+    pub discharge_mw: f64,
+    pub spill_mw: f64,
+    /// At the period's end.
+    pub level_mwh: f64,
+}
+
+#[derive(Debug, Clone, Default)]
+pub(super) struct Period {
+    pub units: Vec<UnitPeriod>,
+    pub stores: Vec<StorePeriod>,
+    /// By inverter, the reserve in MW of one that responds.
+    pub inverters: Vec<Option<f64>>,
+    pub shed_mw: Vec<f64>,
+    pub curtailed_mw: Vec<f64>,
+    pub flows_mw: Vec<f64>,
+    /// By the position in the market of each of the area's links.
+    pub links_mw: BTreeMap<usize, f64>,
+    pub incident_mw: f64,
+    /// The deviation at which droop covers what the period's block must.
+    pub level_hz: f64,
+    pub aggregates: Aggregates,
+    /// The stiffness that the nadir planes credit and the margin that was asked of it, where there are planes.
+    pub credited: Option<(f64, f64)>,
+}
+
+impl Period {
+    pub fn reserve_mw(&self) -> f64 {
+        self.units.iter().map(|unit| unit.reserve_mw).chain(self.inverters.iter().flatten().copied()).sum()
+    }
+}
+
+/// A solution of the whole formulation.
+pub(super) struct Solved<'a> {
+    pub day: &'a Day,
+    pub values: &'a [f64],
+    /// By term.
+    pub agreed: &'a [f64],
+}
+
+impl Solved<'_> {
+    pub fn periods(&self, model: &AreaModel) -> Vec<Period> {
+        let mut periods: Vec<Period> = (0..self.day.horizon.periods()).map(|t| self.period(model, t)).collect();
+        if let Some(frequency) = &model.area.frequency {
+            periods.iter_mut().enumerate().for_each(|(t, period)| self.sum_up(model, frequency, period, t));
+            for block in self.day.horizon.blocks(self.day.market.reserve_block_hours) {
+                self.share_reserve(&model.area, frequency, &mut periods[block]);
+            }
+        }
+        periods
+    }
+
+    fn period(&self, model: &AreaModel, t: usize) -> Period {
+        let (area, network, values) = (&model.area, &model.network, self.values);
+        let is_on = |columns: &[usize]| columns.get(t).is_some_and(|&column| values[column] > 0.5);
+        let amount = |column: usize| values[column].max(0.0);
+        let unit = |(unit, columns): (&Generator, &UnitColumns)| {
+            let online = is_on(&columns.online);
+            let output_mw = if online { (unit.min_mw + amount(columns.output[t])).min(unit.max_mw) } else { 0.0 };
+            let spinning_mw = columns.spinning.get(t).filter(|_| online).map_or(0.0, |&column| amount(column));
+            UnitPeriod { online, responding: is_on(&columns.responding), output_mw, reserve_mw: 0.0, spinning_mw }
+        };
+        let store = |StoreColumns { charge, discharge, spill, level }| StorePeriod {
+            charge_mw: amount(charge),
+            discharge_mw: amount(discharge),
+            spill_mw: amount(spill),
+            level_mwh: amount(level),
+        };
+        let angle = |node: usize| values[network.angles[t][node]];
+        let flow = |link: usize| self.day.border.find(Kind::Flow { link }, t).map_or(0.0, |term| self.agreed[term]);
+        Period {
+            units: area.generators.iter().zip(&model.units).map(unit).collect(),
+            stores: model.stores.iter().map(|columns| store(columns[t])).collect(),
+            inverters: model.inverters.iter().map(|columns| is_on(columns).then_some(0.0)).collect(),
+            shed_mw: network.shed[t].iter().copied().map(amount).collect(),
+            curtailed_mw: network.curtailed[t].iter().copied().map(amount).collect(),
+            flows_mw: area
+                .lines
+                .iter()
+                .map(|line| network.base / line.reactance_pu * (angle(line.from) - angle(line.to)))
+                .collect(),
+            links_mw: area.terminals.keys().map(|&link| (link, flow(link))).collect(),
+            ..Period::default()
+        }
+    }
+
+    fn sum_up(&self, model: &AreaModel, frequency: &Frequency, period: &mut Period, t: usize) {
+        let (Day { market, border, .. }, area, hz) = (self.day, &model.area, frequency.nominal_hz);
+        let supports = |&by: &usize| border.support(area.index, by, t).is_some_and(|term| self.agreed[term] > 0.5);
+        let supporters = market.neighbours(area.index).into_iter().filter(supports);
+        let (sums, mut lag) = (&mut period.aggregates, 0.0);
+        for (_, link) in supporters.flat_map(|by| border.able_links(market, area.index, by, t)) {
+            sums.support += link.gain(hz);
+            lag += link.gain(hz) * link.time_constant_s;
+        }
+        for (unit, now) in area.generators.iter().zip(&period.units) {
+            let gain = unit.gain(hz) * f64::from(now.responding);
+            sums.inertia += unit.inertia(hz) * f64::from(now.online);
+            sums.droop += gain;
+            sums.fast_droop += gain * unit.turbine_fraction;
+        }
+        for (inverter, _) in area.inverters().zip(&period.inverters).filter(|(_, now)| now.is_some()) {
+            sums.droop += inverter.gain(hz);
+            sums.fast_droop += inverter.gain(hz);
+        }
+        let point = Triple {
+            inertia: sums.inertia - lag,
+            fast: frequency.damping_mw_per_hz + sums.fast_droop + sums.support,
+            slow: sums.droop - sums.fast_droop,
+        };
+        period.credited = model.frequency.as_ref().map(|rows| (rows.planes.at(point), self.values[rows.margins[t]]));
+        let largest = |least: f64| period.units.iter().map(|unit| unit.output_mw).fold(least, f64::max);
+        period.incident_mw = area.rules.least_incident_mw.map_or(frequency.incident_mw, largest);
+    }
+
+    /// The model only bounds a share from below, so where reserve is free it may hold more.
+    fn share_reserve(&self, area: &Area, frequency: &Frequency, block: &mut [Period]) {
+        let (market, sums) = (&self.day.market, block[0].aggregates);
+        let incident_mw = block.iter().map(|period| period.incident_mw).fold(0.0, f64::max);
+        let of_pole = |(&link, &flow_mw): (&usize, &f64)| {
+            market.links[link].arrival_mw(area.index, flow_mw).abs() / f64::from(market.links[link].poles)
+        };
+        let scheduled = block.iter().flat_map(|period| &period.links_mw).map(of_pole).fold(0.0, f64::max);
+        let pole_mw = if market.secure_pole_loss { scheduled } else { market.largest_pole_mw(area.index) };
+        let alone_mw = incident_mw - frequency.damping_mw_per_hz * frequency.steady_state_limit_hz;
+        let domestic_mw = pole_mw.max(area.rules.domestic_floor_mw).max(if area.rules.domestic_steady_state {
+            alone_mw
+        } else {
+            0.0
+        });
+        let level_hz = if sums.droop + sums.support > 0.0 {
+            (incident_mw / (sums.droop + sums.support)).max(domestic_mw / sums.droop.max(1e-9))
+        } else {
+            0.0
+        };
+        for period in block {
+            period.level_hz = level_hz;
+            for (unit, now) in area.generators.iter().zip(&mut period.units).filter(|(_, now)| now.responding) {
+                now.reserve_mw = unit.gain(frequency.nominal_hz) * level_hz;
+            }
+            for (inverter, now) in area.inverters().zip(&mut period.inverters) {
+                *now = now.map(|_| inverter.gain(frequency.nominal_hz) * level_hz.max(frequency.nadir_limit_hz));
+            }
+        }
+    }
+}

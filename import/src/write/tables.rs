@@ -1,0 +1,206 @@
+//! The tables of one area.
+
+use std::collections::{HashMap, HashSet};
+
+use jiff::Timestamp;
+use tieline_common::output::Csv;
+
+use crate::system::{Notes, Series, Store, System, Unit};
+use crate::{Options, dynamics};
+
+type Cells = Vec<(&'static str, String)>;
+
+/// With as many digits as the source is likely to have had.
+fn number(value: f64) -> String {
+    let rounded = if value.abs() < 1e6 { (value * 1e10).round() / 1e10 } else { value };
+    (rounded + 0.0).to_string()
+}
+
+fn optional(value: Option<f64>) -> String {
+    value.map(number).unwrap_or_default()
+}
+
+pub(super) struct Sheets<'a> {
+    system: &'a System,
+    /// Each file with its rows.
+    tables: Vec<(&'static str, Vec<Cells>)>,
+    /// The name of each profile, by its factors as they are written.
+    profiles: HashMap<Vec<String>, (usize, String)>,
+    /// As a header is matched.
+    taken: HashSet<String>,
+}
+
+impl<'a> Sheets<'a> {
+    pub fn new(system: &'a System, holds: &dyn Fn(usize) -> bool, options: &Options, notes: &mut Notes) -> Self {
+        let mut sheets =
+            Self { system, tables: Vec::new(), profiles: HashMap::new(), taken: ["time".to_owned()].into() };
+        for load in system.loads.iter().filter(|load| holds(load.bus) && load.power.most() > 0.0) {
+            let profile = sheets.profile(&load.name, &load.power, load.power.most());
+            let cells = [
+                ("peak_mw", number(load.power.most())),
+                ("profile", profile),
+                ("lost_load_cost", number(options.lost_load_cost)),
+            ];
+            sheets.add("loads.csv", &load.name, load.bus, cells.into());
+        }
+        for one in system.renewables.iter().filter(|one| holds(one.bus)) {
+            let size_mw = one.power.most().max(0.0);
+            let profile = sheets.profile(&one.name, &one.power, size_mw);
+            let least = one.least.as_ref().filter(|least| least.most() > 0.0);
+            let least = least.map(|least| sheets.profile(&format!("{} minimum", one.name), least, size_mw));
+            let cells = [
+                ("technology", one.technology.clone()),
+                ("capacity_mw", number(size_mw)),
+                ("profile", profile),
+                ("min_profile", least.unwrap_or_default()),
+                ("curtailment_cost", "0".into()),
+            ];
+            sheets.add("renewables.csv", &one.name, one.bus, cells.into());
+        }
+        system.units.iter().filter(|unit| holds(unit.bus)).for_each(|unit| sheets.add_unit(unit, options, notes));
+        system.stores.iter().filter(|store| holds(store.bus)).for_each(|store| sheets.add_store(store));
+        for line in system.lines.iter().filter(|line| holds(line.ends[0])) {
+            let [from, to] = line.ends.map(|bus| system.buses[bus].name.clone());
+            let cells = [
+                ("name", line.name.clone()),
+                ("from_bus", from),
+                ("to_bus", to),
+                ("reactance_pu", format!("{:e}", line.reactance_pu)),
+                ("capacity_mw", line.capacity_mw.map_or("none".into(), number)),
+                ("emergency_mw", optional(line.emergency_mw)),
+            ];
+            sheets.push("lines.csv", cells.into());
+        }
+        sheets
+    }
+
+    /// The name of a profile that gives `series` when it scales `size_mw`.
+    pub fn profile(&mut self, wanted: &str, series: &Series, size_mw: f64) -> String {
+        let factors: Vec<String> =
+            series.mw().map(|mw| number(if size_mw > 0.0 { mw.max(0.0) / size_mw } else { 0.0 })).collect();
+        let (position, taken) = (self.profiles.len(), &mut self.taken);
+        let mut name = || {
+            let mut names = [wanted.to_owned()].into_iter().chain((2..).map(|count| format!("{wanted} {count}")));
+            names
+                .find(|name| taken.insert(name.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase()))
+                .unwrap_or_default()
+        };
+        self.profiles.entry(factors).or_insert_with(|| (position, name())).1.clone()
+    }
+
+    fn push(&mut self, file: &'static str, cells: Cells) {
+        match self.tables.iter_mut().find(|table| table.0 == file) {
+            Some((_, rows)) => rows.push(cells),
+            None => self.tables.push((file, vec![cells])),
+        }
+    }
+
+    fn add(&mut self, file: &'static str, name: &str, bus: usize, cells: Cells) {
+        self.push(file, [vec![("name", name.into()), ("bus", self.system.buses[bus].name.clone())], cells].concat());
+    }
+
+    fn add_unit(&mut self, unit: &Unit, options: &Options, notes: &mut Notes) {
+        let typical = options.assume_dynamics.then(|| dynamics::of(unit));
+        if let Some(typical) = typical {
+            let what = if unit.inertia_s.is_some() {
+                "droop and turbine fraction"
+            } else {
+                "inertia, droop and turbine fraction"
+            };
+            notes.about(format!("{what} came from the table ({})", typical.kind), &unit.name);
+        }
+        let availability = unit.available.as_ref().map(|mw| self.profile(&unit.name, mw, unit.max_mw));
+        let [up, down] = unit.ramps_mw.map(|ramp| number(ramp.unwrap_or(unit.max_mw / self.system.hours())));
+        let [at_start, at_stop] = unit.switching_limits_mw.map(|limit| number(limit.unwrap_or(unit.max_mw)));
+        let is_on = unit.initial_h.is_some_and(|hours| hours > 0.0);
+        let cells = vec![
+            ("technology", unit.technology.clone()),
+            ("min_mw", number(unit.min_mw)),
+            ("max_mw", number(unit.max_mw)),
+            ("ramp_up_mw_per_h", up),
+            ("ramp_down_mw_per_h", down),
+            ("startup_limit_mw", at_start),
+            ("shutdown_limit_mw", at_stop),
+            ("min_up_h", number(unit.min_up_h)),
+            ("min_down_h", number(unit.min_down_h)),
+            ("no_load_cost", number(unit.no_load_cost)),
+            ("energy_cost", number(unit.energy_cost)),
+            ("startup_cost", number(unit.startup_cost)),
+            ("shutdown_cost", number(unit.shutdown_cost)),
+            ("must_run", if unit.must_run { "1" } else { "" }.into()),
+            ("availability", availability.unwrap_or_default()),
+            ("reservoir", unit.reservoir.clone().unwrap_or_default()),
+            ("inertia_s", optional(unit.inertia_s.or(typical.map(|typical| typical.inertia_s)))),
+            ("rating_mva", optional(unit.rating_mva)),
+            ("droop", optional(typical.and_then(|typical| typical.droop))),
+            ("turbine_fraction", optional(typical.map(|typical| typical.turbine_fraction))),
+            ("initial_h", optional(unit.initial_h)),
+            ("initial_mw", if is_on { unit.initial_mw.map_or("any".into(), number) } else { String::new() }),
+        ];
+        self.add("generators.csv", &unit.name, unit.bus, cells);
+        let steps = [
+            ("energy_costs.csv", ["above_mw", "energy_cost"], &unit.cost_steps),
+            ("startup_costs.csv", ["offline_h", "startup_cost"], &unit.startup_steps),
+        ];
+        for (file, [threshold, cost], steps) in steps {
+            for &(from, amount) in steps {
+                self.push(
+                    file,
+                    vec![("generator", unit.name.clone()), (threshold, number(from)), (cost, number(amount))],
+                );
+            }
+        }
+    }
+
+    fn add_store(&mut self, store: &Store) {
+        let inflow = store.inflow.as_ref().filter(|inflow| inflow.most() > 0.0);
+        let profile = inflow.map(|inflow| self.profile(&format!("{} inflow", store.name), inflow, inflow.most()));
+        let cells = vec![
+            ("technology", store.technology.clone()),
+            ("charge_mw", number(store.power_mw[0])),
+            ("discharge_mw", number(store.power_mw[1])),
+            ("charge_efficiency", number(store.efficiencies[0])),
+            ("discharge_efficiency", number(store.efficiencies[1])),
+            ("min_mwh", number(store.min_mwh)),
+            ("max_mwh", number(store.max_mwh)),
+            ("standing_loss", number(store.standing_loss)),
+            ("initial_mwh", optional(store.initial_mwh)),
+            ("final_mwh", optional(store.final_mwh)),
+            ("inflow_mw", optional(inflow.map(Series::most))),
+            ("inflow_profile", profile.unwrap_or_default()),
+            ("energy_cost", number(store.energy_cost)),
+        ];
+        self.add("storage.csv", &store.name, store.bus, cells);
+    }
+
+    /// Columns that are blank throughout are left out.
+    pub fn finish(self, times: &[Timestamp]) -> Vec<(&'static str, Vec<u8>)> {
+        let mut files = vec![
+            ("generators.csv", b"name,bus,min_mw,max_mw,ramp_up_mw_per_h,ramp_down_mw_per_h,min_up_h,min_down_h,energy_cost,startup_cost,shutdown_cost\n".to_vec()),
+            ("loads.csv", b"name,bus,peak_mw,profile,lost_load_cost\n".to_vec()),
+        ];
+        for (file, rows) in self.tables {
+            let used: Vec<usize> =
+                (0..rows[0].len()).filter(|&at| rows.iter().any(|row| !row[at].1.is_empty())).collect();
+            let mut table = Csv::new(&used.iter().map(|&at| rows[0][at].0).collect::<Vec<_>>());
+            rows.iter().for_each(|row| table.row(&used.iter().map(|&at| &row[at].1).collect::<Vec<_>>()));
+            files.retain(|empty| empty.0 != file);
+            files.push((file, table.into_bytes()));
+        }
+        let mut profiles: Vec<_> = self.profiles.iter().collect();
+        profiles.sort_by_key(|(_, named)| named.0);
+        let mut table = Csv::new(
+            &["time"].into_iter().chain(profiles.iter().map(|(_, named)| named.1.as_str())).collect::<Vec<_>>(),
+        );
+        for (t, time) in times.iter().take(self.system.periods).enumerate() {
+            table.row(
+                &[&time.to_string()]
+                    .into_iter()
+                    .chain(profiles.iter().map(|(factors, _)| &factors[t]))
+                    .collect::<Vec<_>>(),
+            );
+        }
+        files.push(("profiles.csv", table.into_bytes()));
+        files
+    }
+}

@@ -1,0 +1,71 @@
+//! The commands that only write a file or print one: `example`, `import`, `report`, `schema` and `completions`.
+
+use tieline_area_agent::data::Area;
+use tieline_common::market::Market;
+use tieline_coordinator::{ClearError, Summary};
+use tieline_import::Options;
+use tieline_study::{Benchmark, Case};
+
+use crate::arguments::{Arguments, Completions, Example, Import, Report, Schema, Schemed};
+use crate::tables::{print, print_json};
+
+/// A note is cut short on the screen after this many characters.
+const SHOWN: usize = 200;
+
+pub fn example(Example { name, dir }: &Example) -> Result<(), ClearError> {
+    tieline::write_example(name, dir)?;
+    print(format!("wrote {name} to {}", dir.display()));
+    Ok(())
+}
+
+pub fn import(arguments: Import) -> Result<(), ClearError> {
+    let mut options = Options::default();
+    (options.assume_dynamics, options.nominal_hz, options.asynchronous) =
+        (arguments.assume_dynamics, arguments.nominal_hz, arguments.asynchronous);
+    (options.load_shape, options.first_day, options.lost_load_cost) =
+        (arguments.load_shape, arguments.first_day, arguments.lost_load_cost);
+    if options.load_shape.is_some() && arguments.format != tieline_import::Format::Matpower {
+        return Err(ClearError::Usage("--load-shape is for matpower only".into()));
+    }
+    let imported = tieline_import::import(arguments.format, &arguments.source, &options)?;
+    imported.files.write_new(&arguments.out)?;
+    let case = Case::read(&arguments.out)
+        .inspect_err(|_| tracing::warn!("the case was written, but the source's figures leave faults in it"))?;
+    if arguments.json {
+        print_json(&serde_json::json!({ "areas": case.market.areas, "notes": imported.notes }));
+        return Ok(());
+    }
+    for note in &imported.notes {
+        print(format!(
+            "note: {}{}",
+            note.chars().take(SHOWN).collect::<String>(),
+            if note.chars().count() > SHOWN { " ..." } else { "" }
+        ));
+    }
+    print(format!(
+        "\n{}\n\nwrote the case to {}, with these notes in import-notes.txt",
+        super::check::overview(&case),
+        arguments.out.display()
+    ));
+    Ok(())
+}
+
+pub fn report(arguments: &Report) -> Result<(), ClearError> {
+    print(format!("wrote {}", tieline_study::write_report(&arguments.results)?.display()));
+    Ok(())
+}
+
+pub fn schema(arguments: &Schema) {
+    print_json(&match arguments.file {
+        Schemed::Market => Market::schema(),
+        Schemed::Area => Area::schema(),
+        Schemed::Summary => schemars::schema_for!(Summary),
+        Schemed::Bench => schemars::schema_for!(Benchmark),
+    });
+}
+
+pub fn completions(arguments: &Completions) {
+    let mut script = Vec::new();
+    clap_complete::generate(arguments.shell, &mut Arguments::definition(), "tieline", &mut script);
+    print(String::from_utf8_lossy(&script));
+}

@@ -1,0 +1,50 @@
+//! `tieline settle`.
+
+use std::collections::BTreeMap;
+
+use tieline_coordinator::{ClearError, Settings};
+use tieline_study::{Case, Results, Run, SupportValue, value_support};
+
+use crate::arguments::Settle;
+use crate::live::Live;
+use crate::tables::{money, print, print_json, table};
+
+pub async fn settle(arguments: Settle, live: &Live) -> Result<(), ClearError> {
+    let results = Results::read(&Case::read(&arguments.case)?, &arguments.results)?;
+    let settlement = tieline_study::settle(&results);
+    settlement.write(&arguments.results)?;
+    let run = super::clear::watch(Run::new(Settings::default(), &arguments.results), live);
+    let support = if arguments.support_value { Some(value_support(&results, &run).await?) } else { None };
+    live.finish();
+    if arguments.json {
+        print_json(&serde_json::json!({ "payments": settlement.payments, "support_value": support }));
+        return Ok(());
+    }
+    let (areas, mut sums) = (&results.summary.areas, BTreeMap::<_, BTreeMap<&str, i64>>::new());
+    for payment in &settlement.payments {
+        *sums.entry((payment.role, payment.item)).or_default().entry(&payment.area).or_default() += payment.cents;
+    }
+    let rows = sums.iter().map(|((role, item), by_area)| {
+        let amounts =
+            areas.keys().map(|area| money(by_area.get(area.as_str()).map_or(0.0, |&cents| cents as f64 / 100.0)));
+        [role.to_string(), item.to_string().replace('_', " ")].into_iter().chain(amounts).collect()
+    });
+    let header: Vec<&str> =
+        ["receives", &results.summary.currency].into_iter().chain(areas.keys().map(String::as_str)).collect();
+    print(table(&header, 2, rows));
+    if let Some(borders) = support {
+        let row = |border: SupportValue| {
+            let value = border.value.map_or("no schedule without it".into(), money);
+            [border.areas.join(" and "), value]
+                .into_iter()
+                .chain([border.least, border.most].map(|amount| amount.map_or("-".into(), money)))
+                .collect()
+        };
+        print(format!(
+            "\n{}",
+            table(&["support between", "is worth", "at least", "at most"], 1, borders.into_iter().map(row))
+        ));
+    }
+    print(format!("\nwrote payments.csv and statements.csv to {}", arguments.results.display()));
+    Ok(())
+}

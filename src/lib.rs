@@ -1,0 +1,66 @@
+//! Day-ahead clearing of HVDC-coupled power systems that share frequency reserve.
+//!
+//! ```
+//! # fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! let folder = tempfile::tempdir()?;
+//! let (case, results) = (folder.path().join("case"), folder.path().join("results"));
+//! tieline::write_example("two-area", &case)?;
+//!
+//! let mut settings = tieline::Settings::default();
+//! settings.gap = 0.01;
+//! let summary = tieline::clear(&case, &results, &settings)?;
+//!
+//! assert_eq!(summary.status, tieline::Status::Converged);
+//! assert!(tieline::verify(&case, &results)?.violations.is_empty());
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! This crate is the stable interface. The `tieline-*` crates are its parts, and are not meant to be used directly.
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
+use std::path::Path;
+
+use include_dir::{Dir, include_dir};
+pub use tieline_common::market::{Headroom, Scheme};
+use tieline_common::output::Files;
+pub use tieline_coordinator::{ClearError as Error, Method, Settings, Status, Summary};
+use tieline_study::{Case, Results, Run};
+pub use tieline_study::{Finding, Verdict};
+
+/// The names of the bundled cases.
+pub const EXAMPLES: &[&str] = &["two-area", "three-area", "quarter-hour"];
+
+static FOLDERS: [Dir; 3] = [
+    include_dir!("$CARGO_MANIFEST_DIR/examples/two-area"),
+    include_dir!("$CARGO_MANIFEST_DIR/examples/three-area"),
+    include_dir!("$CARGO_MANIFEST_DIR/examples/quarter-hour"),
+];
+
+fn gather(folder: &Dir, files: &mut Files) {
+    folder.files().for_each(|file| files.add(file.path(), file.contents().to_vec()));
+    folder.dirs().for_each(|inner| gather(inner, files));
+}
+
+/// Writes one of the [`EXAMPLES`] to `folder`, unless that would replace a file which differs.
+pub fn write_example(name: &str, folder: &Path) -> Result<(), Error> {
+    let (mut files, known) = (Files::default(), EXAMPLES.iter().position(|known| *known == name));
+    gather(&FOLDERS[known.ok_or_else(|| Error::Usage(format!("there is no example {name:?}")))?], &mut files);
+    Ok(files.write_new(folder)?)
+}
+
+/// Clears the case in the folder `case` on this machine, and writes the results to `out`.
+///
+/// It blocks until the run has ended. From asynchronous code, call it on a thread that may block.
+pub fn clear(case: &Path, out: &Path, settings: &Settings) -> Result<Summary, Error> {
+    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
+    let runtime = runtime.map_err(|error| Error::Solver(format!("no thread can be started: {error}")))?;
+    runtime.block_on(Run::new(settings.clone(), out).clear(&Case::read(case)?))
+}
+
+/// Checks stored results against their case, and simulates every event in every period.
+pub fn verify(case: &Path, results: &Path) -> Result<Verdict, Error> {
+    Ok(tieline_study::verify(&Results::read(&Case::read(case)?, results)?))
+}

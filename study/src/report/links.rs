@@ -1,0 +1,124 @@
+//! The diagram of areas and links, and each link's chart.
+
+use std::collections::BTreeMap;
+use std::f64::consts::{PI, TAU};
+
+use maud::{Markup, html};
+use tieline_coordinator::Summary;
+
+use super::chart::{Axis, Mark, chart};
+use super::clearing::breaks_a_limit;
+use super::data::{Data, Object};
+use super::number;
+
+/// With more areas than this, only hovering names them.
+const MOST_NAMED: usize = 16;
+
+pub(super) fn flow(data: &Data, link: &Object, title: &str) -> Markup {
+    let of = |column: &str| data.links.of(link, column);
+    let scaled = |column: &str, with: &dyn Fn(usize, f64) -> f64| {
+        of(column).into_iter().enumerate().map(|(t, mw)| with(t, mw)).collect::<Vec<_>>()
+    };
+    let (flow, overload, mut marks) = (of("flow_mw"), of("overload"), Vec::new());
+    for (limit, headroom, sign) in
+        [("forward_limit_mw", "headroom_to_mw", 1.0), ("reverse_limit_mw", "headroom_from_mw", -1.0)]
+    {
+        let capacity = scaled(limit, &|_, mw| sign * mw);
+        marks.extend(overload.iter().any(|&share| share > 0.0).then(|| {
+            Mark::band("overload", "c4", capacity.clone(), scaled(limit, &|t, mw| sign * mw * (1.0 + overload[t])))
+        }));
+        marks.extend(of(headroom).iter().any(|&mw| mw > 0.0).then(|| {
+            Mark::band("held for support", "c2", flow.clone(), scaled(headroom, &|t, mw| flow[t] + sign * mw))
+        }));
+        marks.push(Mark::limit("capacity", "c8", capacity));
+    }
+    marks.push(Mark::line("flow", "c0", flow));
+    chart(title, &format!("MW from {} to {}", link.labels[0], link.labels[1]), Axis::Time(&data.times), &marks)
+}
+
+/// The links between two areas, as one.
+#[derive(Default)]
+struct Border<'a> {
+    names: Vec<&'a str>,
+    /// The mean, from the first area to the second.
+    flow_mw: f64,
+    capacity_mw: f64,
+    supports: bool,
+}
+
+/// Areas on an ellipse, each next to a neighbour where it can be.
+fn places<'a>(
+    areas: impl Iterator<Item = &'a str>,
+    borders: &BTreeMap<[&'a str; 2], Border>,
+    height: f64,
+) -> BTreeMap<&'a str, (f64, f64)> {
+    let mut rest: Vec<&str> = areas.chain(borders.keys().flatten().copied()).collect();
+    rest.sort_unstable();
+    rest.dedup();
+    let (mut order, count) = (Vec::<&str>::new(), rest.len() as f64);
+    while !rest.is_empty() {
+        let joined = |next: &&str| {
+            order.last().is_some_and(|&last| borders.keys().any(|ends| ends.contains(&last) && ends.contains(next)))
+        };
+        order.push(rest.remove(rest.iter().position(joined).unwrap_or(0)));
+    }
+    let place = |(at, name): (usize, &'a str)| {
+        let angle = if count > 2.0 { -PI / 2.0 } else { PI } + TAU * at as f64 / count;
+        (name, ((580.0 + 430.0 * angle.cos()).round(), (height / 2.0 + (height / 2.0 - 36.0) * angle.sin()).round()))
+    };
+    order.into_iter().enumerate().map(place).collect()
+}
+
+pub(super) fn diagram(data: &Data, summary: &Summary) -> Markup {
+    let mut borders = BTreeMap::<[&str; 2], Border>::new();
+    for link in &data.links.objects {
+        let (from, to, of) =
+            (link.labels[0].as_str(), link.labels[1].as_str(), |column: &str| data.links.of(link, column));
+        let border = borders.entry([from.min(to), from.max(to)]).or_default();
+        border.names.push(&link.name);
+        border.flow_mw +=
+            if from < to { 1.0 } else { -1.0 } * of("flow_mw").iter().sum::<f64>() / data.times.len() as f64;
+        border.capacity_mw += of("forward_limit_mw").into_iter().fold(0.0, f64::max);
+        border.supports |= of("headroom_from_mw").into_iter().chain(of("headroom_to_mw")).any(|mw| mw > 0.0);
+    }
+    let height = match summary.areas.len() + summary.decoupled.len() {
+        0..=2 => 110.0,
+        3..=5 => 330.0,
+        _ => 460.0,
+    };
+    let places = places(summary.areas.keys().map(String::as_str), &borders, height);
+    let (largest_mw, named) =
+        (borders.values().map(|border| border.capacity_mw).fold(1.0, f64::max), places.len() <= MOST_NAMED);
+    let (half_width, half_height) = if named { (80.0, 25.0) } else { (7.0, 7.0) };
+    let bottom = places.values().map(|place| place.1).fold(0.0, f64::max) + 36.0;
+    html! {
+        figure.wide {
+            figcaption { "Areas and links " small { "mean flow and capacity, MW" } }
+            .legend { span { i.c2 {} "shares reserve" } span { i.c8 {} "energy only" } }
+            svg viewBox={"0 0 1160 " (bottom)} role="img" aria-label="Areas and links" {
+                @for (ends, border) in &borders {
+                    @let [(x1, y1), (x2, y2)] = if border.flow_mw < 0.0 { [ends[1], ends[0]] } else { *ends }.map(|end| places[end]);
+                    @let (x, y) = (x1 + 0.5 * (x2 - x1), y1 + 0.5 * (y2 - y1));
+                    g class=(if border.supports { "c2" } else { "c8" }) {
+                        title { (border.names.join(", ")) }
+                        path.line d={"M" (x1) " " (y1) "L" (x2) " " (y2)} style={"stroke-width:" (number(1.5 + 5.0 * border.capacity_mw / largest_mw))} {}
+                        path.fill d="M-9 -9L11 0L-9 9z" transform={"translate(" (x) " " (y) ") rotate(" (number((y2 - y1).atan2(x2 - x1).to_degrees())) ")"} {}
+                        @if named { text.halo x=(x) y=(y - 16.0) text-anchor="middle" { (number(border.flow_mw.abs().round())) " of " (number(border.capacity_mw)) } }
+                    }
+                }
+                @for (name, (x, y)) in &places {
+                    @let area = summary.areas.get(*name).filter(|_| !summary.decoupled.contains_key(*name));
+                    @let detail = area.map_or("decoupled".into(), |area| format!("{} {}", number(area.total_cost), summary.currency));
+                    g class=(if area.is_none_or(breaks_a_limit) { "red" } else { "c0" }) {
+                        title { (name) ": " (detail) }
+                        rect.node x=(x - half_width) y=(y - half_height) width=(2.0 * half_width) height=(2.0 * half_height) rx="8" {}
+                        @if named {
+                            text.name x=(x) y=(y - 3.0) text-anchor="middle" { (name.chars().take(18).collect::<String>()) }
+                            text x=(x) y=(y + 15.0) text-anchor="middle" { (detail) }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! Stored results, read back against their case.
+
+mod reader;
+
+use std::path::Path;
+
+use tieline_area_agent::data::{Area, State};
+use tieline_area_agent::results::area_folder;
+use tieline_common::calendar::Horizon;
+use tieline_common::frequency::Aggregates;
+use tieline_common::input::{Fault, Faults, Findings};
+use tieline_common::market::{Market, Overrides};
+use tieline_common::simulator::LinkState;
+use tieline_coordinator::Summary;
+
+use self::reader::Reader;
+use crate::Case;
+
+/// Values by period of the run, then by object.
+pub(crate) type Grid<T> = Vec<Vec<T>>;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct UnitRow {
+    pub online: bool,
+    pub responding: bool,
+    pub output_mw: f64,
+    pub reserve_mw: f64,
+    pub spinning_mw: f64,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct StoreRow {
+    pub charge_mw: f64,
+    pub discharge_mw: f64,
+    pub spill_mw: f64,
+    pub level_mwh: f64,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct InverterRow {
+    pub responding: bool,
+    pub reserve_mw: f64,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct LinkRow {
+    pub state: LinkState,
+    /// Towards the `from` end and the `to` end.
+    pub headroom_mw: [f64; 2],
+}
+
+/// Its grids end where the area was decoupled.
+#[derive(Debug, Default)]
+pub(crate) struct AreaResults {
+    /// The id of each day's schedule.
+    pub schedules: Vec<String>,
+    pub initial: State,
+    pub last: State,
+    pub units: Grid<UnitRow>,
+    pub stores: Grid<StoreRow>,
+    /// Those of the stores, then those of the renewables.
+    pub inverters: Grid<InverterRow>,
+    pub shed_mw: Grid<f64>,
+    pub curtailed_mw: Grid<f64>,
+    pub flows_mw: Grid<f64>,
+    pub prices: Grid<f64>,
+    /// RoCoF, nadir and steady state as they are reported; nothing for an area without limits.
+    pub frequency: Grid<[f64; 3]>,
+    /// The prices of inertia and of droop, in the same shape.
+    pub frequency_prices: Grid<[f64; 2]>,
+}
+
+/// A run's files, complete and with every name known to the case.
+#[derive(Debug)]
+pub struct Results {
+    pub summary: Summary,
+    pub(crate) case: Case,
+    pub(crate) folder: std::path::PathBuf,
+    /// With the run's overrides.
+    pub(crate) market: Market,
+    pub(crate) days: Vec<Horizon>,
+    /// Each period of the run as its day and its period in that day.
+    pub(crate) periods: Vec<(usize, usize)>,
+    pub(crate) links: Grid<LinkRow>,
+    pub(crate) areas: Vec<AreaResults>,
+}
+
+impl Results {
+    pub fn read(case: &Case, folder: &Path) -> Result<Self, Faults> {
+        let path = folder.join("summary.json");
+        let summary = Summary::read(&path)?;
+        let settings = &summary.settings;
+        let market = case.market.with(Overrides {
+            scheme: settings.scheme,
+            converter_headroom: Some(settings.converter_headroom),
+            reserve_block_hours: Some(settings.reserve_block_hours),
+        });
+        let days = summary
+            .days
+            .iter()
+            .map(|day| Horizon::new(&market, day.day, 0).map_err(|error| Fault::in_file(&path, error.to_string())));
+        let days = days.collect::<Result<Vec<_>, _>>()?;
+        if days.windows(2).any(|pair| pair[0].span().end != pair[1].span().start) {
+            return Err(Fault::in_file(&path, "days must list one or more consecutive days").into());
+        }
+        days.iter().try_for_each(|day| case.areas.iter().try_for_each(|area| area.profiles.require_cover(day)))?;
+        let periods: Vec<(usize, usize)> =
+            days.iter().enumerate().flat_map(|(at, day)| (0..day.periods()).map(move |t| (at, t))).collect();
+
+        let (links, areas) = Findings::collect(|findings| {
+            let links = Reader::new(&days, findings).links(&folder.join("links.csv"), &market);
+            let read = |area: &std::sync::Arc<Area>| {
+                let days = &days[..summary.days.partition_point(|day| !day.decoupled.contains_key(&area.name))];
+                if days.is_empty() {
+                    return Some(AreaResults::default());
+                }
+                Reader::new(days, findings).area(&area_folder(folder, &area.name), area, days, settings.continued)
+            };
+            let areas: Vec<_> = case.areas.iter().map(read).collect();
+            Some((links?, areas.into_iter().collect::<Option<_>>()?))
+        })?;
+        Ok(Self { summary, case: case.clone(), folder: folder.to_owned(), market, days, periods, links, areas })
+    }
+
+    /// The periods in which the area took part.
+    pub(crate) fn periods_of(&self, area: usize) -> std::ops::Range<usize> {
+        0..self.areas[area].units.len()
+    }
+
+    pub(crate) fn label(&self, period: usize) -> String {
+        let (day, t) = self.periods[period];
+        self.days[day].label(t)
+    }
+
+    /// The length of a period.
+    pub(crate) fn hours(&self) -> f64 {
+        self.days[0].hours()
+    }
+
+    /// A load's demand or a renewable's availability.
+    pub(crate) fn power_mw(&self, area: &Area, of: &tieline_area_agent::data::Profiled, period: usize) -> f64 {
+        let (day, t) = self.periods[period];
+        area.power_mw(of, &self.days[day], t)
+    }
+
+    /// The period's horizon, and its place in that.
+    pub(crate) fn when(&self, period: usize) -> (&Horizon, usize) {
+        let (day, t) = self.periods[period];
+        (&self.days[day], t)
+    }
+
+    /// The blocks of `hours` in which the area took part.
+    pub(crate) fn blocks(&self, area: usize, hours: u32) -> Vec<std::ops::Range<usize>> {
+        let firsts = self.periods_of(area).filter(|&period| self.periods[period].1 == 0);
+        let of_day = |first: usize| {
+            self.when(first).0.blocks(hours).into_iter().map(move |block| first + block.start..first + block.end)
+        };
+        firsts.flat_map(of_day).collect()
+    }
+
+    pub(crate) fn available_mw(&self, area: usize, unit: &tieline_area_agent::data::Generator, period: usize) -> f64 {
+        let (horizon, t) = self.when(period);
+        self.case.areas[area].available_mw(unit, horizon, t)
+    }
+
+    /// The flows that a link's capacity allows.
+    pub(crate) fn span(&self, link: usize, period: usize) -> tieline_common::solver::Span {
+        let (horizon, t) = self.when(period);
+        self.market.links[link].span(horizon.interval(t))
+    }
+
+    /// Whether `period` is in the same block of `hours` as the one before it.
+    pub(crate) fn continues_block(&self, period: usize, hours: u32) -> bool {
+        let (day, t) = self.periods[period];
+        self.days[day].blocks(hours).iter().all(|block| block.start != t)
+    }
+
+    /// Summed from the units' and links' rows; zero for an area without limits.
+    pub(crate) fn aggregates(&self, area: usize, period: usize) -> Aggregates {
+        let mut sums = Aggregates::default();
+        let Some(frequency) = self.frequency_in(area, period) else { return sums };
+        for (unit, row) in
+            self.case.areas[area].generators.iter().zip(&self.areas[area].units[period]).filter(|(_, row)| row.online)
+        {
+            let gain = if row.responding { unit.gain(frequency.nominal_hz) } else { 0.0 };
+            sums.inertia += unit.inertia(frequency.nominal_hz);
+            sums.droop += gain;
+            sums.fast_droop += gain * unit.turbine_fraction;
+        }
+        for (inverter, _) in
+            self.case.areas[area].inverters().zip(&self.areas[area].inverters[period]).filter(|(_, row)| row.responding)
+        {
+            sums.droop += inverter.gain(frequency.nominal_hz);
+            sums.fast_droop += inverter.gain(frequency.nominal_hz);
+        }
+        for (at, link) in self.market.links_at(area) {
+            let state = self.links[period][at].state;
+            if if link.from == area { state.supports_from } else { state.supports_to } {
+                sums.support += link.gain(frequency.nominal_hz);
+            }
+        }
+        sums
+    }
+}

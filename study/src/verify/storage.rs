@@ -1,0 +1,103 @@
+//! Stores through time, and the room that inverters keep for their reserve.
+
+use super::{Audit, MW, MWH, Place};
+
+pub(super) fn check(audit: &mut Audit, area: usize) {
+    let results = audit.results;
+    (0..results.case.areas[area].stores.len()).for_each(|store| check_store(audit, area, store));
+    let (data, own) = (&results.case.areas[area], &results.areas[area]);
+    for period in results.periods_of(area) {
+        let (horizon, t) = results.when(period);
+        let renewables =
+            data.renewables.iter().zip(&own.curtailed_mw[period]).zip(&own.inverters[period][data.stores.len()..]);
+        for ((one, curtailed_mw), row) in renewables {
+            let (place, spare_mw) = (
+                Place::new(area, period, &one.name),
+                data.power_mw(one, horizon, t) - curtailed_mw - data.firm_mw(one, horizon, t),
+            );
+            audit.limit("renewable below its minimum", place, (-spare_mw).min(data.firm_mw(one, horizon, t)), MW);
+            audit.limit(
+                "too little curtailed for its reserve",
+                place,
+                (row.reserve_mw - curtailed_mw).min(row.reserve_mw),
+                MW,
+            );
+            if results.market.secure_pole_loss {
+                audit.limit("no room for downward reserve", place, (row.reserve_mw - spare_mw).min(row.reserve_mw), MW);
+            }
+        }
+    }
+}
+
+fn check_store(audit: &mut Audit, area: usize, at: usize) {
+    let results = audit.results;
+    let (data, own, hours) = (&results.case.areas[area], &results.areas[area], results.hours());
+    let (store, mut level_mwh, mut first_mwh) = (&data.stores[at], own.initial.stored_mwh[at], 0.0);
+    for period in results.periods_of(area) {
+        let (place, row, (horizon, t)) =
+            (Place::new(area, period, &store.name), own.stores[period][at], results.when(period));
+        let (inflow_mw, held_mw) = (data.inflow_mw(store, horizon, t), own.inverters[period][at].reserve_mw);
+        for (mw, most_mw) in
+            [(row.charge_mw, store.charge_mw), (row.discharge_mw, store.discharge_mw), (row.spill_mw, inflow_mw)]
+        {
+            audit.limit("charge, discharge or spill outside its limits", place, (mw - most_mw).max(-mw), MW);
+        }
+        if store.charge_mw > 0.0 && row.charge_mw > MW.1 && row.discharge_mw > MW.1 {
+            let left_mw = store.discharge_mw * (1.0 - row.charge_mw / store.charge_mw);
+            audit.limit("charges and discharges for longer than the period", place, row.discharge_mw - left_mw, MW);
+        }
+        let fed = data.generators.iter().zip(&own.units[period]).filter(|(unit, _)| unit.reservoir == Some(at));
+        let drawn_mw = row.discharge_mw + fed.map(|(_, row)| row.output_mw).sum::<f64>();
+        let gained_mwh = hours
+            * (row.charge_mw * store.charge_efficiency - drawn_mw / store.discharge_efficiency + inflow_mw
+                - row.spill_mw);
+        // A level that was left to the clearing is the one that its first period implies.
+        let implied_mwh =
+            ((row.level_mwh - gained_mwh) / store.retention(hours).max(1e-9)).clamp(store.min_mwh, store.max_mwh);
+        let before_mwh = level_mwh.unwrap_or(implied_mwh);
+        audit.limit(
+            "level does not follow from the flows",
+            place,
+            (before_mwh * store.retention(hours) + gained_mwh - row.level_mwh).abs(),
+            MWH,
+        );
+        audit.limit(
+            "level outside its limits",
+            place,
+            (row.level_mwh - store.max_mwh).max(store.min_mwh - row.level_mwh),
+            MWH,
+        );
+        if held_mw > 0.0 {
+            let (net_mw, energy_mwh) = (row.discharge_mw - row.charge_mw, held_mw * store.response_h);
+            audit.limit("output plus reserve above maximum", place, net_mw + held_mw - store.discharge_mw, MW);
+            let spare_mwh = before_mwh.min(row.level_mwh) - store.min_mwh;
+            audit.limit(
+                "too little energy for its reserve",
+                place,
+                energy_mwh / store.discharge_efficiency - spare_mwh,
+                MWH,
+            );
+            if results.market.secure_pole_loss {
+                audit.limit("no room for downward reserve", place, held_mw - net_mw - store.charge_mw, MW);
+                let room_mwh = store.max_mwh - before_mwh.max(row.level_mwh);
+                audit.limit(
+                    "too full for its downward reserve",
+                    place,
+                    energy_mwh * store.charge_efficiency - room_mwh,
+                    MWH,
+                );
+            }
+        }
+        first_mwh = if t == 0 { before_mwh } else { first_mwh };
+        if t + 1 == horizon.periods() && results.summary.settings.look_ahead_hours == 0 {
+            audit.limit("final level too low", place, store.final_mwh.unwrap_or(first_mwh) - row.level_mwh, MWH);
+        }
+        level_mwh = Some(row.level_mwh);
+    }
+    let matches = level_mwh.zip(own.last.stored_mwh[at]).is_some_and(|(ours, stored)| (ours - stored).abs() < MWH.1);
+    audit.forbid(
+        "stored final state differs from the schedule",
+        Place::new(area, own.units.len() - 1, &store.name),
+        !matches,
+    );
+}
