@@ -9,12 +9,13 @@ use tieline_area_agent::optimiser::{Interim, Lane, Optimiser, OptimiserError};
 use tieline_area_agent::results::Schedule;
 use tieline_common::border::Day;
 use tieline_common::calendar::Horizon;
-use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Task};
+use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Proposal, Task};
 use tieline_common::output::Files;
 use tieline_common::response::Surroundings;
 use tieline_common::solver::{Span, Stop};
 use tieline_coordinator::{
-    Checked, ClearError, DayOutcome, Phase, Progress, Status, Traffic, dive_step, fix_binary, schedule_id,
+    Checked, ClearError, DayOutcome, EAGERNESS, GOOD_DIVE, Phase, Progress, Status, Traffic, dive_step, fix_binary,
+    schedule_id,
 };
 
 use crate::{Case, Run};
@@ -77,11 +78,8 @@ pub(crate) fn clear(case: &Case, horizon: Horizon, states: Vec<State>, run: &Run
     };
     let pricing = central.offers(Some(&plan));
     let id = schedule_id([(&plan, &pricing[..])]);
-    let files = schedules
-        .iter()
-        .map(|schedule| schedule.files(&id, &checked.surroundings, &pricing))
-        .collect::<Result<_, _>>()
-        .map_err(failed)?;
+    let priced = schedules[0].pricing(&pricing).map_err(failed)?;
+    let files = schedules.iter().map(|schedule| schedule.files(&id, &checked.surroundings, &priced)).collect();
     let (bound, wall_seconds, iterations) = (central.bound, progress.seconds(), progress.iterations());
     let outcome = DayOutcome {
         whole_market: day.market.clone(),
@@ -133,7 +131,15 @@ impl Central<'_> {
             return Ok(Status::of_stop(&self.stop).unwrap_or(Status::Stalled));
         };
         self.tolerance = SEARCH_TOLERANCE * gap.min(2e-3) * proposal.cost.abs();
-        let chosen = self.dive(proposal.values)?;
+        let (mut chosen, mut least) = (free, f64::INFINITY);
+        for eagerness in EAGERNESS {
+            if let Some((offers, cost)) = self.dive(proposal.clone(), eagerness)?.filter(|found| found.1 < least) {
+                (chosen, least) = (offers, cost);
+            }
+            if least - proposal.cost <= GOOD_DIVE * proposal.cost.abs() {
+                break;
+            }
+        }
         let first = self.solve(&self.commit(None, 0, 0), &chosen)?;
         self.adopt(&first, Phase::Commit)?;
 
@@ -163,13 +169,13 @@ impl Central<'_> {
         }
     }
 
-    /// Offers that fix the border's binaries near the relaxation's `values`; free ones if that fails.
-    fn dive(&mut self, mut values: Vec<f64>) -> Result<Vec<Offer>, OptimiserError> {
+    /// Offers that fix the border's binaries near the relaxation's values, and its cost under them.
+    fn dive(&mut self, mut relaxed: Proposal, eagerness: f64) -> Result<Option<(Vec<Offer>, f64)>, OptimiserError> {
         let mut spans: Vec<Span> = self.day.border.terms.iter().map(|term| term.span).collect();
         loop {
-            let step = dive_step(self.day, &spans, &values);
+            let step = dive_step(self.day, &spans, &relaxed.values, eagerness);
             if step.is_empty() {
-                return Ok(within(&spans));
+                return Ok(Some((within(&spans), relaxed.cost)));
             }
             for (term, on) in step {
                 if !spans[term].is_point() {
@@ -178,9 +184,9 @@ impl Central<'_> {
             }
             self.progress.round(Phase::Choose, None);
             let Some(proposal) = self.solve(&Task::Relax, &within(&spans))?.proposal else {
-                return Ok(self.offers(None));
+                return Ok(None);
             };
-            values = proposal.values;
+            relaxed = proposal;
         }
     }
 

@@ -138,7 +138,7 @@ fn no_command_overwrites_a_case() {
         .run(&format!("agent {EAST} --market case/market.toml --listen 127.0.0.1:0 --out case"))
         .exits(2)
         .says(&["holds a case"]);
-    sandbox.run("example two-area case").exits(2).says(&["market.toml exists and differs"]);
+    sandbox.run("example two-area case").exits(2).says(&["market.toml: it exists and differs"]);
     sandbox.run("clear case --out case/market.toml/out").exits(2).says(&["cannot write"]);
     assert_eq!(sandbox.read(&format!("{EAST}/generators.csv")), units);
     assert!(sandbox.read("case/market.toml").contains("DKK"));
@@ -147,14 +147,15 @@ fn no_command_overwrites_a_case() {
 #[test]
 fn a_run_without_a_schedule_leaves_earlier_results_alone() {
     let sandbox = Sandbox::example("three-area");
-    sandbox.write("out/summary.json", "earlier");
+    let earlier = r#"{"format": 1, "lower_bound": 0}"#;
+    sandbox.write("out/summary.json", earlier);
     for method in crate::support::METHODS {
         sandbox
             .run(&format!("clear case --out out --time-limit 0.001 {method}"))
             .exits(1)
             .says(&["no schedule for 2017-07-01", "--time-limit"]);
     }
-    assert_eq!(sandbox.read("out/summary.json"), "earlier");
+    assert_eq!(sandbox.read("out/summary.json"), earlier);
     assert_eq!(std::fs::read_dir(sandbox.path("out")).unwrap().count(), 1);
 }
 

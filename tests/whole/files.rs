@@ -21,7 +21,10 @@ fn meaning(sandbox: &Sandbox) -> Result<Vec<String>, String> {
     let area = Area::read(&sandbox.path("case/areas/a"), &market, None).map_err(|faults| faults.to_string())?;
     let day = tieline_common::calendar::Horizon::new(&market, jiff::civil::date(2030, 1, 2), 0).unwrap();
     area.profiles.require_cover(&day).map_err(|fault| fault.to_string())?;
-    let loads = area.loads.iter().map(|load| format!("{:?}", (0..24).map(|t| area.power_mw(load, &day, t)).collect::<Vec<_>>()));
+    let loads = area
+        .loads
+        .iter()
+        .map(|load| format!("{:?}", (0..24).map(|t| area.power_mw(load, &day, t)).collect::<Vec<_>>()));
     let mut all: Vec<String> = area.generators.iter().map(|unit| format!("{unit:?}")).chain(loads).collect();
     all.sort();
     Ok(all)
@@ -29,7 +32,15 @@ fn meaning(sandbox: &Sandbox) -> Result<Vec<String>, String> {
 
 fn saved_otherwise(text: &str, random: &mut ChaCha8Rng) -> Vec<u8> {
     let (delimiter, point) = *[(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", ".")].choose(random).unwrap();
-    let spellings = ["%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M:%S", "%d/%m/%Y %H:%M", "%-m/%-d/%Y %-I:%M %p", "%Y/%m/%d %H:%M", "%d %b %Y %H:%M", "%Y-%m-%dT%H:%M:%S%:z"];
+    let spellings = [
+        "%Y-%m-%d %H:%M",
+        "%d.%m.%Y %H:%M:%S",
+        "%d/%m/%Y %H:%M",
+        "%-m/%-d/%Y %-I:%M %p",
+        "%Y/%m/%d %H:%M",
+        "%d %b %Y %H:%M",
+        "%Y-%m-%dT%H:%M:%S%:z",
+    ];
     let (spelling, padding) = (*spellings.choose(random).unwrap(), *["", " "].choose(random).unwrap());
     let mut rows: Vec<Vec<String>> = text.lines().map(|line| line.split(',').map(str::to_owned).collect()).collect();
     if random.random() {
@@ -42,7 +53,8 @@ fn saved_otherwise(text: &str, random: &mut ChaCha8Rng) -> Vec<u8> {
         Ok(time) => time.strftime(spelling).to_string(),
         Err(_) => format!("{padding}{}{padding}", text.replace('.', point)),
     };
-    let mut lines: Vec<String> = rows.iter().map(|row| order.iter().map(|&at| cell(&row[at])).collect::<Vec<_>>().join(delimiter)).collect();
+    let mut lines: Vec<String> =
+        rows.iter().map(|row| order.iter().map(|&at| cell(&row[at])).collect::<Vec<_>>().join(delimiter)).collect();
     lines.insert(random.random_range(1..lines.len()), delimiter.repeat(random.random_range(0..order.len())));
     lines.splice(0..0, ["Données 2030".to_owned(), String::new()].into_iter().take(random.random_range(0..3)));
     let text = lines.join(["\n", "\r\n", "\r"].choose(random).unwrap());
@@ -75,8 +87,11 @@ fn no_damage_makes_a_reader_panic() {
     sandbox.write("shape.csv", flat_shape());
     let mut options = tieline_import::Options::default();
     options.load_shape = Some(sandbox.path("shape.csv"));
-    let import = |format, file: &str| tieline_import::import(format, &sandbox.path(file), &options).map(drop).map_err(|faults| faults.to_string());
-    let (mut refused, pieces) = (0, ["", "-", "1e999", "nan", "\"", "'", "\n", ",", "é", "0", "99999999999999999999", "[", "]", "..."]);
+    let import = |format, file: &str| {
+        tieline_import::import(format, &sandbox.path(file), &options).map(drop).map_err(|faults| faults.to_string())
+    };
+    let (mut refused, pieces) =
+        (0, ["", "-", "1e999", "nan", "\"", "'", "\n", ",", "é", "0", "99999999999999999999", "[", "]", "..."]);
     for seed in crate::random::seeds(2000) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let file = *[MARKET, AREA, FLEET, PROFILES, "in.json", "in.m", "shape.csv"].choose(&mut random).unwrap();
@@ -116,7 +131,10 @@ fn what_is_ambiguous_is_refused_and_what_is_unlikely_draws_a_warning() {
     sandbox.run("check case").exits(0).says(&["a droop of 40%", "can never start", "a profile is a factor"]);
     sandbox.write(PROFILES, flat_shape().replace("factor", "load").replace("2030-01-01", "03/04/2026"));
     sandbox.replace("case/areas/b/area.toml", "nadir_limit_hz", "nadir_limt_hz");
-    let ran = sandbox.run("check case --json").exits(2).says(&["could be 2026-04-03 or 2026-03-04", "did you mean \"nadir_limit_hz\""]);
+    let ran = sandbox
+        .run("check case --json")
+        .exits(2)
+        .says(&["could be 2026-04-03 or 2026-03-04", "did you mean \"nadir_limit_hz\""]);
     assert_eq!(serde_json::from_str::<serde_json::Value>(&ran.out).unwrap()["faults"].as_array().unwrap().len(), 2);
     sandbox.append(FLEET, &"x\n".repeat(50_000));
     sandbox.run("check case").exits(2).says(&["more than the limit of 50000 rows"]);
@@ -141,7 +159,13 @@ fn names_stay_text() {
 #[test]
 fn a_file_of_the_users_is_never_replaced() {
     let sandbox = secured_pair("no-spc");
-    for (command, file) in [("clear", "summary.json"), ("clear", "report.html"), ("clear", "areas/b/prices.csv"), ("compare", "compare.csv"), ("bench", "bench.txt")] {
+    for (command, file) in [
+        ("clear", "summary.json"),
+        ("clear", "report.html"),
+        ("clear", "areas/b/prices.csv"),
+        ("compare", "compare.csv"),
+        ("bench", "bench.txt"),
+    ] {
         sandbox.write(&format!("out/{file}"), "mine");
         sandbox.run(&format!("{command} case --out out")).exits(2).says(&[file, "did not write"]);
         assert_eq!(sandbox.read(&format!("out/{file}")), "mine");

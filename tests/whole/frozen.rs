@@ -8,7 +8,9 @@ use crate::support::{Sandbox, assert_near, cost};
 fn format_1_is_still_read() {
     let sandbox = Sandbox::new();
     sandbox.copy(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1"), ".");
-    for command in ["check case", "verify case results", "simulate case results", "report results", "settle case results"] {
+    for command in
+        ["check case", "verify case results", "simulate case results", "report results", "settle case results"]
+    {
         sandbox.run(command).exits(0);
     }
     let stored = cost(&sandbox.summary("results"));

@@ -28,9 +28,15 @@ pub fn pglib() -> String {
 fn pglib_clears_its_whole_horizon_at_once() {
     let sandbox = Sandbox::new();
     sandbox.write("in.json", pglib());
-    sandbox.run("import pglib-uc in.json --out case").exits(0).says(&["keys that were not read: note", "starts on 2020-01-01"]);
+    sandbox
+        .run("import pglib-uc in.json --out case")
+        .exits(0)
+        .says(&["keys that were not read: note", "starts on 2020-01-01"]);
     costs(&sandbox, "", 100.0 + 24.0 * 1200.0 + 500.0 + 24.0 * (1600.0 + 1100.0), || {
-        assert_eq!(sandbox.series("out/areas/system/generators.csv", "peak", "online"), [[0.0; 24], [1.0; 24]].concat());
+        assert_eq!(
+            sandbox.series("out/areas/system/generators.csv", "peak", "online"),
+            [[0.0; 24], [1.0; 24]].concat()
+        );
     });
     sandbox.run("import pglib-uc in.json --out case --lost-load-cost 5").exits(2).says(&["exists and differs"]);
     sandbox.replace("in.json", "\"must_run\": 0", "\"must_run\": \"no\"");
@@ -72,20 +78,32 @@ fn matpower_islands_become_areas() {
     sandbox.write("pair.m", MATPOWER);
     sandbox.write("shape.csv", flat_shape());
     sandbox.run("import matpower pair.m --out case").exits(2).says(&["needs --load-shape"]);
-    sandbox.run("import matpower pair.m --load-shape shape.csv --out case").exits(0).says(&["were left out: gen-4", "not read: bus_name", "8 chords: gen-3"]);
+    sandbox.run("import matpower pair.m --load-shape shape.csv --out case").exits(0).says(&[
+        "were left out: gen-4",
+        "not read: bus_name",
+        "8 chords: gen-3",
+    ]);
     // The first unit fills the line and the link, of which 40 MW arrive.
     costs(&sandbox, "", 24.0 * (110.0 * 10.0 + (400.0 + 20.0 * 30.0) + (0.5 * 2500.0 + 40.0 * 50.0)), || {});
     assert!(!sandbox.read("case/areas/1/area.toml").contains("frequency"));
-    sandbox.run("import matpower pair.m --load-shape shape.csv --out dynamic --assume-dynamics").exits(0).says(&["(hydro): gen-3"]);
+    sandbox
+        .run("import matpower pair.m --load-shape shape.csv --out dynamic --assume-dynamics")
+        .exits(0)
+        .says(&["(hydro): gen-3"]);
     assert_eq!(sandbox.series("dynamic/areas/3/generators.csv", "gen-3", "inertia_s"), [3.0]);
     sandbox.replace("pair.m", "[ 1 2 0", "[ 1 7 0");
-    sandbox.run("import matpower pair.m --load-shape shape.csv --out other").exits(2).says(&["pair.m, line 14, column 2: unknown bus \"7\""]);
+    sandbox
+        .run("import matpower pair.m --load-shape shape.csv --out other")
+        .exits(2)
+        .says(&["pair.m, line 14, column 2: unknown bus \"7\""]);
 }
 
 #[test]
 fn pypsa_sub_networks_become_areas() {
     let sandbox = Sandbox::new();
-    let by_hour = |header: &str, cells: &dyn Fn(usize) -> String| format!("{header}\n") + &(0..24).map(|t| format!("{t},{}\n", cells(t))).collect::<String>();
+    let by_hour = |header: &str, cells: &dyn Fn(usize) -> String| {
+        format!("{header}\n") + &(0..24).map(|t| format!("{t},{}\n", cells(t))).collect::<String>()
+    };
     for (file, text) in [
         ("snapshots", by_hour(",snapshot,objective,stores,generators", &|t| format!("2030-01-01 {t:02}:00:00,1.0,1.0,1.0"))),
         ("buses", "name,v_nom\nn1,380\nn2,380\ns1,220\n".into()),
@@ -99,7 +117,10 @@ fn pypsa_sub_networks_become_areas() {
     ] {
         sandbox.write(&format!("network/{file}.csv"), text);
     }
-    sandbox.run("import pypsa network --out case").exits(0).says(&["links.csv that were not read: capital_cost", "not read: global_constraints.csv"]);
+    sandbox
+        .run("import pypsa network --out case")
+        .exits(0)
+        .says(&["links.csv that were not read: capital_cost", "not read: global_constraints.csv"]);
     // The store moves 50 MWh from the sunny half of the day into the other.
     costs(&sandbox, "", 300.0 + 12.0 * (700.0 + 1500.0) + 12.0 * 600.0 - 50.0 * 40.0, || {});
 }

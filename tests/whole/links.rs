@@ -1,19 +1,26 @@
 //! Losses, ramps and limits of links, each against a cost that was worked by hand.
 
 use crate::markets::{self, Link, Unit, secured_pair};
-use crate::support::{Sandbox, assert_near, cost};
+use crate::support::{METHODS, Sandbox, assert_near, bound, cost};
 use crate::worked::{MARKET, add_profile, area, costs, price, rule};
 
-const OUTAGE: &str = "[[link.limit]]\nstart = 2030-01-01T06:00:00Z\nend = \"2030-01-01 12:00\"\nforward_mw = 0\nreverse_mw = 0\n";
+const OUTAGE: &str =
+    "[[link.limit]]\nstart = 2030-01-01T06:00:00Z\nend = \"2030-01-01 12:00\"\nforward_mw = 0\nreverse_mw = 0\n";
 
 /// Area `a` produces at 10 and `b`, which has all the load, at 50.
 fn trade(link: Link, load_mw: f64) -> Sandbox {
-    markets::write("no-spc", &[area(vec![Unit::new(500.0, 10.0)], &[0.0]), area(vec![Unit::new(500.0, 50.0)], &[load_mw])], &[link])
+    markets::write(
+        "no-spc",
+        &[area(vec![Unit::new(500.0, 10.0)], &[0.0]), area(vec![Unit::new(500.0, 50.0)], &[load_mw])],
+        &[link],
+    )
 }
 
 #[test]
 fn a_link_loses_a_share_in_either_direction() {
-    for link in [Link::new(0, 1, 200.0), Link::new(1, 0, 200.0), Link { hold_hours: Some(24), ..Link::new(1, 0, 200.0) }] {
+    for link in
+        [Link::new(0, 1, 200.0), Link::new(1, 0, 200.0), Link { hold_hours: Some(24), ..Link::new(1, 0, 200.0) }]
+    {
         let sandbox = trade(link, 90.0);
         rule(&sandbox, 24.0 * 900.0, |s| s.append(MARKET, "loss = 0.1\n"), "supply differs from demand", 24.0 * 1000.0);
         assert_near(price(&sandbox, 'b', 3), 10.0 / 0.9, 1e-3);
@@ -25,9 +32,16 @@ fn a_link_burns_no_surplus() {
     // The other end can take 45 MW, so 50 are sent and the other 150 of the surplus are curtailed at 20.
     let sandbox = trade(Link::new(0, 1, 200.0), 45.0);
     add_profile(&sandbox, "all", &[1.0]);
-    sandbox.write("case/areas/a/renewables.csv", "name,bus,capacity_mw,profile,curtailment_cost\nwind,bus-a,200,all,20\n");
+    sandbox
+        .write("case/areas/a/renewables.csv", "name,bus,capacity_mw,profile,curtailment_cost\nwind,bus-a,200,all,20\n");
     sandbox.append(MARKET, "loss = 0.1\n");
-    costs(&sandbox, "", 24.0 * 150.0 * 20.0, || assert_near(price(&sandbox, 'a', 3), -20.0, 1e-3));
+    // Prices alone cannot prove that, so only the central method converges.
+    for method in METHODS {
+        let summary = sandbox.clear(&format!("{method} --work-limit 8"));
+        assert_near(cost(&summary), 24.0 * 150.0 * 20.0, 1.0);
+        assert!(bound(&summary) <= 24.0 * 150.0 * 20.0 + 1e-3);
+        assert_near(price(&sandbox, 'a', 3), -20.0, 1e-3);
+    }
 }
 
 #[test]
@@ -48,7 +62,8 @@ fn a_ramp_gives_way_to_an_outage_that_it_cannot_meet() {
 
 #[test]
 fn a_group_of_links_ramps_as_one() {
-    let areas = [(10.0, 0.0), (11.0, 0.0), (50.0, 100.0)].map(|(cost, load_mw)| area(vec![Unit::new(500.0, cost)], &[load_mw]));
+    let areas =
+        [(10.0, 0.0), (11.0, 0.0), (50.0, 100.0)].map(|(cost, load_mw)| area(vec![Unit::new(500.0, cost)], &[load_mw]));
     let sandbox = markets::write("no-spc", &areas, &[Link::new(0, 2, 200.0), Link::new(2, 1, 200.0)]);
     sandbox.write(MARKET, sandbox.read(MARKET).replace("poles", "initial_flow_mw = 0\npoles"));
     let group = |s: &Sandbox| s.append(MARKET, "[[ramp_group]]\nname = \"all\"\narea = \"c\"\nramp_mw_per_h = 40\n");
@@ -64,7 +79,8 @@ fn capacity_differs_by_direction_and_period() {
 
 #[test]
 fn a_link_that_is_out_capped_or_without_droop_gives_no_support() {
-    let exact = |sandbox: &Sandbox, flags: &str| cost(&sandbox.clear(&format!("--method central --gap 0.00001 {flags}")));
+    let exact =
+        |sandbox: &Sandbox, flags: &str| cost(&sandbox.clear(&format!("--method central --gap 0.00001 {flags}")));
     let with = exact(&secured_pair("unilateral"), "");
     let switches: [(&dyn Fn(&Sandbox), &str); 3] = [
         (&|s| s.append(MARKET, OUTAGE), "support while the link is out"),
@@ -82,10 +98,16 @@ fn a_link_that_is_out_capped_or_without_droop_gives_no_support() {
 
 #[test]
 fn a_link_responds_to_each_end_in_its_own_hertz() {
-    let sandbox = secured_pair("bilateral");
-    sandbox.replace("case/areas/b/area.toml", "nominal_hz = 50.0", "nominal_hz = 60.0");
-    sandbox.clear("");
-    for (column, hz) in [("headroom_to_mw", 50.0), ("headroom_from_mw", 60.0)] {
-        assert_near(sandbox.series("out/links.csv", "ba", column)[0], 200.0 / 0.04 / hz * 0.6, 1e-6);
+    for (area, hz) in [("a", 60.0), ("b", 50.0)] {
+        let sandbox = secured_pair("unilateral");
+        sandbox.replace(&format!("case/areas/{area}/area.toml"), "nominal_hz = 50.0", "nominal_hz = 60.0");
+        sandbox.replace(
+            "case/areas/a/area.toml",
+            "incident_mw = 210.0",
+            if area == "a" { "incident_mw = 175.0" } else { "incident_mw = 210.0" },
+        );
+        sandbox.clear_to("mutual", "--scheme bilateral --work-limit 2");
+        sandbox.clear("--work-limit 4");
+        assert_near(sandbox.series("out/links.csv", "ba", "headroom_to_mw")[0], 200.0 / 0.04 / hz * 0.6, 1e-6);
     }
 }

@@ -7,14 +7,20 @@ use crate::support::Sandbox;
 fn shows(sandbox: &Sandbox, folder: &str, parts: &[&str]) {
     let page = sandbox.read(&format!("{folder}/report.html"));
     parts.iter().for_each(|part| assert!(page.contains(part), "{part}"));
-    ["NaN", "inf ", "<script", "http"].iter().for_each(|part| assert!(!page.replace("http-equiv", "").contains(part), "{part}"));
+    ["NaN", "inf ", "<script", "http"]
+        .iter()
+        .for_each(|part| assert!(!page.replace("http-equiv", "").contains(part), "{part}"));
 }
 
 #[test]
 fn the_page_gives_the_verdict_and_can_be_written_again() {
     let sandbox = secured_pair("unilateral");
     sandbox.clear("");
-    shows(&sandbox, "out", &[">Secure<", "converged", "Area a", "Area b", "held for support", "Worst event", "Cost and bound"]);
+    shows(
+        &sandbox,
+        "out",
+        &[">Secure<", "converged", "Area a", "Area b", "held for support", "Worst event", "Cost and bound"],
+    );
     let page = sandbox.read("out/report.html");
     std::fs::remove_file(sandbox.path("out/report.html")).unwrap();
     sandbox.run("report out").exits(0);
@@ -33,7 +39,10 @@ fn the_page_gives_the_verdict_and_can_be_written_again() {
 #[test]
 fn compare_and_bench_have_pages_and_json() {
     let sandbox = secured_pair("unilateral");
-    for (command, key, part) in [("compare", "figures", "Change under bilateral"), ("bench --time-limit 20", "entries", "To the first schedule")] {
+    for (command, key, part) in [
+        ("compare", "figures", "Change under bilateral"),
+        ("bench --time-limit 20", "entries", "To the first schedule"),
+    ] {
         let printed = sandbox.run(&format!("{command} case --out {key} --json")).exits(0).out;
         assert!(serde_json::from_str::<serde_json::Value>(&printed).unwrap()[key].as_array().unwrap().len() >= 4);
         sandbox.run(&format!("report {key}")).exits(0);
@@ -44,8 +53,11 @@ fn compare_and_bench_have_pages_and_json() {
 #[test]
 fn schemas_and_completions_follow_the_types() {
     let sandbox = Sandbox::new();
-    for (file, key) in [("market", "secure_pole_loss"), ("area", "spinning_reserve"), ("summary", "total_cost"), ("bench", "entries")] {
-        let schema: serde_json::Value = serde_json::from_str(&sandbox.run(&format!("schema {file}")).exits(0).out).unwrap();
+    for (file, key) in
+        [("market", "secure_pole_loss"), ("area", "spinning_reserve"), ("summary", "total_cost"), ("bench", "entries")]
+    {
+        let schema: serde_json::Value =
+            serde_json::from_str(&sandbox.run(&format!("schema {file}")).exits(0).out).unwrap();
         assert!(schema["properties"][key].is_object(), "{schema}");
     }
     sandbox.run("completions bash").exits(0).says(&["--assume-dynamics"]);

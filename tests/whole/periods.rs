@@ -23,8 +23,10 @@ fn a_flat_day_costs_the_same_whatever_its_periods() {
 #[test]
 fn hourly_commitment_keeps_a_unit_on_around_a_short_peak() {
     let peaker = Unit { min_mw: 50.0, ramp_mw: 400.0, min_up_h: 0, min_down_h: 0, ..Unit::new(100.0, 50.0) };
-    let sandbox = markets::write("no-spc", &[area(vec![Unit { ramp_mw: 400.0, ..Unit::new(100.0, 10.0) }, peaker], &[0.0])], &[]);
-    let row = |t: usize| format!("2030-01-01T{:02}:{:02}Z,{}\n", t / 4, t % 4 * 15, if t % 4 == 1 { 0.15 } else { 0.1 });
+    let sandbox =
+        markets::write("no-spc", &[area(vec![Unit { ramp_mw: 400.0, ..Unit::new(100.0, 10.0) }, peaker], &[0.0])], &[]);
+    let row =
+        |t: usize| format!("2030-01-01T{:02}:{:02}Z,{}\n", t / 4, t % 4 * 15, if t % 4 == 1 { 0.15 } else { 0.1 });
     sandbox.write(PROFILES, "time,load\n".to_owned() + &(0..96).map(row).collect::<String>());
     sandbox.prepend(MARKET, "period_minutes = 15\n");
     let hourly = |s: &Sandbox| s.prepend(MARKET, "commitment_minutes = 60\n");
@@ -33,7 +35,8 @@ fn hourly_commitment_keeps_a_unit_on_around_a_short_peak() {
 
 /// A day in Copenhagen with a row for each of `hours` on the local clock. The load is ten times the row's number.
 fn local_day(day: &str, hours: &[usize]) -> Sandbox {
-    let sandbox = markets::write("no-spc", &[area(vec![Unit { ramp_mw: 4000.0, ..Unit::new(1000.0, 1.0) }], &[0.0])], &[]);
+    let sandbox =
+        markets::write("no-spc", &[area(vec![Unit { ramp_mw: 4000.0, ..Unit::new(1000.0, 1.0) }], &[0.0])], &[]);
     sandbox.replace(MARKET, "\"UTC\"", "\"Europe/Copenhagen\"\nperiod_minutes = 15");
     let row = |(at, hour): (usize, &usize)| format!("{day} {hour:02}:00,{}\n", at as f64 / 100.0);
     sandbox.write(PROFILES, "time,load\n".to_owned() + &hours.iter().enumerate().map(row).collect::<String>());
@@ -45,7 +48,9 @@ fn a_day_has_92_or_100_quarter_hours_when_the_clocks_change() {
     let spring: Vec<usize> = (0..2).chain(3..24).collect();
     let autumn: Vec<usize> = (0..3).chain(2..24).collect();
     let backwards: Vec<usize> = autumn.iter().rev().copied().collect();
-    for (day, hours, third_mw) in [("2030-03-31", spring, 20.0), ("2030-10-27", autumn, 20.0), ("2030-10-27", backwards, 220.0)] {
+    for (day, hours, third_mw) in
+        [("2030-03-31", spring, 20.0), ("2030-10-27", autumn, 20.0), ("2030-10-27", backwards, 220.0)]
+    {
         let sandbox = local_day(day, &hours);
         costs(&sandbox, "", 5.0 * (hours.len() * (hours.len() - 1)) as f64, || {});
         let output_mw = sandbox.series("out/areas/a/generators.csv", "a1", "output_mw");
@@ -55,8 +60,14 @@ fn a_day_has_92_or_100_quarter_hours_when_the_clocks_change() {
 
 #[test]
 fn a_local_time_that_cannot_be_placed_is_refused() {
-    local_day("2030-03-31", &(0..24).collect::<Vec<_>>()).run("check case").exits(2).says(&["line 4", "the clocks skip it"]);
-    local_day("2030-10-27", &(2..24).chain(0..3).collect::<Vec<_>>()).run("check case").exits(2).says(&["line 2", "occurs twice"]);
+    local_day("2030-03-31", &(0..24).collect::<Vec<_>>())
+        .run("check case")
+        .exits(2)
+        .says(&["line 4", "the clocks skip it"]);
+    local_day("2030-10-27", &(2..24).chain(0..3).collect::<Vec<_>>())
+        .run("check case")
+        .exits(2)
+        .says(&["line 2", "occurs twice"]);
 }
 
 #[test]
@@ -68,7 +79,10 @@ fn the_quarter_hour_example_withstands_every_event_across_a_clock_change() {
         // The first hold and the first block last until noon on the local clock, which is 13 hours.
         for column in ["direction", "supports_from", "supports_to"] {
             let values = sandbox.series("out/links.csv", "fjord", column);
-            assert!(values[..52].iter().all(|&value| value == values[0]) && values[52..].iter().all(|&value| value == values[52]));
+            assert!(
+                values[..52].iter().all(|&value| value == values[0])
+                    && values[52..].iter().all(|&value| value == values[52])
+            );
         }
         summary
     });

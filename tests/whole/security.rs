@@ -44,14 +44,15 @@ fn an_exporter_holds_downward_reserve() {
 fn over_frequency_limits_an_export() {
     let mut exporter = limited(&[10.0], 0.0, 100.0, 5.0);
     exporter.limits = exporter.limits.map(|limits| Limits { nadir_hz: 0.4, ..limits });
-    let sandbox = markets::write("no-spc", &[exporter, area(vec![Unit::new(500.0, 50.0)], &[200.0])], &[Link::new(0, 1, 200.0)]);
+    let sandbox =
+        markets::write("no-spc", &[exporter, area(vec![Unit::new(500.0, 50.0)], &[200.0])], &[Link::new(0, 1, 200.0)]);
     sandbox.clear("");
     secure(&sandbox);
     sandbox.run("verify case out").exits(1).says(&["pole:ab: simulated over-frequency"]);
-    // The closed form gives a stiffness of 133.7 MW/Hz, so a pole may carry 53.5 MW.
+    // The closed form gives a stiffness of 105.06 MW/Hz, so a pole may carry 42.02 MW.
     for method in METHODS {
         sandbox.clear(method);
-        assert_near(sandbox.series("out/links.csv", "ab", "flow_mw")[0], 105.0, 2.0);
+        assert_near(sandbox.series("out/links.csv", "ab", "flow_mw")[0], 84.05, 0.3);
     }
 }
 
@@ -82,6 +83,12 @@ fn domestic_reserve_holds_the_steady_state_alone() {
     assert_near(frequency(&sandbox, "reserve_mw"), 180.0, 1e-3);
     let alone = |s: &Sandbox| s.replace(AREA, "[frequency]", "[frequency]\ndomestic_steady_state = true");
     // For half the day the cheapest unit also hands a third of that to one that costs 2 more.
-    rule(&sandbox, shared, alone, "cannot hold the steady-state limit", shared + 22.0 * 5.0 * 24.0 + 22.0 / 3.0 * 2.0 * 12.0);
+    rule(
+        &sandbox,
+        shared,
+        alone,
+        "cannot hold the steady-state limit",
+        shared + 22.0 * 5.0 * 24.0 + 22.0 / 3.0 * 2.0 * 12.0,
+    );
     assert_near(frequency(&sandbox, "reserve_mw"), 202.0, 1e-3);
 }

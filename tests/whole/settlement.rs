@@ -19,7 +19,11 @@ fn sums(sandbox: &Sandbox, file: &str, by: &[&str]) -> BTreeMap<String, i64> {
 #[test]
 fn a_unit_that_runs_at_a_loss_is_made_whole_by_its_areas_load() {
     let units = vec![Unit::new(500.0, 10.0), Unit { min_mw: 40.0, ..Unit::new(100.0, 50.0) }];
-    let sandbox = markets::write("no-spc", &[area(units, &[100.0]), area(vec![Unit::new(500.0, 30.0)], &[200.0])], &[Link::new(0, 1, 100.0)]);
+    let sandbox = markets::write(
+        "no-spc",
+        &[area(units, &[100.0]), area(vec![Unit::new(500.0, 30.0)], &[200.0])],
+        &[Link::new(0, 1, 100.0)],
+    );
     sandbox.extend(FLEET, "a2", &[("must_run", "1")]);
     sandbox.append(MARKET, "loss = 0.1\n");
     for method in METHODS {
@@ -27,7 +31,14 @@ fn a_unit_that_runs_at_a_loss_is_made_whole_by_its_areas_load() {
         sandbox.run("settle case out").exits(0);
         let paid = sums(&sandbox, "out/payments.csv", &["area", "name", "item"]);
         // The link buys 100 MW at 10 and sells 90 at 30.
-        for (party, hourly) in [("a a2 energy", 400), ("a a2 make_whole", 1600), ("a load-a uplift", -1600), ("b load-b energy", -6000), ("a ab congestion_rent", 850), ("b ab congestion_rent", 850)] {
+        for (party, hourly) in [
+            ("a a2 energy", 400),
+            ("a a2 make_whole", 1600),
+            ("a load-a uplift", -1600),
+            ("b load-b energy", -6000),
+            ("a ab congestion_rent", 850),
+            ("b ab congestion_rent", 850),
+        ] {
             assert_near(paid[party] as f64, f64::from(hourly * 2400), 20.0);
         }
         sandbox.run("verify case out").exits(0);
@@ -44,7 +55,10 @@ fn payments_balance_to_the_cent() {
     assert_eq!(sums(&sandbox, "out/payments.csv", &["day"]).into_values().collect::<Vec<_>>(), [0; 2]);
     assert_eq!(sums(&sandbox, "out/statements.csv", &["day", "area"]).into_values().collect::<Vec<_>>(), [0; 6]);
     let items = sums(&sandbox, "out/statements.csv", &["item"]);
-    assert_eq!((items["transfer"], items["uplift"]), (0, -items["make_whole"] - items["droop"] - items.get("inertia").unwrap_or(&0)));
+    assert_eq!(
+        (items["transfer"], items["uplift"]),
+        (0, -items["make_whole"] - items["droop"] - items.get("inertia").unwrap_or(&0))
+    );
 }
 
 #[test]
@@ -53,7 +67,8 @@ fn support_is_worth_what_the_day_costs_more_without_it() {
     let without = cost(&sandbox.clear("--gap 0.00001"));
     let with = cost(&sandbox.clear("--gap 0.00001 --scheme unilateral"));
     sandbox.run("settle case out --support-value").exits(0).says(&["a and b"]);
-    let [least, value, most] = ["least", "value", "most"].map(|column| sandbox.series("out/support_value.csv", "a", column)[0]);
+    let [least, value, most] =
+        ["least", "value", "most"].map(|column| sandbox.series("out/support_value.csv", "a", column)[0]);
     assert_near(value, without - with, 1.0);
     assert!(0.0 < least && least <= value && value <= most);
 }

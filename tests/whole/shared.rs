@@ -68,7 +68,10 @@ fn imported(format: &str, source: &str, flags: &str) -> Sandbox {
 #[ignore = "needs the reference cases"]
 fn a_pglib_instance_meets_its_published_cost() {
     let summary = imported("pglib-uc", "rts_gmlc-2020-08-12.json", "").clear("--gap 0.002 --time-limit 280");
-    assert!((5_058_328.0..5_059_960.0 * 1.002).contains(&cost(&summary)) && bound(&summary) <= 5_059_960.0, "{summary}");
+    assert!(
+        (5_058_328.0..5_059_960.0 * 1.002).contains(&cost(&summary)) && summary["status"] == "converged",
+        "{summary}"
+    );
 }
 
 #[test]

@@ -111,20 +111,35 @@ impl Sandbox {
         self.write(file, text.replacen(old, new, 1));
     }
 
-    pub fn append(&self, file: &str, text: &str) { self.write(file, self.read(file) + text); }
+    pub fn append(&self, file: &str, text: &str) {
+        self.write(file, self.read(file) + text);
+    }
 
-pub fn prepend(&self, file: &str, text: &str) { self.write(file, text.to_owned() + &self.read(file)); }
+    pub fn prepend(&self, file: &str, text: &str) {
+        self.write(file, text.to_owned() + &self.read(file));
+    }
 
-/// Adds columns, which are blank but in the row of `name`.
-pub fn extend(&self, file: &str, name: &str, cells: &[(&str, &str)]) {
-for (column, value) in cells {
-let text = self.read(file);
-let cell = |at: usize, line: &str| if at == 0 { *column } else if line.split(',').next() == Some(name) { value } else { "" };
-self.write(file, text.lines().enumerate().map(|(at, line)| format!("{line},{}\n", cell(at, line))).collect::<String>());
-}
-}
+    /// Adds columns, which are blank but in the row of `name`.
+    pub fn extend(&self, file: &str, name: &str, cells: &[(&str, &str)]) {
+        for (column, value) in cells {
+            let text = self.read(file);
+            let cell = |at: usize, line: &str| {
+                if at == 0 {
+                    *column
+                } else if line.split(',').next() == Some(name) {
+                    value
+                } else {
+                    ""
+                }
+            };
+            self.write(
+                file,
+                text.lines().enumerate().map(|(at, line)| format!("{line},{}\n", cell(at, line))).collect::<String>(),
+            );
+        }
+    }
 
-pub fn copy(&self, from: &Path, to: &str) {
+    pub fn copy(&self, from: &Path, to: &str) {
         for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
             let target = format!("{to}/{}", entry.file_name().to_str().unwrap());
             if entry.path().is_dir() {

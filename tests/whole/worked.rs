@@ -27,7 +27,6 @@ pub fn price(sandbox: &Sandbox, area: char, hour: usize) -> f64 {
     sandbox.series(&format!("out/areas/{area}/prices.csv"), &format!("bus-{area}"), "price")[hour]
 }
 
-
 /// The case costs `without` as it is. After `switch`, that schedule breaks the rule `broken`, and the case costs `with`.
 #[track_caller]
 pub fn rule(sandbox: &Sandbox, without: f64, switch: impl Fn(&Sandbox), broken: &str, with: f64) {
@@ -40,6 +39,11 @@ pub fn rule(sandbox: &Sandbox, without: f64, switch: impl Fn(&Sandbox), broken: 
 /// Adds a profile to area `a`, from hourly factors that repeat.
 pub fn add_profile(sandbox: &Sandbox, name: &str, factors: &[f64]) {
     let (file, cells) = ("case/areas/a/profiles.csv", factors.iter().cycle().map(f64::to_string));
-    let lines = sandbox.read(file).lines().zip([name.to_owned()].into_iter().chain(cells)).map(|(line, cell)| format!("{line},{cell}\n")).collect::<String>();
+    let lines = sandbox
+        .read(file)
+        .lines()
+        .zip([name.to_owned()].into_iter().chain(cells))
+        .map(|(line, cell)| format!("{line},{cell}\n"))
+        .collect::<String>();
     sandbox.write(file, lines);
 }

@@ -10,6 +10,7 @@ mod outages;
 mod output;
 mod paper;
 mod planes;
+mod power_flow;
 mod reserves;
 mod storage;
 
@@ -73,6 +74,8 @@ pub(crate) struct UnitColumns {
     pub output: Vec<usize>,
     /// Empty where there is none.
     pub spinning: Vec<usize>,
+    /// Whether all its headroom is spinning reserve.
+    pub spins_freely: bool,
     /// The same column throughout a reserve block; empty for a unit that cannot respond.
     pub responding: Vec<usize>,
     /// Every column of the unit, in no order.
@@ -258,6 +261,7 @@ fn add_area(
         online: draft.builder.columns(&status.online),
         output: draft.builder.columns(&output.above_minimum),
         spinning: draft.builder.columns(&output.spinning),
+        spins_freely: !output.headroom.is_empty(),
         responding: by_period(&status.responding),
     };
     let units = fleet.statuses.iter().zip(&fleet.outputs).enumerate().map(columns).collect();

@@ -4,8 +4,10 @@
 
 use good_lp::{Expression, Variable};
 use tieline_common::exchange::Limit;
+use tieline_common::solver::Builder;
 
 use super::outages::{self, Outage};
+use super::power_flow::PowerFlow;
 use super::storage::StoreColumns;
 use super::{Draft, Fleet, LimitRow, border};
 use crate::data::Profiled;
@@ -15,18 +17,16 @@ use crate::data::Profiled;
 pub(crate) struct NetworkColumns {
     pub shed: Vec<Vec<usize>>,
     pub curtailed: Vec<Vec<usize>>,
-    pub angles: Vec<Vec<usize>>,
+    /// The variables of the power flow.
+    pub nodes: Vec<Vec<usize>>,
     /// Rows, whose duals are the cost of one more MW for the period.
     pub balances: Vec<Vec<usize>>,
-    /// A line's flow is its angle difference times this, over its reactance.
-    pub base: f64,
+    pub power_flow: PowerFlow,
 }
 
 pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, StoreColumns)>]) -> NetworkColumns {
     let (area, day) = (draft.area, draft.day);
-    // Only the ratios of reactances matter, so the mean one is scaled to one.
-    let base = area.lines.iter().map(|line| line.reactance_pu).sum::<f64>() / area.lines.len().max(1) as f64;
-    let mut columns = NetworkColumns { base, ..NetworkColumns::default() };
+    let mut columns = NetworkColumns { power_flow: PowerFlow::of(area), ..NetworkColumns::default() };
     let outages = outages::find(area);
     for t in draft.periods() {
         let mut supply = vec![Expression::default(); area.nodes()];
@@ -46,7 +46,7 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
         let curtailed = renewables
             .map(|(one, blocks)| add_profiled(draft, one, 1.0, blocks.get(block).map(|held| &held.1), &mut supply, t));
         columns.curtailed.push(curtailed.collect());
-        columns.angles.push(add_lines(draft, base, &outages, &mut supply, t));
+        columns.nodes.push(add_lines(draft, &columns.power_flow, &outages, &mut supply, t));
         let balance = |supply: Expression| {
             let row = draft.builder.require(supply.eq(0.0));
             let ways = [(Limit::Deficit, 1.0), (Limit::Surplus, -1.0)];
@@ -82,21 +82,33 @@ fn add_profiled(
     draft.builder.column(given_up)
 }
 
-fn add_lines(draft: &mut Draft, base: f64, outages: &[Outage], supply: &mut [Expression], t: usize) -> Vec<usize> {
-    let limit = |node: usize| if node == 0 { 0.0 } else { f64::INFINITY };
-    let angles: Vec<Variable> =
+fn add_lines(
+    draft: &mut Draft,
+    power_flow: &PowerFlow,
+    outages: &[Outage],
+    supply: &mut [Expression],
+    t: usize,
+) -> Vec<usize> {
+    let limit = |node: usize| if node == 0 && !power_flow.by_injection { 0.0 } else { f64::INFINITY };
+    let nodes: Vec<Variable> =
         (0..supply.len()).map(|node| draft.builder.continuous(-limit(node), limit(node))).collect();
-    let lines = &draft.area.lines;
     let flows: Vec<Expression> =
-        lines.iter().map(|line| base / line.reactance_pu * (angles[line.from] - angles[line.to])).collect();
-    for (line, flow) in lines.iter().zip(&flows) {
-        supply[line.from] -= flow;
-        supply[line.to] += flow;
+        power_flow.factors.iter().map(|all| all.iter().map(|&(node, factor)| factor * nodes[node]).sum()).collect();
+    if power_flow.by_injection {
+        supply.iter_mut().zip(&nodes).for_each(|(supply, &injection)| *supply -= injection);
+        draft.builder.require(nodes.iter().sum::<Expression>().eq(0.0));
+    }
+    for (line, flow) in draft.area.lines.iter().zip(&flows) {
+        if !power_flow.by_injection {
+            supply[line.from] -= flow;
+            supply[line.to] += flow;
+        }
         if line.capacity_mw.is_finite() {
-            let row = draft.builder.require_within(flow.clone(), line.capacity_mw);
+            let require = if power_flow.by_injection { Builder::require_lazily } else { Builder::require_within };
+            let row = require(draft.builder, flow.clone(), line.capacity_mw);
             draft.limits.extend([1.0, -1.0].map(|sign| LimitRow { row, limit: Limit::Line, period: t, sign }));
         }
     }
     outages::add(draft, outages, &flows, t);
-    draft.builder.columns(&angles)
+    draft.builder.columns(&nodes)
 }

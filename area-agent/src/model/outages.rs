@@ -5,7 +5,6 @@
 //! buses off whatever the flows are, so it is left out.
 
 use good_lp::Expression;
-use nalgebra::DMatrix;
 use tieline_common::exchange::Limit;
 
 use super::{Draft, LimitRow};
@@ -23,27 +22,10 @@ pub(super) fn find(area: &Area) -> Vec<Outage> {
     if !area.rules.n_minus_1 || area.lines.is_empty() {
         return Vec::new();
     }
-    // Tying one node to the ground makes the matrix regular, and changes no flow of a balanced transfer.
-    let mut susceptances = DMatrix::<f64>::zeros(area.nodes(), area.nodes());
-    susceptances[(0, 0)] = 1.0 / area.lines[0].reactance_pu;
-    for line in &area.lines {
-        for (row, column, sign) in [
-            (line.from, line.from, 1.0),
-            (line.to, line.to, 1.0),
-            (line.from, line.to, -1.0),
-            (line.to, line.from, -1.0),
-        ] {
-            susceptances[(row, column)] += sign / line.reactance_pu;
-        }
-    }
-    let angles =
-        susceptances.try_inverse().expect("the reader accepts only a connected network with positive reactances");
+    let transfers = super::power_flow::transfers(area);
     // The flow on a line when one MW is sent between the ends of another.
-    let transfer = |on: usize, across: usize| {
-        let (line, ends) = (&area.lines[on], &area.lines[across]);
-        let angle = |node: usize| angles[(node, ends.from)] - angles[(node, ends.to)];
-        (angle(line.from) - angle(line.to)) / line.reactance_pu
-    };
+    let transfer =
+        |on: usize, across: usize| transfers[(on, area.lines[across].from)] - transfers[(on, area.lines[across].to)];
     let (radial, lines) = (area.radial_lines(), || 0..area.lines.len());
     let pairs =
         lines().filter(|lost| !radial.contains_key(lost)).flat_map(|lost| lines().map(move |watched| (lost, watched)));

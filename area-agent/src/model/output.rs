@@ -16,8 +16,10 @@ use crate::data::{Generator, UnitState};
 /// One unit's decisions by period, in MW.
 pub(super) struct Output {
     pub above_minimum: Vec<Variable>,
-    /// Empty where there is none.
+    /// Empty where there is none, or where it is all of the unit's headroom.
     pub spinning: Vec<Variable>,
+    /// That headroom, for a unit whose spinning reserve nothing else limits. Leaving its variables out makes the LP far quicker.
+    pub headroom: Vec<Expression>,
 }
 
 impl Output {
@@ -67,7 +69,8 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], reserves: &[Vec<Expres
     let add = |i: usize| draft.of_unit(i, |draft| add_unit(draft, i, &statuses[i], &reserves[i]));
     let outputs: Vec<Output> = (0..statuses.len()).map(add).collect();
     for t in draft.periods().filter(|_| draft.area.rules.spinning.is_some()) {
-        let held: Expression = outputs.iter().filter_map(|output| output.spinning.get(t)).sum();
+        let limited: Expression = outputs.iter().filter_map(|output| output.spinning.get(t)).sum();
+        let held = limited + outputs.iter().filter_map(|output| output.headroom.get(t)).sum::<Expression>();
         draft.limit(Limit::Spinning, t, held.geq(draft.area.spinning_mw(&draft.day.horizon, t)));
     }
     outputs
@@ -77,14 +80,21 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression
     let (unit, horizon) = (&draft.area.generators[i], &draft.day.horizon);
     let reach = Reach::of(draft, unit, status);
     let spins = draft.area.rules.spinning.is_some() && reach.whole > 0.0;
+    let is_quick = reach.up.min(reach.at_start).min(reach.at_stop) >= reach.whole - 1e-9;
     let mut within_range = |wanted: bool| {
         reach.range.iter().filter(|_| wanted).map(|&range| draft.builder.continuous(0.0, range)).collect()
     };
-    let output = Output { above_minimum: within_range(true), spinning: within_range(spins) };
+    let mut output =
+        Output { above_minimum: within_range(true), spinning: within_range(spins && !is_quick), headroom: Vec::new() };
     for t in draft.periods() {
         charge(draft, unit, status.online[t], output.above_minimum[t]);
         let reserve = reserves.get(draft.block_of(t));
         cap(draft, status, &reach, &output, reserve, t);
+        if spins && is_quick {
+            output.headroom.push(
+                reach.range[t] * status.online[t] - output.above_minimum[t] - reserve.cloned().unwrap_or_default(),
+            );
+        }
         if let Some(reserve) = reserve.filter(|_| draft.day.market.secure_pole_loss) {
             draft.builder.require(reserve.clone().leq(output.above_minimum[t]));
         }

@@ -194,7 +194,8 @@ impl Level {
     fn range(self, support: f64) -> Span {
         let for_events = (self.incident.upper / (self.least_droop + support)).max(self.varying_mw / self.least_droop);
         let most = for_events.min(self.steady_hz).max(self.floor_mw / self.least_droop).min(self.roomiest);
-        Span::new((self.incident.lower / self.total_gain).min(most), most)
+        // A lower limit that could bind would take the dual that prices droop.
+        Span::new((0.9999 * self.incident.lower / self.total_gain).min(most), most)
     }
 }
 

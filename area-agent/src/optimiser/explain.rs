@@ -41,7 +41,20 @@ impl Optimiser {
             }
         }
         for (row, slack) in in_row.into_iter().enumerate() {
-            relaxed.add_row_as(strict.is_lazy(row), strict.rows[row], strict.row(row).chain(slack));
+            let span = strict.rows[row];
+            if !strict.is_lazy(row) {
+                relaxed.add_row(span, strict.row(row).chain(slack));
+                continue;
+            }
+            // A shared slack eases one side of its rows, and must not tighten the other.
+            for (column, sign) in slack {
+                let side = if sign > 0.0 {
+                    Span::new(span.lower, f64::INFINITY)
+                } else {
+                    Span::new(f64::NEG_INFINITY, span.upper)
+                };
+                relaxed.add_row_as(true, side, strict.row(row).chain([(column, sign)]));
+            }
         }
 
         let options = MipOptions { relative_gap: 1e-3, max_nodes: Some(NODES), ..MipOptions::default() };

@@ -17,7 +17,7 @@ use tieline_common::solver::{Lp, LpOutcome, Program, SolverError, Span, Stop};
 
 use self::blend::Blender;
 use self::dispatch::Dispatcher;
-pub(crate) use self::dispatch::Pinned;
+pub(crate) use self::dispatch::{Dispatched, Pinned};
 use self::memory::Memory;
 use self::offered::Offered;
 use self::sifting::{Sieve, Sifter};

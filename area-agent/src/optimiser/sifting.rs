@@ -94,9 +94,14 @@ fn parkable(formulation: &Formulation, model: &AreaModel) -> Vec<Block> {
     let block = |i: usize| {
         stacked_mw += area.generators[i].max_mw;
         let (on, unit) = (stacked_mw < band.lower, &model.units[i]);
-        // Only a unit that is already there can be held on or off without breaking a row of its own.
+        // Only a unit that is there, or can get there at once, can be held on or off without breaking a row of its own.
+        let [at_start, at_stop] = area.generators[i].switching_limits_mw(horizon.hours());
+        let can_switch = |last_mw: Option<f64>| {
+            if on { at_start >= area.generators[i].min_mw } else { last_mw.is_none_or(|mw| mw <= at_stop) }
+        };
         let allowed = |&column: &usize| formulation.program.columns[column].span.contains(f64::from(on), 0.0);
-        let there = model.start.units[i].is_none_or(|state| state.online == on) && unit.online.iter().all(allowed);
+        let there = model.start.units[i].is_none_or(|state| state.online == on || can_switch(state.output_mw))
+            && unit.online.iter().all(allowed);
         let limited = area.generators[i].daily_energy_mwh.is_some() || area.generators[i].reservoir.is_some();
         let parked = unit
             .online

@@ -2,15 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use tieline_common::exchange::Offer;
 use tieline_common::frequency::Frequency;
 use tieline_common::output::{Csv, Files, figure, flag};
 use tieline_common::response::Surroundings;
 
-use super::Schedule;
 use super::period::Period;
+use super::{Pricing, Schedule};
 use crate::data::State;
-use crate::optimiser::OptimiserError;
 
 /// Names each day's schedule, so that the files of different parties can be told to belong together.
 pub const SCHEDULE_FILE: &str = "schedule.csv";
@@ -36,10 +34,10 @@ pub fn area_folder(root: &Path, area: &str) -> PathBuf {
 }
 
 impl Schedule {
-    /// The files of the delivery day, as part of the schedule `id`. Bus prices are read under the `pricing` offers.
-    pub fn files(&self, id: &str, surroundings: &Surroundings, pricing: &[Offer]) -> Result<Files, OptimiserError> {
+    /// The files of the delivery day, as part of the schedule `id`.
+    pub fn files(&self, id: &str, surroundings: &Surroundings, pricing: &Pricing) -> Files {
         let (area, horizon) = (self.area(), &self.day().horizon);
-        let prices = self.prices(pricing)?;
+        let prices = self.prices(pricing);
         let end = horizon.interval(horizon.delivered() - 1).end.to_zoned(self.day().market.timezone.clone());
         let mut named_days = Csv::new(&["day", "schedule"]);
         named_days.row(&[horizon.day().to_string(), id.to_owned()]);
@@ -64,13 +62,13 @@ impl Schedule {
             self.table(&["line", "flow_mw"], |_, period| {
                 named(area.lines.iter().map(|line| &line.name), &period.flows_mw)
             }),
-            self.frequency_table(surroundings, &self.frequency_prices(pricing)?),
+            self.frequency_table(surroundings, &self.frequency_prices(pricing)),
             self.storage_table(),
             self.trace_table(surroundings),
             self.final_state().to_csv(area, &end),
             self.generators_table(),
         ];
-        Ok(Files(FILES.into_iter().map(|(name, _)| PathBuf::from(name)).zip(contents).collect()))
+        Files(FILES.into_iter().map(|(name, _)| PathBuf::from(name)).zip(contents).collect())
     }
 
     fn generators_table(&self) -> Vec<u8> {

@@ -8,5 +8,6 @@ mod security;
 mod store;
 
 pub use files::{FILES, SCHEDULE_FILE, area_folder, join_days};
+pub use prices::Pricing;
 pub use schedule::Schedule;
 pub(crate) use store::{Record, Store, StoreError};

@@ -68,6 +68,14 @@ impl Solved<'_> {
                 self.share_reserve(&model.area, frequency, &mut periods[block]);
             }
         }
+        for (i, unit) in model.area.generators.iter().enumerate().filter(|&(i, _)| model.units[i].spins_freely) {
+            for (t, now) in
+                periods.iter_mut().map(|period| &mut period.units[i]).enumerate().filter(|(_, now)| now.online)
+            {
+                now.spinning_mw =
+                    (model.area.available_mw(unit, &self.day.horizon, t) - now.output_mw - now.reserve_mw).max(0.0);
+            }
+        }
         periods
     }
 
@@ -87,7 +95,9 @@ impl Solved<'_> {
             spill_mw: amount(spill),
             level_mwh: amount(level),
         };
-        let angle = |node: usize| values[network.angles[t][node]];
+        let line_mw = |factors: &Vec<(usize, f64)>| {
+            factors.iter().map(|&(node, factor)| factor * values[network.nodes[t][node]]).sum()
+        };
         let flow = |link: usize| self.day.border.find(Kind::Flow { link }, t).map_or(0.0, |term| self.agreed[term]);
         Period {
             units: area.generators.iter().zip(&model.units).map(unit).collect(),
@@ -95,11 +105,7 @@ impl Solved<'_> {
             inverters: model.inverters.iter().map(|columns| is_on(columns).then_some(0.0)).collect(),
             shed_mw: network.shed[t].iter().copied().map(amount).collect(),
             curtailed_mw: network.curtailed[t].iter().copied().map(amount).collect(),
-            flows_mw: area
-                .lines
-                .iter()
-                .map(|line| network.base / line.reactance_pu * (angle(line.from) - angle(line.to)))
-                .collect(),
+            flows_mw: network.power_flow.factors.iter().map(line_mw).collect(),
             links_mw: area.terminals.keys().map(|&link| (link, flow(link))).collect(),
             ..Period::default()
         }

@@ -3,39 +3,52 @@
 use tieline_common::exchange::{Limit, Offer};
 
 use super::Schedule;
-use crate::optimiser::{OptimiserError, Pinned};
+use crate::model::{AreaModel, LimitRow};
+use crate::optimiser::{Dispatched, OptimiserError, Pinned};
+
+/// The LPs that prices are read from. They serve every area of one formulation.
+pub struct Pricing {
+    energy: Dispatched,
+    /// `None` without frequency limits, or if a row among fixed columns alone holds only to the MILP's looser tolerance.
+    frequency: Option<Dispatched>,
+}
+
+fn reserve_rows(model: &AreaModel) -> impl Iterator<Item = &LimitRow> {
+    model.limits.iter().filter(|row| matches!(row.limit, Limit::IncidentReserve | Limit::PoleReserve))
+}
 
 impl Schedule {
+    pub fn pricing(&self, offers: &[Offer]) -> Result<Pricing, OptimiserError> {
+        let mut pinned = Pinned::default();
+        for model in &self.optimiser.formulation().areas {
+            pinned.rows.extend(reserve_rows(model).map(|limit| limit.row));
+            if let Some(frequency) = &model.frequency {
+                pinned.rows.extend(frequency.rows.clone());
+                pinned.columns.extend(frequency.free_inertia.iter().chain(&frequency.free_droop));
+            }
+        }
+        let solve = |pinned: &Pinned| self.optimiser.dispatch_afresh(self.plan().commitment, offers, pinned);
+        let frequency = (!pinned.rows.is_empty()).then(|| solve(&pinned).ok()).flatten();
+        Ok(Pricing { energy: solve(&Pinned::default())?, frequency })
+    }
+
     /// The price per MWh by period and node: the balance's dual.
-    pub(super) fn prices(&self, pricing: &[Offer]) -> Result<Vec<Vec<f64>>, OptimiserError> {
-        let dispatched = self.optimiser.dispatch_afresh(self.plan().commitment, pricing, &Pinned::default())?;
+    pub(super) fn prices(&self, Pricing { energy: dispatched, .. }: &Pricing) -> Vec<Vec<f64>> {
         // Where all load is shed, or a unit is at a limit, the dual is not unique and may be any higher figure.
         let ceiling = self.area().loads.iter().map(|load| load.cost).reduce(f64::max).unwrap_or(f64::INFINITY);
         let price = |&row: &usize| (dispatched.dual(row) / self.day().horizon.hours()).min(ceiling);
-        Ok(self.model().network.balances.iter().map(|nodes| nodes.iter().map(price).collect()).collect())
+        self.model().network.balances.iter().map(|nodes| nodes.iter().map(price).collect()).collect()
     }
 
     /// By period, what one more MW·s/Hz of inertia and one more MW/Hz of droop would save in an hour.
     ///
     /// That droop has the fleet's mean turbine fraction, and holds its share of the reserve at no cost.
-    pub(super) fn frequency_prices(&self, pricing: &[Offer]) -> Result<Vec<[f64; 2]>, OptimiserError> {
+    pub(super) fn frequency_prices(&self, pricing: &Pricing) -> Vec<[f64; 2]> {
         let (model, horizon) = (self.model(), &self.day().horizon);
-        let reserves =
-            model.limits.iter().filter(|row| matches!(row.limit, Limit::IncidentReserve | Limit::PoleReserve));
-        let mut pinned = Pinned { rows: reserves.clone().map(|limit| limit.row).collect(), columns: Vec::new() };
-        if let Some(frequency) = &model.frequency {
-            pinned.rows.extend(frequency.rows.clone());
-            pinned.columns.extend(frequency.free_inertia.iter().chain(&frequency.free_droop));
-        }
-        let dispatched = match self.optimiser.dispatch_afresh(self.plan().commitment, pricing, &pinned) {
-            // A row among fixed columns alone may be kept only to within the MILP's looser tolerance.
-            Err(OptimiserError::Undeliverable) => return Ok(vec![[f64::NAN; 2]; horizon.periods()]),
-            outcome => outcome?,
-        };
+        let Some(dispatched) = &pricing.frequency else { return vec![[f64::NAN; 2]; horizon.periods()] };
         let mut prices = Vec::new();
         for block in horizon.blocks(self.day().market.reserve_block_hours) {
-            let of_reserve: f64 = reserves
-                .clone()
+            let of_reserve: f64 = reserve_rows(model)
                 .filter(|limit| block.contains(&limit.period))
                 .map(|limit| -dispatched.dual(limit.row))
                 .sum();
@@ -50,6 +63,6 @@ impl Schedule {
                 );
             }
         }
-        Ok(prices)
+        prices
     }
 }

@@ -203,7 +203,7 @@ impl AreaAgent for Agent {
         let files = move |session: &Session, schedule: Schedule| {
             let (id, pricing) = (read_id("schedule", &id)?, read_offers(pricing)?);
             check_offers(session.day(), "pricing", &pricing)?;
-            let files = schedule.files(&id, &surroundings(session, around)?, &pricing)?;
+            let files = schedule.files(&id, &surroundings(session, around)?, &schedule.pricing(&pricing)?);
             Ok((Record { schedule: id, values: schedule.plan().values.clone() }, files))
         };
         let prepare = |key: SessionKey| async move {

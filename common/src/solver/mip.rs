@@ -10,7 +10,7 @@ use super::{Lp, LpOutcome, LpSolution, Program, SolverError, Stop};
 const GRACE: Duration = Duration::from_millis(600);
 const POLL: Duration = Duration::from_millis(50);
 /// A lazy row with less than this share of its width to spare is shown along with those that are broken.
-const NEARLY_BROKEN: f64 = 0.01;
+const NEARLY_BROKEN: f64 = 0.04;
 
 #[derive(Debug, Clone, Default)]
 pub struct MipOptions {

@@ -18,6 +18,12 @@ const NEARLY_WHOLE: f64 = 0.1;
 /// The share of the doubtful binaries that one step of the dive fixes.
 const DIVE_SHARE: f64 = 0.34;
 
+/// By dive, the factor on how much support the relaxation asks for. A small part of a strong link is
+/// all that a relaxation needs, yet doing without it may be dear, so a second dive rounds such parts up.
+pub const EAGERNESS: [f64; 2] = [1.0, 30.0];
+/// A dive that raises the relaxation's cost by less than this share needs no second.
+pub const GOOD_DIVE: f64 = 0.01;
+
 /// Limits on the terms, and the relaxation's solution within them.
 #[derive(Debug, Clone)]
 pub(super) struct Relaxed {
@@ -115,7 +121,7 @@ pub(super) fn with_binaries_of(table: &Table, values: &[f64]) -> Vec<Span> {
 
 /// How much the relaxation wants a binary to be one. A polarity follows its link's net flow, and
 /// support of which any part is wanted competes only with the opposite support.
-fn leaning(day: &Day, centres: &[f64], term: usize) -> f64 {
+fn leaning(day: &Day, centres: &[f64], term: usize, eagerness: f64) -> f64 {
     let (border, spec) = (&day.border, &day.border.terms[term]);
     match spec.kind {
         Kind::Polarity { link } => {
@@ -125,17 +131,17 @@ fn leaning(day: &Day, centres: &[f64], term: usize) -> f64 {
         }
         Kind::Support { supported, supporter } => {
             let reverse = border.find(Kind::Support { supported: supporter, supporter: supported }, spec.periods.start);
-            centres[term] / (centres[term] + reverse.map_or(0.0, |reverse| centres[reverse])).max(0.5)
+            centres[term] / (centres[term] + reverse.map_or(0.0, |reverse| centres[reverse])).max(0.5 / eagerness)
         }
-        _ => centres[term],
+        _ => (eagerness * centres[term]).min(1.0),
     }
 }
 
 /// The binaries to fix next with their values: the surest first, and every one that is nearly whole.
 /// Empty once all are fixed.
-pub fn dive_step(day: &Day, spans: &[Span], centres: &[f64]) -> Vec<(usize, bool)> {
+pub fn dive_step(day: &Day, spans: &[Span], centres: &[f64], eagerness: f64) -> Vec<(usize, bool)> {
     let open = (0..spans.len()).filter(|&term| day.border.terms[term].is_binary() && !spans[term].is_point());
-    let mut open: Vec<(usize, f64)> = open.map(|term| (term, leaning(day, centres, term))).collect();
+    let mut open: Vec<(usize, f64)> = open.map(|term| (term, leaning(day, centres, term, eagerness))).collect();
     let doubt = |leaning: f64| leaning.min(1.0 - leaning);
     open.sort_by(|a, b| doubt(a.1).total_cmp(&doubt(b.1)).then(b.1.total_cmp(&a.1)));
     let sure = open.iter().filter(|&&(_, leaning)| doubt(leaning) <= NEARLY_WHOLE).count();
@@ -143,11 +149,28 @@ pub fn dive_step(day: &Day, spans: &[Span], centres: &[f64]) -> Vec<(usize, bool
     open.into_iter().take(sure + doubtful).map(|(term, leaning)| (term, leaning > 0.5)).collect()
 }
 
-/// Returns `None` if the dive ends where an area has no solution.
-pub(super) async fn dive(seat: &Seat<'_>, mut relaxed: Relaxed) -> Result<Option<Relaxed>, ClearError> {
+/// Returns `None` if every dive ends where an area has no solution.
+pub(super) async fn dive(seat: &Seat<'_>, root: &Relaxed) -> Result<Option<Relaxed>, ClearError> {
+    let mut best = None::<Relaxed>;
+    for eagerness in EAGERNESS {
+        let found = dive_once(seat, root.clone(), eagerness)
+            .await?
+            .filter(|found| best.is_none() || found.estimate.is_finite());
+        best = best.into_iter().chain(found).min_by(|a, b| a.estimate.total_cmp(&b.estimate));
+        if best
+            .as_ref()
+            .is_some_and(|best| best.estimate - root.estimate <= GOOD_DIVE * root.estimate.abs() || seat.stop.is_due())
+        {
+            break;
+        }
+    }
+    Ok(best)
+}
+
+async fn dive_once(seat: &Seat<'_>, mut relaxed: Relaxed, eagerness: f64) -> Result<Option<Relaxed>, ClearError> {
     let table = seat.table;
     loop {
-        let step = dive_step(table.day, &relaxed.spans, &relaxed.consensus.centres);
+        let step = dive_step(table.day, &relaxed.spans, &relaxed.consensus.centres, eagerness);
         if step.is_empty() {
             return Ok(Some(relaxed));
         }

@@ -19,7 +19,7 @@ use futures::future::{try_join, try_join_all};
 use tieline_common::exchange::{CommitmentId, Offer};
 use tieline_common::solver::{Span, Stop};
 
-pub use self::choose::{dive_step, fix_binary};
+pub use self::choose::{EAGERNESS, GOOD_DIVE, dive_step, fix_binary};
 use self::commit::Care;
 use self::improve::Improver;
 use self::prove::{Find, Prover};
@@ -94,7 +94,7 @@ pub(crate) async fn run(
         tracing::info!(cost = search.cost().round(), "took up the best schedule so far");
         root.bound = root.bound.max(bound.unwrap_or(root.bound));
     }
-    let chosen = choose::dive(&seat.hurried(0.3), root.clone()).await?;
+    let chosen = choose::dive(&seat.hurried(0.3), &root).await?;
     if let Some(chosen) = chosen.as_ref().filter(|_| search.best.is_none()) {
         let agreement = commit::attempt(&seat.hurried(0.8), chosen, &table.areas(), None, care, f64::INFINITY).await?;
         search.adopt(agreement).await?;

@@ -24,6 +24,8 @@ const AWAY_MW: f64 = 0.5;
 pub(super) struct Priced {
     /// By area, the offers under which it reads its prices.
     pub offers: Vec<Vec<Offer>>,
+    /// By term.
+    pub prices: Vec<f64>,
     /// The same commitments with the flows that go with those prices, if that is cheaper.
     pub polished: Option<Agreement>,
 }
@@ -98,5 +100,5 @@ pub(super) async fn price(seat: &Seat<'_>, agreement: &Agreement) -> Result<Pric
             polished = Some(closed);
         }
     }
-    Ok(Priced { offers, polished })
+    Ok(Priced { offers, prices: consensus.prices, polished })
 }

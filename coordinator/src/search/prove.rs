@@ -11,6 +11,7 @@ use super::bundle::{Bundle, Valued, lagrangian};
 use super::choose::{Relaxed, fix_binary, relaxation_goal};
 use super::commit::Care;
 use super::consensus::{Consensus, range};
+use super::pricing::price;
 use super::settle::Agreement;
 use super::table::{Round, Seat, Table};
 use crate::{ClearError, Phase};
@@ -23,6 +24,8 @@ const AMPLE: f64 = 0.3;
 const FIRST_NODES: u32 = 300;
 /// A node whose prices have had this many steps is branched on.
 const MOST_STEPS: u32 = 12;
+/// Steps of the prices cannot close less than this share of the cost.
+const LAST_MILE: f64 = 3e-4;
 /// A continuous term is not split finer than this share of its range.
 const NARROWEST: f64 = 1e-4;
 
@@ -47,6 +50,7 @@ pub(super) struct Prover {
     /// The least bound of the nodes on which nothing more can be done.
     closed: f64,
     seed: u32,
+    has_snapped: bool,
 }
 
 impl Prover {
@@ -62,7 +66,7 @@ impl Prover {
             promised: 0.0,
             proofs: 0,
         };
-        Self { care, open: vec![node], closed: f64::INFINITY, seed: 0 }
+        Self { care, open: vec![node], closed: f64::INFINITY, seed: 0, has_snapped: false }
     }
 
     pub fn bound(&self) -> f64 {
@@ -164,6 +168,12 @@ impl Prover {
             open = self.open.len(),
             "node"
         );
+        if let Some(best) = best.filter(|_| flat && missing > 0.0 && missing < LAST_MILE * enough.abs() && node.is_root)
+            && !std::mem::replace(&mut self.has_snapped, true)
+            && let Some(valued) = Self::snap(seat, node, best, reachable).await?
+        {
+            return Ok(Worked { finds: self.prove(seat, node, &valued, Some(best), enough).await?, ..keep });
+        }
         let ample = missing < -AMPLE * allowed;
         let worth_proving = unproven > missing.max(1e-3 * allowed) && (flat || node.proofs == 0 || ample);
         let next = if worth_proving {
@@ -180,6 +190,26 @@ impl Prover {
             Next::Keep
         };
         Ok(Worked { next, finds })
+    }
+
+    /// Takes the flows' prices from the agreement's own dispatch if those are better. They lie exactly
+    /// on the areas' marginal costs, which the steps only approach.
+    async fn snap(
+        seat: &Seat<'_>,
+        node: &mut Node,
+        best: &Agreement,
+        reachable: f64,
+    ) -> Result<Option<Valued>, ClearError> {
+        let (mut trial, snapped) = (node.bundle.consensus.clone(), price(seat, best).await?.prices);
+        for term in (0..snapped.len()).filter(|&term| seat.table.terms()[term].is_flow()) {
+            trial.prices[term] = snapped[term];
+        }
+        let valued =
+            Some(node.bundle.value(seat, &trial, &node.spans).await?).filter(|valued| valued.total() > reachable);
+        if valued.is_some() {
+            node.bundle.consensus = trial;
+        }
+        Ok(valued)
     }
 
     /// Solves every area's MILP at the node's prices, each time with more patience.

@@ -64,7 +64,7 @@ pub(super) async fn secure(
 
 /// Refines prices and flows until `stop`, and has every agent store its results. Returns the schedule's id.
 pub(crate) async fn prepare(table: &Table<'_>, best: &mut Secured, stop: Stop) -> Result<String, ClearError> {
-    let Priced { offers, polished } = price(&Seat { table, lane: 0, stop }, &best.agreement).await?;
+    let Priced { offers, polished, .. } = price(&Seat { table, lane: 0, stop }, &best.agreement).await?;
     if let Some(agreement) = polished {
         let checked = check(table, &agreement).await?;
         if checked.insecure(table.day).is_empty() && checked.objective() < best.checked.objective() {
