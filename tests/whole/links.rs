@@ -2,7 +2,7 @@
 
 use crate::markets::{self, Link, Unit, secured_pair};
 use crate::support::{METHODS, Sandbox, assert_near, bound, cost};
-use crate::worked::{MARKET, add_profile, area, costs, price, rule};
+use crate::worked::{MARKET, add_profile, area, costs, costs_proven_to, price, rule};
 
 const OUTAGE: &str =
     "[[link.limit]]\nstart = 2030-01-01T06:00:00Z\nend = \"2030-01-01 12:00\"\nforward_mw = 0\nreverse_mw = 0\n";
@@ -50,7 +50,7 @@ fn a_link_ramps_from_the_last_flow_before_the_day() {
     let slow = |s: &Sandbox| s.append(MARKET, "ramp_mw_per_h = 40\n");
     sandbox.append(MARKET, "initial_flow_mw = 0\n");
     rule(&sandbox, 24_000.0, slow, "link ramps too fast", 24_000.0 + (60.0 + 20.0) * 40.0);
-    costs(&sandbox, "--days 2", 27_200.0 + 24_000.0, || {});
+    costs_proven_to(0.0001, &sandbox, "--days 2", 27_200.0 + 24_000.0, || {});
 }
 
 #[test]

@@ -39,10 +39,9 @@ fn the_page_gives_the_verdict_and_can_be_written_again() {
 #[test]
 fn compare_and_bench_have_pages_and_json() {
     let sandbox = secured_pair("unilateral");
-    for (command, key, part) in [
-        ("compare", "figures", "Change under bilateral"),
-        ("bench --time-limit 20", "entries", "To the first schedule"),
-    ] {
+    for (command, key, part) in
+        [("compare", "figures", "Change under bilateral"), ("bench --time-limit 3", "entries", "To the first schedule")]
+    {
         let printed = sandbox.run(&format!("{command} case --out {key} --json")).exits(0).out;
         assert!(serde_json::from_str::<serde_json::Value>(&printed).unwrap()[key].as_array().unwrap().len() >= 4);
         sandbox.run(&format!("report {key}")).exits(0);

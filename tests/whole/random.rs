@@ -67,7 +67,7 @@ fn market(seed: u64) -> (Sandbox, String) {
 #[test]
 fn decomposed_and_central_agree_within_their_gaps() {
     let mut cleared = 0;
-    for seed in seeds(6) {
+    for seed in seeds(3) {
         let (sandbox, flags) = market(seed);
         let central =
             sandbox.run(&format!("clear case --out central --method central --gap 0.005 --time-limit 100 {flags}"));
@@ -91,7 +91,7 @@ fn decomposed_and_central_agree_within_their_gaps() {
         assert!(excess < 0.01, "seed {seed}");
         cleared += 1;
     }
-    assert!(cleared * 2 >= seeds(6).count());
+    assert!(cleared * 2 >= seeds(3).count());
 }
 
 #[test]

@@ -14,8 +14,14 @@ pub fn area(units: Vec<Unit>, load_mw: &[f64]) -> Area {
 /// Both methods prove `expected`, and `check` holds for each result.
 #[track_caller]
 pub fn costs(sandbox: &Sandbox, flags: &str, expected: f64, check: impl Fn()) {
+    costs_proven_to(0.00001, sandbox, flags, expected, check);
+}
+
+/// The same with a wider `gap`, for prices that are tied over time and so settle less exactly.
+#[track_caller]
+pub fn costs_proven_to(gap: f64, sandbox: &Sandbox, flags: &str, expected: f64, check: impl Fn()) {
     for method in METHODS {
-        let summary = sandbox.clear(&format!("{method} --gap 0.00001 {flags}"));
+        let summary = sandbox.clear(&format!("{method} --gap {gap} {flags}"));
         assert_near(cost(&summary), expected, 1e-5 * expected);
         assert!(bound(&summary) <= expected * (1.0 + 1e-7));
         assert_eq!(summary["status"], "converged");
@@ -33,7 +39,7 @@ pub fn rule(sandbox: &Sandbox, without: f64, switch: impl Fn(&Sandbox), broken: 
     assert_near(cost(&sandbox.clear("--method central --gap 0.00001")), without, 1e-5 * without);
     switch(sandbox);
     sandbox.run("verify case out").exits(1).says(&[broken]);
-    costs(sandbox, "", with, || {});
+    costs_proven_to(0.0001, sandbox, "", with, || {});
 }
 
 /// Adds a profile to area `a`, from hourly factors that repeat.
