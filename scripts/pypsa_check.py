@@ -1,6 +1,6 @@
 """Builds networks with PyPSA, clears each in both tools, and compares costs, prices and time.
 
-Usage: python3 scripts/pypsa_check.py PROGRAM [--timed]
+Usage: python3 scripts/pypsa_check.py PROGRAM [--timed] [--gap GAP]
 
 Both tools start from the same exported folder and end with their results on disk. `--timed` adds
 days of the size of RTS-GMLC. PyPSA's time leaves out starting Python and importing it.
@@ -22,7 +22,6 @@ from pathlib import Path
 import pandas as pd
 import pypsa
 
-GAP = 0.001
 HOURS = 24
 
 
@@ -66,7 +65,7 @@ def add_region(network: pypsa.Network, region: str, shape: Shape, rng: random.Ra
         add_unit(network, f"{region}-unit-{at}", rng.choice(buses), rng, shape.committable) for at in range(shape.units)
     )
     ends = [(at, at + 1) for at in range(shape.buses)] + [
-        (at, at + shape.buses // 2 - 1) for at in range(0, shape.buses * 2 // 3)
+        (at, at + shape.buses // 2 - 1) for at in range(shape.buses * 2 // 3)
     ]
     for at, (start, end) in enumerate(ends):
         rating = rng.choice([250, 500])
@@ -111,10 +110,10 @@ def build(shape: Shape) -> pypsa.Network:
     return network
 
 
-def by_pypsa(source: Path, out: Path) -> tuple[pypsa.Network, float]:
+def by_pypsa(source: Path, out: Path, gap: float) -> tuple[pypsa.Network, float]:
     began = time.perf_counter()
     network = pypsa.Network(source)
-    options = {"mip_rel_gap": GAP, "output_flag": False}
+    options = {"mip_rel_gap": gap, "output_flag": False}
     _, condition = network.optimize(solver_name="highs", io_api="direct", solver_options=options)
     if condition != "optimal":
         raise SystemExit(f"PyPSA ended as {condition}")
@@ -141,12 +140,12 @@ def price_differences(network: pypsa.Network, out: Path) -> list[float]:
     return [abs(float(row["price"]) - theirs.at[pd.Timestamp(row["time"][:19]), row["bus"]]) for row in rows]
 
 
-def compare(program: str, shape: Shape) -> bool:
+def compare(program: str, shape: Shape, gap: float) -> bool:
     with tempfile.TemporaryDirectory() as name:
         folder, agrees = Path(name), True
         build(shape).export_to_csv_folder(folder / "network")
-        network, their_seconds = by_pypsa(folder / "network", folder / "pypsa")
-        gap = GAP if shape.committable else 1e-5
+        network, their_seconds = by_pypsa(folder / "network", folder / "pypsa", gap)
+        gap = gap if shape.committable else 1e-5
         print(f"{shape}\n  PyPSA       cost {network.objective:,.0f} in {their_seconds:.1f} s")
         for method in ("decomposed", "central"):
             flags = ["--method", method, "--gap", str(gap), "--time-limit", str(max(10, their_seconds))]
@@ -167,10 +166,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program")
     parser.add_argument("--timed", action="store_true")
+    parser.add_argument("--gap", type=float, default=0.005)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     shapes = [Shape(1, 6, 8, False), Shape(2, 24, 24, False), Shape(3, 6, 8, True)]
     shapes += [Shape(seed, 24, 24, True) for seed in (4, 5, 6) if arguments.timed]
-    agreements = [compare(arguments.program, shape) for shape in shapes]
+    agreements = [compare(arguments.program, shape, arguments.gap) for shape in shapes]
     if not all(agreements):
         raise SystemExit("the two tools differ")

@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use tieline_area_agent::data::Area;
 use tieline_common::market::Market;
 
-use crate::importing::{MATPOWER, flat_shape, pglib};
+use crate::importing::with_sources;
 use crate::markets::secured_pair;
 use crate::support::{Sandbox, cost};
 use crate::worked::{AREA, FLEET, MARKET};
@@ -81,10 +81,7 @@ fn every_way_of_saving_a_table_means_the_same() {
 
 #[test]
 fn no_damage_makes_a_reader_panic() {
-    let sandbox = secured_pair("no-spc");
-    sandbox.write("in.json", pglib());
-    sandbox.write("in.m", MATPOWER);
-    sandbox.write("shape.csv", flat_shape());
+    let sandbox = with_sources(secured_pair("no-spc"));
     let mut options = tieline_import::Options::default();
     options.load_shape = Some(sandbox.path("shape.csv"));
     let import = |format, file: &str| {
@@ -129,7 +126,7 @@ fn what_is_ambiguous_is_refused_and_what_is_unlikely_draws_a_warning() {
     sandbox.extend(FLEET, "a2", &[("startup_limit_mw", "50")]);
     sandbox.replace(PROFILES, "0.600000", "600");
     sandbox.run("check case").exits(0).says(&["a droop of 40%", "can never start", "a profile is a factor"]);
-    sandbox.write(PROFILES, flat_shape().replace("factor", "load").replace("2030-01-01", "03/04/2026"));
+    sandbox.write(PROFILES, "time,load\n03/04/2026 00:00,1\n");
     sandbox.replace("case/areas/b/area.toml", "nadir_limit_hz", "nadir_limt_hz");
     let ran = sandbox
         .run("check case --json")

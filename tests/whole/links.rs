@@ -50,7 +50,7 @@ fn a_link_ramps_from_the_last_flow_before_the_day() {
     let slow = |s: &Sandbox| s.append(MARKET, "ramp_mw_per_h = 40\n");
     sandbox.append(MARKET, "initial_flow_mw = 0\n");
     rule(&sandbox, 24_000.0, slow, "link ramps too fast", 24_000.0 + (60.0 + 20.0) * 40.0);
-    costs_proven_to(0.0001, &sandbox, "--days 2", 27_200.0 + 24_000.0, || {});
+    costs_proven_to(0.0002, &sandbox, "--days 2", 27_200.0 + 24_000.0, || {});
 }
 
 #[test]

@@ -12,6 +12,7 @@ mod frozen;
 mod importing;
 mod links;
 mod markets;
+mod mixed;
 mod pages;
 mod periods;
 mod random;

@@ -39,6 +39,8 @@ fn the_page_gives_the_verdict_and_can_be_written_again() {
 #[test]
 fn compare_and_bench_have_pages_and_json() {
     let sandbox = secured_pair("unilateral");
+    // A line gives every contestant lazy rows.
+    sandbox.write("case/areas/a/lines.csv", "name,from_bus,to_bus,reactance_pu,capacity_mw\nspur,bus-a,far,0.1,900\n");
     for (command, key, part) in
         [("compare", "figures", "Change under bilateral"), ("bench --time-limit 3", "entries", "To the first schedule")]
     {

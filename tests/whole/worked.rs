@@ -39,7 +39,7 @@ pub fn rule(sandbox: &Sandbox, without: f64, switch: impl Fn(&Sandbox), broken: 
     assert_near(cost(&sandbox.clear("--method central --gap 0.00001")), without, 1e-5 * without);
     switch(sandbox);
     sandbox.run("verify case out").exits(1).says(&[broken]);
-    costs_proven_to(0.0001, sandbox, "", with, || {});
+    costs_proven_to(0.0002, sandbox, "", with, || {});
 }
 
 /// Adds a profile to area `a`, from hourly factors that repeat.

@@ -73,10 +73,12 @@ pub fn solve_mip(
             LpOutcome::Stopped => nothing(f64::NEG_INFINITY),
         };
     }
+    // HiGHS fixes its number of threads at a thread's first solve, so this LP is not solved on the MILP's.
+    let shown = first_rows(program, stop)?;
     let (program, options, own_stop) = (program.clone(), options.clone(), stop.clone());
     let (reports, received) = mpsc::channel();
     let work = move || {
-        let outcome = branch_and_cut(&program, &options, &own_stop, &reports);
+        let outcome = branch_and_cut(&program, &options, &own_stop, &reports, shown);
         drop(reports.send(Report::Ended(outcome)));
     };
     let thread = std::thread::Builder::new().name("milp".into()).stack_size(16 << 20).spawn(work);
@@ -107,21 +109,24 @@ enum Report {
     Ended(Result<MipOutcome, SolverError>),
 }
 
-/// Starts with the lazy rows that the relaxation needs, and starts again whenever a solution breaks another.
+/// The lazy rows that the relaxation needs.
+fn first_rows(program: &Program, stop: &Stop) -> Result<Vec<usize>, SolverError> {
+    let lazy: Vec<usize> = (0..program.rows.len()).filter(|&row| program.is_lazy(row)).collect();
+    let relaxed = (!lazy.is_empty()).then(|| Lp::default().solve(program, stop)).transpose()?;
+    let Some(LpOutcome::Optimal(relaxed)) = relaxed else { return Ok(Vec::new()) };
+    let binding = lazy.iter().copied().filter(|&row| relaxed.duals[row] != 0.0);
+    Ok(binding.chain(program.broken(&lazy, &relaxed.values, NEARLY_BROKEN)).collect())
+}
+
+/// Starts with the lazy rows that are `shown`, and starts again whenever a solution breaks another.
 fn branch_and_cut(
     program: &Program,
     options: &MipOptions,
     stop: &Stop,
     reports: &mpsc::Sender<Report>,
+    shown: Vec<usize>,
 ) -> Result<MipOutcome, SolverError> {
-    let lazy: Vec<usize> = (0..program.rows.len()).filter(|&row| program.is_lazy(row)).collect();
-    let mut state = Lazy { shown: Vec::new(), broken: Vec::new(), best: None };
-    if !lazy.is_empty()
-        && let LpOutcome::Optimal(relaxed) = Lp::default().solve(program, stop)?
-    {
-        state.shown = program.broken(&lazy, &relaxed.values, NEARLY_BROKEN);
-        state.shown.extend(lazy.iter().filter(|&&row| relaxed.duals[row] != 0.0));
-    }
+    let mut state = Lazy { shown, broken: Vec::new(), best: None };
     let mut bound = f64::NEG_INFINITY;
     loop {
         state.shown.append(&mut state.broken);

@@ -168,7 +168,13 @@ impl Prover {
             open = self.open.len(),
             "node"
         );
-        if let Some(best) = best.filter(|_| flat && missing > 0.0 && missing < LAST_MILE * enough.abs() && node.is_root)
+        let branch = stepped
+            .blend
+            .take()
+            .filter(|_| flat)
+            .and_then(|blend| branching_term(table, node, &blend, &stepped.centres));
+        let prices_are_at_fault = missing > 0.0 && (missing < LAST_MILE * enough.abs() || branch.is_none());
+        if let Some(best) = best.filter(|_| flat && prices_are_at_fault && node.is_root)
             && !std::mem::replace(&mut self.has_snapped, true)
             && let Some(valued) = Self::snap(seat, node, best, reachable).await?
         {
@@ -180,7 +186,6 @@ impl Prover {
             finds = self.prove(seat, node, &stepped.valued, best, enough).await?;
             Next::Keep
         } else if flat && !seat.stop.is_due() {
-            let branch = stepped.blend.take().and_then(|blend| branching_term(table, node, &blend, &stepped.centres));
             match branch {
                 Some((term, value)) => Next::Split(term, value),
                 None if node.steps < MOST_STEPS => Next::Keep,

@@ -18,6 +18,10 @@ const SAME: f64 = 1e-7;
 /// The kink's slope in the first round, as a share of the term's worth, and its growth per round.
 const FIRST_KINK: f64 = 0.02;
 const KINK_GROWTH: f64 = 1.7;
+/// After these rounds, the kink of a term on which the holders still differ grows faster. An area that
+/// must give way on one of several terms then stops choosing the one that its neighbour takes back.
+const PATIENT_ROUNDS: i32 = 3;
+const MOST_STIFFENING: f64 = 16.0;
 pub(super) const GENTLE_ROUNDS: i32 = 12;
 const STEEP_ROUNDS: i32 = 30;
 /// How often ADMM goes on, each time to a tenth of the error, while closing fails or costs too much.
@@ -182,14 +186,22 @@ impl Trial {
         rounds: i32,
     ) -> Result<Settled, ClearError> {
         let (table, mut mismatches) = (seat.table, Vec::new());
+        let mut stiffening = vec![1.0_f64; table.terms().len()];
         for done in 0..rounds {
             let kink = FIRST_KINK * KINK_GROWTH.powi(done);
             let ask = |(area, task): &(usize, Task)| {
-                table.ask(*area, task.clone(), |term| consensus.kinked(table, term, *area, problem.spans[term], kink))
+                table.ask(*area, task.clone(), |term| {
+                    consensus.kinked(table, term, *area, problem.spans[term], kink * stiffening[term])
+                })
             };
             let round = seat.round(problem.tasks.iter().map(ask)).await?;
             if !round.is_complete() {
                 return Ok(Settled::Dropped);
+            }
+            for (term, stiffening) in stiffening.iter_mut().enumerate().filter(|_| done >= PATIENT_ROUNDS) {
+                if round.values(term).is_some_and(|[first, second]| (first - second).abs() > SAME) {
+                    *stiffening = (2.0 * *stiffening).min(MOST_STIFFENING);
+                }
             }
             mismatches = recentre(table, &mut consensus, &round);
             if mismatches.iter().all(|&mismatch| mismatch == 0.0) {
