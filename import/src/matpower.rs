@@ -119,7 +119,7 @@ pub(crate) fn read(path: &Path, load_shape: Option<&Path>, findings: &Findings) 
 
 fn shape(path: &Path, system: &mut System, findings: &Findings) -> Option<Series> {
     let table = Table::read(path, Columns { required: &["time"], optional: &[], open: true }, findings)?;
-    let [column] = table.headers().filter(|header| !header.eq_ignore_ascii_case("time")).collect::<Vec<_>>()[..] else {
+    let [column] = table.series()[..] else {
         table.fault("needs exactly one column of factors beside time");
         return None;
     };

@@ -125,7 +125,13 @@ fn what_is_ambiguous_is_refused_and_what_is_unlikely_draws_a_warning() {
     sandbox.replace(FLEET, "0.04", "0.4");
     sandbox.extend(FLEET, "a2", &[("startup_limit_mw", "50")]);
     sandbox.replace(PROFILES, "0.600000", "600");
-    sandbox.run("check case").exits(0).says(&["a droop of 40%", "can never start", "a profile is a factor"]);
+    sandbox.extend(PROFILES, "2030-01-01T05:00Z", &[("remarks", "checked")]);
+    sandbox.run("check case").exits(0).says(&[
+        "\"remarks\" holds no number",
+        "a droop of 40%",
+        "can never start",
+        "a profile is a factor",
+    ]);
     sandbox.write(PROFILES, "time,load\n03/04/2026 00:00,1\n");
     sandbox.replace("case/areas/b/area.toml", "nadir_limit_hz", "nadir_limt_hz");
     let ran = sandbox

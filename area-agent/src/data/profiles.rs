@@ -33,8 +33,7 @@ impl Profiles {
     pub(super) fn read(path: &Path, market: &Market, findings: &Findings) -> Option<Self> {
         let table =
             Table::read_at_most(MOST_ROWS, path, Columns { required: &["time"], optional: &[], open: true }, findings)?;
-        let names: Vec<String> =
-            table.headers().filter(|name| !name.eq_ignore_ascii_case("time")).map(str::to_owned).collect();
+        let names: Vec<String> = table.series().into_iter().map(str::to_owned).collect();
         let (mut seen, mut rows, times) = (HashSet::new(), Vec::new(), table.times("time", &market.timezone));
         let all_timed = times.iter().all(Option::is_some);
         for (row, time) in table.rows().zip(times) {

@@ -201,6 +201,21 @@ impl<'f> Table<'f> {
         self.headers.iter().map(String::as_str).filter(|header| !header.is_empty())
     }
 
+    /// The headers but `time`, without those of columns that hold remarks and no number at all.
+    pub fn series(&self) -> Vec<&str> {
+        let holds_figures = |header: &&str| {
+            let cells = || self.rows().map(|row| row.text(header));
+            let is_remarks =
+                !cells().any(|cell| self.notation.number(cell, true).is_ok()) && cells().any(|cell| !cell.is_empty());
+            if is_remarks {
+                self.findings
+                    .warn(Fault::in_file(&self.path, format!("column {header:?} holds no number, and is not used")));
+            }
+            !is_remarks
+        };
+        self.headers().filter(|header| !header.eq_ignore_ascii_case("time")).filter(holds_figures).collect()
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
         self.records.iter().map(|(line, cells)| Row { table: self, line: *line, cells })
     }

@@ -32,6 +32,9 @@ pub(super) fn read(path: &Path, findings: &Findings) -> Option<String> {
         refuse(format!("is not text in {}; save it as UTF-8", encoding.name()));
         return None;
     }
+    if encoding == WINDOWS_1252 {
+        findings.warn(Fault::in_file(path, "is not UTF-8, and was read as Windows-1252; check the names in it"));
+    }
     Some(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
