@@ -22,7 +22,7 @@ lint: tools
 	$(CARGO) clippy $(FLAGS) --all-targets -- --deny warnings
 
 build: tools
-	$(CARGO) build $(FLAGS)
+	$(CARGO) build $(FLAGS) --bin tieline
 
 tools:
 	@scripts/install-tools.sh
