@@ -23,7 +23,13 @@ fn unpack(input: &[u8], folder: &Path) {
 
 fn table(folder: &Path) {
     let findings = Findings::default();
-    let Some(table) = Table::read(&folder.join("profiles.csv"), Columns { required: &["time"], optional: &[], open: true }, &findings) else { return };
+    let Some(table) = Table::read(
+        &folder.join("profiles.csv"),
+        Columns { required: &["time"], optional: &[], open: true },
+        &findings,
+    ) else {
+        return;
+    };
     let times = table.times("time", &jiff::tz::TimeZone::get("Europe/Copenhagen").expect("the zones are bundled"));
     assert!(times.iter().all(Option::is_some) || findings.has_faults());
     for (row, column) in table.rows().flat_map(|row| table.headers().map(move |column| (row, column))) {
@@ -41,7 +47,9 @@ fn case(folder: &Path) {
 fn imports(folder: &Path) {
     let mut options = Options::default();
     (options.assume_dynamics, options.load_shape) = (true, Some(folder.join("shape.csv")));
-    for (format, source) in [(Format::PglibUc, "in.json"), (Format::Matpower, "in.m"), (Format::Pypsa, "network"), (Format::RtsGmlc, "rts")] {
+    for (format, source) in
+        [(Format::PglibUc, "in.json"), (Format::Matpower, "in.m"), (Format::Pypsa, "network"), (Format::RtsGmlc, "rts")]
+    {
         assert!(import(format, &folder.join(source), &options).err().is_none_or(|faults| !faults.0.is_empty()));
     }
 }
