@@ -82,11 +82,12 @@ fn a_link_that_is_out_capped_or_without_droop_gives_no_support() {
     let exact =
         |sandbox: &Sandbox, flags: &str| cost(&sandbox.clear(&format!("--method central --gap 0.00001 {flags}")));
     let with = exact(&secured_pair("unilateral"), "");
-    let switches: [(&dyn Fn(&Sandbox), &str); 3] = [
-        (&|s| s.append(MARKET, OUTAGE), "support while the link is out"),
+    type Switch = fn(&Sandbox);
+    let switches: [(Switch, &str); 3] = [
+        (|s| s.append(MARKET, OUTAGE), "support while the link is out"),
         // Support holds 100 MW/Hz for 0.6 Hz, which is 30% of the link.
-        (&|s| s.append(MARKET, "max_reserve_share = 0.29\n"), "than the cap allows"),
-        (&|s| s.replace(MARKET, "droop = 0.04\n", ""), "support that the scheme does not allow"),
+        (|s| s.append(MARKET, "max_reserve_share = 0.29\n"), "than the cap allows"),
+        (|s| s.replace(MARKET, "droop = 0.04\n", ""), "support that the scheme does not allow"),
     ];
     for (switch, broken) in switches {
         let (sandbox, unsupported) = (secured_pair("unilateral"), secured_pair("no-spc"));
