@@ -44,6 +44,12 @@ pub fn grouped(amount: f64) -> String {
     format!("{}{}", if amount <= -0.5 { "-" } else { "" }, groups.join(","))
 }
 
+/// A change with its sign, or without one if it rounds to zero.
+pub fn signed(change: f64, decimals: usize) -> String {
+    let text = format!("{change:+.decimals$}");
+    if text.parse() == Ok(0.0) { text[1..].into() } else { text }
+}
+
 pub fn flag(value: bool) -> String {
     u8::from(value).to_string()
 }
@@ -171,4 +177,17 @@ pub fn require_replaceable<'a, P: AsRef<Path>>(
         }
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::signed;
+
+    #[test]
+    fn a_change_that_rounds_to_zero_has_no_sign() {
+        assert_eq!(
+            [-0.004, 0.0, 0.004, 0.006, -1.5].map(|change| signed(change, 2)),
+            ["0.00", "0.00", "0.00", "+0.01", "-1.50"]
+        );
+    }
 }

@@ -1,6 +1,7 @@
 //! `tieline compare`.
 
 use tieline_common::market::Scheme;
+use tieline_common::output::signed;
 use tieline_coordinator::ClearError;
 use tieline_study::{Case, Comparison, Figure, Metric};
 
@@ -51,13 +52,11 @@ fn row(figure: &Figure, names_metric: bool) -> Vec<String> {
     let base = figure.values[Comparison::BASELINE];
     let cells = figure.values.iter().enumerate().flat_map(|(scheme, &value)| {
         let relative = || {
-            if base.abs() < 0.5 { money(value - base) } else { format!("{:+.2}%", 100.0 * (value - base) / base.abs()) }
+            if base.abs() < 0.5 { money(value - base) } else { signed(100.0 * (value - base) / base.abs(), 2) + "%" }
         };
         let (value, change) = match figure.metric {
-            Metric::ClosedFormNadirHz | Metric::SimulatedNadirHz => {
-                (format!("{value:.3}"), format!("{:+.3}", value - base))
-            }
-            Metric::MeanPriceDifference => (format!("{value:.2}"), format!("{:+.2}", value - base)),
+            Metric::ClosedFormNadirHz | Metric::SimulatedNadirHz => (format!("{value:.3}"), signed(value - base, 3)),
+            Metric::MeanPriceDifference => (format!("{value:.2}"), signed(value - base, 2)),
             Metric::CongestedHours
             | Metric::PeriodsOverRocof
             | Metric::PeriodsOverNadir

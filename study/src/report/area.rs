@@ -8,7 +8,7 @@ use super::data::{AreaData, Object, Trace};
 /// Technologies from the bottom of a stack to its top, by a part of their name, with their colours.
 const ORDER: [(&str, usize); 13] = [
     ("nuc", 7),
-    ("lignite", 6),
+    ("lignite", 10),
     ("coal", 6),
     ("bio", 9),
     ("hydro", 0),
@@ -51,7 +51,7 @@ fn layers(area: &AreaData) -> Vec<(String, String, Vec<f64>)> {
     let rank = |name: &str| ORDER.iter().position(|known| name.contains(known.0));
     layers.sort_by_key(|layer| rank(&layer.0).unwrap_or(ORDER.len()));
     // Storage keeps the one colour that is left out here.
-    let mut free = vec![7, 6, 9, 0, 1, 3, 8, 5, 4];
+    let mut free = vec![10, 7, 6, 9, 0, 1, 3, 8, 5, 4];
     let mut take = |wanted: Option<usize>| {
         free.iter().position(|&one| wanted.is_none_or(|wanted| wanted == one)).map(|at| free.remove(at))
     };

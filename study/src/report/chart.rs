@@ -9,6 +9,7 @@ use super::number;
 const LEFT: f64 = 58.0;
 const TOP: f64 = 8.0;
 const PLOT_HEIGHT: f64 = 170.0;
+const HALF_CHARACTER: f64 = 4.0;
 /// With more periods than this, a chart takes the page's whole width.
 const MANY_PERIODS: usize = 200;
 
@@ -32,7 +33,7 @@ pub(super) struct Mark {
 }
 
 pub(super) fn colour(at: usize) -> String {
-    format!("c{}", at % 10)
+    format!("c{}", at % 11)
 }
 
 impl Mark {
@@ -154,7 +155,9 @@ impl<'a> Layout<'a> {
                     .collect()
             }
         };
-        html! { @for (x, text) in labels { path.rule d={"M" (x) " " (bottom) "v4"} {} text x=(x) y=(bottom + 17.0) text-anchor="middle" { (text) } } }
+        // A label at the right edge moves in until all of it shows.
+        let middle = |x: f64, text: &str| x.min(self.width - HALF_CHARACTER * text.chars().count() as f64);
+        html! { @for (x, text) in labels { path.rule d={"M" (x) " " (bottom) "v4"} {} text x=(middle(x, &text)) y=(bottom + 17.0) text-anchor="middle" { (text) } } }
     }
 
     fn path(&self, values: &[f64], y: &dyn Fn(f64) -> f64) -> Vec<(f64, f64)> {

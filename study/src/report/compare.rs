@@ -5,6 +5,7 @@ use std::path::Path;
 use maud::{Markup, html};
 use tieline_common::input::{Fault, Findings, Range};
 use tieline_common::market::Scheme;
+use tieline_common::output::signed;
 use tieline_coordinator::Summary;
 
 use super::chart::{Axis, Mark, bars, chart, colour, scatter};
@@ -35,8 +36,9 @@ fn verdict(one: &Cleared, base: &Summary) -> Markup {
         ("Not assessed", "warn")
     };
     let change = 100.0 * (summary.total_cost - base.total_cost) / base.total_cost.abs().max(1.0);
+    let change = if summary.scheme == base.scheme { String::new() } else { format!(", {}%", signed(change, 2)) };
     let detail = format!(
-        "{} {}, {change:+.2}% · gap {} · {}",
+        "{} {}{change} · gap {} · {}",
         number(summary.total_cost),
         summary.currency,
         percent(summary.gap),
