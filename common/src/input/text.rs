@@ -38,6 +38,11 @@ pub(super) fn read(path: &Path, findings: &Findings) -> Option<String> {
     Some(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
+/// The text in `bytes`, without a byte-order mark. What is no text becomes replacement characters.
+pub fn decode(bytes: &[u8]) -> String {
+    guess_encoding(bytes).decode(bytes).0.into_owned()
+}
+
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
     match bytes {
         [_, 0, ..] => UTF_16LE,

@@ -7,7 +7,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
-use tieline_common::input::Fault;
+use tieline_common::input::{Fault, decode};
 use tokio_rustls::TlsAcceptor;
 use tonic::transport::{Certificate, ClientTlsConfig, Identity};
 use x509_parser::extensions::GeneralName;
@@ -36,8 +36,10 @@ pub struct Credentials {
     channel: ClientTlsConfig,
 }
 
+/// In UTF-8, however it was saved. It may be a pipe from a store of secrets.
 fn read(path: &Path) -> Result<Vec<u8>, Fault> {
-    std::fs::read(path).map_err(|error| Fault::in_file(path, format!("cannot be read: {error}")))
+    let bytes = std::fs::read(path).map_err(|error| Fault::in_file(path, format!("cannot be read: {error}")))?;
+    Ok(decode(&bytes).into_bytes())
 }
 
 fn certificates(path: &Path, pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, Fault> {

@@ -82,6 +82,18 @@ fn an_agent_is_refused_with_the_reason_until_its_certificate_is_renewed() {
 }
 
 #[test]
+fn pem_files_may_be_saved_as_windows_does() {
+    let (case, agents) = secured();
+    let [ca, cert, key] = ["ca.crt", "tls.crt", "tls.key"].map(|name| format!("certs/coordinator/{name}"));
+    let marked = |file: &str| format!("\u{feff}{}", case.read(file).replace('\n', "\r\n"));
+    case.write(&ca, marked(&ca).encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>());
+    case.write(&cert, marked(&cert));
+    case.write(&key, marked(&key));
+    let identity = tls(&case, "certs/coordinator");
+    centre(&case).run(&format!("clear market.toml --out out {} {identity}", flags(&agents))).exits(0);
+}
+
+#[test]
 fn plain_text_stays_on_loopback_and_bad_files_are_named() {
     let case = chain();
     let agent = "agent case/areas/a --market case/market.toml --out out";
