@@ -4,7 +4,7 @@ FLAGS := --release --workspace --locked
 TIELINE := $(or $(CARGO_TARGET_DIR),target)/release/tieline
 DEMO := $(or $(CARGO_TARGET_DIR),target)/demo
 
-.PHONY: demo test test-reference lint build tools
+.PHONY: demo test test-soak test-reference lint build tools
 
 demo: build
 	$(TIELINE) clear examples/two-area --out $(DEMO) --time-limit 30
@@ -13,9 +13,12 @@ demo: build
 test: tools
 	$(CARGO) test $(FLAGS)
 
+test-soak: tools
+	$(CARGO) test $(FLAGS) --test whole -- --ignored --skip shared::
+
 # TIELINE_CASES names the folder of the reference cases.
 test-reference: tools
-	$(CARGO) test $(FLAGS) --test whole -- --ignored
+	$(CARGO) test $(FLAGS) --test whole -- --ignored shared::
 
 lint: tools
 	$(CARGO) fmt --all --check

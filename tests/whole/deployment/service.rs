@@ -123,6 +123,7 @@ fn concurrent_runs_stay_apart_and_new_data_needs_no_restart() {
 
 #[cfg(target_os = "linux")]
 #[test]
+#[ignore = "long: make test-soak runs it"]
 fn memory_is_flat_over_a_hundred_clearings() {
     let case = chain();
     let (agents, centre) = (["a", "b", "c"].map(|area| Tso::start(&case, area)), centre(&case));
