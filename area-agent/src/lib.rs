@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod cores;
 pub mod data;
 pub mod model;
 pub mod optimiser;

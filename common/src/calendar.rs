@@ -42,7 +42,8 @@ impl Horizon {
         let build = || {
             let mut next = day.to_zoned(market.timezone.clone()).ok()?;
             let end = market.clearings(Some(day)).nth(1)?.to_zoned(market.timezone.clone()).ok()?;
-            let delivered = (next.duration_until(&end).as_secs() / period.as_secs()) as usize;
+            let minutes = market.horizon_minutes.map_or(next.duration_until(&end).as_mins(), i64::from);
+            let delivered = (minutes / period.as_mins()) as usize;
             let mut starts = Vec::new();
             for _ in 0..delivered + look_ahead_periods {
                 starts.push(next.clone());

@@ -129,6 +129,8 @@ pub enum Task {
     Dispatch(CommitmentId),
     /// The LP over all mixtures of these commitments' dispatches.
     Blend(Vec<CommitmentId>),
+    /// Any commitment, soon and without the relaxation. An agent that knows no quicker way searches with this effort.
+    FirstCommit(Effort),
     /// A MILP near the relaxation's solution and the start; a higher `reach` searches wider.
     Commit { effort: Effort, reach: u32 },
     /// The whole MILP, for its bound.
@@ -197,11 +199,15 @@ pub struct Costs {
     pub reserve: f64,
     pub lost_load: f64,
     pub curtailment: f64,
+    #[serde(default)]
+    pub overload: f64,
+    #[serde(default)]
+    pub reserve_shortfall: f64,
 }
 
 impl Costs {
-    pub fn by_kind(&self) -> [(&'static str, f64); 6] {
-        let Self { energy, startup, shutdown, reserve, lost_load, curtailment } = *self;
+    pub fn by_kind(&self) -> [(&'static str, f64); 8] {
+        let Self { energy, startup, shutdown, reserve, lost_load, curtailment, overload, reserve_shortfall } = *self;
         [
             ("energy", energy),
             ("startup", startup),
@@ -209,6 +215,8 @@ impl Costs {
             ("reserve", reserve),
             ("lost_load", lost_load),
             ("curtailment", curtailment),
+            ("overload", overload),
+            ("reserve_shortfall", reserve_shortfall),
         ]
     }
 
@@ -226,6 +234,8 @@ impl std::iter::Sum for Costs {
             reserve: a.reserve + b.reserve,
             lost_load: a.lost_load + b.lost_load,
             curtailment: a.curtailment + b.curtailment,
+            overload: a.overload + b.overload,
+            reserve_shortfall: a.reserve_shortfall + b.reserve_shortfall,
         })
     }
 }
@@ -266,13 +276,14 @@ pub enum Limit {
     Spinning,
     Energy,
     LinkRamp,
+    MustRun,
     /// A kind that a newer agent knows.
     Other,
 }
 
 impl Limit {
     /// Each limit's name on the wire, its name in a message, and what its shortfall measures.
-    const WORDS: [(Self, &str, &str, &str); 13] = [
+    const WORDS: [(Self, &str, &str, &str); 14] = [
         (Self::Rocof, "rocof", "the RoCoF limit", "MW·s/Hz of inertia"),
         (Self::SteadyState, "steady-state", "the steady-state limit", "MW/Hz of droop"),
         (Self::Nadir, "nadir", "the nadir limit", "MW/Hz of stiffness"),
@@ -290,6 +301,7 @@ impl Limit {
         (Self::Spinning, "spinning-reserve", "its spinning reserve", "MW of reserve"),
         (Self::Energy, "energy", "an energy budget or the level of a store", "MWh"),
         (Self::LinkRamp, "link-ramp", "the ramp limit of its links", "MW"),
+        (Self::MustRun, "must-run", "the start of a unit that must run", "MW of start-up limit"),
         (Self::Other, "other", "a limit of its own", "in that limit's unit"),
     ];
 
@@ -302,16 +314,25 @@ impl Limit {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Shortfall {
     pub limit: Limit,
     pub period: usize,
     pub amount: f64,
+    /// Which line or unit it is, in words, if the area discloses that.
+    pub object: Option<String>,
 }
 
 impl fmt::Display for Shortfall {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (_, _, limit, what) = Limit::WORDS[self.limit as usize];
-        write!(f, "{limit}, with a shortfall of {:.3} {what}", self.amount)
+        write!(f, "{limit}, with a shortfall of {:.3} {what}", self.amount)?;
+        match &self.object {
+            Some(object) => write!(f, " on {}", object.replace(char::is_control, " ")),
+            None if matches!(self.limit, Limit::Line | Limit::LineOutage | Limit::MustRun) => {
+                write!(f, "; its agent's log says which")
+            }
+            None => Ok(()),
+        }
     }
 }

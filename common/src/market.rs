@@ -72,6 +72,8 @@ pub struct Market {
     pub commitment_minutes: u32,
     /// How many days one clearing delivers.
     pub days_per_clearing: u32,
+    /// If a clearing is not whole days, how long it is from midnight. No other clearing can follow it.
+    pub horizon_minutes: Option<u32>,
     /// Whether the loss of a pole is an event that the clearing must withstand.
     pub secure_pole_loss: bool,
     pub scheme: Scheme,
@@ -216,6 +218,9 @@ impl Market {
         }
         if self.days_per_clearing != 1 {
             state("days_per_clearing".into(), &self.days_per_clearing);
+        }
+        if let Some(minutes) = self.horizon_minutes {
+            state("horizon_minutes".into(), &minutes);
         }
         if self.secure_pole_loss {
             state("secure_pole_loss".into(), &true);

@@ -25,6 +25,7 @@ pub(crate) struct MarketFile {
     period_minutes: Option<Spanned<u32>>,
     commitment_minutes: Option<Spanned<u32>>,
     days_per_clearing: Option<Spanned<u32>>,
+    horizon_hours: Option<Spanned<f64>>,
     #[serde(default)]
     secure_pole_loss: bool,
     scheme: Scheme,
@@ -80,6 +81,7 @@ pub(crate) fn read(path: &Path, findings: &Findings) -> Option<Market> {
     if let Some(days) = entry.days_per_clearing.as_ref().filter(|days| !(1..=MOST_DAYS).contains(days.get_ref())) {
         file.fault(days, format!("days_per_clearing must be from 1 to {MOST_DAYS}, but is {}", days.get_ref()));
     }
+    let horizon_minutes = horizon_minutes(&file, &entry, period_minutes);
     require_distinct(&file, "ramp group", entry.ramp_group.iter().map(|group| &group.name));
     if entry.area.get_ref().len() > MOST_AREAS || entry.link.len() > MOST_LINKS {
         file.fault(&entry.area, format!("a market has at most {MOST_AREAS} areas and {MOST_LINKS} links"));
@@ -95,6 +97,7 @@ pub(crate) fn read(path: &Path, findings: &Findings) -> Option<Market> {
         period_minutes,
         commitment_minutes,
         days_per_clearing: entry.days_per_clearing.map_or(1, |days| (*days.get_ref()).clamp(1, MOST_DAYS)),
+        horizon_minutes,
         secure_pole_loss: entry.secure_pole_loss,
         scheme: entry.scheme,
         reserve_block_hours: block_hours(&file, "reserve_block_hours", &entry.reserve_block_hours),
@@ -110,6 +113,25 @@ pub(crate) fn read(path: &Path, findings: &Findings) -> Option<Market> {
         add_pair(&file, pair, &mut market);
     }
     Some(market)
+}
+
+fn horizon_minutes(file: &TomlFile, entry: &MarketFile, period_minutes: u32) -> Option<u32> {
+    let given = entry.horizon_hours.as_ref()?;
+    let (hours, most) = (*given.get_ref(), 24 * MOST_DAYS);
+    let periods = 60.0 * hours / f64::from(period_minutes);
+    if entry.days_per_clearing.is_some() {
+        file.fault(given, "horizon_hours and days_per_clearing both say how long a clearing is; give one of them");
+    } else if periods.fract() != 0.0 || periods < 1.0 || hours > f64::from(most) {
+        file.fault(
+            given,
+            format!(
+                "horizon_hours must be whole periods of {period_minutes} minutes and at most {most}, but is {hours}"
+            ),
+        );
+    } else {
+        return Some(periods as u32 * period_minutes);
+    }
+    None
 }
 
 fn area_names(file: &TomlFile, entries: &Spanned<Vec<AreaEntry>>) -> Vec<String> {

@@ -52,7 +52,7 @@ impl ClearError {
 
     /// `shortfalls` come with their areas, and hold under the `condition` that introduces them.
     pub fn short(day: &Day, condition: &str, mut shortfalls: Vec<(usize, Shortfall)>) -> Self {
-        shortfalls.sort_by_key(|&(area, shortfall)| (shortfall.period, area, shortfall.limit));
+        shortfalls.sort_by_key(|(area, shortfall)| (shortfall.period, *area, shortfall.limit));
         let line = |(area, shortfall): &(usize, Shortfall)| {
             format!(
                 "\n  area {:?} cannot meet, at {}, {shortfall}",
@@ -66,6 +66,16 @@ impl ClearError {
             cause += &format!("\n  and {} more", shortfalls.len() - LISTED);
         }
         Self::NoSchedule { day: day.horizon.day(), cause }
+    }
+
+    /// The search has ended without a schedule, and no limit was found that falls short.
+    pub fn unexplained(day: &Day, has_tightened: bool) -> Self {
+        let cause = if has_tightened {
+            "no commitment that was tried kept every nadir within its limit in simulation"
+        } else {
+            "the search found none, and could not tell which limit falls short"
+        };
+        Self::NoSchedule { day: day.horizon.day(), cause: cause.into() }
     }
 
     pub fn stopped_early(day: &Day, interrupted: bool) -> Self {

@@ -25,6 +25,6 @@ pub use metrics::metrics;
 pub use outcome::{Checked, DayOutcome, Status, Traffic, schedule_id};
 pub use progress::{Iteration, Observer, Phase, Progress};
 pub use results::result_files;
-pub use search::{EAGERNESS, GOOD_DIVE, dive_step, fix_binary};
+pub use search::{EAGERNESS, GOOD_DIVE, dive_step, first_commit, fix_binary, is_good_start};
 pub use settings::{Method, Settings, first_whole_day, plan_days};
 pub use summary::{AreaSummary, DaySummary, FrequencySummary, SettingsSummary, Summary};

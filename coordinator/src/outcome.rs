@@ -88,12 +88,6 @@ impl Checked {
     pub fn insecure(&self, day: &Day) -> Vec<usize> {
         (0..self.assessments.len()).filter(|&area| Self::is_guaranteed(day) && !self.exposed(area).is_empty()).collect()
     }
-
-    pub fn log_tightening(&self, day: &Day) {
-        for area in self.insecure(day) {
-            tracing::info!(area = day.market.areas[area], "a simulated nadir is over its limit; tightening");
-        }
-    }
 }
 
 /// What the exchange with the agents took.

@@ -59,6 +59,7 @@ pub(crate) struct Party<'a> {
     day: &'a Day,
     key: &'a SessionKey,
     opening: v1::OpenRequest,
+    pub has_large_fleet: bool,
 }
 
 impl<'a> Party<'a> {
@@ -69,8 +70,8 @@ impl<'a> Party<'a> {
         opening: Opening,
     ) -> Result<Self, ClearError> {
         let opening = write_opening(key, &opening);
-        line.call(Call::Starting, opening.clone(), |mut c, q| async move { c.open(q).await }).await?;
-        Ok(Self { line, day, key, opening })
+        let reply = line.call(Call::Starting, opening.clone(), |mut c, q| async move { c.open(q).await }).await?;
+        Ok(Self { line, day, key, opening, has_large_fleet: reply.large_fleet })
     }
 
     fn session(&self) -> Option<v1::Session> {

@@ -67,6 +67,7 @@ struct State {
     iterations: Vec<Iteration>,
     best_cost: Option<f64>,
     lower_bound: Option<f64>,
+    has_tightened: bool,
 }
 
 impl Progress {
@@ -115,6 +116,16 @@ impl Progress {
             drop(state);
             self.round(phase, None);
         }
+    }
+
+    /// Notes that a schedule was refused, because the simulated nadir of these areas is over its limit.
+    pub fn tightening<'a>(&self, areas: impl IntoIterator<Item = &'a String>) {
+        areas.into_iter().for_each(|area| tracing::info!(area, "a simulated nadir is over its limit; tightening"));
+        self.state().has_tightened = true;
+    }
+
+    pub fn has_tightened(&self) -> bool {
+        self.state().has_tightened
     }
 
     /// Drops what an earlier attempt found, which was about another problem.

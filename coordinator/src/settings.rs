@@ -76,6 +76,11 @@ pub fn plan_days(
     settings: &Settings,
     profiles: &[Range<Timestamp>],
 ) -> Result<Vec<Horizon>, ClearError> {
+    if market.horizon_minutes.is_some() && settings.days > 1 {
+        return Err(ClearError::Usage(
+            "a market with horizon_hours is one problem, so --days does not apply; choose its start with --day".into(),
+        ));
+    }
     let common = profiles
         .iter()
         .cloned()

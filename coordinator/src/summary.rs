@@ -218,6 +218,13 @@ impl DayOutcome {
                     horizon.day()
                 ));
             }
+            let (costs, currency) = (self.schedule.assessments[area].costs, &market.currency);
+            if costs.overload > 0.005 {
+                warnings.push(format!("{day}: area {name:?} runs lines above their ratings at a cost of {:.2} {currency}; its congestion.csv lists them", costs.overload));
+            }
+            if costs.reserve_shortfall > 0.005 {
+                warnings.push(format!("{day}: area {name:?} lacks spinning reserve at a cost of {:.2} {currency}; its reserves.csv says when", costs.reserve_shortfall));
+            }
             if shed_mwh > 1e-3 {
                 warnings.push(format!("{}: area {name:?} sheds {shed_mwh:.3} MWh of load", horizon.day()));
             }

@@ -8,27 +8,42 @@ use tieline_common::simulator::LinkState;
 
 use crate::{Malformed, TOLERANCE, non_negative, required, v1};
 
-/// Conversions both ways between two structs of doubles with the same fields.
-macro_rules! same_fields {
-    ($name:ident { $($field:ident),* }) => {
-        impl From<$name> for v1::$name {
-            fn from($name { $($field),* }: $name) -> Self {
-                Self { $($field),* }
-            }
-        }
-
-        impl TryFrom<v1::$name> for $name {
-            type Error = Malformed;
-
-            fn try_from(v1::$name { $($field),* }: v1::$name) -> Result<Self, Malformed> {
-                $(Malformed::unless_finite(stringify!($field), &[$field])?;)*
-                Ok(Self { $($field),* })
-            }
-        }
-    };
+/// On the wire the penalties lie within two of the first six kinds, so that those sum to the total for every reader.
+impl From<Costs> for v1::Costs {
+    fn from(costs: Costs) -> Self {
+        let Costs { energy, startup, shutdown, reserve, lost_load, curtailment, overload, reserve_shortfall } = costs;
+        let (energy, reserve) = (energy + overload, reserve + reserve_shortfall);
+        Self { energy, startup, shutdown, reserve, lost_load, curtailment, overload, reserve_shortfall }
+    }
 }
-same_fields!(Costs { energy, startup, shutdown, reserve, lost_load, curtailment });
-same_fields!(PlaneLoss { mean, worst, scheduled });
+
+impl TryFrom<v1::Costs> for Costs {
+    type Error = Malformed;
+
+    fn try_from(wire: v1::Costs) -> Result<Self, Malformed> {
+        let v1::Costs { energy, startup, shutdown, reserve, lost_load, curtailment, overload, reserve_shortfall } =
+            wire;
+        let (energy, reserve) = (energy - overload, reserve - reserve_shortfall);
+        let costs = Self { energy, startup, shutdown, reserve, lost_load, curtailment, overload, reserve_shortfall };
+        costs.by_kind().into_iter().try_for_each(|(kind, amount)| Malformed::unless_finite(kind, &[amount]))?;
+        Ok(costs)
+    }
+}
+
+impl From<PlaneLoss> for v1::PlaneLoss {
+    fn from(PlaneLoss { mean, worst, scheduled }: PlaneLoss) -> Self {
+        Self { mean, worst, scheduled }
+    }
+}
+
+impl TryFrom<v1::PlaneLoss> for PlaneLoss {
+    type Error = Malformed;
+
+    fn try_from(v1::PlaneLoss { mean, worst, scheduled }: v1::PlaneLoss) -> Result<Self, Malformed> {
+        Malformed::unless_finite("plane_loss", &[mean, worst, scheduled])?;
+        Ok(Self { mean, worst, scheduled })
+    }
+}
 
 impl From<&Response> for v1::Response {
     fn from(Response { frequency, periods }: &Response) -> Self {
@@ -162,16 +177,16 @@ pub fn read_surroundings(
 }
 
 impl From<Shortfall> for v1::Shortfall {
-    fn from(Shortfall { limit, period, amount }: Shortfall) -> Self {
-        Self { limit: limit.name().into(), period: period as u32, amount }
+    fn from(Shortfall { limit, period, amount, object }: Shortfall) -> Self {
+        Self { limit: limit.name().into(), period: period as u32, amount, object }
     }
 }
 
 impl TryFrom<v1::Shortfall> for Shortfall {
     type Error = Malformed;
 
-    fn try_from(v1::Shortfall { limit, period, amount }: v1::Shortfall) -> Result<Self, Malformed> {
+    fn try_from(v1::Shortfall { limit, period, amount, object }: v1::Shortfall) -> Result<Self, Malformed> {
         non_negative("a shortfall", &[amount])?;
-        Ok(Self { limit: Limit::named(&limit), period: period as usize, amount })
+        Ok(Self { limit: Limit::named(&limit), period: period as usize, amount, object })
     }
 }

@@ -53,7 +53,10 @@ pub fn write_question(key: &SessionKey, question: &Question, seconds: f64) -> v1
         Task::Relax => WireTask::Relax(v1::Relax {}),
         Task::Dispatch(id) => WireTask::Dispatch(v1::Dispatch { commitment: id.0 }),
         Task::Blend(ids) => WireTask::Blend(v1::Blend { commitments: ids.iter().map(|id| id.0).collect() }),
-        Task::Commit { effort, reach } => WireTask::Commit(v1::Commit { effort: wire(effort), reach: *reach }),
+        Task::FirstCommit(effort) => WireTask::Commit(v1::Commit { effort: wire(effort), reach: 0, first: true }),
+        Task::Commit { effort, reach } => {
+            WireTask::Commit(v1::Commit { effort: wire(effort), reach: *reach, first: false })
+        }
         Task::Prove { effort, enough } => WireTask::Prove(v1::Prove { effort: wire(effort), enough: *enough }),
     };
     v1::SolveRequest {
@@ -89,6 +92,7 @@ impl TryFrom<v1::SolveRequest> for Question {
                 Malformed::unless(sized, || format!("a blend has 1 to {MAX_BLENDED} commitments"))?;
                 Task::Blend(commitments(task.commitments))
             }
+            WireTask::Commit(task) if task.first => Task::FirstCommit(read_effort(task.effort)?),
             WireTask::Commit(task) => Task::Commit { effort: read_effort(task.effort)?, reach: task.reach },
             WireTask::Prove(task) => {
                 Malformed::unless_finite("enough", &task.enough)?;
@@ -189,7 +193,7 @@ pub fn check_answer(question: &Question, answer: &Answer) -> Result<(), Malforme
     answer.parts.iter().try_for_each(|part| within_offers(&part.values))?;
     let Some(proposal) = &answer.proposal else { return Ok(()) };
     within_offers(&proposal.values)?;
-    if matches!(question.task, Task::Commit { .. } | Task::Prove { .. }) {
+    if matches!(question.task, Task::FirstCommit(_) | Task::Commit { .. } | Task::Prove { .. }) {
         required("commitment", proposal.commitment)?;
     } else {
         Malformed::unless_length("marginals", proposal.marginals.len(), offers.len())?;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tieline_area_agent::data::{Area, Profiled};
+use tieline_area_agent::data::{Area, Contingency, Profiled};
 use tieline_common::calendar::whole_days;
 use tieline_common::input::Fault;
 use tieline_coordinator::{ClearError, Settings};
@@ -11,18 +11,44 @@ use tieline_study::Case;
 use crate::arguments::Check;
 use crate::tables::{money, print, print_json, table};
 
+/// More than this many buses are counted, not listed.
+const BUSES_LISTED: usize = 10;
+/// Before a clearing, more than this many outages that are left out are only counted.
+const OUTAGES_LISTED: usize = 5;
+
+/// The outages that no dispatch could withstand, and that are therefore left out.
+fn left_out(area: &Area) -> Vec<String> {
+    let describe = |(contingency, buses): (&Contingency, Vec<usize>)| {
+        let mut listed =
+            buses.iter().take(BUSES_LISTED).map(|&bus| area.buses[bus].as_str()).collect::<Vec<_>>().join(", ");
+        if buses.len() > BUSES_LISTED {
+            listed += &format!(" and {} more", buses.len() - BUSES_LISTED);
+        }
+        let what = match contingency.lines[..] {
+            [line] => format!("line {:?} is radial", area.lines[line].name),
+            _ => format!("contingency {:?} splits the grid", contingency.name),
+        };
+        format!("area {:?}: {what}, so N-1 leaves out its loss, which cuts off {listed}", area.name)
+    };
+    area.splitting_contingencies(&[]).into_iter().map(describe).collect()
+}
+
 /// What is allowed, but that a user should know of.
-pub(super) fn warnings(area: &Area) -> Vec<String> {
-    let radial = area.radial_lines().into_iter().map(|(line, buses)| {
-        let buses: Vec<&str> = buses.into_iter().map(|bus| area.buses[bus].as_str()).collect();
-        format!(
-            "area {:?}: line {:?} is radial, so n_minus_1 leaves out its loss, which cuts off {}",
-            area.name,
-            area.lines[line].name,
-            buses.join(", ")
-        )
-    });
-    area.warnings.iter().map(ToString::to_string).chain(radial).collect()
+fn warnings(area: &Area) -> Vec<String> {
+    area.warnings.iter().map(ToString::to_string).chain(left_out(area)).collect()
+}
+
+/// The same, short enough for the log of a real grid.
+pub(super) fn brief_warnings(area: &Area) -> Vec<String> {
+    let mut outages = left_out(area);
+    if outages.len() > OUTAGES_LISTED {
+        let count = outages.len();
+        outages = vec![format!(
+            "area {:?}: N-1 leaves out {count} outages that would cut buses off; tieline check lists them",
+            area.name
+        )];
+    }
+    area.warnings.iter().map(ToString::to_string).chain(outages).collect()
 }
 
 pub fn check(arguments: &Check) -> Result<(), ClearError> {

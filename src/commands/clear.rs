@@ -37,7 +37,7 @@ pub async fn clear(arguments: Clear, live: &Live) -> Result<(), ClearError> {
         whole
             .iter()
             .flat_map(|case| &case.areas)
-            .flat_map(|area| super::check::warnings(area))
+            .flat_map(|area| super::check::brief_warnings(area))
             .for_each(|warning| tracing::warn!("{warning}"));
         let market =
             whole.as_ref().map_or_else(|| Market::read(&Case::market_file(&case)), |case| Ok(case.market.clone()))?;

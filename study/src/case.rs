@@ -58,7 +58,12 @@ impl Case {
     pub fn horizons(&self, settings: &Settings) -> Result<Vec<Horizon>, ClearError> {
         let spans: Vec<_> = self.areas.iter().map(|area| area.profiles.span()).collect();
         let first = settings.first_day.or_else(|| first_whole_day(&self.market, &spans));
-        let days = self.market.clearings(first).take(settings.days.div_ceil(self.market.days_per_clearing) as usize);
+        let count = if self.market.horizon_minutes.is_some() {
+            1
+        } else {
+            settings.days.div_ceil(self.market.days_per_clearing)
+        };
+        let days = self.market.clearings(first).take(count as usize);
         // Here the data is at hand, so the fault can name its file.
         for horizon in days.map_while(|day| Horizon::new(&self.market, day, 0).ok()) {
             let faults: Vec<Fault> =

@@ -27,7 +27,8 @@ pub(crate) fn write(
     };
     problems.into_iter().try_for_each(|(name, areas)| {
         let (formulation, path) = (Formulation::new(case.day(settings, horizon.clone()), areas), folder.join(name));
-        write_mps(formulation.program(), &path)
-            .map_err(|error| WriteError { path, source: std::io::Error::other(error) })
+        let program = formulation.written_out().map_err(std::io::Error::other);
+        let written = program.and_then(|program| write_mps(&program, &path).map_err(std::io::Error::other));
+        written.map_err(|source| WriteError { path, source })
     })
 }

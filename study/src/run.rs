@@ -127,7 +127,7 @@ impl Run {
 
     fn agent(&self, area: &Path, market_file: &Path, out: &Path, cores: &Cores) -> AgentSettings {
         let mut settings = AgentSettings::new(area.into(), market_file.into(), out.into(), cores.clone());
-        settings.earlier_results = self.earlier_results().into();
+        (settings.earlier_results, settings.discloses_names) = (self.earlier_results().into(), true);
         settings
     }
 

@@ -37,7 +37,7 @@ fn a_bad_cell_is_named() {
         ),
         ("loads.csv", "load-e2", "profile", "lood", 3, "unknown profile \"lood\"; did you mean \"load\"?"),
         ("renewables.csv", "wind-e2", "capacity_mw", "-5", 2, "must not be negative"),
-        ("lines.csv", "e2-e3", "reactance_pu", "0", 3, "must be above zero"),
+        ("lines.csv", "e2-e3", "reactance_pu", "0", 3, "must be at least 1e-9 in size"),
         ("profiles.csv", "2017-07-01T01:00+02:00", "wind", "calm", 3, "\"calm\" is not a number"),
     ] {
         let sandbox = Sandbox::example("three-area");

@@ -9,10 +9,10 @@ use tieline_common::input::{Findings, Range, Spanned, TomlFile, unknown};
 use tieline_common::market::Market;
 
 use super::network::Buses;
-use super::{Profiles, Rules};
+use super::{Profiles, Rules, SpinningReserve};
 
-/// The rows for line outages grow with the square of this.
-const MOST_SECURED_LINES: usize = 400;
+/// The usual base of MATPOWER and PSS/E.
+const BASE_MVA: f64 = 100.0;
 
 #[derive(schemars::JsonSchema, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -20,7 +20,8 @@ pub(super) struct AreaFile {
     #[serde(rename = "format")]
     _format: i64,
     name: Spanned<String>,
-    n_minus_1: Option<Spanned<bool>>,
+    n_minus_1: Option<bool>,
+    base_mva: Option<Spanned<f64>>,
     frequency: Option<FrequencyEntry>,
     spinning_reserve: Option<SpinningEntry>,
     #[serde(default)]
@@ -56,7 +57,6 @@ struct SpinningEntry {
 #[derive(Clone, Copy)]
 pub(super) struct Tables<'a> {
     pub largest_unit_mw: f64,
-    pub lines: usize,
     pub profiles: Option<&'a Profiles>,
 }
 
@@ -64,6 +64,9 @@ pub(super) struct Header {
     pub index: usize,
     pub frequency: Option<Frequency>,
     pub rules: Rules,
+    pub n_minus_1: Option<bool>,
+    pub base_mva: f64,
+    pub spinning: Option<SpinningReserve>,
     pub terminals: BTreeMap<usize, usize>,
 }
 
@@ -77,7 +80,9 @@ pub(super) fn read(
 ) -> Option<Header> {
     let (file, entry) = TomlFile::read::<AreaFile>(path, findings)?;
     let frequency = entry.frequency.as_ref().map(|entry| frequency(&file, entry, tables.largest_unit_mw));
-    let rules = rules(&file, &entry, frequency, tables);
+    let rules = rules(&file, &entry, frequency);
+    let spinning = entry.spinning_reserve.as_ref().map(|entry| spinning(&file, entry, tables.profiles));
+    let base_mva = file.optional_number("base_mva", &entry.base_mva, Range::Positive).unwrap_or(BASE_MVA);
     let name = entry.name.get_ref();
     if let Some(expected) = expected_name.filter(|expected| expected != name) {
         file.fault(&entry.name, format!("name is {name:?}, but this is the folder of area {expected:?}"));
@@ -104,24 +109,24 @@ pub(super) fn read(
     for (_, link) in market.links_at(index).filter(|(at, _)| !terminals.contains_key(at)) {
         file.fault(&entry.name, format!("link {:?} lands in this area, but [terminals] gives it no bus", link.name));
     }
-    Some(Header { index, frequency, rules, terminals })
+    Some(Header { index, frequency, rules, n_minus_1: entry.n_minus_1, base_mva, spinning, terminals })
 }
 
-fn rules(file: &TomlFile, entry: &AreaFile, frequency: Option<Frequency>, tables: Tables) -> Rules {
-    let secured = entry.n_minus_1.as_ref().filter(|on| *on.get_ref());
-    if let Some(on) = secured.filter(|_| tables.lines > MOST_SECURED_LINES) {
-        file.fault(
-            on,
-            format!("n_minus_1 takes at most {MOST_SECURED_LINES} lines, but the area has {}", tables.lines),
-        );
+fn spinning(file: &TomlFile, entry: &SpinningEntry, profiles: Option<&Profiles>) -> SpinningReserve {
+    let find = |(name, profiles): (&Spanned<String>, &Profiles)| {
+        profiles.find(name.get_ref()).map_err(|cause| file.fault(name, cause)).ok()
+    };
+    SpinningReserve {
+        name: None,
+        mw: file.number("mw", &entry.mw, Range::NonNegative),
+        profile: entry.profile.as_ref().zip(profiles).and_then(find),
+        shortfall_cost: None,
+        providers: None,
     }
-    let spinning = entry.spinning_reserve.as_ref().map(|SpinningEntry { mw, profile }| {
-        let find = |(name, profiles): (&Spanned<String>, &Profiles)| {
-            profiles.find(name.get_ref()).map_err(|cause| file.fault(name, cause)).ok()
-        };
-        (file.number("mw", mw, Range::NonNegative), profile.as_ref().zip(tables.profiles).and_then(find))
-    });
-    let mut rules = Rules { n_minus_1: secured.is_some(), spinning, ..Rules::default() };
+}
+
+fn rules(file: &TomlFile, entry: &AreaFile, frequency: Option<Frequency>) -> Rules {
+    let mut rules = Rules::default();
     if let Some((entry, frequency)) = entry.frequency.as_ref().zip(frequency) {
         let mw = file.optional_number("domestic_reserve_mw", &entry.domestic_reserve_mw, Range::NonNegative);
         let share = file.optional_number("domestic_reserve_share", &entry.domestic_reserve_share, Range::Fraction);

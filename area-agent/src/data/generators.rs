@@ -63,10 +63,23 @@ impl Generator {
     }
 
     /// Each output in MW above which the energy cost rises, with that rise.
-    pub(crate) fn cost_rises(&self) -> impl Iterator<Item = (f64, f64)> {
+    fn cost_rises(&self) -> impl Iterator<Item = (f64, f64)> {
         self.cost_steps
             .iter()
             .scan(self.energy_cost, |below, &(mw, cost)| Some((mw, cost - std::mem::replace(below, cost))))
+    }
+
+    /// The range from `min_mw` to `max_mw` as one or more widths in MW, each with its energy cost, which rises.
+    pub(crate) fn steps_above_minimum(&self) -> Vec<(f64, f64)> {
+        let (mut steps, mut from_mw, mut cost) = (Vec::new(), self.min_mw, self.energy_cost);
+        for (mw, rise) in self.cost_rises().filter(|&(mw, rise)| mw < self.max_mw && rise > 0.0) {
+            if mw > from_mw {
+                steps.push((mw - std::mem::replace(&mut from_mw, mw), cost));
+            }
+            cost += rise;
+        }
+        steps.push((self.max_mw - from_mw, cost));
+        steps
     }
 
     /// Per hour online.

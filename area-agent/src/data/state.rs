@@ -1,6 +1,6 @@
 //! What units, stores and links carry from one day into the next.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
 use jiff::{Timestamp, Zoned};
@@ -8,7 +8,7 @@ use tieline_common::calendar::rfc3339;
 use tieline_common::input::{Columns, Fault, Faults, Findings, Range, Row, Table};
 use tieline_common::output::{Csv, figure};
 
-use super::{Area, Generator, Store};
+use super::{Area, Bottleneck, Generator, Store, congestion};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct UnitState {
@@ -27,6 +27,8 @@ pub struct State {
     pub stored_mwh: Vec<Option<f64>>,
     /// By the name of each link whose flow is known.
     pub flows_mw: BTreeMap<String, f64>,
+    /// The line limits that bound on the day before.
+    pub bottlenecks: BTreeSet<Bottleneck>,
 }
 
 const COLUMNS: [&str; 6] = ["time", "kind", "name", "initial_h", "initial_mw", "initial_mwh"];
@@ -95,7 +97,8 @@ impl State {
     /// again, where they began.
     pub fn stored_in(results: &Path, area: &Area, time: &Zoned) -> Result<Self, Faults> {
         let initial = Self::read(&results.join(Self::INITIAL_FILE), area, time);
-        initial.or_else(|_| Self::read(&results.join(Self::FINAL_FILE), area, time))
+        let state = initial.or_else(|_| Self::read(&results.join(Self::FINAL_FILE), area, time))?;
+        Ok(Self { bottlenecks: congestion::read(results, area, time.time_zone(), time.timestamp()), ..state })
     }
 
     /// Reads one of the two files, which must hold the state at `time`.
@@ -143,6 +146,7 @@ impl State {
                 flows_mw: links
                     .map(|row| (row.text("name").to_owned(), row.number("initial_mw", Range::Any)))
                     .collect(),
+                bottlenecks: BTreeSet::new(),
             })
         })
     }

@@ -15,6 +15,9 @@ use tieline_common::solver::Span;
 use super::Draft;
 use crate::data::{Generator, UnitState};
 
+/// What rounding in a file may leave between two figures that are meant to be equal.
+const SAME_MW: f64 = 1e-6;
+
 /// One unit's status, by period. The periods of a step of commitment share one variable for being online.
 pub(super) struct Status {
     pub online: Vec<Variable>,
@@ -37,18 +40,21 @@ fn add_unit(draft: &mut Draft, i: usize) -> Status {
     let responds = draft.area.frequency.is_some() && unit.response_mw > 0.0 && unit.max_mw > unit.min_mw;
     let steps = horizon.steps(draft.periods());
     let online = steps.iter().flat_map(|step| vec![draft.builder.binary(); step.len()]).collect();
-    let mut switches = || -> Vec<Expression> {
-        let possible = |t: usize| horizon.step_of(t).start == t && (t > 0 || before.is_some());
+    let out: Vec<bool> = draft.periods().map(|t| draft.area.is_out(unit, horizon, t)).collect();
+    // A unit whose limit at a start or a stop is below its minimum can do neither, but an outage stops any unit.
+    let [can_start, can_stop] = unit.switching_limits_mw(horizon.hours()).map(|mw| mw >= unit.min_mw - SAME_MW);
+    let mut switches = |allowed: &dyn Fn(usize) -> bool| -> Vec<Expression> {
+        let possible = |t: usize| horizon.step_of(t).start == t && (t > 0 || before.is_some()) && allowed(t);
         (0..horizon.periods())
             .map(|t| if possible(t) { draft.builder.continuous(0.0, 1.0).into() } else { 0.0.into() })
             .collect()
     };
     let status = Status {
         online,
-        starts: switches(),
-        stops: switches(),
+        starts: switches(&|_| can_start),
+        stops: switches(&|t| can_stop || out[t] || (t == 0 && before.is_some_and(|state| state.output_mw.is_none()))),
         responding: (0..draft.blocks.len()).filter(|_| responds).map(|_| draft.builder.binary()).collect(),
-        out: draft.periods().map(|t| draft.area.is_out(unit, horizon, t)).collect(),
+        out,
         min_up: horizon.periods_in(unit.min_up_h).max(1),
     };
     hold(draft, unit, &status, before);

@@ -29,6 +29,9 @@ pub(crate) struct FrequencyModel {
     pub free_inertia: Vec<usize>,
     pub free_droop: Vec<usize>,
     pub rows: Range<usize>,
+    /// By step, its first period and the rows that keep its stiffness below the planes. Where the nadir limit
+    /// cannot be met, these are what gives way, since the take-backs rest on that stiffness too.
+    pub plane_rows: Vec<(usize, Range<usize>)>,
 }
 
 pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<FrequencyModel> {
@@ -51,6 +54,7 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
         free_inertia: Vec::new(),
         free_droop: Vec::new(),
         rows: 0..0,
+        plane_rows: Vec::new(),
     };
     let (units, hz) = (|| area.generators.iter().zip(&fleet.statuses), frequency.nominal_hz);
     let gains = |fraction: fn(f64) -> f64| {
@@ -92,11 +96,13 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
                 draft.limit(Limit::Rocof, t, Expression::from(effective).geq(means.inertia_floor()));
             }
             let stiffness = draft.builder.continuous(f64::NEG_INFINITY, f64::INFINITY);
+            let first_plane = draft.builder.rows();
             for plane in model.planes.iter() {
                 draft
                     .builder
                     .require((plane.inertia * effective + plane.fast * fast + plane.slow * slow).geq(stiffness));
             }
+            model.plane_rows.push((t, first_plane..draft.builder.rows()));
             limit_nadir(draft, &frequency, stiffness - margin, model.planes.steepest_fast(), events);
             give_support(draft, &frequency, &means, stiffness, t);
             for (columns, variable) in [
@@ -128,7 +134,7 @@ fn limit_nadir(draft: &mut Draft, frequency: &Frequency, stiffness: Expression, 
         };
         let taken_back: Expression = draft.supporters(period).iter().filter(|_| !is_rise).filter_map(take_back).sum();
         let left = stiffness.clone() - taken_back - steepest * unsupported;
-        draft.limit(Limit::Nadir, period, left.geq(size_mw / frequency.nadir_limit_hz));
+        draft.builder.require(left.geq(size_mw / frequency.nadir_limit_hz));
     }
 }
 
@@ -159,7 +165,7 @@ fn give_support(draft: &mut Draft, frequency: &Frequency, means: &Means, stiffne
         let (on, gain) = (draft.terms.get(term), day.border.gain(&day.market, supported, supporter, t));
         let need = need.max(reference);
         if need > own_need {
-            draft.limit(Limit::Nadir, t, (stiffness - (need - own_need) * on).geq(own_need));
+            draft.builder.require((stiffness - (need - own_need) * on).geq(own_need));
         }
         if let Some(take_back) = draft.terms.find(day, Kind::TakeBack { supported, supporter }, t) {
             let (compliance, least, most) = *compliance.get_or_insert_with(|| {

@@ -4,15 +4,16 @@ mod border;
 mod commitment;
 mod events;
 mod frequency;
+mod grid;
 mod link_ramps;
 mod network;
-mod outages;
 mod output;
 mod paper;
 mod planes;
-mod power_flow;
 mod reserves;
+mod spinning;
 mod storage;
+mod written_out;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,13 +21,14 @@ use std::sync::Arc;
 use good_lp::{Constraint, Expression, Variable};
 use tieline_common::border::Day;
 use tieline_common::exchange::Limit;
-use tieline_common::solver::{Builder, Program};
+use tieline_common::solver::{Builder, LimitPool, LineLimit, Program};
 
 pub(crate) use self::frequency::FrequencyModel;
 pub(crate) use self::network::NetworkColumns;
 pub(crate) use self::planes::Triple;
 pub(crate) use self::storage::StoreColumns;
-use crate::data::{Area, State};
+pub use self::written_out::TooLarge;
+use crate::data::{Area, Bottleneck, State};
 
 /// How reserve shares are linearised.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -55,6 +57,7 @@ pub(crate) struct AreaModel {
     pub start: State,
     pub units: Vec<UnitColumns>,
     pub network: NetworkColumns,
+    pub spinning: Vec<spinning::ProviderGroup>,
     /// By store and period.
     pub stores: Vec<Vec<StoreColumns>>,
     /// By inverter and period, whether it responds; empty for one that cannot.
@@ -126,6 +129,21 @@ impl AreaModel {
         self.area.rules.least_incident_mw.is_some() || (day.market.secure_pole_loss && !self.area.terminals.is_empty())
     }
 
+    /// The limits that bound on the day before, at the same times of day.
+    fn earlier_limits(&self, day: &Day) -> LimitPool {
+        let of_period = |period: usize| {
+            let alike = self.start.bottlenecks.iter().filter(move |one| one.time == day.horizon.start(period).time());
+            alike.map(move |&Bottleneck { line, contingency, forward, .. }| LineLimit {
+                area: self.area.index,
+                period,
+                line,
+                contingency,
+                forward,
+            })
+        };
+        (0..day.horizon.periods()).flat_map(of_period).collect()
+    }
+
     pub fn margins(&self) -> &[usize] {
         self.frequency.as_ref().map_or(&[], |frequency| &frequency.margins)
     }
@@ -192,10 +210,12 @@ impl Formulation {
     pub fn with_shares(day: Day, areas: Vec<(Arc<Area>, State)>, shares: Shares) -> Self {
         let mut builder = Builder::default();
         let terms = border::add(&mut builder, &day, &areas.iter().map(|(area, _)| area.index).collect::<Vec<_>>());
-        let areas =
+        let areas: Vec<AreaModel> =
             areas.into_iter().map(|(area, start)| add_area(&mut builder, &day, &terms, area, start, shares)).collect();
         let turns = terms.turns.iter().map(|(&term, &forward)| (term, builder.column(forward))).collect();
-        Self { terms: terms.columns(&builder), turns, program: builder.finish(), areas, day }
+        let (terms, mut program) = (terms.columns(&builder), builder.finish());
+        areas.iter().for_each(|model| program.expect(&model.earlier_limits(&day)));
+        Self { terms, turns, program, areas, day }
     }
 
     pub fn day(&self) -> &Day {
@@ -246,6 +266,7 @@ fn add_area(
     let statuses = commitment::add(&mut draft);
     let reserves = reserves::add(&mut draft, &statuses, &events);
     let outputs = output::add(&mut draft, &statuses, &reserves.units);
+    let spinning = spinning::add(&mut draft, &outputs);
     let fleet = Fleet { statuses, outputs, reserves };
     events.follow(&mut draft, &fleet);
     let stores = storage::add(&mut draft, &fleet);
@@ -273,5 +294,5 @@ fn add_area(
         .collect();
     let stores = stores.into_iter().map(|periods| periods.into_iter().map(|period| period.1).collect()).collect();
     let Draft { limits, reserves, .. } = draft;
-    AreaModel { area, start, units, network, stores, inverters, frequency, limits, reserves }
+    AreaModel { area, start, units, network, spinning, stores, inverters, frequency, limits, reserves }
 }

@@ -1,33 +1,41 @@
-//! The power balance at each node, and DC power flow between nodes.
-//!
-//! A line carries (θ_from − θ_to) / reactance, within its capacity in both directions.
+//! The power balance of each island, and the injections that the grid is given.
+
+use std::sync::Arc;
 
 use good_lp::{Expression, Variable};
 use tieline_common::exchange::Limit;
-use tieline_common::solver::Builder;
 
-use super::outages::{self, Outage};
-use super::power_flow::PowerFlow;
+use super::grid::AreaGrid;
 use super::storage::StoreColumns;
 use super::{Draft, Fleet, LimitRow, border};
-use crate::data::Profiled;
+use crate::data::{Area, DcLine, Profiled};
 
-/// By period, then by load, renewable, line or node.
+/// In a grid, shedding is dormant but at this many of the largest loads.
+const LOADS_AWAKE: usize = 10;
+
+/// By period, then by load, renewable, DC line or island.
 #[derive(Debug, Default)]
 pub(crate) struct NetworkColumns {
     pub shed: Vec<Vec<usize>>,
     pub curtailed: Vec<Vec<usize>>,
-    /// The variables of the power flow.
-    pub nodes: Vec<Vec<usize>>,
-    /// Rows, whose duals are the cost of one more MW for the period.
+    /// What is sent forward, and what is sent back.
+    pub dc_flows: Vec<Vec<[usize; 2]>>,
+    /// Rows, whose duals are the cost of one more MW for the period, congestion aside.
     pub balances: Vec<Vec<usize>>,
-    pub power_flow: PowerFlow,
+    /// With its position in the program; `None` for a copper plate.
+    pub grid: Option<(usize, Arc<AreaGrid>)>,
+}
+
+impl NetworkColumns {
+    pub fn island(&self, period: usize, node: usize) -> usize {
+        self.grid.as_ref().map_or(0, |(_, grid)| grid.islands(period)[node])
+    }
 }
 
 pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, StoreColumns)>]) -> NetworkColumns {
-    let (area, day) = (draft.area, draft.day);
-    let mut columns = NetworkColumns { power_flow: PowerFlow::of(area), ..NetworkColumns::default() };
-    let outages = outages::find(area);
+    let (area, day, mut columns) = (draft.area, draft.day, NetworkColumns::default());
+    let grid = (!area.lines.is_empty()).then(|| Arc::new(AreaGrid::new(area, &day.horizon)));
+    let (rarely_shed, mut injections) = (rarely_shed(area), Vec::new());
     for t in draft.periods() {
         let mut supply = vec![Expression::default(); area.nodes()];
         for (i, unit) in area.generators.iter().enumerate() {
@@ -39,30 +47,61 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
         for (&link, &bus) in &area.terminals {
             supply[area.node(bus)] += border::arrival(day, draft.terms, link, area.index, t);
         }
-        let shed = area.loads.iter().map(|load| add_profiled(draft, load, -1.0, None, &mut supply, t));
-        columns.shed.push(shed.collect());
+        let loads = area.loads.iter().zip(&rarely_shed);
+        columns.shed.push(loads.map(|(load, &rarely)| add_load(draft, load, rarely, &mut supply, t)).collect());
         let (block, renewables) =
             (draft.block_of(t), area.renewables.iter().zip(&fleet.reserves.inverters[area.stores.len()..]));
         let curtailed = renewables
-            .map(|(one, blocks)| add_profiled(draft, one, 1.0, blocks.get(block).map(|held| &held.1), &mut supply, t));
+            .map(|(one, blocks)| add_renewable(draft, one, blocks.get(block).map(|held| &held.1), &mut supply, t));
         columns.curtailed.push(curtailed.collect());
-        columns.nodes.push(add_lines(draft, &columns.power_flow, &outages, &mut supply, t));
-        let balance = |supply: Expression| {
-            let row = draft.builder.require(supply.eq(0.0));
-            let ways = [(Limit::Deficit, 1.0), (Limit::Surplus, -1.0)];
-            draft.limits.extend(ways.map(|(limit, sign)| LimitRow { row, limit, period: t, sign }));
-            row
-        };
-        columns.balances.push(supply.into_iter().map(balance).collect());
+        columns.dc_flows.push(area.dc_lines.iter().map(|line| add_dc_line(draft, line, &mut supply, t)).collect());
+        columns.balances.push(balance(draft, &supply, grid.as_ref().map_or(&[0], |grid| grid.islands(t)), t));
+        injections.push(supply);
     }
+    columns.grid = grid.map(|grid| (draft.builder.attach(area.index, grid.clone(), &injections), grid));
     columns
 }
 
-/// Adds a load or a renewable, and returns the column of the power that it gives up, out of which it holds any reserve.
-fn add_profiled(
+/// By load: whether it has the highest value of lost load, and is not among the largest that do.
+fn rarely_shed(area: &Area) -> Vec<bool> {
+    let highest = area.loads.iter().map(|load| load.cost).fold(0.0, f64::max);
+    let mut dearest: Vec<usize> = (0..area.loads.len()).filter(|&at| area.loads[at].cost == highest).collect();
+    dearest.sort_by(|&a, &b| area.loads[b].size_mw.total_cmp(&area.loads[a].size_mw));
+    let mut rarely = vec![false; area.loads.len()];
+    dearest.into_iter().skip(LOADS_AWAKE).for_each(|at| rarely[at] = !area.lines.is_empty());
+    rarely
+}
+
+fn balance(draft: &mut Draft, supply: &[Expression], islands: &[usize], t: usize) -> Vec<usize> {
+    let mut sums = vec![Expression::default(); islands.iter().max().map_or(1, |last| last + 1)];
+    supply.iter().zip(islands).for_each(|(supply, &island)| sums[island] += supply);
+    let require = |sum: Expression| {
+        let row = draft.builder.require(sum.eq(0.0));
+        let ways = [(Limit::Deficit, 1.0), (Limit::Surplus, -1.0)];
+        draft.limits.extend(ways.map(|(limit, sign)| LimitRow { row, limit, period: t, sign }));
+        row
+    };
+    sums.into_iter().map(require).collect()
+}
+
+/// Returns the column of what is shed.
+fn add_load(draft: &mut Draft, load: &Profiled, rarely_shed: bool, supply: &mut [Expression], t: usize) -> usize {
+    let (area, horizon) = (draft.area, &draft.day.horizon);
+    let demand_mw = area.power_mw(load, horizon, t);
+    let shed = if rarely_shed && !area.is_cut_off(load.bus, horizon, t) {
+        draft.builder.dormant(demand_mw)
+    } else {
+        draft.builder.continuous(0.0, demand_mw)
+    };
+    draft.builder.charge(load.cost * horizon.hours() * shed);
+    supply[area.node(load.bus)] += shed - demand_mw;
+    draft.builder.column(shed)
+}
+
+/// Returns the column of what is curtailed, out of which any reserve is `held`.
+fn add_renewable(
     draft: &mut Draft,
     one: &Profiled,
-    sign: f64,
     held: Option<&Expression>,
     supply: &mut [Expression],
     t: usize,
@@ -70,45 +109,28 @@ fn add_profiled(
     let (area, horizon) = (draft.area, &draft.day.horizon);
     let power_mw = area.power_mw(one, horizon, t);
     let flexible_mw = power_mw - area.firm_mw(one, horizon, t);
-    let given_up = draft.builder.continuous(0.0, flexible_mw);
-    draft.builder.charge(one.cost * horizon.hours() * given_up);
-    supply[area.node(one.bus)] += sign * (power_mw - given_up);
+    let curtailed = draft.builder.continuous(0.0, flexible_mw);
+    draft.builder.charge(one.cost * horizon.hours() * curtailed);
+    supply[area.node(one.bus)] += power_mw - curtailed;
     if let Some(held) = held {
-        draft.builder.require(held.clone().leq(given_up));
+        draft.builder.require(held.clone().leq(curtailed));
         if draft.day.market.secure_pole_loss {
-            draft.builder.require((held.clone() + given_up).leq(flexible_mw));
+            draft.builder.require((held.clone() + curtailed).leq(flexible_mw));
         }
     }
-    draft.builder.column(given_up)
+    draft.builder.column(curtailed)
 }
 
-fn add_lines(
-    draft: &mut Draft,
-    power_flow: &PowerFlow,
-    outages: &[Outage],
-    supply: &mut [Expression],
-    t: usize,
-) -> Vec<usize> {
-    let limit = |node: usize| if node == 0 && !power_flow.by_injection { 0.0 } else { f64::INFINITY };
-    let nodes: Vec<Variable> =
-        (0..supply.len()).map(|node| draft.builder.continuous(-limit(node), limit(node))).collect();
-    let flows: Vec<Expression> =
-        power_flow.factors.iter().map(|all| all.iter().map(|&(node, factor)| factor * nodes[node]).sum()).collect();
-    if power_flow.by_injection {
-        supply.iter_mut().zip(&nodes).for_each(|(supply, &injection)| *supply -= injection);
-        draft.builder.require(nodes.iter().sum::<Expression>().eq(0.0));
+/// With losses, a binary allows one direction only. Without it the line would burn power wherever the price is negative.
+fn add_dc_line(draft: &mut Draft, line: &DcLine, supply: &mut [Expression], t: usize) -> [usize; 2] {
+    let (area, span) = (draft.area, draft.area.dc_span(line, &draft.day.horizon, t));
+    let [forward, back]: [Variable; 2] = [span.upper, -span.lower].map(|most| draft.builder.continuous(0.0, most));
+    if line.loss > 0.0 && span.lower < 0.0 && span.upper > 0.0 {
+        let goes_forward = draft.builder.binary();
+        draft.builder.require((span.upper * goes_forward).geq(forward));
+        draft.builder.require((span.lower * (goes_forward - 1.0)).geq(back));
     }
-    for (line, flow) in draft.area.lines.iter().zip(&flows) {
-        if !power_flow.by_injection {
-            supply[line.from] -= flow;
-            supply[line.to] += flow;
-        }
-        if line.capacity_mw.is_finite() {
-            let require = if power_flow.by_injection { Builder::require_lazily } else { Builder::require_within };
-            let row = require(draft.builder, flow.clone(), line.capacity_mw);
-            draft.limits.extend([1.0, -1.0].map(|sign| LimitRow { row, limit: Limit::Line, period: t, sign }));
-        }
-    }
-    outages::add(draft, outages, &flows, t);
-    draft.builder.columns(&nodes)
+    supply[area.node(line.from)] += (1.0 - line.loss) * back - forward;
+    supply[area.node(line.to)] += (1.0 - line.loss) * forward - back;
+    [forward, back].map(|one| draft.builder.column(one))
 }

@@ -27,6 +27,10 @@ impl Output {
         unit.min_mw * status.online[t] + self.above_minimum[t]
     }
 
+    pub fn spinning_reserve(&self, t: usize) -> Expression {
+        self.spinning.get(t).into_iter().sum::<Expression>() + self.headroom.get(t).cloned().unwrap_or_default()
+    }
+
     fn with_spinning(&self, t: usize) -> Expression {
         self.spinning.get(t).into_iter().sum::<Expression>() + self.above_minimum[t]
     }
@@ -48,7 +52,8 @@ struct Reach {
 impl Reach {
     fn of(draft: &Draft, unit: &Generator, status: &Status) -> Self {
         let (horizon, whole) = (&draft.day.horizon, unit.max_mw - unit.min_mw);
-        let [at_start, at_stop] = unit.switching_limits_mw(horizon.hours()).map(|mw| (mw - unit.min_mw).min(whole));
+        let [at_start, at_stop] =
+            unit.switching_limits_mw(horizon.hours()).map(|mw| (mw - unit.min_mw).clamp(0.0, whole));
         Self {
             whole,
             range: draft
@@ -59,7 +64,7 @@ impl Reach {
             down: unit.ramp_down_mw_per_h * horizon.hours(),
             at_start,
             at_stop,
-            apart: if unit.availability.is_some() { 1 } else { status.min_up },
+            apart: if unit.availability.is_some() || status.out.contains(&true) { 1 } else { status.min_up },
         }
     }
 }
@@ -67,19 +72,13 @@ impl Reach {
 /// `reserves` is by unit and block.
 pub(super) fn add(draft: &mut Draft, statuses: &[Status], reserves: &[Vec<Expression>]) -> Vec<Output> {
     let add = |i: usize| draft.of_unit(i, |draft| add_unit(draft, i, &statuses[i], &reserves[i]));
-    let outputs: Vec<Output> = (0..statuses.len()).map(add).collect();
-    for t in draft.periods().filter(|_| draft.area.rules.spinning.is_some()) {
-        let limited: Expression = outputs.iter().filter_map(|output| output.spinning.get(t)).sum();
-        let held = limited + outputs.iter().filter_map(|output| output.headroom.get(t)).sum::<Expression>();
-        draft.limit(Limit::Spinning, t, held.geq(draft.area.spinning_mw(&draft.day.horizon, t)));
-    }
-    outputs
+    (0..statuses.len()).map(add).collect()
 }
 
 fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression]) -> Output {
     let (unit, horizon) = (&draft.area.generators[i], &draft.day.horizon);
     let reach = Reach::of(draft, unit, status);
-    let spins = draft.area.rules.spinning.is_some() && reach.whole > 0.0;
+    let spins = draft.area.spinning.iter().any(|reserve| reserve.admits(i)) && reach.whole > 0.0;
     let is_quick = reach.up.min(reach.at_start).min(reach.at_stop) >= reach.whole - 1e-9;
     let mut within_range = |wanted: bool| {
         reach.range.iter().filter(|_| wanted).map(|&range| draft.builder.continuous(0.0, range)).collect()
@@ -117,18 +116,23 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression
     output
 }
 
-/// Each step of a convex cost is charged on the output above it. Scaling the step by u keeps the relaxation tight.
+/// Each step of a convex cost has its own part of the output, as by Garver. Scaling the steps by u keeps the
+/// relaxation tight, and once u is fixed all but one of these rows are mere limits on a column.
 fn charge(draft: &mut Draft, unit: &Generator, online: Variable, above_minimum: Variable) {
-    let hours = draft.day.horizon.hours();
-    draft.builder.charge(hours * (unit.running_cost(unit.min_mw) * online + unit.energy_cost * above_minimum));
-    for (mw, rise) in unit.cost_rises().filter(|&(mw, rise)| mw < unit.max_mw && rise > 0.0) {
-        if mw <= unit.min_mw {
-            draft.builder.charge(hours * rise * above_minimum);
-        } else {
-            let beyond = draft.builder.continuous(0.0, unit.max_mw - mw);
-            draft.builder.charge(hours * rise * beyond);
-            draft.builder.require((above_minimum - (mw - unit.min_mw) * online).leq(beyond));
+    let (hours, steps) = (draft.day.horizon.hours(), unit.steps_above_minimum());
+    let (first_mw, first_cost) = steps[0];
+    draft.builder.charge(hours * (unit.running_cost(unit.min_mw) * online + first_cost * above_minimum));
+    let mut dearer = Expression::default();
+    for (at, &(width_mw, cost)) in steps.iter().enumerate().skip(1) {
+        let part = draft.builder.continuous(0.0, width_mw);
+        draft.builder.charge(hours * (cost - first_cost) * part);
+        if at + 1 < steps.len() {
+            draft.builder.require((width_mw * online).geq(part));
         }
+        dearer += part;
+    }
+    if steps.len() > 1 {
+        draft.builder.require((above_minimum - first_mw * online).leq(dearer));
     }
 }
 

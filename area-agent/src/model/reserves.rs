@@ -40,6 +40,7 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Re
     let Some(frequency) = area.frequency else { return reserves };
     let able: Vec<usize> = (0..statuses.len()).filter(|&i| !statuses[i].responding.is_empty()).collect();
     let inverters: Vec<_> = area.inverters().enumerate().filter(|(_, inverter)| inverter.response_mw > 0.0).collect();
+    let buses: Vec<usize> = area.inverter_buses().collect();
     let directions = if draft.day.market.secure_pole_loss { 2.0 } else { 1.0 };
     for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
         let responder = |&i: &usize| {
@@ -48,12 +49,12 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Re
             Responder { on, gain, most_hz: (unit.max_mw - unit.min_mw) / directions / gain }
         };
         let mut domestic: Vec<Responder> = able.iter().map(responder).collect();
-        for (_, inverter) in &inverters {
-            domestic.push(Responder {
-                on: draft.builder.binary(),
-                gain: inverter.gain(frequency.nominal_hz),
-                most_hz: frequency.nominal_hz,
-            });
+        for &(at, inverter) in &inverters {
+            let on = draft.builder.binary();
+            if periods.clone().any(|t| area.is_cut_off(buses[at], &draft.day.horizon, t)) {
+                draft.builder.limit(on, Span::at(0.0));
+            }
+            domestic.push(Responder { on, gain: inverter.gain(frequency.nominal_hz), most_hz: frequency.nominal_hz });
         }
         let hours = periods.len() as f64 * draft.day.horizon.hours();
         let shares = add_block(draft, &frequency, events, &domestic, block);
@@ -222,6 +223,10 @@ fn add_shares(draft: &mut Draft, responders: &[Responder], units: usize, limits:
     };
     let mut ceilings: Vec<(f64, Expression)> =
         supporter_sets(&responders[units..]).into_iter().filter_map(supported).collect();
+    // Each unit that does not respond says this too. Said once, it lets sifting drop all those rows.
+    for (most, unless) in &ceilings {
+        draft.builder.require((level - unless.clone()).leq(*most));
+    }
     ceilings.push((range.upper, 0.0.into()));
     let add_share = |(at, &Responder { on, gain, most_hz }): (usize, &Responder)| {
         let product = draft.builder.continuous(0.0, range.upper);

@@ -4,9 +4,8 @@
 //! and the weights sum to one. It is the area's part of the model from which multipliers are updated.
 
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Part};
-use tieline_common::solver::{Column, Lp, LpOutcome, Program, Span, Stop};
+use tieline_common::solver::{Column, Kept, Lp, LpOutcome, Program, Span, Stop};
 
-use super::dispatch::Pinned;
 use super::offered::Offered;
 use super::{Lane, Optimiser, OptimiserError};
 
@@ -62,13 +61,14 @@ impl Optimiser {
         let mut program = Program::default();
         let mut copies = Vec::new();
         for &commitment in ids {
-            let Some(reduction) = self.reduce(commitment, &Pinned::default())? else { continue };
+            let Some(reduction) = self.reduce(commitment, &Kept::default())? else { continue };
             let terms: Vec<usize> = self.offered.terms.iter().filter_map(|&column| reduction.column(column)).collect();
             let mut dispatch = reduction.program;
             for (&term, &span) in terms.iter().zip(&spans) {
                 dispatch.columns[term].span = dispatch.columns[term].span.meet(span);
             }
             if dispatch.columns.iter().all(|column| column.span.lower <= column.span.upper) {
+                program.expect(&dispatch.pool);
                 let (weight, first) = add_scaled(&mut program, &dispatch);
                 copies.push(Copy { commitment, weight, terms: terms.iter().map(|term| first + term).collect() });
             }
@@ -94,26 +94,24 @@ impl Optimiser {
 fn add_scaled(program: &mut Program, part: &Program) -> (usize, usize) {
     let weight = program.add_column(Column::continuous(Span::new(0.0, 1.0), part.offset));
     let first = program.columns.len();
-    let within = |program: &mut Program, terms: &[(usize, f64)], span: Span, zero_is_held: bool, lazy: bool| {
+    let within = |program: &mut Program, terms: &[(usize, f64)], span: Span, zero_is_held: bool| {
         let sides = [(span.lower, Span::new(0.0, f64::INFINITY)), (span.upper, Span::new(f64::NEG_INFINITY, 0.0))];
         let sides = if span.is_point() { &[(span.lower, Span::at(0.0))] } else { &sides[..] };
         for &(limit, side) in sides.iter().filter(|(limit, _)| limit.is_finite() && !(zero_is_held && *limit == 0.0)) {
-            program.add_row_as(lazy, side, terms.iter().copied().chain([(weight, -limit)]));
+            program.add_row(side, terms.iter().copied().chain([(weight, -limit)]));
         }
     };
     for column in &part.columns {
         let reach = Span::new(column.span.lower.min(0.0), column.span.upper.max(0.0));
-        let scaled = program.add_column(Column::continuous(reach, column.cost));
-        within(program, &[(scaled, 1.0)], column.span, true, false);
+        let scaled = program.add_column(Column { span: reach, integer: false, ..*column });
+        // A row for each dormant column would outnumber all others, and matters only where a whole load is shed.
+        if !column.dormant {
+            within(program, &[(scaled, 1.0)], column.span, true);
+        }
     }
     for (row, &span) in part.rows.iter().enumerate() {
-        within(
-            program,
-            &part.row(row).map(|(column, value)| (first + column, value)).collect::<Vec<_>>(),
-            span,
-            false,
-            part.is_lazy(row),
-        );
+        within(program, &part.row(row).map(|(column, value)| (first + column, value)).collect::<Vec<_>>(), span, false);
     }
+    program.grids.extend(part.grids.iter().map(|grid| grid.scaled(first, weight)));
     (weight, first)
 }

@@ -3,10 +3,13 @@
 use tieline_common::exchange::{Answer, Effort, FULL_REACH, Offer};
 use tieline_common::solver::{MipOptions, News, Program, Stop, solve_mip};
 
-use super::{Interim, Lane, Optimiser, OptimiserError, Tell, lock, neighbourhood};
+use super::sweep::Sweep;
+use super::{Interim, Lane, Optimiser, OptimiserError, Tell, lock, neighbourhood, objective};
 
 /// A start this far above the relaxation is a poor one.
 const POOR_START: f64 = 0.003;
+/// In a large fleet, a new dive may well beat a start that is still this far above it after a sweep.
+const HOPELESS_START: f64 = 0.03;
 
 impl Optimiser {
     /// Searches ever wider until there is a commitment that sheds no needless load. The bound is the relaxation's, unless the
@@ -20,18 +23,20 @@ impl Optimiser {
         stop: &Stop,
         tell: Tell,
     ) -> Result<Answer, OptimiserError> {
-        let mut whole = self.offered.under(offers);
-        self.apply_margins(&mut whole, Some);
-        let (relaxed, values) = self.relax(lane, offers, true, stop)?;
-        if relaxed.proposal.is_none() {
-            return Ok(relaxed);
+        let (mut whole, relaxed) = (self.whole(offers), self.relax(lane, offers, true, stop)?);
+        if relaxed.answer.proposal.is_none() {
+            return Ok(relaxed.answer);
         }
-        let mut options = self.options(effort)?;
-        let objective = |answer: &Answer| {
-            let charges =
-                |values: &[f64]| offers.iter().zip(values).map(|(offer, &value)| offer.charge(value)).sum::<f64>();
-            answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.cost + charges(&proposal.values))
-        };
+        if self.sieve.is_some() {
+            let sweep = Sweep { optimiser: self, offers, whole: &whole, relaxed: &relaxed, effort, reach, stop };
+            let answer = self.commit_large_fleet(lane, &sweep, tell)?;
+            if answer.proposal.is_some() || stop.is_due() {
+                return Ok(Answer { bound: relaxed.answer.bound, ..answer });
+            }
+        }
+        whole.expect(&relaxed.pool);
+        let (values, relaxed, mut options) = (relaxed.values, relaxed.answer, self.options(effort)?);
+        let objective = |answer: &Answer| objective(answer, offers);
         // Load that the relaxation serves is usually shed only because the unit for it was left out.
         let shed_mwh = |answer: &Answer| answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.shed_mwh);
         let serves = |answer: &Answer| shed_mwh(answer) <= shed_mwh(&relaxed) + 1e-3;
@@ -73,6 +78,20 @@ impl Optimiser {
         Ok(Answer { bound: answer.bound.max(relaxed.bound), ..answer })
     }
 
+    /// Improves the start by a sweep of windows. Without a start that comes near the relaxation, it dives.
+    fn commit_large_fleet(&self, lane: &mut Lane, sweep: &Sweep, tell: Tell) -> Result<Answer, OptimiserError> {
+        if let Some(start) = sweep.effort.start {
+            let improved = sweep.run(lane, start, tell)?;
+            let (cost, relaxed) = (objective(&improved, sweep.offers), sweep.relaxed.objective(sweep.offers));
+            if cost - relaxed <= HOPELESS_START * relaxed.abs() || sweep.stop.is_due() {
+                return Ok(improved);
+            }
+            let dived = self.dive_from_relaxation(lane, sweep.offers, sweep.stop)?;
+            return Ok(if objective(&dived, sweep.offers) < cost { dived } else { improved });
+        }
+        self.dive_from_relaxation(lane, sweep.offers, sweep.stop)
+    }
+
     pub(super) fn prove(
         &self,
         effort: Effort,
@@ -87,7 +106,9 @@ impl Optimiser {
             lean: effort.start.is_some(),
             ..self.options(effort)?
         };
-        self.search(&self.offered.under(offers), &options, offers, stop, tell)
+        let mut program = self.offered.under(offers);
+        effort.start.into_iter().for_each(|start| program.expect(&self.pool_of(start)));
+        self.search(&program, &options, offers, stop, tell)
     }
 
     fn options(&self, effort: Effort) -> Result<MipOptions, OptimiserError> {
@@ -111,7 +132,7 @@ impl Optimiser {
     ) -> Result<Answer, OptimiserError> {
         let began = std::time::Instant::now();
         let outcome = solve_mip(program, options, stop, &mut |news| match news {
-            News::Solution { values, .. } => tell(Interim::Found(self.remember(values))),
+            News::Solution(found) => tell(Interim::Found(self.remember(&found.values, found.pool.clone()))),
             News::Bound(bound) => tell(Interim::Bound(bound)),
         })?;
         tracing::debug!(
@@ -122,13 +143,7 @@ impl Optimiser {
             seconds = began.elapsed().as_secs_f32(),
             "searched"
         );
-        let mut answer = Answer::bare(outcome.bound);
-        if let Some(best) = outcome.best {
-            let id = self.remember(&best.values);
-            let mut proposal = self.offered.proposal(offers, &best.values, self.shed_mwh(&best.values));
-            proposal.commitment = Some(id);
-            answer.proposal = Some(proposal);
-        }
-        Ok(answer)
+        let found = outcome.best.map(|best| self.found(offers, &best.values, best.pool));
+        Ok(Answer { proposal: found.and_then(|found| found.proposal), ..Answer::bare(outcome.bound) })
     }
 }

@@ -1,7 +1,7 @@
 //! The LP that remains once a commitment is fixed.
 
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Penalty, Plan, Step};
-use tieline_common::solver::{Lp, LpOutcome, LpSolution, Reduction, Span, Stop};
+use tieline_common::solver::{Basis, Kept, LineLimit, Lp, LpOutcome, LpSolution, Reduction, Span, Stop};
 
 use super::offered::Offered;
 use super::{Lane, Optimiser, OptimiserError};
@@ -20,17 +20,12 @@ pub(super) struct Dispatcher {
     lp: Lp,
 }
 
-/// The columns and rows whose duals are wanted, beside those of the terms.
-#[derive(Default)]
-pub(crate) struct Pinned {
-    pub columns: Vec<usize>,
-    pub rows: Vec<usize>,
-}
-
 /// A dispatch in full.
 pub(crate) struct Dispatched {
     reduction: Reduction,
     solution: LpSolution,
+    /// In the formulation's terms; only for a large fleet.
+    pub basis: Option<Basis>,
 }
 
 impl Dispatched {
@@ -39,12 +34,22 @@ impl Dispatched {
         self.reduction.restore(&self.solution.values)
     }
 
-    /// Of a row that was pinned.
+    /// Of a row that was kept.
     pub fn dual(&self, row: usize) -> f64 {
         self.reduction.row(row).map_or(0.0, |row| self.solution.duals[row])
     }
 
-    /// Of a column that was pinned.
+    /// The line limits that bind or nearly so, each with its grid's position and its dual.
+    pub fn limits(&self) -> &[((usize, LineLimit), f64)] {
+        &self.solution.limits
+    }
+
+    /// By period and node, what those of one grid add to the cost of one more MW.
+    pub fn congestion(&self, grid: usize) -> Vec<Vec<f64>> {
+        self.reduction.program.congestion(grid, self.limits())
+    }
+
+    /// Of a column that was kept.
     pub fn reduced_cost(&self, column: usize) -> f64 {
         self.reduction.column(column).map_or(0.0, |column| self.solution.reduced_costs[column])
     }
@@ -67,19 +72,20 @@ impl Dispatcher {
 }
 
 impl Optimiser {
-    /// `None` if the commitment breaks a row by itself.
-    pub(super) fn reduce(&self, id: CommitmentId, pinned: &Pinned) -> Result<Option<Reduction>, OptimiserError> {
+    /// The terms and the balances are kept in any case. `None` if the commitment breaks a row by itself.
+    pub(super) fn reduce(&self, id: CommitmentId, kept: &Kept) -> Result<Option<Reduction>, OptimiserError> {
         let mut program = self.formulation.program.clone();
         for (column, value) in self.recall(id)? {
             program.columns[column].span = Span::at(value);
         }
-        let balances = self.formulation.areas.iter().flat_map(|area| area.network.balances.iter().flatten());
-        let rows: Vec<usize> = balances.chain(&pinned.rows).copied().collect();
-        Ok(Reduction::new(&program, &[&self.offered.terms[..], &pinned.columns].concat(), &rows))
+        program.expect(&self.pool_of(id));
+        let (columns, rows) =
+            ([&self.offered.terms[..], &kept.columns].concat(), self.balances().chain(kept.rows.iter().copied()));
+        Ok(Reduction::new(&program, &Kept { columns, rows: rows.collect(), ties: Vec::new() }))
     }
 
-    fn new_dispatcher(&self, commitment: CommitmentId, pinned: &Pinned) -> Result<Option<Dispatcher>, OptimiserError> {
-        Ok(self.reduce(commitment, pinned)?.map(|reduction| {
+    fn new_dispatcher(&self, commitment: CommitmentId, kept: &Kept) -> Result<Option<Dispatcher>, OptimiserError> {
+        Ok(self.reduce(commitment, kept)?.map(|reduction| {
             let terms = self.offered.terms.iter().filter_map(|&column| reduction.column(column)).collect();
             Dispatcher {
                 commitment,
@@ -97,7 +103,10 @@ impl Optimiser {
     ) -> Result<Option<&'l mut Dispatcher>, OptimiserError> {
         let dispatcher = match lane.dispatchers.iter().position(|kept| kept.commitment == id) {
             Some(at) => Some(lane.dispatchers.remove(at)),
-            None => self.new_dispatcher(id, &Pinned::default())?,
+            None => self.new_dispatcher(id, &Kept::default())?.map(|new| {
+                let basis = lane.dispatch_basis.clone().filter(|_| self.sieve.is_some());
+                Dispatcher { lp: Lp::starting_at(basis.map(|basis| new.reduction.reduce_basis(basis))), ..new }
+            }),
         };
         let Some(dispatcher) = dispatcher else { return Ok(None) };
         if lane.dispatchers.len() == KEPT {
@@ -124,16 +133,22 @@ impl Optimiser {
         Ok(answer)
     }
 
-    /// Solved from cold, so that the outcome depends on the arguments alone.
+    /// Solved from cold or from `start`, so that the outcome depends on the arguments alone.
     pub(crate) fn dispatch_afresh(
         &self,
         id: CommitmentId,
         offers: &[Offer],
-        pinned: &Pinned,
+        kept: &Kept,
+        start: Option<Basis>,
     ) -> Result<Dispatched, OptimiserError> {
-        let mut dispatcher = self.new_dispatcher(id, pinned)?.ok_or(OptimiserError::Undeliverable)?;
+        let mut dispatcher = self.new_dispatcher(id, kept)?.ok_or(OptimiserError::Undeliverable)?;
+        dispatcher.lp = Lp::starting_at(start.map(|basis| dispatcher.reduction.reduce_basis(basis)));
         match dispatcher.solve(&self.turns, offers, &Stop::default())? {
-            LpOutcome::Optimal(solution) => Ok(Dispatched { reduction: dispatcher.reduction, solution }),
+            LpOutcome::Optimal(solution) => {
+                let basis =
+                    self.sieve.as_ref().and_then(|_| Some(dispatcher.reduction.restore_basis(dispatcher.lp.basis()?)));
+                Ok(Dispatched { reduction: dispatcher.reduction, solution, basis })
+            }
             LpOutcome::Infeasible | LpOutcome::Stopped => Err(OptimiserError::Undeliverable),
         }
     }
@@ -141,7 +156,7 @@ impl Optimiser {
     /// The dispatch that delivers a plan's border values.
     pub(crate) fn deliver(&self, plan: &Plan) -> Result<Dispatched, OptimiserError> {
         let fixed: Vec<Offer> = plan.values.iter().map(|&value| Offer::within(Span::at(value))).collect();
-        match self.dispatch_afresh(plan.commitment, &fixed, &Pinned::default()) {
+        match self.dispatch_afresh(plan.commitment, &fixed, &Kept::default(), None) {
             // A value that lies on a limit of the area may be beyond it by a rounding error.
             Err(OptimiserError::Undeliverable) => {
                 let steps = || vec![Step { width: DELIVERY_TOLERANCE, slope: INSISTENCE }];
@@ -156,7 +171,8 @@ impl Optimiser {
                 self.dispatch_afresh(
                     plan.commitment,
                     &plan.values.iter().map(nearly).collect::<Vec<_>>(),
-                    &Pinned::default(),
+                    &Kept::default(),
+                    None,
                 )
             }
             outcome => outcome,

@@ -2,73 +2,124 @@
 
 use std::collections::BTreeMap;
 
+use tieline_common::calendar::Horizon;
 use tieline_common::exchange::{Limit, Offer, Shortfall};
-use tieline_common::solver::{Column, MipOptions, Program, Span, Stop, solve_mip};
+use tieline_common::solver::{
+    Column, LineLimit, Lp, LpOutcome, MipOptions, Pace, Program, SolverError, Span, Stop, dive, solve_mip,
+};
 
 use super::{Optimiser, OptimiserError};
+use crate::data::{Generator, UnitState};
+use crate::model::{AreaModel, LimitRow};
 
 const NOTICEABLE: f64 = 1e-5;
 /// The shortfalls need to be small, not least.
 const NODES: u32 = 200;
 
+/// The program in which every limit may give way, and nothing else costs anything.
+struct Elastic<'a> {
+    program: Program,
+    /// Each limit with its area and the column by which it gives way.
+    slacks: Vec<(&'a AreaModel, LimitRow, usize)>,
+}
+
 impl Optimiser {
     /// Returns each shortfall with its area's position in the market, the earliest first.
     pub fn explain(&self, offers: &[Offer], stop: &Stop) -> Result<Vec<(usize, Shortfall)>, OptimiserError> {
-        let limits_only: Vec<Offer> = offers.iter().map(|offer| Offer::within(offer.span)).collect();
-        let mut strict = self.offered.under(&limits_only);
-        self.apply_margins(&mut strict, Some);
-
-        let mut relaxed = Program::default();
-        relaxed.columns.extend(strict.columns.iter().map(|&column| Column { cost: 0.0, ..column }));
-        let mut slacks = Vec::new();
-        let mut in_row = vec![Vec::new(); strict.rows.len()];
+        let stuck: Vec<_> =
+            self.formulation.areas.iter().flat_map(|model| stuck_units(model, &self.formulation.day.horizon)).collect();
+        if !stuck.is_empty() {
+            return Ok(stuck);
+        }
+        let elastic = self.elastic(offers);
+        let Some(values) = self.least_shortfalls(&elastic.program, stop)? else { return Ok(Vec::new()) };
+        let mut largest = BTreeMap::new();
+        let mut note = |model: &AreaModel, shortfall: Shortfall| {
+            let key = (shortfall.period, shortfall.limit, model.area.index, shortfall.object.clone());
+            if shortfall.amount > largest.get(&key).map_or(NOTICEABLE, |known: &Shortfall| known.amount) {
+                largest.insert(key, shortfall);
+            }
+        };
+        let mut unbalanced = Vec::new();
+        for &(model, LimitRow { limit, period, .. }, slack) in &elastic.slacks {
+            note(model, Shortfall { limit, period, amount: values[slack], object: None });
+            if matches!(limit, Limit::Deficit | Limit::Surplus) && values[slack] > NOTICEABLE {
+                unbalanced.push((model.area.index, period));
+            }
+        }
         for model in &self.formulation.areas {
-            // The lazy rows of a period are too many for a slack each.
-            let mut shared = BTreeMap::new();
-            for limit in &model.limits {
-                let mut add = || {
-                    let slack =
-                        relaxed.add_column(Column::continuous(Span::new(0.0, f64::INFINITY), weight(limit.limit)));
-                    slacks.push((model.area.index, limit, slack));
-                    slack
-                };
-                let slack = if strict.is_lazy(limit.row) {
-                    *shared.entry((limit.period, limit.sign > 0.0)).or_insert_with(add)
-                } else {
-                    add()
-                };
-                in_row[limit.row].push((slack, limit.sign));
+            let loadings =
+                model.network.grid.iter().flat_map(|(at, _)| elastic.program.grids[*at].screen(&values, 0.0));
+            // Without a balance there is no power flow.
+            for loading in loadings.filter(|one| !unbalanced.contains(&(one.limit.area, one.limit.period))) {
+                let LineLimit { period, line, contingency, .. } = loading.limit;
+                let outage =
+                    contingency.map_or(String::new(), |at| format!(" without {:?}", model.area.contingencies[at].name));
+                let limit = if contingency.is_some() { Limit::LineOutage } else { Limit::Line };
+                let object = Some(format!("line {:?}{outage}", model.area.lines[line].name));
+                note(model, Shortfall { limit, period, amount: loading.excess_mw(), object });
+            }
+        }
+        Ok(largest.into_iter().map(|((_, _, area, _), shortfall)| (area, shortfall)).collect())
+    }
+
+    fn elastic(&self, offers: &[Offer]) -> Elastic<'_> {
+        let strict = self.whole(&offers.iter().map(|offer| Offer::within(offer.span)).collect::<Vec<_>>());
+        let (mut program, mut slacks, mut in_row) =
+            (Program::default(), Vec::new(), vec![Vec::new(); strict.rows.len()]);
+        // Shedding is free here, so no load is less likely to be shed than another.
+        program.columns.extend(strict.columns.iter().map(|&column| Column { cost: 0.0, dormant: false, ..column }));
+        program.grids.clone_from(&strict.grids);
+        for grid in &mut program.grids {
+            grid.elastic = Some(weight(Limit::Line));
+            program.columns[grid.overload_column()].cost = 1.0;
+        }
+        for model in &self.formulation.areas {
+            let planes = model.frequency.iter().flat_map(|frequency| &frequency.plane_rows);
+            let nadirs = planes.map(|(period, rows)| {
+                (LimitRow { row: rows.start, limit: Limit::Nadir, period: *period, sign: -1.0 }, rows.len())
+            });
+            for (limit, rows) in model.limits.iter().map(|&limit| (limit, 1)).chain(nadirs) {
+                let slack = program.add_column(Column::continuous(Span::new(0.0, f64::INFINITY), weight(limit.limit)));
+                slacks.push((model, limit, slack));
+                in_row[limit.row..][..rows].iter_mut().for_each(|terms| terms.push((slack, limit.sign)));
             }
         }
         for (row, slack) in in_row.into_iter().enumerate() {
-            let span = strict.rows[row];
-            if !strict.is_lazy(row) {
-                relaxed.add_row(span, strict.row(row).chain(slack));
-                continue;
-            }
-            // A shared slack eases one side of its rows, and must not tighten the other.
-            for (column, sign) in slack {
-                let side = if sign > 0.0 {
-                    Span::new(span.lower, f64::INFINITY)
-                } else {
-                    Span::new(f64::NEG_INFINITY, span.upper)
-                };
-                relaxed.add_row_as(true, side, strict.row(row).chain([(column, sign)]));
-            }
+            program.add_row(strict.rows[row], strict.row(row).chain(slack));
         }
-
-        let options = MipOptions { relative_gap: 1e-3, max_nodes: Some(NODES), ..MipOptions::default() };
-        let Some(best) = solve_mip(&relaxed, &options, stop, &mut |_| {})?.best else { return Ok(Vec::new()) };
-        let mut largest = BTreeMap::new();
-        for (area, limit, slack) in slacks.into_iter().filter(|&(.., slack)| best.values[slack] > NOTICEABLE) {
-            let amount: &mut f64 = largest.entry((limit.period, limit.limit, area)).or_default();
-            *amount = amount.max(best.values[slack]);
-        }
-        Ok(largest
-            .into_iter()
-            .map(|((period, limit, area), amount)| (area, Shortfall { limit, period, amount }))
-            .collect())
+        Elastic { program, slacks }
     }
+
+    /// In a large fleet, what even the relaxation lacks is cause enough, and else a dive takes the MILP's place.
+    fn least_shortfalls(&self, elastic: &Program, stop: &Stop) -> Result<Option<Vec<f64>>, SolverError> {
+        if self.sieve.is_none() {
+            let options = MipOptions { relative_gap: 1e-3, max_nodes: Some(NODES), ..MipOptions::default() };
+            return Ok(solve_mip(elastic, &options, stop, &mut |_| {})?.best.map(|best| best.values));
+        }
+        let mut lp = Lp::default();
+        Ok(match lp.solve(elastic, stop)? {
+            LpOutcome::Optimal(relaxed) if relaxed.objective > NOTICEABLE => Some(relaxed.values),
+            _ => dive(&mut lp, elastic, &self.sizes(elastic, Some), Pace::QUICK, stop)?.map(|solution| solution.values),
+        })
+    }
+}
+
+/// The units that must run but cannot start, which no other limit could make up for.
+fn stuck_units(model: &AreaModel, horizon: &Horizon) -> Vec<(usize, Shortfall)> {
+    let stuck = |(unit, before): (&Generator, &Option<UnitState>)| {
+        let amount = Some(unit.min_mw - unit.switching_limits_mw(horizon.hours())[0])
+            .filter(|&mw| unit.must_run && mw > NOTICEABLE)?;
+        let was_off = |t: usize| {
+            if t == 0 { before.is_some_and(|state| !state.online) } else { model.area.is_out(unit, horizon, t - 1) }
+        };
+        let period = (0..horizon.periods()).find(|&t| was_off(t) && !model.area.is_out(unit, horizon, t))?;
+        Some((
+            model.area.index,
+            Shortfall { limit: Limit::MustRun, period, amount, object: Some(format!("unit {:?}", unit.name)) },
+        ))
+    };
+    model.area.generators.iter().zip(&model.start.units).filter_map(stuck).collect()
 }
 
 /// A frequency limit gives way before the balance does, or units would be run into a surplus to meet it.

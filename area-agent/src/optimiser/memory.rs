@@ -11,6 +11,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tieline_common::digest;
 use tieline_common::exchange::CommitmentId;
+use tieline_common::solver::LimitPool;
 
 /// The value of each integer column, as `0` or `1`, in the order of the columns, and then
 /// `;COLUMN=VALUE` for each margin that belongs to it.
@@ -21,6 +22,8 @@ pub(super) struct Memory {
     /// The program's digest. Nobody else knows it, so a commitment cannot be guessed from its name.
     model: u64,
     commitments: HashMap<CommitmentId, Commitment>,
+    /// A dispatch starts from these, so they decide among its optima and must not change.
+    pools: HashMap<CommitmentId, LimitPool>,
     /// The least value of each margin that a simulation has raised, by column.
     pub margins: HashMap<usize, f64>,
     file: Option<File>,
@@ -32,12 +35,14 @@ pub(super) struct Memory {
 enum Note {
     Model(u64),
     Commitment(String),
+    /// It comes before its commitment.
+    Pool(CommitmentId, LimitPool),
     Margin(usize, f64),
 }
 
 impl Memory {
     pub fn new(model: u64) -> Self {
-        Self { model, commitments: HashMap::new(), margins: HashMap::new(), file: None }
+        Self { model, commitments: HashMap::new(), pools: HashMap::new(), margins: HashMap::new(), file: None }
     }
 
     /// Takes in the notes at `path` and adds later ones there. Returns `false` if they are about another program.
@@ -50,7 +55,8 @@ impl Memory {
             match note {
                 Note::Model(model) if model != self.model => return Ok(false),
                 Note::Model(_) => {}
-                Note::Commitment(commitment) => drop(self.remember(commitment)),
+                Note::Commitment(commitment) => drop(self.remember(commitment, LimitPool::new())),
+                Note::Pool(id, pool) => drop(self.pools.insert(id, pool)),
                 Note::Margin(column, stiffness) => self.raise_margin(column, stiffness),
             }
         }
@@ -68,9 +74,13 @@ impl Memory {
         }
     }
 
-    pub fn remember(&mut self, commitment: String) -> CommitmentId {
+    pub fn remember(&mut self, commitment: String, pool: LimitPool) -> CommitmentId {
         let id = CommitmentId(digest::number(&[&self.model.to_le_bytes(), commitment.as_bytes()].concat()));
         if self.commitments.insert(id, commitment.as_str().into()).is_none() {
+            if !pool.is_empty() {
+                self.note(&Note::Pool(id, pool.clone()));
+                self.pools.insert(id, pool);
+            }
             self.note(&Note::Commitment(commitment));
         }
         id
@@ -78,6 +88,10 @@ impl Memory {
 
     pub fn recall(&self, id: CommitmentId) -> Option<Commitment> {
         self.commitments.get(&id).cloned()
+    }
+
+    pub fn pool_of(&self, id: CommitmentId) -> LimitPool {
+        self.pools.get(&id).cloned().unwrap_or_default()
     }
 
     pub fn raise_margin(&mut self, column: usize, stiffness: f64) {

@@ -4,24 +4,35 @@ mod blend;
 mod commit;
 mod dispatch;
 mod explain;
+mod first;
 mod memory;
 mod neighbourhood;
 mod offered;
+mod parking;
+mod priority;
+mod self_schedule;
 mod sifting;
+mod sweep;
+mod windows;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Task};
-use tieline_common::solver::{Lp, LpOutcome, Program, SolverError, Span, Stop};
+use tieline_common::solver::{Basis, LimitPool, Lp, LpOutcome, Program, SolverError, Span, Stop};
 
 use self::blend::Blender;
+pub(crate) use self::dispatch::Dispatched;
 use self::dispatch::Dispatcher;
-pub(crate) use self::dispatch::{Dispatched, Pinned};
 use self::memory::Memory;
 use self::offered::Offered;
-use self::sifting::{Sieve, Sifter};
-use crate::model::Formulation;
+use self::self_schedule::SelfScheduler;
+use self::sifting::{Sieve, Sifted, Sifter};
+use crate::cores::Cores;
+use crate::model::{AreaModel, Formulation};
+
+/// With this many statuses to choose, a fleet is large: its relaxation is sifted, and it is searched by windows.
+const LARGE_FLEET: usize = 3000;
 
 #[derive(Debug, thiserror::Error)]
 pub enum OptimiserError {
@@ -49,7 +60,15 @@ type Tell<'a> = &'a mut (dyn FnMut(Interim) + Send);
 pub struct Optimiser {
     formulation: Formulation,
     offered: Offered,
+    /// By area and unit.
+    fleets: Vec<Vec<SelfScheduler>>,
+    /// Only a large fleet has one.
     sieve: Option<Sieve>,
+    /// As of the last bound, for a lane that has not sifted yet.
+    sifted: Mutex<Option<Sifted>>,
+    /// What the first commitment from the priority list has left for all lanes to start from.
+    listed: OnceLock<first::Listed>,
+    cores: Cores,
     /// The integer columns that a commitment fixes.
     integers: Vec<usize>,
     /// The margins that belong to a commitment too, since its dispatch could otherwise undo them.
@@ -66,7 +85,36 @@ pub struct Lane {
     sifter: Option<Sifter>,
     /// The one that was used last comes last.
     dispatchers: Vec<Dispatcher>,
+    /// In a large fleet, that of the last commitment to be dispatched, in the formulation's terms.
+    dispatch_basis: Option<Basis>,
+    /// The line limits that searches of windows have run into.
+    met: LimitPool,
     blender: Option<Blender>,
+}
+
+/// The relaxation's answer and, if it has a proposal, its solution by column of the formulation.
+struct Relaxed {
+    answer: Answer,
+    values: Vec<f64>,
+    /// What the duals pay each column; only for a large fleet.
+    earnings: Vec<f64>,
+    pool: LimitPool,
+}
+
+impl Relaxed {
+    fn unsolved(answer: Answer) -> Self {
+        Self { answer, values: Vec::new(), earnings: Vec::new(), pool: LimitPool::new() }
+    }
+
+    fn objective(&self, offers: &[Offer]) -> f64 {
+        objective(&self.answer, offers)
+    }
+}
+
+/// A proposal's cost with its prices and penalties; infinite without one.
+fn objective(answer: &Answer, offers: &[Offer]) -> f64 {
+    let charges = |values: &[f64]| offers.iter().zip(values).map(|(offer, &value)| offer.charge(value)).sum::<f64>();
+    answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.cost + charges(&proposal.values))
 }
 
 /// No update under these locks can be left half done, so a panic elsewhere spoils nothing.
@@ -75,7 +123,8 @@ pub(crate) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Optimiser {
-    pub fn new(formulation: Formulation) -> Self {
+    /// Whoever asks it a question should hold one of the `cores`. It borrows others while they are idle.
+    pub fn new(formulation: Formulation, cores: Cores) -> Self {
         let terms = formulation.terms.iter().flatten().copied().collect();
         // Both ends of a link must choose the same direction, so an area by itself leaves that to the coordinator.
         let open = formulation.turns.iter().filter(|_| formulation.areas.len() == 1);
@@ -84,9 +133,17 @@ impl Optimiser {
         let varying = formulation.areas.iter().filter(|area| area.events_vary(&formulation.day));
         let mut kept_margins: Vec<usize> = varying.flat_map(|area| area.margins()).copied().collect();
         kept_margins.dedup();
+        let fleet =
+            |model: &AreaModel| (0..model.units.len()).map(|i| SelfScheduler::new(&formulation, model, i)).collect();
+        let steps = formulation.day.horizon.steps(0..formulation.day.horizon.periods()).len();
+        let is_large = formulation.areas.iter().map(|area| area.units.len() * steps).sum::<usize>() >= LARGE_FLEET;
         Self {
             offered: Offered::new(formulation.program.clone(), terms),
-            sieve: Sieve::new(&formulation),
+            fleets: formulation.areas.iter().map(fleet).collect(),
+            sieve: is_large.then(|| Sieve::new(&formulation)),
+            sifted: Mutex::default(),
+            listed: OnceLock::new(),
+            cores,
             integers: formulation
                 .program
                 .integer_columns()
@@ -101,6 +158,11 @@ impl Optimiser {
 
     pub fn formulation(&self) -> &Formulation {
         &self.formulation
+    }
+
+    /// Its relaxation and its proof then take long, and one search for a commitment keeps all idle cores busy.
+    pub fn has_large_fleet(&self) -> bool {
+        self.sieve.is_some()
     }
 
     /// Keeps commitments and margins in a file too. Returns `false` if that file is about another program.
@@ -118,24 +180,24 @@ impl Optimiser {
     ) -> Result<Answer, OptimiserError> {
         let began = Instant::now();
         let answer = match task {
-            Task::Relax => self.relax(lane, offers, false, stop)?.0,
+            Task::Relax => self.relax(lane, offers, false, stop)?.answer,
             Task::Dispatch(id) => self.dispatch(lane, *id, offers, stop)?,
             Task::Blend(ids) => self.blend(lane, ids, offers, stop)?,
+            Task::FirstCommit(effort) => self.first_commitment(lane, *effort, offers, stop)?,
             Task::Commit { effort, reach } => self.commit(lane, *effort, *reach, offers, stop, tell)?,
             Task::Prove { effort, enough } => self.prove(*effort, *enough, offers, stop, tell)?,
         };
         Ok(Answer { seconds: began.elapsed().as_secs_f64(), ..answer })
     }
 
-    /// The relaxation's answer, and its values by column of the formulation. One that is solved
-    /// `for_commitment` honours the margins.
+    /// One that is solved `for_commitment` honours the margins.
     fn relax(
         &self,
         lane: &mut Lane,
         offers: &[Offer],
         for_commitment: bool,
         stop: &Stop,
-    ) -> Result<(Answer, Vec<f64>), SolverError> {
+    ) -> Result<Relaxed, SolverError> {
         if let Some(sieve) = &self.sieve {
             // Under penalties, or within a dive, the relaxation only guides.
             let open = |(offer, &term): (&Offer, &usize)| {
@@ -143,23 +205,44 @@ impl Optimiser {
                 offer.penalty.is_none() && offer.span.meet(whole) == whole
             };
             let bound = !for_commitment && offers.iter().zip(&self.offered.terms).all(open);
-            return self.sift(sieve, &mut lane.sifter, offers, for_commitment, bound, stop);
+            return self.sift(sieve, lane, offers, for_commitment, bound, stop);
         }
-        let mut program = self.offered.under(offers);
-        if for_commitment {
-            self.apply_margins(&mut program, Some);
-        }
+        let program = if for_commitment { self.whole(offers) } else { self.offered.under(offers) };
         let outcome = lane.relaxation.solve(&program, stop)?;
         let answer = self.offered.answer(offers, &outcome, |values| self.shed_mwh(values));
-        Ok((answer, if let LpOutcome::Optimal(solution) = outcome { solution.values } else { Vec::new() }))
+        let LpOutcome::Optimal(solution) = outcome else { return Ok(Relaxed::unsolved(answer)) };
+        Ok(Relaxed { answer, pool: solution.pool(), values: solution.values, earnings: Vec::new() })
+    }
+
+    /// The program in which a commitment is sought: under these offers, and with the margins.
+    fn whole(&self, offers: &[Offer]) -> Program {
+        let mut whole = self.offered.under(offers);
+        self.apply_margins(&mut whole, Some);
+        whole
+    }
+
+    fn balances(&self) -> impl Iterator<Item = usize> {
+        self.formulation.areas.iter().flat_map(|area| area.network.balances.iter().flatten()).copied()
+    }
+
+    /// A whole solution as an answer without a bound.
+    fn found(&self, offers: &[Offer], values: &[f64], pool: LimitPool) -> Answer {
+        let mut proposal = self.offered.proposal(offers, values, self.shed_mwh(values));
+        proposal.commitment = Some(self.remember(values, pool));
+        Answer { proposal: Some(proposal), ..Answer::bare(f64::NEG_INFINITY) }
+    }
+
+    /// The line limits that bound when the commitment was first found.
+    fn pool_of(&self, id: CommitmentId) -> LimitPool {
+        lock(&self.memory).pool_of(id)
     }
 
     /// Keeps the commitment of a solution under a name that depends on it alone.
-    fn remember(&self, values: &[f64]) -> CommitmentId {
+    fn remember(&self, values: &[f64], pool: LimitPool) -> CommitmentId {
         let digit = |&column: &usize| if values[column] > 0.5 { '1' } else { '0' };
         let raised = self.kept_margins.iter().filter(|&&column| values[column] > 0.0);
         let margins: String = raised.map(|&column| format!(";{column}={:.6}", values[column])).collect();
-        lock(&self.memory).remember(self.integers.iter().map(digit).chain(margins.chars()).collect())
+        lock(&self.memory).remember(self.integers.iter().map(digit).chain(margins.chars()).collect(), pool)
     }
 
     /// Each column that a commitment fixes, with its value.

@@ -1,23 +1,25 @@
-//! The relaxation of a large fleet, solved over the units that are in question.
+//! The relaxation of a large fleet, solved over the binaries that are in question.
 //!
-//! Most of a large fleet is plainly on or plainly off all day. Those units are *parked*: their
-//! binaries are fixed, which takes most of their rows out of the LP. The duals then price each
-//! parked unit by itself. One that would gain by moving is released, and what the rest could still
-//! gain is taken off the bound, which therefore holds for the whole relaxation.
+//! Most statuses of a large fleet are plain, and are [parked](super::parking), which takes most rows out of the LP.
+//! The duals then price each unit by itself. Where one would gain by moving, those binaries are released. What
+//! the units could still gain is taken off the bound, which therefore holds for the whole relaxation.
 
-use tieline_common::exchange::{Answer, Offer};
-use tieline_common::solver::{Column, Lp, LpOutcome, LpSolution, Program, Reduction, SolverError, Span, Stop};
+use tieline_common::exchange::Offer;
+use tieline_common::solver::{
+    Basis, Column, Kept, LimitPool, Lp, LpOutcome, LpSolution, Program, Reduction, SolverError, Stop,
+};
 
 use super::offered::Offered;
-use super::{Optimiser, unsolved};
-use crate::model::{AreaModel, Formulation};
+use super::parking::{Latitude, Parking};
+use super::{Lane, Optimiser, Relaxed, lock, unsolved};
+use crate::model::Formulation;
 
-/// A smaller fleet's LP is quick as it is.
-const LARGE_FLEET: usize = 300;
-/// The share of the capacity, on either side of the net load's range, whose units are never parked.
-const MARGIN: f64 = 0.06;
-/// Units are released until the rest could gain less than this share of the objective.
-const NEGLIGIBLE: f64 = 2e-4;
+/// Binaries are released until the units could gain less than this share of the objective.
+const NEGLIGIBLE: f64 = 1e-4;
+/// The units are priced again once what they earn has moved by this share.
+const DRIFT: f64 = 0.04;
+/// One round releases at most this share of all binaries, so that the first duals, which may be wild, do not open everything.
+const RELEASED_AT_ONCE: f64 = 0.06;
 
 /// One unit by itself.
 #[derive(Debug)]
@@ -25,36 +27,50 @@ struct Block {
     columns: Vec<usize>,
     /// The rows that hold only these columns, in terms of their positions in `columns`.
     program: Program,
-    /// Its binaries while it is parked.
-    parked: Vec<(usize, f64)>,
 }
 
-/// The units that may be parked, and the rows that tie them to the rest.
+/// The units, and the rows that tie them to the rest.
 #[derive(Debug)]
 pub(super) struct Sieve {
     blocks: Vec<Block>,
     ties: Vec<usize>,
 }
 
+/// Where sifting has got to. Another thread can go on from there.
+#[derive(Debug, Clone)]
+pub(super) struct Sifted {
+    parking: Parking,
+    /// For a start without a basis.
+    pool: LimitPool,
+    /// In the formulation's terms.
+    basis: Option<Basis>,
+    /// By block.
+    bases: Vec<Option<Basis>>,
+    /// By column, the earnings at which the units were last priced.
+    priced_at: Option<Vec<f64>>,
+}
+
 pub(super) struct Sifter {
-    /// Positions among the sieve's blocks.
-    parked: Vec<usize>,
-    reduction: Reduction,
-    offered: Offered,
-    lp: Lp,
-    is_sifted: bool,
+    state: Sifted,
+    pub reduction: Reduction,
+    pub offered: Offered,
+    pub lp: Lp,
+}
+
+/// What one unit would do by itself.
+struct Priced {
+    /// Infinite if it is not known in time.
+    gain: f64,
+    /// The parked columns that it would move.
+    moved: Vec<usize>,
+    basis: Option<Basis>,
 }
 
 impl Sieve {
-    /// `None` if no area is large.
-    pub fn new(formulation: &Formulation) -> Option<Self> {
-        let program = &formulation.program;
-        let mut blocks: Vec<Block> = formulation
-            .areas
-            .iter()
-            .filter(|area| area.units.len() >= LARGE_FLEET)
-            .flat_map(|area| parkable(formulation, area))
-            .collect();
+    pub fn new(formulation: &Formulation) -> Self {
+        let (program, units) = (&formulation.program, formulation.areas.iter().flat_map(|area| &area.units));
+        let mut blocks: Vec<Block> =
+            units.map(|unit| Block { columns: unit.all.clone(), program: Program::default() }).collect();
         let mut places = vec![None; program.columns.len()];
         for (at, block) in blocks.iter_mut().enumerate() {
             for &column in &block.columns {
@@ -73,145 +89,209 @@ impl Sieve {
                 None => ties.push(row),
             }
         }
-        (!blocks.is_empty()).then_some(Self { blocks, ties })
+        Self { blocks, ties }
     }
 }
 
-/// The units that the merit order puts well inside or well outside the net load's range all day.
-fn parkable(formulation: &Formulation, model: &AreaModel) -> Vec<Block> {
-    let (area, horizon) = (&model.area, &formulation.day.horizon);
-    let total =
-        |all: &[crate::data::Profiled], t: usize| all.iter().map(|one| area.power_mw(one, horizon, t)).sum::<f64>();
-    let net_loads = || (0..horizon.periods()).map(|t| total(&area.loads, t) - total(&area.renewables, t));
-    let margin_mw = MARGIN * area.generators.iter().map(|unit| unit.max_mw).sum::<f64>();
-    let band =
-        Span::new(net_loads().fold(f64::INFINITY, f64::min) - margin_mw, net_loads().fold(0.0, f64::max) + margin_mw);
-
-    let mut order: Vec<usize> = (0..area.generators.len()).collect();
-    let mean_cost = |unit: &crate::data::Generator| unit.running_cost(unit.max_mw) / unit.max_mw;
-    order.sort_by(|&a, &b| mean_cost(&area.generators[a]).total_cmp(&mean_cost(&area.generators[b])));
-    let mut stacked_mw = 0.0;
-    let block = |i: usize| {
-        stacked_mw += area.generators[i].max_mw;
-        let (on, unit) = (stacked_mw < band.lower, &model.units[i]);
-        // Only a unit that is there, or can get there at once, can be held on or off without breaking a row of its own.
-        let [at_start, at_stop] = area.generators[i].switching_limits_mw(horizon.hours());
-        let can_switch = |last_mw: Option<f64>| {
-            if on { at_start >= area.generators[i].min_mw } else { last_mw.is_none_or(|mw| mw <= at_stop) }
-        };
-        let allowed = |&column: &usize| formulation.program.columns[column].span.contains(f64::from(on), 0.0);
-        let there = model.start.units[i].is_none_or(|state| state.online == on || can_switch(state.output_mw))
-            && unit.online.iter().all(allowed);
-        let limited = area.generators[i].daily_energy_mwh.is_some() || area.generators[i].reservoir.is_some();
-        let parked = unit
-            .online
-            .iter()
-            .map(|&column| (column, f64::from(on)))
-            .chain(unit.responding.iter().map(|&column| (column, 0.0)));
-        (there && !limited && !band.contains(stacked_mw, 0.0)).then(|| Block {
-            columns: unit.all.clone(),
-            program: Program::default(),
-            parked: parked.collect(),
-        })
-    };
-    order.into_iter().filter_map(block).collect()
+impl Sifter {
+    fn state(&self) -> Sifted {
+        Sifted { basis: self.lp.basis().map(|basis| self.reduction.restore_basis(basis)), ..self.state.clone() }
+    }
 }
 
 impl Optimiser {
-    fn sifter(&self, sieve: &Sieve, parked: Vec<usize>) -> Option<Sifter> {
+    /// `None` if what is parked breaks a row by itself.
+    fn sifter(&self, sieve: &Sieve, mut state: Sifted) -> Option<Sifter> {
         let mut program = self.formulation.program.clone();
-        for &(column, value) in parked.iter().flat_map(|&at| &sieve.blocks[at].parked) {
-            program.columns[column].span = Span::at(value);
-        }
-        // A tie that became a limit on a column would lose its dual.
+        state.parking.apply(&mut program);
+        program.expect(&state.pool);
         let margins = self.formulation.areas.iter().flat_map(|area| area.margins());
-        let kept: Vec<usize> = self.offered.terms.iter().chain(margins).copied().collect();
-        let mut pinned = sieve.ties.clone();
-        pinned.extend(self.formulation.areas.iter().flat_map(|area| &area.limits).map(|limit| limit.row));
-        let reduction = Reduction::new(&program, &kept, &pinned)?;
+        // A tie that became a limit on a column would lose its dual.
+        let kept = Kept {
+            columns: self.offered.terms.iter().chain(margins).copied().collect(),
+            rows: Vec::new(),
+            ties: sieve.ties.clone(),
+        };
+        let reduction = Reduction::new(&program, &kept)?;
         let terms = self.offered.terms.iter().filter_map(|&column| reduction.column(column)).collect();
-        Some(Sifter {
-            parked,
-            offered: Offered::new(reduction.program.clone(), terms),
-            reduction,
-            lp: Lp::default(),
-            is_sifted: false,
-        })
+        let lp =
+            state.basis.take().map_or_else(Lp::resumable, |basis| Lp::starting_at(Some(reduction.reduce_basis(basis))));
+        Some(Sifter { state, offered: Offered::new(reduction.program.clone(), terms), reduction, lp })
     }
 
-    /// The relaxation's answer, and its values by column of the formulation.
-    ///
-    /// Pricing takes longer than a re-solve, so it is done the first time and when a `bound` is wanted.
+    /// A sifter's program under these offers.
+    pub(super) fn sifted_program(&self, sifter: &Sifter, offers: &[Offer], with_margins: bool) -> Program {
+        let mut program = sifter.offered.under(offers);
+        if with_margins {
+            self.apply_margins(&mut program, |column| sifter.reduction.column(column));
+        }
+        program
+    }
+
+    /// Pricing takes longer than a re-solve, so it is done when a `bound` is wanted and when the duals have drifted.
     pub(super) fn sift(
         &self,
         sieve: &Sieve,
-        kept: &mut Option<Sifter>,
+        lane: &mut Lane,
         offers: &[Offer],
         with_margins: bool,
         bound: bool,
         stop: &Stop,
-    ) -> Result<(Answer, Vec<f64>), SolverError> {
-        let mut parked: Vec<usize> = (0..sieve.blocks.len()).collect();
+    ) -> Result<Relaxed, SolverError> {
         loop {
-            if kept.is_none() {
-                *kept = self.sifter(sieve, parked).or_else(|| self.sifter(sieve, Vec::new()));
-            }
-            let Some(sifter) = kept else { return Ok((Answer::bare(f64::INFINITY), Vec::new())) };
-            let mut program = sifter.offered.under(offers);
-            if with_margins {
-                self.apply_margins(&mut program, |column| sifter.reduction.column(column));
-            }
-            let outcome = sifter.lp.solve(&program, stop)?;
-            parked = match &outcome {
-                LpOutcome::Infeasible if !sifter.parked.is_empty() => Vec::new(),
-                LpOutcome::Infeasible | LpOutcome::Stopped => return Ok((unsolved(&outcome), Vec::new())),
-                LpOutcome::Optimal(solution) => {
-                    let values = sifter.reduction.restore(&solution.values);
-                    let answer = sifter.offered.answer(offers, &outcome, |_| self.shed_mwh(&values));
-                    if sifter.is_sifted && !bound && !sifter.parked.is_empty() {
-                        return Ok((Answer { bound: f64::NEG_INFINITY, ..answer }, values));
-                    }
-                    let gains = self.gains(sieve, sifter, solution, &values, stop)?;
-                    let (total, negligible) = (gains.iter().sum::<f64>(), NEGLIGIBLE * solution.objective.abs());
-                    tracing::debug!(parked = gains.len(), total, objective = solution.objective, "sifted");
-                    if total <= negligible || stop.is_due() {
-                        sifter.is_sifted = true;
-                        return Ok((Answer { bound: answer.bound - total, ..answer }, values));
-                    }
-                    let content =
-                        sifter.parked.iter().zip(&gains).filter(|(_, gain)| **gain <= negligible / gains.len() as f64);
-                    content.map(|(&at, _)| at).collect()
-                }
+            let (sifter, outcome) = self.solve_parked(sieve, lane, offers, with_margins, stop)?;
+            lane.sifter = sifter;
+            let (Some(sifter), LpOutcome::Optimal(solution)) = (&mut lane.sifter, &outcome) else {
+                return Ok(Relaxed::unsolved(unsolved(&outcome)));
             };
-            *kept = None;
+            let values = sifter.reduction.restore(&solution.values);
+            let answer = sifter.offered.answer(offers, &outcome, |_| self.shed_mwh(&values));
+            let mut relaxed =
+                Relaxed { answer, values, earnings: self.earnings(sieve, sifter, solution), pool: solution.pool() };
+            if !bound
+                && sifter.state.priced_at.as_ref().is_some_and(|earlier| self.drift(sieve, earlier, &relaxed) < DRIFT)
+            {
+                relaxed.answer.bound = f64::NEG_INFINITY;
+                return Ok(relaxed);
+            }
+            let began = std::time::Instant::now();
+            let mut priced = self.price_units(sieve, &sifter.state, &relaxed, stop)?;
+            sifter.state.bases = priced.iter_mut().map(|unit| unit.basis.take()).collect();
+            let (total, negligible) =
+                (priced.iter().map(|unit| unit.gain).sum::<f64>(), NEGLIGIBLE * solution.objective.abs());
+            let released = self.to_release(priced, total - negligible / 2.0);
+            tracing::debug!(
+                area = self.formulation.areas[0].area.name,
+                objective = solution.objective.round(),
+                gain = total.round(),
+                released = released.len(),
+                seconds = began.elapsed().as_secs_f32(),
+                "priced the units"
+            );
+            if total <= negligible || released.is_empty() || stop.is_due() {
+                sifter.state.priced_at = Some(relaxed.earnings.clone());
+                if bound {
+                    *lock(&self.sifted) = Some(sifter.state());
+                }
+                relaxed.answer.bound -= total;
+                return Ok(relaxed);
+            }
+            let mut state = Sifted { priced_at: None, ..sifter.state() };
+            released.into_iter().for_each(|column| state.parking.0[column] = None);
+            lane.sifter = self.sifter(sieve, state);
         }
     }
 
-    /// What each parked unit could gain at the ties' duals; infinite if that is not known in time.
-    fn gains(
+    /// Solves with what is parked. Where that has no solution it opens more, and at last everything. If even
+    /// that has none, the parking stays as it was.
+    fn solve_parked(
         &self,
         sieve: &Sieve,
-        sifter: &Sifter,
-        solution: &LpSolution,
-        values: &[f64],
+        lane: &mut Lane,
+        offers: &[Offer],
+        with_margins: bool,
         stop: &Stop,
-    ) -> Result<Vec<f64>, SolverError> {
-        let program = &self.formulation.program;
-        let mut costs: Vec<f64> = program.columns.iter().map(|column| column.cost).collect();
-        for &row in &sieve.ties {
-            let dual = sifter.reduction.row(row).map_or(0.0, |row| solution.duals[row]);
-            program.row(row).for_each(|(column, value)| costs[column] -= dual * value);
-        }
-        let gain = |&at: &usize| {
-            let Block { columns, program, .. } = &sieve.blocks[at];
-            let mut priced = program.clone();
-            priced.columns.iter_mut().zip(columns).for_each(|(own, &column)| own.cost = costs[column]);
-            let present: f64 = columns.iter().map(|&column| costs[column] * values[column]).sum();
-            Ok(match Lp::default().solve(&priced, stop)? {
-                LpOutcome::Optimal(best) => (present - best.objective).max(0.0),
-                LpOutcome::Infeasible | LpOutcome::Stopped => f64::INFINITY,
+    ) -> Result<(Option<Sifter>, LpOutcome), SolverError> {
+        let solve = |sifter: &mut Option<Sifter>| {
+            let Some(sifter) = sifter else { return Ok(LpOutcome::Infeasible) };
+            let (program, began) = (self.sifted_program(sifter, offers, with_margins), std::time::Instant::now());
+            let outcome = sifter.lp.solve(&program, stop);
+            tracing::trace!(
+                rows = program.rows.len(),
+                open = program.integer_columns().count(),
+                seconds = began.elapsed().as_secs_f32(),
+                "sifted"
+            );
+            outcome
+        };
+        let first = || {
+            let shared = lock(&self.sifted).clone();
+            shared.unwrap_or_else(|| {
+                let (mut parking, mut pool) = (self.park(offers, Latitude::NARROW), LimitPool::new());
+                if let Some(listed) = self.listed.get() {
+                    parking.open_as(&listed.parking, self.integers.iter().copied());
+                    pool.extend(&listed.pool);
+                }
+                Sifted { parking, pool, basis: None, bases: vec![None; sieve.blocks.len()], priced_at: None }
             })
         };
-        sifter.parked.iter().map(gain).collect()
+        let mut narrow = lane.sifter.take().or_else(|| self.sifter(sieve, first()));
+        let mut outcome = solve(&mut narrow)?;
+        if matches!(outcome, LpOutcome::Infeasible) {
+            let mut state = Sifted { priced_at: None, ..narrow.as_ref().map_or_else(first, Sifter::state) };
+            for wider in [self.park(offers, Latitude::WIDE), Parking(vec![None; state.parking.0.len()])] {
+                state.parking.widen(&wider);
+                let mut wide = self.sifter(sieve, state.clone());
+                outcome = solve(&mut wide)?;
+                if !matches!(outcome, LpOutcome::Infeasible) {
+                    return Ok((wide, outcome));
+                }
+            }
+        }
+        Ok((narrow, outcome))
+    }
+
+    /// By column of the formulation, what the ties and the line limits pay for it.
+    fn earnings(&self, sieve: &Sieve, sifter: &Sifter, solution: &LpSolution) -> Vec<f64> {
+        let duals = sieve.ties.iter().filter_map(|&row| Some((row, solution.duals[sifter.reduction.row(row)?])));
+        self.formulation.program.earnings(duals, &solution.limits)
+    }
+
+    /// How far the units' earnings have moved, as a share of them.
+    fn drift(&self, sieve: &Sieve, earlier: &[f64], now: &Relaxed) -> f64 {
+        let (mut moved, mut whole) = (0.0, 1e-9);
+        for &column in sieve.blocks.iter().flat_map(|block| &block.columns) {
+            let most = self.formulation.program.columns[column].span.upper;
+            (moved, whole) =
+                (moved + most * (now.earnings[column] - earlier[column]).abs(), whole + most * earlier[column].abs());
+        }
+        moved / whole
+    }
+
+    fn price_units(
+        &self,
+        sieve: &Sieve,
+        state: &Sifted,
+        relaxed: &Relaxed,
+        stop: &Stop,
+    ) -> Result<Vec<Priced>, SolverError> {
+        let cost = |column: usize| self.formulation.program.columns[column].cost - relaxed.earnings[column];
+        let price = |&(block, basis): &(&Block, &Option<Basis>)| {
+            if block.columns.iter().all(|&column| state.parking.0[column].is_none()) {
+                return Ok(Priced { gain: 0.0, moved: Vec::new(), basis: None });
+            }
+            let (mut program, mut lp) =
+                (block.program.clone(), basis.clone().map_or_else(Lp::resumable, |basis| Lp::starting_at(Some(basis))));
+            program.columns.iter_mut().zip(&block.columns).for_each(|(own, &column)| own.cost = cost(column));
+            let LpOutcome::Optimal(best) = lp.solve(&program, stop)? else {
+                return Ok(Priced { gain: f64::INFINITY, moved: Vec::new(), basis: None });
+            };
+            let present: f64 = block.columns.iter().map(|&column| cost(column) * relaxed.values[column]).sum();
+            let moves = |&(&column, &value): &(&usize, &f64)| {
+                state.parking.0[column].is_some_and(|parked| (value - parked).abs() > 1e-6)
+            };
+            let moved = block.columns.iter().zip(&best.values).filter(moves).map(|(&column, _)| column).collect();
+            Ok(Priced { gain: (present - best.objective).max(0.0), moved, basis: lp.basis() })
+        };
+        self.cores.map(&sieve.blocks.iter().zip(&state.bases).collect::<Vec<_>>(), price).into_iter().collect()
+    }
+
+    pub(super) fn opened_at_once(&self) -> usize {
+        (RELEASED_AT_ONCE * self.integers.len() as f64) as usize
+    }
+
+    /// The columns of the units that gain most for what they would move, until they account for `wanted`.
+    fn to_release(&self, mut priced: Vec<Priced>, mut wanted: f64) -> Vec<usize> {
+        priced.retain(|unit| !unit.moved.is_empty());
+        priced.sort_by(|a, b| (b.gain / b.moved.len() as f64).total_cmp(&(a.gain / a.moved.len() as f64)));
+        let mut released = Vec::new();
+        for unit in priced {
+            if wanted <= 0.0 || released.len() > self.opened_at_once() {
+                break;
+            }
+            wanted -= unit.gain;
+            released.extend(unit.moved);
+        }
+        released
     }
 }

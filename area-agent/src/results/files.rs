@@ -8,19 +8,31 @@ use tieline_common::response::Surroundings;
 
 use super::period::Period;
 use super::{Pricing, Schedule};
-use crate::data::State;
+use crate::data::{CONGESTION_FILE, State};
 
 /// Names each day's schedule, so that the files of different parties can be told to belong together.
 pub const SCHEDULE_FILE: &str = "schedule.csv";
 
+/// The files that results of an earlier release may lack, with their headers.
+pub(super) const ADDED_FILES: [(&str, &str); 4] = [
+    (CONGESTION_FILE, "time,line,outage,flow_mw,limit_mw,overload_mw,price"),
+    ("dc_lines.csv", "time,dc_line,flow_mw"),
+    ("reserves.csv", "time,reserve,required_mw,held_mw,shortfall_mw"),
+    ("reserve_holdings.csv", "time,reserve,generator,held_mw"),
+];
+
 /// Every file in the order of writing, with the start of its header.
-pub const FILES: [(&str, &str); 11] = [
+pub const FILES: [(&str, &str); 15] = [
     (SCHEDULE_FILE, "day,schedule"),
     (State::INITIAL_FILE, "time,kind,name,"),
     ("loads.csv", "time,load,"),
     ("renewables.csv", "time,renewable,"),
     ("prices.csv", "time,bus,price"),
     ("lines.csv", "time,line,"),
+    ADDED_FILES[0],
+    ADDED_FILES[1],
+    ADDED_FILES[2],
+    ADDED_FILES[3],
     ("frequency.csv", "time,inertia_mws_per_hz,"),
     ("storage.csv", "time,store,"),
     ("worst_event.csv", "time,event,"),
@@ -62,6 +74,12 @@ impl Schedule {
             self.table(&["line", "flow_mw"], |_, period| {
                 named(area.lines.iter().map(|line| &line.name), &period.flows_mw)
             }),
+            self.congestion_table(pricing),
+            self.table(&["dc_line", "flow_mw"], |_, period| {
+                named(area.dc_lines.iter().map(|line| &line.name), &period.dc_flows_mw)
+            }),
+            self.reserves_table(),
+            self.holdings_table(),
             self.frequency_table(surroundings, &self.frequency_prices(pricing)),
             self.storage_table(),
             self.trace_table(surroundings),
@@ -182,7 +200,7 @@ impl Schedule {
     }
 
     /// A table whose first column is the time.
-    fn table(&self, columns: &[&str], rows: impl Fn(usize, &Period) -> Vec<Vec<String>>) -> Vec<u8> {
+    pub(super) fn table(&self, columns: &[&str], rows: impl Fn(usize, &Period) -> Vec<Vec<String>>) -> Vec<u8> {
         let mut table = Csv::new(&[&["time"], columns].concat());
         for (t, period) in self.delivered().iter().enumerate() {
             let time = self.day().horizon.label(t);

@@ -4,9 +4,18 @@ use std::collections::BTreeMap;
 
 use tieline_common::border::{Day, Kind};
 use tieline_common::frequency::{Aggregates, Frequency};
+use tieline_common::solver::{Loading, Program};
 
+use super::congestion;
+use super::spinning::{self, SpinningPeriod};
 use crate::data::{Area, Generator};
 use crate::model::{AreaModel, StoreColumns, Triple, UnitColumns};
+
+/// An amount that has a high price as the files state it, so that its cost follows from them to the cent.
+/// The solver's own rounding is none.
+pub(super) fn stated_mw(mw: f64) -> f64 {
+    if mw < 1e-5 { 0.0 } else { (mw * 1e6).round() / 1e6 }
+}
 
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct UnitPeriod {
@@ -34,7 +43,13 @@ pub(super) struct Period {
     pub inverters: Vec<Option<f64>>,
     pub shed_mw: Vec<f64>,
     pub curtailed_mw: Vec<f64>,
+    /// By node; empty on a copper plate.
+    pub injections_mw: Vec<f64>,
     pub flows_mw: Vec<f64>,
+    pub binding: Vec<Loading>,
+    /// As sent.
+    pub dc_flows_mw: Vec<f64>,
+    pub spinning: Vec<SpinningPeriod>,
     /// By the position in the market of each of the area's links.
     pub links_mw: BTreeMap<usize, f64>,
     pub incident_mw: f64,
@@ -54,6 +69,7 @@ impl Period {
 /// A solution of the whole formulation.
 pub(super) struct Solved<'a> {
     pub day: &'a Day,
+    pub program: &'a Program,
     pub values: &'a [f64],
     /// By term.
     pub agreed: &'a [f64],
@@ -76,6 +92,17 @@ impl Solved<'_> {
                     (model.area.available_mw(unit, &self.day.horizon, t) - now.output_mw - now.reserve_mw).max(0.0);
             }
         }
+        for (t, period) in periods.iter_mut().enumerate() {
+            period.spinning = spinning::divide(model, &self.day.horizon, self.values, &period.units, t);
+        }
+        if let Some((at, grid)) = &model.network.grid {
+            let attached = &self.program.grids[*at];
+            for ((t, period), binding) in periods.iter_mut().enumerate().zip(congestion::binding(attached, self.values))
+            {
+                period.injections_mw = attached.injected(t, self.values);
+                (period.flows_mw, period.binding) = (grid.power_flow(t).flows(&period.injections_mw), binding);
+            }
+        }
         periods
     }
 
@@ -95,9 +122,6 @@ impl Solved<'_> {
             spill_mw: amount(spill),
             level_mwh: amount(level),
         };
-        let line_mw = |factors: &Vec<(usize, f64)>| {
-            factors.iter().map(|&(node, factor)| factor * values[network.nodes[t][node]]).sum()
-        };
         let flow = |link: usize| self.day.border.find(Kind::Flow { link }, t).map_or(0.0, |term| self.agreed[term]);
         Period {
             units: area.generators.iter().zip(&model.units).map(unit).collect(),
@@ -105,7 +129,7 @@ impl Solved<'_> {
             inverters: model.inverters.iter().map(|columns| is_on(columns).then_some(0.0)).collect(),
             shed_mw: network.shed[t].iter().copied().map(amount).collect(),
             curtailed_mw: network.curtailed[t].iter().copied().map(amount).collect(),
-            flows_mw: network.power_flow.factors.iter().map(line_mw).collect(),
+            dc_flows_mw: network.dc_flows[t].iter().map(|&[forward, back]| values[forward] - values[back]).collect(),
             links_mw: area.terminals.keys().map(|&link| (link, flow(link))).collect(),
             ..Period::default()
         }

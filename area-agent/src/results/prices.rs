@@ -1,14 +1,15 @@
 //! Prices from the LP that remains once all integers are fixed.
 
 use tieline_common::exchange::{Limit, Offer};
+use tieline_common::solver::Kept;
 
 use super::Schedule;
 use crate::model::{AreaModel, LimitRow};
-use crate::optimiser::{Dispatched, OptimiserError, Pinned};
+use crate::optimiser::{Dispatched, OptimiserError};
 
 /// The LPs that prices are read from. They serve every area of one formulation.
 pub struct Pricing {
-    energy: Dispatched,
+    pub(super) energy: Dispatched,
     /// `None` without frequency limits, or if a row among fixed columns alone holds only to the MILP's looser tolerance.
     frequency: Option<Dispatched>,
 }
@@ -19,25 +20,32 @@ fn reserve_rows(model: &AreaModel) -> impl Iterator<Item = &LimitRow> {
 
 impl Schedule {
     pub fn pricing(&self, offers: &[Offer]) -> Result<Pricing, OptimiserError> {
-        let mut pinned = Pinned::default();
+        let mut kept = Kept::default();
         for model in &self.optimiser.formulation().areas {
-            pinned.rows.extend(reserve_rows(model).map(|limit| limit.row));
+            kept.rows.extend(reserve_rows(model).map(|limit| limit.row));
             if let Some(frequency) = &model.frequency {
-                pinned.rows.extend(frequency.rows.clone());
-                pinned.columns.extend(frequency.free_inertia.iter().chain(&frequency.free_droop));
+                kept.rows.extend(frequency.rows.clone());
+                kept.columns.extend(frequency.free_inertia.iter().chain(&frequency.free_droop));
             }
         }
-        let solve = |pinned: &Pinned| self.optimiser.dispatch_afresh(self.plan().commitment, offers, pinned);
-        let frequency = (!pinned.rows.is_empty()).then(|| solve(&pinned).ok()).flatten();
-        Ok(Pricing { energy: solve(&Pinned::default())?, frequency })
+        let solve = |kept: &Kept| {
+            self.optimiser.dispatch_afresh(self.plan().commitment, offers, kept, self.basis.as_deref().cloned())
+        };
+        let frequency = (!kept.rows.is_empty()).then(|| solve(&kept).ok()).flatten();
+        Ok(Pricing { energy: solve(&Kept::default())?, frequency })
     }
 
-    /// The price per MWh by period and node: the balance's dual.
+    /// The price per MWh by period and node: its island's dual, and those of the line limits that it moves.
     pub(super) fn prices(&self, Pricing { energy: dispatched, .. }: &Pricing) -> Vec<Vec<f64>> {
         // Where all load is shed, or a unit is at a limit, the dual is not unique and may be any higher figure.
         let ceiling = self.area().loads.iter().map(|load| load.cost).reduce(f64::max).unwrap_or(f64::INFINITY);
-        let price = |&row: &usize| (dispatched.dual(row) / self.day().horizon.hours()).min(ceiling);
-        self.model().network.balances.iter().map(|nodes| nodes.iter().map(price).collect()).collect()
+        let (network, horizon) = (&self.model().network, &self.day().horizon);
+        let congestion = network.grid.as_ref().map(|(at, _)| dispatched.congestion(*at));
+        let price = |t: usize, node: usize| {
+            let energy = dispatched.dual(network.balances[t][network.island(t, node)]);
+            ((energy + congestion.as_ref().map_or(0.0, |worth| worth[t][node])) / horizon.hours()).min(ceiling)
+        };
+        (0..horizon.periods()).map(|t| (0..self.area().nodes()).map(|node| price(t, node)).collect()).collect()
     }
 
     /// By period, what one more MW·s/Hz of inertia and one more MW/Hz of droop would save in an hour.

@@ -6,9 +6,11 @@ use tieline_common::border::Day;
 use tieline_common::exchange::{Assessment, Costs, Plan, PlaneLoss};
 
 use tieline_common::response::{PeriodResponse, Response, Surroundings};
+use tieline_common::solver::{Basis, LineLimit};
 
+use super::congestion::overload_mw;
 use super::period::{Period, Solved};
-use crate::data::{Area, State, UnitState};
+use crate::data::{Area, Bottleneck, State, UnitState};
 use crate::model::AreaModel;
 use crate::optimiser::{Optimiser, OptimiserError};
 
@@ -22,6 +24,8 @@ pub struct Schedule {
     /// The area's position in the formulation.
     position: usize,
     plan: Plan,
+    /// That of its dispatch, if the LPs for its prices are to start there.
+    pub(super) basis: Option<Arc<Basis>>,
     pub(super) periods: Vec<Period>,
     pub(super) simulated: Arc<Mutex<Option<Simulated>>>,
 }
@@ -29,15 +33,17 @@ pub struct Schedule {
 impl Schedule {
     /// The schedule of each area of the formulation.
     pub fn of(optimiser: &Arc<Optimiser>, plan: &Plan) -> Result<Vec<Self>, OptimiserError> {
-        let (formulation, values) = (optimiser.formulation(), optimiser.deliver(plan)?.values());
+        let (formulation, delivered) = (optimiser.formulation(), optimiser.deliver(plan)?);
+        let (values, basis) = (delivered.values(), delivered.basis.map(Arc::new));
         let mut planned = plan.values.iter().copied();
         let agreed: Vec<f64> =
             formulation.terms.iter().map(|held| held.and_then(|_| planned.next()).unwrap_or(0.0)).collect();
-        let solved = Solved { day: &formulation.day, values: &values, agreed: &agreed };
+        let solved = Solved { day: &formulation.day, program: &formulation.program, values: &values, agreed: &agreed };
         let schedule = |(position, model)| Self {
             optimiser: optimiser.clone(),
             position,
             plan: plan.clone(),
+            basis: basis.clone(),
             periods: solved.periods(model),
             simulated: Arc::default(),
         };
@@ -115,6 +121,12 @@ impl Schedule {
         for (inverter, held_mw) in area.inverters().zip(&period.inverters) {
             costs.reserve += inverter.reserve_cost * held_mw.unwrap_or(0.0) * hours;
         }
+        for loading in &period.binding {
+            costs.overload += loading.overload_cost.unwrap_or(0.0) * overload_mw(loading);
+        }
+        for (reserve, now) in area.spinning.iter().zip(&period.spinning) {
+            costs.reserve_shortfall += reserve.shortfall_cost.unwrap_or(0.0) * now.shortfall_mw * hours;
+        }
         costs
     }
 
@@ -151,7 +163,19 @@ impl Schedule {
                 output_mw: Some(now.output_mw),
             })
         };
+        let bottleneck = |LineLimit { period, line, contingency, forward, .. }| Bottleneck {
+            time: self.day().horizon.start(period).time(),
+            line,
+            contingency,
+            forward,
+        };
         State {
+            bottlenecks: self
+                .delivered()
+                .iter()
+                .flat_map(|period| &period.binding)
+                .map(|one| bottleneck(one.limit))
+                .collect(),
             units: last.units.iter().enumerate().map(unit).collect(),
             stored_mwh: last.stores.iter().map(|store| Some(store.level_mwh)).collect(),
             flows_mw: last.links_mw.iter().map(|(&link, &mw)| (links[link].name.clone(), mw)).collect(),

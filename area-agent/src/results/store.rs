@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use tieline_common::exchange::SessionKey;
 use tieline_common::output::{Files, WriteError, persist_names};
 
-use super::files::{FILES, area_folder, join_days};
+use super::files::{ADDED_FILES, FILES, area_folder, join_days};
 
 const RECORD_FILE: &str = "plan.json";
 /// Marks a published day that is not yet among the latest files.
@@ -177,6 +177,12 @@ fn failed(path: &Path) -> impl FnOnce(io::Error) -> WriteError {
 }
 
 fn read(folder: &Path) -> Result<Files, WriteError> {
-    let file = |name: &str| Ok((PathBuf::from(name), std::fs::read(folder.join(name)).map_err(failed(folder))?));
+    let file = |name: &str| {
+        let contents = match ADDED_FILES.iter().find(|added| added.0 == name && !folder.join(name).exists()) {
+            Some((_, header)) => format!("{header}\n").into_bytes(),
+            None => std::fs::read(folder.join(name)).map_err(failed(folder))?,
+        };
+        Ok((PathBuf::from(name), contents))
+    };
     Ok(Files(FILES.into_iter().map(|(name, _)| file(name)).collect::<Result<_, WriteError>>()?))
 }

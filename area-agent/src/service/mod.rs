@@ -27,7 +27,7 @@ use tonic::transport::server::TcpIncoming;
 pub use self::door::Door;
 use self::metrics::Metrics;
 use self::sessions::Sessions;
-pub use self::worker::Cores;
+pub use crate::cores::Cores;
 use crate::data::Area;
 use crate::optimiser::lock;
 use crate::results::{Store, StoreError};
@@ -50,12 +50,23 @@ pub struct AgentSettings {
     pub most_sessions: NonZero<usize>,
     /// A session without a call for this long is freed. Its coordinator can open it again.
     pub abandon_after: Duration,
+    /// Whether the coordinator may be told the names of lines, as when one user holds the whole case.
+    pub discloses_names: bool,
 }
 
 impl AgentSettings {
     pub fn new(area_folder: PathBuf, market_file: PathBuf, out: PathBuf, cores: Cores) -> Self {
         let (earlier_results, most_sessions) = (out.clone(), NonZero::<usize>::MIN);
-        Self { area_folder, market_file, out, earlier_results, cores, most_sessions, abandon_after: Duration::MAX }
+        Self {
+            area_folder,
+            market_file,
+            out,
+            earlier_results,
+            cores,
+            most_sessions,
+            abandon_after: Duration::MAX,
+            discloses_names: false,
+        }
     }
 }
 

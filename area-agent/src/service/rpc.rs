@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use tieline_common::border::TermName;
-use tieline_common::exchange::{Description, Opening, Question, SessionKey};
+use tieline_common::exchange::{Description, Opening, Question, SessionKey, Shortfall};
 use tieline_common::response::Surroundings;
 use tieline_proto::v1::area_agent_server::AreaAgent;
 use tieline_proto::{
@@ -104,10 +104,11 @@ impl Shared {
         Ok(description.into())
     }
 
-    fn open(&self, key: SessionKey, opening: Opening) -> Result<(), Status> {
+    fn open(&self, key: SessionKey, opening: Opening) -> Result<v1::OpenResponse, Status> {
+        let reply = |session: &Session| v1::OpenResponse { large_fleet: session.optimiser.has_large_fleet() };
         let present = lock(&self.sessions).get(&key);
         match present {
-            Ok(open) if open.opening == opening => return Ok(()),
+            Ok(open) if open.opening == opening => return Ok(reply(&open)),
             Ok(_) => return Err(Status::aborted("this attempt at the day is open under other rules")),
             Err(_) => lock(&self.sessions).require_room(&key)?,
         }
@@ -115,9 +116,10 @@ impl Shared {
             return Err(self.unstored(StoreError::Published(record.schedule)));
         }
         let session = Session::open(self, &key, opening)?;
+        let reply = reply(&session);
         lock(&self.sessions).admit(key, session)?;
         tracing::info!(target: "serving", "opened");
-        Ok(())
+        Ok(reply)
     }
 
     fn publish(&self, key: &SessionKey, schedule: &str) -> Result<(), Status> {
@@ -148,7 +150,7 @@ impl AreaAgent for Agent {
     async fn open(&self, request: Request<v1::OpenRequest>) -> Reply<v1::OpenResponse> {
         let mut request = request.into_inner();
         let session = request.session.take();
-        let open = |key| self.blocking(|agent| agent.open(key, request.try_into()?).map(|()| v1::OpenResponse {}));
+        let open = |key| self.blocking(|agent| agent.open(key, request.try_into()?));
         self.answer_in("Open", session, open).await
     }
 
@@ -174,7 +176,14 @@ impl AreaAgent for Agent {
             check_offers(session.day(), "offers", &offers)?;
             let optimiser = session.optimiser.clone();
             let found = session.desk.run(EXPLAIN_SECONDS, move |_, stop| Ok(optimiser.explain(&offers, stop)?)).await?;
-            Ok(v1::ExplainResponse { shortfalls: found.into_iter().map(|(_, shortfall)| shortfall.into()).collect() })
+            let told = |(_, mut shortfall): (usize, Shortfall)| {
+                if shortfall.object.is_some() && !self.0.settings.discloses_names {
+                    tracing::warn!("cannot meet, at {}, {shortfall}", session.day().horizon.label(shortfall.period));
+                    shortfall.object = None;
+                }
+                shortfall.into()
+            };
+            Ok(v1::ExplainResponse { shortfalls: found.into_iter().map(told).collect() })
         };
         self.answer_in("Explain", session, explain).await
     }

@@ -56,7 +56,7 @@ impl Session {
             if opening.continued { continued_state(agent, key, &area, &horizon)? } else { area.initial.clone() };
         let border = border(&market, &horizon, &area, &opening)?;
         let formulation = Formulation::new(Day { market, horizon, border }, vec![(Arc::new(area), start)]);
-        let optimiser = Optimiser::new(formulation);
+        let optimiser = Optimiser::new(formulation, agent.settings.cores.clone());
         let notes = lock(&agent.store).notes(key);
         if !optimiser.keep_notes_at(&notes).map_err(|source| agent.unstored(WriteError { path: notes, source }))? {
             return Err(Status::aborted("the area's data for the day has changed since the session was first opened"));

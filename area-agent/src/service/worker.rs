@@ -1,6 +1,5 @@
 //! Threads that own solvers. A HiGHS instance cannot move between threads.
 
-use std::num::NonZero;
 use std::sync::{Arc, mpsc};
 
 use tieline_common::solver::Stop;
@@ -8,28 +7,6 @@ use tokio::sync::{Semaphore, oneshot};
 use tonic::Status;
 
 use crate::optimiser::Lane;
-
-/// How many solvers may run at once. Agents in one process share this.
-#[derive(Debug, Clone)]
-pub struct Cores {
-    count: usize,
-    pub(super) searching: Arc<Semaphore>,
-    /// Plans are worked on between searches, or beside one that is slow to stop at its deadline.
-    pub(super) planning: Arc<Semaphore>,
-}
-
-impl Cores {
-    /// By default, as many as the machine has.
-    pub fn new(count: Option<NonZero<usize>>) -> Self {
-        let count = count.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
-        let count = count.min(Semaphore::MAX_PERMITS);
-        Self { count, searching: Semaphore::new(count).into(), planning: Semaphore::new(count).into() }
-    }
-
-    pub(super) fn busy(&self) -> usize {
-        self.count - self.searching.available_permits()
-    }
-}
 
 type Job = Box<dyn FnOnce(&mut Lane) + Send>;
 

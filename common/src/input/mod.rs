@@ -12,5 +12,5 @@ mod workbook;
 pub use fault::{Fault, Faults, Findings, Range, unknown};
 pub use spanned::Spanned;
 pub use table::{Columns, Row, Table};
-pub use text::{decode, read_text};
+pub use text::{decode, read_bytes, read_text};
 pub use toml_file::TomlFile;

@@ -13,6 +13,11 @@ pub fn read_text(path: &Path) -> Result<String, Faults> {
     Findings::collect(|findings| read(path, findings))
 }
 
+/// Reads a file that is not too large.
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Faults> {
+    Findings::collect(|findings| bytes(path, findings))
+}
+
 pub(super) fn bytes(path: &Path, findings: &Findings) -> Option<Vec<u8>> {
     let refuse = |cause: String| findings.add(Fault::in_file(path, cause));
     match std::fs::metadata(path) {

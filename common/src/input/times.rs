@@ -61,8 +61,8 @@ fn readings(text: &str) -> [Option<Written>; 2] {
     }
 }
 
-/// The one of the two readings that every row has, or else the one in which the days follow each other.
-fn settle(all: &[[Option<Written>; 2]]) -> Option<usize> {
+/// The one of the two readings that every row has, or else the one in which the days of a series follow each other.
+fn settle(all: &[[Option<Written>; 2]], is_series: bool) -> Option<usize> {
     let readable = || all.iter().filter(|both| both.iter().any(Option::is_some));
     let count = |order: usize| readable().filter(|both| both[order].is_some()).count();
     let consecutive = |order: usize| {
@@ -72,7 +72,7 @@ fn settle(all: &[[Option<Written>; 2]]) -> Option<usize> {
     if count(0) != count(1) || readable().all(|both| both[0] == both[1]) {
         Some(usize::from(count(1) > count(0)))
     } else {
-        (consecutive(0) != consecutive(1)).then(|| usize::from(consecutive(1)))
+        (is_series && consecutive(0) != consecutive(1)).then(|| usize::from(consecutive(1)))
     }
 }
 
@@ -80,9 +80,24 @@ impl Table<'_> {
     /// The instant of each row. A time without an offset is local to `zone`, and one that the clocks
     /// repeat is told by the order of the rows.
     pub fn times(&self, column: &str, zone: &TimeZone) -> Vec<Option<Timestamp>> {
-        let all: Vec<_> = self.rows().map(|row| readings(row.text(column))).collect();
-        let Some(order) = settle(&all) else {
-            if let Some((row, [Some(one), Some(other)])) = self.rows().zip(&all).find(|(_, both)| both[0] != both[1]) {
+        self.instants(&[column], zone, true)
+    }
+
+    /// The same for two columns in one spelling, in a table whose rows are in no order.
+    pub fn unordered_times(&self, columns: [&str; 2], zone: &TimeZone) -> [Vec<Option<Timestamp>>; 2] {
+        let mut first = self.instants(&columns, zone, false);
+        let second = first.split_off(first.len() / 2);
+        [first, second]
+    }
+
+    /// Column by column.
+    fn instants(&self, columns: &[&str], zone: &TimeZone, is_series: bool) -> Vec<Option<Timestamp>> {
+        let cells = || columns.iter().flat_map(|&column| self.rows().map(move |row| (row, column)));
+        let all: Vec<_> = cells().map(|(row, column)| readings(row.text(column))).collect();
+        let Some(order) = settle(&all, is_series) else {
+            if let Some(((row, column), [Some(one), Some(other)])) =
+                cells().zip(&all).find(|(_, both)| both[0] != both[1])
+            {
                 let (text, one, other) = (row.text(column), one.local.date(), other.local.date());
                 row.fault(column, format!("{text:?} could be {one} or {other}, and nothing else in the file settles it; write the year first"));
             }
@@ -93,7 +108,7 @@ impl Table<'_> {
         };
         let certain: Vec<Timestamp> =
             all.iter().filter_map(|both| candidates(both[order]?).unambiguous().ok()).collect();
-        let (rising, falling) = (certain.is_sorted(), certain.iter().rev().is_sorted());
+        let (rising, falling) = (is_series && certain.is_sorted(), is_series && certain.iter().rev().is_sorted());
         let (mut seen, place) = (HashSet::new(), zone.iana_name().unwrap_or("the market's zone"));
         let mut instant = |text: &str, time: Option<Written>| {
             let unreadable = || format!("{text:?} is not a time such as 2017-07-01T00:00+02:00 or 2017-07-01 00:00");
@@ -113,9 +128,9 @@ impl Table<'_> {
             };
             found.map_err(|_| unreadable())
         };
-        let of_row = |(row, both): (super::Row, &[Option<Written>; 2])| {
+        let of_cell = |((row, column), both): ((super::Row, &str), &[Option<Written>; 2])| {
             instant(row.text(column), both[order]).map_err(|cause| row.fault(column, cause)).ok()
         };
-        self.rows().zip(&all).map(of_row).collect()
+        cells().zip(&all).map(of_cell).collect()
     }
 }

@@ -1,10 +1,12 @@
 //! From algebra to a [`Program`].
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use good_lp::{Constraint, Expression, IntoAffineExpression, ProblemVariables, Variable};
 
-use super::{Column, Program, Span};
+use super::grid::Injections;
+use super::{AttachedGrid, Column, Grid, Program, Span};
 
 #[derive(Default)]
 pub struct Builder {
@@ -19,7 +21,12 @@ impl Builder {
     }
 
     pub fn binary(&mut self) -> Variable {
-        self.add(Column { span: Span::new(0.0, 1.0), cost: 0.0, integer: true })
+        self.add(Column::binary(0.0))
+    }
+
+    /// A variable from zero up that is zero in nearly every solution.
+    pub fn dormant(&mut self, upper: f64) -> Variable {
+        self.add(Column { dormant: true, ..Column::continuous(Span::new(0.0, upper), 0.0) })
     }
 
     fn add(&mut self, column: Column) -> Variable {
@@ -55,17 +62,34 @@ impl Builder {
     /// its right, so its dual is the cost of one more unit on the right.
     pub fn require(&mut self, constraint: Constraint) -> usize {
         let lower = if constraint.is_equality() { 0.0 } else { f64::NEG_INFINITY };
-        self.add_row(constraint.expression(), Span::new(lower, 0.0), false)
+        self.add_row(constraint.expression(), Span::new(lower, 0.0))
     }
 
     /// Adds a row that keeps `expression` within `limit` of zero.
     pub fn require_within(&mut self, expression: Expression, limit: f64) -> usize {
-        self.add_row(&expression, Span::new(-limit, limit), false)
+        self.add_row(&expression, Span::new(-limit, limit))
     }
 
-    /// The same as a lazy row.
-    pub fn require_lazily(&mut self, expression: Expression, limit: f64) -> usize {
-        self.add_row(&expression, Span::new(-limit, limit), true)
+    /// Puts a grid beside the program. `injections` are by period and node. Returns its position.
+    pub fn attach(&mut self, area: usize, grid: Arc<dyn Grid>, injections: &[Vec<Expression>]) -> usize {
+        let mut all = Injections::default();
+        for injection in injections.iter().flatten() {
+            all.constants.push(injection.constant());
+            all.terms.push(self.terms(injection));
+        }
+        let overload = self.program.add_column(Column::continuous(Span::new(0.0, f64::INFINITY), 1.0));
+        let (watched, nodes, injections) = (0..injections.len(), injections[0].len(), all.into());
+        self.program.grids.push(AttachedGrid {
+            area,
+            grid,
+            watched,
+            elastic: None,
+            nodes,
+            injections,
+            overload,
+            weight: None,
+        });
+        self.program.grids.len() - 1
     }
 
     /// How many columns there are so far.
@@ -78,12 +102,16 @@ impl Builder {
         self.program.rows.len()
     }
 
-    fn add_row(&mut self, expression: &Expression, span: Span, lazy: bool) -> usize {
+    fn add_row(&mut self, expression: &Expression, span: Span) -> usize {
         let constant = expression.constant();
+        self.program.add_row(Span::new(span.lower - constant, span.upper - constant), self.terms(expression))
+    }
+
+    fn terms(&self, expression: &Expression) -> Vec<(usize, f64)> {
         let mut terms: Vec<(usize, f64)> =
             expression.linear_coefficients().map(|(variable, value)| (self.columns[&variable], value)).collect();
         terms.sort_unstable_by_key(|&(column, _)| column);
-        self.program.add_row_as(lazy, Span::new(span.lower - constant, span.upper - constant), terms)
+        terms
     }
 
     pub fn finish(self) -> Program {

@@ -8,41 +8,51 @@ use std::ffi::{CStr, c_char, c_int, c_void};
 use highs::{ColProblem, HighsOptionValue, Model};
 use highs_sys as sys;
 
-use super::{Program, SolverError, Span};
+use super::basis::Standing;
+use super::program::Entries;
+use super::{Column, SolverError, Span};
 
 pub(super) struct Highs {
     model: Model,
     columns: usize,
-    /// The program's row for each of the solver's.
-    pub rows: Vec<usize>,
-    /// The lazy rows that the solver has not been shown, in ascending order.
-    pub hidden: Vec<usize>,
+    rows: usize,
+    edge_weights: Option<EdgeWeights>,
 }
 
-/// Some of a program's rows, as HiGHS takes them.
+/// How the dual simplex method chooses its row.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum EdgeWeights {
+    Devex = 1,
+    /// Those of the steepest edge.
+    Exact = 2,
+}
+
+/// Rows as HiGHS takes them.
 #[derive(Default)]
-struct Rows {
+pub(super) struct Rows {
     lower: Vec<f64>,
     upper: Vec<f64>,
-    starts: Vec<c_int>,
-    columns: Vec<c_int>,
-    values: Vec<f64>,
+    entries: Entries,
 }
 
 impl Rows {
-    fn of(program: &Program, rows: &[usize]) -> Self {
-        let mut all = Self::default();
-        for &row in rows {
-            all.lower.push(program.rows[row].lower);
-            all.upper.push(program.rows[row].upper);
-            all.starts.push(all.columns.len() as c_int);
-            for (column, value) in program.row(row) {
-                all.columns.push(column as c_int);
-                all.values.push(value);
-            }
-        }
-        all
+    pub fn push(&mut self, span: Span, terms: impl IntoIterator<Item = (usize, f64)>) {
+        self.lower.push(span.lower);
+        self.upper.push(span.upper);
+        self.entries.push(terms);
     }
+
+    fn numbers(&self) -> impl Iterator<Item = &f64> {
+        self.lower.iter().chain(&self.upper).chain(&self.entries.values)
+    }
+}
+
+/// By the solver's columns and rows.
+pub(super) struct Solved {
+    pub values: Vec<f64>,
+    pub reduced_costs: Vec<f64>,
+    pub activities: Vec<f64>,
+    pub duals: Vec<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -72,6 +82,10 @@ fn check(status: c_int, action: &'static str) -> Result<(), SolverError> {
     if status == sys::kHighsStatusError { Err(SolverError(action)) } else { Ok(()) }
 }
 
+fn refuse_nan<'a>(mut numbers: impl Iterator<Item = &'a f64>) -> Result<(), SolverError> {
+    if numbers.any(|number| number.is_nan()) { Err(SolverError("take a program that holds NaN")) } else { Ok(()) }
+}
+
 unsafe extern "C" fn relay(
     kind: c_int,
     _: *const c_char,
@@ -95,42 +109,33 @@ unsafe extern "C" fn relay(
 }
 
 impl Highs {
-    /// Loads a program, with its integrality or as its relaxation.
-    pub fn load(program: &Program, integral: bool) -> Result<Self, SolverError> {
-        let of_columns = |field: fn(&super::Column) -> f64| program.columns.iter().map(field).collect::<Vec<_>>();
+    pub fn load(columns: &[Column], rows: &Rows, offset: f64) -> Result<Self, SolverError> {
+        let of_columns = |field: fn(&Column) -> f64| columns.iter().map(field).collect::<Vec<_>>();
         let (costs, lower, upper) =
             (of_columns(|c| c.cost), of_columns(|c| c.span.lower), of_columns(|c| c.span.upper));
-        let (hidden, rows): (Vec<usize>, Vec<usize>) = (0..program.rows.len()).partition(|&row| program.is_lazy(row));
-        let entries = Rows::of(program, &rows);
-        if [&costs, &lower, &upper, &entries.lower, &entries.upper, &entries.values]
-            .iter()
-            .any(|all| all.iter().any(|v| v.is_nan()))
-        {
-            return Err(SolverError("take a program that holds NaN"));
-        }
-        let integrality: Vec<c_int> =
-            program.columns.iter().map(|column| c_int::from(integral && column.integer)).collect();
+        refuse_nan(costs.iter().chain(&lower).chain(&upper).chain(rows.numbers()))?;
+        let integrality: Vec<c_int> = columns.iter().map(|column| c_int::from(column.integer)).collect();
         let model = Model::try_new(ColProblem::default()).map_err(|_| SolverError("start"))?;
-        let mut highs = Self { model, columns: costs.len(), rows, hidden };
+        let mut highs = Self { model, columns: costs.len(), rows: rows.lower.len(), edge_weights: None };
         highs.set("threads", 1)?;
         // SAFETY: see the module's note.
         let status = unsafe {
             sys::Highs_passMip(
                 highs.model.as_mut_ptr(),
                 highs.columns as c_int,
-                highs.rows.len() as c_int,
-                entries.values.len() as c_int,
+                highs.rows as c_int,
+                rows.entries.values.len() as c_int,
                 sys::kHighsMatrixFormatRowwise,
                 sys::kHighsObjSenseMinimize,
-                program.offset,
+                offset,
                 costs.as_ptr(),
                 lower.as_ptr(),
                 upper.as_ptr(),
-                entries.lower.as_ptr(),
-                entries.upper.as_ptr(),
-                entries.starts.as_ptr(),
-                entries.columns.as_ptr(),
-                entries.values.as_ptr(),
+                rows.lower.as_ptr(),
+                rows.upper.as_ptr(),
+                rows.entries.starts.as_ptr(),
+                rows.entries.columns.as_ptr(),
+                rows.entries.values.as_ptr(),
                 if integrality.contains(&1) { integrality.as_ptr() } else { std::ptr::null() },
             )
         };
@@ -138,28 +143,104 @@ impl Highs {
         Ok(highs)
     }
 
-    /// Adds hidden rows of the loaded program, which are in ascending order.
-    pub fn show(&mut self, program: &Program, rows: &[usize]) -> Result<(), SolverError> {
-        if rows.is_empty() {
+    pub fn columns(&self) -> usize {
+        self.columns
+    }
+
+    /// Adds columns from zero up that are in no row yet.
+    pub fn add_columns(&mut self, costs: &[f64]) -> Result<(), SolverError> {
+        if costs.is_empty() {
             return Ok(());
         }
-        let added = Rows::of(program, rows);
-        self.rows.extend(rows);
-        self.hidden.retain(|row| rows.binary_search(row).is_err());
+        let (lower, upper, starts) = (vec![0.0; costs.len()], vec![f64::INFINITY; costs.len()], vec![0; costs.len()]);
+        self.columns += costs.len();
+        // SAFETY: see the module's note; with no entries, their arrays are not read.
+        let status = unsafe {
+            sys::Highs_addCols(
+                self.model.as_mut_ptr(),
+                costs.len() as c_int,
+                costs.as_ptr(),
+                lower.as_ptr(),
+                upper.as_ptr(),
+                0,
+                starts.as_ptr(),
+                std::ptr::null(),
+                std::ptr::null(),
+            )
+        };
+        check(status, "add columns")
+    }
+
+    pub fn add_rows(&mut self, rows: &Rows) -> Result<(), SolverError> {
+        if rows.lower.is_empty() {
+            return Ok(());
+        }
+        refuse_nan(rows.numbers())?;
+        self.rows += rows.lower.len();
         // SAFETY: see the module's note.
         let status = unsafe {
             sys::Highs_addRows(
                 self.model.as_mut_ptr(),
-                rows.len() as c_int,
-                added.lower.as_ptr(),
-                added.upper.as_ptr(),
-                added.values.len() as c_int,
-                added.starts.as_ptr(),
-                added.columns.as_ptr(),
-                added.values.as_ptr(),
+                rows.lower.len() as c_int,
+                rows.lower.as_ptr(),
+                rows.upper.as_ptr(),
+                rows.entries.values.len() as c_int,
+                rows.entries.starts.as_ptr(),
+                rows.entries.columns.as_ptr(),
+                rows.entries.values.as_ptr(),
             )
         };
         check(status, "add rows")
+    }
+
+    /// Of the columns and of the rows. Before any solve, it is the basis of the rows' slacks.
+    pub fn basis(&self) -> (Vec<Standing>, Vec<Standing>) {
+        let (mut columns, mut rows) =
+            (vec![sys::kHighsBasisStatusLower; self.columns], vec![sys::kHighsBasisStatusBasic; self.rows]);
+        // SAFETY: see the module's note.
+        unsafe { sys::Highs_getBasis(self.model.as_ptr(), columns.as_mut_ptr(), rows.as_mut_ptr()) };
+        let standing = |status: c_int| match status {
+            sys::kHighsBasisStatusBasic => Standing::Basic,
+            sys::kHighsBasisStatusUpper => Standing::Upper,
+            _ => Standing::Lower,
+        };
+        (columns.into_iter().map(standing).collect(), rows.into_iter().map(standing).collect())
+    }
+
+    /// If HiGHS refuses it, the next solve starts cold.
+    pub fn set_basis(&mut self, columns: &[Standing], rows: &[Standing]) {
+        assert_eq!((columns.len(), rows.len()), (self.columns, self.rows));
+        let status = |standing: &Standing| match standing {
+            Standing::Basic => sys::kHighsBasisStatusBasic,
+            Standing::Upper => sys::kHighsBasisStatusUpper,
+            Standing::Lower | Standing::Asleep => sys::kHighsBasisStatusLower,
+        };
+        let [columns, rows] = [columns, rows].map(|all| all.iter().map(status).collect::<Vec<c_int>>());
+        // SAFETY: see the module's note.
+        if unsafe { sys::Highs_setBasis(self.model.as_mut_ptr(), columns.as_ptr(), rows.as_ptr()) }
+            == sys::kHighsStatusError
+        {
+            self.forget_basis();
+        }
+    }
+
+    /// HiGHS reads this option only when its simplex solver starts afresh, so a change takes it back to the same basis.
+    pub fn price_by(&mut self, weights: EdgeWeights) -> Result<(), SolverError> {
+        self.set("simplex_dual_edge_weight_strategy", weights as i32)?;
+        if self.edge_weights.replace(weights).is_some_and(|earlier| earlier != weights) {
+            let (columns, rows) = self.basis();
+            self.forget_basis();
+            self.set_basis(&columns, &rows);
+        }
+        Ok(())
+    }
+
+    /// By row, multipliers that prove an LP infeasible. They are signed like duals.
+    pub fn dual_ray(&mut self) -> Option<Vec<f64>> {
+        let (mut found, mut ray) = (0, vec![0.0; self.rows]);
+        // SAFETY: see the module's note.
+        let status = unsafe { sys::Highs_getDualRay(self.model.as_mut_ptr(), &mut found, ray.as_mut_ptr()) };
+        (status != sys::kHighsStatusError && found != 0 && ray.iter().any(|&value| value != 0.0)).then_some(ray)
     }
 
     pub fn set(&mut self, option: &'static str, value: impl HighsOptionValue) -> Result<(), SolverError> {
@@ -235,7 +316,7 @@ impl Highs {
         };
         Ok(match status {
             sys::kHighsModelStatusOptimal | sys::kHighsModelStatusModelEmpty => Status::Optimal,
-            // Every column that has a cost is bounded, so no program here is unbounded.
+            // Every column is bounded on the side that its cost favours, so no program here is unbounded.
             sys::kHighsModelStatusInfeasible | sys::kHighsModelStatusUnboundedOrInfeasible => Status::Infeasible,
             sys::kHighsModelStatusTimeLimit
             | sys::kHighsModelStatusIterationLimit
@@ -260,21 +341,20 @@ impl Highs {
         bound
     }
 
-    /// The columns' values, their reduced costs and the rows' duals.
-    pub fn solution(&self) -> [Vec<f64>; 3] {
-        let [mut values, mut reduced_costs, mut duals] =
-            [self.columns, self.columns, self.rows.len()].map(|size| vec![0.0; size]);
-        // SAFETY: see the module's note; the rows' activities may be declined with a null pointer.
+    pub fn solution(&self) -> Solved {
+        let [mut values, mut reduced_costs, mut activities, mut duals] =
+            [self.columns, self.columns, self.rows, self.rows].map(|size| vec![0.0; size]);
+        // SAFETY: see the module's note.
         unsafe {
             sys::Highs_getSolution(
                 self.model.as_ptr(),
                 values.as_mut_ptr(),
                 reduced_costs.as_mut_ptr(),
-                std::ptr::null_mut(),
+                activities.as_mut_ptr(),
                 duals.as_mut_ptr(),
             );
         }
-        [values, reduced_costs, duals]
+        Solved { values, reduced_costs, activities, duals }
     }
 
     pub fn write(&mut self, path: &CStr) -> Result<(), SolverError> {

@@ -1,16 +1,29 @@
 //! Solving MILPs, each afresh.
+//!
+//! HiGHS takes no rows while it runs. So every solution is screened, and the search starts again with the
+//! line limits that it has overlooked.
 
+use std::collections::HashSet;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use super::highs::{Event, Highs, Status};
-use super::{Lp, LpOutcome, LpSolution, Program, SolverError, Stop};
+use super::highs::{Event, Status};
+use super::working_set::{Contents, Placed, TOLERANCE_MW, WorkingSet};
+use super::{LimitPool, Lp, LpOutcome, LpSolution, Program, SolverError, Stop};
 
 /// HiGHS does not look at the clock in every step. A run that is this late is left to end by itself.
 const GRACE: Duration = Duration::from_millis(600);
 const POLL: Duration = Duration::from_millis(50);
-/// A lazy row with less than this share of its width to spare is shown along with those that are broken.
-const NEARLY_BROKEN: f64 = 0.04;
+/// A limit with less than this share of its rating to spare is shown along with those that are broken.
+const NEARLY_BROKEN: f64 = 0.02;
+/// A search starts again at once if a solution within this share of the bound breaks a limit. A worse one
+/// says little about the limits that matter.
+const PROMISING: f64 = 0.01;
+/// A restricted search has this many dormant columns for each limit, each with at least this factor.
+const RELIEVERS: usize = 5;
+const RELIEF: f64 = 0.15;
+/// How often a restricted search is started at most.
+const RESTRICTED_SEARCHES: usize = 3;
 
 #[derive(Debug, Clone, Default)]
 pub struct MipOptions {
@@ -27,6 +40,9 @@ pub struct MipOptions {
     pub lean: bool,
     /// Whether infeasibility will be taken as proof, and so is worth confirming.
     pub confirm_infeasible: bool,
+    /// Only a solution is wanted. The program's pool is trusted, most dormant columns stay at zero, and cheap nodes
+    /// take the place of cuts and strong branching. The bound then proves nothing.
+    pub restricted: bool,
     pub seed: u32,
     /// One by default.
     pub threads: Option<std::num::NonZero<usize>>,
@@ -36,6 +52,8 @@ pub struct MipOptions {
 pub struct Solution {
     pub objective: f64,
     pub values: Vec<f64>,
+    /// The line limits that bind or nearly so.
+    pub pool: LimitPool,
 }
 
 #[derive(Debug, Clone)]
@@ -43,13 +61,15 @@ pub struct MipOutcome {
     pub best: Option<Solution>,
     /// No solution is below this. It is infinite if there is none at all.
     pub bound: f64,
+    /// The line limits that had to be added on the way.
+    pub added: LimitPool,
 }
 
 /// What a MILP has to show while it runs.
 #[derive(Debug, Clone, Copy)]
 pub enum News<'a> {
     /// A better solution.
-    Solution { objective: f64, values: &'a [f64] },
+    Solution(&'a Solution),
     /// The bound so far.
     Bound(f64),
 }
@@ -60,35 +80,43 @@ pub fn solve_mip(
     stop: &Stop,
     tell: &mut (dyn FnMut(News) + Send),
 ) -> Result<MipOutcome, SolverError> {
-    let nothing = |bound| Ok(MipOutcome { best: None, bound });
+    let nothing = |bound| Ok(MipOutcome { best: None, bound, added: LimitPool::new() });
     let empty = program.columns.iter().any(|column| column.span.lower > column.span.upper);
     if empty || stop.is_due() || program.integer_columns().next().is_none() {
         // HiGHS reports a bound of zero after a pure LP.
         return match Lp::default().solve(program, stop)? {
-            LpOutcome::Optimal(LpSolution { objective, values, .. }) => {
-                tell(News::Solution { objective, values: &values });
-                Ok(MipOutcome { best: Some(Solution { objective, values }), bound: objective })
+            LpOutcome::Optimal(solved) => {
+                let (pool, LpSolution { objective, values, .. }) = (solved.pool(), solved);
+                let best = Solution { objective, values, pool };
+                tell(News::Solution(&best));
+                Ok(MipOutcome { best: Some(best), bound: objective, added: LimitPool::new() })
             }
             LpOutcome::Infeasible => nothing(f64::INFINITY),
             LpOutcome::Stopped => nothing(f64::NEG_INFINITY),
         };
     }
     // HiGHS fixes its number of threads at a thread's first solve, so this LP is not solved on the MILP's.
-    let shown = first_rows(program, stop)?;
-    let (program, options, own_stop) = (program.clone(), options.clone(), stop.clone());
+    let (mut program, options, own_stop) = (program.clone(), options.clone(), stop.clone());
+    if !program.grids.is_empty()
+        && !options.restricted
+        && let LpOutcome::Optimal(relaxed) = Lp::default().solve(&program, stop)?
+    {
+        program.expect(&relaxed.pool());
+    }
     let (reports, received) = mpsc::channel();
     let work = move || {
-        let outcome = branch_and_cut(&program, &options, &own_stop, &reports, shown);
+        let outcome = branch_and_cut(&program, &options, &own_stop, &reports);
         drop(reports.send(Report::Ended(outcome)));
     };
     let thread = std::thread::Builder::new().name("milp".into()).stack_size(16 << 20).spawn(work);
     let thread = thread.map_err(|_| SolverError("start a thread"))?;
 
-    let (mut known, mut due_since) = (MipOutcome { best: None, bound: f64::NEG_INFINITY }, None);
+    let (mut known, mut due_since) =
+        (MipOutcome { best: None, bound: f64::NEG_INFINITY, added: LimitPool::new() }, None);
     while !stop.is_due() || due_since.get_or_insert_with(Instant::now).elapsed() < GRACE {
         match received.recv_timeout(POLL) {
             Ok(Report::Found(solution)) => {
-                tell(News::Solution { objective: solution.objective, values: &solution.values });
+                tell(News::Solution(&solution));
                 known.best = Some(solution);
             }
             Ok(Report::Bound(bound)) => {
@@ -109,55 +137,64 @@ enum Report {
     Ended(Result<MipOutcome, SolverError>),
 }
 
-/// The lazy rows that the relaxation needs.
-fn first_rows(program: &Program, stop: &Stop) -> Result<Vec<usize>, SolverError> {
-    let lazy: Vec<usize> = (0..program.rows.len()).filter(|&row| program.is_lazy(row)).collect();
-    let relaxed = (!lazy.is_empty()).then(|| Lp::default().solve(program, stop)).transpose()?;
-    let Some(LpOutcome::Optimal(relaxed)) = relaxed else { return Ok(Vec::new()) };
-    let binding = lazy.iter().copied().filter(|&row| relaxed.duals[row] != 0.0);
-    Ok(binding.chain(program.broken(&lazy, &relaxed.values, NEARLY_BROKEN)).collect())
-}
-
-/// Starts with the lazy rows that are `shown`, and starts again whenever a solution breaks another.
 fn branch_and_cut(
     program: &Program,
     options: &MipOptions,
     stop: &Stop,
     reports: &mpsc::Sender<Report>,
-    shown: Vec<usize>,
 ) -> Result<MipOutcome, SolverError> {
-    let mut state = Lazy { shown, broken: Vec::new(), best: None };
-    let mut bound = f64::NEG_INFINITY;
+    let (mut state, mut bound) = (Screened::default(), f64::NEG_INFINITY);
     loop {
-        state.shown.append(&mut state.broken);
-        state.shown.sort_unstable();
-        state.shown.dedup();
+        state.searches += 1;
         bound = bound.max(search(program, options, stop, reports, &mut state)?);
-        if state.broken.is_empty() || stop.is_due() {
+        let may_restart = state.last_broke_limits && state.may_restart(options);
+        if !may_restart || stop.is_due() || options.enough_bound.is_some_and(|enough| bound >= enough) {
             let most = state.best.as_ref().map_or(f64::INFINITY, |best| best.objective);
-            return Ok(MipOutcome { best: state.best, bound: bound.min(most) });
+            return Ok(MipOutcome {
+                best: state.best,
+                bound: bound.min(most),
+                added: state.limits.iter().map(|placed| placed.1).collect(),
+            });
         }
     }
 }
 
 /// What the searches of one program have found so far.
-struct Lazy {
-    shown: Vec<usize>,
-    broken: Vec<usize>,
-    /// It breaks no row.
+#[derive(Default)]
+struct Screened {
+    /// To be shown to the next search.
+    limits: Vec<Placed>,
+    last_broke_limits: bool,
+    searches: usize,
+    /// It keeps every limit that must hold, and pays for all its overloads.
     best: Option<Solution>,
 }
 
-impl Lazy {
-    /// Keeps a solution and returns it, unless it breaks one of the `hidden` rows or is no better.
-    fn offer(&mut self, program: &Program, hidden: &[usize], values: &[f64]) -> Option<Solution> {
-        let objective = program.cost_of(values);
-        if !program.broken(hidden, values, 0.0).is_empty() {
-            self.broken.extend(program.broken(hidden, values, NEARLY_BROKEN));
-            return None;
+impl Screened {
+    fn may_restart(&self, options: &MipOptions) -> bool {
+        !options.restricted || self.searches < RESTRICTED_SEARCHES
+    }
+
+    /// Screens one of the solver's solutions. Returns it if it is the best so far.
+    fn offer(&mut self, program: &Program, set: &Contents, solved: &[f64]) -> Option<Solution> {
+        let (mut values, mut pool, mut is_feasible) = (set.by_column(solved), LimitPool::new(), true);
+        self.last_broke_limits = false;
+        for (at, grid) in program.grids.iter().enumerate() {
+            let loadings = grid.screen(&values, NEARLY_BROKEN);
+            let overlooked = set.overlooked(at, loadings.clone(), 1.0, solved);
+            let (slack, over): (Vec<_>, Vec<_>) = loadings.iter().partition(|one| one.excess_mw() <= TOLERANCE_MW);
+            let cost = |one: &&super::Loading| one.overload_cost.unwrap_or(0.0) * one.excess_mw();
+            values[grid.overload] = over.iter().map(cost).sum();
+            is_feasible &= over.iter().all(|one| one.overload_cost.is_some() || set.knows(at, one.limit));
+            pool.extend(loadings.iter().map(|one| one.limit));
+            if !overlooked.is_empty() {
+                self.last_broke_limits = true;
+                self.limits.extend(overlooked.into_iter().chain(slack.iter().map(|one| (at, one.limit))));
+            }
         }
-        let better = self.best.as_ref().is_none_or(|best| objective <= best.objective);
-        better.then(|| self.best.insert(Solution { objective, values: values.to_vec() }).clone())
+        let objective = program.cost_of(&values);
+        let better = is_feasible && self.best.as_ref().is_none_or(|best| objective <= best.objective);
+        better.then(|| self.best.insert(Solution { objective, values, pool }).clone())
     }
 }
 
@@ -167,15 +204,17 @@ fn search(
     options: &MipOptions,
     stop: &Stop,
     reports: &mpsc::Sender<Report>,
-    state: &mut Lazy,
+    state: &mut Screened,
 ) -> Result<f64, SolverError> {
     let mut attempt = |presolve: &'static str| {
-        let (mut highs, mut told) = (configured(program, options, &state.shown)?, f64::NEG_INFINITY);
-        let hidden = highs.hidden.clone();
+        let WorkingSet { mut highs, contents, .. } = configured(program, options, state)?;
+        let (mut told, mut last) = (f64::NEG_INFINITY, f64::INFINITY);
+        state.last_broke_limits = false;
         highs.set("presolve", presolve)?;
         let status = highs.run(stop.seconds_left(), &mut |event| match event {
             Event::Improved { values } => {
-                state.offer(program, &hidden, values).is_some_and(|found| reports.send(Report::Found(found)).is_err())
+                last = program.cost_of(&contents.values(program, values));
+                state.offer(program, &contents, values).is_some_and(|found| reports.send(Report::Found(found)).is_err())
             }
             Event::Poll { bound } => {
                 if let Some(bound) = bound.filter(|&bound| bound.is_finite() && bound > told) {
@@ -183,22 +222,24 @@ fn search(
                     drop(reports.send(Report::Bound(bound)));
                 }
                 let enough = bound.zip(options.enough_bound).is_some_and(|(bound, enough)| bound >= enough);
-                stop.is_due() || enough || !state.broken.is_empty()
+                stop.is_due()
+                    || enough
+                    || (state.last_broke_limits && state.may_restart(options) && last - told <= PROMISING * last.abs())
             }
         })?;
-        Ok::<_, SolverError>((highs, status))
+        Ok::<_, SolverError>((highs, contents, status))
     };
-    let (mut highs, mut status) = attempt("on")?;
+    let (mut highs, mut contents, mut status) = attempt("on")?;
     // Presolve now and then calls a feasible program infeasible.
     if status == Status::Unknown || (status == Status::Infeasible && options.confirm_infeasible) {
-        (highs, status) = attempt("off")?;
+        (highs, contents, status) = attempt("off")?;
     }
     match status {
         Status::Infeasible => Ok(f64::INFINITY),
         Status::Unknown => Err(SolverError("solve a mixed-integer program")),
         Status::Optimal | Status::Stopped => {
             if highs.has_solution() {
-                state.offer(program, &highs.hidden, &highs.solution()[0]);
+                state.offer(program, &contents, &highs.solution().values);
             }
             // A run that was stopped before it had a bound leaves the field at zero.
             let reported = Some(highs.mip_bound())
@@ -208,9 +249,25 @@ fn search(
     }
 }
 
-fn configured(program: &Program, options: &MipOptions, shown: &[usize]) -> Result<Highs, SolverError> {
-    let mut highs = Highs::load(program, true)?;
-    highs.show(program, shown)?;
+/// For each limit that a search is shown, the few dormant columns that relieve it most.
+fn relievers(program: &Program, added: &[Placed]) -> HashSet<usize> {
+    let pooled = (0..program.grids.len()).flat_map(|grid| program.pool.iter().map(move |&limit| (grid, limit)));
+    let of_limit = |(grid, limit): Placed| {
+        let (mut terms, _) = program.grids[grid].row(&program.grids[grid].sensitivity(limit)?);
+        terms.retain(|&(column, factor)| program.columns[column].may_sleep() && factor < -RELIEF);
+        let relief = |&(column, factor): &(usize, f64)| factor * factor * program.columns[column].span.upper;
+        terms.sort_by(|a, b| relief(b).total_cmp(&relief(a)));
+        Some(terms.into_iter().take(RELIEVERS).map(|term| term.0))
+    };
+    pooled.chain(added.iter().copied()).filter_map(of_limit).flatten().collect()
+}
+
+fn configured(program: &Program, options: &MipOptions, state: &Screened) -> Result<WorkingSet, SolverError> {
+    let woken = options.restricted.then(|| relievers(program, &state.limits));
+    let mut set = WorkingSet::load(program, true, |column| woken.as_ref().is_none_or(|woken| woken.contains(&column)))?;
+    set.show_pool(program, &program.pool)?;
+    set.show(program, state.limits.iter().copied())?;
+    let WorkingSet { highs, contents, .. } = &mut set;
     highs.set("mip_abs_gap", options.absolute_gap.max(1e-6))?;
     highs.set("mip_rel_gap", options.relative_gap)?;
     highs.set("random_seed", (options.seed >> 1) as i32)?;
@@ -234,9 +291,19 @@ fn configured(program: &Program, options: &MipOptions, shown: &[usize]) -> Resul
         highs.set("mip_allow_cut_separation_at_nodes", false)?;
         highs.set("mip_pscost_minreliable", 2)?;
     }
-    let allowed = |&(column, value): &(usize, f64)| program.columns[column].span.contains(value, 0.0);
-    if !options.start.is_empty() && options.start.iter().all(allowed) {
-        highs.set_start(&options.start)?;
+    if options.restricted {
+        highs.set("mip_pscost_minreliable", 0)?;
+        highs.set("mip_pool_soft_limit", 1)?;
+        highs.set("mip_detect_symmetry", false)?;
     }
-    Ok(highs)
+    let found =
+        |best: &Solution| program.integer_columns().map(|column| (column, best.values[column].round())).collect();
+    let start: Vec<(usize, f64)> = state.best.as_ref().map_or_else(|| options.start.clone(), found);
+    let placed = |&(column, value): &(usize, f64)| {
+        Some((contents.place(column).filter(|_| program.columns[column].span.contains(value, 0.0))?, value))
+    };
+    if let Some(start) = start.iter().map(placed).collect::<Option<Vec<_>>>().filter(|start| !start.is_empty()) {
+        highs.set_start(&start)?;
+    }
+    Ok(set)
 }

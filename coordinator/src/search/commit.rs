@@ -45,6 +45,16 @@ impl Care {
     }
 }
 
+/// Any commitment, or a better one than `start`, before the scale of the costs is known.
+pub fn first_commit(start: Option<CommitmentId>, seed: u32) -> Task {
+    Task::FirstCommit(Effort { start, tolerance: 0.0, max_nodes: Some(1), seed })
+}
+
+/// Whether a large fleet's schedule is near enough to its relaxation that improving it is quicker than diving for another.
+pub fn is_good_start(cost: f64, relaxed: f64) -> bool {
+    cost - relaxed <= 0.03 * relaxed.abs()
+}
+
 /// Commits `areas` against the relaxation's prices and settles them. The others stay as in `base`.
 pub(super) async fn attempt(
     seat: &Seat<'_>,
@@ -135,10 +145,10 @@ pub(super) fn islands(table: &Table) -> Vec<Span> {
 pub(super) async fn fall_back(
     seat: &Seat<'_>,
     consensus: &Consensus,
-    care: Care,
+    task: impl Fn(usize) -> Task,
 ) -> Result<Option<Agreement>, ClearError> {
     let (table, spans) = (seat.table, islands(seat.table));
-    let ask = |area| table.ask(area, care.commit(None, 0, 0), |term| Offer::within(spans[term]));
+    let ask = |area| table.ask(area, task(area), |term| Offer::within(spans[term]));
     let round = seat.round(table.areas().into_iter().map(ask)).await?;
     table.progress.round(Phase::Fallback, None);
     let parts = table.areas().into_iter().map(|area| Some((round.commitment(area)?, round.proposal(area)?.cost)));

@@ -40,6 +40,8 @@ const MOVES: [Move; 8] = [
 ];
 /// How many moves, most of them leads, follow those before the search gives up.
 const LATE_MOVES: usize = 40;
+/// A gain of this share of a notable one is reason to go on with the late moves.
+const SLIGHT: f64 = 0.01;
 /// The moves that come before any proof.
 const QUICK_MOVES: usize = 3;
 
@@ -91,8 +93,12 @@ impl Improver {
         if self.is_exhausted() {
             return Ok(None);
         }
-        let late =
-            if self.fruitless.is_multiple_of(5) { Move::Recommit { reach: 2, curves: true } } else { Move::Lead };
+        let is_alone = seat.table.day.market.links.is_empty();
+        let late = if is_alone || self.fruitless.is_multiple_of(5) {
+            Move::Recommit { reach: 2, curves: true }
+        } else {
+            Move::Lead
+        };
         let chosen = MOVES.get(self.fruitless).copied().unwrap_or(late);
         self.sweeps += 1;
         let swept = match chosen {
@@ -108,7 +114,13 @@ impl Improver {
             t = seat.table.progress.seconds() as f32,
             "swept"
         );
-        self.fruitless = if gain > self.care.notable { self.fruitless.min(1) } else { self.fruitless + 1 };
+        self.fruitless = if gain > self.care.notable {
+            self.fruitless.min(1)
+        } else if gain > SLIGHT * self.care.notable {
+            (self.fruitless + 1).min(MOVES.len())
+        } else {
+            self.fruitless + 1
+        };
         Ok(Some(swept).filter(|_| gain > 0.0))
     }
 

@@ -5,6 +5,8 @@ mod choose;
 mod commit;
 mod consensus;
 mod curves;
+mod explain;
+mod first;
 mod improve;
 mod lead;
 mod pricing;
@@ -14,13 +16,18 @@ mod settle;
 mod table;
 
 use std::collections::HashSet;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use futures::future::{try_join, try_join_all};
-use tieline_common::exchange::{CommitmentId, Offer};
-use tieline_common::solver::{Span, Stop};
+use futures::future::try_join;
+use tieline_common::exchange::CommitmentId;
+use tieline_common::solver::Stop;
+use tokio::sync::watch;
 
+use self::choose::Relaxed;
 pub use self::choose::{EAGERNESS, GOOD_DIVE, dive_step, fix_binary};
 use self::commit::Care;
+pub use self::commit::{first_commit, is_good_start};
+use self::explain::explain;
 use self::improve::Improver;
 use self::prove::{Find, Prover};
 pub(crate) use self::secure::prepare;
@@ -58,8 +65,13 @@ fn layout(table: &Table) -> u64 {
     )
 }
 
+type Note<'a> = &'a (dyn Fn(Checkpoint) -> Result<(), ClearError> + Sync);
+
 struct Search<'a> {
     seat: Seat<'a>,
+    settings: &'a Settings,
+    /// Is given each advance.
+    note: Note<'a>,
     care: Care,
     best: Option<Secured>,
     /// The relaxation's, for use while there is no agreement.
@@ -74,34 +86,37 @@ pub(crate) async fn run(
     settings: &Settings,
     stop: &Stop,
     resumed: Option<Checkpoint>,
-    note: &(dyn Fn(Checkpoint) -> Result<(), ClearError> + Sync),
+    note: Note<'_>,
 ) -> Result<Found, ClearError> {
     let seat = Seat { table, lane: 0, stop: stop.clone() };
-    let mut root = choose::price(&seat.hurried(0.4)).await?;
+    let mut first = first::schedule(&seat.hurried(0.9)).await?;
+    let is_priced = AtomicBool::new(false);
+    let pricing = async {
+        // A market without terms has one LP to solve, and nothing else to do with the time.
+        let root = choose::price(&seat.hurried(if table.terms().is_empty() { 1.0 } else { 0.4 })).await;
+        is_priced.store(true, Ordering::Relaxed);
+        root
+    };
+    let (mut root, ()) =
+        try_join(pricing, first::keep_improving(&seat, settings, &mut first, || is_priced.load(Ordering::Relaxed)))
+            .await?;
     if root.is_infeasible() {
-        return Err(explain(table).await?);
+        return Err(explain(table, Status::Stalled).await?);
     }
     table.progress.proved(Phase::Price, root.bound);
-    let care = Care::new(table, settings.gap, root.estimate);
-    let mut search =
-        Search { seat: seat.clone(), care, best: None, prices: root.consensus.clone(), suggested: HashSet::new() };
-
-    let layout = layout(table);
+    let (care, prices) = (Care::new(table, settings.gap, root.estimate), root.consensus.clone());
+    let mut search = Search { seat: seat.clone(), settings, note, care, best: None, prices, suggested: HashSet::new() };
     // The agents know a commitment only while their data is what the bound was proven on.
-    if let Some(Checkpoint { agreement, bound, .. }) = resumed.filter(|resumed| resumed.layout == layout)
+    if let Some(Checkpoint { agreement, bound, .. }) = resumed.filter(|resumed| resumed.layout == layout(table))
         && search.adopt(Some(agreement)).await?
     {
         tracing::info!(cost = search.cost().round(), "took up the best schedule so far");
         root.bound = root.bound.max(bound.unwrap_or(root.bound));
     }
     let chosen = choose::dive(&seat.hurried(0.3), &root).await?;
-    if let Some(chosen) = chosen.as_ref().filter(|_| search.best.is_none()) {
-        let agreement = commit::attempt(&seat.hurried(0.8), chosen, &table.areas(), None, care, f64::INFINITY).await?;
-        search.adopt(agreement).await?;
-    }
-    if search.best.is_none() {
-        search.adopt(commit::fall_back(&seat, &root.consensus, care).await?).await?;
-    }
+    search.start(first, &root, chosen.as_ref()).await?;
+    // If the areas had the time to try by themselves and could not, more time is not what they lack.
+    let cannot_do_alone = search.best.is_none() && !stop.is_due();
 
     root.bound = root.bound.max(root.lagrangian_bound(&seat).await?);
     table.progress.proved(Phase::Price, root.bound);
@@ -111,11 +126,10 @@ pub(crate) async fn run(
     let (mut passes, mut unproven, mut noted) = (0, Vec::new(), None);
     let status = loop {
         let reached = Some((search.cost(), prover.bound()));
-        if let Some(best) = search.best.as_ref().filter(|_| std::mem::replace(&mut noted, reached) != reached) {
-            let bound = Some(prover.bound()).filter(|bound| bound.is_finite());
-            note(Checkpoint { layout, agreement: best.agreement.clone(), bound })?;
+        if std::mem::replace(&mut noted, reached) != reached {
+            search.note_best(prover.bound())?;
         }
-        let enough = search.best.as_ref().map_or(f64::INFINITY, |best| best.checked.sufficient_bound(settings.gap));
+        let enough = search.enough();
         unproven.push(enough - prover.bound());
         let stalled = match &search.best {
             Some(_) => improver.is_exhausted() && (prover.is_exhausted(enough) || creeps(&unproven)),
@@ -130,7 +144,7 @@ pub(crate) async fn run(
         } else if stalled {
             break Status::Stalled;
         }
-        search.pass(&mut improver, &mut prover, enough).await?;
+        search.pass(&mut improver, &mut prover).await?;
         passes += 1;
     };
     match (search.best, status) {
@@ -141,9 +155,16 @@ pub(crate) async fn run(
             Ok(Found { best, bound: f64::NEG_INFINITY, status: Status::Stalled })
         }
         (Some(best), _) => Ok(Found { best, bound: prover.bound(), status }),
-        (None, Status::Stalled) => Err(explain(table).await?),
+        (None, Status::Stalled) => Err(explain(table, status).await?),
+        (None, Status::TimeLimit) if cannot_do_alone => Err(explain(table, status).await?),
         (None, _) => Err(ClearError::stopped_early(table.day, stop.is_cancelled())),
     }
+}
+
+/// Whether one lane goes on while the other is busy. That is worth it where solves are long, but the outcome then
+/// depends on which is faster, and a work limit asks for a run that repeats.
+fn may_overlap(table: &Table, settings: &Settings) -> bool {
+    settings.work_limit.is_none() && table.has_large_fleet()
 }
 
 /// Whether the part of the gap that is still to be proven, given by pass, has all but stopped shrinking.
@@ -152,8 +173,47 @@ fn creeps(unproven: &[f64]) -> bool {
 }
 
 impl Search<'_> {
+    /// Finds the agreement that the improvement starts from, unless there is one. `chosen` is the relaxation with
+    /// the border's binaries fixed.
+    async fn start(
+        &mut self,
+        mut first: Option<Secured>,
+        root: &Relaxed,
+        chosen: Option<&Relaxed>,
+    ) -> Result<(), ClearError> {
+        let (seat, table, care) = (self.seat.clone(), self.seat.table, self.care);
+        if let Some(first) = &mut first {
+            first.agreement.consensus = root.consensus.clone();
+            first.agreement.consensus.centres.fill(0.0);
+        }
+        let will_do = first.as_ref().is_some_and(|first| {
+            table.terms().is_empty() && table.has_large_fleet() && is_good_start(first.agreement.cost(), root.estimate)
+        });
+        if let Some(chosen) = chosen.filter(|_| self.best.is_none() && !will_do) {
+            self.adopt(commit::attempt(&seat.hurried(0.8), chosen, &table.areas(), None, care, f64::INFINITY).await?)
+                .await?;
+        }
+        if self.best.is_none() && !will_do {
+            self.adopt(commit::fall_back(&seat, &root.consensus, |_| care.commit(None, 0, 0)).await?).await?;
+        }
+        self.best = first.filter(|first| first.agreement.cost() < self.cost()).or(self.best.take());
+        Ok(())
+    }
+
     fn cost(&self) -> f64 {
         self.best.as_ref().map_or(f64::INFINITY, |best| best.agreement.cost())
+    }
+
+    /// The bound that would prove the gap.
+    fn enough(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.checked.sufficient_bound(self.settings.gap))
+    }
+
+    fn note_best(&self, bound: f64) -> Result<(), ClearError> {
+        let (layout, bound) = (layout(self.seat.table), Some(bound).filter(|bound| bound.is_finite()));
+        self.best
+            .as_ref()
+            .map_or(Ok(()), |best| (self.note)(Checkpoint { layout, agreement: best.agreement.clone(), bound }))
     }
 
     /// Makes an agreement the best one if it is still the cheapest once it is secure.
@@ -164,24 +224,66 @@ impl Search<'_> {
         Ok(secured.map(|secured| self.best = Some(secured)).is_some())
     }
 
-    /// One sweep of improvement beside one step of the proof. Neither sees the other's progress
-    /// until both have ended, so the outcome does not depend on which is faster.
-    async fn pass(&mut self, improver: &mut Improver, prover: &mut Prover, enough: f64) -> Result<(), ClearError> {
-        let (best, fruitless) = (self.best.as_ref().map(|best| &best.agreement), improver.fruitless());
-        let proving = best.is_none() || !improver.has_quick_moves();
-        let improving = !(proving && prover.is_fresh());
-        let improve = async {
-            match best.filter(|_| improving) {
-                Some(best) => improver.sweep(&self.seat, best).await,
-                None => Ok(None),
-            }
-        };
-        let beside = Seat { lane: 1, ..self.seat.clone() };
-        let prove = async { if proving { prover.advance(&beside, best, enough).await } else { Ok(Vec::new()) } };
-        let (improved, finds) = try_join(improve, prove).await?;
+    /// One sweep of improvement.
+    async fn improve(&mut self, improver: &mut Improver) -> Result<(), ClearError> {
+        let (Some(best), fruitless) = (&self.best, improver.fruitless()) else { return Ok(()) };
+        let improved = improver.sweep(&self.seat, &best.agreement).await?;
         if improved.is_some() && !self.adopt(improved).await? {
             improver.disappoint(fruitless);
         }
+        Ok(())
+    }
+
+    /// Sweeps for as long as a step of the proof takes. `proven` gets the bound once that has ended.
+    async fn improve_meanwhile(
+        &mut self,
+        improver: &mut Improver,
+        bound: f64,
+        mut proven: watch::Receiver<Option<f64>>,
+    ) -> Result<(), ClearError> {
+        while proven.borrow().is_none()
+            && bound < self.enough()
+            && self.best.is_some()
+            && !improver.is_exhausted()
+            && !self.seat.stop.is_due()
+        {
+            let enough = self.enough();
+            tokio::select! {
+                improved = self.improve(improver) => improved?,
+                Ok(_) = async { proven.wait_for(|bound| bound.is_some_and(|bound| bound >= enough)).await.map(drop) } => {}
+            }
+            self.note_best(bound)?;
+        }
+        Ok(())
+    }
+
+    /// One sweep of improvement beside one step of the proof. Neither sees the other's progress until both have
+    /// ended, so the outcome does not depend on which is faster, unless they [may overlap](may_overlap).
+    async fn pass(&mut self, improver: &mut Improver, prover: &mut Prover) -> Result<(), ClearError> {
+        let (best, bound, enough) =
+            (self.best.as_ref().map(|best| best.agreement.clone()), prover.bound(), self.enough());
+        let sharpening = prover.may_sharpen(enough);
+        let proving = best.is_none() || sharpening || !improver.has_quick_moves();
+        let improving = sharpening || !(proving && prover.is_fresh());
+        let (beside, (ended, proven)) =
+            (Seat { lane: 1, stop: self.seat.stop.child(), ..self.seat.clone() }, watch::channel(None));
+        let improve = async {
+            if proving && may_overlap(self.seat.table, self.settings) {
+                self.improve_meanwhile(improver, bound, proven).await?;
+                if bound >= self.enough() {
+                    beside.stop.cancel();
+                }
+            } else if improving {
+                self.improve(improver).await?;
+            }
+            Ok(())
+        };
+        let prove = async {
+            let finds = if proving { prover.advance(&beside, best.as_ref(), enough).await? } else { Vec::new() };
+            ended.send_replace(Some(prover.bound()));
+            Ok::<_, ClearError>(finds)
+        };
+        let ((), finds) = try_join(improve, prove).await?;
         if self.suggested.insert(finds.iter().map(|find| find.commitment).collect()) {
             let (before, agreement) = (self.cost(), self.follow(&finds).await?);
             if self.adopt(agreement.filter(|agreement| agreement.cost() < before)).await?
@@ -231,36 +333,4 @@ impl Search<'_> {
             _ => Ok(None),
         }
     }
-}
-
-/// Names the limits that areas cannot meet whatever their neighbours do, or else those that they
-/// cannot meet alone.
-async fn explain(table: &Table<'_>) -> Result<ClearError, ClearError> {
-    let cases = [
-        (table.spans(), "whatever the links carry,"),
-        (commit::islands(table), "the areas found nothing that all can accept, and with the links idle"),
-    ];
-    for (spans, condition) in cases {
-        let shortfalls = shortfalls(table, &spans).await?;
-        if !shortfalls.is_empty() {
-            return Ok(ClearError::short(table.day, condition, shortfalls));
-        }
-    }
-    Ok(ClearError::short(
-        table.day,
-        "no commitment that was tried kept every nadir within its limit in simulation",
-        Vec::new(),
-    ))
-}
-
-async fn shortfalls(
-    table: &Table<'_>,
-    spans: &[Span],
-) -> Result<Vec<(usize, tieline_common::exchange::Shortfall)>, ClearError> {
-    let of_area = async |area: usize| {
-        let offers: Vec<Offer> = table.held[area].iter().map(|&term| Offer::within(spans[term])).collect();
-        let shortfalls = table.parties[area].explain(&offers).await?;
-        Ok::<_, ClearError>(shortfalls.into_iter().map(move |shortfall| (area, shortfall)))
-    };
-    Ok(try_join_all(table.areas().into_iter().map(of_area)).await?.into_iter().flatten().collect())
 }

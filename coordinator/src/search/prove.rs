@@ -10,7 +10,7 @@ use tieline_common::solver::Span;
 use super::bundle::{Bundle, Valued, lagrangian};
 use super::choose::{Relaxed, fix_binary, relaxation_goal};
 use super::commit::Care;
-use super::consensus::{Consensus, range};
+use super::consensus::{Consensus, Goal, range};
 use super::pricing::price;
 use super::settle::Agreement;
 use super::table::{Round, Seat, Table};
@@ -26,6 +26,9 @@ const FIRST_NODES: u32 = 300;
 const MOST_STEPS: u32 = 12;
 /// Steps of the prices cannot close less than this share of the cost.
 const LAST_MILE: f64 = 3e-4;
+/// The relaxation's prices are sharpened at most this often, each time by this many rounds.
+const SHARPENINGS: usize = 6;
+const SHARPENING_ROUNDS: usize = 12;
 /// A continuous term is not split finer than this share of its range.
 const NARROWEST: f64 = 1e-4;
 
@@ -51,6 +54,8 @@ pub(super) struct Prover {
     closed: f64,
     seed: u32,
     has_snapped: bool,
+    /// The root's relaxation, and how often its prices have been sharpened.
+    root: (Relaxed, usize),
 }
 
 impl Prover {
@@ -66,7 +71,7 @@ impl Prover {
             promised: 0.0,
             proofs: 0,
         };
-        Self { care, open: vec![node], closed: f64::INFINITY, seed: 0, has_snapped: false }
+        Self { care, open: vec![node], closed: f64::INFINITY, seed: 0, has_snapped: false, root: (root.clone(), 0) }
     }
 
     pub fn bound(&self) -> f64 {
@@ -76,6 +81,28 @@ impl Prover {
     /// Whether the next step is the first, which keeps every area busy.
     pub fn is_fresh(&self) -> bool {
         self.open.iter().any(|node| node.is_root && node.proofs == 0)
+    }
+
+    /// Whether better prices alone might prove the gap, or the most of it, with no MILP.
+    pub fn may_sharpen(&self, enough: f64) -> bool {
+        let (root, done) = &self.root;
+        let (promised, missing) = (root.estimate - self.bound(), enough - self.bound());
+        *done < SHARPENINGS && !root.spans.is_empty() && missing > 0.0 && promised > 0.6 * missing
+    }
+
+    /// Goes on with the relaxation's iteration, whose bound holds for every node.
+    async fn sharpen(&mut self, seat: &Seat<'_>) -> Result<(), ClearError> {
+        let ((root, done), goal) =
+            (&self.root, Goal { accuracy: 0.0, rounds: SHARPENING_ROUNDS, cutoff: f64::INFINITY });
+        let sharper =
+            Relaxed::solve(seat, Phase::Prove, &seat.table.areas(), root.spans.clone(), root.consensus.clone(), goal)
+                .await?;
+        let bound = sharper.bound.max(sharper.lagrangian_bound(seat).await?);
+        tracing::debug!(bound = bound.round(), estimate = sharper.estimate.round(), "sharpened");
+        self.root = (sharper, done + 1);
+        self.open.iter_mut().for_each(|node| node.bound = node.bound.max(bound));
+        seat.table.progress.proved(Phase::Prove, self.bound());
+        Ok(())
     }
 
     /// Whether no work is left that could raise the bound towards `enough`.
@@ -90,6 +117,9 @@ impl Prover {
         best: Option<&Agreement>,
         enough: f64,
     ) -> Result<Vec<Find>, ClearError> {
+        if self.may_sharpen(enough) {
+            return self.sharpen(seat).await.map(|()| Vec::new());
+        }
         let least = (0..self.open.len()).min_by(|&a, &b| self.open[a].bound.total_cmp(&self.open[b].bound));
         let Some(at) = least.filter(|&at| self.open[at].bound < enough) else { return Ok(Vec::new()) };
         let mut node = self.open.remove(at);

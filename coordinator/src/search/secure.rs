@@ -21,7 +21,14 @@ pub(crate) struct Secured {
     pub checked: Checked,
 }
 
-async fn check(table: &Table<'_>, agreement: &Agreement) -> Result<Checked, ClearError> {
+/// What an area does about a nadir that is over its limit.
+#[derive(Clone, Copy, PartialEq)]
+enum Exposed {
+    Tighten,
+    Report,
+}
+
+async fn check(table: &Table<'_>, agreement: &Agreement, exposed: Exposed) -> Result<Checked, ClearError> {
     let day = table.day;
     let plans: Vec<_> = table.areas().into_iter().map(|area| agreement.plan(table, area)).collect();
     let assessments = try_join_all(table.parties.iter().zip(&plans).map(|(party, plan)| party.assess(plan))).await?;
@@ -29,10 +36,20 @@ async fn check(table: &Table<'_>, agreement: &Agreement) -> Result<Checked, Clea
     let surroundings = Surroundings::new(day, responses, &agreement.consensus.centres);
     let simulate = async |area: usize| {
         let around = surroundings.around(&day.market, area, SIGHT);
-        table.parties[area].simulate(&plans[area], &around, Checked::is_guaranteed(day)).await
+        table.parties[area]
+            .simulate(&plans[area], &around, exposed == Exposed::Tighten && Checked::is_guaranteed(day))
+            .await
     };
     let nadirs_hz = try_join_all(table.areas().into_iter().map(simulate)).await?;
     Ok(Checked { assessments, surroundings, nadirs_hz })
+}
+
+/// The agreement if it is secure as it stands. No area's model changes.
+pub(super) async fn if_secure(table: &Table<'_>, agreement: Agreement) -> Result<Option<Secured>, ClearError> {
+    let checked =
+        Some(check(table, &agreement, Exposed::Report).await?).filter(|checked| checked.insecure(table.day).is_empty());
+    checked.iter().for_each(|checked| table.progress.found(Phase::Fallback, checked.objective()));
+    Ok(checked.map(|checked| Secured { agreement, checked }))
 }
 
 /// While an area's nadir is over its limit, that area tightens its model and commits again.
@@ -43,13 +60,13 @@ pub(super) async fn secure(
 ) -> Result<Option<Secured>, ClearError> {
     let table = seat.table;
     for _ in 0..TIGHTENINGS {
-        let checked = check(table, &agreement).await?;
+        let checked = check(table, &agreement, Exposed::Tighten).await?;
         let insecure = checked.insecure(table.day);
         if insecure.is_empty() {
             table.progress.found(Phase::Simulate, checked.objective());
             return Ok(Some(Secured { agreement, checked }));
         }
-        checked.log_tightening(table.day);
+        table.progress.tightening(insecure.iter().map(|&area| &table.day.market.areas[area]));
         let mut trial = Trial::of(table, &agreement);
         for area in insecure {
             if !recommit(seat, &mut trial, area, care, 1).await? {
@@ -66,7 +83,7 @@ pub(super) async fn secure(
 pub(crate) async fn prepare(table: &Table<'_>, best: &mut Secured, stop: Stop) -> Result<String, ClearError> {
     let Priced { offers, polished, .. } = price(&Seat { table, lane: 0, stop }, &best.agreement).await?;
     if let Some(agreement) = polished {
-        let checked = check(table, &agreement).await?;
+        let checked = check(table, &agreement, Exposed::Tighten).await?;
         if checked.insecure(table.day).is_empty() && checked.objective() < best.checked.objective() {
             table.progress.found(Phase::Settle, checked.objective());
             *best = Secured { agreement, checked };

@@ -65,6 +65,10 @@ impl<'a> Table<'a> {
         &self.day.border.terms
     }
 
+    pub fn has_large_fleet(&self) -> bool {
+        self.parties.iter().any(|party| party.has_large_fleet)
+    }
+
     pub fn areas(&self) -> Vec<usize> {
         (0..self.parties.len()).collect()
     }

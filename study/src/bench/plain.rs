@@ -19,7 +19,7 @@ pub(super) fn solve(case: &Case, run: &Run, shares: Shares) -> Result<Ending, Cl
     let threads = run.threads.or_else(|| std::thread::available_parallelism().ok());
     let options = MipOptions { relative_gap: run.settings.gap, threads, ..MipOptions::default() };
     let outcome = solve_mip(formulation.program(), &options, &stop, &mut |news| match news {
-        News::Solution { objective, .. } => progress.found(Phase::Prove, objective),
+        News::Solution(found) => progress.found(Phase::Prove, found.objective),
         News::Bound(bound) => progress.proved(Phase::Prove, bound),
     });
     let outcome = outcome.map_err(|error| ClearError::Solver(error.to_string()))?;

@@ -1,7 +1,9 @@
 //! Stored results, read back against their case.
 
 mod reader;
+mod sparse;
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use tieline_area_agent::data::{Area, State};
@@ -63,6 +65,14 @@ pub(crate) struct AreaResults {
     pub shed_mw: Grid<f64>,
     pub curtailed_mw: Grid<f64>,
     pub flows_mw: Grid<f64>,
+    /// Empty without DC lines.
+    pub dc_flows_mw: Grid<f64>,
+    /// By period and line, where there is one.
+    pub overloads_mw: BTreeMap<(usize, usize), f64>,
+    /// By period and named reserve.
+    pub shortfalls_mw: BTreeMap<(usize, usize), f64>,
+    /// By period, named reserve and unit.
+    pub holdings_mw: BTreeMap<(usize, usize, usize), f64>,
     pub prices: Grid<f64>,
     /// RoCoF, nadir and steady state as they are reported; nothing for an area without limits.
     pub frequency: Grid<[f64; 3]>,

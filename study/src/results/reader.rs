@@ -16,7 +16,7 @@ use super::{AreaResults, Grid, InverterRow, LinkRow, StoreRow, UnitRow};
 pub(super) struct Reader<'a> {
     positions: HashMap<Timestamp, usize>,
     labels: Vec<String>,
-    findings: &'a Findings,
+    pub findings: &'a Findings,
 }
 
 impl<'a> Reader<'a> {
@@ -27,6 +27,14 @@ impl<'a> Reader<'a> {
             labels: periods().map(|(day, t)| day.label(t)).collect(),
             findings,
         }
+    }
+
+    pub fn period(&self, row: &Row) -> Option<usize> {
+        let period = row.text("time").parse().ok().and_then(|time| self.positions.get(&time));
+        if period.is_none() {
+            row.fault("time", format!("{:?} is not a period of the days in summary.json", row.text("time")));
+        }
+        period.copied()
     }
 
     /// Reads a table with one row for each period and name. Without a `key` it has one row per period.
@@ -44,17 +52,15 @@ impl<'a> Reader<'a> {
         let mut grid = vec![vec![None; names.len()]; self.labels.len()];
         for row in table.rows() {
             let name = key.map_or("", |key| row.text(key));
-            match (row.text("time").parse().ok().and_then(|time| self.positions.get(&time)), places.get(name)) {
-                (None, _) => {
-                    row.fault("time", format!("{:?} is not a period of the days in summary.json", row.text("time")))
-                }
+            match (self.period(&row), places.get(name)) {
+                (None, _) => {}
                 (_, None) => {
                     row.fault(key.unwrap_or("time"), unknown(key.unwrap_or("row"), name, names.iter().copied()))
                 }
-                (Some(&period), Some(&at)) if grid[period][at].is_some() => {
+                (Some(period), Some(&at)) if grid[period][at].is_some() => {
                     row.fault("time", "a second row for the same period and name")
                 }
-                (Some(&period), Some(&at)) => grid[period][at] = Some(cell(&row)),
+                (Some(period), Some(&at)) => grid[period][at] = Some(cell(&row)),
             }
         }
         let mut missing = grid.iter().zip(&self.labels).flat_map(|(cells, time)| {
@@ -131,6 +137,9 @@ impl<'a> Reader<'a> {
             (StoreRow { charge_mw, discharge_mw, spill_mw, level_mwh }, inverter(row))
         });
         let flows_mw = figures("lines.csv", "line", area.lines.iter().map(|line| &line.name).collect(), "flow_mw");
+        let names: Vec<&String> = area.dc_lines.iter().map(|line| &line.name).collect();
+        let dc_flows_mw =
+            if names.is_empty() { Some(Vec::new()) } else { figures("dc_lines.csv", "dc_line", names, "flow_mw") };
         let prices = figures("prices.csv", "bus", area.buses.iter().collect(), "price");
         let columns = ["rocof_hz_per_s", "nadir_hz", "steady_state_hz"];
         let rows: Vec<&str> = area.frequency.iter().map(|_| "").collect();
@@ -165,6 +174,10 @@ impl<'a> Reader<'a> {
             stores,
             inverters: of_stores.into_iter().zip(of_renewables).map(|(a, b)| [a, b].concat()).collect(),
             flows_mw: flows_mw?,
+            dc_flows_mw: dc_flows_mw?,
+            overloads_mw: self.overloads_mw(folder, area),
+            shortfalls_mw: self.shortfalls_mw(folder, area),
+            holdings_mw: self.holdings_mw(folder, area),
             prices: prices?,
             frequency,
             frequency_prices,

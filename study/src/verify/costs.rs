@@ -52,6 +52,12 @@ fn period_costs(results: &Results, at: usize, period: usize) -> Costs {
     for (inverter, row) in area.inverters().zip(&own.inverters[period]) {
         costs.reserve += inverter.reserve_cost * row.reserve_mw * hours;
     }
+    for (&(_, line), mw) in own.overloads_mw.range((period, 0)..(period + 1, 0)) {
+        costs.overload += area.lines[line].overload_cost.unwrap_or(0.0) * mw * hours;
+    }
+    for (&(_, reserve), mw) in own.shortfalls_mw.range((period, 0)..(period + 1, 0)) {
+        costs.reserve_shortfall += area.spinning[reserve].shortfall_cost.unwrap_or(0.0) * mw * hours;
+    }
     (0..area.generators.len()).map(|i| unit_costs(results, at, i, period)).chain([costs]).sum()
 }
 

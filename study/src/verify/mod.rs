@@ -8,6 +8,8 @@ mod frequency;
 mod links;
 mod network;
 mod payments;
+mod power_flow;
+mod spinning;
 mod storage;
 mod units;
 
@@ -129,6 +131,7 @@ pub fn verify(results: &Results) -> Verdict {
     for area in (0..results.areas.len()).filter(|&area| !results.periods_of(area).is_empty()) {
         check_ids(&mut audit, area);
         units::check(&mut audit, area);
+        spinning::check(&mut audit, area);
         storage::check(&mut audit, area);
         network::check(&mut audit, area);
         frequency::check_reserves(&mut audit, area);

@@ -1,93 +1,136 @@
-//! The power balance, and AC flows worked out afresh from the injections.
+//! The power balance, and AC flows worked out afresh from the injections, under every outage.
 
-use nalgebra::{DMatrix, DVector};
-use tieline_area_agent::data::Area;
+use std::collections::BTreeMap;
 
+use rayon::prelude::*;
+
+use super::power_flow::Topology;
 use super::{Audit, MW, Place, Unit};
+use crate::Results;
+
+/// A flow sums the rounding of many figures.
+const FLOW_MW: Unit = Unit(MW.0, 5.0 * MW.1);
+
+/// A flow beyond a rating.
+struct Excess {
+    period: usize,
+    line: usize,
+    contingency: Option<usize>,
+    mw: f64,
+}
 
 pub(super) fn check(audit: &mut Audit, at: usize) {
     let results = audit.results;
     let (area, own) = (&results.case.areas[at], &results.areas[at]);
-    let factors = susceptances(area, None).lu();
-    let mut all_injections = DMatrix::zeros(area.nodes(), own.units.len());
-    let lost_load_cost = area.loads.iter().map(|load| load.cost).reduce(f64::max).unwrap_or(f64::INFINITY);
+    let mut alike = BTreeMap::<&[usize], Vec<usize>>::new();
     for period in results.periods_of(at) {
-        let mut injections = injections(audit, at, period);
-        audit.limit(
-            "supply differs from demand",
-            Place::new(at, period, ""),
-            injections.sum().abs(),
-            Unit(MW.0, 5.0 * MW.1),
-        );
-        injections[0] = 0.0;
-        all_injections.set_column(period, &injections);
-        let angles = factors.solve(&injections).unwrap_or_else(|| injections.map(|_| f64::NAN));
-        for (line, reported_mw) in area.lines.iter().zip(&own.flows_mw[period]) {
-            let (place, flow_mw) =
-                (Place::new(at, period, &line.name), (angles[line.from] - angles[line.to]) / line.reactance_pu);
-            audit.limit("line above its capacity", place, flow_mw.abs() - line.capacity_mw, Unit(MW.0, 5.0 * MW.1));
-            audit.limit(
-                "reported flow differs from the power flow",
-                place,
-                (flow_mw - reported_mw).abs(),
-                Unit(MW.0, 5.0 * MW.1),
-            );
-        }
-        for (bus, price) in area.buses.iter().zip(&own.prices[period]) {
-            audit.limit(
-                "price above the value of lost load",
-                Place::new(at, period, bus),
-                price - lost_load_cost,
-                Unit("per MWh", 1e-3),
-            );
-        }
+        let (horizon, t) = results.when(period);
+        alike.entry(area.lines_out(horizon, t)).or_default().push(period);
+        check_prices(audit, at, period);
     }
-    if area.rules.n_minus_1 {
-        check_outages(audit, at, &all_injections);
+    for (lines_out, periods) in alike {
+        let topology = Topology::new(area, lines_out);
+        let mut flows = Vec::new();
+        for &period in &periods {
+            let injections = injections(audit, at, period);
+            check_balances(audit, at, period, &topology, &injections);
+            flows.push(topology.flows(injections));
+            for ((line, flow_mw), reported_mw) in
+                area.lines.iter().zip(&flows[flows.len() - 1]).zip(&own.flows_mw[period])
+            {
+                let place = Place::new(at, period, &line.name);
+                audit.limit("reported flow differs from the power flow", place, (flow_mw - reported_mw).abs(), FLOW_MW);
+            }
+        }
+        check_ratings(audit, at, &periods, excesses(results, at, &topology, &periods, &flows));
     }
 }
 
-/// Solves the power flow again without each line in turn. `injections` has a column for each period.
-fn check_outages(audit: &mut Audit, at: usize, injections: &DMatrix<f64>) {
-    let area = &audit.results.case.areas[at];
-    let radial = area.radial_lines();
-    for lost in (0..area.lines.len()).filter(|lost| !radial.contains_key(lost)) {
-        let angles =
-            susceptances(area, Some(lost)).lu().solve(injections).unwrap_or_else(|| injections.map(|_| f64::NAN));
-        for (_, line) in area.lines.iter().enumerate().filter(|&(other, _)| other != lost) {
-            let object = format!("{} without {}", line.name, area.lines[lost].name);
-            for (period, angles) in angles.column_iter().enumerate() {
-                let excess_mw = ((angles[line.from] - angles[line.to]) / line.reactance_pu).abs() - line.emergency_mw;
-                audit.limit(
-                    "line above its emergency rating",
-                    Place::new(at, period, &object),
-                    excess_mw,
-                    Unit(MW.0, 5.0 * MW.1),
-                );
+fn check_prices(audit: &mut Audit, at: usize, period: usize) {
+    let (area, own) = (&audit.results.case.areas[at], &audit.results.areas[at]);
+    let lost_load_cost = area.loads.iter().map(|load| load.cost).reduce(f64::max).unwrap_or(f64::INFINITY);
+    for (bus, price) in area.buses.iter().zip(&own.prices[period]) {
+        let place = Place::new(at, period, bus);
+        audit.limit("price above the value of lost load", place, price - lost_load_cost, Unit("per MWh", 1e-3));
+    }
+}
+
+fn check_balances(audit: &mut Audit, at: usize, period: usize, topology: &Topology, injections: &[f64]) {
+    let mut islands = BTreeMap::<usize, f64>::new();
+    topology.references.iter().zip(injections).for_each(|(&first, mw)| *islands.entry(first).or_default() += mw);
+    for (&first, mw) in &islands {
+        let object = if islands.len() > 1 { audit.results.case.areas[at].buses[first].as_str() } else { "" };
+        audit.limit("supply differs from demand", Place::new(at, period, object), mw.abs(), FLOW_MW);
+    }
+}
+
+/// In the intact grid and after each outage. `flows` has the intact ones of each of the `periods`.
+fn excesses(results: &Results, at: usize, topology: &Topology, periods: &[usize], flows: &[Vec<f64>]) -> Vec<Excess> {
+    let area = &results.case.areas[at];
+    let limited: Vec<usize> =
+        (0..area.lines.len()).filter(|&line| area.lines[line].ratings.iter().any(|one| one.mw.is_finite())).collect();
+    let of_period = |&period: &usize| {
+        let (horizon, t) = results.when(period);
+        limited.iter().map(|&line| area.ratings_mw(&area.lines[line], horizon, t)).collect()
+    };
+    let ratings_mw: Vec<Vec<[f64; 2]>> = periods.iter().map(of_period).collect();
+    let beyond = |state: usize, contingency: Option<usize>, flow_mw: &dyn Fn(usize) -> f64| -> Vec<Excess> {
+        let excess = |(&line, ratings_mw): (&usize, &[f64; 2])| {
+            let mw = flow_mw(line).abs() - ratings_mw[usize::from(contingency.is_some())];
+            (mw > 0.0 || mw.is_nan()).then_some(Excess { period: periods[state], line, contingency, mw })
+        };
+        limited.iter().zip(&ratings_mw[state]).filter_map(excess).collect()
+    };
+    let after_outages = area.contingencies.par_iter().enumerate().filter(|_| !limited.is_empty()).flat_map_iter(
+        |(contingency, one)| {
+            let Some(outage) = topology.outage(&one.lines) else { return Vec::new() };
+            let all = flows
+                .iter()
+                .enumerate()
+                .flat_map(|(state, flows)| beyond(state, Some(contingency), &outage.after(flows)));
+            // A line that may be overloaded pays once for its worst outage, and thousands may be nearly as bad.
+            let is_news = |excess: &Excess| {
+                let paid_mw = results.areas[at].overloads_mw.get(&(excess.period, excess.line));
+                area.lines[excess.line].overload_cost.is_none()
+                    || paid_mw.is_none_or(|paid_mw| excess.mw > paid_mw - FLOW_MW.1)
+            };
+            all.filter(|excess| !outage.lost.contains(&excess.line) && is_news(excess)).collect()
+        },
+    );
+    let intact = flows.iter().enumerate().flat_map(|(state, flows)| beyond(state, None, &|line| flows[line]));
+    intact.chain(after_outages.collect::<Vec<_>>()).collect()
+}
+
+/// A line with an overload cost may pass its ratings, but by exactly what the results say.
+fn check_ratings(audit: &mut Audit, at: usize, periods: &[usize], excesses: Vec<Excess>) {
+    let (area, stated) = (&audit.results.case.areas[at], &audit.results.areas[at].overloads_mw);
+    let of_periods = stated.keys().filter(|(period, _)| periods.contains(period));
+    let mut overloads_mw: BTreeMap<(usize, usize), f64> = of_periods.map(|&place| (place, 0.0)).collect();
+    for Excess { period, line, contingency, mw } in excesses {
+        let name = &area.lines[line].name;
+        match contingency {
+            _ if area.lines[line].overload_cost.is_some() && !mw.is_nan() => {
+                overloads_mw.entry((period, line)).and_modify(|worst| *worst = worst.max(mw)).or_insert(mw);
+            }
+            None => audit.limit("line above its capacity", Place::new(at, period, name), mw, FLOW_MW),
+            Some(lost) => {
+                let object = format!("{name} without {}", area.contingencies[lost].name);
+                audit.limit("line above its emergency rating", Place::new(at, period, &object), mw, FLOW_MW);
             }
         }
     }
-}
-
-/// The nodal susceptance matrix, with the first node's row holding its angle at zero.
-fn susceptances(area: &Area, without: Option<usize>) -> DMatrix<f64> {
-    let mut matrix = DMatrix::zeros(area.nodes(), area.nodes());
-    for (_, line) in area.lines.iter().enumerate().filter(|&(at, _)| Some(at) != without) {
-        for (near, far) in [(line.from, line.to), (line.to, line.from)] {
-            matrix[(near, near)] += 1.0 / line.reactance_pu;
-            matrix[(near, far)] -= 1.0 / line.reactance_pu;
-        }
+    for ((period, line), mw) in overloads_mw {
+        let difference_mw = (mw - stated.get(&(period, line)).unwrap_or(&0.0)).abs();
+        let place = Place::new(at, period, &area.lines[line].name);
+        audit.limit("stated overload differs from the power flow", place, difference_mw, FLOW_MW);
     }
-    matrix.row_mut(0).fill(0.0);
-    matrix[(0, 0)] = 1.0;
-    matrix
 }
 
-/// The net supply at each node. What is shed or curtailed is checked on the way.
-fn injections(audit: &mut Audit, at: usize, period: usize) -> DVector<f64> {
+/// The net supply at each node. What is shed, curtailed or sent over DC lines is checked on the way.
+fn injections(audit: &mut Audit, at: usize, period: usize) -> Vec<f64> {
     let results = audit.results;
-    let (area, own) = (&results.case.areas[at], &results.areas[at]);
-    let mut supply = DVector::zeros(area.nodes());
+    let (area, own, (horizon, t)) = (&results.case.areas[at], &results.areas[at], results.when(period));
+    let mut supply = vec![0.0; area.nodes()];
     for (unit, row) in area.generators.iter().zip(&own.units[period]) {
         supply[area.node(unit.bus)] += row.output_mw;
     }
@@ -97,6 +140,18 @@ fn injections(audit: &mut Audit, at: usize, period: usize) -> DVector<f64> {
     }
     for (store, row) in area.stores.iter().zip(&own.stores[period]) {
         supply[area.node(store.bus)] += row.discharge_mw - row.charge_mw;
+    }
+    for (line, &flow_mw) in area.dc_lines.iter().zip(own.dc_flows_mw.get(period).into_iter().flatten()) {
+        let excess_mw = (flow_mw - area.dc_span(line, horizon, t).nearest(flow_mw)).abs();
+        audit.limit("DC line above its capacity", Place::new(at, period, &line.name), excess_mw, MW);
+        let (sender, receiver) = if flow_mw >= 0.0 { (line.from, line.to) } else { (line.to, line.from) };
+        supply[sender] -= flow_mw.abs();
+        supply[receiver] += (1.0 - line.loss) * flow_mw.abs();
+    }
+    let names = area.stores.iter().map(|one| &one.name).chain(area.renewables.iter().map(|one| &one.name));
+    for ((name, bus), row) in names.zip(area.inverter_buses()).zip(&own.inverters[period]) {
+        let is_broken = row.responding && area.is_cut_off(bus, horizon, t);
+        audit.forbid("responds although it is cut off", Place::new(at, period, name), is_broken);
     }
     let kinds = [
         (&area.loads, &own.shed_mw, -1.0, "shed load outside zero and the demand"),

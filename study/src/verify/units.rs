@@ -86,15 +86,6 @@ pub(super) fn check(audit: &mut Audit, area: usize) {
             !before.zip(own.last.units[i]).is_some_and(matches),
         );
     }
-    for (period, rows) in own.units.iter().enumerate() {
-        let ((horizon, t), held_mw) = (results.when(period), rows.iter().map(|row| row.spinning_mw).sum::<f64>());
-        audit.limit(
-            "spinning reserve below the requirement",
-            Place::new(area, period, ""),
-            data.spinning_mw(horizon, t) - held_mw,
-            MW,
-        );
-    }
 }
 
 fn levels(audit: &mut Audit, place: Place, unit: &Generator, now: UnitRow, allowed: Allowed) {

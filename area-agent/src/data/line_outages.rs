@@ -1,0 +1,77 @@
+//! `line_outages.csv`: planned outages, and the topologies that they leave.
+
+use std::ops::Range;
+use std::path::Path;
+
+use jiff::{SignedDuration, Timestamp};
+use tieline_common::calendar::rfc3339;
+use tieline_common::input::{Columns, Findings, Table};
+use tieline_common::market::Market;
+
+use super::Profiles;
+use super::network::{LineNames, Network};
+
+/// A stretch of whole periods in which the same lines are out of service.
+#[derive(Debug, Clone)]
+pub(super) struct Stretch {
+    pub during: Range<Timestamp>,
+    /// Ascending, like the buses.
+    pub lines_out: Vec<usize>,
+    /// The buses that are left outside the largest island.
+    pub cut_off: Vec<usize>,
+}
+
+/// The stretches that the profiles cover, in order of time.
+pub(super) fn read(
+    path: &Path,
+    market: &Market,
+    network: &Network,
+    profiles: Option<&Profiles>,
+    findings: &Findings,
+) -> Vec<Stretch> {
+    let columns = Columns::exactly(&["line", "start", "end"]);
+    let table = Table::exists(path).then(|| Table::read_at_most(super::MOST_ROWS, path, columns, findings));
+    let (Some(table), Some(covered)) = (table.flatten(), profiles.map(Profiles::span)) else { return Vec::new() };
+    let (names, [starts, ends]) =
+        (LineNames::of(&network.lines), table.unordered_times(["start", "end"], &market.timezone));
+    let mut outages = Vec::new();
+    for (row, (start, end)) in table.rows().zip(starts.into_iter().zip(ends)) {
+        let (Some(line), Some(start), Some(end)) = (names.in_cell(&row), start, end) else { continue };
+        if end <= start {
+            row.fault("end", format!("{:?} is not after the start, {:?}", row.text("end"), row.text("start")));
+        } else if end <= covered.start || start >= covered.end {
+            row.warn("start", "this outage touches no time that the profiles cover");
+        } else {
+            outages.push((line, whole_periods(market, start.max(covered.start)..end.min(covered.end))));
+        }
+    }
+    if findings.has_faults() {
+        return Vec::new();
+    }
+
+    let mut changes: Vec<Timestamp> = outages.iter().flat_map(|(_, during)| [during.start, during.end]).collect();
+    changes.sort_unstable();
+    changes.dedup();
+    let stretch = |pair: &[Timestamp]| {
+        let mut lines_out: Vec<usize> =
+            outages.iter().filter(|(_, during)| during.contains(&pair[0])).map(|&(line, _)| line).collect();
+        lines_out.sort_unstable();
+        lines_out.dedup();
+        if let Some(cause) = network.cancelling(&lines_out) {
+            table.fault(format!("from {}, {cause}", rfc3339(&pair[0].to_zoned(market.timezone.clone()))));
+        }
+        let graph = network.graph(&lines_out);
+        let cut_off = (0..network.buses.len()).filter(|&bus| graph.islands()[bus] > 0).collect();
+        Stretch { during: pair[0]..pair[1], lines_out, cut_off }
+    };
+    changes.windows(2).map(stretch).collect()
+}
+
+/// The periods that `during` touches.
+fn whole_periods(market: &Market, during: Range<Timestamp>) -> Range<Timestamp> {
+    let period_s = i64::from(market.period_minutes) * 60;
+    let local_s = |time: Timestamp| time.as_second() + i64::from(market.timezone.to_offset(time).seconds());
+    let moved = |time: Timestamp, by_s: i64| time.checked_add(SignedDuration::from_secs(by_s)).unwrap_or(time);
+    let (start, end) = (during.start, during.end);
+    moved(start, -local_s(start).rem_euclid(period_s))..moved(end, (-local_s(end)).rem_euclid(period_s))
+}

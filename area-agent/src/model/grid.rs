@@ -1,0 +1,179 @@
+//! An area's AC grid through a horizon: its flows, and the limits that they come near.
+//!
+//! Each topology that the planned outages leave is factorised once. The loss of lines that would cut
+//! buses off is left out, since no dispatch could make it hold.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, Mutex};
+
+use tieline_common::calendar::Horizon;
+use tieline_common::solver::{Grid, LineLimit, Loading, Sensitivity};
+use tieline_grid::{ContingencyAnalysis, PowerFlow};
+
+use crate::data::Area;
+use crate::optimiser::lock;
+
+/// A factor below this is rounding, and HiGHS would drop it.
+const NEGLIGIBLE: f64 = 1e-10;
+/// How many factors are kept for later rows: 200 MB.
+const MOST_KEPT: usize = 25_000_000;
+
+#[derive(Debug)]
+pub(crate) struct AreaGrid {
+    area: usize,
+    topologies: Vec<Topology>,
+    /// By period.
+    topology_of: Vec<usize>,
+    /// By period and line, in the intact grid and after an outage.
+    ratings_mw: Vec<Vec<[f64; 2]>>,
+    /// By line, per MW for one period.
+    overload_costs: Vec<Option<f64>>,
+    is_limited: bool,
+    /// Each with the lines that it takes.
+    contingencies: Vec<Vec<usize>>,
+    /// By topology, line and contingency.
+    known: Mutex<HashMap<(usize, usize, Option<usize>), Flow>>,
+}
+
+#[derive(Debug)]
+struct Topology {
+    analysis: ContingencyAnalysis,
+    /// By line, what the phase shifters drive round the loops.
+    circulating_mw: Vec<f64>,
+}
+
+/// A flow as a function of the injections.
+#[derive(Debug, Clone)]
+struct Flow {
+    idle_mw: f64,
+    factors: Arc<[f64]>,
+}
+
+impl AreaGrid {
+    /// The area has lines.
+    pub(super) fn new(area: &Area, horizon: &Horizon) -> Self {
+        let contingencies: Vec<Vec<usize>> = area.contingencies.iter().map(|one| one.lines.clone()).collect();
+        let watched = || (0..area.lines.len()).filter(|&line| area.lines[line].ratings[1].mw.is_finite());
+        let (mut topologies, mut positions) = (Vec::new(), HashMap::new());
+        let topology_of = (0..horizon.periods()).map(|t| {
+            *positions.entry(area.lines_out(horizon, t)).or_insert_with_key(|lines_out| {
+                let power_flow =
+                    area.network().power_flow(lines_out).expect("the reader has factorised every topology");
+                let circulating_mw = power_flow.flows(&vec![0.0; area.nodes()]);
+                topologies.push(Topology {
+                    analysis: ContingencyAnalysis::new(power_flow, &contingencies, watched()),
+                    circulating_mw,
+                });
+                topologies.len() - 1
+            })
+        });
+        let ratings = |t: usize| area.lines.iter().map(|line| area.ratings_mw(line, horizon, t)).collect();
+        Self {
+            area: area.index,
+            topology_of: topology_of.collect(),
+            topologies,
+            ratings_mw: (0..horizon.periods()).map(ratings).collect(),
+            overload_costs: area.lines.iter().map(|line| Some(line.overload_cost? * horizon.hours())).collect(),
+            is_limited: area.lines.iter().flat_map(|line| line.ratings).any(|rating| rating.mw.is_finite()),
+            contingencies,
+            known: Mutex::default(),
+        }
+    }
+
+    pub fn power_flow(&self, period: usize) -> &PowerFlow {
+        self.topologies[self.topology_of[period]].analysis.power_flow()
+    }
+
+    /// By bus. The largest is the first.
+    pub fn islands(&self, period: usize) -> &[usize] {
+        self.power_flow(period).graph().islands()
+    }
+
+    fn loading(&self, period: usize, line: usize, contingency: Option<usize>, flow_mw: f64) -> Loading {
+        Loading {
+            limit: LineLimit { area: self.area, period, line, contingency, forward: flow_mw >= 0.0 },
+            flow_mw: flow_mw.abs(),
+            rating_mw: self.ratings_mw[period][line][usize::from(contingency.is_some())],
+            overload_cost: self.overload_costs[line],
+        }
+    }
+
+    fn flow(&self, topology: usize, line: usize, contingency: Option<usize>) -> Option<Flow> {
+        if let Some(flow) = lock(&self.known).get(&(topology, line, contingency)) {
+            return Some(flow.clone());
+        }
+        let Topology { analysis, circulating_mw } = &self.topologies[topology];
+        let weights = contingency.map_or(Some(vec![(line, 1.0)]), |contingency| analysis.after(line, contingency))?;
+        let (factors, islands) =
+            (analysis.power_flow().shift_factors(&weights), analysis.power_flow().graph().islands());
+        let flow = Flow {
+            idle_mw: weights.iter().map(|&(line, weight)| weight * circulating_mw[line]).sum(),
+            factors: centred(factors, islands, islands[analysis.power_flow().branches()[line].ends[0]]),
+        };
+        let mut known = lock(&self.known);
+        if known.len() * islands.len() > MOST_KEPT {
+            known.clear();
+        }
+        known.insert((topology, line, contingency), flow.clone());
+        Some(flow)
+    }
+}
+
+/// An island's injections sum to zero, so its factors may all be shifted. Their median leaves the most at zero.
+fn centred(factors: Vec<f64>, islands: &[usize], island: usize) -> Arc<[f64]> {
+    let mut within: Vec<f64> = factors.iter().zip(islands).filter(|(_, of)| **of == island).map(|one| *one.0).collect();
+    let middle = within.len() / 2;
+    let median = *within.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let shifted =
+        factors.into_iter().zip(islands).map(|(factor, &of)| if of == island { factor - median } else { factor });
+    shifted.map(|factor| if factor.abs() < NEGLIGIBLE { 0.0 } else { factor }).collect()
+}
+
+impl Grid for AreaGrid {
+    fn screen(&self, first: usize, injections: &[Vec<f64>], spare: f64) -> Vec<Loading> {
+        let mut worst = BTreeMap::<(usize, usize), Loading>::new();
+        let mut note = |loading: Loading| {
+            let known = worst.entry((loading.limit.period, loading.limit.line)).or_insert(loading);
+            if loading.excess_mw() > known.excess_mw() {
+                *known = loading;
+            }
+        };
+        for (at, Topology { analysis, .. }) in self.topologies.iter().enumerate().filter(|_| self.is_limited) {
+            let periods: Vec<usize> =
+                (first..first + injections.len()).filter(|&t| self.topology_of[t] == at).collect();
+            let flows: Vec<Vec<f64>> =
+                periods.iter().map(|&t| analysis.power_flow().flows(&injections[t - first])).collect();
+            let allowed_mw =
+                |period: usize, line: usize, rating: usize| (1.0 - spare) * self.ratings_mw[period][line][rating];
+            for (&period, flows) in periods.iter().zip(&flows) {
+                let near = flows.iter().enumerate().filter(|&(line, mw)| mw.abs() > allowed_mw(period, line, 0));
+                near.for_each(|(line, &flow_mw)| note(self.loading(period, line, None, flow_mw)));
+            }
+            for found in analysis.overflows(&flows, |state, line| allowed_mw(periods[state], line, 1)) {
+                note(self.loading(periods[found.state], found.branch, Some(found.contingency), found.flow_mw));
+            }
+        }
+        worst.into_values().collect()
+    }
+
+    fn sensitivity(&self, limit: LineLimit) -> Option<Sensitivity> {
+        let LineLimit { period, line, contingency, forward, .. } = limit;
+        let rating_mw = self.ratings_mw.get(period)?.get(line)?[usize::from(contingency.is_some())];
+        let Flow { idle_mw, factors } =
+            rating_mw.is_finite().then(|| self.flow(self.topology_of[period], line, contingency))??;
+        let flow_mw = if forward { idle_mw } else { -idle_mw };
+        Some(Sensitivity {
+            idle: Loading { limit, flow_mw, rating_mw, overload_cost: self.overload_costs[line] },
+            factors,
+        })
+    }
+
+    fn digest(&self) -> u64 {
+        let branches = (0..self.topology_of.len()).flat_map(|t| self.power_flow(t).branches());
+        let branches = branches.flat_map(|one| [one.ends[0] as f64, one.ends[1] as f64, one.susceptance, one.shift_mw]);
+        let outages = self.contingencies.iter().flat_map(|lost| lost.iter().map(|&line| line as f64).chain([-1.0]));
+        let costs = self.overload_costs.iter().map(|cost| cost.unwrap_or(-1.0));
+        let numbers = branches.chain(outages).chain(costs).chain(self.ratings_mw.iter().flatten().flatten().copied());
+        tieline_common::digest::number(&numbers.flat_map(f64::to_le_bytes).collect::<Vec<u8>>())
+    }
+}

@@ -1,0 +1,78 @@
+//! The program with its grids as rows, for other solvers.
+//!
+//! The intact grid and each contingency get their own angles in every period, so this shares nothing with
+//! the shift factors that the search uses.
+
+use tieline_common::solver::{Column, Program, Span};
+use tieline_grid::Branch;
+
+use super::{AreaModel, Formulation};
+
+/// A larger program would not fit into memory, and no solver could use it.
+const MOST_ROWS: usize = 10_000_000;
+
+#[derive(Debug, thiserror::Error)]
+#[error("its line limits would take {0} rows, and at most {MOST_ROWS} are written; list fewer contingencies")]
+pub struct TooLarge(usize);
+
+impl Formulation {
+    pub fn written_out(&self) -> Result<Program, TooLarge> {
+        let size =
+            |model: &AreaModel| (model.area.nodes() + model.area.lines.len()) * (1 + model.area.contingencies.len());
+        let rows = self.areas.iter().map(size).sum::<usize>() * self.day.horizon.periods();
+        if rows > MOST_ROWS {
+            return Err(TooLarge(rows));
+        }
+        let mut program = self.program.clone();
+        for model in &self.areas {
+            (0..self.day.horizon.periods()).for_each(|t| self.write_period(&mut program, model, t));
+        }
+        program.grids.clear();
+        Ok(program)
+    }
+
+    fn write_period(&self, program: &mut Program, model: &AreaModel, t: usize) {
+        let (Some((at, grid)), area, horizon) = (&model.network.grid, &model.area, &self.day.horizon) else { return };
+        let (power_flow, attached) = (grid.power_flow(t), &self.program.grids[*at]);
+        let overload = |cost: f64| Column::continuous(Span::new(0.0, f64::INFINITY), cost * horizon.hours());
+        let overloads: Vec<Option<usize>> =
+            area.lines.iter().map(|line| Some(program.add_column(overload(line.overload_cost?)))).collect();
+        let is_in_service = |line: usize| power_flow.branches()[line].susceptance != 0.0;
+        let outages = area
+            .contingencies
+            .iter()
+            .map(|one| one.lines.iter().copied().filter(|&line| is_in_service(line)).collect());
+        let outages = outages.filter(|lost: &Vec<usize>| !lost.is_empty() && !power_flow.graph().splits(lost));
+        for lost in [Vec::new()].into_iter().chain(outages) {
+            let first = program.columns.len();
+            let mut has_reference = vec![false; area.nodes()];
+            for &island in grid.islands(t) {
+                let is_reference = !std::mem::replace(&mut has_reference[island], true);
+                program.add_column(Column::continuous(if is_reference { Span::at(0.0) } else { Span::FREE }, 0.0));
+            }
+            let injection = |node: usize| {
+                let (constant, terms) = attached.injection(t, node);
+                (constant, terms.collect::<std::collections::BTreeMap<usize, f64>>())
+            };
+            let mut balances: Vec<_> = (0..area.nodes()).map(injection).collect();
+            for line in (0..area.lines.len()).filter(|&line| is_in_service(line) && !lost.contains(&line)) {
+                let Branch { ends: [from, to], susceptance, shift_mw } = power_flow.branches()[line];
+                let flow = [(first + from, susceptance), (first + to, -susceptance)];
+                for (node, sign) in [(from, -1.0), (to, 1.0)] {
+                    balances[node].0 += sign * shift_mw;
+                    flow.iter()
+                        .for_each(|&(angle, factor)| *balances[node].1.entry(angle).or_default() += sign * factor);
+                }
+                let rating_mw = area.ratings_mw(&area.lines[line], horizon, t)[usize::from(!lost.is_empty())];
+                for sign in [1.0, -1.0].into_iter().filter(|_| rating_mw.is_finite()) {
+                    let terms = flow.map(|(angle, factor)| (angle, sign * factor));
+                    let allowed = Span::new(f64::NEG_INFINITY, rating_mw - sign * shift_mw);
+                    program.add_row(allowed, terms.into_iter().chain(overloads[line].map(|column| (column, -1.0))));
+                }
+            }
+            for (constant, terms) in balances {
+                program.add_row(Span::at(-constant), terms);
+            }
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Commitments that need no MILP: from the priority list, and from the relaxation, each by a dive.
+
+use std::sync::OnceLock;
+
+use tieline_common::exchange::{Answer, Effort, Offer};
+use tieline_common::solver::{
+    Basis, Kept, LimitPool, Lp, LpOutcome, LpSolution, Pace, Program, Reduction, SolverError, Stop, dive,
+};
+
+use super::parking::{Latitude, Parking};
+use super::self_schedule::Rates;
+use super::sweep::Sweep;
+use super::{Lane, Optimiser, OptimiserError, Relaxed};
+
+/// How often the priority list is corrected for what its copper plate has overlooked.
+const CORRECTIONS: usize = 6;
+/// A correction that saves less than this share is the last.
+const SLIGHT: f64 = 0.02;
+/// A price this many times a unit's own cost away from it is one of scarcity or of an overload.
+const DISTRESS: f64 = 4.0;
+
+#[derive(Debug)]
+pub(super) struct Listed {
+    /// As it was corrected.
+    pub parking: Parking,
+    pub pool: LimitPool,
+    /// That of its dispatch, in the formulation's terms.
+    basis: Option<Basis>,
+    /// What guides a search while there is no relaxation.
+    earnings: OnceLock<Vec<f64>>,
+}
+
+/// The LP that a parking leaves.
+struct Trial {
+    parking: Parking,
+    reduction: Reduction,
+    lp: Lp,
+    solution: LpSolution,
+}
+
+impl Optimiser {
+    /// A commitment from the priority list or, given a start, a sweep of windows that the list's prices guide.
+    pub(super) fn first_commitment(
+        &self,
+        lane: &mut Lane,
+        effort: Effort,
+        offers: &[Offer],
+        stop: &Stop,
+    ) -> Result<Answer, OptimiserError> {
+        let Some((start, listed)) = effort.start.zip(self.listed.get()) else {
+            return self.listed_commitment(lane, offers, stop);
+        };
+        let earnings = listed.earnings.get_or_init(|| self.listed_earnings(offers)).clone();
+        lane.dispatch_basis = lane.dispatch_basis.take().or_else(|| listed.basis.clone());
+        let relaxed = Relaxed { earnings, ..Relaxed::unsolved(Answer::bare(f64::NEG_INFINITY)) };
+        let sweep =
+            Sweep { optimiser: self, offers, whole: &self.whole(offers), relaxed: &relaxed, effort, reach: 0, stop };
+        sweep.run(lane, start, &mut |_| {})
+    }
+
+    /// The priority list's statuses, corrected, with whatever else is whole found by a dive. If those allow no
+    /// dispatch, the dive may change ever more of them. It proves nothing.
+    fn listed_commitment(&self, lane: &mut Lane, offers: &[Offer], stop: &Stop) -> Result<Answer, OptimiserError> {
+        let whole = self.whole(offers);
+        for latitude in [Latitude::NONE, Latitude::NARROW, Latitude::WIDE].into_iter().take_while(|_| !stop.is_due()) {
+            let Some(trial) = self.trial(&whole, self.park(offers, latitude), None, stop)? else { continue };
+            let Trial { parking, reduction, mut lp, .. } = self.corrected(&whole, trial, stop)?;
+            if let Some(solution) = self.dive(&mut lp, &reduction.program, &reduction, Pace::QUICK, stop)? {
+                lane.dispatch_basis = lp.basis().map(|basis| reduction.restore_basis(basis));
+                let (pool, basis) = (solution.pool(), lane.dispatch_basis.clone());
+                self.listed.get_or_init(|| Listed { parking, pool, basis, earnings: OnceLock::new() });
+                return Ok(self.found(offers, &reduction.restore(&solution.values), solution.pool()));
+            }
+        }
+        Ok(Answer::bare(f64::NEG_INFINITY))
+    }
+
+    fn trial(
+        &self,
+        whole: &Program,
+        parking: Parking,
+        basis: Option<Basis>,
+        stop: &Stop,
+    ) -> Result<Option<Trial>, SolverError> {
+        let mut program = whole.clone();
+        parking.apply(&mut program);
+        let Some(reduction) = Reduction::new(&program, &Kept { rows: self.balances().collect(), ..Kept::default() })
+        else {
+            return Ok(None);
+        };
+        let mut lp = Lp::starting_at(basis.map(|basis| reduction.reduce_basis(basis)));
+        let LpOutcome::Optimal(solution) = lp.solve(&reduction.program, stop)? else { return Ok(None) };
+        tracing::debug!(
+            area = self.formulation.areas[0].area.name,
+            objective = solution.objective.round(),
+            "tried the priority list"
+        );
+        Ok(Some(Trial { parking, reduction, lp, solution }))
+    }
+
+    /// A grid or a ramp may make a list shed load or overload lines. The statuses of the units that see such a price
+    /// are then left to the LP.
+    fn corrected(&self, whole: &Program, mut best: Trial, stop: &Stop) -> Result<Trial, SolverError> {
+        for _ in 0..CORRECTIONS {
+            let duals = self.balances().filter_map(|row| Some((row, best.solution.duals[best.reduction.row(row)?])));
+            let Some(parking) = self.opened_by(&best.parking, &whole.earnings(duals, &best.solution.limits)) else {
+                break;
+            };
+            let basis = best.lp.basis().map(|basis| best.reduction.restore_basis(basis));
+            let Some(trial) = self.trial(whole, parking, basis, stop)? else { break };
+            let is_last = best.solution.objective - trial.solution.objective < SLIGHT * trial.solution.objective.abs();
+            best = trial;
+            if is_last {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    /// Opens the statuses that would change for the sake of the periods of distress alone. `None` if there are none.
+    fn opened_by(&self, parking: &Parking, earnings: &[f64]) -> Option<Parking> {
+        let mut wishes: Vec<(f64, Vec<usize>)> = Vec::new();
+        for (columns, unit) in
+            self.formulation.areas.iter().zip(&self.fleets).flat_map(|(model, units)| model.units.iter().zip(units))
+        {
+            let (paid, own) = (self.rates(columns, earnings), unit.mean_cost().abs().max(1e-3));
+            let distress = |t: usize| Some((paid[t].output - own) / own).filter(|excess| excess.abs() > DISTRESS);
+            let is_on = |t: usize| parking.0[columns.online[t]].is_none_or(|on| on > 0.5);
+            let urge = |t: usize| {
+                distress(t).filter(|&excess| (excess > 0.0) != is_on(t) && parking.0[columns.online[t]].is_some())
+            };
+            let urgency: f64 = (0..paid.len()).filter_map(urge).map(f64::abs).fold(0.0, f64::max);
+            // The nearest schedule that gives in to those periods.
+            let wish = |t: usize| Rates {
+                online: 1e9 * urge(t).map_or(f64::from(is_on(t)) - 0.5, |excess| 1e3 * excess.signum()),
+                ..Rates::default()
+            };
+            let Some(schedule) =
+                (urgency > 0.0).then(|| unit.schedule(&(0..paid.len()).map(wish).collect::<Vec<_>>())).flatten()
+            else {
+                continue;
+            };
+            let moved: Vec<usize> =
+                (0..paid.len()).filter(|&t| schedule.online[t] != is_on(t)).map(|t| columns.online[t]).collect();
+            wishes.extend((!moved.is_empty()).then_some((urgency, moved)));
+        }
+        wishes.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let (mut opened, mut room) = (parking.clone(), self.opened_at_once());
+        for (_, moved) in wishes.iter() {
+            moved.iter().for_each(|&column| opened.0[column] = None);
+            let Some(left) = room.checked_sub(moved.len()) else { break };
+            room = left;
+        }
+        (!wishes.is_empty()).then_some(opened)
+    }
+
+    /// From the lane's sifted relaxation, whose own basis stays as it is.
+    pub(super) fn dive_from_relaxation(
+        &self,
+        lane: &mut Lane,
+        offers: &[Offer],
+        stop: &Stop,
+    ) -> Result<Answer, OptimiserError> {
+        let Some(sifter) = &lane.sifter else { return Ok(Answer::bare(f64::NEG_INFINITY)) };
+        let (program, mut lp) = (self.sifted_program(sifter, offers, true), Lp::starting_at(sifter.lp.basis()));
+        let Some(solution) = self.dive(&mut lp, &program, &sifter.reduction, Pace::CAREFUL, stop)? else {
+            return Ok(Answer::bare(f64::NEG_INFINITY));
+        };
+        tracing::debug!(area = self.formulation.areas[0].area.name, objective = solution.objective.round(), "dived");
+        lane.dispatch_basis = lp.basis().map(|basis| sifter.reduction.restore_basis(basis));
+        Ok(self.found(offers, &sifter.reduction.restore(&solution.values), solution.pool()))
+    }
+
+    /// A dive in a `program` that has the reduction's columns.
+    pub(super) fn dive(
+        &self,
+        lp: &mut Lp,
+        program: &Program,
+        reduction: &Reduction,
+        pace: Pace,
+        stop: &Stop,
+    ) -> Result<Option<LpSolution>, SolverError> {
+        dive(lp, program, &self.sizes(program, |column| reduction.column(column)), pace, stop)
+    }
+
+    /// By column, the size of its unit. What belongs to no unit, such as a link's polarity, counts as the largest.
+    pub(super) fn sizes(&self, program: &Program, place: impl Fn(usize) -> Option<usize>) -> Vec<f64> {
+        let mut sizes = vec![f64::MAX; program.columns.len()];
+        for (columns, unit) in
+            self.formulation.areas.iter().flat_map(|model| model.units.iter().zip(&model.area.generators))
+        {
+            columns
+                .online
+                .iter()
+                .chain(&columns.responding)
+                .filter_map(|&column| place(column))
+                .for_each(|at| sizes[at] = unit.max_mw);
+        }
+        sizes
+    }
+}

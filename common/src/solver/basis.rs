@@ -1,0 +1,38 @@
+//! A simplex basis in a program's own terms, so that it can start the solve of a similar program.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::LineLimit;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Standing {
+    Lower,
+    Basic,
+    Upper,
+    /// Of a dormant column that the solver has not been shown.
+    Asleep,
+}
+
+/// It need not fit exactly: HiGHS completes a basis that has too many members or too few.
+#[derive(Debug, Clone, Default)]
+pub struct Basis {
+    pub(super) columns: Vec<Standing>,
+    pub(super) rows: Vec<Standing>,
+    /// Each with its grid's position in the program.
+    pub(super) limits: BTreeMap<(usize, LineLimit), Standing>,
+    pub(super) overloaded: BTreeSet<LinePeriod>,
+}
+
+/// All limits of one line in one period share one overload.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct LinePeriod {
+    pub grid: usize,
+    pub period: usize,
+    pub line: usize,
+}
+
+impl LinePeriod {
+    pub fn of(grid: usize, limit: LineLimit) -> Self {
+        Self { grid, period: limit.period, line: limit.line }
+    }
+}

@@ -1,0 +1,118 @@
+//! From a relaxation to a whole solution, by rounding some columns at a time and solving again.
+//!
+//! The largest units go first, so that smaller ones can make up for their rounding and the last error is small.
+//! Among units that are alike, rounding one only makes the next fractional. So after one step that leaves the
+//! whole columns of a size free, the next fixes them too.
+
+use super::{Lp, LpOutcome, LpSolution, Program, SolverError, Span, Stop};
+
+const WHOLE: f64 = 1e-6;
+
+/// How much a dive rounds at once.
+#[derive(Debug, Clone, Copy)]
+pub struct Pace {
+    /// Columns down to this share of the largest fractional one's size are rounded together.
+    alike: f64,
+    /// A step that raises the objective by more than this share is taken back.
+    affordable: f64,
+}
+
+impl Pace {
+    /// A few steps, for any solution that is not much dearer than the relaxation.
+    pub const QUICK: Self = Self { alike: 0.0, affordable: 0.05 };
+    pub const CAREFUL: Self = Self { alike: 0.6, affordable: 2e-3 };
+}
+
+/// Columns, each with a whole value.
+type Rounding = Vec<(usize, f64)>;
+type Step = Option<(LpSolution, Rounding)>;
+
+struct Dive<'a> {
+    lp: &'a mut Lp,
+    program: Program,
+    pace: Pace,
+    stop: &'a Stop,
+}
+
+/// `sizes` says by column how much its rounding matters. `None` if the dive ends where there is no solution, or time is up.
+pub fn dive(
+    lp: &mut Lp,
+    program: &Program,
+    sizes: &[f64],
+    pace: Pace,
+    stop: &Stop,
+) -> Result<Option<LpSolution>, SolverError> {
+    let (integers, mut dive) =
+        (program.integer_columns().collect::<Vec<_>>(), Dive { lp, program: program.clone(), pace, stop });
+    let Some(mut present) = dive.solve_with(&[])? else { return Ok(None) };
+    for closing in [false, true].into_iter().cycle() {
+        let doubt = |column: usize| (present.values[column] - present.values[column].round()).abs();
+        let fractional = integers.iter().filter(|&&column| doubt(column) > WHOLE);
+        let Some(largest) = fractional.map(|&column| sizes[column]).reduce(f64::max) else { break };
+        let alike = integers.iter().copied().filter(|&column| sizes[column] >= pace.alike * largest);
+        let (whole, mut open): (Vec<usize>, Vec<usize>) = alike.partition(|&column| doubt(column) <= WHOLE);
+        open.sort_by(|&a, &b| doubt(a).total_cmp(&doubt(b)));
+        let closed = if closing { dive.close(&open, &whole, &present)? } else { None };
+        let step = if closed.is_some() { closed } else { dive.round(rounded(&open, &present, f64::round), &present)? };
+        let Some((solution, rounding)) = step else { return Ok(None) };
+        rounding.into_iter().for_each(|(column, value)| dive.program.columns[column].span = Span::at(value));
+        present = solution;
+    }
+    Ok(Some(present))
+}
+
+fn rounded(columns: &[usize], present: &LpSolution, round: fn(f64) -> f64) -> Rounding {
+    columns.iter().map(|&column| (column, round(present.values[column]))).collect()
+}
+
+impl Dive<'_> {
+    fn is_affordable(&self, trial: &LpSolution, present: &LpSolution) -> bool {
+        trial.objective <= present.objective + self.pace.affordable * present.objective.abs()
+    }
+
+    /// Fixes all columns of one size: the `open` ones to their nearest values, or all upward.
+    fn close(&mut self, open: &[usize], whole: &[usize], present: &LpSolution) -> Result<Step, SolverError> {
+        let ways = [f64::round, f64::ceil]
+            .map(|round| [rounded(open, present, round), rounded(whole, present, f64::round)].concat());
+        let mut ways = Vec::from(ways);
+        ways.dedup();
+        Ok(self.cheapest(ways)?.filter(|(trial, _)| self.is_affordable(trial, present)))
+    }
+
+    /// A rounding that has no solution or costs too much is cut down to its surest columns, and a single one is tried both ways.
+    fn round(&mut self, mut rounding: Rounding, present: &LpSolution) -> Result<Step, SolverError> {
+        loop {
+            match (self.solve_with(&rounding)?, &rounding[..]) {
+                (Some(trial), _) if self.is_affordable(&trial, present) => return Ok(Some((trial, rounding))),
+                (trial, &[(column, value)]) => {
+                    let reversed = self.cheapest(vec![vec![(
+                        column,
+                        if value > present.values[column] { value - 1.0 } else { value + 1.0 },
+                    )]])?;
+                    let both = trial.map(|trial| (trial, rounding)).into_iter().chain(reversed);
+                    return Ok(both.min_by(|a, b| a.0.objective.total_cmp(&b.0.objective)));
+                }
+                _ => rounding.truncate(rounding.len().div_ceil(3)),
+            }
+        }
+    }
+
+    fn cheapest(&mut self, ways: Vec<Rounding>) -> Result<Step, SolverError> {
+        let mut solved = Vec::new();
+        for rounding in ways {
+            solved.extend(self.solve_with(&rounding)?.map(|solution| (solution, rounding)));
+        }
+        Ok(solved.into_iter().min_by(|a, b| a.0.objective.total_cmp(&b.0.objective)))
+    }
+
+    fn solve_with(&mut self, fixed: &[(usize, f64)]) -> Result<Option<LpSolution>, SolverError> {
+        let columns = &mut self.program.columns;
+        let before: Vec<Span> = fixed
+            .iter()
+            .map(|&(column, value)| std::mem::replace(&mut columns[column].span, Span::at(value)))
+            .collect();
+        let outcome = self.lp.solve(&self.program, self.stop);
+        fixed.iter().zip(before).for_each(|(&(column, _), span)| self.program.columns[column].span = span);
+        Ok(if let LpOutcome::Optimal(solution) = outcome? { Some(solution) } else { None })
+    }
+}

@@ -1,0 +1,122 @@
+//! The solvers on a grid of two nodes and one line, against solutions worked by hand.
+
+use std::sync::Arc;
+
+use good_lp::Expression;
+
+use super::{
+    Builder, Column, Grid, Kept, LineLimit, Loading, Lp, LpOutcome, LpSolution, MipOptions, Pace, Program, Reduction,
+    Sensitivity, Span, Stop, dive, solve_mip,
+};
+
+/// The line carries what the first node injects, up to 60 MW.
+#[derive(Debug)]
+struct Pair {
+    overload_cost: Option<f64>,
+}
+
+impl Grid for Pair {
+    fn screen(&self, first: usize, injections: &[Vec<f64>], spare: f64) -> Vec<Loading> {
+        let limit = LineLimit { area: 0, period: first, line: 0, contingency: None, forward: true };
+        let loading = self.sensitivity(limit).unwrap().at(&injections[0]);
+        Some(loading).filter(|loading| loading.flow_mw > (1.0 - spare) * loading.rating_mw).into_iter().collect()
+    }
+
+    fn sensitivity(&self, limit: LineLimit) -> Option<Sensitivity> {
+        let idle = Loading { limit, flow_mw: 0.0, rating_mw: 60.0, overload_cost: self.overload_cost };
+        Some(Sensitivity { idle, factors: [1.0, 0.0].into() })
+    }
+
+    fn digest(&self) -> u64 {
+        self.overload_cost.map_or(0, f64::to_bits)
+    }
+}
+
+/// A load of 100 MW at the second node, which may be shed at 500. The columns are a unit at the first node for 10,
+/// one at the second for 30, whether that one is on for 100, and what is shed.
+fn program(local_mw: f64, overload_cost: Option<f64>) -> Program {
+    let mut builder = Builder::default();
+    let (far, local) = (builder.continuous(0.0, 200.0), builder.continuous(0.0, local_mw));
+    let (online, shed) = (builder.binary(), builder.dormant(100.0));
+    builder.charge(10.0 * far + 30.0 * local + 100.0 * online + 500.0 * shed);
+    builder.require((far + local + shed).eq(100.0));
+    builder.require((local_mw * online).geq(local));
+    builder.attach(0, Arc::new(Pair { overload_cost }), &[vec![Expression::from(far), local + shed - 100.0]]);
+    builder.finish()
+}
+
+#[track_caller]
+fn optimum(lp: &mut Lp, program: &Program) -> LpSolution {
+    let LpOutcome::Optimal(solution) = lp.solve(program, &Stop::default()).unwrap() else { panic!("no optimum") };
+    solution
+}
+
+#[track_caller]
+fn assert_near(found: f64, expected: f64) {
+    assert!((found - expected).abs() < 1e-6, "{found} is not {expected}");
+}
+
+#[test]
+fn a_limit_that_is_added_late_has_its_price() {
+    let program = program(100.0, None);
+    let solution = optimum(&mut Lp::default(), &program);
+    assert_near(solution.objective, 600.0 + 40.0 * 31.0);
+    let congestion = &program.congestion(0, &solution.limits)[0];
+    assert_near(solution.duals[0] + congestion[0], 10.0);
+    assert_near(solution.duals[0] + congestion[1], 31.0);
+}
+
+#[test]
+fn an_overload_is_paid_for_where_that_is_cheaper() {
+    assert_near(optimum(&mut Lp::default(), &program(100.0, Some(5.0))).objective, 1000.0 + 40.0 * 5.0);
+    let outcome =
+        solve_mip(&program(100.0, Some(22.0)), &MipOptions::default(), &Stop::default(), &mut |_| {}).unwrap();
+    assert_near(outcome.best.unwrap().objective, 1000.0 + 40.0 * 22.0);
+}
+
+#[test]
+fn a_dormant_column_wakes_for_its_price_and_for_want_of_a_solution() {
+    let expected = 600.0 + 10.0 * 30.0 + 100.0 + 30.0 * 500.0;
+    assert_near(optimum(&mut Lp::default(), &program(10.0, Some(1000.0))).objective, expected);
+    assert_near(optimum(&mut Lp::default(), &program(10.0, None)).objective, expected);
+    let mut hopeless = program(10.0, None);
+    hopeless.columns[3].span = Span::new(0.0, 5.0);
+    assert!(matches!(Lp::default().solve(&hopeless, &Stop::default()), Ok(LpOutcome::Infeasible)));
+}
+
+#[test]
+fn a_change_of_the_grid_alone_changes_the_digest() {
+    assert_ne!(program(100.0, None).digest(), program(100.0, Some(5.0)).digest());
+}
+
+#[test]
+fn a_milp_keeps_a_limit_that_it_was_not_shown() {
+    let options = MipOptions { restricted: true, ..MipOptions::default() };
+    let best = solve_mip(&program(100.0, None), &options, &Stop::default(), &mut |_| {}).unwrap().best.unwrap();
+    assert_near(best.objective, 600.0 + 1200.0 + 100.0);
+    assert_eq!(best.pool.len(), 1);
+}
+
+#[test]
+fn a_grid_and_a_basis_follow_a_reduction() {
+    let (mut fixed, mut relaxed) = (program(100.0, None), Lp::default());
+    optimum(&mut relaxed, &fixed);
+    fixed.columns[2].span = Span::at(1.0);
+    let reduction = Reduction::new(&fixed, &Kept { rows: vec![0], ..Kept::default() }).unwrap();
+    let mut lp = Lp::starting_at(relaxed.basis().map(|basis| reduction.reduce_basis(basis)));
+    let values = reduction.restore(&optimum(&mut lp, &reduction.program).values);
+    assert_near(fixed.cost_of(&values), 600.0 + 1200.0 + 100.0);
+    assert_eq!(reduction.restore_basis(lp.basis().unwrap()).columns.len(), fixed.columns.len());
+}
+
+#[test]
+fn a_dive_leaves_the_last_rounding_to_the_smallest_unit() {
+    // 11 MW from units of 10, 10 and 2 MW, the last the dearest per MW.
+    let (mut program, sizes) = (Program::default(), [10.0, 10.0, 2.0]);
+    let units = [100.0, 101.0, 30.0].map(|cost| program.add_column(Column::binary(cost)));
+    program.add_row(Span::new(11.0, f64::INFINITY), units.into_iter().zip(sizes));
+    let solution = dive(&mut Lp::default(), &program, &sizes, Pace::CAREFUL, &Stop::default()).unwrap().unwrap();
+    assert_eq!([solution.values[0] + solution.values[1], solution.values[2]], [1.0, 1.0]);
+    program.rows[0] = Span::at(11.0);
+    assert!(dive(&mut Lp::default(), &program, &sizes, Pace::QUICK, &Stop::default()).unwrap().is_none());
+}
