@@ -47,9 +47,13 @@ fn case(folder: &Path) {
 fn imports(folder: &Path) {
     let mut options = Options::default();
     (options.assume_dynamics, options.load_shape) = (true, Some(folder.join("shape.csv")));
-    for (format, source) in
-        [(Format::PglibUc, "in.json"), (Format::Matpower, "in.m"), (Format::Pypsa, "network"), (Format::RtsGmlc, "rts")]
-    {
+    for (format, source) in [
+        (Format::PglibUc, "in.json"),
+        (Format::Matpower, "in.m"),
+        (Format::Pypsa, "network"),
+        (Format::RtsGmlc, "rts"),
+        (Format::UnitCommitmentJl, "jl.json"),
+    ] {
         assert!(import(format, &folder.join(source), &options).err().is_none_or(|faults| !faults.0.is_empty()));
     }
 }

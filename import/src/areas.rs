@@ -16,7 +16,8 @@ pub(crate) fn split(system: &mut System, asynchronous: bool) -> Result<Areas, St
         cut_ties(system)?;
     }
     let mut adjacent = vec![Vec::new(); system.buses.len()];
-    for [from, to] in system.lines.iter().map(|line| line.ends) {
+    let plate = (1..system.buses.len()).filter(|_| system.is_copper_plate).map(|bus| [0, bus]);
+    for [from, to] in system.lines.iter().map(|line| line.ends).chain(plate) {
         adjacent[from].push(to);
         adjacent[to].push(from);
     }
@@ -48,6 +49,9 @@ pub(crate) fn split(system: &mut System, asynchronous: bool) -> Result<Areas, St
     }
     for link in system.links.extract_if(.., |link| areas.of_bus[link.ends[0]] == areas.of_bus[link.ends[1]]) {
         system.notes.about("DC links within one AC network were left out", &link.name);
+    }
+    if areas.names.len() > 1 && !system.reserves.is_empty() {
+        return Err("has reserves for a network that falls into several parts, which no area of a case can hold".into());
     }
     if areas.names.is_empty() { Err("has no unit and no load".into()) } else { Ok(areas) }
 }

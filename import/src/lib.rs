@@ -10,6 +10,7 @@ mod pglib;
 mod pypsa;
 mod rts;
 mod system;
+mod unit_commitment_jl;
 mod write;
 
 use std::path::{Path, PathBuf};
@@ -27,11 +28,12 @@ pub enum Format {
     RtsGmlc,
     Pypsa,
     Matpower,
+    UnitCommitmentJl,
 }
 
 tieline_common::spelled_as_in_files!(Format);
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Options {
     /// Fill in missing inertia, droop and frequency limits from the table by technology.
@@ -43,20 +45,12 @@ pub struct Options {
     pub load_shape: Option<PathBuf>,
     /// For a source without dates.
     pub first_day: Option<Date>,
-    pub lost_load_cost: f64,
+    /// By default the source's own, and else [`Self::LOST_LOAD_COST`].
+    pub lost_load_cost: Option<f64>,
 }
 
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            assume_dynamics: false,
-            nominal_hz: None,
-            asynchronous: false,
-            load_shape: None,
-            first_day: None,
-            lost_load_cost: 10_000.0,
-        }
-    }
+impl Options {
+    pub const LOST_LOAD_COST: f64 = 10_000.0;
 }
 
 #[derive(Debug)]
@@ -75,11 +69,14 @@ pub fn import(format: Format, source: &Path, options: &Options) -> Result<Import
             Format::RtsGmlc => rts::read(source, findings),
             Format::Pypsa => pypsa::read(source, findings),
             Format::Matpower => matpower::read(source, options.load_shape.as_deref(), findings),
+            Format::UnitCommitmentJl => unit_commitment_jl::read(source, findings),
         }?;
         if findings.has_faults() {
             return None;
         }
-        system.name = source.file_stem().map_or("imported".into(), |name| name.to_string_lossy().into());
+        system.name = source
+            .file_stem()
+            .map_or("imported".into(), |name| name.to_string_lossy().trim_end_matches(".json").into());
         let files =
             areas::split(&mut system, options.asynchronous).and_then(|areas| write::case(&mut system, &areas, options));
         let mut files = files.map_err(|cause| findings.add(Fault::in_file(source, cause))).ok()?;

@@ -200,6 +200,7 @@ fn add_line(system: &mut System, name: String, record: &Record) {
         reactance_pu,
         capacity_mw: record.positive(6),
         emergency_mw: record.positive(8),
+        ..Line::default()
     });
 }
 

@@ -90,6 +90,7 @@ pub(crate) fn read(path: &Path, findings: &Findings) -> Option<System> {
             technology: technology(name),
             power,
             least: Some(least),
+            cost: None,
         });
     }
     for (name, one) in &instance.thermal_generators {

@@ -175,6 +175,7 @@ fn network(folder: &Path, system: &mut System, findings: &Findings) -> Option<()
             reactance_pu,
             capacity_mw,
             emergency_mw: given(&row, "ste_rating"),
+            ..Line::default()
         });
     }
     for row in open(&folder.join("dc_branch.csv"), &["uid", "from_bus", "to_bus", "mw_load"], findings)?.rows() {
@@ -232,6 +233,7 @@ fn add_plant(system: &mut System, row: &Row, head: Option<Row>, series: &mut Poi
             technology,
             power,
             least: take(name, "PMin MW"),
+            cost: None,
         });
     }
     let mut store = head.map(|head| {

@@ -69,6 +69,14 @@ pub(crate) struct Unit {
 }
 
 impl Unit {
+    /// Per hour online.
+    pub fn running_cost(&self, output_mw: f64) -> f64 {
+        let below = std::iter::once(self.energy_cost).chain(self.cost_steps.iter().map(|step| step.1));
+        let rises =
+            self.cost_steps.iter().zip(below).map(|(&(mw, cost), below)| (cost - below) * (output_mw - mw).max(0.0));
+        self.no_load_cost + self.energy_cost * output_mw + rises.sum::<f64>()
+    }
+
     /// Takes the running cost from points of output and cost per hour, in ascending order. A curve
     /// that is not convex becomes its lower hull.
     pub fn set_curve(&mut self, points: &[(f64, f64)], notes: &mut Notes) {
@@ -137,15 +145,31 @@ pub(crate) struct Profiled {
     pub technology: String,
     pub power: Series,
     pub least: Option<Series>,
+    /// Per MWh that is given up, if that is not the usual.
+    pub cost: Option<f64>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Line {
     pub name: String,
     pub ends: [usize; 2],
     pub reactance_pu: f64,
     pub capacity_mw: Option<f64>,
+    /// `None` for the same as the capacity.
     pub emergency_mw: Option<f64>,
+    /// Both ratings, where one of them varies. The figures above are then their largest.
+    pub ratings_by_period: Option<[Option<Series>; 2]>,
+    pub overload_cost: Option<f64>,
+}
+
+/// A named requirement for spinning reserve.
+#[derive(Debug)]
+pub(crate) struct Reserve {
+    pub name: String,
+    pub amount: Series,
+    pub shortfall_cost: Option<f64>,
+    /// Positions among the units.
+    pub providers: Vec<usize>,
 }
 
 #[derive(Debug)]
@@ -177,9 +201,15 @@ pub(crate) struct System {
     pub periods: usize,
     /// Whether the source is one problem over all its periods.
     pub is_one_problem: bool,
+    /// Whether all buses are one area although no line joins them.
+    pub is_copper_plate: bool,
+    /// Per MWh, if the source has one.
+    pub lost_load_cost: Option<f64>,
     pub buses: Vec<Bus>,
     positions: HashMap<String, usize>,
     pub lines: Vec<Line>,
+    /// Each name with the names of the lines that are lost together.
+    pub contingencies: Vec<(String, Vec<String>)>,
     pub links: Vec<Link>,
     pub units: Vec<Unit>,
     pub stores: Vec<Store>,
@@ -187,6 +217,7 @@ pub(crate) struct System {
     pub renewables: Vec<Profiled>,
     /// Requirements, each with a bus of the area that it is for.
     pub spinning: Vec<(usize, Series)>,
+    pub reserves: Vec<Reserve>,
     pub notes: Notes,
 }
 
@@ -224,7 +255,14 @@ impl System {
 
     /// Where the demand is negative, it becomes a renewable that must be taken.
     pub fn add_load(&mut self, name: &str, bus: usize, power: Series) {
-        let part = |power: Series, least| Profiled { name: name.into(), bus, technology: String::new(), power, least };
+        let part = |power: Series, least| Profiled {
+            name: name.into(),
+            bus,
+            technology: String::new(),
+            power,
+            least,
+            cost: None,
+        };
         if power.least() >= 0.0 {
             return self.loads.push(part(power, None));
         }
@@ -251,6 +289,10 @@ impl Notes {
             Some((_, subjects)) => subjects.push(subject.into()),
             None => self.0.push((note, vec![subject.into()])),
         }
+    }
+
+    pub fn mentions(&self, subject: &str) -> bool {
+        self.0.iter().flat_map(|note| &note.1).any(|known| known == subject)
     }
 
     pub fn lines(&self) -> Vec<String> {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueEnum};
 use jiff::civil::Date;
-use tieline_import::{Format, Options};
+use tieline_import::Format;
 
 use super::spelled;
 
@@ -19,7 +19,7 @@ pub struct Example {
 
 #[derive(Args)]
 pub struct Import {
-    #[arg(value_parser = spelled::<Format>(["pglib-uc", "rts-gmlc", "pypsa", "matpower"]))]
+    #[arg(value_parser = spelled::<Format>(["pglib-uc", "rts-gmlc", "pypsa", "matpower", "unit-commitment-jl"]))]
     pub format: Format,
     /// The file, or for rts-gmlc and pypsa the folder
     pub source: PathBuf,
@@ -41,9 +41,9 @@ pub struct Import {
     /// The day on which a source without dates starts [default: 2020-01-01]
     #[arg(long, value_name = "YYYY-MM-DD")]
     pub first_day: Option<Date>,
-    /// The cost of shedding load, per MWh
-    #[arg(long, value_name = "COST", value_parser = positive, default_value_t = Options::default().lost_load_cost)]
-    pub lost_load_cost: f64,
+    /// The cost of shedding load, per MWh [default: the source's own, or else 10000]
+    #[arg(long, value_name = "COST", value_parser = positive)]
+    pub lost_load_cost: Option<f64>,
     /// Print the areas and the notes as JSON
     #[arg(long)]
     pub json: bool,

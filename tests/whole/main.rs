@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod by_hand;
+mod causes;
 mod corruption;
 mod deployment;
 mod enumeration;
@@ -9,7 +10,9 @@ mod examples;
 mod files;
 mod fleet;
 mod frozen;
+mod grids;
 mod importing;
+mod large_fleet;
 mod links;
 mod markets;
 mod mixed;
@@ -18,7 +21,10 @@ mod periods;
 mod random;
 mod rolling;
 mod security;
+mod seeded_grids;
 mod settlement;
 mod shared;
+mod spinning;
 mod support;
+mod unit_commitment_jl;
 mod worked;

@@ -81,3 +81,11 @@ fn rts_gmlc_clears_as_three_areas() {
     let summary = sandbox.clear("--day 2020-07-06 --scheme bilateral --work-limit 0 --time-limit 280");
     assert_eq!((summary["areas"].as_object().unwrap().len(), &summary["warnings"]), (3, &serde_json::json!([])));
 }
+
+#[test]
+#[ignore = "needs the reference cases"]
+fn a_grid_of_1354_buses_meets_its_published_cost_under_n_minus_1() {
+    let sandbox = imported("unit-commitment-jl", "case1354pegase-2017-02-01.json.gz", "");
+    let summary = sandbox.clear("--gap 0.002 --time-limit 280");
+    assert!((cost(&summary) / 19_112_530.0 - 1.0).abs() < 0.001 && summary["status"] == "converged", "{summary}");
+}

@@ -84,7 +84,7 @@ fn add_line(system: &mut System, line: &Component, base: f64) {
         (["bus0", "bus1"].map(|end| line.bus(system, end)), Some(rating.least()).filter(|mw| mw.is_finite()));
     // A line and a transformer may share a name.
     let name = if line.kind == "lines" { line.name().into() } else { format!("transformer {}", line.name()) };
-    system.lines.push(Line { name, ends, reactance_pu: reactance / base, capacity_mw, emergency_mw: None });
+    system.lines.push(Line { name, ends, reactance_pu: reactance / base, capacity_mw, ..Line::default() });
 }
 
 fn add_link(system: &mut System, link: &Component) {

@@ -31,6 +31,7 @@ pub(super) fn add_generator(system: &mut System, one: &Component) {
             technology,
             power: most,
             least: Some(least),
+            cost: None,
         });
     } else if least.varies() {
         system.notes.about("a least output that varies became its lowest", name);

@@ -19,9 +19,12 @@ fn table<const N: usize>(entries: [(&str, Value); N]) -> Table {
 }
 
 pub(crate) fn case(system: &mut System, areas: &Areas, options: &Options) -> Result<Files, String> {
-    let (times, days) = calendar(system, options)?;
+    let (times, length) = calendar(system, options)?;
+    let lost_load_cost = *system
+        .lost_load_cost
+        .insert(options.lost_load_cost.or(system.lost_load_cost).unwrap_or(Options::LOST_LOAD_COST));
     let mut notes = std::mem::take(&mut system.notes);
-    notes.add(format!("load may be shed at {} per MWh, and curtailment is free", options.lost_load_cost));
+    notes.add(format!("load may be shed at {lost_load_cost} per MWh, and curtailment is free"));
     let mut files = Files::default();
     for (area, name) in areas.names.iter().enumerate() {
         let holds = |bus: usize| areas.of_bus[bus] == Some(area);
@@ -65,7 +68,7 @@ pub(crate) fn case(system: &mut System, areas: &Areas, options: &Options) -> Res
         ("currency", system.currency.into()),
         ("timezone", "UTC".into()),
         ("period_minutes", system.period_minutes.into()),
-        ("days_per_clearing", (days as i64).into()),
+        length,
         ("scheme", if options.assume_dynamics { "no-spc" } else { "no-limits" }.into()),
         ("area", Value::Array(areas.names.iter().map(named).collect())),
     ]);
@@ -86,8 +89,8 @@ pub(crate) fn case(system: &mut System, areas: &Areas, options: &Options) -> Res
     Ok(files)
 }
 
-/// The start of each period and the end of the last, and how many days a clearing has.
-fn calendar(system: &mut System, options: &Options) -> Result<(Vec<Timestamp>, usize), String> {
+/// The start of each period and the end of the last, and the market file's entry for the length of a clearing.
+fn calendar(system: &mut System, options: &Options) -> Result<(Vec<Timestamp>, (&'static str, Value)), String> {
     let first_day = options.first_day.unwrap_or(USUAL_FIRST_DAY);
     let start = match system.start {
         Some(_) if options.first_day.is_some() => {
@@ -104,7 +107,12 @@ fn calendar(system: &mut System, options: &Options) -> Result<(Vec<Timestamp>, u
     let (step_s, per_day) = (i64::from(system.period_minutes) * 60, (24 * 60 / system.period_minutes) as usize);
     let early = ((-start.as_second()).rem_euclid(86_400) as usize).div_ceil(step_s as usize);
     let days = system.periods.saturating_sub(early) / per_day;
-    if days == 0 {
+    let times = (0..=system.periods as i64).map(|t| start.checked_add(SignedDuration::from_secs(t * step_s)));
+    let times = times.collect::<Result<_, _>>().map_err(|error| error.to_string())?;
+    let fits_one_clearing = early == 0 && system.periods <= MOST_DAYS_PER_CLEARING * per_day;
+    if system.is_one_problem && fits_one_clearing && system.periods > days * per_day {
+        return Ok((times, ("horizon_hours", (system.periods as f64 * system.hours()).into())));
+    } else if days == 0 {
         return Err(format!(
             "has {} periods of {} minutes, which hold no whole day from midnight",
             system.periods, system.period_minutes
@@ -118,9 +126,8 @@ fn calendar(system: &mut System, options: &Options) -> Result<(Vec<Timestamp>, u
             .add(format!("the {days} days are cleared one by one, and each store ends each day at its first level"));
         system.stores.iter_mut().for_each(|store| store.final_mwh = None);
     }
-    let times = (0..=system.periods as i64).map(|t| start.checked_add(SignedDuration::from_secs(t * step_s)));
-    let times = times.collect::<Result<_, _>>().map_err(|error| error.to_string())?;
-    Ok((times, if system.is_one_problem && days <= MOST_DAYS_PER_CLEARING { days } else { 1 }))
+    let days = if system.is_one_problem && days <= MOST_DAYS_PER_CLEARING { days } else { 1 };
+    Ok((times, ("days_per_clearing", (days as i64).into())))
 }
 
 fn link(link: &Link, areas: &Areas, times: &[Timestamp], options: &Options) -> Table {

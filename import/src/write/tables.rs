@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use jiff::Timestamp;
 use tieline_common::output::Csv;
 
-use crate::system::{Notes, Series, Store, System, Unit};
+use crate::system::{Line, Notes, Reserve, Series, Store, System, Unit};
 use crate::{Options, dynamics};
 
 type Cells = Vec<(&'static str, String)>;
@@ -39,7 +39,7 @@ impl<'a> Sheets<'a> {
             let cells = [
                 ("peak_mw", number(load.power.most())),
                 ("profile", profile),
-                ("lost_load_cost", number(options.lost_load_cost)),
+                ("lost_load_cost", optional(load.cost.or(system.lost_load_cost))),
             ];
             sheets.add("loads.csv", &load.name, load.bus, cells.into());
         }
@@ -59,19 +59,60 @@ impl<'a> Sheets<'a> {
         }
         system.units.iter().filter(|unit| holds(unit.bus)).for_each(|unit| sheets.add_unit(unit, options, notes));
         system.stores.iter().filter(|store| holds(store.bus)).for_each(|store| sheets.add_store(store));
-        for line in system.lines.iter().filter(|line| holds(line.ends[0])) {
-            let [from, to] = line.ends.map(|bus| system.buses[bus].name.clone());
-            let cells = [
-                ("name", line.name.clone()),
-                ("from_bus", from),
-                ("to_bus", to),
-                ("reactance_pu", format!("{:e}", line.reactance_pu)),
-                ("capacity_mw", line.capacity_mw.map_or("none".into(), number)),
-                ("emergency_mw", optional(line.emergency_mw)),
-            ];
-            sheets.push("lines.csv", cells.into());
+        let lines = || system.lines.iter().filter(|line| holds(line.ends[0]));
+        lines().for_each(|line| sheets.add_line(line));
+        let own: HashSet<&String> = lines().map(|line| &line.name).collect();
+        for (name, lost) in &system.contingencies {
+            for line in lost.iter().filter(|line| own.contains(line)) {
+                sheets.push("contingencies.csv", vec![("name", name.clone()), ("line", line.clone())]);
+            }
         }
+        system
+            .reserves
+            .iter()
+            .filter(|reserve| reserve.amount.most() > 0.0)
+            .for_each(|reserve| sheets.add_reserve(reserve));
         sheets
+    }
+
+    fn add_line(&mut self, line: &Line) {
+        let [from, to] = line.ends.map(|bus| self.system.buses[bus].name.clone());
+        let rating = |mw: f64| if mw.is_finite() { number(mw) } else { "none".into() };
+        let [normal, emergency] = [0, 1].map(|at| {
+            let series = line.ratings_by_period.as_ref().and_then(|both| both[at].as_ref());
+            series.map_or(String::new(), |series| self.profile(&format!("{} rating", line.name), series, series.most()))
+        });
+        let cells = [
+            ("name", line.name.clone()),
+            ("from_bus", from),
+            ("to_bus", to),
+            ("reactance_pu", format!("{:e}", line.reactance_pu)),
+            ("capacity_mw", rating(line.capacity_mw.unwrap_or(f64::INFINITY))),
+            ("emergency_mw", line.emergency_mw.map(rating).unwrap_or_default()),
+            ("capacity_profile", normal),
+            ("emergency_profile", emergency),
+            ("overload_cost", optional(line.overload_cost)),
+        ];
+        self.push("lines.csv", cells.into());
+    }
+
+    fn add_reserve(&mut self, reserve: &Reserve) {
+        let (units, size_mw) = (&self.system.units, reserve.amount.most());
+        let is_open = reserve.providers.len() == units.len();
+        let cells = vec![
+            ("name", reserve.name.clone()),
+            ("mw", number(size_mw)),
+            ("profile", self.profile(&reserve.name, &reserve.amount, size_mw)),
+            ("shortfall_cost", optional(reserve.shortfall_cost)),
+            ("providers", if is_open { "all" } else { "listed" }.into()),
+        ];
+        self.push("reserves.csv", cells);
+        for &unit in reserve.providers.iter().filter(|_| !is_open) {
+            self.push(
+                "reserve_providers.csv",
+                vec![("reserve", reserve.name.clone()), ("generator", units[unit].name.clone())],
+            );
+        }
     }
 
     /// The name of a profile that gives `series` when it scales `size_mw`.
