@@ -4,11 +4,15 @@ FLAGS := --release --workspace --locked
 TIELINE := $(or $(CARGO_TARGET_DIR),target)/release/tieline
 DEMO := $(or $(CARGO_TARGET_DIR),target)/demo
 
-.PHONY: demo test test-soak test-reference lint build tools
+.PHONY: demo bench test test-soak test-reference lint build tools
 
 demo: build
 	$(TIELINE) clear examples/two-area --out $(DEMO) --time-limit 30
 	$(TIELINE) verify examples/two-area $(DEMO)
+
+# INSTANCES names the folder of the public instances, and BENCH_FLAGS may pick some.
+bench: build
+	python3 scripts/bench_grids.py $(TIELINE) "$(or $(INSTANCES),$(error name the instances' folder, as in: make bench INSTANCES=DIR))" $(BENCH_FLAGS)
 
 test: tools
 	$(CARGO) test $(FLAGS)

@@ -165,6 +165,9 @@ pub struct Bench {
     /// Run only these [default: all]
     #[arg(long, value_delimiter = ',', value_parser = spelled::<Contestant>(["decomposed", "central", "central-plain", "central-paper"]))]
     pub only: Vec<Contestant>,
+    /// End each contestant's run once it has a schedule that costs no more
+    #[arg(long, value_name = "COST", allow_negative_numbers = true)]
+    pub until_cost: Option<f64>,
     /// How the benchmark starts each contestant's process.
     #[arg(long, hide = true)]
     pub as_contestant: Option<Contestant>,

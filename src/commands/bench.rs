@@ -18,7 +18,14 @@ pub async fn bench(arguments: Bench, live: &Live) -> Result<(), ClearError> {
     case.horizons(&settings)?;
     Benchmark::require_room(&arguments.out)?;
     if let Some(contestant) = arguments.as_contestant {
-        let run = super::clear::watched(&arguments.search, &case.market, arguments.scheme, arguments.out, live);
+        let mut run = super::clear::watched(&arguments.search, &case.market, arguments.scheme, arguments.out, live);
+        let (shown, stop, enough) = (run.observer.clone(), run.stop.clone(), arguments.until_cost);
+        run.observer = std::sync::Arc::new(move |now| {
+            shown(now);
+            if now.best_cost.zip(enough).is_some_and(|(cost, enough)| cost <= enough) {
+                stop.cancel();
+            }
+        });
         print(serde_json::json!(measure(&case, &run, contestant).await?));
         return Ok(());
     }
