@@ -33,7 +33,7 @@ pub(super) fn read(
     let table = Table::exists(path).then(|| Table::read_at_most(super::MOST_ROWS, path, columns, findings));
     let (Some(table), Some(covered)) = (table.flatten(), profiles.map(Profiles::span)) else { return Vec::new() };
     let (names, [starts, ends]) =
-        (LineNames::of(&network.lines), table.unordered_times(["start", "end"], &market.timezone));
+        (LineNames::of(network.lines), table.unordered_times(["start", "end"], &market.timezone));
     let mut outages = Vec::new();
     for (row, (start, end)) in table.rows().zip(starts.into_iter().zip(ends)) {
         let (Some(line), Some(start), Some(end)) = (names.in_cell(&row), start, end) else { continue };

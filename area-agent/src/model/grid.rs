@@ -31,9 +31,11 @@ pub(crate) struct AreaGrid {
     is_limited: bool,
     /// Each with the lines that it takes.
     contingencies: Vec<Vec<usize>>,
-    /// By topology, line and contingency.
-    known: Mutex<HashMap<(usize, usize, Option<usize>), Flow>>,
+    known: Mutex<HashMap<FlowKey, Flow>>,
 }
+
+/// A topology, a line and a contingency.
+type FlowKey = (usize, usize, Option<usize>);
 
 #[derive(Debug)]
 struct Topology {

@@ -165,7 +165,7 @@ impl SelfScheduler {
             (SelfSchedule { online: Vec::new(), reach_mw: Vec::new(), output_mw: Vec::new() }, 0);
         let mut is_first = true;
         while start < periods {
-            for t in start..end {
+            for (t, &rates) in (start..end).zip(&rates[start..]) {
                 let [(at_start, up), (at_stop, down)] = self.switching;
                 let rising = if is_first {
                     self.last_output.map(|mw| mw + (t + 1) as f64 * up)
@@ -177,7 +177,7 @@ impl SelfScheduler {
                     if online { rising.into_iter().chain(falling).fold(self.ranges[t], f64::min) } else { 0.0 };
                 schedule.online.push(online);
                 schedule.reach_mw.push(reach_mw);
-                schedule.output_mw.push(self.dispatch(rates[t], reach_mw).0);
+                schedule.output_mw.push(self.dispatch(rates, reach_mw).0);
             }
             (online, start, is_first) = (!online, end, false);
             end = onward[usize::from(online)][start].1;
@@ -269,8 +269,9 @@ impl Runs<'_> {
             for online in [false, true] {
                 let (status, next, mut best) =
                     (usize::from(online), usize::from(!online), (f64::NEG_INFINITY, periods));
-                for end in start + 1..=self.unit.allowed_until[status][start] {
-                    let profit = self.later(online, start, end) + onward[next][end].0;
+                for (end, after) in (start + 1..=self.unit.allowed_until[status][start]).zip(&onward[next][start + 1..])
+                {
+                    let profit = self.later(online, start, end) + after.0;
                     if profit > best.0 {
                         best = (profit, end);
                     }
