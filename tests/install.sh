@@ -10,7 +10,7 @@ cd "$work"
 
 # With the checkout's build folder and setting, HiGHS is not compiled again. Our own crates are, so without optimisation.
 set --
-for crate in common grid proto area-agent coordinator study import; do
+for crate in common grid solver proto area-agent coordinator report study import; do
     set -- "$@" --config "profile.release.package.tieline-$crate.opt-level=0"
 done
 CMAKE_TOOLCHAIN_FILE="$root/.cargo/highs.cmake" \

@@ -8,10 +8,10 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
+use crate::Span;
 use crate::border::{Disclosure, TermName};
+use crate::dynamics::response::Response;
 use crate::market::Overrides;
-use crate::response::Response;
-use crate::solver::Span;
 
 /// The most steps that a [`Penalty`] has on one side.
 pub const MAX_STEPS: usize = 8;

@@ -1,8 +1,8 @@
 //! The closed form and the simulator against independently computed values, and each other.
 
 use proptest::prelude::*;
-use tieline_common::frequency::{Aggregates, Frequency, stiffness};
-use tieline_common::simulator::{Converter, Governor, Mass, System};
+use tieline_common::dynamics::frequency::{Aggregates, Frequency, stiffness};
+use tieline_common::dynamics::simulator::{Converter, Governor, Mass, System};
 
 const K: f64 = 250.0;
 

@@ -2,29 +2,21 @@
 
 #![forbid(unsafe_code)]
 
-mod attempt;
-mod clearing;
-mod connection;
-mod deployment;
+mod agents;
+mod algorithm;
 mod error;
-mod journal;
-mod meeting;
-mod metrics;
 mod outcome;
-mod party;
 mod progress;
-mod results;
-mod search;
+mod publication;
 mod settings;
-mod summary;
 
-pub use clearing::Coordinator;
-pub use deployment::{Decouple, Deployment};
+pub use agents::deployment::{Decouple, Deployment};
+pub use algorithm::{EAGERNESS, GOOD_DIVE, dive_step, first_commit, fix_binary, is_good_start};
 pub use error::ClearError;
-pub use metrics::metrics;
 pub use outcome::{Checked, DayOutcome, Status, Traffic, schedule_id};
 pub use progress::{Iteration, Observer, Phase, Progress};
-pub use results::result_files;
-pub use search::{EAGERNESS, GOOD_DIVE, dive_step, first_commit, fix_binary, is_good_start};
+pub use publication::clearing::Coordinator;
+pub use publication::metrics::metrics;
+pub use publication::results::result_files;
+pub use publication::summary::{AreaSummary, DaySummary, FrequencySummary, SettingsSummary, Summary};
 pub use settings::{Method, Settings, first_whole_day, plan_days};
-pub use summary::{AreaSummary, DaySummary, FrequencySummary, SettingsSummary, Summary};

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use tieline_common::Stop;
 use tieline_common::border::Day;
+use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Assessment, Offer, Plan};
 use tieline_common::market::{Headroom, Market};
-use tieline_common::response::Surroundings;
-use tieline_common::solver::Stop;
 
 use crate::Iteration;
 

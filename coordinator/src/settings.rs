@@ -5,9 +5,9 @@ use std::ops::Range;
 use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
-use tieline_common::calendar::{Horizon, rfc3339};
+use tieline_common::Stop;
+use tieline_common::market::calendar::{Horizon, rfc3339};
 use tieline_common::market::{Market, Overrides};
-use tieline_common::solver::Stop;
 
 use crate::ClearError;
 

@@ -1,10 +1,10 @@
 //! Messages about a plan: its totals, its frequency response, and why there is none.
 
+use tieline_common::dynamics::frequency::{Aggregates, Frequency};
+use tieline_common::dynamics::response::{PeriodResponse, Response, Surroundings};
 use tieline_common::exchange::{Assessment, Costs, Limit, PlaneLoss, Shortfall};
-use tieline_common::frequency::{Aggregates, Frequency};
+use tieline_common::market::LinkState;
 use tieline_common::market::Market;
-use tieline_common::response::{PeriodResponse, Response, Surroundings};
-use tieline_common::simulator::LinkState;
 
 use crate::{Malformed, TOLERANCE, non_negative, required, v1};
 

@@ -1,11 +1,11 @@
 //! Questions to an agent's solver, and its answers.
 
+use tieline_common::Span;
 use tieline_common::border::Day;
 use tieline_common::exchange::{
     Answer, CommitmentId, Effort, LANES, MAX_STEPS, Offer, Part, Penalty, Plan, Proposal, Question, SessionKey, Step,
     Task,
 };
-use tieline_common::solver::Span;
 
 use crate::v1::solve_request::Task as WireTask;
 use crate::{Malformed, TOLERANCE, non_negative, required, v1};

@@ -1,6 +1,6 @@
 //! `tieline agent`.
 
-use tieline_area_agent::service::{Agent, AgentSettings, Cores, Door};
+use tieline_area_agent::service::{Agent, AgentSettings, Authorisation, Cores};
 use tieline_common::output::require_writable;
 use tieline_coordinator::ClearError;
 use tieline_study::require_apart;
@@ -23,11 +23,15 @@ pub async fn agent(arguments: arguments::Agent) -> Result<(), ClearError> {
     let area = agent.name().to_owned();
     require_apart(&site.out, [area.as_str()])?;
     require_writable(&site.out)?;
-    let door = arguments.tls.files()?.map(|files| Door::new(files, arguments.coordinator)).transpose();
-    let door = door.map_err(|fault| ClearError::Faults(fault.into()))?;
+    let authorisation =
+        arguments.tls.files()?.map(|files| Authorisation::new(files, arguments.coordinator)).transpose();
+    let authorisation = authorisation.map_err(|fault| ClearError::Faults(fault.into()))?;
 
     let mut addresses = tokio::net::lookup_host(&listen).await.into_iter().flatten();
-    if door.is_none() && !arguments.tls.allow_plain_text && addresses.any(|address| !address.ip().is_loopback()) {
+    if authorisation.is_none()
+        && !arguments.tls.allow_plain_text
+        && addresses.any(|address| !address.ip().is_loopback())
+    {
         let cause = "anyone could call it there; give --tls, or --allow-plain-text inside a tunnel";
         return Err(ClearError::Usage(format!("the agent will not serve plain text on {listen}, since {cause}")));
     }
@@ -36,14 +40,17 @@ pub async fn agent(arguments: arguments::Agent) -> Result<(), ClearError> {
         Some(address) => Some(bind(address).await?),
         None => None,
     };
-    tables::print(format!("area {area} listening on {}://{address}", if door.is_some() { "https" } else { "http" }));
+    tables::print(format!(
+        "area {area} listening on {}://{address}",
+        if authorisation.is_some() { "https" } else { "http" }
+    ));
     let metrics = async {
         let Some((listener, address)) = watched else { return std::future::pending().await };
         tables::print(format!("metrics on http://{address}/metrics"));
         agent.clone().serve_metrics(listener).await
     };
     let served = tokio::select! {
-        served = agent.clone().serve(listener, door) => served,
+        served = agent.clone().serve(listener, authorisation) => served,
         served = metrics => served,
         () = super::termination() => Ok(()),
     };

@@ -16,7 +16,7 @@ pub async fn bench(arguments: Bench, live: &Live) -> Result<(), ClearError> {
         return Err(ClearError::Usage("bench measures one day; choose it with --day".into()));
     }
     case.horizons(&settings)?;
-    Benchmark::require_room(&arguments.out)?;
+    tieline_study::require_room_for_benchmark(&arguments.out)?;
     if let Some(contestant) = arguments.as_contestant {
         let mut run = super::clear::watched(&arguments.search, &case.market, arguments.scheme, arguments.out, live);
         let (shown, stop, enough) = (run.observer.clone(), run.stop.clone(), arguments.until_cost);
@@ -32,9 +32,9 @@ pub async fn bench(arguments: Bench, live: &Live) -> Result<(), ClearError> {
     let entries = Contestant::ALL
         .into_iter()
         .filter(|contestant| arguments.only.is_empty() || arguments.only.contains(contestant));
-    let benchmark = Benchmark::new(&case, entries.map(in_own_process).collect::<Result<_, _>>()?);
+    let benchmark = Benchmark::new(&case.market.name, entries.map(in_own_process).collect::<Result<_, _>>()?);
     let shown = side_by_side(&benchmark);
-    benchmark.write(&arguments.out, &shown)?;
+    tieline_study::write_benchmark(&benchmark, &arguments.out, &shown)?;
     if arguments.json {
         print_json(&benchmark)
     } else {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use tieline_area_agent::data::{Area, Contingency, Profiled};
-use tieline_common::calendar::whole_days;
 use tieline_common::input::Fault;
+use tieline_common::market::calendar::whole_days;
 use tieline_coordinator::{ClearError, Settings};
 use tieline_study::Case;
 

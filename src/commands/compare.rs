@@ -49,7 +49,7 @@ pub async fn compare(arguments: Compare, live: &Live) -> Result<(), ClearError> 
 }
 
 fn row(figure: &Figure, names_metric: bool) -> Vec<String> {
-    let base = figure.values[Comparison::BASELINE];
+    let base = figure.values[Scheme::BASELINE];
     let cells = figure.values.iter().enumerate().flat_map(|(scheme, &value)| {
         let relative = || {
             if base.abs() < 0.5 { money(value - base) } else { signed(100.0 * (value - base) / base.abs(), 2) + "%" }
@@ -63,7 +63,7 @@ fn row(figure: &Figure, names_metric: bool) -> Vec<String> {
             | Metric::PeriodsOverSteadyState => (format!("{value}"), format!("{:+}", value - base)),
             _ => (money(value), relative()),
         };
-        [value, if scheme == Comparison::BASELINE { String::new() } else { change }]
+        [value, if scheme == Scheme::BASELINE { String::new() } else { change }]
     });
     let metric = if names_metric { figure.metric.to_string().replace('_', " ") } else { String::new() };
     let subject = figure.day.map(|day| day.to_string()).or(figure.subject.clone()).unwrap_or("all".into());
@@ -72,7 +72,7 @@ fn row(figure: &Figure, names_metric: bool) -> Vec<String> {
 
 /// The remaining gaps, and whether each change of total cost is larger than they could explain.
 fn proof_rows(comparison: &Comparison) -> [Vec<String>; 2] {
-    let base = &comparison.summaries[Comparison::BASELINE];
+    let base = &comparison.summaries[Scheme::BASELINE];
     let gaps = (0..Scheme::ALL.len())
         .flat_map(|scheme| [String::new(), comparison.gap(scheme, None).map_or("unknown".into(), percent)]);
     let verdicts = comparison.summaries.iter().flat_map(|summary| {

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use tieline_area_agent::data::Area;
 use tieline_area_agent::results::area_folder;
 use tieline_common::border::{Border, Day};
-use tieline_common::calendar::Horizon;
 use tieline_common::input::{Fault, Faults, Findings};
 use tieline_common::market::Market;
+use tieline_common::market::calendar::Horizon;
 use tieline_coordinator::{ClearError, Settings, first_whole_day, plan_days};
 
 #[derive(Debug, Clone)]

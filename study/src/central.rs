@@ -6,15 +6,15 @@ use std::time::Duration;
 
 use tieline_area_agent::data::State;
 use tieline_area_agent::model::Formulation;
-use tieline_area_agent::optimiser::{Interim, Lane, Optimiser, OptimiserError};
+use tieline_area_agent::optimiser::{Interim, Optimiser, OptimiserError, WarmStarts};
 use tieline_area_agent::results::Schedule;
 use tieline_area_agent::service::Cores;
 use tieline_common::border::Day;
-use tieline_common::calendar::Horizon;
+use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Proposal, Task};
+use tieline_common::market::calendar::Horizon;
 use tieline_common::output::Files;
-use tieline_common::response::Surroundings;
-use tieline_common::solver::{Span, Stop};
+use tieline_common::{Span, Stop};
 use tieline_coordinator::{
     Checked, ClearError, DayOutcome, EAGERNESS, GOOD_DIVE, Phase, Progress, Status, Traffic, dive_step, first_commit,
     fix_binary, is_good_start, schedule_id,
@@ -47,7 +47,7 @@ struct Central<'a> {
     day: &'a Day,
     progress: &'a Progress,
     stop: Stop,
-    lane: Lane,
+    lane: WarmStarts,
     tolerance: f64,
     best: Option<Incumbent>,
     bound: f64,
@@ -65,7 +65,7 @@ pub(crate) fn clear(case: &Case, horizon: Horizon, states: Vec<State>, run: &Run
         day: &day,
         progress: &progress,
         stop,
-        lane: Lane::default(),
+        lane: WarmStarts::default(),
         tolerance: 0.0,
         best: None,
         bound: f64::NEG_INFINITY,
@@ -249,7 +249,7 @@ impl Central<'_> {
         }
         let (optimiser, stop, lane) = (&self.optimiser, &self.stop, &mut self.lane);
         let (near, wide) = std::thread::scope(|scope| {
-            let wide = scope.spawn(|| optimiser.solve(&mut Lane::default(), &task, &free, stop, &mut |_| {}));
+            let wide = scope.spawn(|| optimiser.solve(&mut WarmStarts::default(), &task, &free, stop, &mut |_| {}));
             let near = optimiser.solve(lane, &task, &kept, stop, &mut |_| {});
             if let Some(proposal) = near.as_ref().ok().and_then(|answer| answer.proposal.as_ref()) {
                 show(optimiser, self.progress, proposal.commitment);
@@ -275,14 +275,15 @@ impl Central<'_> {
         let (proof, searched) = std::thread::scope(|scope| {
             scope.spawn(move || news.into_iter().for_each(|id| drop(show(optimiser, progress, Some(id)))));
             let proof = scope.spawn(|| {
-                let proof =
-                    optimiser.solve(&mut Lane::default(), &task, &free, &proving, &mut move |interim| match interim {
+                let proof = optimiser.solve(&mut WarmStarts::default(), &task, &free, &proving, &mut move |interim| {
+                    match interim {
                         Interim::Found(id) => found.send(id).unwrap_or(()),
                         Interim::Bound(proven) => {
                             progress.proved(Phase::Prove, proven);
                             bound.lock().iter_mut().for_each(|bound| **bound = bound.max(proven));
                         }
-                    });
+                    }
+                });
                 beside.cancel();
                 drop(proof_core);
                 proof
@@ -355,7 +356,7 @@ fn keep_improving(
     mut best: Incumbent,
     [stop, is_over]: [&Stop; 2],
 ) -> Result<Incumbent, OptimiserError> {
-    let (day, mut lane, mut seed) = (optimiser.formulation().day(), Lane::default(), 0);
+    let (day, mut lane, mut seed) = (optimiser.formulation().day(), WarmStarts::default(), 0);
     let offers: Vec<Offer> = day.border.terms.iter().map(|term| Offer::within(term.span)).collect();
     while !is_over.is_due() {
         let Some(_core) = cores.occupy() else {
@@ -384,7 +385,7 @@ fn joined<T>(thread: std::thread::ScopedJoinHandle<T>) -> T {
 /// Dispatches and simulates a commitment.
 fn check(
     optimiser: &Arc<Optimiser>,
-    lane: &mut Lane,
+    lane: &mut WarmStarts,
     commitment: CommitmentId,
 ) -> Result<Option<Incumbent>, OptimiserError> {
     let day = optimiser.formulation().day();
@@ -402,7 +403,7 @@ fn check(
 
 /// Notes a commitment's cost as soon as it is known, if it could be published.
 fn show(optimiser: &Arc<Optimiser>, progress: &Progress, commitment: Option<CommitmentId>) -> Option<Checked> {
-    let checked = check(optimiser, &mut Lane::default(), commitment?).ok()??.checked;
+    let checked = check(optimiser, &mut WarmStarts::default(), commitment?).ok()??.checked;
     checked.insecure(optimiser.formulation().day()).is_empty().then(|| {
         progress.found(Phase::Improve, checked.objective());
         checked

@@ -8,7 +8,7 @@ use tieline_common::output::{Csv, Files, figure, require_replaceable};
 use tieline_coordinator::{ClearError, Summary};
 
 use crate::events::Event;
-use crate::{Case, Results, Run, report};
+use crate::{Case, Results, Run};
 
 /// Prices that differ by less are the same.
 const SAME_PRICE: f64 = 0.01;
@@ -62,7 +62,7 @@ pub struct Comparison {
 /// Clears the case under each scheme into a folder of that name, and writes `compare.csv` beside them.
 pub async fn compare(case: &Case, run: &Run) -> Result<Comparison, ClearError> {
     let mut comparison = Comparison { summaries: Vec::new(), figures: Vec::new() };
-    require_replaceable(&run.out, [("compare.csv", "metric,subject,day,"), report::FILE])?;
+    require_replaceable(&run.out, [("compare.csv", "metric,subject,day,"), tieline_report::FILE])?;
     for scheme in Scheme::ALL {
         let mut run = run.clone();
         run.settings.overrides.scheme = Some(scheme);
@@ -81,14 +81,11 @@ pub async fn compare(case: &Case, run: &Run) -> Result<Comparison, ClearError> {
         comparison.summaries.push(summary);
     }
     Files(vec![("compare.csv".into(), comparison.to_csv())]).write(&run.out)?;
-    report::write(&run.out)?;
+    tieline_report::write(&run.out)?;
     Ok(comparison)
 }
 
 impl Comparison {
-    /// The position of `no-spc`, against which changes are shown.
-    pub const BASELINE: usize = 1;
-
     /// The gap that remains under a scheme, over the run or one of its days.
     pub fn gap(&self, scheme: usize, day: Option<Date>) -> Option<f64> {
         let summary = &self.summaries[scheme];
@@ -108,7 +105,7 @@ impl Comparison {
             "no_spc_gap",
         ]);
         for row in &self.figures {
-            let base = row.values[Self::BASELINE];
+            let base = row.values[Scheme::BASELINE];
             for (at, (scheme, &value)) in Scheme::ALL.iter().zip(&row.values).enumerate() {
                 let names = [
                     row.metric.to_string(),
@@ -116,7 +113,7 @@ impl Comparison {
                     row.day.map_or(String::new(), |day| day.to_string()),
                     scheme.to_string(),
                 ];
-                let gaps = [at, Self::BASELINE].map(|scheme| self.gap(scheme, row.day).unwrap_or(f64::NAN));
+                let gaps = [at, Scheme::BASELINE].map(|scheme| self.gap(scheme, row.day).unwrap_or(f64::NAN));
                 table.row(
                     &names
                         .into_iter()

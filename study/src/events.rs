@@ -1,8 +1,8 @@
 //! The events that a schedule must withstand, and the system that they strike.
 
-use tieline_common::frequency::Frequency;
+use tieline_common::dynamics::frequency::Frequency;
+use tieline_common::dynamics::simulator::{Converter, Governor, Mass, System};
 use tieline_common::market::Market;
-use tieline_common::simulator::{Converter, Governor, Mass, System};
 
 use crate::Results;
 
@@ -83,7 +83,10 @@ impl Results {
     }
 
     /// By event, period and area, how far the frequency falls and rises.
-    pub(crate) fn simulate_all(&self, events: &[Event]) -> Vec<Vec<Vec<tieline_common::simulator::Extremes>>> {
+    pub(crate) fn simulate_all(
+        &self,
+        events: &[Event],
+    ) -> Vec<Vec<Vec<tieline_common::dynamics::simulator::Extremes>>> {
         use rayon::prelude::*;
         let of_event = |&event: &Event| {
             let of_period = |period| {

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use tieline_area_agent::data::State;
 use tieline_area_agent::model::Formulation;
-use tieline_common::calendar::Horizon;
+use tieline_common::market::calendar::Horizon;
 use tieline_common::output::WriteError;
-use tieline_common::solver::write_mps;
 use tieline_coordinator::{Method, Settings};
+use tieline_solver::write_mps;
 
 use crate::Case;
 

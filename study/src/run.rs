@@ -7,17 +7,17 @@ use std::sync::Arc;
 use tieline_area_agent::data::{Area, State};
 use tieline_area_agent::results::{FILES, area_folder, join_days};
 use tieline_area_agent::service::{Agent, AgentSettings, Cores};
-use tieline_common::calendar::Horizon;
+use tieline_common::Stop;
 use tieline_common::input::{Faults, Findings};
 use tieline_common::market::Market;
+use tieline_common::market::calendar::Horizon;
 use tieline_common::output::{Files, WriteError, require_replaceable, require_writable};
-use tieline_common::solver::Stop;
 use tieline_coordinator::{
     ClearError, Coordinator, DayOutcome, Deployment, Method, Observer, Settings, Summary, plan_days, result_files,
 };
 
 use crate::embedded::Embedded;
-use crate::{Case, central, export, report};
+use crate::{Case, central, export};
 
 #[derive(Clone)]
 #[non_exhaustive]
@@ -52,7 +52,7 @@ pub fn require_apart<'a>(out: &Path, areas: impl IntoIterator<Item = &'a str>) -
         ("links.csv", "time,link,flow_mw,"),
         ("iterations.csv", "day,round,seconds,"),
         ("summary.json", "\"lower_bound\""),
-        report::FILE,
+        tieline_report::FILE,
     ];
     Ok(require_replaceable(out, public)?)
 }
@@ -225,7 +225,7 @@ impl Run {
         files.0.extend(result_files(&Summary::new(&self.settings, run, days), days).0);
         files.write(&self.out)?;
         // The schedule is safe by now, and its page can be written again.
-        if let Err(error) = report::write(&self.out) {
+        if let Err(error) = tieline_report::write(&self.out) {
             tracing::warn!("the report was not written: {error}");
         }
         Ok(())

@@ -19,7 +19,7 @@ const PROFILES: &str = "case/areas/a/profiles.csv";
 fn meaning(sandbox: &Sandbox) -> Result<Vec<String>, String> {
     let market = Market::read(&sandbox.path(MARKET)).map_err(|faults| faults.to_string())?;
     let area = Area::read(&sandbox.path("case/areas/a"), &market, None).map_err(|faults| faults.to_string())?;
-    let day = tieline_common::calendar::Horizon::new(&market, jiff::civil::date(2030, 1, 2), 0).unwrap();
+    let day = tieline_common::market::calendar::Horizon::new(&market, jiff::civil::date(2030, 1, 2), 0).unwrap();
     area.profiles.require_cover(&day).map_err(|fault| fault.to_string())?;
     let loads = area
         .loads

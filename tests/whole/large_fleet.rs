@@ -2,7 +2,8 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use tieline_common::solver::{Lp, LpOutcome, Stop};
+use tieline_common::Stop;
+use tieline_solver::{Lp, LpOutcome};
 
 use crate::markets::{Area, Limits, Unit, write};
 use crate::seeded_grids::written_out;

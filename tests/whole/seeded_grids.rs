@@ -3,8 +3,9 @@
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_area_agent::model::Formulation;
+use tieline_common::Stop;
 use tieline_common::border::{Border, Day};
-use tieline_common::solver::{MipOptions, Program, Stop, solve_mip};
+use tieline_solver::{MipOptions, Program, solve_mip};
 use tieline_study::Case;
 
 use crate::markets::{Unit, write};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use serde::Deserialize;
-use tieline_common::frequency::Frequency;
+use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::input::{Findings, Range, Spanned, TomlFile, unknown};
 use tieline_common::market::Market;
 

@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::path::Path;
 
 use jiff::{SignedDuration, Timestamp};
-use tieline_common::calendar::rfc3339;
 use tieline_common::input::{Columns, Findings, Table};
 use tieline_common::market::Market;
+use tieline_common::market::calendar::rfc3339;
 
 use super::Profiles;
 use super::network::{LineNames, Network};

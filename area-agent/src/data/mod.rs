@@ -28,12 +28,12 @@ pub use profiles::Profiles;
 pub use spinning::SpinningReserve;
 pub use state::{State, UnitState};
 pub use storage::Store;
+use tieline_common::Span;
 use tieline_common::border::Disclosure;
-use tieline_common::calendar::{Horizon, rfc3339};
-use tieline_common::frequency::Frequency;
+use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::input::{Fault, Faults, Findings, Table};
+use tieline_common::market::calendar::{Horizon, rfc3339};
 use tieline_common::market::{LinkLimit, Market};
-use tieline_common::solver::Span;
 
 /// In each table of units, stores, loads or renewables.
 const MOST_ROWS: usize = 50_000;

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use tieline_common::calendar::{Horizon, rfc3339};
 use tieline_common::input::{Columns, Fault, Findings, Range, Row, Table, unknown};
 use tieline_common::market::Market;
+use tieline_common::market::calendar::{Horizon, rfc3339};
 
 #[derive(Debug, Clone)]
 pub struct Profiles {

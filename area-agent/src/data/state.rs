@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
 use jiff::{Timestamp, Zoned};
-use tieline_common::calendar::rfc3339;
 use tieline_common::input::{Columns, Fault, Faults, Findings, Range, Row, Table};
+use tieline_common::market::calendar::rfc3339;
 use tieline_common::output::{Csv, figure};
 
 use super::{Area, Bottleneck, Generator, Store, congestion};

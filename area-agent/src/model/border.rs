@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use good_lp::{Expression, Variable};
 use tieline_common::border::Kind;
 use tieline_common::market::{Headroom, Link};
-use tieline_common::solver::Builder;
+use tieline_solver::Builder;
 
 use super::Day;
 

@@ -10,7 +10,7 @@
 //! An outage ends a minimum up time, and a must-run unit returns from one at once.
 
 use good_lp::{Expression, Variable};
-use tieline_common::solver::Span;
+use tieline_common::Span;
 
 use super::Draft;
 use crate::data::{Generator, UnitState};

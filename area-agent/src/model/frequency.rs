@@ -12,8 +12,8 @@ use std::ops::Range;
 
 use good_lp::{Expression, Variable};
 use tieline_common::border::Kind;
+use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
-use tieline_common::frequency::Frequency;
 
 use super::events::{Event, Events};
 use super::planes::{Means, Planes};
@@ -194,6 +194,6 @@ fn add_compliance(draft: &mut Draft, x: Expression, largest_x: f64, always_above
             break;
         }
     }
-    draft.builder.limit(compliance, tieline_common::solver::Span::new(1.0 / left, f64::INFINITY));
+    draft.builder.limit(compliance, tieline_common::Span::new(1.0 / left, f64::INFINITY));
     (compliance, 1.0 / left, if always_above_one { 1.0 } else { at_zero })
 }

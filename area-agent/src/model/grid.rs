@@ -6,9 +6,9 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 
-use tieline_common::calendar::Horizon;
-use tieline_common::solver::{Grid, LineLimit, Loading, Sensitivity};
+use tieline_common::market::calendar::Horizon;
 use tieline_grid::{ContingencyAnalysis, PowerFlow};
+use tieline_solver::{Grid, LineLimit, Loading, Sensitivity};
 
 use crate::data::Area;
 use crate::optimiser::lock;

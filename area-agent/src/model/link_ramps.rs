@@ -4,9 +4,9 @@
 //! faster than the ramp can follow, the ramp gives way by no more than it must.
 
 use good_lp::Expression;
+use tieline_common::Span;
 use tieline_common::border::Kind;
 use tieline_common::exchange::Limit;
-use tieline_common::solver::Span;
 
 use super::{Draft, LimitRow, border};
 

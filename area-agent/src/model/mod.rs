@@ -21,7 +21,7 @@ use std::sync::Arc;
 use good_lp::{Constraint, Expression, Variable};
 use tieline_common::border::Day;
 use tieline_common::exchange::Limit;
-use tieline_common::solver::{Builder, LimitPool, LineLimit, Program};
+use tieline_solver::{Builder, LimitPool, LineLimit, Program};
 
 pub(crate) use self::frequency::FrequencyModel;
 pub(crate) use self::network::NetworkColumns;

@@ -5,7 +5,7 @@
 //! the incident. R is in per unit of the incident per hertz, which makes S the level φ.
 
 use good_lp::{Expression, Variable};
-use tieline_common::solver::Span;
+use tieline_common::Span;
 
 use super::Draft;
 

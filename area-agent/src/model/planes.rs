@@ -9,9 +9,9 @@
 use rand::seq::SliceRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use tieline_common::calendar::Horizon;
-use tieline_common::frequency::{Frequency, stiffness};
-use tieline_common::solver::Span;
+use tieline_common::Span;
+use tieline_common::dynamics::frequency::{Frequency, stiffness};
+use tieline_common::market::calendar::Horizon;
 
 use crate::data::Area;
 

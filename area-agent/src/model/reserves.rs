@@ -7,10 +7,10 @@
 //! holds at least k × the nadir limit. Everything here holds for a whole reserve block.
 
 use good_lp::{Expression, IntoAffineExpression, Variable};
+use tieline_common::Span;
+use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
-use tieline_common::frequency::Frequency;
 use tieline_common::market::Headroom;
-use tieline_common::solver::Span;
 
 use super::commitment::Status;
 use super::events::Events;

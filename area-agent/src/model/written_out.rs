@@ -3,8 +3,9 @@
 //! The intact grid and each contingency get their own angles in every period, so this shares nothing with
 //! the shift factors that the search uses.
 
-use tieline_common::solver::{Column, Program, Span};
+use tieline_common::Span;
 use tieline_grid::Branch;
+use tieline_solver::{Column, Program};
 
 use super::{AreaModel, Formulation};
 

@@ -4,10 +4,11 @@
 //! and the weights sum to one. It is the area's part of the model from which multipliers are updated.
 
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Part};
-use tieline_common::solver::{Column, Kept, Lp, LpOutcome, Program, Span, Stop};
+use tieline_common::{Span, Stop};
+use tieline_solver::{Column, Kept, Lp, LpOutcome, Program};
 
 use super::offered::Offered;
-use super::{Lane, Optimiser, OptimiserError};
+use super::{Optimiser, OptimiserError, WarmStarts};
 
 const LEAST_WEIGHT: f64 = 1e-6;
 
@@ -29,7 +30,7 @@ struct Copy {
 impl Optimiser {
     pub(super) fn blend(
         &self,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         ids: &[CommitmentId],
         offers: &[Offer],
         stop: &Stop,

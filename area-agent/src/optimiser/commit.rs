@@ -1,10 +1,11 @@
 //! The MILPs: a search near the relaxation for a commitment, and the whole problem for a bound.
 
+use tieline_common::Stop;
 use tieline_common::exchange::{Answer, Effort, FULL_REACH, Offer};
-use tieline_common::solver::{MipOptions, News, Program, Stop, solve_mip};
+use tieline_solver::{MipOptions, News, Program, solve_mip};
 
 use super::sweep::Sweep;
-use super::{Interim, Lane, Optimiser, OptimiserError, Tell, lock, neighbourhood, objective};
+use super::{Interim, Optimiser, OptimiserError, Tell, WarmStarts, lock, neighbourhood, objective};
 
 /// A start this far above the relaxation is a poor one.
 const POOR_START: f64 = 0.003;
@@ -16,7 +17,7 @@ impl Optimiser {
     /// whole problem was searched.
     pub(super) fn commit(
         &self,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         effort: Effort,
         reach: u32,
         offers: &[Offer],
@@ -79,7 +80,7 @@ impl Optimiser {
     }
 
     /// Improves the start by a sweep of windows. Without a start that comes near the relaxation, it dives.
-    fn commit_large_fleet(&self, lane: &mut Lane, sweep: &Sweep, tell: Tell) -> Result<Answer, OptimiserError> {
+    fn commit_large_fleet(&self, lane: &mut WarmStarts, sweep: &Sweep, tell: Tell) -> Result<Answer, OptimiserError> {
         if let Some(start) = sweep.effort.start {
             let improved = sweep.run(lane, start, tell)?;
             let (cost, relaxed) = (objective(&improved, sweep.offers), sweep.relaxed.objective(sweep.offers));

@@ -1,10 +1,11 @@
 //! The LP that remains once a commitment is fixed.
 
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Penalty, Plan, Step};
-use tieline_common::solver::{Basis, Kept, LineLimit, Lp, LpOutcome, LpSolution, Reduction, Span, Stop};
+use tieline_common::{Span, Stop};
+use tieline_solver::{Basis, Kept, LineLimit, Lp, LpOutcome, LpSolution, Reduction};
 
 use super::offered::Offered;
-use super::{Lane, Optimiser, OptimiserError};
+use super::{Optimiser, OptimiserError, WarmStarts};
 
 /// A search returns to its best commitment between trials of others.
 const KEPT: usize = 3;
@@ -98,7 +99,7 @@ impl Optimiser {
 
     fn dispatcher<'l>(
         &self,
-        lane: &'l mut Lane,
+        lane: &'l mut WarmStarts,
         id: CommitmentId,
     ) -> Result<Option<&'l mut Dispatcher>, OptimiserError> {
         let dispatcher = match lane.dispatchers.iter().position(|kept| kept.commitment == id) {
@@ -118,7 +119,7 @@ impl Optimiser {
 
     pub(super) fn dispatch(
         &self,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         id: CommitmentId,
         offers: &[Offer],
         stop: &Stop,

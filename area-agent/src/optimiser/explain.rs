@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use tieline_common::calendar::Horizon;
 use tieline_common::exchange::{Limit, Offer, Shortfall};
-use tieline_common::solver::{
-    Column, LineLimit, Lp, LpOutcome, MipOptions, Pace, Program, SolverError, Span, Stop, dive, solve_mip,
-};
+use tieline_common::market::calendar::Horizon;
+use tieline_common::{Span, Stop};
+use tieline_solver::{Column, LineLimit, Lp, LpOutcome, MipOptions, Pace, Program, SolverError, dive, solve_mip};
 
 use super::{Optimiser, OptimiserError};
 use crate::data::{Generator, UnitState};

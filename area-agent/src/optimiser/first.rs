@@ -2,15 +2,14 @@
 
 use std::sync::OnceLock;
 
+use tieline_common::Stop;
 use tieline_common::exchange::{Answer, Effort, Offer};
-use tieline_common::solver::{
-    Basis, Kept, LimitPool, Lp, LpOutcome, LpSolution, Pace, Program, Reduction, SolverError, Stop, dive,
-};
+use tieline_solver::{Basis, Kept, LimitPool, Lp, LpOutcome, LpSolution, Pace, Program, Reduction, SolverError, dive};
 
 use super::parking::{Latitude, Parking};
 use super::self_schedule::Rates;
 use super::sweep::Sweep;
-use super::{Lane, Optimiser, OptimiserError, Relaxed};
+use super::{Optimiser, OptimiserError, Relaxed, WarmStarts};
 
 /// How often the priority list is corrected for what its copper plate has overlooked.
 const CORRECTIONS: usize = 6;
@@ -42,7 +41,7 @@ impl Optimiser {
     /// A commitment from the priority list or, given a start, a sweep of windows that the list's prices guide.
     pub(super) fn first_commitment(
         &self,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         effort: Effort,
         offers: &[Offer],
         stop: &Stop,
@@ -60,7 +59,12 @@ impl Optimiser {
 
     /// The priority list's statuses, corrected, with whatever else is whole found by a dive. If those allow no
     /// dispatch, the dive may change ever more of them. It proves nothing.
-    fn listed_commitment(&self, lane: &mut Lane, offers: &[Offer], stop: &Stop) -> Result<Answer, OptimiserError> {
+    fn listed_commitment(
+        &self,
+        lane: &mut WarmStarts,
+        offers: &[Offer],
+        stop: &Stop,
+    ) -> Result<Answer, OptimiserError> {
         let whole = self.whole(offers);
         for latitude in [Latitude::NONE, Latitude::NARROW, Latitude::WIDE].into_iter().take_while(|_| !stop.is_due()) {
             let Some(trial) = self.trial(&whole, self.park(offers, latitude), None, stop)? else { continue };
@@ -157,7 +161,7 @@ impl Optimiser {
     /// From the lane's sifted relaxation, whose own basis stays as it is.
     pub(super) fn dive_from_relaxation(
         &self,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         offers: &[Offer],
         stop: &Stop,
     ) -> Result<Answer, OptimiserError> {

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use tieline_common::digest;
 use tieline_common::exchange::CommitmentId;
-use tieline_common::solver::LimitPool;
+use tieline_solver::LimitPool;
 
 /// The value of each integer column, as `0` or `1`, in the order of the columns, and then
 /// `;COLUMN=VALUE` for each margin that belongs to it.

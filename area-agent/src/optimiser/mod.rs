@@ -19,7 +19,8 @@ use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Task};
-use tieline_common::solver::{Basis, LimitPool, Lp, LpOutcome, Program, SolverError, Span, Stop};
+use tieline_common::{Span, Stop};
+use tieline_solver::{Basis, LimitPool, Lp, LpOutcome, Program, SolverError};
 
 use self::blend::Blender;
 pub(crate) use self::dispatch::Dispatched;
@@ -80,7 +81,7 @@ pub struct Optimiser {
 
 /// The warm starts of one thread.
 #[derive(Default)]
-pub struct Lane {
+pub struct WarmStarts {
     relaxation: Lp,
     sifter: Option<Sifter>,
     /// The one that was used last comes last.
@@ -172,7 +173,7 @@ impl Optimiser {
 
     pub fn solve(
         &self,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         task: &Task,
         offers: &[Offer],
         stop: &Stop,
@@ -193,7 +194,7 @@ impl Optimiser {
     /// One that is solved `for_commitment` honours the margins.
     fn relax(
         &self,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         offers: &[Offer],
         for_commitment: bool,
         stop: &Stop,

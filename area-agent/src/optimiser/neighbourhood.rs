@@ -13,7 +13,8 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use tieline_common::solver::{Program, Span};
+use tieline_common::Span;
+use tieline_solver::Program;
 
 use crate::model::Formulation;
 

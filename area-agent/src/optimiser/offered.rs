@@ -2,8 +2,9 @@
 //!
 //! Each term x gets one row, x − Σ steps above + Σ steps below = centre.
 
+use tieline_common::Span;
 use tieline_common::exchange::{Answer, MAX_STEPS, Offer, Proposal};
-use tieline_common::solver::{Column, LpOutcome, Program, Span};
+use tieline_solver::{Column, LpOutcome, Program};
 
 #[derive(Debug)]
 pub(super) struct Offered {

@@ -1,8 +1,9 @@
 //! Which of a large fleet's binaries are plain enough to be fixed before any LP is solved.
 
+use tieline_common::Span;
 use tieline_common::border::Kind;
 use tieline_common::exchange::Offer;
-use tieline_common::solver::{Program, Span};
+use tieline_solver::Program;
 
 use super::Optimiser;
 use super::priority::PriorityList;

@@ -4,14 +4,13 @@
 //! The duals then price each unit by itself. Where one would gain by moving, those binaries are released. What
 //! the units could still gain is taken off the bound, which therefore holds for the whole relaxation.
 
+use tieline_common::Stop;
 use tieline_common::exchange::Offer;
-use tieline_common::solver::{
-    Basis, Column, Kept, LimitPool, Lp, LpOutcome, LpSolution, Program, Reduction, SolverError, Stop,
-};
+use tieline_solver::{Basis, Column, Kept, LimitPool, Lp, LpOutcome, LpSolution, Program, Reduction, SolverError};
 
 use super::offered::Offered;
 use super::parking::{Latitude, Parking};
-use super::{Lane, Optimiser, Relaxed, lock, unsolved};
+use super::{Optimiser, Relaxed, WarmStarts, lock, unsolved};
 use crate::model::Formulation;
 
 /// Binaries are released until the units could gain less than this share of the objective.
@@ -132,7 +131,7 @@ impl Optimiser {
     pub(super) fn sift(
         &self,
         sieve: &Sieve,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         offers: &[Offer],
         with_margins: bool,
         bound: bool,
@@ -187,7 +186,7 @@ impl Optimiser {
     fn solve_parked(
         &self,
         sieve: &Sieve,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         offers: &[Offer],
         with_margins: bool,
         stop: &Stop,

@@ -8,10 +8,11 @@ use std::ops::Range;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer};
-use tieline_common::solver::{Kept, LimitPool, Lp, LpOutcome, Program, Reduction, SolverError, Span, Stop};
+use tieline_common::{Span, Stop};
+use tieline_solver::{Kept, LimitPool, Lp, LpOutcome, Program, Reduction, SolverError};
 
 use super::windows::Change;
-use super::{Interim, Lane, Optimiser, OptimiserError, Relaxed, Tell};
+use super::{Interim, Optimiser, OptimiserError, Relaxed, Tell, WarmStarts};
 
 /// The lengths of a window, taken in turn.
 const HOURS: [f64; 6] = [8.0, 16.0, 48.0, 6.0, 24.0, 12.0];
@@ -40,7 +41,7 @@ pub(super) struct Sweep<'a> {
 
 impl Sweep<'_> {
     /// Has no proposal if the start has no dispatch under these offers.
-    pub fn run(&self, lane: &mut Lane, start: CommitmentId, tell: Tell) -> Result<Answer, OptimiserError> {
+    pub fn run(&self, lane: &mut WarmStarts, start: CommitmentId, tell: Tell) -> Result<Answer, OptimiserError> {
         let (optimiser, horizon) = (self.optimiser, &self.optimiser.formulation.day.horizon);
         let Some(mut best) = self.dispatch(lane, &optimiser.start_from(start)?, &optimiser.pool_of(start))? else {
             return Ok(Answer::bare(f64::NEG_INFINITY));
@@ -90,7 +91,7 @@ impl Sweep<'_> {
 
     fn dispatch(
         &self,
-        lane: &mut Lane,
+        lane: &mut WarmStarts,
         commitment: &[(usize, f64)],
         pool: &LimitPool,
     ) -> Result<Option<Incumbent>, SolverError> {
@@ -115,7 +116,7 @@ impl Sweep<'_> {
     }
 
     /// Tries all changes together. If that is no cheaper, it tries each half of them in the same way.
-    fn join(&self, lane: &mut Lane, best: Incumbent, mut changes: Vec<Change>) -> Result<Incumbent, SolverError> {
+    fn join(&self, lane: &mut WarmStarts, best: Incumbent, mut changes: Vec<Change>) -> Result<Incumbent, SolverError> {
         if changes.is_empty() {
             return Ok(best);
         }

@@ -8,9 +8,8 @@ use std::ops::Range;
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use tieline_common::exchange::FULL_REACH;
-use tieline_common::solver::{
-    Kept, LimitPool, Lp, LpOutcome, MipOptions, Pace, Program, Reduction, SolverError, Span, Stop, solve_mip,
-};
+use tieline_common::{Span, Stop};
+use tieline_solver::{Kept, LimitPool, Lp, LpOutcome, MipOptions, Pace, Program, Reduction, SolverError, solve_mip};
 
 use super::sweep::{Incumbent, Sweep};
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use tieline_common::output::figure;
-use tieline_common::solver::{AttachedGrid, LineLimit, Loading};
+use tieline_solver::{AttachedGrid, LineLimit, Loading};
 
 use super::period::stated_mw;
 use super::{Pricing, Schedule};
@@ -33,7 +33,7 @@ impl Schedule {
         let priced =
             pricing.energy.limits().iter().filter(|&&((of, limit), dual)| of == *at && limit.period == t && dual < 0.0);
         for &((_, limit), dual) in priced {
-            let Some(sensitivity) = tieline_common::solver::Grid::sensitivity(&**grid, limit) else { continue };
+            let Some(sensitivity) = tieline_solver::Grid::sensitivity(&**grid, limit) else { continue };
             limits.entry(limit).or_insert_with(|| (sensitivity.at(&period.injections_mw), 0.0)).1 =
                 -dual / self.day().horizon.hours();
         }

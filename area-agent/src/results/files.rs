@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use tieline_common::frequency::Frequency;
+use tieline_common::dynamics::frequency::Frequency;
+use tieline_common::dynamics::response::Surroundings;
 use tieline_common::output::{Csv, Files, figure, flag};
-use tieline_common::response::Surroundings;
 
 use super::period::Period;
 use super::{Pricing, Schedule};

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use tieline_common::border::{Day, Kind};
-use tieline_common::frequency::{Aggregates, Frequency};
-use tieline_common::solver::{Loading, Program};
+use tieline_common::dynamics::frequency::{Aggregates, Frequency};
+use tieline_solver::{Loading, Program};
 
 use super::congestion;
 use super::spinning::{self, SpinningPeriod};

@@ -1,7 +1,7 @@
 //! Prices from the LP that remains once all integers are fixed.
 
 use tieline_common::exchange::{Limit, Offer};
-use tieline_common::solver::Kept;
+use tieline_solver::Kept;
 
 use super::Schedule;
 use crate::model::{AreaModel, LimitRow};

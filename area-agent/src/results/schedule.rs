@@ -5,8 +5,8 @@ use std::sync::{Arc, Mutex};
 use tieline_common::border::Day;
 use tieline_common::exchange::{Assessment, Costs, Plan, PlaneLoss};
 
-use tieline_common::response::{PeriodResponse, Response, Surroundings};
-use tieline_common::solver::{Basis, LineLimit};
+use tieline_common::dynamics::response::{PeriodResponse, Response, Surroundings};
+use tieline_solver::{Basis, LineLimit};
 
 use super::congestion::overload_mw;
 use super::period::{Period, Solved};

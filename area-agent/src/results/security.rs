@@ -1,9 +1,9 @@
 //! The area's own simulation of a schedule: its units one by one, its neighbours by their aggregates.
 
-use tieline_common::frequency::Frequency;
+use tieline_common::dynamics::frequency::Frequency;
+use tieline_common::dynamics::response::Surroundings;
+use tieline_common::dynamics::simulator::{DURATION_S, Governor, Mass, System};
 use tieline_common::output::figure;
-use tieline_common::response::Surroundings;
-use tieline_common::simulator::{DURATION_S, Governor, Mass, System};
 
 use super::Schedule;
 use super::period::Period;

@@ -1,6 +1,6 @@
 //! Which unit holds how much of each spinning reserve.
 
-use tieline_common::calendar::Horizon;
+use tieline_common::market::calendar::Horizon;
 use tieline_common::output::figure;
 
 use super::Schedule;

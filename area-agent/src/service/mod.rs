@@ -1,6 +1,6 @@
 //! The agent as a long-lived gRPC service.
 
-mod door;
+mod authorisation;
 mod metrics;
 mod rpc;
 mod session;
@@ -24,7 +24,7 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 
-pub use self::door::Door;
+pub use self::authorisation::Authorisation;
 use self::metrics::Metrics;
 use self::sessions::Sessions;
 pub use crate::cores::Cores;
@@ -105,8 +105,8 @@ impl Agent {
         lock(&self.0.store).undecided(day).into_iter().map(|(run, _)| run).collect()
     }
 
-    /// Serves until the future is dropped: through `door`, or else in plain text to anyone.
-    pub async fn serve(self, listener: TcpListener, door: Option<Door>) -> std::io::Result<()> {
+    /// Serves until the future is dropped: through `authorisation`, or else in plain text to anyone.
+    pub async fn serve(self, listener: TcpListener, authorisation: Option<Authorisation>) -> std::io::Result<()> {
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<AreaAgentServer<Self>>().await;
         let reflection = || {
@@ -115,9 +115,9 @@ impl Agent {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let service = AreaAgentServer::new(self.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        let (guard, agent) = (door.clone(), self.clone());
+        let (guard, agent) = (authorisation.clone(), self.clone());
         let admit = move |request| match &guard {
-            Some(door) => door.admit(request, &agent.0.metrics),
+            Some(authorisation) => authorisation.admit(request, &agent.0.metrics),
             None => Ok(request),
         };
         let router = Server::builder()
@@ -130,8 +130,10 @@ impl Agent {
         // Hundreds of small round trips would each wait for a delayed acknowledgement otherwise.
         let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
         let serving = async {
-            match door {
-                Some(door) => router.serve_with_incoming(door.greet(incoming, self.0.metrics.refusals.clone())).await,
+            match authorisation {
+                Some(authorisation) => {
+                    router.serve_with_incoming(authorisation.handshake(incoming, self.0.metrics.refusals.clone())).await
+                }
                 None => router.serve_with_incoming(incoming).await,
             }
         };

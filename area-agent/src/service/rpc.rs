@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use tieline_common::border::TermName;
+use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Description, Opening, Question, SessionKey, Shortfall};
-use tieline_common::response::Surroundings;
 use tieline_proto::v1::area_agent_server::AreaAgent;
 use tieline_proto::{
     Malformed, PROTOCOL, check_offers, read_id, read_offers, read_plan, read_session, read_surroundings, v1,

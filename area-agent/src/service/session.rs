@@ -4,8 +4,8 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use tieline_common::border::{Border, Day};
-use tieline_common::calendar::Horizon;
 use tieline_common::exchange::{LANES, Opening, Plan, SessionKey};
+use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Market, fingerprint};
 use tieline_common::output::WriteError;
 use tieline_proto::{Malformed, check_values};

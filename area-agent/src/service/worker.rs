@@ -2,13 +2,13 @@
 
 use std::sync::{Arc, mpsc};
 
-use tieline_common::solver::Stop;
+use tieline_common::Stop;
 use tokio::sync::{Semaphore, oneshot};
 use tonic::Status;
 
-use crate::optimiser::Lane;
+use crate::optimiser::WarmStarts;
 
-type Job = Box<dyn FnOnce(&mut Lane) + Send>;
+type Job = Box<dyn FnOnce(&mut WarmStarts) + Send>;
 
 /// A thread with one lane's warm starts. It ends when this is dropped.
 pub(super) struct Worker {
@@ -29,7 +29,7 @@ impl Worker {
     pub fn start(cores: Arc<Semaphore>) -> Result<Self, Status> {
         let (jobs, queue) = mpsc::channel::<Job>();
         let work = move || {
-            let mut lane = Lane::default();
+            let mut lane = WarmStarts::default();
             queue.into_iter().for_each(|job| job(&mut lane));
         };
         let thread = std::thread::Builder::new().name("solver".into()).stack_size(16 << 20).spawn(work);
@@ -41,14 +41,14 @@ impl Worker {
     pub async fn run<T: Send + 'static>(
         &self,
         seconds: f64,
-        job: impl FnOnce(&mut Lane, &Stop) -> Result<T, Status> + Send + 'static,
+        job: impl FnOnce(&mut WarmStarts, &Stop) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
         let stop = Stop::default().within(seconds);
         let _guard = CancelOnDrop(stop.clone());
         let core = self.cores.clone().acquire_owned().await.map_err(lost)?;
         let (reply, outcome) = oneshot::channel();
         let span = tracing::Span::current();
-        let job = move |lane: &mut Lane| {
+        let job = move |lane: &mut WarmStarts| {
             let result = span.in_scope(|| job(lane, &stop));
             drop(core);
             // Nobody listens after a cancellation.

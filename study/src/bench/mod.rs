@@ -5,75 +5,15 @@ mod plot;
 
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
 use tieline_area_agent::model::Shares;
 use tieline_common::output::{Files, WriteError, require_replaceable, require_writable};
 use tieline_coordinator::{ClearError, Iteration, Method, Status, Traffic};
+use tieline_report::{Benchmark, Contestant, Entry, Point};
 
 use crate::{Case, Run};
 
-/// A cost within this share of the best one counts as reaching it.
-const NEAR_BEST: f64 = 0.001;
 /// The gap whose proof is timed.
 const LOOSE_GAP: f64 = 0.005;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Contestant {
-    Decomposed,
-    /// What `--method central` runs.
-    Central,
-    /// The joined MILP, handed to HiGHS as it is.
-    CentralPlain,
-    /// The same with the paper's linearisation of the reserve shares, which is a relaxation.
-    CentralPaper,
-}
-tieline_common::spelled_as_in_files!(Contestant);
-
-impl Contestant {
-    pub const ALL: [Self; 4] = [Self::Decomposed, Self::Central, Self::CentralPlain, Self::CentralPaper];
-}
-
-#[derive(Debug, Clone, Copy, Serialize, Deserialize, schemars::JsonSchema)]
-#[non_exhaustive]
-pub struct Point {
-    pub seconds: f64,
-    pub cost: Option<f64>,
-    pub bound: Option<f64>,
-}
-
-/// One contestant's run. `docs/performance.md` describes each key.
-#[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
-#[non_exhaustive]
-pub struct Entry {
-    pub contestant: Contestant,
-    pub status: Status,
-    pub cost: Option<f64>,
-    pub lower_bound: Option<f64>,
-    pub gap: Option<f64>,
-    pub wall_seconds: f64,
-    pub cpu_seconds: Option<f64>,
-    pub peak_memory_mb: Option<f64>,
-    pub seconds_to_first_schedule: Option<f64>,
-    pub seconds_to_near_best: Option<f64>,
-    pub seconds_to_loose_gap: Option<f64>,
-    pub traffic: Option<Traffic>,
-    pub reserve_shortfall: Option<f64>,
-    pub course: Vec<Point>,
-}
-
-/// `bench.json`.
-#[derive(Debug, Serialize, Deserialize, schemars::JsonSchema)]
-#[non_exhaustive]
-pub struct Benchmark {
-    pub format: u32,
-    pub case: String,
-    pub cores: usize,
-    /// Among the contestants that solve the exact model.
-    pub best_cost: Option<f64>,
-    pub entries: Vec<Entry>,
-}
 
 /// How a run ended.
 struct Ending {
@@ -147,43 +87,28 @@ fn usage() -> Option<(f64, f64)> {
     None
 }
 
-impl Benchmark {
-    pub fn new(case: &Case, mut entries: Vec<Entry>) -> Self {
-        let exact = |entry: &Entry| entry.contestant != Contestant::CentralPaper;
-        let best_cost = entries.iter().filter(|entry| exact(entry)).filter_map(|entry| entry.cost).reduce(f64::min);
-        for entry in entries.iter_mut().filter(|entry| exact(entry)) {
-            let near = |point: &&Point| {
-                point.cost.zip(best_cost).is_some_and(|(cost, best)| cost <= best + NEAR_BEST * best.abs())
-            };
-            entry.seconds_to_near_best = entry.course.iter().find(near).map(|point| point.seconds);
-        }
-        let cores = std::thread::available_parallelism().map_or(1, std::num::NonZero::get);
-        Self { format: 1, case: case.market.name.clone(), cores, best_cost, entries }
-    }
+/// Finds out, before any work is done, whether the files can go to `folder`.
+pub fn require_room_for_benchmark(folder: &Path) -> Result<(), WriteError> {
+    let files = [
+        ("convergence.svg", "% from the best cost"),
+        ("bench.txt", "s to the first schedule"),
+        ("bench.json", "\"best_cost\""),
+        tieline_report::FILE,
+    ];
+    require_replaceable(folder, files).and_then(|()| require_writable(folder))
+}
 
-    /// Finds out, before any work is done, whether the files can go to `folder`.
-    pub fn require_room(folder: &Path) -> Result<(), WriteError> {
-        let files = [
-            ("convergence.svg", "% from the best cost"),
-            ("bench.txt", "s to the first schedule"),
-            ("bench.json", "\"best_cost\""),
-            crate::report::FILE,
-        ];
-        require_replaceable(folder, files).and_then(|()| require_writable(folder))
-    }
-
-    /// Writes `bench.json`, `report.html`, `convergence.svg` and, as `bench.txt`, the `table` that the user was shown.
-    pub fn write(&self, folder: &Path, table: &str) -> Result<(), ClearError> {
-        let plot = plot::convergence(self).map_err(|error| WriteError {
-            path: folder.join("convergence.svg"),
-            source: std::io::Error::other(error.to_string()),
-        })?;
-        let files = [
-            ("convergence.svg", plot),
-            ("bench.txt", format!("{table}\n")),
-            ("bench.json", format!("{:#}\n", serde_json::json!(self))),
-        ];
-        Files(files.into_iter().map(|(name, text)| (name.into(), text.into_bytes())).collect()).write(folder)?;
-        crate::report::write(folder).map(drop)
-    }
+/// Writes `bench.json`, `report.html`, `convergence.svg` and, as `bench.txt`, the `table` that the user was shown.
+pub fn write_benchmark(benchmark: &Benchmark, folder: &Path, table: &str) -> Result<(), ClearError> {
+    let plot = plot::convergence(benchmark).map_err(|error| WriteError {
+        path: folder.join("convergence.svg"),
+        source: std::io::Error::other(error.to_string()),
+    })?;
+    let files = [
+        ("convergence.svg", plot),
+        ("bench.txt", format!("{table}\n")),
+        ("bench.json", format!("{:#}\n", serde_json::json!(benchmark))),
+    ];
+    Files(files.into_iter().map(|(name, text)| (name.into(), text.into_bytes())).collect()).write(folder)?;
+    tieline_report::write(folder).map(drop)
 }

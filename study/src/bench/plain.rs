@@ -4,8 +4,8 @@
 //! contestants run first, and none is published.
 
 use tieline_area_agent::model::{Formulation, Shares};
-use tieline_common::solver::{MipOptions, News, solve_mip};
 use tieline_coordinator::{ClearError, Phase, Progress, Status};
+use tieline_solver::{MipOptions, News, solve_mip};
 
 use super::Ending;
 use crate::{Case, Run};

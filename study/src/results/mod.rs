@@ -1,5 +1,6 @@
 //! Stored results, read back against their case.
 
+mod costs;
 mod reader;
 mod sparse;
 
@@ -8,13 +9,14 @@ use std::path::Path;
 
 use tieline_area_agent::data::{Area, State};
 use tieline_area_agent::results::area_folder;
-use tieline_common::calendar::Horizon;
-use tieline_common::frequency::Aggregates;
+use tieline_common::dynamics::frequency::Aggregates;
 use tieline_common::input::{Fault, Faults, Findings};
+use tieline_common::market::LinkState;
+use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Market, Overrides};
-use tieline_common::simulator::LinkState;
 use tieline_coordinator::Summary;
 
+pub(crate) use self::costs::unit_costs;
 use self::reader::Reader;
 use crate::Case;
 
@@ -174,7 +176,7 @@ impl Results {
     }
 
     /// The flows that a link's capacity allows.
-    pub(crate) fn span(&self, link: usize, period: usize) -> tieline_common::solver::Span {
+    pub(crate) fn span(&self, link: usize, period: usize) -> tieline_common::Span {
         let (horizon, t) = self.when(period);
         self.market.links[link].span(horizon.interval(t))
     }

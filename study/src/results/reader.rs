@@ -6,10 +6,10 @@ use std::path::Path;
 use jiff::Timestamp;
 use tieline_area_agent::data::{Area, State};
 use tieline_area_agent::results::SCHEDULE_FILE;
-use tieline_common::calendar::Horizon;
 use tieline_common::input::{Columns, Fault, Findings, Range, Row, Table, unknown};
+use tieline_common::market::LinkState;
 use tieline_common::market::Market;
-use tieline_common::simulator::LinkState;
+use tieline_common::market::calendar::Horizon;
 
 use super::{AreaResults, Grid, InverterRow, LinkRow, StoreRow, UnitRow};
 

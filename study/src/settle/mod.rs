@@ -12,7 +12,7 @@ use tieline_common::output::{Csv, Files, WriteError, require_replaceable};
 
 pub use self::support::{SupportValue, value_support};
 use crate::Results;
-use crate::verify::unit_costs;
+use crate::results::unit_costs;
 
 const PAYMENTS: [&str; 7] = ["day", "schedule", "area", "role", "name", "item", "amount"];
 const STATEMENTS: [&str; 5] = ["day", "area", "role", "item", "amount"];

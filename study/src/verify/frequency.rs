@@ -118,7 +118,7 @@ pub(super) fn check_closed_form(audit: &mut Audit, area: usize) {
 
         for (link, lost_mw) in pole_losses_mw(results, area, period).filter(|_| results.market.secure_pole_loss) {
             let (place, sums) = (Place::new(area, period, link), results.aggregates(area, period));
-            let after = tieline_common::frequency::Frequency { incident_mw: lost_mw.abs(), ..limits };
+            let after = tieline_common::dynamics::frequency::Frequency { incident_mw: lost_mw.abs(), ..limits };
             audit.frequency_limit(
                 true,
                 "RoCoF above its limit after a pole's loss",

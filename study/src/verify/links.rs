@@ -1,7 +1,7 @@
 //! HVDC links: capacity, polarity, the scheme's rules on support, and headroom.
 
+use tieline_common::market::LinkState;
 use tieline_common::market::{Headroom, Link, Scheme};
-use tieline_common::simulator::LinkState;
 
 use super::{Audit, MW, Place};
 

@@ -17,7 +17,6 @@ use std::fmt;
 
 use serde::Serialize;
 
-pub(crate) use self::costs::unit_costs;
 use crate::Results;
 
 /// What rounding in a file may amount to.

@@ -1,0 +1,123 @@
+//! Areas as their neighbours may see them: by their aggregates alone.
+
+use serde::{Deserialize, Serialize};
+
+use crate::border::Day;
+use crate::dynamics::frequency::{Aggregates, Frequency};
+use crate::dynamics::simulator::{Converter, Governor, Mass, System};
+use crate::market::LinkState;
+use crate::market::Market;
+
+/// How an area responds to a loss in each delivered period.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Response {
+    pub frequency: Frequency,
+    pub periods: Vec<PeriodResponse>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct PeriodResponse {
+    pub aggregates: Aggregates,
+    pub reserve_mw: f64,
+    pub incident_mw: f64,
+}
+
+impl Response {
+    /// The limits, with the period's own incident.
+    pub fn frequency_in(&self, period: usize) -> Frequency {
+        Frequency { incident_mw: self.periods[period].incident_mw, ..self.frequency }
+    }
+
+    /// The area's units as one governor that stops at the reserve they hold, which may be `symmetric`.
+    fn mass(&self, period: usize, symmetric: bool) -> Mass {
+        let PeriodResponse { aggregates, reserve_mw, .. } = self.periods[period];
+        let governor = (aggregates.droop > 0.0).then(|| Governor {
+            gain: aggregates.droop,
+            turbine_fraction: aggregates.fast_droop / aggregates.droop,
+            room_up_mw: reserve_mw,
+            room_down_mw: if symmetric { reserve_mw } else { 0.0 },
+        });
+        Mass::new(&self.frequency, aggregates.inertia, governor.into_iter().collect())
+    }
+}
+
+/// Some areas' responses and the states of the links between them, by position in the market.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Surroundings {
+    pub areas: Vec<Option<Response>>,
+    /// Empty for a link that is out of sight.
+    pub links: Vec<Vec<LinkState>>,
+}
+
+impl Surroundings {
+    /// All areas and links, when the border terms take `values`.
+    pub fn new(day: &Day, areas: Vec<Option<Response>>, values: &[f64]) -> Self {
+        let states =
+            |link| (0..day.horizon.delivered()).map(|t| day.border.link_state(&day.market, link, t, values)).collect();
+        Self { areas, links: (0..day.market.links.len()).map(states).collect() }
+    }
+
+    /// The part within `hops` links of `area`.
+    pub fn around(&self, market: &Market, area: usize, hops: usize) -> Self {
+        let mut near = vec![false; self.areas.len()];
+        near[area] = true;
+        for _ in 0..hops {
+            let before = near.clone();
+            for link in market.links.iter().filter(|link| before[link.from] || before[link.to]) {
+                (near[link.from], near[link.to]) = (true, true);
+            }
+        }
+        let links = market.links.iter().zip(&self.links);
+        Self {
+            areas: self.areas.iter().zip(&near).map(|(response, &near)| response.clone().filter(|_| near)).collect(),
+            links: links
+                .map(|(link, states)| if near[link.from] && near[link.to] { states.clone() } else { Vec::new() })
+                .collect(),
+        }
+    }
+
+    /// One period's system, with a converter for every link of the market.
+    pub fn system(&self, Day { market, horizon, .. }: &Day, period: usize) -> System {
+        let converter = |(link, states): (&crate::market::Link, &Vec<LinkState>)| {
+            let nominal_hz = [link.from, link.to].map(|area| self.nominal_hz(area));
+            Converter::new(
+                link,
+                states.get(period).copied().unwrap_or_default(),
+                link.span(horizon.interval(period)),
+                nominal_hz,
+            )
+        };
+        System {
+            areas: self
+                .areas
+                .iter()
+                .map(|response| response.as_ref().map(|response| response.mass(period, market.secure_pole_loss)))
+                .collect(),
+            converters: market.links.iter().zip(&self.links).map(converter).collect(),
+        }
+    }
+
+    /// Infinite for an area without a response, which makes every gain towards it zero.
+    fn nominal_hz(&self, area: usize) -> f64 {
+        self.areas[area].as_ref().map_or(f64::INFINITY, |response| response.frequency.nominal_hz)
+    }
+
+    fn stiffness(&self, area: usize, period: usize) -> Option<f64> {
+        let response = self.areas[area].as_ref()?;
+        Some(response.frequency.stiffness(&response.periods[period].aggregates))
+    }
+
+    /// The stiffness that the area loses to its bilateral supporters' own dips, in MW/Hz.
+    pub fn taken_back(&self, market: &Market, area: usize, period: usize) -> f64 {
+        let by = |neighbour: usize| {
+            let links = market.links_at(area).filter(|(_, link)| link.across_from(area) == Some(neighbour));
+            let mutual = |&(link, _): &(usize, _)| {
+                self.links[link].get(period).is_some_and(|s| s.supports_from && s.supports_to)
+            };
+            let response_mw: f64 = links.filter(mutual).map(|(_, link)| link.response_mw).sum();
+            let gains = response_mw / self.nominal_hz(area) * response_mw / self.nominal_hz(neighbour);
+            self.stiffness(neighbour, period).filter(|_| gains > 0.0).map_or(0.0, |stiffness| gains / stiffness)
+        };
+        market.neighbours(area).into_iter().map(by).sum()
+    }
+}

@@ -1,0 +1,154 @@
+//! The links and ramp groups of `market.toml` as they are written, and their checks.
+
+use std::collections::BTreeSet;
+
+use jiff::Timestamp;
+use jiff::civil::DateTime;
+use jiff::tz::TimeZone;
+use serde::Deserialize;
+
+use super::fields::{area_named, block_hours};
+use crate::input::{Range, Spanned, TomlFile, unknown};
+use crate::market::{Link, LinkLimit, Market, RampGroup};
+
+/// A higher loss is one in per cent.
+const MOST_LOSS: f64 = 0.5;
+
+#[derive(schemars::JsonSchema, Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+enum Technology {
+    Vsc,
+    Lcc,
+}
+
+#[derive(schemars::JsonSchema, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct LinkEntry {
+    pub name: Spanned<String>,
+    from: Spanned<String>,
+    to: Spanned<String>,
+    technology: Technology,
+    poles: Option<Spanned<u32>>,
+    capacity_mw: Spanned<f64>,
+    reverse_capacity_mw: Option<Spanned<f64>>,
+    overload: Option<Spanned<f64>>,
+    gain: Option<Spanned<f64>>,
+    droop: Option<Spanned<f64>>,
+    time_constant_s: Option<Spanned<f64>>,
+    direction_hold_hours: Option<Spanned<u32>>,
+    loss: Option<Spanned<f64>>,
+    ramp_mw_per_h: Option<Spanned<f64>>,
+    initial_flow_mw: Option<Spanned<f64>>,
+    max_reserve_share: Option<Spanned<f64>>,
+    #[serde(default)]
+    limit: Vec<LimitEntry>,
+}
+
+#[derive(schemars::JsonSchema, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct LimitEntry {
+    #[schemars(with = "String")]
+    start: Spanned<toml::Value>,
+    #[schemars(with = "String")]
+    end: Spanned<toml::Value>,
+    forward_mw: Option<Spanned<f64>>,
+    reverse_mw: Option<Spanned<f64>>,
+}
+
+#[derive(schemars::JsonSchema, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct GroupEntry {
+    pub name: Spanned<String>,
+    area: Spanned<String>,
+    links: Option<Vec<Spanned<String>>>,
+    ramp_mw_per_h: Spanned<f64>,
+}
+
+fn instant(file: &TomlFile, time: &Spanned<toml::Value>, zone: &TimeZone) -> Option<Timestamp> {
+    let value = time.get_ref();
+    let text = value.as_str().map(str::to_owned).or(value.as_datetime().map(ToString::to_string)).unwrap_or_default();
+    let local = || {
+        let time =
+            text.parse::<DateTime>().map_err(|_| format!("{value} is not a time such as 2017-07-01T06:00:00+02:00"))?;
+        let unique = zone.to_ambiguous_timestamp(time).unambiguous();
+        unique.map_err(|_| format!("the clocks skip or repeat {text}; give it an offset"))
+    };
+    text.parse().or_else(|_| local()).map_err(|cause| file.fault(time, cause)).ok()
+}
+
+impl LinkEntry {
+    pub fn link(&self, file: &TomlFile, areas: &[String], zone: &TimeZone) -> Option<Link> {
+        let (from, to) = (area_named(file, &self.from, areas), area_named(file, &self.to, areas));
+        let capacity_mw = file.number("capacity_mw", &self.capacity_mw, Range::NonNegative);
+        let at_most = |key: &str, value: &Option<Spanned<f64>>, range: Range, most: f64| {
+            if let Some(value) = value.as_ref().filter(|value| most >= 0.0 && value.get_ref().abs() > most) {
+                file.fault(value, format!("{key} must be at most {most} in size, but is {}", value.get_ref()));
+            }
+            file.optional_number(key, value, range)
+        };
+        let capacity = |key: &str, value| at_most(key, value, Range::NonNegative, capacity_mw).unwrap_or(capacity_mw);
+        let gain = file.optional_number("gain", &self.gain, Range::NonNegative).unwrap_or(1.0);
+        let droop = at_most("droop", &self.droop, Range::Positive, 1.0);
+        if let Some(poles) = self.poles.as_ref().filter(|poles| *poles.get_ref() == 0) {
+            file.fault(poles, "poles must be at least 1, but is 0");
+        }
+        if let (Technology::Vsc, Some(hours)) = (&self.technology, &self.direction_hold_hours) {
+            file.fault(hours, "direction_hold_hours applies to LCC links only, but this one is VSC");
+        }
+        let hold = block_hours(file, "direction_hold_hours", &self.direction_hold_hours);
+        if from.is_some() && from == to {
+            file.fault(&self.to, format!("a link joins two areas, but both ends are in {:?}", self.to.get_ref()));
+        }
+        let mut limits: Vec<LinkLimit> = Vec::new();
+        for entry in &self.limit {
+            let [forward_mw, reverse_mw] =
+                [capacity("forward_mw", &entry.forward_mw), capacity("reverse_mw", &entry.reverse_mw)];
+            let [Some(start), Some(end)] = [&entry.start, &entry.end].map(|time| instant(file, time, zone)) else {
+                continue;
+            };
+            if end <= start {
+                file.fault(&entry.end, "a limit must end after it starts");
+            } else if entry.forward_mw.is_none() && entry.reverse_mw.is_none() {
+                file.fault(&entry.start, "a limit needs forward_mw or reverse_mw; an outage has 0 for both");
+            } else if limits.iter().any(|other| other.during == (start..end)) {
+                file.fault(&entry.start, "another limit of this link has the same start and end");
+            }
+            limits.push(LinkLimit { during: start..end, forward_mw, reverse_mw });
+        }
+        Some(Link {
+            name: self.name.get_ref().clone(),
+            direction_hold_hours: (self.technology == Technology::Lcc).then_some(hold),
+            poles: self.poles.as_ref().map_or(1, |poles| *poles.get_ref()),
+            capacity_mw,
+            reverse_capacity_mw: capacity("reverse_capacity_mw", &self.reverse_capacity_mw),
+            limits,
+            overload: file.optional_number("overload", &self.overload, Range::Fraction).unwrap_or(0.0),
+            response_mw: droop.map_or(0.0, |droop| gain / droop * capacity_mw),
+            time_constant_s: file
+                .optional_number("time_constant_s", &self.time_constant_s, Range::NonNegative)
+                .unwrap_or(0.1),
+            loss: at_most("loss", &self.loss, Range::NonNegative, MOST_LOSS).unwrap_or(0.0),
+            ramp_mw_per_h: file.optional_number("ramp_mw_per_h", &self.ramp_mw_per_h, Range::NonNegative),
+            initial_flow_mw: at_most("initial_flow_mw", &self.initial_flow_mw, Range::Any, capacity_mw),
+            max_reserve_share: file.optional_number("max_reserve_share", &self.max_reserve_share, Range::Fraction),
+            from: from?,
+            to: to?,
+        })
+    }
+}
+
+impl GroupEntry {
+    pub fn group(&self, file: &TomlFile, market: &Market) -> Option<RampGroup> {
+        let ramp_mw_per_h = file.number("ramp_mw_per_h", &self.ramp_mw_per_h, Range::NonNegative);
+        let area = area_named(file, &self.area, &market.areas)?;
+        let mut links: BTreeSet<String> = market.links_at(area).map(|(_, link)| link.name.clone()).collect();
+        if let Some(listed) = &self.links {
+            for name in listed.iter().filter(|name| !links.contains(name.get_ref())) {
+                let what = format!("link of area {:?}:", market.areas[area]);
+                file.fault(name, unknown(&what, name.get_ref(), links.iter().map(String::as_str)));
+            }
+            links.retain(|link| listed.iter().any(|name| name.get_ref() == link));
+        }
+        Some(RampGroup { name: self.name.get_ref().clone(), area, links, ramp_mw_per_h })
+    }
+}

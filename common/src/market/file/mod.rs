@@ -1,0 +1,200 @@
+//! `market.toml` as it is written, and its checks.
+
+mod fields;
+mod links;
+
+use std::collections::{BTreeMap, HashSet};
+use std::path::Path;
+
+use jiff::tz::TimeZone;
+use serde::Deserialize;
+
+use self::fields::{area_named, block_hours};
+use self::links::{GroupEntry, LinkEntry};
+use crate::input::{Faults, Findings, Spanned, TomlFile};
+use crate::market::{Headroom, Market, Scheme};
+
+const MOST_DAYS: u32 = 7;
+const MOST_AREAS: usize = 250;
+const MOST_LINKS: usize = 1000;
+
+#[derive(schemars::JsonSchema, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct MarketFile {
+    #[serde(rename = "format")]
+    _format: i64,
+    name: Option<String>,
+    currency: Option<String>,
+    timezone: Spanned<String>,
+    period_minutes: Option<Spanned<u32>>,
+    commitment_minutes: Option<Spanned<u32>>,
+    days_per_clearing: Option<Spanned<u32>>,
+    horizon_hours: Option<Spanned<f64>>,
+    #[serde(default)]
+    secure_pole_loss: bool,
+    scheme: Scheme,
+    reserve_block_hours: Option<Spanned<u32>>,
+    converter_headroom: Option<Headroom>,
+    area: Spanned<Vec<AreaEntry>>,
+    #[serde(default)]
+    link: Vec<LinkEntry>,
+    #[serde(default)]
+    pair: Vec<PairEntry>,
+    #[serde(default)]
+    ramp_group: Vec<GroupEntry>,
+}
+
+#[derive(schemars::JsonSchema, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct AreaEntry {
+    name: Spanned<String>,
+}
+
+#[derive(schemars::JsonSchema, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct PairEntry {
+    areas: [Spanned<String>; 2],
+    scheme: Spanned<Scheme>,
+}
+
+impl Market {
+    /// The JSON Schema of `market.toml`.
+    pub fn schema() -> schemars::Schema {
+        schemars::schema_for!(MarketFile)
+    }
+
+    pub fn read(path: &Path) -> Result<Self, Faults> {
+        Findings::collect(|findings| Self::read_noting(path, findings))
+    }
+
+    /// Reads as much of a faulty file as lets the areas be checked against it.
+    pub fn read_noting(path: &Path, findings: &Findings) -> Option<Self> {
+        read(path, findings)
+    }
+}
+
+fn read(path: &Path, findings: &Findings) -> Option<Market> {
+    let (file, entry) = TomlFile::read::<MarketFile>(path, findings)?;
+    let timezone = TimeZone::get(entry.timezone.get_ref()).unwrap_or_else(|_| {
+        let name = entry.timezone.get_ref();
+        file.fault(&entry.timezone, format!("unknown timezone {name:?}; use a name such as \"Europe/Brussels\""));
+        TimeZone::UTC
+    });
+    let period_minutes = entry.period_minutes.as_ref().map_or(60, |minutes| match *minutes.get_ref() {
+        valid @ (15 | 30 | 60) => valid,
+        other => {
+            file.fault(minutes, format!("period_minutes must be 15, 30 or 60, but is {other}"));
+            60
+        }
+    });
+    let commitment_minutes =
+        entry.commitment_minutes.as_ref().map_or(period_minutes, |minutes| match *minutes.get_ref() {
+            valid @ (15 | 30 | 60) if valid >= period_minutes => valid,
+            other => {
+                file.fault(
+                    minutes,
+                    format!("commitment_minutes must be 15, 30 or 60 and at least the period, but is {other}"),
+                );
+                period_minutes
+            }
+        });
+    if let Some(days) = entry.days_per_clearing.as_ref().filter(|days| !(1..=MOST_DAYS).contains(days.get_ref())) {
+        file.fault(days, format!("days_per_clearing must be from 1 to {MOST_DAYS}, but is {}", days.get_ref()));
+    }
+    let horizon_minutes = horizon_minutes(&file, &entry, period_minutes);
+    require_distinct(&file, "ramp group", entry.ramp_group.iter().map(|group| &group.name));
+    if entry.area.get_ref().len() > MOST_AREAS || entry.link.len() > MOST_LINKS {
+        file.fault(&entry.area, format!("a market has at most {MOST_AREAS} areas and {MOST_LINKS} links"));
+        return None;
+    }
+    let label =
+        |text: Option<String>, usual: &str| text.map_or(usual.into(), |text| text.replace(char::is_control, " "));
+    let areas = area_names(&file, &entry.area);
+    require_distinct(&file, "link", entry.link.iter().map(|link| &link.name));
+    let mut market = Market {
+        name: label(entry.name, "market"),
+        currency: label(entry.currency, "EUR"),
+        period_minutes,
+        commitment_minutes,
+        days_per_clearing: entry.days_per_clearing.map_or(1, |days| (*days.get_ref()).clamp(1, MOST_DAYS)),
+        horizon_minutes,
+        secure_pole_loss: entry.secure_pole_loss,
+        scheme: entry.scheme,
+        reserve_block_hours: block_hours(&file, "reserve_block_hours", &entry.reserve_block_hours),
+        converter_headroom: entry.converter_headroom.unwrap_or(Headroom::Peak),
+        links: entry.link.iter().filter_map(|entry| entry.link(&file, &areas, &timezone)).collect(),
+        ramp_groups: Vec::new(),
+        timezone,
+        areas,
+        pair_schemes: BTreeMap::new(),
+    };
+    market.ramp_groups = entry.ramp_group.iter().filter_map(|group| group.group(&file, &market)).collect();
+    for pair in &entry.pair {
+        add_pair(&file, pair, &mut market);
+    }
+    Some(market)
+}
+
+fn horizon_minutes(file: &TomlFile, entry: &MarketFile, period_minutes: u32) -> Option<u32> {
+    let given = entry.horizon_hours.as_ref()?;
+    let (hours, most) = (*given.get_ref(), 24 * MOST_DAYS);
+    let periods = 60.0 * hours / f64::from(period_minutes);
+    if entry.days_per_clearing.is_some() {
+        file.fault(given, "horizon_hours and days_per_clearing both say how long a clearing is; give one of them");
+    } else if periods.fract() != 0.0 || periods < 1.0 || hours > f64::from(most) {
+        file.fault(
+            given,
+            format!(
+                "horizon_hours must be whole periods of {period_minutes} minutes and at most {most}, but is {hours}"
+            ),
+        );
+    } else {
+        return Some(periods as u32 * period_minutes);
+    }
+    None
+}
+
+fn area_names(file: &TomlFile, entries: &Spanned<Vec<AreaEntry>>) -> Vec<String> {
+    if entries.get_ref().is_empty() {
+        file.fault(entries, "a market needs at least one [[area]]");
+    }
+    require_distinct(file, "area", entries.get_ref().iter().map(|area| &area.name));
+    let mut names = Vec::new();
+    for AreaEntry { name } in entries.get_ref() {
+        let text = name.get_ref();
+        if let Err(cause) = Market::check_area_name(text) {
+            file.fault(name, cause);
+        } else if !text.is_empty() && !names.contains(text) {
+            names.push(text.clone());
+        }
+    }
+    names
+}
+
+fn require_distinct<'a>(file: &TomlFile, what: &str, names: impl Iterator<Item = &'a Spanned<String>>) {
+    let mut seen = HashSet::new();
+    for name in names {
+        let text = name.get_ref();
+        if text.is_empty() || text.trim() != text {
+            file.fault(name, format!("{what} name {text:?} is blank, or starts or ends with a space"));
+        } else if text.contains(char::is_control) {
+            file.fault(name, format!("{what} name {text:?} holds a control character"));
+        } else if !seen.insert(text) {
+            file.fault(name, format!("duplicate {what} name {text:?}"));
+        }
+    }
+}
+
+fn add_pair(file: &TomlFile, entry: &PairEntry, market: &mut Market) {
+    let [Some(a), Some(b)] = entry.areas.each_ref().map(|name| area_named(file, name, &market.areas)) else {
+        return;
+    };
+    let scheme = *entry.scheme.get_ref();
+    if scheme == Scheme::NoLimits || market.scheme == Scheme::NoLimits {
+        file.fault(&entry.scheme, "no-limits is a scheme of the whole market, and goes with no [[pair]]");
+    } else if market.links_between(a, b).next().is_none() {
+        file.fault(&entry.areas[0], "no link joins these two areas");
+    } else if market.pair_schemes.insert((a.min(b), a.max(b)), scheme).is_some() {
+        file.fault(&entry.areas[0], "duplicate [[pair]] for these two areas");
+    }
+}

@@ -1,0 +1,5 @@
+//! Talking to the agents: where they are, how a call is retried, and the calls of a session.
+
+pub(crate) mod connection;
+pub(crate) mod deployment;
+pub(crate) mod session;

@@ -1,0 +1,156 @@
+//! One agent's calls, in the domain's types and with every answer checked.
+
+use std::time::Duration;
+
+use tieline_common::Stop;
+use tieline_common::border::Day;
+use tieline_common::dynamics::response::Surroundings;
+use tieline_common::exchange::{
+    Answer, Assessment, Description, Offer, Opening, Plan, Question, SessionKey, Shortfall,
+};
+use tieline_common::market::Market;
+use tieline_proto::{Malformed, PROTOCOL, v1, write_offers, write_opening, write_question, write_surroundings};
+
+use crate::ClearError;
+use crate::agents::connection::{Call, Connection};
+
+impl Connection {
+    fn checked<T>(&self, converted: Result<T, Malformed>) -> Result<T, ClearError> {
+        converted.map_err(|malformed| ClearError::Agent {
+            area: self.name.clone(),
+            cause: format!("its answer breaks the protocol: {malformed}"),
+        })
+    }
+
+    /// Confirms that the agent serves this area of this market.
+    pub async fn describe(&self, market: &Market) -> Result<Description, ClearError> {
+        let request = v1::DescribeRequest { protocol: PROTOCOL, market: market.facts() };
+        let reply = self.call(Call::Starting, request, |mut c, q| async move { c.describe(q).await }).await?;
+        let refused = |cause: String| ClearError::Refused { area: self.name.clone(), cause };
+        let agent = Description::try_from(reply).map_err(|malformed| refused(malformed.0))?;
+        if agent.area != self.name {
+            return Err(refused(format!("the agent given for it serves area {:?}", agent.area)));
+        }
+        let differences = market.differences(&agent.market, ["at the coordinator", "at the agent"]);
+        differences.map_or(Ok(agent), |differences| Err(refused(format!("the markets differ:{differences}"))))
+    }
+
+    /// The schedule that the agent has published for the run and day.
+    pub async fn recall(&self, key: &SessionKey) -> Result<Option<String>, ClearError> {
+        let request = v1::RecallRequest { session: Some(key.into()) };
+        Ok(self.call(Call::Sessionless, request, |mut c, q| async move { c.recall(q).await }).await?.schedule)
+    }
+
+    pub async fn publish(&self, key: &SessionKey, schedule: &str) -> Result<(), ClearError> {
+        let request = v1::PublishRequest { session: Some(key.into()), schedule: schedule.into() };
+        self.call(Call::Sessionless, request, |mut c, q| async move { c.publish(q).await }).await.map(drop)
+    }
+
+    /// An agent frees an abandoned session by itself, so this is tried once.
+    pub async fn close(&self, key: &SessionKey, abandoned: bool) {
+        let request = v1::CloseRequest { session: Some(key.into()), abandoned };
+        drop(tokio::time::timeout(Duration::from_secs(1), self.client().close(request)).await);
+    }
+}
+
+/// An agent within one session.
+pub(crate) struct Session<'a> {
+    pub connection: &'a Connection,
+    day: &'a Day,
+    key: &'a SessionKey,
+    opening: v1::OpenRequest,
+    pub has_large_fleet: bool,
+}
+
+impl<'a> Session<'a> {
+    pub async fn open(
+        connection: &'a Connection,
+        day: &'a Day,
+        key: &'a SessionKey,
+        opening: Opening,
+    ) -> Result<Self, ClearError> {
+        let opening = write_opening(key, &opening);
+        let reply = connection.call(Call::Starting, opening.clone(), |mut c, q| async move { c.open(q).await }).await?;
+        Ok(Self { connection, day, key, opening, has_large_fleet: reply.large_fleet })
+    }
+
+    fn session(&self) -> Option<v1::Session> {
+        Some(self.key.into())
+    }
+
+    pub async fn solve(&self, question: &Question, stop: &Stop) -> Result<Answer, ClearError> {
+        // A repeat has less time left.
+        let seconds = || Some(stop.seconds_left()).filter(|seconds| seconds.is_finite());
+        let send = |mut c: crate::agents::connection::Client, q| async move {
+            c.solve(v1::SolveRequest { seconds: seconds(), ..q }).await
+        };
+        let request = write_question(self.key, question, stop.seconds_left());
+        let answer = self
+            .connection
+            .checked(self.connection.call(Call::Searching(&self.opening), request, send).await?.try_into())?;
+        self.connection.checked(tieline_proto::check_answer(question, &answer).map(|()| answer))
+    }
+
+    pub async fn explain(&self, offers: &[Offer]) -> Result<Vec<Shortfall>, ClearError> {
+        let request = v1::ExplainRequest { session: self.session(), offers: write_offers(offers) };
+        let reply = self
+            .connection
+            .call(Call::Within(&self.opening), request, |mut c, q| async move { c.explain(q).await })
+            .await?;
+        let shortfall = |wire: v1::Shortfall| {
+            Malformed::unless((wire.period as usize) < self.day.horizon.periods(), || {
+                "a shortfall lies outside the horizon".into()
+            })?;
+            Shortfall::try_from(wire)
+        };
+        self.connection.checked(reply.shortfalls.into_iter().map(shortfall).collect())
+    }
+
+    /// One for each delivered period if the area has disclosed frequency limits, and else none.
+    fn check_by_period(&self, field: &str, found: usize) -> Result<(), ClearError> {
+        let Day { market, horizon, border } = self.day;
+        let limited = market.area(&self.connection.name).and_then(|area| border.disclosure(area)).is_some();
+        self.connection.checked(Malformed::unless_length(field, found, if limited { horizon.delivered() } else { 0 }))
+    }
+
+    pub async fn assess(&self, plan: &Plan) -> Result<Assessment, ClearError> {
+        let request = v1::AssessRequest { session: self.session(), plan: Some(plan.into()) };
+        let reply = self
+            .connection
+            .call(Call::Within(&self.opening), request, |mut c, q| async move { c.assess(q).await })
+            .await?;
+        self.check_by_period("a response", reply.response.as_ref().map_or(0, |response| response.periods.len()))?;
+        self.connection.checked(reply.try_into())
+    }
+
+    pub async fn simulate(&self, plan: &Plan, around: &Surroundings, tighten: bool) -> Result<Vec<f64>, ClearError> {
+        let surroundings = Some(write_surroundings(&self.day.market, around));
+        let request = v1::SimulateRequest { session: self.session(), plan: Some(plan.into()), surroundings, tighten };
+        let reply = self
+            .connection
+            .call(Call::Within(&self.opening), request, |mut c, q| async move { c.simulate(q).await })
+            .await?;
+        self.check_by_period("nadirs_hz", reply.nadirs_hz.len())?;
+        self.connection.checked(Malformed::unless_finite("nadirs_hz", &reply.nadirs_hz).map(|()| reply.nadirs_hz))
+    }
+
+    pub async fn prepare(
+        &self,
+        id: &str,
+        plan: &Plan,
+        around: &Surroundings,
+        pricing: &[Offer],
+    ) -> Result<(), ClearError> {
+        let request = v1::PrepareRequest {
+            session: self.session(),
+            plan: Some(plan.into()),
+            surroundings: Some(write_surroundings(&self.day.market, around)),
+            pricing: write_offers(pricing),
+            schedule: id.into(),
+        };
+        self.connection
+            .call(Call::Within(&self.opening), request, |mut c, q| async move { c.prepare(q).await })
+            .await
+            .map(drop)
+    }
+}

@@ -1,0 +1,99 @@
+//! `report.html`: one page without scripts or outside files, drawn from stored results alone.
+
+#![forbid(unsafe_code)]
+
+mod area;
+mod bench;
+mod benchmark;
+mod chart;
+mod clearing;
+mod compare;
+mod data;
+mod links;
+
+use std::path::{Path, PathBuf};
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use tieline_common::input::Findings;
+use tieline_common::output::{Files, require_replaceable};
+use tieline_coordinator::ClearError;
+
+pub use self::benchmark::{Benchmark, Contestant, Entry, Point};
+
+/// The page's name, and the text by which it is known as ours.
+pub const FILE: (&str, &str) = ("report.html", "<meta name=\"generator\" content=\"Tieline\">");
+
+/// Writes the page of a clearing, an agent's own results, a comparison or a benchmark. Returns its path.
+pub fn write(folder: &Path) -> Result<PathBuf, ClearError> {
+    let holds = |file: &str| folder.join(file).exists();
+    let draw = if holds("summary.json") {
+        clearing::page
+    } else if holds("compare.csv") {
+        compare::page
+    } else if holds("bench.json") {
+        bench::page
+    } else {
+        clearing::page
+    };
+    let page = Findings::collect(|findings| draw(folder, findings))?;
+    require_replaceable(folder, [FILE])?;
+    Files(vec![(FILE.0.into(), page.into_string().into_bytes())]).write(folder)?;
+    Ok(folder.join(FILE.0))
+}
+
+fn frame(title: &str, subtitle: &str, body: Markup) -> Markup {
+    html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                (PreEscaped(FILE.1))
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                title { (title) " · Tieline" }
+                style { (PreEscaped(include_str!("style.css"))) }
+            }
+            body {
+                header { h1 { (title) } p { (subtitle) } }
+                (body)
+                footer { "Tieline " (env!("CARGO_PKG_VERSION")) ". Rest the pointer on a chart for its values." }
+            }
+        }
+    }
+}
+
+fn tile(label: &str, value: &str, tone: &str, detail: &str) -> Markup {
+    html! { .tile { small { (label) } b class=(tone) { (value) } small { (detail) } } }
+}
+
+fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> Markup {
+    html! {
+        .table { table {
+            thead { tr { @for name in header { th { (name) } } } }
+            tbody { @for row in rows { tr { @for cell in row { td { (cell) } } } } }
+        } }
+    }
+}
+
+/// Three significant digits, or whole units with commas between thousands.
+fn number(value: f64) -> String {
+    match value.abs() {
+        _ if !value.is_finite() => "–".into(),
+        100.0.. => tieline_common::output::grouped(value),
+        size => {
+            let decimals = if size >= 10.0 {
+                1
+            } else if size >= 1.0 {
+                2
+            } else {
+                3
+            };
+            let text = format!("{value:.decimals$}");
+            Some(text.trim_end_matches('0').trim_end_matches('.')).filter(|text| *text != "-0").unwrap_or("0").into()
+        }
+    }
+}
+
+fn percent(share: Option<f64>) -> String {
+    share.map_or("–".into(), |share| format!("{:.3}%", 100.0 * share + 0.0))
+}

@@ -1,0 +1,25 @@
+//! Linear and mixed-integer programs, and HiGHS to solve them.
+
+mod basis;
+mod builder;
+mod dive;
+mod grid;
+#[allow(unsafe_code)]
+mod highs;
+mod mip;
+mod program;
+mod reduction;
+mod solve;
+#[cfg(test)]
+mod tests;
+mod working_set;
+
+pub use basis::Basis;
+pub use builder::Builder;
+pub use dive::{Pace, dive};
+pub use grid::{AttachedGrid, Grid, LimitPool, LineLimit, Loading, Sensitivity};
+pub use mip::{MipOptions, MipOutcome, News, Solution, solve_mip};
+pub use program::{Column, Program};
+pub use reduction::{Kept, Reduction};
+pub use solve::{Lp, LpOutcome, LpSolution, SolverError, write_mps};
+use tieline_common::{Span, Stop};
