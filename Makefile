@@ -4,18 +4,26 @@ FLAGS := --release --workspace --locked
 TIELINE := $(or $(CARGO_TARGET_DIR),target)/release/tieline
 DEMO := $(or $(CARGO_TARGET_DIR),target)/demo
 
-.PHONY: demo bench test test-soak test-reference lint build tools
+.PHONY: demo bench bench-grids bench-markets test test-markets test-soak test-reference lint build tools
 
 demo: build
 	$(TIELINE) clear examples/two-area --out $(DEMO) --time-limit 30
 	$(TIELINE) verify examples/two-area $(DEMO)
 
-# INSTANCES names the folder of the public instances, and BENCH_FLAGS may pick some.
-bench: build
+# INSTANCES names the folder of the public instances and cases. BENCH_FLAGS may pick some for one of the two.
+bench: bench-grids bench-markets
+
+bench-markets: build
+	python3 -B scripts/bench_markets.py $(TIELINE) $(INSTANCES) $(BENCH_FLAGS)
+
+bench-grids: build
 	python3 scripts/bench_grids.py $(TIELINE) "$(or $(INSTANCES),$(error name the instances' folder, as in: make bench INSTANCES=DIR))" $(BENCH_FLAGS)
 
 test: tools
 	$(CARGO) test $(FLAGS)
+
+test-markets: build
+	python3 -B scripts/bench_markets.py $(TIELINE) --only convex small --seeds 5
 
 test-soak: tools
 	$(CARGO) test $(FLAGS) --test whole -- --ignored --skip shared::

@@ -16,6 +16,8 @@ const POLL: Duration = Duration::from_millis(5);
 pub struct Cores {
     count: usize,
     pub(crate) searching: Arc<Semaphore>,
+    /// The second lane leaves the first a core, so that a long proof never holds up the search for schedules.
+    pub(crate) second_lane: Arc<Semaphore>,
     /// Plans are worked on between searches, or beside one that is slow to stop at its deadline.
     pub(crate) planning: Arc<Semaphore>,
 }
@@ -25,7 +27,16 @@ impl Cores {
     pub fn new(count: Option<NonZero<usize>>) -> Self {
         let count = count.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
         let count = count.min(Semaphore::MAX_PERMITS);
-        Self { count, searching: Semaphore::new(count).into(), planning: Semaphore::new(count).into() }
+        Self {
+            count,
+            searching: Semaphore::new(count).into(),
+            second_lane: Semaphore::new((count - 1).max(1)).into(),
+            planning: Semaphore::new(count).into(),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
     }
 
     pub(crate) fn busy(&self) -> usize {

@@ -9,6 +9,7 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 
 use crate::Span;
+use crate::bids::{BidBook, Bidding};
 use crate::border::{Disclosure, TermName};
 use crate::dynamics::response::Response;
 use crate::market::Overrides;
@@ -119,6 +120,8 @@ pub struct Effort {
     pub tolerance: f64,
     pub max_nodes: Option<u32>,
     pub seed: u32,
+    /// The first period and the end of the only time in which the start needs to change.
+    pub window: Option<(usize, usize)>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -142,6 +145,8 @@ pub struct Question {
     pub lane: usize,
     pub task: Task,
     pub offers: Vec<Offer>,
+    /// With a relaxation or a dispatch, the request for bids.
+    pub bidding: Option<Bidding>,
 }
 
 #[derive(Debug, Clone)]
@@ -152,13 +157,15 @@ pub struct Answer {
     pub bound: f64,
     /// The parts of a blend.
     pub parts: Vec<Part>,
+    /// If bids were asked for, and the agent gives any.
+    pub book: Option<BidBook>,
     /// How long the solver worked, without any wait for a core.
     pub seconds: f64,
 }
 
 impl Answer {
     pub fn bare(bound: f64) -> Self {
-        Self { proposal: None, bound, parts: Vec::new(), seconds: 0.0 }
+        Self { proposal: None, bound, parts: Vec::new(), book: None, seconds: 0.0 }
     }
 
     pub fn is_infeasible(&self) -> bool {

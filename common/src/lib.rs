@@ -3,6 +3,7 @@
 
 #![forbid(unsafe_code)]
 
+pub mod bids;
 pub mod border;
 pub mod digest;
 pub mod dynamics;

@@ -22,6 +22,21 @@ impl Span {
         self.lower >= self.upper
     }
 
+    pub fn width(self) -> f64 {
+        self.upper - self.lower
+    }
+
+    /// The span of a value in this one times `factor`, which is not zero.
+    pub fn times(self, factor: f64) -> Self {
+        let (a, b) = (self.lower * factor, self.upper * factor);
+        Self::new(a.min(b), a.max(b))
+    }
+
+    /// The overlap or, where rounding leaves none, the end of this span that is nearest to `other`.
+    pub fn narrowed_to(self, other: Self) -> Self {
+        Self::new(self.nearest(other.lower), self.nearest(other.upper))
+    }
+
     pub fn contains(self, value: f64, tolerance: f64) -> bool {
         (self.lower - tolerance..=self.upper + tolerance).contains(&value)
     }
@@ -33,5 +48,12 @@ impl Span {
     /// The overlap; its lower limit exceeds its upper one if there is none.
     pub fn meet(self, other: Self) -> Self {
         Self::new(self.lower.max(other.lower), self.upper.min(other.upper))
+    }
+}
+
+/// The span of a sum.
+impl std::iter::Sum for Span {
+    fn sum<I: Iterator<Item = Self>>(spans: I) -> Self {
+        spans.fold(Self::at(0.0), |a, b| Self::new(a.lower + b.lower, a.upper + b.upper))
     }
 }

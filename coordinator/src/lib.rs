@@ -11,7 +11,9 @@ mod publication;
 mod settings;
 
 pub use agents::deployment::{Decouple, Deployment};
-pub use algorithm::{EAGERNESS, GOOD_DIVE, dive_step, first_commit, fix_binary, is_good_start};
+pub use algorithm::primal::dive::{Fractional, dive};
+pub use algorithm::primal::first::{first_commit, is_good_start};
+pub use algorithm::primal::security::until_secure;
 pub use error::ClearError;
 pub use outcome::{Checked, DayOutcome, Status, Traffic, schedule_id};
 pub use progress::{Iteration, Observer, Phase, Progress};

@@ -75,6 +75,11 @@ impl Checked {
         self.objective() - gap.max(CLOSED) * self.cost().abs().max(1.0)
     }
 
+    /// The status if this is published after a search that stopped for `reason`. Only the gap can say `converged`.
+    pub fn status(&self, reason: Status, bound: f64, gap: f64) -> Status {
+        if bound >= self.sufficient_bound(gap) { Status::Converged } else { reason.max(Status::Stalled) }
+    }
+
     /// The periods in which the area's simulated nadir is over its limit.
     pub fn exposed(&self, area: usize) -> Vec<usize> {
         let limit_hz = self.assessments[area]
@@ -122,6 +127,8 @@ pub struct DayOutcome {
     pub undelivered: BTreeMap<String, String>,
     pub status: Status,
     pub schedule: Checked,
+    /// Whether the prices are proven to be the duals of the schedule.
+    pub has_exact_prices: bool,
     /// On the objective; minus infinity if there is none.
     pub bound: f64,
     pub wall_seconds: f64,

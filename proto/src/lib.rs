@@ -2,6 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+mod bidding;
+mod packing;
 mod results;
 mod session;
 mod solving;
@@ -13,9 +15,12 @@ pub mod v1 {
     tonic::include_proto!("tieline.v1");
 }
 
+pub use bidding::{read_spans, write_spans};
 pub use results::{read_surroundings, write_surroundings};
 pub use session::{read_id, read_session, write_opening};
-pub use solving::{check_answer, check_offers, check_values, read_offers, read_plan, write_offers, write_question};
+pub use solving::{
+    check_answer, check_offers, check_values, pack_question, read_offers, read_plan, write_offers, write_question,
+};
 
 /// The version of the protocol that this program speaks.
 pub const PROTOCOL: u32 = 1;

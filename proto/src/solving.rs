@@ -7,6 +7,7 @@ use tieline_common::exchange::{
     Task,
 };
 
+use crate::packing::{pack, unpack};
 use crate::v1::solve_request::Task as WireTask;
 use crate::{Malformed, TOLERANCE, non_negative, required, v1};
 
@@ -46,8 +47,10 @@ fn read_penalty(wire: v1::Penalty) -> Result<Penalty, Malformed> {
 }
 
 pub fn write_question(key: &SessionKey, question: &Question, seconds: f64) -> v1::SolveRequest {
-    let wire = |&Effort { start, tolerance, max_nodes, seed }: &Effort| {
-        Some(v1::Effort { start: start.map(|id| id.0), tolerance, max_nodes, seed })
+    let wire = |&Effort { start, tolerance, max_nodes, seed, window }: &Effort| {
+        let window =
+            window.map(|(first, end)| v1::Window { first_period: first as u32, periods: (end - first) as u32 });
+        Some(v1::Effort { start: start.map(|id| id.0), tolerance, max_nodes, seed, window })
     };
     let task = match &question.task {
         Task::Relax => WireTask::Relax(v1::Relax {}),
@@ -65,13 +68,23 @@ pub fn write_question(key: &SessionKey, question: &Question, seconds: f64) -> v1
         offers: write_offers(&question.offers),
         seconds: Some(seconds).filter(|seconds| seconds.is_finite()),
         task: Some(task),
+        packed_offers: None,
+        bidding: question.bidding.as_ref().map(Into::into),
     }
 }
 
+/// The same for an agent that reads packed offers.
+pub fn pack_question(key: &SessionKey, question: &Question, seconds: f64) -> v1::SolveRequest {
+    let Question { lane, task, offers, bidding } = question;
+    let bare = Question { lane: *lane, task: task.clone(), offers: Vec::new(), bidding: bidding.clone() };
+    v1::SolveRequest { packed_offers: Some(pack(offers)), ..write_question(key, &bare, seconds) }
+}
+
 fn read_effort(wire: Option<v1::Effort>) -> Result<Effort, Malformed> {
-    let v1::Effort { start, tolerance, max_nodes, seed } = wire.unwrap_or_default();
+    let v1::Effort { start, tolerance, max_nodes, seed, window } = wire.unwrap_or_default();
     non_negative("tolerance", &[tolerance])?;
-    Ok(Effort { start: start.map(CommitmentId), tolerance, max_nodes, seed })
+    let window = window.map(|wire| (wire.first_period as usize, wire.first_period as usize + wire.periods as usize));
+    Ok(Effort { start: start.map(CommitmentId), tolerance, max_nodes, seed, window })
 }
 
 fn commitments(ids: Vec<u64>) -> Vec<CommitmentId> {
@@ -99,7 +112,13 @@ impl TryFrom<v1::SolveRequest> for Question {
                 Task::Prove { effort: read_effort(task.effort)?, enough: task.enough }
             }
         };
-        Ok(Self { lane: wire.lane as usize, task, offers: read_offers(wire.offers)? })
+        let bidding = wire.bidding.map(TryInto::try_into).transpose()?;
+        Malformed::unless(bidding.is_none() || matches!(task, Task::Relax | Task::Dispatch(_)), || {
+            "bidding goes with a relaxation or a dispatch only".into()
+        })?;
+        Malformed::unless(wire.offers.is_empty() || wire.packed_offers.is_none(), || "offers are given twice".into())?;
+        let offers = wire.packed_offers.map_or_else(|| read_offers(wire.offers), unpack)?;
+        Ok(Self { lane: wire.lane as usize, task, offers, bidding })
     }
 }
 
@@ -118,6 +137,7 @@ impl From<Answer> for v1::SolveResponse {
             proposal: answer.proposal.map(proposal),
             bound: Some(answer.bound).filter(|bound| bound.is_finite()),
             parts: answer.parts.into_iter().map(part).collect(),
+            book: answer.book.map(Into::into),
             seconds: answer.seconds,
         }
     }
@@ -144,6 +164,7 @@ impl TryFrom<v1::SolveResponse> for Answer {
             proposal: wire.proposal.map(proposal).transpose()?,
             bound: if wire.infeasible { f64::INFINITY } else { wire.bound.unwrap_or(f64::NEG_INFINITY) },
             parts: wire.parts.into_iter().map(part).collect::<Result<_, Malformed>>()?,
+            book: wire.book.map(TryInto::try_into).transpose()?,
             seconds: wire.seconds,
         })
     }
@@ -191,6 +212,7 @@ pub fn check_answer(question: &Question, answer: &Answer) -> Result<(), Malforme
         })
     };
     answer.parts.iter().try_for_each(|part| within_offers(&part.values))?;
+    answer.book.iter().try_for_each(|book| within_offers(&book.base[..offers.len().min(book.base.len())]))?;
     let Some(proposal) = &answer.proposal else { return Ok(()) };
     within_offers(&proposal.values)?;
     if matches!(question.task, Task::FirstCommit(_) | Task::Commit { .. } | Task::Prove { .. }) {

@@ -84,6 +84,7 @@ impl Builder {
             grid,
             watched,
             elastic: None,
+            ceiling: f64::INFINITY,
             nodes,
             injections,
             overload,

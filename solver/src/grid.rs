@@ -98,6 +98,8 @@ pub struct AttachedGrid {
     pub watched: Range<usize>,
     /// If there is one, the limits that must hold give way at this cost per MW, and all others at none.
     pub elastic: Option<f64>,
+    /// Every limit gives way at this cost per MW at most. That relaxes the program.
+    pub ceiling: f64,
     pub(super) nodes: usize,
     pub(super) injections: Arc<Injections>,
     /// A column in no row, which a solution sets to the cost of its overloads.
@@ -140,6 +142,14 @@ impl AttachedGrid {
         loadings.into_iter().filter_map(|loading| self.priced(loading)).collect()
     }
 
+    /// Whether these values pass a limit that costs more than the ceiling.
+    pub(super) fn is_capped_at(&self, values: &[f64]) -> bool {
+        let is_capped = |one: &Loading| {
+            one.excess_mw() > super::working_set::TOLERANCE_MW && one.overload_cost == Some(self.ceiling)
+        };
+        self.ceiling < f64::INFINITY && self.screen(values, 0.0).iter().any(is_capped)
+    }
+
     /// `None` for a limit that does not count.
     pub(super) fn sensitivity(&self, limit: LineLimit) -> Option<Sensitivity> {
         let counts = limit.area == self.area && self.watched.contains(&limit.period);
@@ -149,7 +159,11 @@ impl AttachedGrid {
 
     fn priced(&self, loading: Loading) -> Option<Loading> {
         match self.elastic {
-            None => Some(loading),
+            None if self.ceiling == f64::INFINITY => Some(loading),
+            None => Some(Loading {
+                overload_cost: Some(loading.overload_cost.unwrap_or(self.ceiling).min(self.ceiling)),
+                ..loading
+            }),
             Some(cost) => loading.overload_cost.is_none().then_some(Loading { overload_cost: Some(cost), ..loading }),
         }
     }

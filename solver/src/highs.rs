@@ -334,6 +334,14 @@ impl Highs {
         status == sys::kHighsSolutionStatusFeasible
     }
 
+    /// How many nodes the last MILP took. With none, presolve has decided it.
+    pub fn nodes(&self) -> i64 {
+        let mut nodes = 0;
+        // SAFETY: see the module's note.
+        unsafe { sys::Highs_getInt64InfoValue(self.model.as_ptr(), c"mip_node_count".as_ptr(), &mut nodes) };
+        nodes
+    }
+
     pub fn mip_bound(&self) -> f64 {
         let mut bound = f64::NEG_INFINITY;
         // SAFETY: see the module's note.

@@ -1,6 +1,7 @@
 //! Linear and mixed-integer programs, and HiGHS to solve them.
 
 mod basis;
+mod bidding;
 mod builder;
 mod dive;
 mod grid;
@@ -8,6 +9,7 @@ mod grid;
 mod highs;
 mod mip;
 mod program;
+mod propagation;
 mod reduction;
 mod solve;
 #[cfg(test)]
@@ -15,6 +17,7 @@ mod tests;
 mod working_set;
 
 pub use basis::Basis;
+pub use bidding::{Bidder, PlacedBook};
 pub use builder::Builder;
 pub use dive::{Pace, dive};
 pub use grid::{AttachedGrid, Grid, LimitPool, LineLimit, Loading, Sensitivity};

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::highs::{Event, Status};
 use super::working_set::{Contents, Placed, TOLERANCE_MW, WorkingSet};
-use super::{LimitPool, Lp, LpOutcome, LpSolution, Program, SolverError, Stop};
+use super::{LimitPool, Lp, LpOutcome, LpSolution, Program, SolverError, Span, Stop};
 
 /// HiGHS does not look at the clock in every step. A run that is this late is left to end by itself.
 const GRACE: Duration = Duration::from_millis(600);
@@ -24,6 +24,8 @@ const RELIEVERS: usize = 5;
 const RELIEF: f64 = 0.15;
 /// How often a restricted search is started at most.
 const RESTRICTED_SEARCHES: usize = 3;
+/// The node limit for completing a start.
+const COMPLETING_NODES: u32 = 20;
 
 #[derive(Debug, Clone, Default)]
 pub struct MipOptions {
@@ -38,8 +40,8 @@ pub struct MipOptions {
     pub start: Vec<(usize, f64)>,
     /// Leave out restarts and the costly heuristics, because the start is good or the program is small.
     pub lean: bool,
-    /// Whether infeasibility will be taken as proof, and so is worth confirming.
-    pub confirm_infeasible: bool,
+    /// Whether the bound will be taken as proof, so that what presolve alone has decided is worth confirming.
+    pub is_proof: bool,
     /// Only a solution is wanted. The program's pool is trusted, most dormant columns stay at zero, and cheap nodes
     /// take the place of cuts and strong branching. The bound then proves nothing.
     pub restricted: bool,
@@ -143,6 +145,7 @@ fn branch_and_cut(
     stop: &Stop,
     reports: &mpsc::Sender<Report>,
 ) -> Result<MipOutcome, SolverError> {
+    let options = &MipOptions { start: whole_start(program, options, stop)?, ..options.clone() };
     let (mut state, mut bound) = (Screened::default(), f64::NEG_INFINITY);
     loop {
         state.searches += 1;
@@ -157,6 +160,31 @@ fn branch_and_cut(
             });
         }
     }
+}
+
+/// The start with a value for every integer column, or none. HiGHS would complete a partial one by a restricted search,
+/// and report that search's bound as if it were the program's.
+fn whole_start(program: &Program, options: &MipOptions, stop: &Stop) -> Result<Vec<(usize, f64)>, SolverError> {
+    let mut fixed = program.clone();
+    for &(column, value) in &options.start {
+        fixed.columns[column].span = program.columns[column].span.meet(Span::at(value));
+    }
+    let spans = || fixed.integer_columns().map(|column| (column, fixed.columns[column].span));
+    if options.start.is_empty() || spans().any(|(_, span)| span.lower > span.upper) {
+        return Ok(Vec::new());
+    } else if spans().all(|(_, span)| span.is_point()) {
+        return Ok(spans().map(|(column, span)| (column, span.lower)).collect());
+    }
+    let options = MipOptions {
+        max_nodes: Some(COMPLETING_NODES),
+        lean: true,
+        threads: options.threads,
+        absolute_gap: options.absolute_gap,
+        ..MipOptions::default()
+    };
+    let ((unheard, _receiver), mut state) = (mpsc::channel(), Screened::default());
+    search(&fixed, &options, stop, &unheard, &mut state)?;
+    Ok(state.best.iter().flat_map(|best| spans().map(|(column, _)| (column, best.values[column].round()))).collect())
 }
 
 /// What the searches of one program have found so far.
@@ -230,8 +258,7 @@ fn search(
         Ok::<_, SolverError>((highs, contents, status))
     };
     let (mut highs, mut contents, mut status) = attempt("on")?;
-    // Presolve now and then calls a feasible program infeasible.
-    if status == Status::Unknown || (status == Status::Infeasible && options.confirm_infeasible) {
+    if status == Status::Unknown || (options.is_proof && rests_on_presolve(status, highs.nodes())) {
         (highs, contents, status) = attempt("off")?;
     }
     match status {
@@ -247,6 +274,12 @@ fn search(
             Ok(reported.unwrap_or(f64::NEG_INFINITY))
         }
     }
+}
+
+/// Presolve now and then calls a feasible program infeasible. Given a start, HiGHS then calls that optimal, with its cost
+/// for a bound.
+fn rests_on_presolve(status: Status, nodes: i64) -> bool {
+    status == Status::Infeasible || (status == Status::Optimal && nodes == 0)
 }
 
 /// For each limit that a search is shown, the few dormant columns that relieve it most.
@@ -306,4 +339,24 @@ fn configured(program: &Program, options: &MipOptions, state: &Screened) -> Resu
         highs.set_start(&start)?;
     }
     Ok(set)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{MipOptions, Screened, Span, configured, rests_on_presolve};
+    use crate::{Column, Program};
+
+    #[test]
+    fn an_optimum_that_presolve_alone_has_found_is_confirmed_without_it() {
+        let mut program = Program::default();
+        let both = [3.0, 5.0].map(|cost| (program.add_column(Column::binary(cost)), 1.0));
+        program.add_row(Span::new(1.0, 2.0), both);
+        let options = MipOptions { start: vec![(0, 0.0), (1, 1.0)], ..MipOptions::default() };
+        let rests = ["on", "off"].map(|presolve| {
+            let mut highs = configured(&program, &options, &Screened::default()).unwrap().highs;
+            highs.set("presolve", presolve).unwrap();
+            rests_on_presolve(highs.run(10.0, &mut |_| false).unwrap(), highs.nodes())
+        });
+        assert_eq!(rests, [true, false]);
+    }
 }

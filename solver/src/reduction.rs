@@ -103,6 +103,11 @@ impl Reduction {
         self.columns.iter().map(|column| column.map_or_else(|fixed| fixed, |at| values[at])).collect()
     }
 
+    /// The other way round.
+    pub fn reduce(&self, values: &[f64]) -> Vec<f64> {
+        self.columns.iter().zip(values).filter(|(column, _)| column.is_ok()).map(|(_, &value)| value).collect()
+    }
+
     /// A basis of the reduced program as one of the original. Columns and rows that were added to it stay at the end.
     pub fn restore_basis(&self, basis: Basis) -> Basis {
         if basis.columns.is_empty() {
@@ -161,9 +166,7 @@ fn absorb(program: &Program, row: usize, spans: &mut [Span]) -> Option<bool> {
     }
     if free == 1 {
         let (column, value) = last;
-        let (a, b) = (room.lower / value, room.upper / value);
-        let (old, wanted) = (spans[column], Span::new(a.min(b), a.max(b)));
-        let narrowed = Span::new(old.nearest(wanted.lower), old.nearest(wanted.upper));
+        let narrowed = spans[column].narrowed_to(room.times(1.0 / value));
         spans[column] = if narrowed.upper - narrowed.lower < 1e-10 { Span::at(narrowed.lower) } else { narrowed };
     } else if free > 1 && (least >= room.upper - 1e-9 || most <= room.lower + 1e-9) {
         // Only one corner of the columns' limits satisfies the row.

@@ -26,6 +26,12 @@ pub struct LpSolution {
 }
 
 impl LpSolution {
+    /// Whether a line limit has given way because its dual has reached the grid's ceiling.
+    pub fn is_capped(&self, program: &Program) -> bool {
+        let of_grid = |grid: &crate::AttachedGrid| self.values[grid.overload] > 0.0 && grid.is_capped_at(&self.values);
+        program.grids.iter().any(of_grid)
+    }
+
     pub fn pool(&self) -> LimitPool {
         self.limits.iter().map(|&((_, limit), _)| limit).collect()
     }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use good_lp::Expression;
 
 use super::{
-    Builder, Column, Grid, Kept, LineLimit, Loading, Lp, LpOutcome, LpSolution, MipOptions, Pace, Program, Reduction,
-    Sensitivity, Span, Stop, dive, solve_mip,
+    Builder, Column, Grid, Kept, LineLimit, Loading, Lp, LpOutcome, LpSolution, MipOptions, News, Pace, Program,
+    Reduction, Sensitivity, Span, Stop, dive, solve_mip,
 };
 
 /// The line carries what the first node injects, up to 60 MW.
@@ -119,4 +119,34 @@ fn a_dive_leaves_the_last_rounding_to_the_smallest_unit() {
     assert_eq!([solution.values[0] + solution.values[1], solution.values[2]], [1.0, 1.0]);
     program.rows[0] = Span::at(11.0);
     assert!(dive(&mut Lp::default(), &program, &sizes, Pace::QUICK, &Stop::default()).unwrap().is_none());
+}
+
+/// A choice of 14 items with two weights each. The first is worth far more than all others.
+fn knapsack() -> (Program, f64) {
+    let items: Vec<[f64; 3]> =
+        (0..14_u32).map(|i| [37, 53, 71].map(|step| f64::from(20 + (i + 1) * step % 61))).collect();
+    let worth = |i: usize| if i == 0 { 5000.0 } else { items[i][0] };
+    let mut program = Program::default();
+    program.columns.extend((0..items.len()).map(|i| Column::binary(-worth(i))));
+    for weight in [1, 2] {
+        program.add_row(Span::new(0.0, 300.0), items.iter().map(|item| item[weight]).enumerate());
+    }
+    let sum =
+        |set: usize, of: &dyn Fn(usize) -> f64| (0..items.len()).filter(|i| set >> i & 1 == 1).map(of).sum::<f64>();
+    let fits = |&set: &usize| [1, 2].into_iter().all(|weight| sum(set, &|i| items[i][weight]) <= 300.0);
+    (program, -(0..1 << items.len()).filter(fits).map(|set| sum(set, &worth)).fold(0.0, f64::max))
+}
+
+#[test]
+fn a_partial_start_never_shows_the_bound_of_its_own_completion() {
+    let (program, least) = knapsack();
+    let options = MipOptions { start: vec![(0, 0.0)], is_proof: true, ..MipOptions::default() };
+    let mut highest = f64::NEG_INFINITY;
+    let outcome = solve_mip(&program, &options, &Stop::default(), &mut |news| {
+        if let News::Bound(bound) = news {
+            highest = highest.max(bound);
+        }
+    });
+    assert_near(outcome.unwrap().bound, least);
+    assert!(highest <= least + 1e-6, "{highest}");
 }

@@ -109,6 +109,9 @@ pub struct Agent {
     /// How many solvers may run at once [default: one per core]
     #[arg(long, value_name = "N")]
     pub threads: Option<NonZero<usize>>,
+    /// Make no bids, which show supply curves; the run is then slower and its prices approximate
+    #[arg(long)]
+    pub no_bids: bool,
     /// How many days may be open at once
     #[arg(long, value_name = "N", default_value = "4")]
     pub max_sessions: NonZero<usize>,

@@ -7,7 +7,7 @@ use tieline_study::{Case, Results};
 use crate::arguments::{Simulate, Verify};
 use crate::tables::{money, print, print_json, table};
 
-/// Exposures beyond this many are counted, not listed.
+/// Exposures and warnings beyond this many are counted, not listed.
 const LISTED: usize = 10;
 
 /// Returns whether the schedule passed.
@@ -28,6 +28,10 @@ pub fn verify(arguments: &Verify) -> Result<bool, ClearError> {
         print(format!(
             "exposures: {count}, after a pole's loss or under no-limits; --strict lists them all as violations"
         ));
+    }
+    verdict.warnings.iter().take(LISTED).for_each(|finding| print(format!("warning: {finding}")));
+    if !verdict.warnings.is_empty() {
+        print(format!("warnings: {}, in results that do not claim exact prices", verdict.warnings.len()));
     }
     let outcome = match verdict.violations.len() {
         0 => "no violation".into(),

@@ -200,8 +200,9 @@ impl Run {
         let (mut days, mut files) = (Vec::new(), vec![Vec::new(); case.areas.len()]);
         for horizon in horizons {
             self.mps.iter().try_for_each(|folder| export::write(case, &self.settings, &horizon, &states, folder))?;
-            let (case, run) = (case.clone(), self.clone());
-            let solving = tokio::task::spawn_blocking(move || central::clear(&case, horizon, states, &run));
+            let (settings, stop, observer) = (self.settings.clone(), self.stop.clone(), self.observer.clone());
+            let (case, request) = (case.clone(), central::Request { settings, threads: self.threads, stop, observer });
+            let solving = tokio::task::spawn_blocking(move || central::clear(&case, horizon, states, &request));
             let cleared = solving.await.map_err(|_| ClearError::Solver("the central solve failed".into()))??;
             states = cleared.states;
             days.push(cleared.outcome);

@@ -18,6 +18,7 @@ mod markets;
 mod mixed;
 mod pages;
 mod periods;
+mod prices;
 mod random;
 mod rolling;
 mod security;

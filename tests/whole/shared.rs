@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use crate::deployment::{Tso, coordinate};
-use crate::support::{Record, Sandbox, bound, cost};
+use crate::support::{METHODS, Record, Sandbox, assert_near, bound, cost};
 
 fn cases() -> PathBuf {
     std::env::var_os("TIELINE_CASES").expect("TIELINE_CASES names the folder of the reference cases").into()
@@ -88,4 +88,33 @@ fn a_grid_of_1354_buses_meets_its_published_cost_under_n_minus_1() {
     let sandbox = imported("unit-commitment-jl", "case1354pegase-2017-02-01.json.gz", "");
     let summary = sandbox.clear("--gap 0.002 --time-limit 280");
     assert!((cost(&summary) / 19_112_530.0 - 1.0).abs() < 0.001 && summary["status"] == "converged", "{summary}");
+}
+
+#[test]
+#[ignore = "needs the reference cases"]
+fn forty_areas_reach_their_optimum_in_few_rounds() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&cases().join("forty-areas"), "case");
+    let summary = sandbox.clear("--gap 0.000001");
+    assert_near(cost(&summary), 4_204_409_161.0, 10.0);
+    assert!(summary["status"] == "converged" && summary["days"][0]["traffic"]["rounds"].as_u64() <= Some(100));
+}
+
+#[test]
+#[ignore = "needs the reference cases"]
+fn markets_of_few_large_units_are_proven_by_both_methods() {
+    let optima = [
+        ("wrong-price", 76_800.0),
+        ("stalled-within-gap", 62_400.0),
+        ("stalled-49-percent", 113_859.0),
+        ("idle-lossy-link", 12_000.0),
+        ("startup-limit-below-min", 36_000.0),
+    ];
+    for ((case, optimum), method) in optima.into_iter().flat_map(|one| METHODS.map(|method| (one, method))) {
+        let sandbox = Sandbox::new();
+        sandbox.copy(&cases().join("../faults/search").join(case), "case");
+        let summary = sandbox.clear(method);
+        assert_near(cost(&summary), optimum, 1.0);
+        assert_eq!(summary["status"], "converged", "{case} {method}");
+    }
 }

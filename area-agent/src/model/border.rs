@@ -19,7 +19,7 @@ use super::Day;
 pub(super) struct Terms {
     values: Vec<Option<Variable>>,
     /// By the term of each flow with losses, the part that goes back.
-    backward: BTreeMap<usize, Variable>,
+    pub backward: BTreeMap<usize, Variable>,
     /// By the term of each such flow on a VSC link, whether it goes forward.
     pub turns: BTreeMap<usize, Variable>,
 }

@@ -75,6 +75,14 @@ fn add_unit(draft: &mut Draft, i: usize) -> Status {
     status
 }
 
+/// Whether idling is free and allows all that being off does. Such a unit has no binary, and always sets a price.
+fn gains_nothing_by_stopping(unit: &Generator, hours: f64) -> bool {
+    let [at_start, at_stop] = unit.switching_limits_mw(hours).map(|mw| mw.min(unit.max_mw));
+    let is_free =
+        unit.min_mw == 0.0 && unit.no_load_cost <= 0.0 && unit.startup_cost >= 0.0 && unit.shutdown_cost >= 0.0;
+    is_free && at_start <= unit.ramp_up_mw_per_h * hours && at_stop <= unit.ramp_down_mw_per_h * hours
+}
+
 /// Fixes the periods in which the unit has no choice.
 fn hold(draft: &mut Draft, unit: &Generator, status: &Status, before: Option<UnitState>) {
     let first_outage = status.out.iter().position(|&out| out).unwrap_or(usize::MAX);
@@ -84,9 +92,12 @@ fn hold(draft: &mut Draft, unit: &Generator, status: &Status, before: Option<Uni
         Some(UnitState { hours, .. }) => (owed(unit.min_down_h - hours), false),
         None => (0, false),
     };
+    let stays_on = gains_nothing_by_stopping(unit, draft.day.horizon.hours())
+        && first_outage == usize::MAX
+        && before.is_none_or(|state| state.online);
     for (t, (&on, &out)) in status.online.iter().zip(&status.out).enumerate() {
-        if out || unit.must_run || t < owed {
-            draft.builder.limit(on, Span::at(f64::from(!out && (unit.must_run || was_on))));
+        if out || unit.must_run || stays_on || t < owed {
+            draft.builder.limit(on, Span::at(f64::from(!out && (unit.must_run || stays_on || was_on))));
         }
     }
 }

@@ -48,6 +48,8 @@ pub struct Formulation {
     pub(crate) terms: Vec<Option<usize>>,
     /// For each flow with losses on a VSC link, its term and the column that says whether it goes forward.
     pub(crate) turns: Vec<(usize, usize)>,
+    /// For each flow with losses, its term and the column of the part that goes back.
+    pub(crate) backward: Vec<(usize, usize)>,
 }
 
 /// Where one area's decisions are in the program.
@@ -212,10 +214,11 @@ impl Formulation {
         let terms = border::add(&mut builder, &day, &areas.iter().map(|(area, _)| area.index).collect::<Vec<_>>());
         let areas: Vec<AreaModel> =
             areas.into_iter().map(|(area, start)| add_area(&mut builder, &day, &terms, area, start, shares)).collect();
-        let turns = terms.turns.iter().map(|(&term, &forward)| (term, builder.column(forward))).collect();
+        let [turns, backward] = [&terms.turns, &terms.backward]
+            .map(|all| all.iter().map(|(&term, &one)| (term, builder.column(one))).collect());
         let (terms, mut program) = (terms.columns(&builder), builder.finish());
         areas.iter().for_each(|model| program.expect(&model.earlier_limits(&day)));
-        Self { terms, turns, program, areas, day }
+        Self { terms, turns, backward, program, areas, day }
     }
 
     pub fn day(&self) -> &Day {

@@ -38,7 +38,7 @@ impl Optimiser {
         let spans: Vec<Span> = offers.iter().map(|offer| offer.span).collect();
         let blender = match lane.blender.take().filter(|kept| kept.commitments == ids && kept.spans == spans) {
             Some(kept) => kept,
-            None => self.blender(ids, spans)?,
+            None => self.blender(ids, offers)?,
         };
         let Blender { copies, offered, lp, .. } = lane.blender.insert(blender);
         if copies.is_empty() {
@@ -58,13 +58,15 @@ impl Optimiser {
         Ok(answer)
     }
 
-    fn blender(&self, ids: &[CommitmentId], spans: Vec<Span>) -> Result<Blender, OptimiserError> {
+    fn blender(&self, ids: &[CommitmentId], offers: &[Offer]) -> Result<Blender, OptimiserError> {
+        let spans: Vec<Span> = offers.iter().map(|offer| offer.span).collect();
         let mut program = Program::default();
         let mut copies = Vec::new();
         for &commitment in ids {
             let Some(reduction) = self.reduce(commitment, &Kept::default())? else { continue };
             let terms: Vec<usize> = self.offered.terms.iter().filter_map(|&column| reduction.column(column)).collect();
-            let mut dispatch = reduction.program;
+            let mut dispatch = reduction.program.clone();
+            self.fix_turns(&mut dispatch, |column| reduction.column(column), offers);
             for (&term, &span) in terms.iter().zip(&spans) {
                 dispatch.columns[term].span = dispatch.columns[term].span.meet(span);
             }

@@ -1,11 +1,14 @@
 //! The LP that remains once a commitment is fixed.
 
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Penalty, Plan, Step};
 use tieline_common::{Span, Stop};
-use tieline_solver::{Basis, Kept, LineLimit, Lp, LpOutcome, LpSolution, Reduction};
+use tieline_solver::{Basis, Kept, LineLimit, Lp, LpOutcome, LpSolution, Program, Reduction};
 
 use super::offered::Offered;
-use super::{Optimiser, OptimiserError, WarmStarts};
+use super::{Optimiser, OptimiserError, Optimum, WarmStarts};
 
 /// A search returns to its best commitment between trials of others.
 const KEPT: usize = 3;
@@ -13,17 +16,21 @@ const KEPT: usize = 3;
 const DELIVERY_TOLERANCE: f64 = 1e-4;
 /// A charge per unit above any marginal cost.
 const INSISTENCE: f64 = 1e7;
+/// A link that carries more than this both ways burns power.
+const BURNT_MW: f64 = 1e-7;
 
 pub(super) struct Dispatcher {
     commitment: CommitmentId,
-    reduction: Reduction,
+    /// By column, the commitment's directions of links with losses, if it has any.
+    directions: HashMap<usize, f64>,
+    reduction: Arc<Reduction>,
     offered: Offered,
     lp: Lp,
 }
 
 /// A dispatch in full.
 pub(crate) struct Dispatched {
-    reduction: Reduction,
+    reduction: Arc<Reduction>,
     solution: LpSolution,
     /// In the formulation's terms; only for a large fleet.
     pub basis: Option<Basis>,
@@ -57,26 +64,50 @@ impl Dispatched {
 }
 
 impl Dispatcher {
-    /// An offer that allows a flow in one direction only makes its losses exact.
-    fn solve(&mut self, turns: &[(usize, usize)], offers: &[Offer], stop: &Stop) -> Result<LpOutcome, OptimiserError> {
+    /// The commitment's direction of a link counts only where the link would otherwise burn power. Elsewhere the prices
+    /// then hold for both directions.
+    fn solve(&mut self, optimiser: &Optimiser, offers: &[Offer], stop: &Stop) -> Result<LpOutcome, OptimiserError> {
         let mut program = self.offered.under(offers);
-        for (span, column) in
-            turns.iter().filter_map(|&(at, column)| Some((offers[at].span, self.reduction.column(column)?)))
-        {
+        optimiser.fix_turns(&mut program, |column| self.reduction.column(column), offers);
+        loop {
+            let outcome = self.lp.solve(&program, stop)?;
+            let LpOutcome::Optimal(solution) = &outcome else { return Ok(outcome) };
+            let value = |column: usize| self.reduction.column(column).map_or(0.0, |column| solution.values[column]);
+            let burns = |&&(at, back): &&(usize, usize)| {
+                value(back).min(value(back) + value(optimiser.offered.terms[at])) > BURNT_MW
+            };
+            let burning: Vec<usize> = optimiser.backward.iter().filter(burns).map(|flow| flow.0).collect();
+            let turns = optimiser.turns.iter().filter(|turn| burning.contains(&turn.0));
+            let mut is_final = true;
+            for (column, &forward) in
+                turns.filter_map(|(_, turn)| self.reduction.column(*turn).zip(self.directions.get(turn)))
+            {
+                is_final &= program.columns[column].span.is_point();
+                program.columns[column].span = Span::at(program.columns[column].span.nearest(forward));
+            }
+            if is_final {
+                return Ok(outcome);
+            }
+        }
+    }
+}
+
+impl Optimiser {
+    /// An offer that allows a flow in one direction only makes its losses exact. `place` finds a column of the formulation in `program`.
+    pub(super) fn fix_turns(&self, program: &mut Program, place: impl Fn(usize) -> Option<usize>, offers: &[Offer]) {
+        for (span, column) in self.turns.iter().filter_map(|&(at, column)| Some((offers[at].span, place(column)?))) {
             if span.lower >= 0.0 || span.upper <= 0.0 {
                 let column = &mut program.columns[column];
                 column.span = Span::at(column.span.nearest(f64::from(span.lower >= 0.0)));
             }
         }
-        Ok(self.lp.solve(&program, stop)?)
     }
-}
 
-impl Optimiser {
     /// The terms and the balances are kept in any case. `None` if the commitment breaks a row by itself.
     pub(super) fn reduce(&self, id: CommitmentId, kept: &Kept) -> Result<Option<Reduction>, OptimiserError> {
         let mut program = self.formulation.program.clone();
-        for (column, value) in self.recall(id)? {
+        let turns: HashSet<usize> = self.turns.iter().map(|turn| turn.1).collect();
+        for (column, value) in self.recall(id)?.into_iter().filter(|fixed| !turns.contains(&fixed.0)) {
             program.columns[column].span = Span::at(value);
         }
         program.expect(&self.pool_of(id));
@@ -86,12 +117,15 @@ impl Optimiser {
     }
 
     fn new_dispatcher(&self, commitment: CommitmentId, kept: &Kept) -> Result<Option<Dispatcher>, OptimiserError> {
+        let turns: HashSet<usize> = self.turns.iter().map(|turn| turn.1).collect();
+        let directions = self.recall(commitment)?.into_iter().filter(|fixed| turns.contains(&fixed.0)).collect();
         Ok(self.reduce(commitment, kept)?.map(|reduction| {
             let terms = self.offered.terms.iter().filter_map(|&column| reduction.column(column)).collect();
             Dispatcher {
                 commitment,
+                directions,
                 offered: Offered::new(reduction.program.clone(), terms),
-                reduction,
+                reduction: reduction.into(),
                 lp: Lp::default(),
             }
         }))
@@ -124,14 +158,25 @@ impl Optimiser {
         offers: &[Offer],
         stop: &Stop,
     ) -> Result<Answer, OptimiserError> {
+        Ok(self.dispatch_in_full(lane, id, offers, stop)?.0)
+    }
+
+    pub(super) fn dispatch_in_full(
+        &self,
+        lane: &mut WarmStarts,
+        id: CommitmentId,
+        offers: &[Offer],
+        stop: &Stop,
+    ) -> Result<(Answer, Option<Optimum>), OptimiserError> {
         let Some(dispatcher) = self.dispatcher(lane, id)? else {
-            return Ok(Answer::bare(f64::INFINITY));
+            return Ok((Answer::bare(f64::INFINITY), None));
         };
-        let outcome = dispatcher.solve(&self.turns, offers, stop)?;
+        let outcome = dispatcher.solve(self, offers, stop)?;
         let Dispatcher { reduction, offered, .. } = dispatcher;
         let mut answer = offered.answer(offers, &outcome, |values| self.shed_mwh(&reduction.restore(values)));
         answer.proposal.iter_mut().for_each(|proposal| proposal.commitment = Some(id));
-        Ok(answer)
+        let LpOutcome::Optimal(solution) = outcome else { return Ok((answer, None)) };
+        Ok((answer, Some(Optimum { reduction: Some(reduction.clone()), solution })))
     }
 
     /// Solved from cold or from `start`, so that the outcome depends on the arguments alone.
@@ -144,7 +189,7 @@ impl Optimiser {
     ) -> Result<Dispatched, OptimiserError> {
         let mut dispatcher = self.new_dispatcher(id, kept)?.ok_or(OptimiserError::Undeliverable)?;
         dispatcher.lp = Lp::starting_at(start.map(|basis| dispatcher.reduction.reduce_basis(basis)));
-        match dispatcher.solve(&self.turns, offers, &Stop::default())? {
+        match dispatcher.solve(self, offers, &Stop::default())? {
             LpOutcome::Optimal(solution) => {
                 let basis =
                     self.sieve.as_ref().and_then(|_| Some(dispatcher.reduction.restore_basis(dispatcher.lp.basis()?)));

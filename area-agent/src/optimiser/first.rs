@@ -9,7 +9,7 @@ use tieline_solver::{Basis, Kept, LimitPool, Lp, LpOutcome, LpSolution, Pace, Pr
 use super::parking::{Latitude, Parking};
 use super::self_schedule::Rates;
 use super::sweep::Sweep;
-use super::{Optimiser, OptimiserError, Relaxed, WarmStarts};
+use super::{Margins, Optimiser, OptimiserError, Relaxed, WarmStarts};
 
 /// How often the priority list is corrected for what its copper plate has overlooked.
 const CORRECTIONS: usize = 6;
@@ -59,7 +59,7 @@ impl Optimiser {
 
     /// The priority list's statuses, corrected, with whatever else is whole found by a dive. If those allow no
     /// dispatch, the dive may change ever more of them. It proves nothing.
-    fn listed_commitment(
+    pub(super) fn listed_commitment(
         &self,
         lane: &mut WarmStarts,
         offers: &[Offer],
@@ -166,7 +166,9 @@ impl Optimiser {
         stop: &Stop,
     ) -> Result<Answer, OptimiserError> {
         let Some(sifter) = &lane.sifter else { return Ok(Answer::bare(f64::NEG_INFINITY)) };
-        let (program, mut lp) = (self.sifted_program(sifter, offers, true), Lp::starting_at(sifter.lp.basis()));
+        let (mut program, mut lp) =
+            (self.sifted_program(sifter, offers, Margins::Kept), Lp::starting_at(sifter.lp.basis()));
+        program.grids.iter_mut().for_each(|grid| grid.ceiling = f64::INFINITY);
         let Some(solution) = self.dive(&mut lp, &program, &sifter.reduction, Pace::CAREFUL, stop)? else {
             return Ok(Answer::bare(f64::NEG_INFINITY));
         };

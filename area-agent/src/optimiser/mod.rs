@@ -1,5 +1,6 @@
 //! Answers questions about one [`Formulation`], for an agent and for the central solve alike.
 
+mod bidding;
 mod blend;
 mod commit;
 mod dispatch;
@@ -15,6 +16,7 @@ mod sifting;
 mod sweep;
 mod windows;
 
+use std::collections::HashSet;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
@@ -22,6 +24,7 @@ use tieline_common::exchange::{Answer, CommitmentId, Offer, Task};
 use tieline_common::{Span, Stop};
 use tieline_solver::{Basis, LimitPool, Lp, LpOutcome, Program, SolverError};
 
+use self::bidding::{Auction, Optimum};
 use self::blend::Blender;
 pub(crate) use self::dispatch::Dispatched;
 use self::dispatch::Dispatcher;
@@ -34,6 +37,8 @@ use crate::model::{AreaModel, Formulation};
 
 /// With this many statuses to choose, a fleet is large: its relaxation is sifted, and it is searched by windows.
 const LARGE_FLEET: usize = 3000;
+/// With no more than this many that are not fixed, it is small: its whole MILP takes about as long as a part of it.
+const SMALL_FLEET: usize = 300;
 
 #[derive(Debug, thiserror::Error)]
 pub enum OptimiserError {
@@ -65,6 +70,7 @@ pub struct Optimiser {
     fleets: Vec<Vec<SelfScheduler>>,
     /// Only a large fleet has one.
     sieve: Option<Sieve>,
+    is_small: bool,
     /// As of the last bound, for a lane that has not sifted yet.
     sifted: Mutex<Option<Sifted>>,
     /// What the first commitment from the priority list has left for all lanes to start from.
@@ -74,9 +80,18 @@ pub struct Optimiser {
     integers: Vec<usize>,
     /// The margins that belong to a commitment too, since its dispatch could otherwise undo them.
     kept_margins: Vec<usize>,
-    /// Each direction of a link that its offer decides instead, as the offer's position and the direction's column.
+    /// Each direction of a link with losses, as the offer's position and the direction's column.
     turns: Vec<(usize, usize)>,
+    /// Each flow with losses, as the offer's position and the column of the part that goes back.
+    backward: Vec<(usize, usize)>,
     memory: Mutex<Memory>,
+}
+
+/// Whether a relaxation keeps the margins that simulations have raised. A bound must not.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Margins {
+    Kept,
+    Ignored,
 }
 
 /// The warm starts of one thread.
@@ -91,6 +106,7 @@ pub struct WarmStarts {
     /// The line limits that searches of windows have run into.
     met: LimitPool,
     blender: Option<Blender>,
+    auction: Option<Auction>,
 }
 
 /// The relaxation's answer and, if it has a proposal, its solution by column of the formulation.
@@ -100,11 +116,12 @@ struct Relaxed {
     /// What the duals pay each column; only for a large fleet.
     earnings: Vec<f64>,
     pool: LimitPool,
+    optimum: Option<Optimum>,
 }
 
 impl Relaxed {
     fn unsolved(answer: Answer) -> Self {
-        Self { answer, values: Vec::new(), earnings: Vec::new(), pool: LimitPool::new() }
+        Self { answer, values: Vec::new(), earnings: Vec::new(), pool: LimitPool::new(), optimum: None }
     }
 
     fn objective(&self, offers: &[Offer]) -> f64 {
@@ -127,31 +144,36 @@ impl Optimiser {
     /// Whoever asks it a question should hold one of the `cores`. It borrows others while they are idle.
     pub fn new(formulation: Formulation, cores: Cores) -> Self {
         let terms = formulation.terms.iter().flatten().copied().collect();
-        // Both ends of a link must choose the same direction, so an area by itself leaves that to the coordinator.
-        let open = formulation.turns.iter().filter(|_| formulation.areas.len() == 1);
-        let turns: Vec<_> =
-            open.map(|&(term, column)| (formulation.terms[..term].iter().flatten().count(), column)).collect();
+        let by_offer = |&(term, column): &(usize, usize)| (formulation.terms[..term].iter().flatten().count(), column);
+        let (turns, backward): (Vec<_>, _) =
+            (formulation.turns.iter().map(by_offer).collect(), formulation.backward.iter().map(by_offer).collect());
         let varying = formulation.areas.iter().filter(|area| area.events_vary(&formulation.day));
         let mut kept_margins: Vec<usize> = varying.flat_map(|area| area.margins()).copied().collect();
         kept_margins.dedup();
         let fleet =
             |model: &AreaModel| (0..model.units.len()).map(|i| SelfScheduler::new(&formulation, model, i)).collect();
         let steps = formulation.day.horizon.steps(0..formulation.day.horizon.periods()).len();
-        let is_large = formulation.areas.iter().map(|area| area.units.len() * steps).sum::<usize>() >= LARGE_FLEET;
+        let statuses = formulation.areas.iter().map(|area| area.units.len() * steps).sum::<usize>();
+        let online = formulation.areas.iter().flat_map(|area| &area.units).flat_map(|unit| &unit.online);
+        let open: HashSet<_> = online.filter(|&&column| !formulation.program.columns[column].span.is_point()).collect();
+        let is_small = open.len() <= SMALL_FLEET;
         Self {
             offered: Offered::new(formulation.program.clone(), terms),
             fleets: formulation.areas.iter().map(fleet).collect(),
-            sieve: is_large.then(|| Sieve::new(&formulation)),
+            sieve: (statuses >= LARGE_FLEET && !is_small).then(|| Sieve::new(&formulation)),
+            is_small,
             sifted: Mutex::default(),
             listed: OnceLock::new(),
             cores,
             integers: formulation
                 .program
                 .integer_columns()
-                .filter(|&column| turns.iter().all(|turn| turn.1 != column))
+                // Both ends of a link must choose the same direction, so an area by itself leaves that to the coordinator.
+                .filter(|&column| formulation.areas.len() > 1 || turns.iter().all(|turn| turn.1 != column))
                 .collect(),
             kept_margins,
             turns,
+            backward,
             memory: Mutex::new(Memory::new(formulation.program.digest())),
             formulation,
         }
@@ -164,6 +186,16 @@ impl Optimiser {
     /// Its relaxation and its proof then take long, and one search for a commitment keeps all idle cores busy.
     pub fn has_large_fleet(&self) -> bool {
         self.sieve.is_some()
+    }
+
+    pub fn has_small_fleet(&self) -> bool {
+        self.is_small
+    }
+
+    /// By term, limits that no solution passes. A large fleet's would be the links' own.
+    pub fn reach(&self) -> Vec<Span> {
+        let spans = self.sieve.is_none().then(|| self.formulation.program.implied_spans());
+        spans.iter().flat_map(|spans| self.offered.terms.iter().map(|&column| spans[column])).collect()
     }
 
     /// Keeps commitments and margins in a file too. Returns `false` if that file is about another program.
@@ -181,7 +213,7 @@ impl Optimiser {
     ) -> Result<Answer, OptimiserError> {
         let began = Instant::now();
         let answer = match task {
-            Task::Relax => self.relax(lane, offers, false, stop)?.answer,
+            Task::Relax => self.relax(lane, offers, Margins::Ignored, stop)?.answer,
             Task::Dispatch(id) => self.dispatch(lane, *id, offers, stop)?,
             Task::Blend(ids) => self.blend(lane, ids, offers, stop)?,
             Task::FirstCommit(effort) => self.first_commitment(lane, *effort, offers, stop)?,
@@ -191,28 +223,25 @@ impl Optimiser {
         Ok(Answer { seconds: began.elapsed().as_secs_f64(), ..answer })
     }
 
-    /// One that is solved `for_commitment` honours the margins.
     fn relax(
         &self,
         lane: &mut WarmStarts,
         offers: &[Offer],
-        for_commitment: bool,
+        margins: Margins,
         stop: &Stop,
     ) -> Result<Relaxed, SolverError> {
         if let Some(sieve) = &self.sieve {
-            // Under penalties, or within a dive, the relaxation only guides.
-            let open = |(offer, &term): (&Offer, &usize)| {
-                let whole = self.formulation.program.columns[term].span;
-                offer.penalty.is_none() && offer.span.meet(whole) == whole
-            };
-            let bound = !for_commitment && offers.iter().zip(&self.offered.terms).all(open);
-            return self.sift(sieve, lane, offers, for_commitment, bound, stop);
+            // Under penalties the relaxation only guides.
+            let bound = margins == Margins::Ignored && offers.iter().all(|offer| offer.penalty.is_none());
+            return self.sift(sieve, lane, offers, margins, bound, stop);
         }
-        let program = if for_commitment { self.whole(offers) } else { self.offered.under(offers) };
+        let mut program = if margins == Margins::Kept { self.whole(offers) } else { self.offered.under(offers) };
+        self.fix_turns(&mut program, Some, offers);
         let outcome = lane.relaxation.solve(&program, stop)?;
         let answer = self.offered.answer(offers, &outcome, |values| self.shed_mwh(values));
         let LpOutcome::Optimal(solution) = outcome else { return Ok(Relaxed::unsolved(answer)) };
-        Ok(Relaxed { answer, pool: solution.pool(), values: solution.values, earnings: Vec::new() })
+        let (pool, values) = (solution.pool(), solution.values.clone());
+        Ok(Relaxed { answer, pool, values, earnings: Vec::new(), optimum: Some(Optimum { reduction: None, solution }) })
     }
 
     /// The program in which a commitment is sought: under these offers, and with the margins.

@@ -11,10 +11,13 @@
 //!
 //! After a search that shed load, every quick unit is free too.
 
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_common::Span;
-use tieline_solver::Program;
+use tieline_solver::{Column, Program};
 
 use crate::model::Formulation;
 
@@ -23,6 +26,47 @@ const QUICK_H: f64 = 2.0;
 const WHOLE: f64 = 1e-6;
 /// How many units without a doubt are freed in each area, on average.
 const RANDOM_UNITS: f64 = 8.0;
+
+/// The whole program with the units and inverters as in `start`, but for those choices that touch `periods`.
+pub(super) fn within(
+    formulation: &Formulation,
+    whole: &Program,
+    start: &[(usize, f64)],
+    periods: Range<usize>,
+) -> Program {
+    let units = formulation.areas.iter().flat_map(|area| &area.units).flat_map(|unit| [&unit.online, &unit.responding]);
+    let by_period = units.chain(formulation.areas.iter().flat_map(|area| &area.inverters));
+    let mut fixed: HashSet<usize> = by_period.clone().flatten().copied().collect();
+    for column in by_period.flat_map(|columns| columns.iter().take(periods.end).skip(periods.start)) {
+        fixed.remove(column);
+    }
+    let mut within = whole.clone();
+    for &(column, value) in start.iter().filter(|(column, _)| fixed.contains(column)) {
+        within.columns[column].span = Span::at(value);
+    }
+    within
+}
+
+/// The whole program in which each unit stays as in `start`, or is off all day, or runs and responds all day. Returns the
+/// start in its terms too.
+pub(super) fn all_day(
+    formulation: &Formulation,
+    whole: &Program,
+    start: &[(usize, f64)],
+) -> (Program, Vec<(usize, f64)>) {
+    let (mut near, mut extended) = (whole.clone(), start.to_vec());
+    let values: HashMap<usize, f64> = start.iter().copied().collect();
+    for unit in formulation.areas.iter().flat_map(|area| &area.units) {
+        let [stays, runs] = [(); 2].map(|()| near.add_column(Column::binary(0.0)));
+        extended.extend([(stays, 1.0), (runs, 0.0)]);
+        near.add_row(Span::new(0.0, 1.0), [(stays, 1.0), (runs, 1.0)]);
+        let columns: std::collections::BTreeSet<usize> = unit.online.iter().chain(&unit.responding).copied().collect();
+        for column in columns.into_iter().filter(|&column| !whole.columns[column].span.is_point()) {
+            near.add_row(Span::at(0.0), [(column, -1.0), (stays, values[&column]), (runs, 1.0)]);
+        }
+    }
+    (near, extended)
+}
 
 pub(super) fn around(
     formulation: &Formulation,

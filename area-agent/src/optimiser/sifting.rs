@@ -4,13 +4,15 @@
 //! The duals then price each unit by itself. Where one would gain by moving, those binaries are released. What
 //! the units could still gain is taken off the bound, which therefore holds for the whole relaxation.
 
+use std::sync::Arc;
+
 use tieline_common::Stop;
 use tieline_common::exchange::Offer;
 use tieline_solver::{Basis, Column, Kept, LimitPool, Lp, LpOutcome, LpSolution, Program, Reduction, SolverError};
 
 use super::offered::Offered;
 use super::parking::{Latitude, Parking};
-use super::{Optimiser, Relaxed, WarmStarts, lock, unsolved};
+use super::{Margins, Optimiser, Optimum, Relaxed, WarmStarts, lock, unsolved};
 use crate::model::Formulation;
 
 /// Binaries are released until the units could gain less than this share of the objective.
@@ -19,6 +21,12 @@ const NEGLIGIBLE: f64 = 1e-4;
 const DRIFT: f64 = 0.04;
 /// One round releases at most this share of all binaries, so that the first duals, which may be wild, do not open everything.
 const RELEASED_AT_ONCE: f64 = 0.06;
+
+/// At first, line limits give way at this many times the units' median cost. A pocket that lacks a parked unit would
+/// otherwise take the duals up to the value of lost load, and the simplex method through every unit and back.
+const FIRST_CEILING: f64 = 4.0;
+/// A ceiling that releases no unit grows by this factor, this often, and then goes.
+const CEILING_GROWTH: (f64, i32) = (4.0, 3);
 
 /// One unit by itself.
 #[derive(Debug)]
@@ -33,6 +41,7 @@ struct Block {
 pub(super) struct Sieve {
     blocks: Vec<Block>,
     ties: Vec<usize>,
+    first_ceiling: f64,
 }
 
 /// Where sifting has got to. Another thread can go on from there.
@@ -47,11 +56,13 @@ pub(super) struct Sifted {
     bases: Vec<Option<Basis>>,
     /// By column, the earnings at which the units were last priced.
     priced_at: Option<Vec<f64>>,
+    /// How often the ceiling on line limits has been raised.
+    raised: i32,
 }
 
 pub(super) struct Sifter {
     state: Sifted,
-    pub reduction: Reduction,
+    pub reduction: Arc<Reduction>,
     pub offered: Offered,
     pub lp: Lp,
 }
@@ -88,7 +99,12 @@ impl Sieve {
                 None => ties.push(row),
             }
         }
-        Self { blocks, ties }
+        let units = formulation.areas.iter().flat_map(|model| &model.area.generators).filter(|unit| unit.max_mw > 0.0);
+        let mut costs: Vec<f64> =
+            units.map(|unit| unit.running_cost(unit.max_mw) / unit.max_mw).filter(|&cost| cost > 0.0).collect();
+        costs.sort_by(f64::total_cmp);
+        let median = costs.get(costs.len() / 2).copied().unwrap_or(f64::INFINITY);
+        Self { blocks, ties, first_ceiling: FIRST_CEILING * median * formulation.day.horizon.hours() }
     }
 }
 
@@ -104,6 +120,12 @@ impl Optimiser {
         let mut program = self.formulation.program.clone();
         state.parking.apply(&mut program);
         program.expect(&state.pool);
+        if state.raised <= CEILING_GROWTH.1 {
+            program
+                .grids
+                .iter_mut()
+                .for_each(|grid| grid.ceiling = sieve.first_ceiling * CEILING_GROWTH.0.powi(state.raised));
+        }
         let margins = self.formulation.areas.iter().flat_map(|area| area.margins());
         // A tie that became a limit on a column would lose its dual.
         let kept = Kept {
@@ -115,13 +137,14 @@ impl Optimiser {
         let terms = self.offered.terms.iter().filter_map(|&column| reduction.column(column)).collect();
         let lp =
             state.basis.take().map_or_else(Lp::resumable, |basis| Lp::starting_at(Some(reduction.reduce_basis(basis))));
-        Some(Sifter { state, offered: Offered::new(reduction.program.clone(), terms), reduction, lp })
+        Some(Sifter { state, offered: Offered::new(reduction.program.clone(), terms), reduction: reduction.into(), lp })
     }
 
     /// A sifter's program under these offers.
-    pub(super) fn sifted_program(&self, sifter: &Sifter, offers: &[Offer], with_margins: bool) -> Program {
+    pub(super) fn sifted_program(&self, sifter: &Sifter, offers: &[Offer], margins: Margins) -> Program {
         let mut program = sifter.offered.under(offers);
-        if with_margins {
+        self.fix_turns(&mut program, |column| sifter.reduction.column(column), offers);
+        if margins == Margins::Kept {
             self.apply_margins(&mut program, |column| sifter.reduction.column(column));
         }
         program
@@ -133,21 +156,29 @@ impl Optimiser {
         sieve: &Sieve,
         lane: &mut WarmStarts,
         offers: &[Offer],
-        with_margins: bool,
+        margins: Margins,
         bound: bool,
         stop: &Stop,
     ) -> Result<Relaxed, SolverError> {
         loop {
-            let (sifter, outcome) = self.solve_parked(sieve, lane, offers, with_margins, stop)?;
+            let (sifter, outcome) = self.solve_parked(sieve, lane, offers, margins, stop)?;
             lane.sifter = sifter;
             let (Some(sifter), LpOutcome::Optimal(solution)) = (&mut lane.sifter, &outcome) else {
                 return Ok(Relaxed::unsolved(unsolved(&outcome)));
             };
             let values = sifter.reduction.restore(&solution.values);
             let answer = sifter.offered.answer(offers, &outcome, |_| self.shed_mwh(&values));
-            let mut relaxed =
-                Relaxed { answer, values, earnings: self.earnings(sieve, sifter, solution), pool: solution.pool() };
+            let optimum = Some(Optimum { reduction: Some(sifter.reduction.clone()), solution: solution.clone() });
+            let mut relaxed = Relaxed {
+                answer,
+                values,
+                earnings: self.earnings(sieve, sifter, solution),
+                pool: solution.pool(),
+                optimum,
+            };
+            let is_capped = solution.is_capped(&sifter.reduction.program);
             if !bound
+                && !is_capped
                 && sifter.state.priced_at.as_ref().is_some_and(|earlier| self.drift(sieve, earlier, &relaxed) < DRIFT)
             {
                 relaxed.answer.bound = f64::NEG_INFINITY;
@@ -164,10 +195,12 @@ impl Optimiser {
                 objective = solution.objective.round(),
                 gain = total.round(),
                 released = released.len(),
+                is_capped,
                 seconds = began.elapsed().as_secs_f32(),
                 "priced the units"
             );
-            if total <= negligible || released.is_empty() || stop.is_due() {
+            let is_priced = total <= negligible || released.is_empty();
+            if (is_priced && !is_capped) || stop.is_due() {
                 sifter.state.priced_at = Some(relaxed.earnings.clone());
                 if bound {
                     *lock(&self.sifted) = Some(sifter.state());
@@ -176,6 +209,7 @@ impl Optimiser {
                 return Ok(relaxed);
             }
             let mut state = Sifted { priced_at: None, ..sifter.state() };
+            state.raised += i32::from(is_priced);
             released.into_iter().for_each(|column| state.parking.0[column] = None);
             lane.sifter = self.sifter(sieve, state);
         }
@@ -188,12 +222,12 @@ impl Optimiser {
         sieve: &Sieve,
         lane: &mut WarmStarts,
         offers: &[Offer],
-        with_margins: bool,
+        margins: Margins,
         stop: &Stop,
     ) -> Result<(Option<Sifter>, LpOutcome), SolverError> {
         let solve = |sifter: &mut Option<Sifter>| {
             let Some(sifter) = sifter else { return Ok(LpOutcome::Infeasible) };
-            let (program, began) = (self.sifted_program(sifter, offers, with_margins), std::time::Instant::now());
+            let (program, began) = (self.sifted_program(sifter, offers, margins), std::time::Instant::now());
             let outcome = sifter.lp.solve(&program, stop);
             tracing::trace!(
                 rows = program.rows.len(),
@@ -211,7 +245,7 @@ impl Optimiser {
                     parking.open_as(&listed.parking, self.integers.iter().copied());
                     pool.extend(&listed.pool);
                 }
-                Sifted { parking, pool, basis: None, bases: vec![None; sieve.blocks.len()], priced_at: None }
+                Sifted { parking, pool, basis: None, bases: vec![None; sieve.blocks.len()], priced_at: None, raised: 0 }
             })
         };
         let mut narrow = lane.sifter.take().or_else(|| self.sifter(sieve, first()));

@@ -52,6 +52,8 @@ pub struct AgentSettings {
     pub abandon_after: Duration,
     /// Whether the coordinator may be told the names of lines, as when one user holds the whole case.
     pub discloses_names: bool,
+    /// Whether it gives the coordinator bids, which show its supply curves at once.
+    pub bids: bool,
 }
 
 impl AgentSettings {
@@ -66,6 +68,7 @@ impl AgentSettings {
             most_sessions,
             abandon_after: Duration::MAX,
             discloses_names: false,
+            bids: true,
         }
     }
 }

@@ -105,7 +105,13 @@ impl Shared {
     }
 
     fn open(&self, key: SessionKey, opening: Opening) -> Result<v1::OpenResponse, Status> {
-        let reply = |session: &Session| v1::OpenResponse { large_fleet: session.optimiser.has_large_fleet() };
+        let reply = |session: &Session| v1::OpenResponse {
+            large_fleet: session.optimiser.has_large_fleet(),
+            bids: self.settings.bids,
+            packed_offers: true,
+            small_fleet: session.optimiser.has_small_fleet(),
+            reach: tieline_proto::write_spans(session.optimiser.reach().into_iter()),
+        };
         let present = lock(&self.sessions).get(&key);
         match present {
             Ok(open) if open.opening == opening => return Ok(reply(&open)),
@@ -159,11 +165,15 @@ impl AreaAgent for Agent {
         let session = request.session.take();
         let solve = |key| async move {
             let (session, seconds) = (self.session(&key)?, request.seconds.unwrap_or(f64::INFINITY));
-            let Question { lane, task, offers } = request.try_into()?;
+            let Question { lane, task, offers, bidding } = request.try_into()?;
             check_offers(session.day(), "offers", &offers)?;
             let optimiser = session.optimiser.clone();
-            let answer = session.lanes[lane]
-                .run(seconds, move |lane, stop| Ok(optimiser.solve(lane, &task, &offers, stop, &mut |_| {})?));
+            let answer = session.lanes[lane].run(seconds, move |lane, stop| {
+                Ok(match bidding {
+                    Some(bidding) => optimiser.solve_with_bids(lane, &task, &offers, &bidding, stop)?,
+                    None => optimiser.solve(lane, &task, &offers, stop, &mut |_| {})?,
+                })
+            });
             Ok(answer.await?.into())
         };
         self.answer_in("Solve", session, solve).await

@@ -21,7 +21,7 @@ use crate::results::{Schedule, area_folder};
 pub(super) struct Session {
     pub opening: Opening,
     pub optimiser: Arc<Optimiser>,
-    pub lanes: Vec<Worker>,
+    pub lanes: [Worker; LANES],
     /// Works on plans, so that they never wait behind a MILP in a lane.
     pub desk: Worker,
     schedule: Mutex<Option<Schedule>>,
@@ -65,8 +65,8 @@ impl Session {
         Ok(Self {
             opening,
             optimiser: Arc::new(optimiser),
-            lanes: (0..LANES).map(|_| Worker::start(cores.searching.clone())).collect::<Result<_, _>>()?,
-            desk: Worker::start(cores.planning.clone())?,
+            lanes: [Worker::start(&[&cores.searching])?, Worker::start(&[&cores.second_lane, &cores.searching])?],
+            desk: Worker::start(&[&cores.planning])?,
             schedule: Mutex::default(),
             last_call: Mutex::new(Instant::now()),
         })

@@ -13,7 +13,8 @@ type Job = Box<dyn FnOnce(&mut WarmStarts) + Send>;
 /// A thread with one lane's warm starts. It ends when this is dropped.
 pub(super) struct Worker {
     jobs: mpsc::Sender<Job>,
-    cores: Arc<Semaphore>,
+    /// A job holds a permit of each.
+    cores: Vec<Arc<Semaphore>>,
 }
 
 /// Stops the solver when a cancelled call drops its handler.
@@ -26,7 +27,7 @@ impl Drop for CancelOnDrop {
 }
 
 impl Worker {
-    pub fn start(cores: Arc<Semaphore>) -> Result<Self, Status> {
+    pub fn start(cores: &[&Arc<Semaphore>]) -> Result<Self, Status> {
         let (jobs, queue) = mpsc::channel::<Job>();
         let work = move || {
             let mut lane = WarmStarts::default();
@@ -34,7 +35,7 @@ impl Worker {
         };
         let thread = std::thread::Builder::new().name("solver".into()).stack_size(16 << 20).spawn(work);
         thread.map_err(|error| Status::resource_exhausted(format!("cannot start a solver's thread: {error}")))?;
-        Ok(Self { jobs, cores })
+        Ok(Self { jobs, cores: cores.iter().copied().cloned().collect() })
     }
 
     /// Runs `job` once a core is free. Its `seconds` count from now.
@@ -45,7 +46,10 @@ impl Worker {
     ) -> Result<T, Status> {
         let stop = Stop::default().within(seconds);
         let _guard = CancelOnDrop(stop.clone());
-        let core = self.cores.clone().acquire_owned().await.map_err(lost)?;
+        let mut core = Vec::new();
+        for cores in &self.cores {
+            core.push(cores.clone().acquire_owned().await.map_err(lost)?);
+        }
         let (reply, outcome) = oneshot::channel();
         let span = tracing::Span::current();
         let job = move |lane: &mut WarmStarts| {

@@ -1,5 +1,7 @@
 //! The terms on which two areas must agree.
 
+mod binaries;
+
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 

@@ -2,17 +2,20 @@
 
 use std::time::Duration;
 
-use tieline_common::Stop;
 use tieline_common::border::Day;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{
     Answer, Assessment, Description, Offer, Opening, Plan, Question, SessionKey, Shortfall,
 };
 use tieline_common::market::Market;
-use tieline_proto::{Malformed, PROTOCOL, v1, write_offers, write_opening, write_question, write_surroundings};
+use tieline_common::{Span, Stop};
+use tieline_proto::{
+    Malformed, PROTOCOL, pack_question, read_spans, v1, write_offers, write_opening, write_question, write_surroundings,
+};
 
 use crate::ClearError;
 use crate::agents::connection::{Call, Connection};
+use crate::algorithm::subproblems::{Abilities, Exposure, Reply, Subproblem};
 
 impl Connection {
     fn checked<T>(&self, converted: Result<T, Malformed>) -> Result<T, ClearError> {
@@ -59,7 +62,9 @@ pub(crate) struct Session<'a> {
     day: &'a Day,
     key: &'a SessionKey,
     opening: v1::OpenRequest,
-    pub has_large_fleet: bool,
+    abilities: Abilities,
+    reach: Vec<Span>,
+    packs_offers: bool,
 }
 
 impl<'a> Session<'a> {
@@ -71,27 +76,35 @@ impl<'a> Session<'a> {
     ) -> Result<Self, ClearError> {
         let opening = write_opening(key, &opening);
         let reply = connection.call(Call::Starting, opening.clone(), |mut c, q| async move { c.open(q).await }).await?;
-        Ok(Self { connection, day, key, opening, has_large_fleet: reply.large_fleet })
+        let abilities = Abilities { bids: reply.bids, large_fleet: reply.large_fleet, small_fleet: reply.small_fleet };
+        let reach = connection.checked(read_spans("reach", reply.reach))?;
+        connection.checked(Malformed::unless_length(
+            "reach",
+            reach.len(),
+            if reach.is_empty() { 0 } else { opening.terms.len() },
+        ))?;
+        Ok(Self { connection, day, key, opening, abilities, reach, packs_offers: reply.packed_offers })
     }
 
     fn session(&self) -> Option<v1::Session> {
         Some(self.key.into())
     }
 
-    pub async fn solve(&self, question: &Question, stop: &Stop) -> Result<Answer, ClearError> {
+    async fn call_solve(&self, question: &Question, stop: &Stop) -> Result<Answer, ClearError> {
         // A repeat has less time left.
         let seconds = || Some(stop.seconds_left()).filter(|seconds| seconds.is_finite());
         let send = |mut c: crate::agents::connection::Client, q| async move {
             c.solve(v1::SolveRequest { seconds: seconds(), ..q }).await
         };
-        let request = write_question(self.key, question, stop.seconds_left());
+        let write = if self.packs_offers { pack_question } else { write_question };
+        let request = write(self.key, question, stop.seconds_left());
         let answer = self
             .connection
             .checked(self.connection.call(Call::Searching(&self.opening), request, send).await?.try_into())?;
         self.connection.checked(tieline_proto::check_answer(question, &answer).map(|()| answer))
     }
 
-    pub async fn explain(&self, offers: &[Offer]) -> Result<Vec<Shortfall>, ClearError> {
+    async fn call_explain(&self, offers: &[Offer]) -> Result<Vec<Shortfall>, ClearError> {
         let request = v1::ExplainRequest { session: self.session(), offers: write_offers(offers) };
         let reply = self
             .connection
@@ -113,7 +126,7 @@ impl<'a> Session<'a> {
         self.connection.checked(Malformed::unless_length(field, found, if limited { horizon.delivered() } else { 0 }))
     }
 
-    pub async fn assess(&self, plan: &Plan) -> Result<Assessment, ClearError> {
+    async fn call_assess(&self, plan: &Plan) -> Result<Assessment, ClearError> {
         let request = v1::AssessRequest { session: self.session(), plan: Some(plan.into()) };
         let reply = self
             .connection
@@ -123,7 +136,7 @@ impl<'a> Session<'a> {
         self.connection.checked(reply.try_into())
     }
 
-    pub async fn simulate(&self, plan: &Plan, around: &Surroundings, tighten: bool) -> Result<Vec<f64>, ClearError> {
+    async fn call_simulate(&self, plan: &Plan, around: &Surroundings, tighten: bool) -> Result<Vec<f64>, ClearError> {
         let surroundings = Some(write_surroundings(&self.day.market, around));
         let request = v1::SimulateRequest { session: self.session(), plan: Some(plan.into()), surroundings, tighten };
         let reply = self
@@ -152,5 +165,35 @@ impl<'a> Session<'a> {
             .call(Call::Within(&self.opening), request, |mut c, q| async move { c.prepare(q).await })
             .await
             .map(drop)
+    }
+}
+
+impl Subproblem for Session<'_> {
+    fn abilities(&self) -> Abilities {
+        self.abilities
+    }
+
+    fn reach(&self) -> &[Span] {
+        &self.reach
+    }
+
+    fn solve<'a>(&'a self, question: &'a Question, stop: &'a Stop) -> Reply<'a, Answer> {
+        Box::pin(self.call_solve(question, stop))
+    }
+
+    fn explain<'a>(&'a self, offers: &'a [Offer]) -> Reply<'a, Vec<Shortfall>> {
+        Box::pin(self.call_explain(offers))
+    }
+
+    fn assess<'a>(&'a self, plan: &'a Plan) -> Reply<'a, Assessment> {
+        Box::pin(self.call_assess(plan))
+    }
+
+    fn simulate<'a>(&'a self, plan: &'a Plan, around: &'a Surroundings, exposure: Exposure) -> Reply<'a, Vec<f64>> {
+        Box::pin(self.call_simulate(plan, around, exposure == Exposure::Tighten))
+    }
+
+    fn is_away(&self) -> bool {
+        self.connection.is_away()
     }
 }

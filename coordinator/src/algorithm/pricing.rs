@@ -1,104 +1,106 @@
 //! The prices of the final commitments.
 //!
-//! Each agent reads its bus prices with every flow free at its price, so a link with room shows that
-//! price at both ends. That fails where the price is slightly off an area's flat marginal cost: the
-//! area then runs the link to a limit. ADMM only approaches such a price, so it is snapped to it.
-//! Where the ends' prices truly differ, the schedule's flow is taken all the way to the link's limit.
+//! Each agent reads its bus prices from its dispatch, with every continuous term free at its price. If those are true
+//! duals, the schedule is optimal in each of these LPs, and their duals together are the whole market's.
 
-use tieline_common::Span;
 use tieline_common::exchange::{Offer, Task};
 
-use super::bundle::lagrangian;
-use super::consensus::Goal;
-use super::settle::{Agreement, GENTLE_ROUNDS, Settled, Trial, one_way};
-use super::table::Seat;
+use super::consensus::{Consensus, Goal, Problem, agree};
+use super::parameters::accuracy;
+use super::parameters::master::HOLDING;
+use super::primal::dispatch::{Agreement, Trial};
+use super::primal::security::{Incumbent, if_secure};
+use super::subproblems::Lane;
 use crate::{ClearError, Phase};
 
-const GOAL: Goal = Goal { accuracy: 1e-8, rounds: 25, cutoff: f64::INFINITY };
-/// Each run of ADMM starts from the usual penalties, since a grown one hides small differences of price.
-const RUNS: usize = 3;
-const SNAPS: usize = 12;
-/// A flow this far from the schedule's has left it.
-const AWAY_MW: f64 = 0.5;
+/// The kink, in worths, that keeps an indifferent area from running a link to its limit.
+const SLIGHTEST: f64 = 1e-8;
+/// A kink that is too slight grows by this factor.
+const KINK_GROWTH: f64 = 8.0;
+/// An area this far from an agreed value has left it.
+const AWAY: f64 = 1e-3;
 
-pub(super) struct Priced {
+pub(crate) struct Priced {
     /// By area, the offers under which it reads its prices.
     pub offers: Vec<Vec<Offer>>,
-    /// By term.
-    pub prices: Vec<f64>,
-    /// The same commitments with the flows that go with those prices, if that is cheaper.
-    pub polished: Option<Agreement>,
+    /// Whether they are proven to be true duals.
+    pub are_exact: bool,
 }
 
-pub(super) async fn price(seat: &Seat<'_>, agreement: &Agreement) -> Result<Priced, ClearError> {
-    let (table, agreed) = (seat.table, &agreement.consensus.centres);
-    let trial = Trial::of(table, agreement);
-    let mut problem = trial.problem(Phase::Settle);
-    problem.spans = one_way(table, &problem.spans, agreed);
-    let (flows, others): (Vec<usize>, Vec<usize>) = (0..agreed.len()).partition(|&term| table.terms()[term].is_flow());
-    others.iter().for_each(|&term| problem.spans[term] = Span::at(agreed[term]));
-    let mut consensus = agreement.consensus.clone();
-    for _ in 0..RUNS {
-        consensus.reset_weights();
-        consensus.iterate(seat, &problem, GOAL, None).await?;
+/// Solves the dispatch of `best` to the end, and replaces it if that is cheaper and as secure.
+pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent) -> Result<Priced, ClearError> {
+    let (coupling, goal) = (lane.coupling, Goal::new(accuracy::PRICES));
+    if coupling.terms().is_empty() {
+        return Ok(Priced { offers: vec![Vec::new(); coupling.subproblems.len()], are_exact: true });
     }
-
-    let (mut filled, mut has_run) = (agreed.clone(), vec![[false; 2]; agreed.len()]);
-    for _ in 0..SNAPS {
-        let ask = |(area, task): &(usize, Task)| lagrangian(seat, &consensus, &problem.spans, *area, task.clone());
-        let (round, mut snapped) = (seat.round(problem.tasks.iter().map(ask)).await?, false);
-        for &term in &flows {
-            let (Some(values), Some([first, second])) = (round.values(term), round.marginals(term)) else { continue };
-            if (values[0] - values[1]).abs() < 1e-9
-                && (first + second).abs() > 1e-5
-                && (values[0] - agreed[term]).abs() > 1e-6
-            {
-                // The link is full at the optimum, though ADMM has not got there.
-                (consensus.centres[term], filled[term]) = (values[0], values[0]);
-            }
-            let (ends, price) = ([first, -second], &mut consensus.prices[term]);
-            let ran =
-                [0, 1].map(|end| (values[end] - agreed[term]).abs() > AWAY_MW && (ends[end] - *price).abs() > 1e-5);
-            *price = match ran {
-                [false, false] => continue,
-                // Each end runs at the other's price, so the price lies between them.
-                [true, false] if has_run[term][1] => f64::midpoint(ends[0], *price),
-                [false, true] if has_run[term][0] => f64::midpoint(ends[1], *price),
-                [true, false] => ends[0],
-                [false, true] => ends[1],
-                [true, true] => f64::midpoint(ends[0], ends[1]),
-            };
-            (has_run[term], snapped) = (ran, true);
-        }
-        if !snapped {
-            break;
-        }
+    let is_optimal = |cost: f64, bound: f64| Goal { accuracy: accuracy::TRUE_DUALS, ..goal }.is_met(cost, bound);
+    let whole = Trial::of(coupling, &best.agreement).problem(Phase::Settle);
+    let (mut problem, mut consensus) = (whole.clone(), best.agreement.consensus.clone());
+    let mut outcome = agree(lane, &mut consensus, &mut problem, goal).await?;
+    if problem.spans != whole.spans && !is_optimal(outcome.estimate, best.agreement.cost()) {
+        // The flows that would burn power have been kept to worse directions than the schedule's.
+        (problem, consensus) = (whole, best.agreement.consensus.clone());
+        problem.direct(coupling, 0..consensus.centres.len(), &consensus.centres);
+        outcome = agree(lane, &mut consensus, &mut problem, goal).await?;
     }
-
-    let offer = |term: usize, area: usize| {
-        if table.terms()[term].is_flow() {
-            // The slightest kink keeps an indifferent area from running the link to a limit.
-            consensus.kinked(table, term, area, problem.spans[term], 1e-6)
-        } else {
-            Offer::within(Span::new(agreed[term] - 1e-6, agreed[term] + 1e-6))
-        }
+    let is_within = |values: &[f64]| problem.spans.iter().zip(values).all(|(span, &value)| span.contains(value, 0.0));
+    let is_better = |cost: f64| {
+        let (present, values) = (best.agreement.cost(), &best.agreement.consensus.centres);
+        cost < present || (is_optimal(cost, present) && !is_within(values))
     };
-    let offers = table
-        .held
-        .iter()
-        .enumerate()
-        .map(|(area, held)| held.iter().map(|&term| offer(term, area)).collect())
-        .collect();
-    // Filling a link may gain less than the noise in ADMM's other flows costs, so it is also tried alone.
-    let (mut polished, mut closing) = (None::<Agreement>, problem.clone());
-    closing.spans = one_way(table, &trial.spans, agreed);
-    for centres in [filled, consensus.centres.clone()] {
-        consensus.centres = centres;
-        if let Settled::Agreed(closed) = trial.close(seat, &closing, consensus.clone(), GENTLE_ROUNDS).await?
-            && closed.cost() < polished.as_ref().unwrap_or(agreement).cost()
-        {
-            polished = Some(closed);
-        }
+    if let Some(agreed) = outcome.agreed.take().filter(|agreed| is_better(agreed.cost()))
+        && let Some(polished) = if_secure(coupling, best.agreement.with(agreed, consensus.clone())).await?
+    {
+        *best = polished;
     }
-    Ok(Priced { offers, prices: consensus.prices, polished })
+    let agreement = &best.agreement;
+    if !problem.is_open_to_bids(coupling) {
+        // ADMM's bound is not that of its prices.
+        let request = |(area, task): &(usize, Task)| consensus.lagrangian(coupling, &problem.spans, *area, task.clone());
+        outcome.bound = lane.round(problem.tasks.iter().map(request)).await?.bound();
+    }
+    let are_exact = is_within(&agreement.consensus.centres) && is_optimal(best.checked.objective(), outcome.bound);
+    consensus.centres.clone_from(&agreement.consensus.centres);
+    let kinks = if are_exact {
+        vec![SLIGHTEST; problem.spans.len()]
+    } else {
+        problem = Trial::of(coupling, agreement).problem(Phase::Settle);
+        problem.direct(coupling, 0..consensus.centres.len(), &consensus.centres);
+        holding_kinks(lane, agreement, &consensus, &problem).await?
+    };
+    let offers = |area: usize| {
+        let offer = |&term: &usize| consensus.kinked(coupling, term, area, problem.spans[term], kinks[term]);
+        coupling.held[area].iter().map(offer).collect()
+    };
+    Ok(Priced { offers: coupling.areas().into_iter().map(offers).collect(), are_exact })
+}
+
+/// By term, the slightest kink at which both holders keep to the agreement. Each area's prices then fit its own
+/// schedule, and the ends of a link differ by no more than they must.
+async fn holding_kinks(
+    lane: &Lane<'_>,
+    agreement: &Agreement,
+    consensus: &Consensus,
+    problem: &Problem,
+) -> Result<Vec<f64>, ClearError> {
+    let (coupling, mut kinks) = (lane.coupling, vec![1e-5; problem.spans.len()]);
+    loop {
+        let request = |(area, task): &(usize, Task)| {
+            let offer = |term: usize| consensus.kinked(coupling, term, *area, problem.spans[term], kinks[term]);
+            coupling.request(*area, task.clone(), offer)
+        };
+        let round = lane.round(problem.tasks.iter().map(request)).await?;
+        if !round.is_complete() {
+            return Ok(vec![HOLDING; kinks.len()]);
+        }
+        let has_left = |&term: &usize| {
+            let is_away = |value: &f64| (value - agreement.consensus.centres[term]).abs() > AWAY;
+            kinks[term] < HOLDING && round.values(term).is_some_and(|values| values.iter().any(is_away))
+        };
+        let left: Vec<usize> = problem.open_terms().filter(has_left).collect();
+        if left.is_empty() {
+            return Ok(kinks);
+        }
+        left.into_iter().for_each(|term| kinks[term] *= KINK_GROWTH);
+    }
 }

@@ -1,7 +1,6 @@
 //! One attempt at a day, among the areas that are still there: open, search and prepare.
 
 use futures::future::try_join_all;
-use tieline_common::Stop;
 use tieline_common::border::{Border, Day};
 use tieline_common::exchange::{Opening, SessionKey};
 use tieline_common::market::Market;
@@ -9,18 +8,13 @@ use tieline_common::market::calendar::Horizon;
 
 use super::journal::{DayEntry, Decision};
 use crate::agents::session::Session;
-use crate::algorithm::{self, Table};
-use crate::{ClearError, Coordinator, Progress};
+use crate::algorithm::subproblems::{Coupling, Subproblem};
+use crate::algorithm::{self, Deadlines};
+use crate::{ClearError, Coordinator, Progress, Traffic, schedule_id};
 
 /// The order in which a [`Decision`] lists areas and links.
 pub(crate) fn order_of(market: &Market) -> [Vec<String>; 2] {
     [market.areas.clone(), market.links.iter().map(|link| link.name.clone()).collect()]
-}
-
-/// When an attempt's work must end.
-pub(crate) struct Deadlines {
-    pub search: Stop,
-    pub pricing: Stop,
 }
 
 impl Coordinator {
@@ -40,24 +34,28 @@ impl Coordinator {
         let open = async |(area, name): (usize, &String)| {
             Session::open(&self.connections[name], &day, &key, self.opening(&day, area, entry)?).await
         };
-        let parties = try_join_all(day.market.areas.iter().enumerate().map(open)).await?;
-        let table = Table::new(&day, &parties, progress);
+        let sessions = try_join_all(day.market.areas.iter().enumerate().map(open)).await?;
+        let coupling =
+            Coupling::new(&day, sessions.iter().map(|session| session as &dyn Subproblem).collect(), progress);
         let note = |checkpoint| {
             self.journal.note_day(&self.run, key.day, &DayEntry { checkpoint: Some(checkpoint), ..entry.clone() })
         };
-        let mut found =
-            algorithm::run(&table, &self.settings, &deadlines.search, entry.checkpoint.clone(), &note).await?;
-        let id = algorithm::prepare(&table, &mut found.best, deadlines.pricing).await?;
+        let found = algorithm::clear(&coupling, &self.settings, deadlines, entry.checkpoint.clone(), &note).await?;
+        let id = schedule_id(found.parts.iter().map(|(plan, _, offers)| (plan, &offers[..])));
+        let parts = sessions.iter().zip(&found.parts);
+        try_join_all(parts.map(|(session, (plan, around, offers))| session.prepare(&id, plan, around, offers))).await?;
+        let bytes = sessions.iter().map(|session| session.connection.take_bytes()).sum();
         Ok(Decision {
             id,
             order: order_of(&day.market),
             disclosures,
             status: found.status,
-            schedule: found.best.checked,
+            schedule: found.checked,
+            has_exact_prices: found.has_exact_prices,
             bound: Some(found.bound).filter(|bound| bound.is_finite()),
             wall_seconds: progress.seconds(),
             iterations: progress.iterations(),
-            traffic: table.traffic(),
+            traffic: Traffic { bytes, ..coupling.traffic() },
         })
     }
 

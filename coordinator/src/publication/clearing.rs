@@ -10,9 +10,10 @@ use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tracing::Instrument;
 
-use super::attempt::{Deadlines, order_of};
+use super::attempt::order_of;
 use super::journal::{DayEntry, Decision, Journal, RunEntry};
 use crate::agents::connection::Connection;
+use crate::algorithm::Deadlines;
 use crate::{ClearError, DayOutcome, Decouple, Observer, Progress, Settings, Status};
 
 /// How often a day starts again because an agent cannot go on with its attempt.
@@ -184,6 +185,7 @@ impl Coordinator {
             decoupled: entry.decoupled,
             undelivered,
             schedule: decision.schedule,
+            has_exact_prices: decision.has_exact_prices,
             bound: decision.bound.unwrap_or(f64::NEG_INFINITY),
             wall_seconds: decision.wall_seconds,
             iterations: decision.iterations,

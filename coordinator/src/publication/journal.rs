@@ -67,6 +67,8 @@ pub(crate) struct Decision {
     pub disclosures: Vec<Option<Disclosure>>,
     pub status: Status,
     pub schedule: Checked,
+    #[serde(default)]
+    pub has_exact_prices: bool,
     pub bound: Option<f64>,
     pub wall_seconds: f64,
     pub iterations: Vec<Iteration>,

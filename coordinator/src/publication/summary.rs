@@ -72,6 +72,9 @@ pub struct DaySummary {
     pub decoupled: BTreeMap<String, String>,
     #[serde(default)]
     pub undelivered: BTreeMap<String, String>,
+    /// Whether the prices are proven to be the duals of the schedule.
+    #[serde(default)]
+    pub exact_prices: bool,
     pub total_cost: f64,
     pub lower_bound: Option<f64>,
     pub gap: Option<f64>,
@@ -178,6 +181,7 @@ impl DayOutcome {
             status: self.status,
             decoupled: self.decoupled.clone(),
             undelivered: self.undelivered.clone(),
+            exact_prices: self.has_exact_prices,
             total_cost,
             lower_bound,
             gap: gap(total_cost, lower_bound),
@@ -200,6 +204,9 @@ impl DayOutcome {
             format!("{day}: the schedule is final, but area {area:?} has not confirmed it ({cause}); run this command again to deliver it")
         });
         let mut warnings: Vec<String> = decoupled.chain(undelivered).collect();
+        if !self.has_exact_prices {
+            warnings.push(format!("{day}: the prices are approximate, since time ran out or an agent makes no bids; the two ends of a link with room may differ"));
+        }
         for (area, name) in market.areas.iter().enumerate() {
             let (exposed, shed_mwh) = (self.schedule.exposed(area), self.schedule.assessments[area].shed_mwh);
             if market.limits_frequency() && !exposed.is_empty() {

@@ -9,6 +9,7 @@ mod links;
 mod network;
 mod payments;
 mod power_flow;
+mod prices;
 mod spinning;
 mod storage;
 mod units;
@@ -69,6 +70,8 @@ pub struct Verdict {
     /// Frequency limits that are passed where the clearing did not limit them: after the loss of a
     /// pole without `secure_pole_loss`, and under `no-limits`.
     pub exposures: Vec<Finding>,
+    /// Wrong prices in results that do not claim exact ones, such as those of the first release.
+    pub warnings: Vec<Finding>,
     pub periods: usize,
     pub simulations: usize,
     /// Recomputed from the schedule.
@@ -140,6 +143,7 @@ pub fn verify(results: &Results) -> Verdict {
     links::check_ramps(&mut audit);
     frequency::simulate(&mut audit);
     costs::check(&mut audit);
+    prices::check(&mut audit);
     payments::check(&mut audit);
     audit.verdict
 }

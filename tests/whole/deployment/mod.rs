@@ -142,3 +142,12 @@ fn chain() -> Sandbox {
 
 /// What [`chain`] costs in a day: `a` sends 50 MW through `b` to `c`, and the first two hold 60 MW each.
 const CHAIN_COST: f64 = 24.0 * (250.0 * 10.0 + 200.0 * 20.0 + 150.0 * 40.0 + 2.0 * 60.0 * 2.0);
+
+#[test]
+fn an_agent_that_makes_no_bids_clears_with_those_that_do() {
+    let case = chain();
+    let agents = [Tso::start(&case, "a"), Tso::with(&case, "b", "--no-bids"), Tso::start(&case, "c")];
+    let summary = coordinate(&case, &agents, "");
+    crate::support::assert_near(crate::support::cost(&summary), CHAIN_COST, 1e-5 * CHAIN_COST);
+
+}

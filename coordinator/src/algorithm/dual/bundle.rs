@@ -2,22 +2,18 @@
 //!
 //! The bundle is a pool of commitments per area. Blending them with their dispatches left free
 //! models the dual function far better than one cut per answer would. New commitments come from
-//! quick searches, so the dual's value here is an estimate from above, and proves nothing.
+//! quick searches, so the dual's value here is an estimate from above. Only small fleets are searched in full, which
+//! gives a bound on the way.
 
 use tieline_common::Span;
-use tieline_common::exchange::{CommitmentId, Task};
+use tieline_common::exchange::{CommitmentId, Effort, Task};
 
-use super::commit::Care;
-use super::consensus::{Anchor, Consensus, Goal, Problem};
-use super::table::{Ask, Round, Seat};
+use crate::algorithm::consensus::{Anchor, Consensus, Goal, Problem, iterate};
+use crate::algorithm::parameters::Tolerances;
+use crate::algorithm::parameters::bundle::{FIRST_STEP, POOL, ROUNDS};
+use crate::algorithm::parameters::tree::NODES;
+use crate::algorithm::subproblems::{Coupling, Lane, Round};
 use crate::{ClearError, Phase};
-
-/// Commitments kept per area.
-const POOL: usize = 8;
-/// In usual penalties; see [`Anchor`].
-const FIRST_STEP: f64 = 2.0;
-/// The rounds of ADMM that solve the model for one step.
-const ROUNDS: usize = 15;
 
 #[derive(Debug, Clone)]
 pub(super) struct Bundle {
@@ -26,6 +22,9 @@ pub(super) struct Bundle {
     /// By area, the most useful commitment first, each with its place in the order of arrival.
     pools: Vec<Vec<(usize, CommitmentId)>>,
     step: f64,
+    /// By area, whether its relaxation stands in for it. That of a large fleet is nearly as tight as its MILP and far quicker,
+    /// so it does while other areas have more to add.
+    relaxed: Vec<bool>,
 }
 
 /// The areas' best known answers to prices without a penalty.
@@ -41,7 +40,16 @@ pub(super) struct Stepped<'a> {
     pub valued: Valued,
     /// The blend that the model's prices go with.
     pub blend: Option<Round<'a>>,
-    pub centres: Vec<f64>,
+    /// What has been proven on the way.
+    pub bound: f64,
+}
+
+/// The outcome of a search for better commitments.
+pub(super) struct Enriched {
+    /// Whether every area has one.
+    pub is_complete: bool,
+    /// Minus infinity unless all were searched in full.
+    pub bound: f64,
 }
 
 impl Valued {
@@ -50,13 +58,24 @@ impl Valued {
     }
 }
 
-pub(super) fn lagrangian(seat: &Seat, consensus: &Consensus, spans: &[Span], area: usize, task: Task) -> Ask {
-    seat.table.ask(area, task, |term| consensus.priced(seat.table, term, area, spans[term]))
-}
-
 impl Bundle {
-    pub fn new(consensus: Consensus, areas: usize) -> Self {
-        Self { consensus, pools: vec![Vec::new(); areas], step: FIRST_STEP }
+    pub fn new(coupling: &Coupling, consensus: Consensus) -> Self {
+        let has_others = !coupling.all(|agent| agent.large_fleet);
+        let relaxed = coupling.subproblems.iter().map(|area| has_others && area.abilities().large_fleet).collect();
+        Self { consensus, pools: vec![Vec::new(); coupling.subproblems.len()], step: FIRST_STEP, relaxed }
+    }
+
+    pub fn is_relaxed(&self, area: usize) -> bool {
+        self.relaxed[area]
+    }
+
+    pub fn has_stand_ins(&self) -> bool {
+        self.relaxed.contains(&true)
+    }
+
+    /// Lets no relaxation stand in any more. Returns whether one did.
+    pub fn unrelax(&mut self) -> bool {
+        std::mem::replace(&mut self.relaxed, vec![false; self.pools.len()]).contains(&true)
     }
 
     /// The same prices and pools, for a problem with other limits.
@@ -80,11 +99,12 @@ impl Bundle {
     }
 
     /// The best of each pool at `prices`; infinite for an area with no commitment within `spans`.
-    pub async fn value(&self, seat: &Seat<'_>, prices: &Consensus, spans: &[Span]) -> Result<Valued, ClearError> {
+    pub async fn value(&self, lane: &Lane<'_>, prices: &Consensus, spans: &[Span]) -> Result<Valued, ClearError> {
         let areas = self.pools.len();
         let mut valued = Valued { objectives: vec![f64::INFINITY; areas], commitments: vec![None; areas] };
-        let stocked = (0..areas).filter(|&area| !self.pools[area].is_empty());
-        let round = seat.round(stocked.map(|area| lagrangian(seat, prices, spans, area, self.blend(area)))).await?;
+        let stocked = (0..areas).filter(|&area| self.relaxed[area] || !self.pools[area].is_empty());
+        let round =
+            lane.round(stocked.map(|area| prices.lagrangian(lane.coupling, spans, area, self.blend(area)))).await?;
         for (area, answer) in round.answers().filter(|(_, answer)| answer.proposal.is_some()) {
             valued.objectives[area] = answer.bound;
             valued.commitments[area] =
@@ -95,52 +115,67 @@ impl Bundle {
 
     /// In the order of arrival, so that an agent keeps its basis while the pool has the same members.
     fn blend(&self, area: usize) -> Task {
+        if self.relaxed[area] {
+            return Task::Relax;
+        }
         let mut pool = self.pools[area].clone();
         pool.sort_unstable();
         Task::Blend(pool.into_iter().map(|(_, commitment)| commitment).collect())
     }
 
-    /// Searches for better commitments at `prices`. Returns `false` if an area has none at all.
+    /// Searches for better commitments at `prices`.
     pub async fn enrich(
         &mut self,
-        seat: &Seat<'_>,
+        lane: &Lane<'_>,
         prices: &Consensus,
         spans: &[Span],
-        care: Care,
-        seed: u32,
-    ) -> Result<bool, ClearError> {
-        let known = self.value(seat, prices, spans).await?;
-        let ask = |area: usize| lagrangian(seat, prices, spans, area, care.commit(known.commitments[area], 0, seed));
-        let round = seat.round(seat.table.areas().into_iter().map(ask)).await?;
+        effort: Effort,
+    ) -> Result<Enriched, ClearError> {
+        let (coupling, known) = (lane.coupling, self.value(lane, prices, spans).await?);
+        let request = |area: usize| {
+            let effort = Effort { start: known.commitments[area], ..effort };
+            let task = if self.relaxed[area] {
+                Task::Relax
+            } else if coupling.subproblems[area].abilities().small_fleet {
+                Task::Prove {
+                    effort: Effort { tolerance: effort.tolerance / 4.0, max_nodes: Some(NODES.0), ..effort },
+                    enough: None,
+                }
+            } else {
+                Task::Commit { effort, reach: 0 }
+            };
+            prices.lagrangian(coupling, spans, area, task)
+        };
+        let round = lane.round(coupling.areas().into_iter().map(request)).await?;
         self.add_found(&round);
-        Ok(round.is_complete())
+        let is_proof =
+            (0..self.pools.len()).all(|area| self.relaxed[area] || coupling.subproblems[area].abilities().small_fleet);
+        let bound = if is_proof { round.bound() } else { f64::NEG_INFINITY };
+        Ok(Enriched { is_complete: round.is_complete(), bound })
     }
 
     /// Moves the prices to the model's best nearby, and stays there if the dual has risen.
     pub async fn step<'a>(
         &mut self,
-        seat: &Seat<'a>,
+        lane: &Lane<'a>,
         spans: &[Span],
-        care: Care,
+        tolerances: Tolerances,
         seed: u32,
     ) -> Result<Stepped<'a>, ClearError> {
-        let table = seat.table;
+        let coupling = lane.coupling;
         let problem = Problem {
             phase: Phase::Prove,
-            tasks: table.areas().into_iter().map(|area| (area, self.blend(area))).collect(),
+            tasks: coupling.areas().into_iter().map(|area| (area, self.blend(area))).collect(),
             spans: spans.to_vec(),
         };
-        let before = self.value(seat, &self.consensus, spans).await?;
+        let before = self.value(lane, &self.consensus, spans).await?;
         let mut trial = self.consensus.clone();
         trial.reset_weights();
-        let goal = Goal { accuracy: care.accuracy, rounds: ROUNDS, cutoff: f64::INFINITY };
-        let blend = trial
-            .iterate(seat, &problem, goal, Some(&Anchor { prices: &self.consensus.prices, step: self.step }))
-            .await?
-            .round;
-        let promised = self.value(seat, &trial, spans).await?.total() - before.total();
+        let (goal, anchor) =
+            (Goal::new((tolerances.accuracy, ROUNDS)), Anchor { prices: &self.consensus.prices, step: self.step });
+        let (_, blend) = iterate(lane, &mut trial, &problem, goal, Some(&anchor)).await?;
+        let promised = self.value(lane, &trial, spans).await?.total() - before.total();
         self.consensus.centres.clone_from(&trial.centres);
-        let centres = trial.centres.clone();
 
         let used = blend
             .iter()
@@ -150,17 +185,17 @@ impl Bundle {
         used.chain(best).for_each(|(area, id)| self.add(area, id));
         if promised.is_nan() || promised <= 0.0 {
             self.step /= 2.0;
-            return Ok(Stepped { promised: 0.0, valued: before, blend, centres });
+            return Ok(Stepped { promised: 0.0, valued: before, blend, bound: f64::NEG_INFINITY });
         }
-        self.enrich(seat, &trial, spans, care, seed).await?;
-        let (here, there) = (self.value(seat, &self.consensus, spans).await?, self.value(seat, &trial, spans).await?);
+        let bound = self.enrich(lane, &trial, spans, tolerances.effort(None, seed)).await?.bound;
+        let (here, there) = (self.value(lane, &self.consensus, spans).await?, self.value(lane, &trial, spans).await?);
         let kept = (there.total() - here.total()) / promised;
         tracing::debug!(
             here = here.total().round(),
             there = there.total().round(),
             promised = promised.round(),
             step = self.step,
-            t = table.progress.seconds() as f32,
+            t = coupling.progress.seconds() as f32,
             "stepped"
         );
         if kept > 0.9 {
@@ -173,6 +208,6 @@ impl Bundle {
         if kept > 0.0 {
             self.consensus = trial;
         }
-        Ok(Stepped { promised, valued: if kept > 0.0 { there } else { here }, blend, centres })
+        Ok(Stepped { promised, valued: if kept > 0.0 { there } else { here }, blend, bound })
     }
 }

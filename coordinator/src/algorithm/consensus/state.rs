@@ -1,0 +1,131 @@
+//! The values and prices of the terms, and the offers that are made from them.
+
+use tieline_common::Span;
+use tieline_common::border::{Kind, Term};
+use tieline_common::exchange::{MAX_STEPS, Offer, Penalty, Step, Task};
+
+use crate::algorithm::parameters::admm::FIRST_STEP;
+use crate::algorithm::subproblems::{Coupling, Request};
+
+/// By term. Journals hold it.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+pub(in crate::algorithm) struct Consensus {
+    pub centres: Vec<f64>,
+    pub prices: Vec<f64>,
+    /// The prices at which the last relaxation ended.
+    pub relaxed_prices: Vec<f64>,
+    /// ADMM's ρ, as a multiple of the usual one.
+    pub(super) weights: Vec<f64>,
+    /// A typical price per MWh, which sets the scale of every penalty.
+    pub price_level: f64,
+}
+
+pub(in crate::algorithm) fn range(term: &Term) -> f64 {
+    (term.span.upper - term.span.lower).max(1e-6)
+}
+
+/// The steps that stand for ρ/2·d² on one side, out to beyond `range`.
+fn square(rho: f64, range: f64) -> Vec<Step> {
+    let end = |step: usize| if step == 0 { 0.0 } else { range * FIRST_STEP * 3f64.powi(step as i32 - 1) };
+    (0..MAX_STEPS)
+        .map(|step| Step { width: end(step + 1) - end(step), slope: rho * (end(step) + end(step + 1)) / 2.0 })
+        .collect()
+}
+
+impl Consensus {
+    /// Links idle, and prices unknown.
+    pub fn new(coupling: &Coupling) -> Self {
+        let terms = coupling.terms().len();
+        Self {
+            centres: vec![0.0; terms],
+            prices: vec![0.0; terms],
+            relaxed_prices: vec![0.0; terms],
+            weights: vec![1.0; terms],
+            price_level: 30.0,
+        }
+    }
+
+    /// What one unit of a term is typically worth.
+    pub fn worth(&self, coupling: &Coupling, term: usize) -> f64 {
+        let (market, term) = (&coupling.day.market, &coupling.terms()[term]);
+        let megawatts = match term.kind {
+            Kind::Flow { .. } => 1.0,
+            Kind::TakeBack { .. } => 0.1,
+            Kind::Polarity { link } => 0.1 * market.links[link].capacity_mw,
+            Kind::Support { .. } | Kind::MutualSupport { .. } => {
+                0.1 * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()
+            }
+        };
+        self.price_level * coupling.day.horizon.hours() * term.periods.len() as f64 * megawatts.max(1e-3)
+    }
+
+    /// The ρ at which crossing the whole range moves the price by a third of the term's worth.
+    pub fn usual_rho(&self, coupling: &Coupling, term: usize) -> f64 {
+        self.worth(coupling, term) / (3.0 * range(&coupling.terms()[term]))
+    }
+
+    /// The same centres, with flows at the relaxation's prices and the other terms free of charge.
+    pub fn at_relaxed_prices(&self, coupling: &Coupling) -> Self {
+        let price = |(term, &price): (&Term, &f64)| if term.is_flow() { price } else { 0.0 };
+        Self { prices: coupling.terms().iter().zip(&self.relaxed_prices).map(price).collect(), ..self.clone() }
+    }
+
+    pub fn reset_weights(&mut self) {
+        self.weights.fill(1.0);
+    }
+
+    /// The term at its price, without a penalty. One that is fixed has no price, since its other holder may be absent.
+    pub fn priced(&self, coupling: &Coupling, term: usize, area: usize, span: Span) -> Offer {
+        let price = if span.is_point() { 0.0 } else { coupling.sign(term, area) * self.prices[term] };
+        Offer { span, price, penalty: None }
+    }
+
+    /// The term at its price, with `weight` times the usual penalty.
+    pub fn penalised(&self, coupling: &Coupling, term: usize, area: usize, span: Span, weight: f64) -> Offer {
+        let steps = || square(weight * self.usual_rho(coupling, term), range(&coupling.terms()[term]));
+        let penalty = (!span.is_point()).then(|| Penalty {
+            centre: span.nearest(self.centres[term]),
+            above: steps(),
+            below: steps(),
+        });
+        Offer { penalty, ..self.priced(coupling, term, area, span) }
+    }
+
+    /// The term at its price, with a charge of `kink` times its worth per unit away from the centre.
+    pub fn kinked(&self, coupling: &Coupling, term: usize, area: usize, span: Span, kink: f64) -> Offer {
+        let steps = || vec![Step { width: range(&coupling.terms()[term]), slope: kink * self.worth(coupling, term) }];
+        let penalty = (!span.is_point()).then(|| Penalty {
+            centre: span.nearest(self.centres[term]),
+            above: steps(),
+            below: steps(),
+        });
+        Offer { penalty, ..self.priced(coupling, term, area, span) }
+    }
+
+    /// A task with every term at its price and without a penalty. The bounds of all areas then sum to one on the market.
+    pub fn lagrangian(&self, coupling: &Coupling, spans: &[Span], area: usize, task: Task) -> Request {
+        coupling.request(area, task, |term| self.priced(coupling, term, area, spans[term]))
+    }
+
+    pub fn confine(&mut self, spans: &[Span]) {
+        self.centres.iter_mut().zip(spans).for_each(|(centre, span)| *centre = span.nearest(*centre));
+    }
+
+    /// Sets the price level to the median of the flows' prices that are not zero.
+    pub fn take_scale_from_prices(&mut self, coupling: &Coupling) {
+        let of_flows =
+            coupling.terms().iter().zip(&self.prices).filter(|(term, price)| term.is_flow() && price.abs() > 1e-6);
+        let mut levels: Vec<f64> = of_flows.map(|(_, price)| price.abs() / coupling.day.horizon.hours()).collect();
+        levels.sort_by(f64::total_cmp);
+        self.price_level = levels.get(levels.len() / 2).copied().unwrap_or(self.price_level);
+    }
+
+    /// By area, the worth of these amounts of its terms.
+    pub(super) fn worth_by_area(&self, coupling: &Coupling, amounts: &[(usize, f64)]) -> Vec<f64> {
+        let mut worth = vec![0.0; coupling.subproblems.len()];
+        for &(term, amount) in amounts {
+            coupling.terms()[term].holders.iter().for_each(|&area| worth[area] += amount * self.worth(coupling, term));
+        }
+        worth
+    }
+}

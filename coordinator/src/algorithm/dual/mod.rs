@@ -1,0 +1,5 @@
+//! The lower bound: Lagrangian relaxation, a bundle method for its prices, and branching on the terms.
+
+pub(super) mod branching;
+mod bundle;
+pub(super) mod tree;

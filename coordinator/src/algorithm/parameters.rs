@@ -1,0 +1,205 @@
+//! The figures that tune the method, each with its reason. None of them can make a result wrong.
+//!
+//! A term's *worth* is what one unit of it typically costs, so figures in worths hold at any scale of prices.
+
+use tieline_common::exchange::{CommitmentId, Effort, Task};
+
+/// Shares of the time that is left, so that a slow step leaves time for those after it.
+pub(super) mod time {
+    pub const FIRST_SCHEDULE: f64 = 0.9;
+    pub const RELAXATION: f64 = 0.4;
+    pub const DIVE: f64 = 0.3;
+    pub const COMMITMENT: f64 = 0.8;
+    /// Of one round of MILPs, whose commitments have yet to be dispatched.
+    pub const MILP: f64 = 0.7;
+    /// The share of the whole time limit for which local search and proof wait for each other.
+    pub const PATIENCE: f64 = 0.03;
+}
+
+pub(super) mod search {
+    /// After this many passes without any schedule, the areas are taken to be irreconcilable.
+    pub const PASSES_WITHOUT_SCHEDULE: u32 = 40;
+    /// Once no move is left, what is unproven must shrink by this share within this many passes.
+    pub const PROGRESS: (f64, usize) = (0.05, 60);
+    /// Whole units usually add up to this share to the relaxation's bound.
+    pub const NEARLY_PROVEN: f64 = 0.01;
+    /// How often a schedule that fails its simulation is tightened. One or two are usual.
+    pub const TIGHTENINGS: usize = 8;
+    /// How many links away an area's simulation still sees its neighbours.
+    pub const SIGHT: usize = 2;
+}
+
+pub(super) mod master {
+    /// Values this close are the same, within the solver's own tolerance.
+    pub const SAME: f64 = 1e-6;
+    /// The kink, in worths, that holds an area near the start in the first round.
+    pub const HOLDING: f64 = 100.0;
+    /// How far a price may move in one round at first, in worths. Few bids say little about far prices.
+    pub const FIRST_BOX: f64 = 3.0;
+    /// Once a price has ended on its box, the boxes are this many times as wide.
+    pub const BOX_GROWTH: f64 = 10.0;
+    /// Holders who differ at this many times the dearest bid, or this many worths, cannot agree at any price.
+    pub const HOPELESS: (f64, f64) = (1e3, 1e5);
+    /// After this many rounds without a better cost or bound, only rounding is left.
+    pub const IDLE_ROUNDS: usize = 8;
+}
+
+pub(super) mod admm {
+    use tieline_common::Span;
+
+    /// The first step of a penalty, as a share of the term's range. Each further one ends three times as far out.
+    pub const FIRST_STEP: f64 = 5e-4;
+    /// What a residual is taken to cost, as a share of the most that it could.
+    pub const RESIDUAL_WEIGHT: f64 = 0.03;
+    /// A move below this share of a term's range is none.
+    pub const RESOLUTION: f64 = 1e-6;
+    /// How far a term's penalty may adapt, as a multiple of its usual one.
+    pub const ADAPTATION: Span = Span::new(0.03, 1e4);
+    /// The penalty adapts when one residual is this many times the other.
+    pub const IMBALANCE: f64 = 5.0;
+    /// It converges slowly, so it is never asked for a smaller share of the total than this.
+    pub const BEST_ACCURACY: f64 = 2e-5;
+}
+
+pub(super) mod forcing {
+    /// The kink of the first round in worths, and its growth per round.
+    pub const KINK: (f64, f64) = (0.02, 1.7);
+    /// After these rounds, the kink of a term on which the holders still differ grows faster, up to this factor. An
+    /// area that must give way on one of several terms then stops choosing the one that its neighbour takes back.
+    pub const STIFFENING: (i32, f64) = (3, 16.0);
+    /// A steep kink forces agreement at any cost, by shedding load if need be, so those rounds come last.
+    pub const GENTLE_ROUNDS: i32 = 12;
+    pub const STEEP_ROUNDS: i32 = 30;
+    /// How often ADMM goes on, each time to a tenth of the error, while forcing fails or costs too much.
+    pub const STAGES: usize = 3;
+}
+
+/// The share of the total within which an LP is solved, and the most rounds for that.
+pub(super) mod accuracy {
+    /// The relaxation gives the first bound.
+    pub const ROOT: (f64, usize) = (1e-6, 60);
+    /// ADMM's is refined later, if that would prove the gap.
+    pub const ROOT_BY_ADMM: (f64, usize) = (3e-4, 60);
+    /// It is refined at once if its bound is further than this from its estimate.
+    pub const ADMM_HAS_FAILED: f64 = 0.01;
+    /// Other relaxations only guide.
+    pub const GUIDE: (f64, usize) = (2e-4, 25);
+    /// Between two steps of the dive.
+    pub const DIVE: (f64, usize) = (3e-4, 3);
+    pub const DISPATCH: (f64, usize) = (1e-6, 40);
+    pub const PRICES: (f64, usize) = (1e-11, 75);
+    /// Prices are true duals if their bound is within this share of the dispatch's cost.
+    pub const TRUE_DUALS: f64 = 1e-8;
+}
+
+pub(super) mod dive {
+    /// A binary this near to a whole value is fixed there without further ado.
+    pub const NEARLY_WHOLE: f64 = 0.1;
+    /// The share of the doubtful binaries that one step fixes.
+    pub const SHARE: f64 = 0.34;
+    /// By dive, the factor on how much support the relaxation asks for. A small part of a strong link is all that a
+    /// relaxation needs, yet doing without it may be dear, so the first dive rounds such parts up.
+    pub const EAGERNESS: [f64; 2] = [30.0, 1.0];
+    /// A dive that raises the relaxation's cost by less than this share needs no second.
+    pub const GOOD: f64 = 0.003;
+}
+
+pub(super) mod commit {
+    /// The kinks, in worths, that hold areas to the relaxation's values while they commit at once. Under a mere
+    /// square, each would round a part-committed unit down and count on its neighbour for the rest.
+    pub const FLOW_KINK: f64 = 2.0;
+    pub const TAKE_BACK_KINK: f64 = 100.0;
+    /// The node limit of a search for a commitment. The root finds nearly all that is found.
+    pub const NODES: u32 = 50;
+    /// A large fleet's schedule within this share of its relaxation is quicker to improve than to replace.
+    pub const GOOD_START: f64 = 0.03;
+}
+
+pub(super) mod curves {
+    /// The changes of price that are tried, in worths.
+    pub const OFFSETS: [f64; 4] = [0.04, 0.15, 0.6, 20.0];
+    /// What the last of them is taken to cost on average.
+    pub const LAST_SLOPE: f64 = 2.0;
+    /// The slope beyond the neighbours' reach. It is finite, so that two areas can approach each other in turn.
+    pub const BEYOND: f64 = 1e4;
+    /// A light penalty spreads a move over parallel links.
+    pub const SPREADING: f64 = 0.02;
+    /// The kink that holds a neighbour's other borders.
+    pub const HOLDING: f64 = 200.0;
+}
+
+pub(super) mod local_search {
+    /// How many moves of pairs may fail in a row, after all others, before the search gives up.
+    pub const LATE_MOVES: usize = 40;
+    /// A gain of this share of a notable one is reason to go on with those.
+    pub const SLIGHT: f64 = 0.01;
+    /// The shifts of price, in worths, that draw a leader away from its commitment.
+    pub const SHIFTS: [f64; 7] = [-3.0, -0.7, -0.15, 0.0, 0.15, 0.7, 3.0];
+    /// How many of them are tried before the leader is taken to be content.
+    pub const TRIES: usize = 4;
+    /// Units may change for this long around a block or a stretch that changes, to start or stop for it.
+    pub const MARGIN_HOURS: f64 = 3.0;
+}
+
+pub(super) mod bundle {
+    /// Commitments kept per area. A blend's LP grows with them.
+    pub const POOL: usize = 8;
+    /// At first a mismatch moves its price by this many usual penalties.
+    pub const FIRST_STEP: f64 = 2.0;
+    /// The rounds that solve the model for one step.
+    pub const ROUNDS: usize = 15;
+}
+
+pub(super) mod tree {
+    /// Prices are left alone once a step promises less than this share of what is missing.
+    pub const FLAT: f64 = 0.05;
+    /// Prices are good enough for a proof once they leave this share of the gap to the MILPs.
+    pub const AMPLE: f64 = 0.3;
+    /// The share of what prices leave over, or of what they lack, that the MILPs need not prove.
+    pub const TOLERANCE: (f64, f64) = (0.6, 0.02);
+    /// One proof may leave this share of what is unproven to the next, since the last of it takes longest.
+    pub const LEFT_OVER: f64 = 0.1;
+    /// The node limit of a first proof, and the factor for each further one.
+    pub const NODES: (u32, u32) = (300, 8);
+    /// The first limit instead, while the gap is so wide that the last digits do not matter.
+    pub const FEW_NODES: u32 = 5;
+    /// A node whose prices have had this many steps is split.
+    pub const MOST_STEPS: u32 = 12;
+    /// A node in which some area has found no commitment after this many proofs is left as it is.
+    pub const MOST_PROOFS: u32 = 4;
+    /// The relaxation is refined at most this often, each time by this many rounds.
+    pub const REFINEMENTS: (usize, usize) = (6, 12);
+    /// A continuous term is not split finer than this share of its range.
+    pub const NARROWEST: f64 = 1e-4;
+}
+
+/// How closely the search works, from the gap that was asked for.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Tolerances {
+    /// The share of the total within which the bundle's model is solved.
+    pub accuracy: f64,
+    /// The absolute gap at which one area's search for a commitment stops.
+    pub milp: f64,
+    /// A gain above this is reason to try the quick moves again.
+    pub notable: f64,
+}
+
+impl Tolerances {
+    /// `total` is about the market's cost. A wide gap does not make the search careless, since schedules matter too.
+    pub fn new(areas: usize, gap: f64, total: f64) -> Self {
+        let (total, share) = (if total.is_finite() { total.abs() } else { 0.0 }, gap.min(2e-3));
+        Self {
+            accuracy: (share * 0.02).max(1e-9),
+            milp: 0.2 * share * total / areas as f64,
+            notable: (0.4 * share * total).max(1e-6),
+        }
+    }
+
+    pub fn effort(self, start: Option<CommitmentId>, seed: u32) -> Effort {
+        Effort { start, tolerance: self.milp, max_nodes: Some(commit::NODES), seed, window: None }
+    }
+
+    pub fn commit(self, start: Option<CommitmentId>, reach: u32, seed: u32) -> Task {
+        Task::Commit { effort: self.effort(start, seed), reach }
+    }
+}

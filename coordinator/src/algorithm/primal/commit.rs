@@ -1,0 +1,112 @@
+//! Commitments from several areas at once, their repair, and the fallback.
+
+use tieline_common::Span;
+use tieline_common::exchange::{CommitmentId, Effort, Offer, Task};
+
+use super::curves;
+use super::dispatch::{Agreement, Dispatched, Trial};
+use crate::algorithm::consensus::Consensus;
+use crate::algorithm::parameters::commit::{FLOW_KINK, TAKE_BACK_KINK};
+use crate::algorithm::parameters::{Tolerances, time};
+use crate::algorithm::relaxation::Relaxed;
+use crate::algorithm::subproblems::{Lane, Request};
+use crate::{ClearError, Phase};
+
+/// Has `areas` commit at once near the relaxation's values, each with its `task`. Returns their commitments, unless
+/// one has none.
+pub(in crate::algorithm) async fn near_relaxation(
+    lane: &Lane<'_>,
+    relaxed: &Relaxed,
+    areas: &[usize],
+    task: impl Fn(usize) -> Task,
+) -> Result<Option<Vec<CommitmentId>>, ClearError> {
+    let coupling = lane.coupling;
+    let offer = |term: usize, area: usize| {
+        let kink = if coupling.terms()[term].is_flow() { FLOW_KINK } else { TAKE_BACK_KINK };
+        relaxed.consensus.kinked(coupling, term, area, relaxed.spans[term], kink)
+    };
+    let request = |&area: &usize| coupling.request(area, task(area), |term| offer(term, area));
+    let round = lane.within_share(time::MILP).round(areas.iter().map(request)).await?;
+    coupling.progress.round(Phase::Commit, None);
+    Ok(areas.iter().map(|&area| round.commitment(area)).collect())
+}
+
+/// An agreement of all areas near a relaxation whose binaries are fixed.
+pub(in crate::algorithm) async fn round_relaxation(
+    lane: &Lane<'_>,
+    relaxed: &Relaxed,
+    tolerances: Tolerances,
+) -> Result<Option<Agreement>, ClearError> {
+    let areas = lane.coupling.areas();
+    let Some(commitments) = near_relaxation(lane, relaxed, &areas, |_| tolerances.commit(None, 0, 0)).await? else {
+        return Ok(None);
+    };
+    let (costs, consensus) = (vec![0.0; areas.len()], relaxed.consensus.clone());
+    let draft = Agreement { commitments, costs, shedding: Vec::new(), consensus };
+    repair(lane, Trial { draft, areas, spans: relaxed.spans.clone() }, tolerances.effort(None, 0)).await
+}
+
+/// Dispatches a trial. While its commitments are incompatible or shed load, one area at a time commits again
+/// against what its neighbours can deliver.
+pub(in crate::algorithm) async fn repair(
+    lane: &Lane<'_>,
+    mut trial: Trial,
+    effort: Effort,
+) -> Result<Option<Agreement>, ClearError> {
+    let (areas, mut best) = (lane.coupling.areas(), None::<Agreement>);
+    let mut turns = vec![0; areas.len()];
+    loop {
+        let cutoff = best.as_ref().map_or(f64::INFINITY, Agreement::cost);
+        let (troubles, most_turns): (Vec<f64>, u32) = match trial.dispatch(lane, Phase::Settle, cutoff).await? {
+            Dispatched::Agreed(agreement) => {
+                trial.draft = best.insert(agreement).clone();
+                (areas.iter().map(|area| f64::from(trial.draft.shedding.contains(area))).collect(), 1)
+            }
+            Dispatched::Incompatible(mismatches) if best.is_none() => (mismatches, 2),
+            Dispatched::Incompatible(_) | Dispatched::Dropped => return Ok(best),
+        };
+        let candidates = trial.areas.iter().copied().filter(|&area| troubles[area] > 0.0 && turns[area] < most_turns);
+        let Some(area) = candidates.min_by(|&a, &b| turns[a].cmp(&turns[b]).then(troubles[b].total_cmp(&troubles[a])))
+        else {
+            return Ok(best);
+        };
+        turns[area] += 1;
+        recommit(lane, &mut trial, area, effort, turns[area]).await?;
+    }
+}
+
+/// Has one area commit again against its neighbours' curves. Returns whether it found a commitment.
+pub(super) async fn recommit(
+    lane: &Lane<'_>,
+    trial: &mut Trial,
+    area: usize,
+    effort: Effort,
+    reach: u32,
+) -> Result<bool, ClearError> {
+    let offers = curves::offers(lane, trial, area).await?;
+    let task = Task::Commit { effort: Effort { start: Some(trial.draft.commitments[area]), ..effort }, reach };
+    let round = lane.within_share(time::MILP).round([Request { area, task, offers, bidding: None }]).await?;
+    lane.coupling.progress.round(Phase::Repair, None);
+    Ok(round.commitment(area).map(|id| trial.draft.commitments[area] = id).is_some())
+}
+
+/// Each area alone, with every link idle and without support. `None` if one of them cannot do without the others.
+pub(in crate::algorithm) async fn fall_back(
+    lane: &Lane<'_>,
+    consensus: &Consensus,
+    task: impl Fn(usize) -> Task,
+) -> Result<Option<Agreement>, ClearError> {
+    let coupling = lane.coupling;
+    let request = |area| coupling.request(area, task(area), |_| Offer::within(Span::at(0.0)));
+    let round = lane.round(coupling.areas().into_iter().map(request)).await?;
+    coupling.progress.round(Phase::Fallback, None);
+    let parts = coupling.areas().into_iter().map(|area| Some((round.commitment(area)?, round.proposal(area)?.cost)));
+    let mut consensus = consensus.clone();
+    consensus.centres.fill(0.0);
+    Ok(parts.collect::<Option<(Vec<_>, Vec<_>)>>().map(|(commitments, costs)| Agreement {
+        commitments,
+        costs,
+        shedding: Vec::new(),
+        consensus,
+    }))
+}

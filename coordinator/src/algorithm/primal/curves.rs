@@ -1,0 +1,81 @@
+//! What an area's neighbours can deliver with their commitments fixed, and at what price.
+//!
+//! The neighbours are asked how far they would move at a few prices around the relaxation's, with
+//! their other borders held. Their answers become the steps of a penalty, so an area that commits
+//! against it sees their supply curves.
+
+use tieline_common::exchange::{Offer, Penalty, Step, Task};
+
+use super::dispatch::Trial;
+use crate::ClearError;
+use crate::algorithm::consensus::range;
+use crate::algorithm::parameters::curves::{BEYOND, HOLDING, LAST_SLOPE, OFFSETS, SPREADING};
+use crate::algorithm::subproblems::{Lane, Round};
+
+/// Offers for `area` that stand for its neighbours in `trial`.
+pub(super) async fn offers(lane: &Lane<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
+    trace(lane, trial, area, &OFFSETS).await
+}
+
+/// The same with only how far they can go, which is all that matters of a take-back.
+pub(super) async fn reaches(lane: &Lane<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
+    trace(lane, trial, area, &OFFSETS[OFFSETS.len() - 1..]).await
+}
+
+async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> Result<Vec<Offer>, ClearError> {
+    let coupling = lane.coupling;
+    // Where commitments are tight a dispatch's price may be anything up to the value of lost load.
+    let consensus = &trial.draft.consensus.at_relaxed_prices(coupling);
+    let neighbours: Vec<usize> =
+        coupling.day.market.neighbours(area).into_iter().filter(|other| trial.areas.contains(other)).collect();
+    // A positive offset draws every flow towards `area`. Without one, the neighbours stay as near to the draft as they can.
+    let probe = |offset: Option<f64>| {
+        let offer = move |term: usize, neighbour: usize| {
+            let Some(offset) = offset.filter(|_| coupling.across(term, neighbour) == area) else {
+                return consensus.kinked(coupling, term, neighbour, trial.spans[term], HOLDING);
+            };
+            let offer = consensus.penalised(coupling, term, neighbour, trial.spans[term], SPREADING);
+            Offer { price: offer.price - coupling.sign(term, area) * offset * consensus.worth(coupling, term), ..offer }
+        };
+        let request = move |&neighbour: &usize| {
+            coupling
+                .request(neighbour, Task::Dispatch(trial.draft.commitments[neighbour]), |term| offer(term, neighbour))
+        };
+        lane.round(neighbours.iter().map(request))
+    };
+    let (held, middle, mut sides) = (probe(None).await?, probe(Some(0.0)).await?, [Vec::new(), Vec::new()]);
+    for (side, direction) in sides.iter_mut().zip([1.0, -1.0]) {
+        for offset in offsets {
+            side.push(probe(Some(direction * offset)).await?);
+        }
+    }
+
+    let offer = |&term: &usize| {
+        let (spec, worth, neighbour) =
+            (&coupling.terms()[term], consensus.worth(coupling, term), coupling.across(term, area));
+        let offer = consensus.priced(coupling, term, area, trial.spans[term]);
+        let centre = offer.span.nearest(middle.value(term, neighbour).unwrap_or(consensus.centres[term]));
+        let steps = |rounds: &[Round], direction: f64| {
+            let (mut distance, mut lower_offset, mut steps) = (0.0, 0.0, Vec::new());
+            for (round, &offset) in rounds.iter().zip(offsets) {
+                let away = |round: &Round| direction * (round.value(term, neighbour).unwrap_or(centre) - centre);
+                // All terms are drawn the same way at once, so the draft may lie beyond every probe on some.
+                let farthest =
+                    if offset == OFFSETS[OFFSETS.len() - 1] { away(round).max(away(&held)) } else { away(round) };
+                let width = (farthest - distance).max(0.0);
+                // Within its limits, a take-back costs a neighbour with a fixed commitment nothing.
+                let slope =
+                    if spec.is_flow() { f64::midpoint(lower_offset, offset).min(LAST_SLOPE) * worth } else { 0.0 };
+                steps.push(Step { width, slope });
+                (distance, lower_offset) = (distance + width, offset);
+            }
+            steps.push(Step { width: range(spec), slope: BEYOND * worth });
+            steps
+        };
+        let [up, down] = if coupling.sign(term, area) > 0.0 { [&sides[0], &sides[1]] } else { [&sides[1], &sides[0]] };
+        let penalty =
+            (!offer.span.is_point()).then(|| Penalty { centre, above: steps(up, 1.0), below: steps(down, -1.0) });
+        Offer { penalty, ..offer }
+    };
+    Ok(coupling.held[area].iter().map(offer).collect())
+}

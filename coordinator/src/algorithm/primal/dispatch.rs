@@ -1,0 +1,96 @@
+//! With commitments fixed, the border values that cost least.
+
+use tieline_common::Span;
+use tieline_common::exchange::{CommitmentId, Plan, Task};
+
+use crate::algorithm::consensus::{Agreed, Consensus, Goal, Problem, agree};
+use crate::algorithm::parameters::accuracy;
+use crate::algorithm::subproblems::{Coupling, Lane};
+use crate::{ClearError, Phase};
+
+/// A commitment for every area, and the border values that go with them. Journals hold it.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+pub(in crate::algorithm) struct Agreement {
+    pub commitments: Vec<CommitmentId>,
+    /// Each area's own cost.
+    pub costs: Vec<f64>,
+    /// The areas that shed load.
+    pub shedding: Vec<usize>,
+    /// Its centres are the agreed values.
+    pub consensus: Consensus,
+}
+
+/// Commitments that have yet to be dispatched.
+#[derive(Debug, Clone)]
+pub(in crate::algorithm) struct Trial {
+    pub draft: Agreement,
+    /// The areas that may move. The others keep their values and costs.
+    pub areas: Vec<usize>,
+    /// With every binary fixed.
+    pub spans: Vec<Span>,
+}
+
+pub(in crate::algorithm) enum Dispatched {
+    Agreed(Agreement),
+    /// By area, the worth of the mismatches on its terms.
+    Incompatible(Vec<f64>),
+    /// The total cannot be below the cutoff, or time is up.
+    Dropped,
+}
+
+impl Agreement {
+    pub fn cost(&self) -> f64 {
+        self.costs.iter().sum()
+    }
+
+    pub fn plan(&self, coupling: &Coupling, area: usize) -> Plan {
+        Plan {
+            commitment: self.commitments[area],
+            values: coupling.held[area].iter().map(|&term| self.consensus.centres[term]).collect(),
+        }
+    }
+
+    /// The same commitments with other values, which go with the prices of `consensus`.
+    pub fn with(&self, agreed: Agreed, mut consensus: Consensus) -> Self {
+        let mut costs = self.costs.clone();
+        agreed.costs.into_iter().for_each(|(area, cost)| costs[area] = cost);
+        consensus.centres = agreed.values;
+        Self { commitments: self.commitments.clone(), costs, shedding: agreed.shedding, consensus }
+    }
+}
+
+impl Trial {
+    /// All areas, free to move from `agreement` under its binaries.
+    pub fn of(coupling: &Coupling, agreement: &Agreement) -> Self {
+        Self::around(coupling, agreement, &coupling.areas())
+    }
+
+    /// The same for `areas` and their neighbours alone, so that a trial's work does not grow with the market.
+    pub fn around(coupling: &Coupling, agreement: &Agreement, areas: &[usize]) -> Self {
+        let (areas, values) = (coupling.with_neighbours(areas), &agreement.consensus.centres);
+        let spans = coupling.confined(coupling.day.border.with_binaries_of(values), &areas, values);
+        Self { draft: agreement.clone(), spans, areas }
+    }
+
+    pub fn problem(&self, phase: Phase) -> Problem {
+        let tasks = self.areas.iter().map(|&area| (area, Task::Dispatch(self.draft.commitments[area])));
+        Problem { phase, tasks: tasks.collect(), spans: self.spans.clone() }
+    }
+
+    /// The cost of the areas that do not move.
+    fn outside_cost(&self) -> f64 {
+        self.draft.costs.iter().enumerate().filter(|(area, _)| !self.areas.contains(area)).map(|(_, cost)| cost).sum()
+    }
+
+    pub async fn dispatch(&self, lane: &Lane<'_>, phase: Phase, cutoff: f64) -> Result<Dispatched, ClearError> {
+        // The draft's own prices may have run up to a kink that the new commitments do not have.
+        let mut consensus = self.draft.consensus.at_relaxed_prices(lane.coupling);
+        let goal = Goal::new(accuracy::DISPATCH).below(cutoff - self.outside_cost());
+        let outcome = agree(lane, &mut consensus, &mut self.problem(phase), goal).await?;
+        Ok(match (outcome.agreed, outcome.mismatches) {
+            (Some(agreed), _) if agreed.cost() < goal.cutoff => Dispatched::Agreed(self.draft.with(agreed, consensus)),
+            (None, Some(mismatches)) => Dispatched::Incompatible(mismatches),
+            _ => Dispatched::Dropped,
+        })
+    }
+}

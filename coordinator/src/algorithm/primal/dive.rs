@@ -1,0 +1,140 @@
+//! A dive from a relaxation to whole values of the border's binaries. Both methods use it.
+
+use tieline_common::Span;
+use tieline_common::border::{Day, Kind};
+
+use crate::algorithm::consensus::Goal;
+use crate::algorithm::parameters::accuracy;
+use crate::algorithm::parameters::dive::{EAGERNESS, GOOD, NEARLY_WHOLE, SHARE};
+use crate::algorithm::relaxation::Relaxed;
+use crate::algorithm::subproblems::Lane;
+use crate::{ClearError, Phase};
+
+/// A relaxation's solution within limits on the terms.
+pub trait Fractional: Clone {
+    fn spans(&self) -> &[Span];
+    fn values(&self) -> &[f64];
+    /// Minus infinity if time ran out before it was known.
+    fn cost(&self) -> f64;
+}
+
+/// The cheapest end of the dives, or `None` if each ends where there is no solution. `relax` solves within narrower
+/// limits from an earlier solution, and returns `None` if there is none.
+pub async fn dive<R: Fractional, E>(
+    day: &Day,
+    root: &R,
+    mut relax: impl AsyncFnMut(&R, Vec<Span>) -> Result<Option<R>, E>,
+) -> Result<Option<R>, E> {
+    let mut best = None::<R>;
+    for eagerness in EAGERNESS {
+        let found = dive_once(day, root.clone(), eagerness, &mut relax).await?;
+        let found = found.filter(|found| best.is_none() || found.cost().is_finite());
+        best = best.into_iter().chain(found).min_by(|a, b| a.cost().total_cmp(&b.cost()));
+        if best.as_ref().is_some_and(|best| best.cost() - root.cost() <= GOOD * root.cost().abs()) {
+            break;
+        }
+    }
+    Ok(best)
+}
+
+async fn dive_once<R: Fractional, E>(
+    day: &Day,
+    mut relaxed: R,
+    eagerness: f64,
+    relax: &mut impl AsyncFnMut(&R, Vec<Span>) -> Result<Option<R>, E>,
+) -> Result<Option<R>, E> {
+    loop {
+        let mut step = next_step(day, &relaxed, eagerness);
+        if step.is_empty() {
+            return Ok(Some(relaxed));
+        }
+        // A step without a solution is halved, the least sure choices going first. A last single one is reversed.
+        let mut is_reversed = false;
+        relaxed = loop {
+            let mut spans = relaxed.spans().to_vec();
+            for &(term, on) in &step {
+                if !spans[term].is_point() {
+                    day.border.fix_binary(&mut spans, term, on);
+                }
+            }
+            match relax(&relaxed, spans).await? {
+                Some(next) => break next,
+                None if step.len() > 1 => step.truncate(step.len() / 2),
+                None if is_reversed => return Ok(None),
+                None => (step[0].1, is_reversed) = (!step[0].1, true),
+            }
+        };
+    }
+}
+
+/// The binaries to fix next with their values: the surest first, and every one that is nearly whole.
+fn next_step(day: &Day, relaxed: &impl Fractional, eagerness: f64) -> Vec<(usize, bool)> {
+    let open = open_binaries(day, relaxed.spans());
+    let mut open: Vec<(usize, f64)> =
+        open.map(|term| (term, leaning(day, relaxed.values(), term, eagerness))).collect();
+    let doubt = |leaning: f64| leaning.min(1.0 - leaning);
+    open.sort_by(|a, b| doubt(a.1).total_cmp(&doubt(b.1)).then(b.1.total_cmp(&a.1)));
+    let sure = open.iter().filter(|&&(_, leaning)| doubt(leaning) <= NEARLY_WHOLE).count();
+    let doubtful = (SHARE * (open.len() - sure) as f64).ceil() as usize;
+    open.into_iter().take(sure + doubtful).map(|(term, leaning)| (term, leaning > 0.5)).collect()
+}
+
+fn open_binaries(day: &Day, spans: &[Span]) -> impl Iterator<Item = usize> {
+    (0..spans.len()).filter(|&term| day.border.terms[term].is_binary() && !spans[term].is_point())
+}
+
+/// How much the relaxation wants a binary to be one. A polarity follows its link's net flow, and
+/// support of which any part is wanted competes only with the opposite support.
+fn leaning(day: &Day, values: &[f64], term: usize, eagerness: f64) -> f64 {
+    let (border, spec) = (&day.border, &day.border.terms[term]);
+    match spec.kind {
+        Kind::Polarity { link } => {
+            let flows = || spec.periods.clone().filter_map(|t| Some(values[border.find(Kind::Flow { link }, t)?]));
+            let gross: f64 = flows().map(f64::abs).sum();
+            if gross > 1e-6 { flows().map(|flow| flow.max(0.0)).sum::<f64>() / gross } else { values[term] }
+        }
+        Kind::Support { supported, supporter } => {
+            let reverse = border.find(Kind::Support { supported: supporter, supporter: supported }, spec.periods.start);
+            values[term] / (values[term] + reverse.map_or(0.0, |reverse| values[reverse])).max(0.5 / eagerness)
+        }
+        _ => (eagerness * values[term]).min(1.0),
+    }
+}
+
+impl Fractional for Relaxed {
+    fn spans(&self) -> &[Span] {
+        &self.spans
+    }
+
+    fn values(&self) -> &[f64] {
+        &self.consensus.centres
+    }
+
+    fn cost(&self) -> f64 {
+        self.estimate
+    }
+}
+
+/// The dive among agents. Only its last relaxation is solved closely.
+pub(in crate::algorithm) async fn choose_binaries(
+    lane: &Lane<'_>,
+    root: &Relaxed,
+) -> Result<Option<Relaxed>, ClearError> {
+    let (day, areas) = (lane.coupling.day, lane.coupling.areas());
+    let relax = async |from: &Relaxed, spans: Vec<Span>| {
+        let is_kept = spans.iter().zip(from.values()).all(|(span, &value)| span.contains(value, 1e-6));
+        if is_kept {
+            return Ok(Some(Relaxed { spans, ..from.clone() }));
+        }
+        let goal =
+            Goal::new(if open_binaries(day, &spans).next().is_none() { accuracy::GUIDE } else { accuracy::DIVE });
+        let relaxed = Relaxed::solve(lane, Phase::Choose, &areas, spans, from.consensus.clone(), goal).await?;
+        tracing::debug!(
+            estimate = relaxed.estimate.round(),
+            open = open_binaries(day, &relaxed.spans).count(),
+            "dived"
+        );
+        Ok(Some(relaxed).filter(|relaxed| !relaxed.is_infeasible()))
+    };
+    dive(day, root, relax).await
+}

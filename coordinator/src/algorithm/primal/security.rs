@@ -1,0 +1,103 @@
+//! From an agreement to a schedule that may be published: every area simulates it first.
+
+use futures::future::try_join_all;
+use tieline_common::border::Day;
+use tieline_common::dynamics::response::Surroundings;
+
+use super::commit::{recommit, repair};
+use super::dispatch::{Agreement, Trial};
+use crate::algorithm::parameters::Tolerances;
+use crate::algorithm::parameters::search::{SIGHT, TIGHTENINGS};
+use crate::algorithm::subproblems::{Coupling, Exposure, Lane};
+use crate::{Checked, ClearError, Phase, Progress};
+
+/// An agreement with every area's assessment and simulation.
+#[derive(Debug, Clone)]
+pub(in crate::algorithm) struct Incumbent {
+    pub agreement: Agreement,
+    pub checked: Checked,
+}
+
+impl Incumbent {
+    /// What one area's simulations see.
+    pub fn surroundings_of(&self, coupling: &Coupling, area: usize) -> Surroundings {
+        self.checked.surroundings.around(&coupling.day.market, area, SIGHT)
+    }
+}
+
+impl AsRef<Checked> for Incumbent {
+    fn as_ref(&self) -> &Checked {
+        &self.checked
+    }
+}
+
+/// While a simulated nadir of `candidate` is over its limit, `tighten` gives another with margins in those areas.
+/// Both methods use it.
+pub async fn until_secure<C: AsRef<Checked>, E>(
+    day: &Day,
+    progress: &Progress,
+    mut candidate: Option<C>,
+    mut tighten: impl AsyncFnMut(C, Vec<usize>) -> Result<Option<C>, E>,
+) -> Result<Option<C>, E> {
+    for _ in 0..TIGHTENINGS {
+        let Some(present) = candidate else { break };
+        let insecure = present.as_ref().insecure(day);
+        if insecure.is_empty() {
+            return Ok(Some(present));
+        }
+        progress.tightening(insecure.iter().map(|&area| &day.market.areas[area]));
+        candidate = tighten(present, insecure).await?;
+    }
+    Ok(None)
+}
+
+async fn simulate(coupling: &Coupling<'_>, agreement: Agreement, exposure: Exposure) -> Result<Incumbent, ClearError> {
+    let (day, areas) = (coupling.day, coupling.areas());
+    let plans: Vec<_> = areas.iter().map(|&area| agreement.plan(coupling, area)).collect();
+    let assessments = try_join_all(coupling.subproblems.iter().zip(&plans).map(|(one, plan)| one.assess(plan))).await?;
+    let responses = assessments.iter().map(|assessment| assessment.response.clone()).collect();
+    let surroundings = Surroundings::new(day, responses, &agreement.consensus.centres);
+    let exposure = if Checked::is_guaranteed(day) { exposure } else { Exposure::Report };
+    let of_area = async |&area: &usize| {
+        let around = surroundings.around(&day.market, area, SIGHT);
+        coupling.subproblems[area].simulate(&plans[area], &around, exposure).await
+    };
+    let nadirs_hz = try_join_all(areas.iter().map(of_area)).await?;
+    Ok(Incumbent { agreement, checked: Checked { assessments, surroundings, nadirs_hz } })
+}
+
+/// The agreement if it is secure as it stands. No area's model changes.
+pub(in crate::algorithm) async fn if_secure(
+    coupling: &Coupling<'_>,
+    agreement: Agreement,
+) -> Result<Option<Incumbent>, ClearError> {
+    let simulated = simulate(coupling, agreement, Exposure::Report).await?;
+    let secure = Some(simulated).filter(|simulated| simulated.checked.insecure(coupling.day).is_empty());
+    secure.iter().for_each(|secure| coupling.progress.found(Phase::Fallback, secure.checked.objective()));
+    Ok(secure)
+}
+
+/// While an area's nadir is over its limit, that area tightens its model and commits again.
+pub(in crate::algorithm) async fn secure(
+    lane: &Lane<'_>,
+    agreement: Agreement,
+    tolerances: Tolerances,
+) -> Result<Option<Incumbent>, ClearError> {
+    let (coupling, effort) = (lane.coupling, tolerances.effort(None, 0));
+    let tighten = async |exposed: Incumbent, areas: Vec<usize>| {
+        let mut trial = Trial::of(coupling, &exposed.agreement);
+        for area in areas {
+            if !recommit(lane, &mut trial, area, effort, 1).await? {
+                return Ok(None);
+            }
+        }
+        match repair(lane, trial, effort).await? {
+            Some(tightened) => simulate(coupling, tightened, Exposure::Tighten).await.map(Some),
+            None => Ok(None),
+        }
+    };
+    let first = simulate(coupling, agreement, Exposure::Tighten).await?;
+    let secure = until_secure(coupling.day, coupling.progress, Some(first), tighten).await?;
+    secure.iter().for_each(|secure| coupling.progress.found(Phase::Simulate, secure.checked.objective()));
+    Ok(secure)
+}

@@ -1,0 +1,172 @@
+//! Other values for the binaries of one border: a pair's support, or a link's polarity.
+//!
+//! The relaxation weighs each change. One that is promising is tried: the two areas commit again around the periods
+//! that it touches.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use tieline_common::Span;
+use tieline_common::border::Kind;
+use tieline_common::exchange::{Effort, Task};
+
+use super::commit::{near_relaxation, recommit, repair};
+use super::dispatch::{Agreement, Dispatched, Trial};
+use super::pair::window_around;
+use crate::algorithm::consensus::{Consensus, Goal};
+use crate::algorithm::parameters::accuracy;
+use crate::algorithm::relaxation::Relaxed;
+use crate::algorithm::subproblems::{Coupling, Lane};
+use crate::{ClearError, Phase};
+
+/// Which binaries of a border change together.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Extent {
+    Horizon,
+    /// Those of one reserve block or one hold.
+    Block,
+}
+
+pub(super) struct Switching {
+    /// The relaxation's state near the agreement.
+    pub relaxed: Consensus,
+    /// For each setting of the binaries, as those that are on, the allowance that it takes to try it; infinite once
+    /// it has been tried.
+    weighed: HashMap<Vec<usize>, f64>,
+}
+
+impl Switching {
+    pub fn new(relaxed: Consensus) -> Self {
+        Self { relaxed, weighed: HashMap::new() }
+    }
+
+    /// Tries each change whose relaxation is dearer by less than the share `allowance` of what whole units cost in
+    /// those periods. Returns `best`, or a cheaper agreement.
+    pub async fn sweep(
+        &mut self,
+        lane: &Lane<'_>,
+        mut best: Agreement,
+        extent: Extent,
+        allowance: f64,
+        effort: Effort,
+    ) -> Result<Agreement, ClearError> {
+        let coupling = lane.coupling;
+        for group in groups(coupling, extent) {
+            let (first, last) = (&coupling.terms()[group[0]], &coupling.terms()[group[group.len() - 1]]);
+            let (areas, periods) = (coupling.with_neighbours(&first.holders), first.periods.start..last.periods.end);
+            let present = coupling.day.border.with_binaries_of(&best.consensus.centres);
+            let (now, mut reference) = (switched_on(coupling, &present), None);
+            for spans in alternatives(coupling, &present, &group) {
+                let setting = switched_on(coupling, &spans);
+                let is_ruled_out = self.weighed.get(&setting).is_some_and(|&needed| needed >= allowance);
+                if lane.stop.is_due() || setting == now || is_ruled_out {
+                    continue;
+                }
+                let relax = async |spans: Vec<Span>, from: &Consensus, cutoff: f64| {
+                    let spans = coupling.confined(spans, &areas, &best.consensus.centres);
+                    let goal = Goal::new(accuracy::GUIDE).below(cutoff);
+                    Relaxed::solve(lane, Phase::Choose, &areas, spans, from.clone(), goal).await
+                };
+                let base: &Relaxed = match &mut reference {
+                    Some(base) => base,
+                    None => reference.insert(relax(present.clone(), &self.relaxed, f64::INFINITY).await?),
+                };
+                let share = periods.len() as f64 / coupling.day.horizon.periods() as f64;
+                let room = share * (areas.iter().map(|&area| best.costs[area]).sum::<f64>() - base.estimate).max(1e-6);
+                let relaxed = relax(spans, &base.consensus, base.estimate + allowance * room).await?;
+                let needed = (relaxed.bound.max(relaxed.estimate) - base.estimate) / room;
+                tracing::debug!(?periods, holders = ?first.holders, needed, t = coupling.progress.seconds() as f32, "weighed");
+                self.weighed.insert(setting, if needed < allowance { f64::INFINITY } else { needed });
+                if needed < allowance
+                    && let Some(better) = attempt(lane, &best, &relaxed, first.holders, &periods, effort).await?
+                {
+                    tracing::debug!(gain = (best.cost() - better.cost()).round(), "switched");
+                    self.weighed.insert(now, f64::INFINITY);
+                    (best, self.relaxed) = (better, relaxed.consensus);
+                    break;
+                }
+            }
+        }
+        Ok(best)
+    }
+}
+
+/// The holders commit near the relaxation, and then each against the other. Returns an agreement below `best`.
+async fn attempt(
+    lane: &Lane<'_>,
+    best: &Agreement,
+    relaxed: &Relaxed,
+    holders: [usize; 2],
+    periods: &Range<usize>,
+    effort: Effort,
+) -> Result<Option<Agreement>, ClearError> {
+    let coupling = lane.coupling;
+    let effort = Effort { window: window_around(coupling, periods), ..effort };
+    let areas = coupling.with_neighbours(&holders);
+    let mut guide = relaxed.clone();
+    // Where the commitments stay, so do the values.
+    for (term, spec) in coupling.terms().iter().enumerate() {
+        let is_between = spec.holders.iter().all(|holder| holders.contains(holder));
+        if effort.window.is_some() && !(is_between && periods.contains(&spec.periods.start)) {
+            guide.consensus.centres[term] = best.consensus.centres[term];
+        }
+    }
+    let (changing, task) = match effort.window {
+        Some(_) => (&holders[..], Some(&best.commitments)),
+        None => (&areas[..], None),
+    };
+    let task = |area: usize| Task::Commit { effort: Effort { start: task.map(|all| all[area]), ..effort }, reach: 0 };
+    let Some(found) = near_relaxation(lane, &guide, changing, task).await? else { return Ok(None) };
+    let mut draft = Agreement { consensus: guide.consensus, ..best.clone() };
+    changing.iter().zip(found).for_each(|(&area, commitment)| draft.commitments[area] = commitment);
+    let mut trial = Trial { draft, areas: areas.clone(), spans: guide.spans };
+    let Some(mut switched) = repair(lane, trial.clone(), effort).await? else { return Ok(None) };
+    tracing::debug!(excess = (switched.cost() - best.cost()).round(), "rounded");
+    if effort.window.is_some() {
+        trial.draft = switched.clone();
+        for area in holders {
+            recommit(lane, &mut trial, area, effort, 1).await?;
+        }
+        if trial.draft.commitments != switched.commitments
+            && let Dispatched::Agreed(better) =
+                trial.dispatch(lane, Phase::Improve, switched.cost().min(best.cost())).await?
+        {
+            switched = better;
+        }
+    }
+    Ok(Some(switched).filter(|switched| switched.cost() < best.cost()))
+}
+
+fn switched_on(coupling: &Coupling, spans: &[Span]) -> Vec<usize> {
+    (0..spans.len()).filter(|&term| coupling.terms()[term].is_binary() && spans[term].lower > 0.5).collect()
+}
+
+/// The binaries that change together, each group in the order of time.
+fn groups(coupling: &Coupling, extent: Extent) -> Vec<Vec<usize>> {
+    let terms = coupling.terms();
+    let border = |term: usize| match (terms[term].kind, terms[term].holders) {
+        (Kind::Polarity { link }, _) => (link, link),
+        (_, [a, b]) => (a.min(b), a.max(b)),
+    };
+    let key = |term: usize| (border(term), (extent == Extent::Block).then_some(terms[term].periods.start));
+    let mut binaries: Vec<usize> = (0..terms.len()).filter(|&term| terms[term].is_binary()).collect();
+    binaries.sort_by_key(|&term| (border(term), terms[term].periods.start));
+    binaries.chunk_by(|&a, &b| key(a) == key(b)).map(<[usize]>::to_vec).collect()
+}
+
+/// The group with each of its kinds on throughout, and with all off.
+fn alternatives(coupling: &Coupling, present: &[Span], group: &[usize]) -> Vec<Vec<Span>> {
+    let kind = |term: usize| Some(coupling.terms()[term].kind);
+    let mut kinds = vec![None];
+    for &term in group {
+        if !kinds.contains(&kind(term)) {
+            kinds.insert(kinds.len() - 1, kind(term));
+        }
+    }
+    let set = |on: Option<Kind>| {
+        let mut spans = present.to_vec();
+        group.iter().for_each(|&term| coupling.day.border.fix_binary(&mut spans, term, kind(term) == on));
+        spans
+    };
+    kinds.into_iter().map(set).collect()
+}

@@ -1,0 +1,307 @@
+//! The state of a search, and the steps that [`clear`](super::clear) takes.
+
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use futures::future::try_join;
+use tieline_common::Stop;
+use tieline_common::exchange::CommitmentId;
+use tokio::sync::watch;
+
+use super::dual::tree::{Target, Tree};
+use super::explain::explain;
+use super::parameters::search::{NEARLY_PROVEN, PASSES_WITHOUT_SCHEDULE, PROGRESS};
+use super::parameters::{Tolerances, time};
+use super::primal::dispatch::Agreement;
+use super::primal::local_search::{LocalSearch, follow};
+use super::primal::security::{Incumbent, secure};
+use super::primal::{commit, dive, first};
+use super::relaxation::Relaxed;
+use super::subproblems::{Coupling, Lane, Suggestion};
+use crate::{ClearError, Phase, Settings, Status};
+
+/// What a search can be resumed from, within the same sessions.
+#[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Checkpoint {
+    /// The terms that its values are in the order of.
+    layout: u64,
+    agreement: Agreement,
+    bound: Option<f64>,
+}
+
+fn layout(coupling: &Coupling) -> u64 {
+    let market = &coupling.day.market;
+    let names = coupling.terms().iter().map(|term| term.name(market).to_string());
+    tieline_common::digest::number(names.chain(market.areas.clone()).collect::<Vec<_>>().join("\n").as_bytes())
+}
+
+pub(super) type Note<'a> = &'a (dyn Fn(Checkpoint) -> Result<(), ClearError> + Sync);
+
+pub(super) struct Search<'a> {
+    settings: &'a Settings,
+    root: Relaxed,
+    /// Each area alone, until there is something better.
+    first: Option<Incumbent>,
+    primal: Primal<'a>,
+    tree: Tree,
+    /// After each pass, how much was still to be proven.
+    unproven: Vec<f64>,
+    /// The cost and the bound that were noted last.
+    noted: Option<(f64, f64)>,
+    /// Whether the areas had the time to find a schedule by themselves, and could not.
+    cannot_do_alone: bool,
+}
+
+/// The best schedule, and the search for better ones.
+struct Primal<'a> {
+    lane: Lane<'a>,
+    gap: f64,
+    tolerances: Tolerances,
+    best: Option<Incumbent>,
+    local: LocalSearch,
+    /// The sets of commitments that the proof has suggested.
+    suggested: HashSet<Vec<CommitmentId>>,
+}
+
+/// How long one lane waits for the other before it goes on. From then on the outcome depends on which is faster, and a
+/// work limit asks for a run that repeats.
+fn patience(coupling: &Coupling, settings: &Settings) -> f64 {
+    match settings.work_limit {
+        Some(_) => f64::INFINITY,
+        None if coupling.has_large_fleet() => 0.0,
+        None => time::PATIENCE * settings.time_limit,
+    }
+}
+
+/// Waits for the other lane to have `ended` its step. Returns whether `patience` has run out first.
+async fn outlasts<T>(patience: &Stop, ended: &mut watch::Receiver<Option<T>>) -> bool {
+    let wait = Duration::try_from_secs_f64(patience.seconds_left()).unwrap_or(Duration::MAX);
+    tokio::time::timeout(wait, ended.wait_for(Option::is_some)).await.is_err()
+}
+
+impl<'a> Search<'a> {
+    /// Solves the relaxation. Without links that takes one core, and the other improves the `first` schedule.
+    pub async fn from_relaxation(
+        lane: &Lane<'a>,
+        settings: &'a Settings,
+        mut first: Option<Incumbent>,
+    ) -> Result<Self, ClearError> {
+        let (coupling, is_solved) = (lane.coupling, AtomicBool::new(false));
+        let relax = async {
+            let root = Relaxed::root(lane).await;
+            is_solved.store(true, Ordering::Relaxed);
+            root
+        };
+        let improve = async {
+            match first
+                .as_mut()
+                .filter(|_| coupling.terms().is_empty() && patience(coupling, settings) == 0.0)
+            {
+                Some(first) => first::keep_improving(&lane.beside(), first, || is_solved.load(Ordering::Relaxed)).await,
+                None => Ok(()),
+            }
+        };
+        let (root, ()) = try_join(relax, improve).await?;
+        if root.is_infeasible() && first.is_none() {
+            return Err(explain(coupling, Status::Stalled).await?);
+        }
+        coupling.progress.proved(Phase::Price, root.bound);
+        if let Some(first) = &mut first {
+            first.agreement.consensus = root.consensus.clone();
+            first.agreement.consensus.centres.fill(0.0);
+        }
+        let tolerances = Tolerances::new(coupling.subproblems.len(), settings.gap, root.estimate);
+        let local = LocalSearch::new(tolerances, root.consensus.clone());
+        let primal =
+            Primal { lane: lane.clone(), gap: settings.gap, tolerances, best: None, local, suggested: HashSet::new() };
+        let tree = Tree::new(coupling, &root, tolerances);
+        Ok(Self { settings, root, first, primal, tree, unproven: Vec::new(), noted: None, cannot_do_alone: false })
+    }
+
+    /// Takes up an earlier search. The agents know a commitment only while their data is what the bound was proven on.
+    pub async fn resume(&mut self, checkpoint: Option<Checkpoint>) -> Result<(), ClearError> {
+        if let Some(checkpoint) = checkpoint.filter(|checkpoint| checkpoint.layout == layout(self.primal.lane.coupling))
+            && self.primal.adopt(Some(checkpoint.agreement)).await?
+        {
+            tracing::info!(cost = self.primal.cost().round(), "took up the best schedule so far");
+            checkpoint.bound.into_iter().for_each(|bound| self.tree.raise_to(self.primal.lane.coupling, bound));
+        }
+        Ok(())
+    }
+
+    /// The relaxation with the border's binaries fixed.
+    pub async fn choose_binaries(&mut self) -> Result<Option<Relaxed>, ClearError> {
+        let chosen = dive::choose_binaries(&self.primal.lane.within_share(time::DIVE), &self.root).await?;
+        if let Some(chosen) = &chosen {
+            self.primal.local = LocalSearch::new(self.primal.tolerances, chosen.consensus.clone());
+        }
+        Ok(chosen)
+    }
+
+    /// Finds the agreement that local search starts from, unless there is one.
+    pub async fn commit(&mut self, chosen: Option<Relaxed>) -> Result<(), ClearError> {
+        let primal = &mut self.primal;
+        let (lane, tolerances) = (primal.lane.clone(), primal.tolerances);
+        let is_one_large_fleet = lane.coupling.terms().is_empty() && lane.coupling.has_large_fleet();
+        let is_good = |first: &Incumbent| first::is_good_start(first.agreement.cost(), self.root.estimate);
+        if primal.best.is_none() && !(is_one_large_fleet && self.first.as_ref().is_some_and(is_good)) {
+            if let Some(chosen) = chosen {
+                let rounded =
+                    commit::round_relaxation(&lane.within_share(time::COMMITMENT), &chosen, tolerances).await?;
+                primal.adopt(rounded).await?;
+            }
+            if primal.best.is_none() {
+                let alone = commit::fall_back(&lane, &self.root.consensus, |_| tolerances.commit(None, 0, 0)).await?;
+                primal.adopt(alone).await?;
+            }
+        }
+        primal.best = self.first.take().filter(|first| first.agreement.cost() < primal.cost()).or(primal.best.take());
+        self.cannot_do_alone = primal.best.is_none() && !lane.stop.is_due();
+        Ok(())
+    }
+
+    pub fn note_advance(&mut self, note: Note) -> Result<(), ClearError> {
+        let (reached, layout) = ((self.primal.cost(), self.tree.bound()), layout(self.primal.lane.coupling));
+        match self.primal.best.as_ref().filter(|_| self.noted.replace(reached) != Some(reached)) {
+            Some(best) => {
+                let bound = Some(reached.1).filter(|bound| bound.is_finite());
+                note(Checkpoint { layout, agreement: best.agreement.clone(), bound })
+            }
+            None => Ok(()),
+        }
+    }
+
+    pub fn reason_to_stop(&self) -> Option<Status> {
+        let (enough, has_schedule) = (self.primal.enough(), self.primal.best.is_some());
+        let passes = self.unproven.len() as u32;
+        let earlier = self.unproven.len().checked_sub(PROGRESS.1).map(|pass| self.unproven[pass]);
+        let is_slow = earlier.is_some_and(|earlier| enough - self.tree.bound() > (1.0 - PROGRESS.0) * earlier);
+        let can_do_no_more = if has_schedule {
+            self.primal.local.is_exhausted() && (self.tree.is_exhausted(enough) || is_slow)
+        } else {
+            passes >= PASSES_WITHOUT_SCHEDULE || self.tree.is_exhausted(enough)
+        };
+        let is_worked_out = has_schedule && self.settings.work_limit.is_some_and(|limit| passes >= limit);
+        (has_schedule && self.tree.bound() >= enough)
+            .then_some(Status::Converged)
+            .or(Status::of_stop(&self.primal.lane.stop))
+            .or(is_worked_out.then_some(Status::WorkLimit))
+            .or(can_do_no_more.then_some(Status::Stalled))
+    }
+
+    /// One pass: a sweep of local search beside a step of the proof. Neither sees the other's progress until both have
+    /// ended, so the outcome does not depend on which is faster, unless one runs out of [`patience`].
+    pub async fn improve_and_prove(&mut self) -> Result<(), ClearError> {
+        let (primal, tree) = (&mut self.primal, &mut self.tree);
+        let (best, bound) = (primal.best.as_ref().map(|best| best.agreement.clone()), tree.bound());
+        let target = Target { best: best.as_ref(), enough: primal.enough() };
+        // The quick moves come before any MILP of the proof. Its first round gets all cores if it may well end the search.
+        let refines = tree.may_refine(target.enough);
+        let proves = best.is_none() || refines || !primal.local.has_quick_moves() || tree.has_stand_ins();
+        let is_near = target.enough - bound <= NEARLY_PROVEN * bound.abs() && !primal.lane.coupling.has_large_fleet();
+        let improves =
+            best.is_some() && !primal.local.is_exhausted() && (refines || !(proves && tree.is_fresh() && is_near));
+        let beside = Lane { index: usize::from(improves), ..primal.lane.beside() };
+        let patience = Stop::default().within(patience(beside.coupling, self.settings));
+        let ((has_proven, proven), (has_swept, mut swept)) = (watch::channel(None), watch::channel(None));
+        let improve = async {
+            if improves {
+                primal.improve_beside(proven, bound, &patience).await?;
+            }
+            has_swept.send_replace(Some(()));
+            if patience.is_due() && bound >= primal.enough() {
+                beside.stop.cancel();
+            }
+            Ok(())
+        };
+        let prove = async {
+            let mut suggestions = if proves { tree.advance(&beside, target).await? } else { Vec::new() };
+            has_proven.send_replace(Some(tree.bound()));
+            while proves && !tree.is_exhausted(target.enough) && !beside.stop.is_due() && outlasts(&patience, &mut swept).await {
+                suggestions = tree.advance(&beside, target).await?;
+                has_proven.send_replace(Some(tree.bound()));
+            }
+            Ok::<_, ClearError>(suggestions)
+        };
+        let ((), suggestions) = try_join(improve, prove).await?;
+        if tree.bound() < primal.enough() {
+            primal.follow(&self.root, &suggestions).await?;
+        }
+        self.unproven.push(primal.enough() - tree.bound());
+        Ok(())
+    }
+
+    /// The best schedule and the bound, or why there is no schedule.
+    pub async fn conclude(self, reason: Status) -> Result<(Incumbent, f64), ClearError> {
+        let (lane, bound) = (&self.primal.lane, self.tree.bound());
+        match (self.primal.best, reason) {
+            (Some(best), _) if bound > best.checked.objective() + 1e-4 * best.checked.objective().abs().max(1e3) => {
+                tracing::warn!("the agents' bounds sum to more than a schedule costs, so no bound is stated");
+                Ok((best, f64::NEG_INFINITY))
+            }
+            (Some(best), _) => Ok((best, bound)),
+            (None, Status::Stalled) => Err(explain(lane.coupling, reason).await?),
+            (None, Status::TimeLimit) if self.cannot_do_alone => Err(explain(lane.coupling, reason).await?),
+            (None, _) => Err(ClearError::stopped_early(lane.coupling.day, lane.stop.is_cancelled())),
+        }
+    }
+}
+
+impl Primal<'_> {
+    fn cost(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.agreement.cost())
+    }
+
+    /// The bound that would prove the gap.
+    fn enough(&self) -> f64 {
+        self.best.as_ref().map_or(f64::INFINITY, |best| best.checked.sufficient_bound(self.gap))
+    }
+
+    /// Makes an agreement the best one if it is still the cheapest once it is secure.
+    async fn adopt(&mut self, agreement: Option<Agreement>) -> Result<bool, ClearError> {
+        let Some(agreement) = agreement.filter(|agreement| agreement.cost() < self.cost()) else { return Ok(false) };
+        let secured = secure(&self.lane, agreement, self.tolerances).await?;
+        let better = secured.filter(|secured| secured.agreement.cost() < self.cost());
+        Ok(better.map(|better| self.best = Some(better)).is_some())
+    }
+
+    /// One sweep.
+    async fn improve(&mut self) -> Result<(), ClearError> {
+        let Some(best) = &self.best else { return Ok(()) };
+        let improved = self.local.sweep(&self.lane, &best.agreement).await?;
+        if improved.is_some() && !self.adopt(improved).await? {
+            self.local.discard_gain();
+        }
+        Ok(())
+    }
+
+    /// One sweep, and more while a step of the proof outlasts `patience`. `proven` gets the bound of each step.
+    async fn improve_beside(&mut self, mut proven: watch::Receiver<Option<f64>>, bound: f64, patience: &Stop) -> Result<(), ClearError> {
+        loop {
+            let enough = self.enough();
+            let is_needless = |bound: &Option<f64>| patience.is_due() && bound.is_some_and(|bound| bound >= enough);
+            tokio::select! {
+                improved = self.improve() => improved?,
+                Ok(()) = async { proven.wait_for(is_needless).await.map(drop) } => {}
+            }
+            let has_work = bound < self.enough() && !self.local.is_exhausted() && !self.lane.stop.is_due();
+            if !has_work || !outlasts(patience, &mut proven).await {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Tries the commitments that the proof has met, once each.
+    async fn follow(&mut self, root: &Relaxed, suggestions: &[Suggestion]) -> Result<(), ClearError> {
+        if self.suggested.insert(suggestions.iter().map(|one| one.commitment).collect()) {
+            let (before, best) = (self.cost(), self.best.as_ref().map(|best| &best.agreement));
+            let agreement =
+                follow(&self.lane, best, &root.consensus, suggestions, self.tolerances.effort(None, 0)).await?;
+            if self.adopt(agreement).await? && self.cost() < before - self.tolerances.notable {
+                self.local.restart();
+            }
+        }
+        Ok(())
+    }
+}

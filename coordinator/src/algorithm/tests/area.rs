@@ -1,0 +1,202 @@
+//! A copper plate with a flat load, as a subproblem in the same process.
+
+use std::sync::Mutex;
+
+use tieline_common::bids::Bidding;
+use tieline_common::border::Day;
+use tieline_common::dynamics::response::Surroundings;
+use tieline_common::exchange::{
+    Answer, Assessment, CommitmentId, Costs, Offer, Part, Plan, Proposal, Question, Shortfall, Task,
+};
+use tieline_common::{Span, Stop};
+use tieline_solver::{Bidder, Column, Lp, LpOutcome, LpSolution, Program};
+
+use crate::algorithm::subproblems::{Abilities, Exposure, Reply, Subproblem};
+
+/// The least and the most output, and the cost per MWh.
+type Unit = (f64, f64, f64);
+
+pub(super) struct Area {
+    pub load_mw: f64,
+    /// They always run.
+    pub units: Vec<Unit>,
+    /// One that is on or off all day. A commitment's number is its status.
+    pub lump: Option<Unit>,
+}
+
+impl Area {
+    pub fn new(load_mw: f64, units: &[Unit]) -> Self {
+        Self { load_mw, units: units.to_vec(), lump: None }
+    }
+}
+
+/// Its first columns are its terms, and the next one is the status.
+pub(super) struct Known {
+    program: Program,
+    terms: usize,
+    bids: bool,
+    bidders: Mutex<[Option<Bidder>; 2]>,
+}
+
+impl Known {
+    pub fn new(day: &Day, at: usize, area: &Area, bids: bool) -> Self {
+        let (mut program, held) = (Program::default(), day.border.held_by(at));
+        let mut balances = vec![Vec::new(); day.horizon.periods()];
+        for term in held.iter().map(|&term| &day.border.terms[term]) {
+            let sign = if term.holders[0] == at { -1.0 } else { 1.0 };
+            balances[term.periods.start].push((program.add_column(Column::continuous(term.span, 0.0)), sign));
+        }
+        let on = program.add_column(Column::continuous(Span::new(0.0, f64::from(area.lump.is_some())), 0.0));
+        for mut balance in balances {
+            for &(least, most, cost) in &area.units {
+                balance.push((program.add_column(Column::continuous(Span::new(least, most), cost)), 1.0));
+            }
+            if let Some((least, most, cost)) = area.lump {
+                let output = program.add_column(Column::continuous(Span::new(0.0, most), cost));
+                program.add_row(Span::new(0.0, f64::INFINITY), [(output, 1.0), (on, -least)]);
+                program.add_row(Span::new(f64::NEG_INFINITY, 0.0), [(output, 1.0), (on, -most)]);
+                balance.push((output, 1.0));
+            }
+            program.add_row(Span::at(area.load_mw), balance);
+        }
+        Self { program, terms: held.len(), bids, bidders: Mutex::default() }
+    }
+
+    fn within(&self, status: Span, offers: &[Offer]) -> Program {
+        let mut program = self.program.clone();
+        let spans = offers.iter().map(|offer| offer.span).chain([status]);
+        program.columns.iter_mut().zip(spans).for_each(|(column, span)| column.span = column.span.meet(span));
+        program
+    }
+
+    /// The convex hull of these commitments, with the column of each one's weight. Its own columns follow that.
+    fn hull(&self, ids: &[CommitmentId], offers: &[Offer]) -> (Program, Vec<usize>) {
+        let mut hull = Program::default();
+        hull.columns.resize(self.terms + 1, Column::continuous(Span::FREE, 0.0));
+        let mut weights = Vec::new();
+        for part in ids.iter().map(|id| self.within(Span::at(id.0 as f64), offers)) {
+            let weight = hull.add_column(Column::continuous(Span::new(0.0, 1.0), 0.0));
+            hull.columns.extend(part.columns.iter().map(|column| Column::continuous(Span::FREE, column.cost)));
+            let limits = part.columns.iter().enumerate().map(|(at, column)| (column.span, vec![(at, 1.0)]));
+            for (span, terms) in limits.chain(part.rows.iter().enumerate().map(|(at, &span)| (span, part.row(at).collect()))) {
+                for (limit, sign) in [(span.lower, 1.0), (span.upper, -1.0)].into_iter().filter(|side| side.0.is_finite()) {
+                    let scaled = terms.iter().map(|&(at, value)| (weight + 1 + at, sign * value));
+                    hull.add_row(Span::new(0.0, f64::INFINITY), scaled.chain([(weight, -sign * limit)]));
+                }
+            }
+            weights.push(weight);
+        }
+        hull.add_row(Span::at(1.0), weights.iter().map(|&weight| (weight, 1.0)));
+        for at in 0..=self.terms {
+            hull.add_row(Span::at(0.0), weights.iter().map(|weight| (weight + 1 + at, 1.0)).chain([(at, -1.0)]));
+        }
+        (hull, weights)
+    }
+
+    fn optimum(&self, own: &Program, offers: &[Offer]) -> Option<(LpSolution, Proposal)> {
+        let mut program = own.clone();
+        for (term, offer) in offers.iter().enumerate() {
+            program.columns[term].cost = offer.price;
+            let mut row = vec![(term, 1.0)];
+            for (steps, sign) in
+                offer.penalty.iter().flat_map(|penalty| [(&penalty.above, -1.0), (&penalty.below, 1.0)])
+            {
+                let columns = steps.iter().map(|step| Column::continuous(Span::new(0.0, step.width), step.slope));
+                row.extend(columns.map(|column| (program.add_column(column), sign)));
+            }
+            program.add_row(offer.penalty.as_ref().map_or(Span::FREE, |penalty| Span::at(penalty.centre)), row);
+        }
+        let LpOutcome::Optimal(solution) = Lp::default().solve(&program, &Stop::default()).unwrap() else {
+            return None;
+        };
+        let marginal = |(term, offer): (usize, &Offer)| match offer.penalty {
+            Some(_) => solution.duals[own.rows.len() + term] - offer.price,
+            None => solution.reduced_costs[term] - offer.price,
+        };
+        let proposal = Proposal {
+            values: offers.iter().zip(&solution.values).map(|(offer, &value)| offer.span.nearest(value)).collect(),
+            marginals: offers.iter().enumerate().map(marginal).collect(),
+            cost: own.cost_of(&solution.values),
+            shed_mwh: 0.0,
+            commitment: Some(CommitmentId(solution.values[self.terms].round() as u64)),
+        };
+        Some((solution, proposal))
+    }
+
+    fn answer(&self, Question { lane, task, offers, bidding }: &Question) -> Answer {
+        let under = |status: u64| self.within(Span::at(status as f64), offers);
+        let programs = match task {
+            Task::Relax => vec![self.within(Span::FREE, offers)],
+            Task::Dispatch(id) => vec![under(id.0)],
+            Task::Blend(ids) => vec![self.hull(ids, offers).0],
+            _ => vec![under(0), under(1)],
+        };
+        let optima = programs.iter().filter_map(|program| self.optimum(program, offers));
+        let Some((solution, proposal)) = optima.min_by(|a, b| a.0.objective.total_cmp(&b.0.objective)) else {
+            return Answer::bare(f64::INFINITY);
+        };
+        let mut answer = Answer::bare(solution.objective);
+        if let Some(Bidding { round, accepted }) = bidding {
+            let kept = &mut self.bidders.lock().unwrap()[*lane];
+            kept.take_if(|_| *round == 0);
+            let new = || Bidder::new(programs[0].clone(), (0..self.terms).collect(), &solution.values);
+            let bidder = kept.get_or_insert_with(new);
+            assert!(bidder.accept(accepted), "what is accepted can be delivered");
+            answer.book = Some(bidder.book(&solution));
+            answer.book.iter_mut().for_each(|book| book.rules = Some(bidder.rules()));
+        }
+        if let Task::Blend(ids) = task {
+            let part = |(&commitment, at): (&CommitmentId, usize)| {
+                let (weight, scaled) = (solution.values[at], &solution.values[at + 1..][..self.terms]);
+                (weight > 1e-6).then(|| Part { commitment, weight, values: scaled.iter().map(|value| value / weight).collect() })
+            };
+            answer.parts = ids.iter().zip(self.hull(ids, offers).1).filter_map(part).collect();
+        }
+        Answer { proposal: Some(proposal), ..answer }
+    }
+}
+
+fn reply<'a, T: Send + 'a>(value: T) -> Reply<'a, T> {
+    Box::pin(std::future::ready(Ok(value)))
+}
+
+impl Subproblem for Known {
+    fn abilities(&self) -> Abilities {
+        Abilities { bids: self.bids, small_fleet: true, large_fleet: false }
+    }
+
+    fn reach(&self) -> &[Span] {
+        &[]
+    }
+
+    fn solve<'a>(&'a self, question: &'a Question, _: &'a Stop) -> Reply<'a, Answer> {
+        reply(self.answer(question))
+    }
+
+    fn explain<'a>(&'a self, _: &'a [Offer]) -> Reply<'a, Vec<Shortfall>> {
+        reply(Vec::new())
+    }
+
+    fn assess<'a>(&'a self, plan: &'a Plan) -> Reply<'a, Assessment> {
+        let offers: Vec<Offer> = plan.values.iter().map(|&value| Offer::within(Span::at(value))).collect();
+        let (_, delivered) =
+            self.optimum(&self.within(Span::at(plan.commitment.0 as f64), &offers), &offers).expect("a plan can be delivered");
+        let costs = Costs { energy: delivered.cost, ..Costs::default() };
+        reply(Assessment {
+            costs,
+            look_ahead_cost: 0.0,
+            shed_mwh: 0.0,
+            curtailed_mwh: 0.0,
+            response: None,
+            plane_loss: None,
+        })
+    }
+
+    fn simulate<'a>(&'a self, _: &'a Plan, _: &'a Surroundings, _: Exposure) -> Reply<'a, Vec<f64>> {
+        reply(Vec::new())
+    }
+
+    fn is_away(&self) -> bool {
+        false
+    }
+}

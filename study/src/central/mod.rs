@@ -1,0 +1,143 @@
+//! The central solve: the same area models joined into one MILP, with every trick of the
+//! decomposed method that applies to it.
+
+mod incumbent;
+mod searcher;
+
+use std::num::NonZero;
+use std::sync::Arc;
+
+use tieline_area_agent::data::State;
+use tieline_area_agent::model::Formulation;
+use tieline_area_agent::optimiser::{Optimiser, OptimiserError};
+use tieline_area_agent::results::Schedule;
+use tieline_area_agent::service::Cores;
+use tieline_common::Stop;
+use tieline_common::market::calendar::Horizon;
+use tieline_common::output::Files;
+use tieline_coordinator::{ClearError, DayOutcome, Observer, Progress, Settings, Status, Traffic, schedule_id};
+
+use self::incumbent::{Incumbent, Shared};
+use self::searcher::Searcher;
+use crate::Case;
+
+/// How long the cause may be sought when there is no schedule.
+const EXPLAIN_SECONDS: f64 = 60.0;
+
+pub(crate) struct Request {
+    pub settings: Settings,
+    pub threads: Option<NonZero<usize>>,
+    pub stop: Stop,
+    pub observer: Observer,
+}
+
+pub(crate) struct Cleared {
+    pub outcome: DayOutcome,
+    /// By area.
+    pub files: Vec<Files>,
+    pub states: Vec<State>,
+}
+
+pub(crate) fn clear(
+    case: &Case,
+    horizon: Horizon,
+    states: Vec<State>,
+    request: &Request,
+) -> Result<Cleared, ClearError> {
+    let (settings, progress) = (&request.settings, Progress::begin(horizon.day(), request.observer.clone()));
+    let (day, stop, cores) =
+        (case.day(settings, horizon), settings.search_stop(&request.stop), Cores::new(request.threads));
+    let formulation = Formulation::new(day.clone(), case.areas.iter().cloned().zip(states).collect());
+    let shared =
+        Shared::new(Arc::new(Optimiser::new(formulation, cores.clone())), &progress, settings.gap, stop.child());
+    let failed = |error: OptimiserError| ClearError::Solver(error.to_string());
+
+    // What two threads find depends on which is faster, and a work limit asks for a run that repeats.
+    let _own_core = cores.occupy();
+    if settings.work_limit.is_none() && cores.count() > 1 {
+        search_side_by_side(&shared, &cores).map_err(failed)?;
+    } else {
+        search_in_turn(&shared, settings.work_limit).map_err(failed)?;
+    }
+    let is_worked_out = settings.work_limit.is_some() && shared.has_work_left();
+    let reason = Status::of_stop(&stop).unwrap_or(if is_worked_out { Status::WorkLimit } else { Status::Stalled });
+
+    let Some(Incumbent { plan, schedules, checked }) = shared.best() else {
+        if reason != Status::Stalled {
+            return Err(ClearError::stopped_early(&day, request.stop.is_cancelled()));
+        }
+        let shortfalls = shared.optimiser.explain(&shared.offers(None), &Stop::default().within(EXPLAIN_SECONDS));
+        return Err(match shortfalls.map_err(failed)? {
+            none if none.is_empty() => ClearError::unexplained(&day, progress.has_tightened()),
+            shortfalls => ClearError::short(&day, "even with the areas helping each other,", shortfalls),
+        });
+    };
+    let pricing = shared.offers(Some(&plan));
+    let id = schedule_id([(&plan, &pricing[..])]);
+    let priced = schedules[0].pricing(&pricing).map_err(failed)?;
+    let files = schedules.iter().map(|schedule| schedule.files(&id, &checked.surroundings, &priced)).collect();
+    let outcome = DayOutcome {
+        whole_market: day.market.clone(),
+        day,
+        id,
+        decoupled: [].into(),
+        undelivered: [].into(),
+        status: checked.status(reason, shared.bound(), settings.gap),
+        schedule: checked,
+        has_exact_prices: true,
+        bound: shared.bound(),
+        wall_seconds: progress.seconds(),
+        iterations: progress.iterations(),
+        traffic: Traffic::default(),
+    };
+    Ok(Cleared { outcome, files, states: schedules.iter().map(Schedule::final_state).collect() })
+}
+
+/// One thread improves the schedule. The other helps it for as long as that pays, and then proves.
+fn search_side_by_side(shared: &Shared, cores: &Cores) -> Result<(), OptimiserError> {
+    let (mut searcher, optimiser) = (Searcher::new(shared), &shared.optimiser);
+    std::thread::scope(|scope| {
+        let prove = || {
+            let (mut second, core) = (Searcher::new(shared), cores.occupy());
+            if !optimiser.has_small_fleet() && !optimiser.has_large_fleet() {
+                while second.improve_widely()? {}
+            }
+            let proven = second.prove(None, NonZero::new(cores.count() - 1));
+            drop(core);
+            shared.end();
+            proven
+        };
+        // A small MILP may well be solved before any start could help it.
+        let early = optimiser.has_small_fleet().then(|| scope.spawn(prove));
+        let started = (|| {
+            searcher.first_schedule()?;
+            let root = searcher.relax(optimiser.has_large_fleet().then_some(cores))?;
+            root.map_or(Ok(()), |root| searcher.commit_near(&root))?;
+            // A large fleet's search has work for all cores by itself.
+            while optimiser.has_large_fleet() && searcher.improve()? {}
+            Ok(())
+        })();
+        let proof = early.unwrap_or_else(|| scope.spawn(prove));
+        let searched = started.and_then(|()| searcher.keep_improving()).inspect_err(|_| shared.end());
+        searched.and(proof.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+}
+
+/// Each pass is a search for a better schedule or, once those fail, a proof.
+fn search_in_turn(shared: &Shared, passes: Option<u32>) -> Result<(), OptimiserError> {
+    let mut searcher = Searcher::new(shared);
+    searcher.first_schedule()?;
+    searcher.relax(None)?.map_or(Ok(()), |root| searcher.commit_near(&root))?;
+    let mut is_improving = true;
+    for pass in 0.. {
+        if !shared.has_work_left() || (shared.best().is_some() && passes.is_some_and(|passes| pass >= passes)) {
+            break;
+        }
+        if is_improving {
+            is_improving = searcher.improve()? | searcher.improve_widely()?;
+        } else {
+            searcher.prove(passes.map(|_| pass), None)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,161 @@
+//! What the units, stores, loads and renewables of one area could earn by another dispatch.
+
+use tieline_common::Span;
+
+use super::Clearing;
+use super::response::{Change, Response};
+use crate::verify::Audit;
+
+pub(super) fn check(audit: &mut Audit, clearing: &Clearing, area: usize) {
+    let (results, data) = (clearing.results, &clearing.results.case.areas[area]);
+    for (i, unit) in data.generators.iter().enumerate().filter(|(_, unit)| unit.reservoir.is_none()) {
+        let mut response = clearing.response();
+        add_unit(clearing, area, i, &mut response);
+        clearing.judge(audit, Some(area), &unit.name, &response);
+    }
+    for (at, store) in data.stores.iter().enumerate() {
+        clearing.judge(audit, Some(area), &store.name, &store_response(clearing, area, at));
+    }
+    let own = &results.areas[area];
+    for (at, load) in data.loads.iter().enumerate() {
+        let mut response = clearing.response();
+        for period in clearing.periods.clone() {
+            let (span, price) =
+                (Span::new(0.0, results.power_mw(data, load, period)), clearing.price(area, load.bus, period));
+            response.choose(period, own.shed_mw[period][at], span, price, load.cost);
+        }
+        clearing.judge(audit, Some(area), &load.name, &response);
+    }
+    for (at, one) in data.renewables.iter().enumerate() {
+        let mut response = clearing.response();
+        for period in clearing.periods.clone() {
+            let ((horizon, t), held_mw) =
+                (results.when(period), own.inverters[period][data.stores.len() + at].reserve_mw);
+            let flexible_mw = data.power_mw(one, horizon, t) - data.firm_mw(one, horizon, t);
+            let span = Span::new(held_mw, flexible_mw - held_mw * f64::from(results.market.secure_pole_loss));
+            response.choose(
+                period,
+                own.curtailed_mw[period][at],
+                span,
+                -clearing.price(area, one.bus, period),
+                one.cost,
+            );
+        }
+        clearing.judge(audit, Some(area), &one.name, &response);
+    }
+}
+
+/// Returns the unit's output in each period in which it is online.
+fn add_unit(clearing: &Clearing, area: usize, i: usize, response: &mut Response) -> Vec<Option<Change>> {
+    let (results, hours) = (clearing.results, clearing.results.hours());
+    let (unit, own) = (&results.case.areas[area].generators[i], &results.areas[area]);
+    let mut outputs: Vec<Option<Change>> = Vec::new();
+    for period in clearing.periods.clone() {
+        let row = own.units[period][i];
+        if !row.online {
+            outputs.push(None);
+            continue;
+        }
+        let earlier =
+            period.checked_sub(1).map(|before| own.units[before][i]).map(|row| (row.online, Some(row.output_mw)));
+        let earlier = earlier.or(own.initial.units[i].map(|state| (state.online, state.output_mw)));
+        let mut span = output_limits(clearing, area, i, period);
+        if earlier.is_some_and(|(online, _)| !online) {
+            span.upper = span.upper.min(unit.switching_limits_mw(hours)[0] - row.spinning_mw);
+        }
+        let output =
+            response.choose(period, row.output_mw, span, clearing.price(area, unit.bus, period), unit.energy_cost);
+        response.limit_change(&[(output, 1.0)], clearing.open_to(area, unit.bus, period));
+        // Each step of the cost curve adds a surcharge on all output above it.
+        let mut below = unit.energy_cost;
+        for &(above_mw, cost) in &unit.cost_steps {
+            let (excess_mw, surcharge) =
+                ((row.output_mw - above_mw).max(0.0), cost - std::mem::replace(&mut below, cost));
+            let excess = response.choose(period, excess_mw, Span::new(0.0, unit.max_mw), 0.0, surcharge);
+            response.limit(&[(output, 1.0), (excess, -1.0)], Span::new(f64::NEG_INFINITY, above_mw));
+        }
+        if let Some((true, Some(earlier_mw))) = earlier {
+            let was_mw = period.checked_sub(1).map_or(unit.max_mw, |before| results.available_mw(area, unit, before));
+            let derated_mw =
+                if outputs.is_empty() { 0.0 } else { (was_mw - results.available_mw(area, unit, period)).max(0.0) };
+            let ramp = Span::new(
+                -unit.ramp_down_mw_per_h * hours - derated_mw,
+                unit.ramp_up_mw_per_h * hours - row.spinning_mw,
+            );
+            match outputs.last().copied().flatten() {
+                Some(before) => response.limit(&[(output, 1.0), (before, -1.0)], ramp),
+                None => response.limit(&[(output, 1.0)], Span::new(earlier_mw + ramp.lower, earlier_mw + ramp.upper)),
+            }
+        }
+        outputs.push(Some(output));
+    }
+    let days = results.blocks(area, 24).into_iter().filter(|day| clearing.periods.contains(&day.start));
+    for (day, budget_mwh) in days.filter_map(|day| Some((day, unit.daily_energy_mwh?))) {
+        let used: Vec<_> = day.filter_map(|period| Some((outputs[period - clearing.periods.start]?, hours))).collect();
+        response.limit(&used, Span::new(f64::NEG_INFINITY, budget_mwh));
+    }
+    outputs
+}
+
+/// What its reserves, a coming stop and the area's incident leave of an online unit's range.
+fn output_limits(clearing: &Clearing, area: usize, i: usize, period: usize) -> Span {
+    let (results, data) = (clearing.results, &clearing.results.case.areas[area]);
+    let (unit, rows) = (&data.generators[i], &results.areas[area].units);
+    let row = rows[period][i];
+    let mut most_mw = results.available_mw(area, unit, period) - row.reserve_mw - row.spinning_mw;
+    if clearing.periods.contains(&(period + 1)) && !rows[period + 1][i].online {
+        most_mw = most_mw.min(unit.switching_limits_mw(results.hours())[1] - row.spinning_mw);
+    }
+    if let Some(frequency) = results.frequency_in(area, period).filter(|_| data.rules.least_incident_mw.is_some()) {
+        most_mw = most_mw.min(frequency.incident_mw);
+    }
+    Span::new(unit.min_mw + row.reserve_mw * f64::from(results.market.secure_pole_loss), most_mw)
+}
+
+/// With the units that it feeds. It starts at its scheduled level, and ends no lower than it must.
+fn store_response(clearing: &Clearing, area: usize, at: usize) -> Response {
+    let (results, hours, mut response) = (clearing.results, clearing.results.hours(), clearing.response());
+    let (data, own) = (&results.case.areas[area], &results.areas[area]);
+    let fed = (0..data.generators.len()).filter(|&i| data.generators[i].reservoir == Some(at));
+    let outputs: Vec<_> = fed.map(|i| add_unit(clearing, area, i, &mut response)).collect();
+    let (store, both_ways, mut before) = (&data.stores[at], f64::from(results.market.secure_pole_loss), None);
+    let held_mw = |period: usize| own.inverters[period][at].reserve_mw;
+    for (t, period) in clearing.periods.clone().enumerate() {
+        let (row, price) = (own.stores[period][at], clearing.price(area, store.bus, period));
+        let is_last = period + 1 == clearing.periods.end;
+        let reserved_mwh = store.response_h * held_mw(period).max(if is_last { 0.0 } else { held_mw(period + 1) });
+        let mut levels = Span::new(
+            store.min_mwh + reserved_mwh / store.discharge_efficiency,
+            store.max_mwh - both_ways * reserved_mwh * store.charge_efficiency,
+        );
+        if is_last {
+            levels.lower = levels.lower.max(store.final_mwh.unwrap_or(row.level_mwh));
+        }
+        if clearing.is_held(period) {
+            levels = Span::at(row.level_mwh);
+        }
+        let inflow_mw = data.inflow_mw(store, results.when(period).0, t);
+        let charge = response.choose(period, row.charge_mw, Span::new(0.0, store.charge_mw), -price, 0.0);
+        let discharge =
+            response.choose(period, row.discharge_mw, Span::new(0.0, store.discharge_mw), price, store.energy_cost);
+        let spill = response.choose(period, row.spill_mw, Span::new(0.0, inflow_mw), 0.0, 0.0);
+        let level = response.choose(period, row.level_mwh, levels, 0.0, 0.0);
+
+        let net = [(discharge, 1.0), (charge, -1.0)];
+        response.limit(
+            &net,
+            Span::new(both_ways * held_mw(period) - store.charge_mw, store.discharge_mw - held_mw(period)),
+        );
+        response.limit_change(&net, clearing.open_to(area, store.bus, period));
+        if store.charge_mw > 0.0 && store.discharge_mw > 0.0 {
+            let busy = [(discharge, 1.0), (charge, store.discharge_mw / store.charge_mw)];
+            response.limit(&busy, Span::new(f64::NEG_INFINITY, store.discharge_mw));
+        }
+        let drawn = outputs.iter().filter_map(|unit| unit[t]).chain([discharge]);
+        let mut balance: Vec<_> = drawn.map(|change| (change, hours / store.discharge_efficiency)).collect();
+        balance.extend([(level, 1.0), (charge, -hours * store.charge_efficiency), (spill, hours)]);
+        balance.extend(before.replace(level).map(|before| (before, -store.retention(hours))));
+        response.limit_change(&balance, Span::at(0.0));
+    }
+    response
+}
