@@ -135,8 +135,10 @@ pub(super) mod local_search {
     pub const SLIGHT: f64 = 0.01;
     /// The shifts of price, in worths, that draw a leader away from its commitment.
     pub const SHIFTS: [f64; 7] = [-3.0, -0.7, -0.15, 0.0, 0.15, 0.7, 3.0];
-    /// How many of them are tried before the leader is taken to be content.
+    /// How many of them one move tries.
     pub const TRIES: usize = 4;
+    /// The share of those that last all day, and of those that are short. A long one mixes good hours with bad.
+    pub const STRETCHES: (f64, f64) = (0.2, 0.35);
     /// Units may change for this long around a block or a stretch that changes, to start or stop for it.
     pub const MARGIN_HOURS: f64 = 3.0;
 }

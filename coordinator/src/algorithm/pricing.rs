@@ -56,7 +56,8 @@ pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent) -> Result<Price
     let agreement = &best.agreement;
     if !problem.is_open_to_bids(coupling) {
         // ADMM's bound is not that of its prices.
-        let request = |(area, task): &(usize, Task)| consensus.lagrangian(coupling, &problem.spans, *area, task.clone());
+        let request =
+            |(area, task): &(usize, Task)| consensus.lagrangian(coupling, &problem.spans, *area, task.clone());
         outcome.bound = lane.round(problem.tasks.iter().map(request)).await?.bound();
     }
     let are_exact = is_within(&agreement.consensus.centres) && is_optimal(best.checked.objective(), outcome.bound);

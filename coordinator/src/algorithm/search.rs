@@ -94,10 +94,7 @@ impl<'a> Search<'a> {
             root
         };
         let improve = async {
-            match first
-                .as_mut()
-                .filter(|_| coupling.terms().is_empty() && patience(coupling, settings) == 0.0)
-            {
+            match first.as_mut().filter(|_| coupling.terms().is_empty() && patience(coupling, settings) == 0.0) {
                 Some(first) => first::keep_improving(&lane.beside(), first, || is_solved.load(Ordering::Relaxed)).await,
                 None => Ok(()),
             }
@@ -218,7 +215,11 @@ impl<'a> Search<'a> {
         let prove = async {
             let mut suggestions = if proves { tree.advance(&beside, target).await? } else { Vec::new() };
             has_proven.send_replace(Some(tree.bound()));
-            while proves && !tree.is_exhausted(target.enough) && !beside.stop.is_due() && outlasts(&patience, &mut swept).await {
+            while proves
+                && !tree.is_exhausted(target.enough)
+                && !beside.stop.is_due()
+                && outlasts(&patience, &mut swept).await
+            {
                 suggestions = tree.advance(&beside, target).await?;
                 has_proven.send_replace(Some(tree.bound()));
             }
@@ -277,7 +278,12 @@ impl Primal<'_> {
     }
 
     /// One sweep, and more while a step of the proof outlasts `patience`. `proven` gets the bound of each step.
-    async fn improve_beside(&mut self, mut proven: watch::Receiver<Option<f64>>, bound: f64, patience: &Stop) -> Result<(), ClearError> {
+    async fn improve_beside(
+        &mut self,
+        mut proven: watch::Receiver<Option<f64>>,
+        bound: f64,
+        patience: &Stop,
+    ) -> Result<(), ClearError> {
         loop {
             let enough = self.enough();
             let is_needless = |bound: &Option<f64>| patience.is_due() && bound.is_some_and(|bound| bound >= enough);

@@ -149,5 +149,4 @@ fn an_agent_that_makes_no_bids_clears_with_those_that_do() {
     let agents = [Tso::start(&case, "a"), Tso::with(&case, "b", "--no-bids"), Tso::start(&case, "c")];
     let summary = coordinate(&case, &agents, "");
     crate::support::assert_near(crate::support::cost(&summary), CHAIN_COST, 1e-5 * CHAIN_COST);
-
 }

@@ -116,7 +116,9 @@ impl<'a> Master<'a> {
         let Some(mut solution) = optimum(&program, stop)? else { return Ok(None) };
         // A price that is on its box although the holders agree is arbitrary. Without the box, it is some bid's.
         let slacks = || first_slack..program.columns.len();
-        if slacks().all(|slack| solution.values[slack] == 0.0) && slacks().any(|slack| solution.reduced_costs[slack] < 1e-9) {
+        if slacks().all(|slack| solution.values[slack] == 0.0)
+            && slacks().any(|slack| solution.reduced_costs[slack] < 1e-9)
+        {
             program.columns[first_slack..].iter_mut().for_each(|slack| slack.span = Span::at(0.0));
             solution = optimum(&program, stop)?.unwrap_or(solution);
         }

@@ -1,5 +1,6 @@
 //! Changes to an agreement, each kept only if the dispatched total falls.
 
+use tieline_common::border::Term;
 use tieline_common::exchange::{CommitmentId, Effort, FULL_REACH};
 
 use super::commit::repair;
@@ -94,16 +95,24 @@ impl LocalSearch {
         self.next = self.last + 1;
     }
 
+    fn next_move(&self, coupling: &Coupling) -> Move {
+        let (is_small, has_links) = (coupling.all(|agent| agent.small_fleet), !coupling.terms().is_empty());
+        match if is_small { SMALL_MOVES.get(self.next) } else { MOVES.get(self.next) } {
+            Some(Move::Switch(..)) if is_small && has_links && !coupling.terms().iter().any(Term::is_binary) => {
+                Move::Pair
+            }
+            Some(&listed) if has_links || listed != Move::Pair => listed,
+            None if has_links && (is_small || !self.next.is_multiple_of(5)) => Move::Pair,
+            _ => Move::Recommit(2, Against::Curves),
+        }
+    }
+
     /// Tries the next move everywhere, and returns a cheaper agreement if it finds one.
     pub async fn sweep(&mut self, lane: &Lane<'_>, from: &Agreement) -> Result<Option<Agreement>, ClearError> {
         if self.is_exhausted() {
             return Ok(None);
         }
-        let is_alone = lane.coupling.day.market.links.is_empty();
-        let late =
-            if is_alone || self.next.is_multiple_of(5) { Move::Recommit(2, Against::Curves) } else { Move::Pair };
-        let moves = if lane.coupling.all(|agent| agent.small_fleet) { &SMALL_MOVES } else { &MOVES };
-        let chosen = moves.get(self.next).copied().unwrap_or(late);
+        let chosen = self.next_move(lane.coupling);
         (self.sweeps, self.last) = (self.sweeps + 1, self.next);
         let (best, effort) = (from.clone(), self.tolerances.effort(None, self.sweeps));
         let swept = match chosen {

@@ -6,16 +6,17 @@
 
 use std::ops::Range;
 
-use rand::seq::IndexedRandom;
+use rand::distr::weighted::WeightedIndex;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use tieline_common::border::Kind;
 use tieline_common::exchange::{Effort, Task};
 
 use super::commit::recommit;
 use super::curves;
 use super::dispatch::{Agreement, Dispatched, Trial};
 use crate::algorithm::consensus::Consensus;
-use crate::algorithm::parameters::local_search::{MARGIN_HOURS, SHIFTS, TRIES};
+use crate::algorithm::parameters::local_search::{MARGIN_HOURS, SHIFTS, STRETCHES, TRIES};
 use crate::algorithm::subproblems::{Coupling, Lane, Request};
 use crate::{ClearError, Phase};
 
@@ -29,6 +30,25 @@ pub(super) fn window_around(coupling: &Coupling, stretch: &Range<usize>) -> Opti
     Some(window).filter(|&window| window != (0, horizon.periods()))
 }
 
+/// The whole horizon, any part of it, or an hour or two beside a jump in the flow, where some unit starts or stops.
+fn any_stretch(coupling: &Coupling, flows_mw: &[f64], random: &mut ChaCha8Rng) -> Range<usize> {
+    let (periods, draw) = (flows_mw.len(), random.random::<f64>());
+    if draw < STRETCHES.0 {
+        0..periods
+    } else if let Ok(jumps) = WeightedIndex::new(flows_mw.windows(2).map(|pair| (pair[1] - pair[0]).abs()))
+        && draw < STRETCHES.0 + STRETCHES.1
+    {
+        let (jump, length) =
+            (random.sample(jumps) + 1, coupling.day.horizon.periods_in(f64::from(random.random_range(1..=2))));
+        if random.random() { jump..jump + length } else { jump.saturating_sub(length)..jump }
+    } else {
+        // Ends beyond the day make a stretch that starts or ends with the day as likely as others.
+        let ends =
+            [(); 2].map(|()| random.random_range(0..=periods * 3 / 2).saturating_sub(periods / 4).min(periods - 1));
+        ends[0].min(ends[1])..ends[0].max(ends[1]) + 1
+    }
+}
+
 /// Returns `best`, or a cheaper agreement. `relaxed` holds the relaxation's prices, and `effort` a seed.
 pub(super) async fn change_together(
     lane: &Lane<'_>,
@@ -37,16 +57,17 @@ pub(super) async fn change_together(
     effort: Effort,
 ) -> Result<Agreement, ClearError> {
     let (coupling, mut random) = (lane.coupling, ChaCha8Rng::seed_from_u64(u64::from(effort.seed)));
-    let Some(link) = coupling.day.market.links.choose(&mut random) else { return Ok(best) };
-    let (leader, follower) = if random.random() { (link.from, link.to) } else { (link.to, link.from) };
-    let mut trial = Trial::around(coupling, &best, &[leader, follower]);
-    let usual = curves::offers(lane, &trial, leader).await?;
-
-    let periods = coupling.day.horizon.periods();
+    let links = &coupling.day.market.links;
+    let (at, is_forward) = (random.random_range(0..links.len()), random.random());
+    let (leader, follower) = if is_forward { (links[at].from, links[at].to) } else { (links[at].to, links[at].from) };
+    let present = Trial::around(coupling, &best, &[leader, follower]);
+    let usual = curves::offers(lane, &present, leader).await?;
+    let flow = |t: usize| {
+        coupling.day.border.find(Kind::Flow { link: at }, t).map_or(0.0, |term| best.consensus.centres[term])
+    };
+    let flows_mw: Vec<f64> = (0..coupling.day.horizon.periods()).map(flow).collect();
     for _ in 0..TRIES {
-        // Ends beyond the day make a stretch that starts or ends with the day as likely as others.
-        let ends = [(); 2].map(|()| random.random_range(0..periods * 3 / 2).saturating_sub(periods / 4));
-        let stretch = if random.random_bool(0.2) { 0..periods } else { ends[0].min(ends[1])..ends[0].max(ends[1]) + 1 };
+        let (mut trial, stretch) = (present.clone(), any_stretch(coupling, &flows_mw, &mut random));
         let [for_flow, for_rest] = [(); 2].map(|()| SHIFTS[random.random_range(0..SHIFTS.len())]);
         let mut offers = usual.clone();
         for (offer, &term) in offers.iter_mut().zip(&coupling.held[leader]) {
@@ -71,7 +92,6 @@ pub(super) async fn change_together(
             {
                 return Ok(better);
             }
-            break;
         }
     }
     Ok(best)

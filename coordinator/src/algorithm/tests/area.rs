@@ -78,8 +78,12 @@ impl Known {
             let weight = hull.add_column(Column::continuous(Span::new(0.0, 1.0), 0.0));
             hull.columns.extend(part.columns.iter().map(|column| Column::continuous(Span::FREE, column.cost)));
             let limits = part.columns.iter().enumerate().map(|(at, column)| (column.span, vec![(at, 1.0)]));
-            for (span, terms) in limits.chain(part.rows.iter().enumerate().map(|(at, &span)| (span, part.row(at).collect()))) {
-                for (limit, sign) in [(span.lower, 1.0), (span.upper, -1.0)].into_iter().filter(|side| side.0.is_finite()) {
+            for (span, terms) in
+                limits.chain(part.rows.iter().enumerate().map(|(at, &span)| (span, part.row(at).collect())))
+            {
+                for (limit, sign) in
+                    [(span.lower, 1.0), (span.upper, -1.0)].into_iter().filter(|side| side.0.is_finite())
+                {
                     let scaled = terms.iter().map(|&(at, value)| (weight + 1 + at, sign * value));
                     hull.add_row(Span::new(0.0, f64::INFINITY), scaled.chain([(weight, -sign * limit)]));
                 }
@@ -148,7 +152,11 @@ impl Known {
         if let Task::Blend(ids) = task {
             let part = |(&commitment, at): (&CommitmentId, usize)| {
                 let (weight, scaled) = (solution.values[at], &solution.values[at + 1..][..self.terms]);
-                (weight > 1e-6).then(|| Part { commitment, weight, values: scaled.iter().map(|value| value / weight).collect() })
+                (weight > 1e-6).then(|| Part {
+                    commitment,
+                    weight,
+                    values: scaled.iter().map(|value| value / weight).collect(),
+                })
             };
             answer.parts = ids.iter().zip(self.hull(ids, offers).1).filter_map(part).collect();
         }
@@ -179,8 +187,9 @@ impl Subproblem for Known {
 
     fn assess<'a>(&'a self, plan: &'a Plan) -> Reply<'a, Assessment> {
         let offers: Vec<Offer> = plan.values.iter().map(|&value| Offer::within(Span::at(value))).collect();
-        let (_, delivered) =
-            self.optimum(&self.within(Span::at(plan.commitment.0 as f64), &offers), &offers).expect("a plan can be delivered");
+        let (_, delivered) = self
+            .optimum(&self.within(Span::at(plan.commitment.0 as f64), &offers), &offers)
+            .expect("a plan can be delivered");
         let costs = Costs { energy: delivered.cost, ..Costs::default() };
         reply(Assessment {
             costs,
