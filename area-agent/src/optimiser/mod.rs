@@ -16,7 +16,6 @@ mod sifting;
 mod sweep;
 mod windows;
 
-use std::collections::HashSet;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
@@ -37,7 +36,7 @@ use crate::model::{AreaModel, Formulation};
 
 /// With this many statuses to choose, a fleet is large: its relaxation is sifted, and it is searched by windows.
 const LARGE_FLEET: usize = 3000;
-/// With no more than this many that are not fixed, it is small: its whole MILP takes about as long as a part of it.
+/// With no more units times periods than this that may be on or off, it is small: its whole MILP takes about as long as a part of it.
 const SMALL_FLEET: usize = 300;
 
 #[derive(Debug, thiserror::Error)]
@@ -155,8 +154,8 @@ impl Optimiser {
         let steps = formulation.day.horizon.steps(0..formulation.day.horizon.periods()).len();
         let statuses = formulation.areas.iter().map(|area| area.units.len() * steps).sum::<usize>();
         let online = formulation.areas.iter().flat_map(|area| &area.units).flat_map(|unit| &unit.online);
-        let open: HashSet<_> = online.filter(|&&column| !formulation.program.columns[column].span.is_point()).collect();
-        let is_small = open.len() <= SMALL_FLEET;
+        let is_small =
+            online.filter(|&&column| !formulation.program.columns[column].span.is_point()).count() <= SMALL_FLEET;
         Self {
             offered: Offered::new(formulation.program.clone(), terms),
             fleets: formulation.areas.iter().map(fleet).collect(),

@@ -76,11 +76,11 @@ pub(super) mod forcing {
 
 /// The share of the total within which an LP is solved, and the most rounds for that.
 pub(super) mod accuracy {
-    /// The relaxation gives the first bound.
-    pub const ROOT: (f64, usize) = (1e-6, 60);
-    /// ADMM's is refined later, if that would prove the gap.
+    /// The relaxation gives the first bound. It is refined later, if that would prove the gap.
+    pub const ROOT: (f64, usize) = (1e-4, 60);
     pub const ROOT_BY_ADMM: (f64, usize) = (3e-4, 60);
-    /// It is refined at once if its bound is further than this from its estimate.
+    pub const REFINED: f64 = 1e-9;
+    /// ADMM's is refined at once if its bound is further than this from its estimate.
     pub const ADMM_HAS_FAILED: f64 = 0.01;
     /// Other relaxations only guide.
     pub const GUIDE: (f64, usize) = (2e-4, 25);

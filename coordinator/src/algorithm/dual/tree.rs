@@ -141,7 +141,7 @@ impl Tree {
 
     /// Goes on with the root's relaxation, whose bound holds for every node.
     async fn refine(&mut self, lane: &Lane<'_>) -> Result<(), ClearError> {
-        self.root.refine(lane, Phase::Prove, Goal::new((accuracy::ROOT.0, REFINEMENTS.1))).await?;
+        self.root.refine(lane, Phase::Prove, Goal::new((accuracy::REFINED, REFINEMENTS.1))).await?;
         self.refinements += 1;
         self.raise_to(lane.coupling, self.root.bound);
         Ok(())
