@@ -109,6 +109,8 @@ pub(super) mod commit {
     /// square, each would round a part-committed unit down and count on its neighbour for the rest.
     pub const FLOW_KINK: f64 = 2.0;
     pub const TAKE_BACK_KINK: f64 = 100.0;
+    /// How often one area commits again in a repair. Its neighbours' curves are approximate, so once may not do.
+    pub const REPAIRS: u32 = 2;
     /// The node limit of a search for a commitment. The root finds nearly all that is found.
     pub const NODES: u32 = 50;
     /// A large fleet's schedule within this share of its relaxation is quicker to improve than to replace.

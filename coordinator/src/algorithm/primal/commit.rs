@@ -6,7 +6,7 @@ use tieline_common::exchange::{CommitmentId, Effort, Offer, Task};
 use super::curves;
 use super::dispatch::{Agreement, Dispatched, Trial};
 use crate::algorithm::consensus::Consensus;
-use crate::algorithm::parameters::commit::{FLOW_KINK, TAKE_BACK_KINK};
+use crate::algorithm::parameters::commit::{FLOW_KINK, REPAIRS, TAKE_BACK_KINK};
 use crate::algorithm::parameters::{Tolerances, time};
 use crate::algorithm::relaxation::Relaxed;
 use crate::algorithm::subproblems::{Lane, Request};
@@ -57,21 +57,28 @@ pub(in crate::algorithm) async fn repair(
     let mut turns = vec![0; areas.len()];
     loop {
         let cutoff = best.as_ref().map_or(f64::INFINITY, Agreement::cost);
-        let (troubles, most_turns): (Vec<f64>, u32) = match trial.dispatch(lane, Phase::Settle, cutoff).await? {
+        let troubles: Vec<f64> = match trial.dispatch(lane, Phase::Settle, cutoff).await? {
             Dispatched::Agreed(agreement) => {
                 trial.draft = best.insert(agreement).clone();
-                (areas.iter().map(|area| f64::from(trial.draft.shedding.contains(area))).collect(), 1)
+                areas.iter().map(|area| f64::from(trial.draft.shedding.contains(area))).collect()
             }
-            Dispatched::Incompatible(mismatches) if best.is_none() => (mismatches, 2),
+            Dispatched::Incompatible(mismatches) if best.is_none() => mismatches,
             Dispatched::Incompatible(_) | Dispatched::Dropped => return Ok(best),
         };
-        let candidates = trial.areas.iter().copied().filter(|&area| troubles[area] > 0.0 && turns[area] < most_turns);
+        let candidates = trial.areas.iter().copied().filter(|&area| troubles[area] > 0.0 && turns[area] < REPAIRS);
         let Some(area) = candidates.min_by(|&a, &b| turns[a].cmp(&turns[b]).then(troubles[b].total_cmp(&troubles[a])))
         else {
             return Ok(best);
         };
         turns[area] += 1;
-        recommit(lane, &mut trial, area, effort, turns[area]).await?;
+        if best.is_some() && turns[area] == REPAIRS {
+            // The curves have promised more than the neighbours deliver, so the area now counts on the agreed values alone.
+            let held = |&term: &usize| Offer::within(Span::at(trial.draft.consensus.centres[term]));
+            let offers = lane.coupling.held[area].iter().map(held).collect();
+            commit_against(lane, &mut trial, area, offers, effort, turns[area]).await?;
+        } else {
+            recommit(lane, &mut trial, area, effort, turns[area]).await?;
+        }
     }
 }
 
@@ -84,6 +91,17 @@ pub(super) async fn recommit(
     reach: u32,
 ) -> Result<bool, ClearError> {
     let offers = curves::offers(lane, trial, area).await?;
+    commit_against(lane, trial, area, offers, effort, reach).await
+}
+
+async fn commit_against(
+    lane: &Lane<'_>,
+    trial: &mut Trial,
+    area: usize,
+    offers: Vec<Offer>,
+    effort: Effort,
+    reach: u32,
+) -> Result<bool, ClearError> {
     let task = Task::Commit { effort: Effort { start: Some(trial.draft.commitments[area]), ..effort }, reach };
     let round = lane.within_share(time::MILP).round([Request { area, task, offers, bidding: None }]).await?;
     lane.coupling.progress.round(Phase::Repair, None);
