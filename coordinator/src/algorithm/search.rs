@@ -197,8 +197,13 @@ impl<'a> Search<'a> {
         let refines = tree.may_refine(target.enough);
         let proves = best.is_none() || refines || !primal.local.has_quick_moves() || tree.has_stand_ins();
         let is_near = target.enough - bound <= NEARLY_PROVEN * bound.abs() && !primal.lane.coupling.has_large_fleet();
-        let improves =
-            best.is_some() && !primal.local.is_exhausted() && (refines || !(proves && tree.is_fresh() && is_near));
+        // Small fleets refine in a few rounds, which ends the search of a market without binaries.
+        let proves_alone = if refines {
+            primal.lane.coupling.all(|agent| agent.small_fleet)
+        } else {
+            proves && tree.is_fresh() && is_near
+        };
+        let improves = best.is_some() && !primal.local.is_exhausted() && !proves_alone;
         let beside = Lane { index: usize::from(improves), ..primal.lane.beside() };
         let patience = Stop::default().within(patience(beside.coupling, self.settings));
         let ((has_proven, proven), (has_swept, mut swept)) = (watch::channel(None), watch::channel(None));
