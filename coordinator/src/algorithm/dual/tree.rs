@@ -256,7 +256,8 @@ impl Node {
         };
         // An area whose MILP runs out of time still has its relaxation's bound at the same prices.
         let relax = |area| self.bundle.consensus.lagrangian(coupling, &self.spans, area, Task::Relax);
-        let relaxed = lane.round(coupling.areas().into_iter().filter(|_| !self.spans.is_empty()).map(relax)).await?;
+        let needs_relaxing = |&area: &usize| !self.spans.is_empty() || self.bundle.is_relaxed(area);
+        let relaxed = lane.round(coupling.areas().into_iter().filter(needs_relaxing).map(relax)).await?;
         let round =
             lane.round(coupling.areas().into_iter().filter(|&area| !self.bundle.is_relaxed(area)).map(request)).await?;
         let best_part = |area| {
