@@ -193,6 +193,9 @@ impl System {
     /// Each area's deepest fall and highest rise of frequency after a step loss, in Hz.
     pub fn extremes(&self, losses: &[(usize, f64)]) -> Vec<Extremes> {
         let mut extremes = vec![Extremes::default(); self.areas.len()];
+        if self.moved_by(losses).is_empty() {
+            return extremes;
+        }
         let mut recent = vec![[0.0; 2]; self.areas.len()];
         self.run(losses, DURATION_S, |now| {
             for (area, (extremes, recent)) in extremes.iter_mut().zip(&mut recent).enumerate() {
