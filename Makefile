@@ -4,7 +4,7 @@ FLAGS := --release --workspace --locked
 TIELINE := $(or $(CARGO_TARGET_DIR),target)/release/tieline
 DEMO := $(or $(CARGO_TARGET_DIR),target)/demo
 
-.PHONY: demo bench bench-grids bench-markets test test-markets test-soak test-reference lint build tools
+.PHONY: demo bench bench-grids bench-markets test test-markets test-soak test-reference test-released test-kubernetes lint build tools
 
 demo: build
 	$(TIELINE) clear examples/two-area --out $(DEMO) --time-limit 30
@@ -26,7 +26,14 @@ test-markets: build
 	python3 -B scripts/bench_markets.py $(TIELINE) --only convex small --seeds 5
 
 test-soak: tools
-	$(CARGO) test $(FLAGS) --test whole -- --ignored --skip shared::
+	$(CARGO) test $(FLAGS) --test whole -- --ignored --skip shared:: --skip released::
+
+test-released: tools
+	scripts/build-released.sh $(dir $(TIELINE))..
+	TIELINE_RELEASED=$(abspath $(TIELINE))-released $(CARGO) test $(FLAGS) --test whole -- --ignored released::
+
+test-kubernetes: build
+	tests/kubernetes/run.sh $(TIELINE)
 
 # TIELINE_CASES names the folder of the reference cases.
 test-reference: tools

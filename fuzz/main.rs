@@ -39,7 +39,7 @@ fn table(folder: &Path) {
 
 fn case(folder: &Path) {
     match Case::read(&folder.join("case")) {
-        Ok(case) => drop(Results::read(&case, &folder.join("results"))),
+        Ok(case) => drop(Results::of(&case, &folder.join("results"))),
         Err(faults) => assert!(!faults.0.is_empty()),
     }
 }

@@ -24,6 +24,7 @@
 use std::path::Path;
 
 use include_dir::{Dir, include_dir};
+use tieline_area_agent::data::Start;
 pub use tieline_common::market::{Headroom, Scheme};
 use tieline_common::output::Files;
 pub use tieline_coordinator::{ClearError as Error, Method, Settings, Status, Summary};
@@ -57,10 +58,14 @@ pub fn write_example(name: &str, folder: &Path) -> Result<(), Error> {
 pub fn clear(case: &Path, out: &Path, settings: &Settings) -> Result<Summary, Error> {
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
     let runtime = runtime.map_err(|error| Error::Solver(format!("no thread can be started: {error}")))?;
-    runtime.block_on(Run::new(settings.clone(), out).clear(&Case::read(case)?))
+    runtime.block_on(Run::new(settings.clone(), out).clear(&Case::read_area(
+        case,
+        None,
+        Start::of_run(settings.continued),
+    )?))
 }
 
 /// Checks stored results against their case, and simulates every event in every period.
 pub fn verify(case: &Path, results: &Path) -> Result<Verdict, Error> {
-    Ok(tieline_study::verify(&Results::read(&Case::read(case)?, results)?))
+    Ok(tieline_study::verify(&Results::read(case, None, results)?))
 }

@@ -41,8 +41,10 @@ async fn run(command: Command, live: &Live) -> Result<bool, ClearError> {
     match command {
         Command::Example(arguments) => commands::example(&arguments)?,
         Command::Check(arguments) => commands::check(&arguments)?,
-        Command::Clear(arguments) => commands::clear(*arguments, live).await?,
+        Command::Clear(arguments) => return commands::clear(*arguments, live).await,
         Command::Island(arguments) => commands::island(arguments, live).await?,
+        Command::Status(arguments) => return commands::status(&arguments),
+        Command::Export(arguments) => commands::export(&arguments)?,
         Command::Certs(arguments) => commands::certs(arguments)?,
         Command::Agent(arguments) => commands::agent(arguments).await?,
         Command::Verify(arguments) => return commands::verify(&arguments),

@@ -69,9 +69,11 @@ pub fn summary(summary: &Summary) -> String {
         None => "no lower bound".into(),
     };
     let run = summary.run.as_ref().map_or(String::new(), |run| format!(", run {run}"));
+    let revision =
+        summary.days.last().and_then(|day| day.revision).map_or(String::new(), |number| format!(", revision {number}"));
     let without: String = summary.decoupled.keys().map(|area| format!("\ndecoupled: {area}")).collect();
     format!(
-        "{}, {days}, {}{run}\n\n{}\n\ncost {} {}, {proof}\nstatus {} after {:.1} s{without}",
+        "{}, {days}, {}{run}{revision}\n\n{}\n\ncost {} {}, {proof}\nstatus {} after {:.1} s{without}",
         summary.case,
         summary.scheme,
         table(&header, 1, summary.areas.iter().map(area_row)),

@@ -29,9 +29,9 @@ if [ "$(id -u)" -eq 0 ]; then
     chown -R "$OWNER" "$work"
 fi
 
-# Starts run $1, and returns once $2 is solving in it.
+# Starts run $1 for day $4, and returns once $2 is solving in it.
 begin() {
-    CLEAR_FLAGS="--run $1 --work-limit 2 --patience $3" compose up --detach >/dev/null 2>&1
+    CLEAR_FLAGS="--run $1 --day $4 --work-limit 2 --patience $3" compose up --detach >/dev/null 2>&1
     tries=0
     until ls "$RESULTS/$2/areas/$2/pending/$1".* >/dev/null 2>&1; do
         [ $((tries += 1)) -lt 600 ]
@@ -51,11 +51,11 @@ conclude() {
     tr -d ' \n' <"$work/all/summary.json" | grep -Eq "$1"
 }
 
-begin plain east 30
+begin plain east 30 2017-07-01
 conclude '"run":"plain","status":"[a-z_]*","decoupled":\{\}'
 [ ! -e "$RESULTS/coordinator/areas" ]
 
-begin killed east 30
+begin killed east 30 2017-07-02
 agent="$(compose ps --quiet east)"
 docker kill "$agent" >/dev/null
 sleep 2
@@ -63,7 +63,7 @@ docker start "$agent" >/dev/null
 conclude '"run":"killed","status":"[a-z_]*","decoupled":\{\}'
 compose logs coordinator | grep -q "the agent is back"
 
-begin cut island 6
+begin cut island 6 2017-07-03
 docker network disconnect "${COMPOSE_PROJECT_NAME}_island" "$(compose ps --quiet island)"
 conclude '"run":"cut","status":"decoupled","decoupled":\{"island":'
 passed=yes

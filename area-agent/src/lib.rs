@@ -8,3 +8,4 @@ pub mod model;
 pub mod optimiser;
 pub mod results;
 pub mod service;
+pub mod store;

@@ -12,7 +12,7 @@ use crate::Span;
 use crate::bids::{BidBook, Bidding};
 use crate::border::{Disclosure, TermName};
 use crate::dynamics::response::Response;
-use crate::market::Overrides;
+use crate::market::{Flows, Overrides};
 
 /// The most steps that a [`Penalty`] has on one side.
 pub const MAX_STEPS: usize = 8;
@@ -28,6 +28,17 @@ pub struct Description {
     pub disclosure: Option<Disclosure>,
     pub profiles: Range<Timestamp>,
     pub term_kinds: Vec<String>,
+    /// `None` from an agent of the first release, which keeps no revisions.
+    pub standing: Option<Standing>,
+}
+
+/// Where an agent's store stands.
+#[derive(Debug, Clone, Default)]
+pub struct Standing {
+    /// The days for which it awaits a decision.
+    pub undecided_days: Vec<Date>,
+    /// The day at whose start its state stands.
+    pub next_day: Option<Date>,
 }
 
 /// One attempt at one day of one run.
@@ -59,6 +70,8 @@ pub struct Opening {
     pub decoupled: Vec<String>,
     /// Of the market as its file gives it.
     pub fingerprint: Option<String>,
+    /// The flows from which the links start. Without them, a link to a decoupled area is idle at once.
+    pub midnight_mw: Option<Flows>,
 }
 
 /// The terms on which an agent may choose one border value.

@@ -11,6 +11,8 @@ pub mod exchange;
 pub mod input;
 pub mod market;
 pub mod output;
+pub mod revision;
+pub mod seal;
 mod span;
 mod stop;
 

@@ -61,6 +61,25 @@ pub struct WriteError {
     pub source: io::Error,
 }
 
+impl WriteError {
+    pub fn at(path: &Path) -> impl FnOnce(io::Error) -> Self {
+        let path = path.to_owned();
+        |source| Self { path, source }
+    }
+}
+
+/// The names in a folder that can be read as a `T`, in ascending order and with their paths.
+pub fn entries<T: std::str::FromStr + Ord>(folder: &Path) -> Vec<(T, PathBuf)> {
+    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let named = |path: PathBuf| {
+        let name = path.file_name()?.to_str().filter(|name| !name.starts_with('.'))?.parse().ok()?;
+        Some((name, path))
+    };
+    let mut entries: Vec<_> = paths.filter_map(named).collect();
+    entries.sort();
+    entries
+}
+
 /// Files that belong together, by their paths within a folder.
 #[derive(Debug, Default, Clone)]
 pub struct Files(pub Vec<(PathBuf, Vec<u8>)>);
@@ -130,6 +149,15 @@ impl Files {
         }
         self.0.iter().try_for_each(|(name, _)| std::fs::rename(stage.path().join("new").join(name), folder.join(name)))
     }
+}
+
+/// Removes a folder, of which no part stays behind under its name if that is cut short.
+pub fn remove_folder(folder: &Path) -> Result<(), WriteError> {
+    let remove = || {
+        let bin = tempfile::Builder::new().prefix(".tieline-").tempdir_in(create_parent(folder)?)?;
+        std::fs::rename(folder, bin.path().join("old"))
+    };
+    if folder.exists() { remove().map_err(WriteError::at(folder)) } else { Ok(()) }
 }
 
 /// Makes the names in a folder, and its own, survive a loss of power.

@@ -23,6 +23,8 @@ pub enum ClearError {
     Agent { area: String, cause: String },
     #[error("the agent of area {area:?} is away: {cause}")]
     Away { area: String, cause: String },
+    #[error("the agent of area {area:?} is too slow: {cause}")]
+    Slow { area: String, cause: String },
     /// The agent and the coordinator do not accept each other, or its data does not fit the request.
     #[error("area {area:?}: {cause}")]
     Refused { area: String, cause: String },
@@ -45,7 +47,11 @@ impl ClearError {
     /// The message without the area's name.
     pub(crate) fn cause(&self) -> String {
         match self {
-            Self::Agent { cause, .. } | Self::Away { cause, .. } | Self::Refused { cause, .. } => cause.clone(),
+            Self::Agent { cause, .. }
+            | Self::Away { cause, .. }
+            | Self::Refused { cause, .. }
+            | Self::Slow { cause, .. }
+            | Self::Restart { cause, .. } => cause.clone(),
             other => other.to_string(),
         }
     }

@@ -7,7 +7,8 @@ use tieline_common::Stop;
 use tieline_common::border::Day;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Assessment, Offer, Plan};
-use tieline_common::market::{Headroom, Market};
+use tieline_common::market::{Headroom, Market, RampDown};
+use tieline_common::revision::TerminalPrices;
 
 use crate::Iteration;
 
@@ -114,6 +115,25 @@ pub fn schedule_id<'a>(parts: impl IntoIterator<Item = (&'a Plan, &'a [Offer])>)
     tieline_common::digest::sha256(&numbers.flat_map(u64::to_le_bytes).collect::<Vec<_>>())[..16].to_owned()
 }
 
+/// Where a schedule stands among those of its day.
+#[derive(Debug, Clone)]
+pub struct Origin {
+    pub run: String,
+    /// `None` if the first release has cleared it.
+    pub revision: Option<u32>,
+    /// The schedule that was in force before.
+    pub replaces: Option<String>,
+}
+
+/// How a day follows on from the one before.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Midnight {
+    pub ramp_down: RampDown,
+    /// The links to decoupled areas that pass their ramp limits, since an agent cannot let them fall.
+    pub stopped_links: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
 #[derive(Debug, Clone)]
 pub struct DayOutcome {
     /// Its market holds only the areas that took part.
@@ -121,12 +141,17 @@ pub struct DayOutcome {
     pub whole_market: Market,
     /// The schedule's id, which every party's files carry.
     pub id: String,
+    /// `None` where one user holds the whole case.
+    pub origin: Option<Origin>,
     /// The areas that took no part, with the reason.
     pub decoupled: BTreeMap<String, String>,
     /// The areas that have prepared the schedule but not confirmed its publication, with the reason.
     pub undelivered: BTreeMap<String, String>,
     pub status: Status,
     pub schedule: Checked,
+    pub midnight: Midnight,
+    /// By area.
+    pub prices: BTreeMap<String, TerminalPrices>,
     /// Whether the prices are proven to be the duals of the schedule.
     pub has_exact_prices: bool,
     /// On the objective; minus infinity if there is none.

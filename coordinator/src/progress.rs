@@ -1,5 +1,6 @@
 //! The course of one day's search: shown as it happens, and kept for `iterations.csv`.
 
+use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
@@ -68,11 +69,17 @@ struct State {
     best_cost: Option<f64>,
     lower_bound: Option<f64>,
     has_tightened: bool,
+    blamed: BTreeSet<String>,
 }
 
 impl Progress {
     pub fn begin(day: Date, observer: Observer) -> Self {
         Self { day, began: Instant::now(), observer, state: Mutex::default() }
+    }
+
+    /// Counts its seconds from an earlier time.
+    pub(crate) fn since(self, began: Instant) -> Self {
+        Self { began, ..self }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -126,6 +133,15 @@ impl Progress {
 
     pub fn has_tightened(&self) -> bool {
         self.state().has_tightened
+    }
+
+    /// Notes the areas whose limits are why there is no schedule.
+    pub(crate) fn blame(&self, areas: impl IntoIterator<Item = String>) {
+        self.state().blamed.extend(areas);
+    }
+
+    pub(crate) fn blamed(&self) -> BTreeSet<String> {
+        self.state().blamed.clone()
     }
 
     /// Drops what an earlier attempt found, which was about another problem.

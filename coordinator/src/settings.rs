@@ -11,6 +11,9 @@ use tieline_common::market::{Market, Overrides};
 
 use crate::ClearError;
 
+/// What is kept of the time before a deadline for writing the files: this share, but no more than these seconds.
+const WRITING: (f64, f64) = (0.05, 5.0);
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
@@ -25,7 +28,7 @@ tieline_common::spelled_as_in_files!(Method);
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Settings {
-    /// By default, the first whole day of the profiles.
+    /// By default the first whole day of the profiles or, in a continued run, the day at which the state stands.
     pub first_day: Option<Date>,
     pub days: u32,
     pub overrides: Overrides,
@@ -34,6 +37,8 @@ pub struct Settings {
     pub gap: f64,
     /// Wall clock per day, in seconds.
     pub time_limit: f64,
+    /// When the last day's result is to be published at the latest.
+    pub deadline: Option<Timestamp>,
     /// The most passes of improving and proving after the first schedule.
     pub work_limit: Option<u32>,
     pub look_ahead_hours: u32,
@@ -50,6 +55,7 @@ impl Default for Settings {
             method: Method::default(),
             gap: 0.001,
             time_limit: 300.0,
+            deadline: None,
             work_limit: None,
             look_ahead_hours: 0,
             continued: false,
@@ -58,9 +64,18 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// When a day's search must end, so that simulating and writing its result fit in the time limit.
-    pub fn search_stop(&self, stop: &Stop) -> Stop {
-        stop.within(self.time_limit - (0.03 * self.time_limit).min(10.0))
+    /// A day's share of the time until the deadline, if there is one. `days` are still to be cleared, with this one.
+    pub(crate) fn seconds_to_deadline(&self, days: usize) -> Option<f64> {
+        let left = Timestamp::now().duration_until(self.deadline?).as_secs_f64();
+        Some((left - (WRITING.0 * left).min(WRITING.1)) / days.max(1) as f64)
+    }
+
+    /// When a central search must end, so that simulating and writing its result fit in the time limit and the deadline.
+    /// One that is late already has the whole time limit.
+    pub fn search_stop(&self, stop: &Stop, days: usize) -> Stop {
+        let allowed = self.seconds_to_deadline(days).filter(|&seconds| seconds > 0.0);
+        let before_deadline = allowed.map_or(f64::INFINITY, |seconds| seconds - (0.15 * seconds).min(30.0));
+        stop.within(before_deadline.min(self.time_limit - (0.03 * self.time_limit).min(10.0)))
     }
 }
 
@@ -68,6 +83,13 @@ impl Settings {
 pub fn first_whole_day(market: &Market, profiles: &[Range<Timestamp>]) -> Option<Date> {
     let before = profiles.iter().map(|span| span.start).max()?.checked_sub(SignedDuration::from_secs(1)).ok()?;
     before.to_zoned(market.timezone.clone()).date().tomorrow().ok()
+}
+
+/// The day at which most states stand; of equally many, the earlier.
+pub fn most_common(days: impl Iterator<Item = Date>) -> Option<Date> {
+    let mut counts = std::collections::BTreeMap::<Date, usize>::new();
+    days.for_each(|day| *counts.entry(day).or_default() += 1);
+    counts.into_iter().rev().max_by_key(|&(_, count)| count).map(|(day, _)| day)
 }
 
 /// The horizon of each day of a run, given the time that each area's profiles cover.

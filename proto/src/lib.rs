@@ -5,6 +5,7 @@
 mod bidding;
 mod packing;
 mod results;
+mod revisions;
 mod session;
 mod solving;
 pub mod tls;
@@ -17,7 +18,8 @@ pub mod v1 {
 
 pub use bidding::{read_spans, write_spans};
 pub use results::{read_surroundings, write_surroundings};
-pub use session::{read_id, read_session, write_opening};
+pub use revisions::{read_day, read_prices, read_seal, write_prices};
+pub use session::{read_id, read_look_ahead, read_session, write_opening};
 pub use solving::{
     check_answer, check_offers, check_values, pack_question, read_offers, read_plan, write_offers, write_question,
 };

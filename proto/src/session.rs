@@ -52,6 +52,7 @@ impl From<Description> for v1::DescribeResponse {
             profiles_start: description.profiles.start.as_second(),
             profiles_end: description.profiles.end.as_second(),
             term_kinds: description.term_kinds,
+            standing: description.standing.map(Into::into),
         }
     }
 }
@@ -70,8 +71,14 @@ impl TryFrom<v1::DescribeResponse> for Description {
             disclosure: wire.disclosure.map(TryInto::try_into).transpose()?,
             profiles: instant(wire.profiles_start)?..instant(wire.profiles_end)?,
             term_kinds: wire.term_kinds,
+            standing: wire.standing.map(TryInto::try_into).transpose()?,
         })
     }
+}
+
+pub fn read_look_ahead(periods: u32) -> Result<usize, Malformed> {
+    let cause = || format!("look_ahead_periods is above {MAX_LOOK_AHEAD_PERIODS}");
+    Malformed::unless(periods <= MAX_LOOK_AHEAD_PERIODS, cause).map(|()| periods as usize)
 }
 
 pub fn write_opening(key: &SessionKey, opening: &Opening) -> v1::OpenRequest {
@@ -92,6 +99,7 @@ pub fn write_opening(key: &SessionKey, opening: &Opening) -> v1::OpenRequest {
         continued: opening.continued,
         decoupled: opening.decoupled.clone(),
         fingerprint: opening.fingerprint.clone(),
+        midnight: opening.midnight_mw.clone().map(|mw| v1::Flows { mw }),
     }
 }
 
@@ -99,9 +107,6 @@ impl TryFrom<v1::OpenRequest> for Opening {
     type Error = Malformed;
 
     fn try_from(wire: v1::OpenRequest) -> Result<Self, Malformed> {
-        Malformed::unless(wire.look_ahead_periods <= MAX_LOOK_AHEAD_PERIODS, || {
-            format!("look_ahead_periods is above {MAX_LOOK_AHEAD_PERIODS}")
-        })?;
         Malformed::unless(wire.reserve_block_hours.is_none_or(|hours| (1..=24).contains(&hours)), || {
             "reserve_block_hours is not from 1 to 24".into()
         })?;
@@ -111,7 +116,7 @@ impl TryFrom<v1::OpenRequest> for Opening {
         };
         let neighbours = wire.neighbours.into_iter().map(|(area, disclosure)| Ok((area, disclosure.try_into()?)));
         Ok(Self {
-            look_ahead_periods: wire.look_ahead_periods as usize,
+            look_ahead_periods: read_look_ahead(wire.look_ahead_periods)?,
             overrides: Overrides {
                 scheme: wire.scheme.map(|text| parsed("scheme", &text)).transpose()?,
                 converter_headroom: wire
@@ -125,6 +130,7 @@ impl TryFrom<v1::OpenRequest> for Opening {
             continued: wire.continued,
             decoupled: wire.decoupled,
             fingerprint: wire.fingerprint,
+            midnight_mw: wire.midnight.map(crate::revisions::read_flows).transpose()?,
         })
     }
 }

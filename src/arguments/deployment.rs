@@ -58,7 +58,7 @@ pub struct Remote {
     /// How long an agent may stay away [default: half the time limit, from 5 to 60]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, requires = "agents")]
     patience: Option<f64>,
-    /// Go on without no agent, those that stay away, or also those that refuse the run
+    /// Go on without no agent, those that stay away, or also those that refuse the run, are too slow or have no schedule
     #[arg(long, value_name = "WHOM", default_value = "absent", value_parser = spelled::<Decouple>(["never", "absent", "faulty"]))]
     decouple: Decouple,
     /// Decouple this area from the start
@@ -67,19 +67,27 @@ pub struct Remote {
     /// The run's id. A run that is in the journal is resumed, or published again
     #[arg(long, value_name = "ID", requires = "agents")]
     run: Option<String>,
+    /// Give a day that is final a new revision
+    #[arg(long, requires = "agents")]
+    replace: bool,
+    /// Keep only this many days, up to the one that is published [default: all]
+    #[arg(long, value_name = "N", value_parser = days_kept, requires = "agents")]
+    keep_days: Option<NonZero<u16>>,
     #[command(flatten)]
     tls: Tls,
 }
 
 impl Remote {
-    pub fn deployment(self, settings: &Settings, out: &Path) -> Result<Deployment, ClearError> {
+    pub fn deployment(self, settings: &Settings, market_file: PathBuf, out: &Path) -> Result<Deployment, ClearError> {
         let mut deployment = Deployment::new(self.agents);
         let tls = self.tls.files()?.as_ref().map(Credentials::read).transpose();
         deployment.tls = tls.map_err(|fault| ClearError::Faults(fault.into()))?;
         deployment.plain_text = self.tls.allow_plain_text;
         deployment.patience = duration(self.patience.unwrap_or((settings.time_limit / 2.0).clamp(5.0, 60.0)));
         (deployment.identities, deployment.decouple) = (self.agent_name, self.decouple);
-        (deployment.without, deployment.run, deployment.journal) = (self.without, self.run, Some(out.join("journal")));
+        (deployment.without, deployment.run, deployment.records) = (self.without, self.run, Some(out.into()));
+        (deployment.replaces, deployment.days_kept, deployment.market_file) =
+            (self.replace, self.keep_days, Some(market_file));
         Ok(deployment)
     }
 }
@@ -115,6 +123,9 @@ pub struct Agent {
     /// How many days may be open at once
     #[arg(long, value_name = "N", default_value = "4")]
     pub max_sessions: NonZero<usize>,
+    /// Keep only this many days, up to the one that is published [default: all]
+    #[arg(long, value_name = "N", value_parser = days_kept)]
+    pub keep_days: Option<NonZero<u16>>,
     /// Free a day after this long without a call
     #[arg(long, value_name = "SECONDS", default_value = "600", value_parser = |text: &str| seconds(text).map(duration))]
     pub abandon_after: Duration,
@@ -135,6 +146,12 @@ pub struct Island {
     /// Go ahead although the agent has prepared a schedule whose fate it does not know
     #[arg(long)]
     pub force: bool,
+    /// Give a day that the area has cleared by itself a new revision
+    #[arg(long)]
+    pub replace: bool,
+    /// Do nothing if the day has a final schedule
+    #[arg(long, requires = "day", conflicts_with = "replace")]
+    pub unless_final: bool,
     /// Print the summary as JSON instead of a table
     #[arg(long)]
     pub json: bool,
@@ -155,6 +172,11 @@ pub struct Certs {
     /// How many days the identities are valid
     #[arg(long, value_name = "N", default_value_t = 365, value_parser = clap::value_parser!(u16).range(1..=3650))]
     pub days: u16,
+}
+
+fn days_kept(text: &str) -> Result<NonZero<u16>, &'static str> {
+    let days = text.parse().ok().filter(|days: &NonZero<u16>| days.get() > 1);
+    days.ok_or("it is a number of days from 2 to 65535, since today must stay when tomorrow is published")
 }
 
 /// A year is as good as for ever.

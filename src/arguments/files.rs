@@ -50,6 +50,29 @@ pub struct Import {
 }
 
 #[derive(Args)]
+pub struct Export {
+    /// The case's folder, whose market file gives the EIC codes
+    pub case: PathBuf,
+    /// The results' folder
+    pub results: PathBuf,
+    /// Take this area alone, which needs no other area's files
+    #[arg(long, value_name = "NAME")]
+    pub area: Option<String>,
+    /// The folder for the documents
+    #[arg(long, value_name = "DIR")]
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Status {
+    /// The --out of an agent or of a coordinator
+    pub dir: PathBuf,
+    /// Print it as JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
 pub struct Report {
     /// The folder that clear, compare, bench or an agent wrote to
     pub results: PathBuf,

@@ -2,19 +2,20 @@
 
 mod deployment;
 mod files;
+mod time;
 
 use std::num::NonZero;
 use std::path::PathBuf;
 
 use clap::builder::{FalseyValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
-use jiff::civil::Date;
 use tieline_common::market::{Headroom, Market, Overrides, Scheme};
 use tieline_coordinator::{Method, Settings};
 use tieline_study::Contestant;
 
 pub use self::deployment::{Agent, Certs, Island, Remote};
-pub use self::files::{Completions, Example, Import, Report, Schema, Schemed};
+pub use self::files::{Completions, Example, Export, Import, Report, Schema, Schemed, Status};
+use self::time::{Deadline, FirstDay};
 
 const SCHEMES: [&str; 4] = ["no-limits", "no-spc", "unilateral", "bilateral"];
 
@@ -92,11 +93,16 @@ Examples:
 Example:
   tieline agent case/areas/east --market case/market.toml --listen 127.0.0.1:7001 --out results")]
     Agent(Agent),
-    /// Clear one area alone, with its links idle
+    /// Clear one area alone, while its links ramp down
     #[command(after_help = "\
 Example:
   tieline island case/areas/east --market case/market.toml --out east --day 2017-07-02")]
     Island(Island),
+    /// Show what a party holds for each day
+    #[command(after_help = "\
+Example:
+  tieline status east")]
+    Status(Status),
     /// Make a CA and identities for a trial deployment
     #[command(after_help = "\
 Example:
@@ -135,6 +141,11 @@ Examples:
   tieline import pypsa network --out case
   tieline import matpower case30.m --load-shape shape.csv --out case")]
     Import(Import),
+    /// Write border schedules and prices as ENTSO-E documents
+    #[command(after_help = "\
+Example:
+  tieline export case results --area east --out documents")]
+    Export(Export),
     /// Write report.html again
     #[command(after_help = "\
 Example:
@@ -184,6 +195,9 @@ pub struct Verify {
     pub case: PathBuf,
     /// The results' folder
     pub results: PathBuf,
+    /// Take this area alone, which needs no other area's files
+    #[arg(long, value_name = "NAME")]
+    pub area: Option<String>,
     /// Also fail on frequency limits that are passed after a pole's loss or under no-limits
     #[arg(long)]
     pub strict: bool,
@@ -232,8 +246,11 @@ pub struct Settle {
     pub case: PathBuf,
     /// The results' folder, which gains the payments
     pub results: PathBuf,
+    /// Take this area alone, which needs no other area's files
+    #[arg(long, value_name = "NAME")]
+    pub area: Option<String>,
     /// Also clear the same days again without each border's support, to find its value
-    #[arg(long)]
+    #[arg(long, conflicts_with = "area")]
     pub support_value: bool,
     /// Print the payments as JSON
     #[arg(long)]
@@ -244,6 +261,9 @@ pub struct Settle {
 pub struct Check {
     /// The case's folder
     pub case: PathBuf,
+    /// Take this area alone, which needs no other area's files
+    #[arg(long, value_name = "NAME")]
+    pub area: Option<String>,
     /// Print the faults and warnings as JSON
     #[arg(long)]
     pub json: bool,
@@ -271,6 +291,12 @@ pub struct Clear {
     /// Print the summary as JSON instead of a table
     #[arg(long)]
     pub json: bool,
+    /// Publish by this time of day in the market's time zone, or by this instant
+    #[arg(long, value_name = "TIME", value_parser = Deadline::parse)]
+    pub deadline: Option<Deadline>,
+    /// Try the addresses, the certificates, the market files and the day's data, and publish nothing
+    #[arg(long)]
+    pub dry_run: bool,
     /// Also write the outcome to this file, for Prometheus
     #[arg(long, value_name = "FILE")]
     pub metrics_file: Option<PathBuf>,
@@ -283,8 +309,8 @@ pub struct Clear {
 /// The flags of every command that clears.
 #[derive(Args)]
 pub struct Search {
-    /// The first delivery day, in the market's time zone, or `tomorrow` [default: the first whole day of the profiles]
-    #[arg(long, value_name = "YYYY-MM-DD", value_parser = day)]
+    /// The first delivery day, in the market's time zone, or `tomorrow` [default: the first whole day of the profiles, or the day at which a continued state stands]
+    #[arg(long, value_name = "YYYY-MM-DD", value_parser = FirstDay::parse)]
     day: Option<FirstDay>,
     /// How many days to clear in turn
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
@@ -318,10 +344,7 @@ pub struct Search {
 impl Search {
     pub fn settings(&self, market: &Market, scheme: Option<Scheme>) -> Settings {
         let mut settings = Settings::default();
-        settings.first_day = self.day.and_then(|day| match day {
-            FirstDay::On(date) => Some(date),
-            FirstDay::Tomorrow => jiff::Timestamp::now().to_zoned(market.timezone.clone()).date().tomorrow().ok(),
-        });
+        settings.first_day = self.day.and_then(|day| day.resolve(&market.timezone));
         settings.days = self.days;
         settings.overrides = Overrides {
             scheme,
@@ -342,17 +365,6 @@ where
     T: std::str::FromStr<Err: std::error::Error + Send + Sync + 'static> + Clone + Send + Sync + 'static,
 {
     PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
-}
-
-#[derive(Clone, Copy)]
-enum FirstDay {
-    On(Date),
-    Tomorrow,
-}
-
-fn day(text: &str) -> Result<FirstDay, &'static str> {
-    let relative = (text == "tomorrow").then_some(FirstDay::Tomorrow);
-    relative.or(text.parse().ok().map(FirstDay::On)).ok_or("it is a date such as 2017-07-01, or tomorrow")
 }
 
 fn fraction(text: &str) -> Result<f64, &'static str> {

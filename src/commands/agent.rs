@@ -19,7 +19,7 @@ pub async fn agent(arguments: arguments::Agent) -> Result<(), ClearError> {
     let (site, listen) = (arguments.site, arguments.listen);
     let mut settings = AgentSettings::new(site.area_dir, site.market, site.out.clone(), Cores::new(arguments.threads));
     (settings.most_sessions, settings.abandon_after) = (arguments.max_sessions, arguments.abandon_after);
-    settings.bids = !arguments.no_bids;
+    (settings.bids, settings.days_kept) = (!arguments.no_bids, arguments.keep_days);
     let agent = Agent::new(settings)?;
     let area = agent.name().to_owned();
     require_apart(&site.out, [area.as_str()])?;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use tieline_area_agent::data::{Area, Contingency, Profiled};
+use tieline_area_agent::data::{Area, Contingency, Profiled, Start};
 use tieline_common::input::Fault;
 use tieline_common::market::calendar::whole_days;
 use tieline_coordinator::{ClearError, Settings};
@@ -52,10 +52,10 @@ pub(super) fn brief_warnings(area: &Area) -> Vec<String> {
 }
 
 pub fn check(arguments: &Check) -> Result<(), ClearError> {
-    let read = Case::read(&arguments.case)
+    let read = Case::read_area(&arguments.case, arguments.area.as_deref(), Start::Tables)
         .map_err(ClearError::from)
         .and_then(|case| case.horizons(&Settings::default()).map(|_| case));
-    let warnings: Vec<String> = read.iter().flat_map(|case| &case.areas).flat_map(|area| warnings(area)).collect();
+    let warnings: Vec<String> = read.iter().flat_map(Case::known_areas).flat_map(|area| warnings(area)).collect();
     if arguments.json {
         let faults = match &read {
             Ok(_) => Vec::new(),
@@ -67,7 +67,7 @@ pub fn check(arguments: &Check) -> Result<(), ClearError> {
     }
     let case = read?;
     warnings.iter().for_each(|warning| print(format!("warning: {warning}")));
-    print(format!("{}\n\n{} has no faults", overview(&case), case.market.name));
+    print(format!("{}\n\n{} has no faults", overview(&case), arguments.area.as_ref().unwrap_or(&case.market.name)));
     Ok(())
 }
 
@@ -88,5 +88,5 @@ pub(super) fn overview(case: &Case) -> String {
         ]
     };
     let header = ["area", "days", "units", "unit MW", "renewable MW", "peak load MW", "buses", "lines", "incident MW"];
-    table(&header, 2, case.areas.iter().map(row))
+    table(&header, 2, case.known_areas().map(row))
 }

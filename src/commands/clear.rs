@@ -2,13 +2,22 @@
 
 use std::path::PathBuf;
 
+use jiff::Timestamp;
+use tieline_area_agent::data::{Area, Start};
+use tieline_area_agent::store::Store;
 use tieline_common::market::{Market, Scheme};
-use tieline_coordinator::{ClearError, Summary, metrics};
-use tieline_study::{Case, Run};
+use tieline_coordinator::{ClearError, Deployment, Summary, Trial, Verdict, metrics};
+use tieline_study::{Case, Islanding, Run};
 
 use crate::arguments::{Clear, Island, Search};
 use crate::live::Live;
 use crate::tables;
+
+/// What is cleared.
+enum Subject {
+    Case(Case),
+    Agents(Market, Box<Deployment>),
+}
 
 pub(super) fn watched(search: &Search, market: &Market, scheme: Option<Scheme>, out: PathBuf, live: &Live) -> Run {
     let mut run = Run::new(search.settings(market, scheme), out);
@@ -30,37 +39,76 @@ pub(super) fn watch(mut run: Run, live: &Live) -> Run {
     run
 }
 
-pub async fn clear(arguments: Clear, live: &Live) -> Result<(), ClearError> {
+/// Returns whether a dry run has found no fault.
+pub async fn clear(arguments: Clear, live: &Live) -> Result<bool, ClearError> {
     let Clear { case, out, scheme, search, remote, start_from, write_mps, .. } = arguments;
-    let cleared = async {
-        let whole = remote.agents.is_empty().then(|| Case::read(&case)).transpose()?;
-        whole
-            .iter()
-            .flat_map(|case| &case.areas)
-            .flat_map(|area| super::check::brief_warnings(area))
-            .for_each(|warning| tracing::warn!("{warning}"));
-        let market =
-            whole.as_ref().map_or_else(|| Market::read(&Case::market_file(&case)), |case| Ok(case.market.clone()))?;
+    let (mut deadline, continued) = (None, arguments.continued || start_from.is_some());
+    let prepare = || {
+        let (file, whole) = (
+            Case::market_file(&case),
+            remote.agents.is_empty().then(|| Case::read_area(&case, None, Start::of_run(continued))).transpose()?,
+        );
+        let warnings = whole.iter().flat_map(|case| &case.areas).flat_map(|area| super::check::brief_warnings(area));
+        warnings.for_each(|warning| tracing::warn!("{warning}"));
+        let market = whole.as_ref().map_or_else(|| Market::read(&file), |case| Ok(case.market.clone()))?;
         let mut run = watched(&search, &market, scheme, out, live);
-        run.settings.continued = arguments.continued || start_from.is_some();
+        deadline = arguments.deadline.and_then(|deadline| deadline.resolve(&market.timezone));
+        (run.settings.continued, run.settings.deadline) = (continued, deadline);
         (run.earlier_results, run.mps) = (start_from, write_mps);
-        match whole {
-            Some(case) => run.clear(&case).await,
-            None => run.coordinate(&market, &remote.deployment(&run.settings, &run.out)?).await,
+        if let Some(passed) = deadline.filter(|&deadline| deadline <= Timestamp::now()) {
+            tracing::warn!("the deadline passed at {passed}, so the first schedule that is found is published");
+            run.settings.work_limit = Some(0);
         }
+        let subject = match whole {
+            Some(case) => Subject::Case(case),
+            None => Subject::Agents(market, Box::new(remote.deployment(&run.settings, file, &run.out)?)),
+        };
+        Ok::<_, ClearError>((run, subject))
     };
-    let summary = cleared.await;
-    let text = metrics(summary.as_ref().ok()).into_bytes();
+    let summary = match prepare() {
+        prepared if arguments.dry_run => return dry_run(prepared?, arguments.json).await,
+        Ok((run, Subject::Case(case))) => run.clear(&case).await,
+        Ok((run, Subject::Agents(market, deployment))) => run.coordinate(&market, &deployment).await,
+        Err(error) => Err(error),
+    };
+    let text = metrics(summary.as_ref().ok(), deadline).into_bytes();
     let noted = arguments.metrics_file.map_or(Ok(()), |path| super::write_file(&path, text));
     show(&summary?, arguments.json, live);
-    noted
+    noted.map(|()| true)
+}
+
+async fn dry_run((run, subject): (Run, Subject), json: bool) -> Result<bool, ClearError> {
+    let trials = match subject {
+        Subject::Agents(market, deployment) => run.dry_run_with(&market, &deployment).await?,
+        Subject::Case(case) => {
+            let days = run.dry_run(&case)?.into_iter();
+            days.map(|day| Trial::new("all", day.day(), Verdict::Ok, "have their data and their state")).collect()
+        }
+    };
+    let faults = trials.iter().filter(|trial| trial.verdict == Verdict::Fault).count();
+    if json {
+        tables::print_json(&trials);
+    } else {
+        let line = |trial: &Trial| format!("{}: {}, {}: {}", trial.verdict, trial.party, trial.subject, trial.detail);
+        trials.iter().map(line).for_each(tables::print);
+        tables::print(format!("\nfaults: {faults}; nothing was published"));
+    }
+    Ok(faults == 0)
 }
 
 pub async fn island(arguments: Island, live: &Live) -> Result<(), ClearError> {
-    let site = arguments.site;
-    let mut run = watched(&arguments.search, &Market::read(&site.market)?, None, site.out, live);
+    let (site, market) = (&arguments.site, Market::read(&arguments.site.market)?);
+    let mut run = watched(&arguments.search, &market, None, site.out.clone(), live);
     run.settings.continued = arguments.continued;
-    show(&run.island(&site.area_dir, &site.market, arguments.force).await?, arguments.json, live);
+    if let Some(day) = run.settings.first_day.filter(|_| arguments.unless_final) {
+        let store = Store::new(&site.out, &Area::read(&site.area_dir, &market, None, Start::Stored)?.name);
+        if let Ok(Some(held)) = store.in_force(day) {
+            tables::print(format!("{day} is final as revision {}", held.revision.number));
+            return Ok(());
+        }
+    }
+    let how = Islanding { forced: arguments.force, replaces: arguments.replace };
+    show(&run.island(&site.area_dir, &site.market, how).await?, arguments.json, live);
     Ok(())
 }
 

@@ -1,12 +1,12 @@
-//! The commands that only write a file or print one: `example`, `import`, `report`, `schema` and `completions`.
+//! The commands that only write a file or print one: `example`, `import`, `export`, `report`, `schema` and `completions`.
 
 use tieline_area_agent::data::Area;
 use tieline_common::market::Market;
 use tieline_coordinator::{ClearError, Summary};
 use tieline_import::Options;
-use tieline_study::{Benchmark, Case};
+use tieline_study::{Benchmark, Case, Results};
 
-use crate::arguments::{Arguments, Completions, Example, Import, Report, Schema, Schemed};
+use crate::arguments::{Arguments, Completions, Example, Export, Import, Report, Schema, Schemed};
 use crate::tables::{print, print_json};
 
 /// A note is cut short on the screen after this many characters.
@@ -47,6 +47,14 @@ pub fn import(arguments: Import) -> Result<(), ClearError> {
         super::check::overview(&case),
         arguments.out.display()
     ));
+    Ok(())
+}
+
+pub fn export(Export { case, results, area, out }: &Export) -> Result<(), ClearError> {
+    let files = tieline_study::entsoe_documents(&Results::read(case, area.as_deref(), results)?)?;
+    tieline_common::output::require_replaceable(out, files.0.iter().map(|(name, _)| (name, "_MarketDocument xmlns=")))?;
+    files.write(out)?;
+    files.0.iter().for_each(|(name, _)| print(format!("wrote {}", out.join(name).display())));
     Ok(())
 }
 

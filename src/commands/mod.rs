@@ -8,6 +8,7 @@ mod clear;
 mod compare;
 mod files;
 mod settle;
+mod status;
 mod verify;
 
 use std::path::Path;
@@ -21,8 +22,9 @@ pub use certs::certs;
 pub use check::check;
 pub use clear::{clear, island};
 pub use compare::compare;
-pub use files::{completions, example, import, report, schema};
+pub use files::{completions, example, export, import, report, schema};
 pub use settle::settle;
+pub use status::status;
 pub use verify::{simulate, verify};
 
 /// Writes one file whole or not at all.

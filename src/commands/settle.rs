@@ -3,16 +3,16 @@
 use std::collections::BTreeMap;
 
 use tieline_coordinator::{ClearError, Settings};
-use tieline_study::{Case, Results, Run, SupportValue, value_support};
+use tieline_study::{Results, Run, SupportValue, value_support};
 
 use crate::arguments::Settle;
 use crate::live::Live;
 use crate::tables::{money, print, print_json, table};
 
 pub async fn settle(arguments: Settle, live: &Live) -> Result<(), ClearError> {
-    let results = Results::read(&Case::read(&arguments.case)?, &arguments.results)?;
-    let settlement = tieline_study::settle(&results);
-    settlement.write(&arguments.results)?;
+    let results = Results::read(&arguments.case, arguments.area.as_deref(), &arguments.results)?;
+    let settlement = tieline_study::settle(&results)?;
+    settlement.write(&results.settlement_folder())?;
     let run = super::clear::watch(Run::new(Settings::default(), &arguments.results), live);
     let support = if arguments.support_value { Some(value_support(&results, &run).await?) } else { None };
     live.finish();
@@ -20,7 +20,8 @@ pub async fn settle(arguments: Settle, live: &Live) -> Result<(), ClearError> {
         print_json(&serde_json::json!({ "payments": settlement.payments, "support_value": support }));
         return Ok(());
     }
-    let (areas, mut sums) = (&results.summary.areas, BTreeMap::<_, BTreeMap<&str, i64>>::new());
+    let (mut areas, mut sums) = (results.summary.areas.clone(), BTreeMap::<_, BTreeMap<&str, i64>>::new());
+    areas.retain(|name, _| arguments.area.as_ref().is_none_or(|own| own == name));
     for payment in &settlement.payments {
         *sums.entry((payment.role, payment.item)).or_default().entry(&payment.area).or_default() += payment.cents;
     }
@@ -45,6 +46,6 @@ pub async fn settle(arguments: Settle, live: &Live) -> Result<(), ClearError> {
             table(&["support between", "is worth", "at least", "at most"], 1, borders.into_iter().map(row))
         ));
     }
-    print(format!("\nwrote payments.csv and statements.csv to {}", arguments.results.display()));
+    print(format!("\nwrote payments.csv and statements.csv to {}", results.settlement_folder().display()));
     Ok(())
 }

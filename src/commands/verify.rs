@@ -2,7 +2,7 @@
 
 use serde_json::json;
 use tieline_coordinator::ClearError;
-use tieline_study::{Case, Results};
+use tieline_study::Results;
 
 use crate::arguments::{Simulate, Verify};
 use crate::tables::{money, print, print_json, table};
@@ -12,7 +12,7 @@ const LISTED: usize = 10;
 
 /// Returns whether the schedule passed.
 pub fn verify(arguments: &Verify) -> Result<bool, ClearError> {
-    let results = Results::read(&Case::read(&arguments.case)?, &arguments.results)?;
+    let results = Results::read(&arguments.case, arguments.area.as_deref(), &arguments.results)?;
     let mut verdict = tieline_study::verify(&results);
     if arguments.strict {
         verdict.violations.append(&mut verdict.exposures);
@@ -47,7 +47,7 @@ pub fn verify(arguments: &Verify) -> Result<bool, ClearError> {
 }
 
 pub fn simulate(arguments: &Simulate) -> Result<(), ClearError> {
-    let results = Results::read(&Case::read(&arguments.case)?, &arguments.results)?;
+    let results = Results::read(&arguments.case, None, &arguments.results)?;
     let traces = tieline_study::simulate(&results, arguments.time.as_deref(), arguments.event.as_deref())?;
     if let Some(path) = &arguments.out {
         tieline_common::output::require_replaceable(std::path::Path::new(""), [(path, "seconds,frequency_hz:")])?;

@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tieline_area_agent::data::Area;
+use tieline_area_agent::data::{Area, Start, State};
 use tieline_area_agent::results::area_folder;
 use tieline_common::border::{Border, Day};
-use tieline_common::input::{Fault, Faults, Findings};
-use tieline_common::market::Market;
+use tieline_common::input::{Fault, Faults, Findings, unknown};
 use tieline_common::market::calendar::Horizon;
+use tieline_common::market::{Market, RampDown};
 use tieline_coordinator::{ClearError, Settings, first_whole_day, plan_days};
 
 #[derive(Debug, Clone)]
@@ -18,6 +18,8 @@ pub struct Case {
     pub market: Market,
     /// In the market's order.
     pub areas: Vec<Arc<Area>>,
+    /// The one area whose data is at hand, if not all are. The others are then empty.
+    pub(crate) only: Option<usize>,
 }
 
 impl Case {
@@ -28,11 +30,24 @@ impl Case {
 
     /// Reads a case from its folder or its market file, and reports every fault in it.
     pub fn read(path: &Path) -> Result<Self, Faults> {
+        Self::read_area(path, None, Start::Tables)
+    }
+
+    /// The same with the data of one area alone, if it is named.
+    pub fn read_area(path: &Path, area: Option<&str>, start: Start) -> Result<Self, Faults> {
         let file = Self::market_file(path);
         let folder = file.parent().unwrap_or(path).to_owned();
         Findings::collect(|findings| {
             let market = Market::read_noting(&file, findings)?;
-            let read = |name: &String| {
+            let only = area.and_then(|area| market.area(area));
+            if let Some(area) = area.filter(|_| only.is_none()) {
+                findings.add(Fault::in_file(&file, unknown("area", area, market.areas.iter().map(String::as_str))));
+                return None;
+            }
+            let read = |(index, name): (usize, &String)| {
+                if only.is_some_and(|only| only != index) {
+                    return Some(Arc::new(Area::unknown(name, index)));
+                }
                 let own = area_folder(&folder, name);
                 if !own.is_dir() {
                     findings.add(Fault::in_file(
@@ -41,22 +56,33 @@ impl Case {
                     ));
                     return None;
                 }
-                findings.absorb(Area::read(&own, &market, Some(name))).map(Arc::new)
+                findings.absorb(Area::read(&own, &market, Some(name), start)).map(Arc::new)
             };
-            let areas: Vec<Option<Arc<Area>>> = market.areas.iter().map(read).collect();
-            Some(Self { areas: areas.into_iter().collect::<Option<_>>()?, market, folder, file: file.clone() })
+            let areas: Vec<Option<Arc<Area>>> = market.areas.iter().enumerate().map(read).collect();
+            Some(Self { areas: areas.into_iter().collect::<Option<_>>()?, market, folder, file: file.clone(), only })
         })
     }
 
-    pub(crate) fn day(&self, settings: &Settings, horizon: Horizon) -> Day {
+    pub(crate) fn day(&self, settings: &Settings, horizon: Horizon, states: &[State]) -> Day {
         let market = self.market.with(settings.overrides);
-        let border = Border::new(&market, &horizon, self.areas.iter().map(|area| area.disclosure()).collect());
+        let mut border = Border::new(&market, &horizon, self.areas.iter().map(|area| area.disclosure()).collect());
+        border.ramp_down =
+            RampDown::new(&market, &horizon, &states.iter().flat_map(|state| state.flows_mw.clone()).collect());
         Day { market, horizon, border }
+    }
+
+    /// The areas whose data is at hand.
+    pub fn known_areas(&self) -> impl Iterator<Item = &Arc<Area>> {
+        self.areas.iter().filter(|area| self.knows(area.index))
+    }
+
+    pub(crate) fn knows(&self, area: usize) -> bool {
+        self.only.is_none_or(|only| only == area)
     }
 
     /// The horizons of a run's days, all of which the profiles cover.
     pub fn horizons(&self, settings: &Settings) -> Result<Vec<Horizon>, ClearError> {
-        let spans: Vec<_> = self.areas.iter().map(|area| area.profiles.span()).collect();
+        let spans: Vec<_> = self.known_areas().map(|area| area.profiles.span()).collect();
         let first = settings.first_day.or_else(|| first_whole_day(&self.market, &spans));
         let count = if self.market.horizon_minutes.is_some() {
             1
@@ -67,7 +93,7 @@ impl Case {
         // Here the data is at hand, so the fault can name its file.
         for horizon in days.map_while(|day| Horizon::new(&self.market, day, 0).ok()) {
             let faults: Vec<Fault> =
-                self.areas.iter().filter_map(|area| area.profiles.require_cover(&horizon).err()).collect();
+                self.known_areas().filter_map(|area| area.profiles.require_cover(&horizon).err()).collect();
             if !faults.is_empty() {
                 return Err(Faults(faults).into());
             }

@@ -72,7 +72,7 @@ pub async fn compare(case: &Case, run: &Run) -> Result<Comparison, ClearError> {
             let cause = format!("the comparison was interrupted under {scheme}");
             return Err(ClearError::NoSchedule { day: summary.days[summary.days.len() - 1].day, cause });
         }
-        let figures = measure(&Results::read(case, &run.out)?);
+        let figures = measure(&Results::of(case, &run.out)?);
         if comparison.figures.is_empty() {
             comparison.figures = figures;
         } else {

@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use tieline_area_agent::service::{Agent, AgentSettings};
-use tieline_coordinator::{ClearError, Deployment};
+use tieline_coordinator::{ClearError, Deployment, Role};
 use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
@@ -30,6 +30,8 @@ impl Embedded {
             servers.spawn(async { serving.await.unwrap_or_else(|error| tracing::error!("an agent stopped: {error}")) });
             agents.push(agent);
         }
-        Ok(Self { deployment: Deployment::new(addresses), agents, _servers: servers })
+        let mut deployment = Deployment::new(addresses);
+        deployment.role = Role::Study;
+        Ok(Self { deployment, agents, _servers: servers })
     }
 }

@@ -25,11 +25,15 @@ impl Event {
 
 impl Results {
     pub(crate) fn frequency(&self, area: usize) -> Option<Frequency> {
-        self.case.areas[area].frequency
+        let told = self.neighbours.range((area, 0)..(area + 1, 0)).next().map(|(_, response)| response.frequency);
+        self.case.areas[area].frequency.or(told)
     }
 
     /// With the period's own incident; `None` also for an area that was decoupled by then.
     pub(crate) fn frequency_in(&self, area: usize, period: usize) -> Option<Frequency> {
+        if let Some(response) = self.neighbours.get(&(area, period)) {
+            return Some(response.frequency);
+        }
         let (limits, rows) = (self.frequency(area)?, self.areas[area].units.get(period)?);
         let largest = |least: f64| rows.iter().map(|row| row.output_mw).fold(least, f64::max);
         Some(Frequency {
@@ -38,14 +42,21 @@ impl Results {
         })
     }
 
+    /// Where one area is checked alone, those in it and in its neighbours.
     pub(crate) fn events(&self) -> Vec<Event> {
-        let incidents = (0..self.areas.len()).filter(|&area| self.frequency(area).is_some()).map(Event::Incident);
-        incidents.chain((0..self.market.links.len()).map(Event::Pole)).collect()
+        let is_near =
+            |area: usize| self.known_links().any(|(_, link)| link.across_from(area).is_some()) || self.case.knows(area);
+        let incidents = (0..self.areas.len()).filter(|&area| is_near(area) && self.frequency(area).is_some());
+        let poles = self.market.links.iter().enumerate().filter(|(_, link)| is_near(link.from) || is_near(link.to));
+        incidents.map(Event::Incident).chain(poles.map(|(at, _)| Event::Pole(at))).collect()
     }
 
     /// Every responding unit and converter with the room that the schedule leaves it, and the loss by area.
     pub(crate) fn strike(&self, event: Event, period: usize) -> (System, Vec<(usize, f64)>) {
         let mass = |area: usize| {
+            if let Some(response) = self.neighbours.get(&(area, period)) {
+                return Some(response.mass(0, self.market.secure_pole_loss));
+            }
             let frequency = self.frequency_in(area, period)?;
             let units = self.case.areas[area].generators.iter().zip(&self.areas[area].units[period]);
             let governors = units.filter(|(_, row)| row.online && row.responding).map(|(unit, row)| Governor {

@@ -26,7 +26,8 @@ pub(crate) fn write(
         Method::Decomposed => areas.map(|area| (format!("{day}-{}.mps", area.0.name), vec![area])).collect(),
     };
     problems.into_iter().try_for_each(|(name, areas)| {
-        let (formulation, path) = (Formulation::new(case.day(settings, horizon.clone()), areas), folder.join(name));
+        let (formulation, path) =
+            (Formulation::new(case.day(settings, horizon.clone(), states), areas), folder.join(name));
         let program = formulation.written_out().map_err(std::io::Error::other);
         let written = program.and_then(|program| write_mps(&program, &path).map_err(std::io::Error::other));
         written.map_err(|source| WriteError { path, source })

@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use tieline_area_agent::data::{Area, State};
+use tieline_area_agent::data::State;
 use tieline_area_agent::results::{FILES, area_folder, join_days};
 use tieline_area_agent::service::{Agent, AgentSettings, Cores};
 use tieline_common::Stop;
@@ -13,7 +13,8 @@ use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::output::{Files, WriteError, require_replaceable, require_writable};
 use tieline_coordinator::{
-    ClearError, Coordinator, DayOutcome, Deployment, Method, Observer, Settings, Summary, plan_days, result_files,
+    ClearError, Coordinator, DayOutcome, Deployment, Method, Observer, Role, Settings, Summary, Trial, dry_run,
+    most_common, result_files,
 };
 
 use crate::embedded::Embedded;
@@ -35,6 +36,14 @@ pub struct Run {
     pub observer: Observer,
 }
 
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Islanding {
+    /// Whether to go ahead although the agent has prepared a schedule that may have become final without its knowing.
+    pub forced: bool,
+    /// Whether a day that the area has cleared by itself already gets a new revision.
+    pub replaces: bool,
+}
+
 /// Refuses a folder in which the results of `areas` would replace a file that is not a result. A case
 /// and its results both have `areas/NAME/generators.csv`, for one.
 pub fn require_apart<'a>(out: &Path, areas: impl IntoIterator<Item = &'a str>) -> Result<(), ClearError> {
@@ -49,7 +58,7 @@ pub fn require_apart<'a>(out: &Path, areas: impl IntoIterator<Item = &'a str>) -
         require_replaceable(&folder, FILES)?;
     }
     let public = [
-        ("links.csv", "time,link,flow_mw,"),
+        (tieline_common::market::link_table::FILE, "time,link,flow_mw,"),
         ("iterations.csv", "day,round,seconds,"),
         ("summary.json", "\"lower_bound\""),
         tieline_report::FILE,
@@ -70,12 +79,37 @@ impl Run {
         }
     }
 
-    /// Clears a case on this machine.
-    pub async fn clear(&self, case: &Case) -> Result<Summary, ClearError> {
+    /// The same run with its first day, if it continues from stored results: the one at which most of their states stand.
+    fn placed(&self, case: &Case) -> Self {
+        let mut run = self.clone();
+        if self.settings.continued && self.settings.first_day.is_none() {
+            let file = |area: &String| area_folder(self.earlier_results(), area).join(State::FINAL_FILE);
+            let ends = case.market.areas.iter().filter_map(|area| State::time_in(&file(area)));
+            run.settings.first_day = most_common(ends.map(|end| end.to_zoned(case.market.timezone.clone()).date()));
+        }
+        run
+    }
+
+    /// Tries what [`Self::clear`] needs of the case and of earlier results. Returns the days that it would clear.
+    pub fn dry_run(&self, case: &Case) -> Result<Vec<Horizon>, ClearError> {
+        self.placed(case).start(case).map(|(horizons, _)| horizons)
+    }
+
+    fn start(&self, case: &Case) -> Result<(Vec<Horizon>, Vec<State>), ClearError> {
         let horizons = case.horizons(&self.settings)?;
         require_apart(&self.out, case.market.areas.iter().map(String::as_str))?;
         require_writable(&self.out)?;
         let states = self.states(case, &horizons[0], true)?;
+        Ok((horizons, states))
+    }
+
+    /// Clears a case on this machine.
+    pub async fn clear(&self, case: &Case) -> Result<Summary, ClearError> {
+        self.placed(case).clear_from_first_day(case).await
+    }
+
+    async fn clear_from_first_day(&self, case: &Case) -> Result<Summary, ClearError> {
+        let (horizons, states) = self.start(case)?;
         match self.settings.method {
             Method::Central => self.clear_centrally(case, horizons, states).await,
             Method::Decomposed => {
@@ -83,8 +117,11 @@ impl Run {
                 let scratch = tempfile::Builder::new().prefix("tieline-").tempdir();
                 let scratch = scratch.map_err(|source| WriteError { path: std::env::temp_dir(), source })?;
                 let cores = Cores::new(self.threads);
-                let agent =
-                    |name: &String| self.agent(&area_folder(&case.folder, name), &case.file, scratch.path(), &cores);
+                let agent = |name: &String| {
+                    let mut settings = self.agent(&area_folder(&case.folder, name), &case.file, scratch.path(), &cores);
+                    settings.keeps_inputs = false;
+                    settings
+                };
                 let agents = Embedded::start(case.market.areas.iter().map(agent).collect::<Vec<_>>()).await?;
                 self.clear_through(&case.market, &agents.deployment, Some((case, &agents))).await
             }
@@ -93,35 +130,34 @@ impl Run {
 
     /// Clears a market through running agents.
     pub async fn coordinate(&self, market: &Market, deployment: &Deployment) -> Result<Summary, ClearError> {
+        self.require_fit_for_agents()?;
+        self.clear_through(market, deployment, None).await
+    }
+
+    /// Tries what [`Self::coordinate`] needs.
+    pub async fn dry_run_with(&self, market: &Market, deployment: &Deployment) -> Result<Vec<Trial>, ClearError> {
+        self.require_fit_for_agents()?;
+        dry_run(market, deployment, &self.settings).await
+    }
+
+    fn require_fit_for_agents(&self) -> Result<(), ClearError> {
         if self.settings.method == Method::Central {
             return Err(ClearError::Usage(
                 "--method central needs every area's data, so it cannot be used with separate agents".into(),
             ));
         }
         require_apart(&self.out, [])?;
-        require_writable(&self.out)?;
-        self.clear_through(market, deployment, None).await
+        Ok(require_writable(&self.out)?)
     }
 
-    /// Clears one area alone with its links idle, and keeps the result where its agent would.
-    ///
-    /// A schedule that the agent has prepared may have become final without its knowing. That stops
-    /// this run unless it is `forced`.
-    pub async fn island(&self, area: &Path, market_file: &Path, forced: bool) -> Result<Summary, ClearError> {
+    /// Clears one area alone while its links ramp down, and keeps the result where its agent would.
+    pub async fn island(&self, area: &Path, market_file: &Path, how: Islanding) -> Result<Summary, ClearError> {
         let market = Market::read(market_file)?;
         let mut alone = Embedded::start([self.agent(area, market_file, &self.out, &Cores::new(self.threads))]).await?;
-        let agent = &alone.agents[0];
-        require_apart(&self.out, [agent.name()])?;
-        let profiles = Area::read(area, &market, None)?.profiles.span();
-        let horizons = plan_days(&market.without(|name| name != agent.name()), &self.settings, &[profiles])?;
-        let undecided = |horizon: &Horizon| Some((horizon.day(), agent.undecided_runs(horizon.day()).pop()?));
-        if let Some((day, run)) = horizons.iter().find_map(undecided).filter(|_| !forced) {
-            return Err(ClearError::Usage(format!(
-                "run {run} has prepared a schedule for {day}, which the other areas may hold as final; \
-                 ask the coordinator's operator, and give --force if this area was decoupled"
-            )));
-        }
-        alone.deployment.without = market.areas.iter().filter(|name| *name != agent.name()).cloned().collect();
+        let name = alone.agents[0].name();
+        require_apart(&self.out, [name])?;
+        alone.deployment.without = market.areas.iter().filter(|other| *other != name).cloned().collect();
+        (alone.deployment.role, alone.deployment.replaces) = (Role::Island { forced: how.forced }, how.replaces);
         self.coordinate(&market, &alone.deployment).await
     }
 
@@ -156,8 +192,7 @@ impl Run {
         deployment: &Deployment,
         embedded: Option<(&Case, &Embedded)>,
     ) -> Result<Summary, ClearError> {
-        let mut coordinator = Coordinator::connect(market, deployment, &self.settings).await?;
-        let run = embedded.is_none().then(|| coordinator.run().to_owned());
+        let mut coordinator = Coordinator::connect(market, deployment, &self.settings, &self.stop).await?;
         let mut days = Vec::new();
         let cleared = async {
             for horizon in coordinator.horizons()? {
@@ -170,13 +205,13 @@ impl Run {
                         folder,
                     )?;
                 }
-                let day = coordinator.clear(horizon, &self.stop, self.observer.clone()).await?;
-                if let Some((area, cause)) = day.undelivered.iter().next().filter(|_| deployment.journal.is_none()) {
+                let day = coordinator.clear(horizon, self.observer.clone()).await?;
+                if let Some((area, cause)) = day.undelivered.iter().next().filter(|_| deployment.records.is_none()) {
                     return Err(ClearError::Agent { area: area.clone(), cause: cause.clone() });
                 }
                 days.push(day);
                 let published = embedded.iter().flat_map(|(_, all)| &all.agents).map(Agent::published);
-                self.save(run.as_deref(), &days, published.collect::<Result<_, _>>()?)?;
+                self.save(&days, published.collect::<Result<_, _>>()?)?;
                 if self.stop.is_cancelled() {
                     break;
                 }
@@ -188,7 +223,7 @@ impl Run {
         if !matches!(cleared, Err(ClearError::Write(_))) {
             coordinator.finish()?;
         }
-        cleared.map(|()| Summary::new(&self.settings, run.as_deref(), &days))
+        cleared.map(|()| Summary::new(&self.settings, &days))
     }
 
     async fn clear_centrally(
@@ -198,32 +233,33 @@ impl Run {
         mut states: Vec<State>,
     ) -> Result<Summary, ClearError> {
         let (mut days, mut files) = (Vec::new(), vec![Vec::new(); case.areas.len()]);
-        for horizon in horizons {
+        for (days_left, horizon) in (1..=horizons.len()).rev().zip(horizons) {
             self.mps.iter().try_for_each(|folder| export::write(case, &self.settings, &horizon, &states, folder))?;
             let (settings, stop, observer) = (self.settings.clone(), self.stop.clone(), self.observer.clone());
-            let (case, request) = (case.clone(), central::Request { settings, threads: self.threads, stop, observer });
+            let (case, request) =
+                (case.clone(), central::Request { settings, days_left, threads: self.threads, stop, observer });
             let solving = tokio::task::spawn_blocking(move || central::clear(&case, horizon, states, &request));
             let cleared = solving.await.map_err(|_| ClearError::Solver("the central solve failed".into()))??;
             states = cleared.states;
             days.push(cleared.outcome);
             files.iter_mut().zip(cleared.files).for_each(|(earlier, day)| earlier.push(day));
-            self.save(None, &days, files.iter().map(join_days).collect())?;
+            self.save(&days, files.iter().map(join_days).collect())?;
             if self.stop.is_cancelled() {
                 break;
             }
         }
-        Ok(Summary::new(&self.settings, None, &days))
+        Ok(Summary::new(&self.settings, &days))
     }
 
     /// `areas` holds each area's files for all days, or nothing if the agents keep them.
-    fn save(&self, run: Option<&str>, days: &[DayOutcome], areas: Vec<Files>) -> Result<(), ClearError> {
+    fn save(&self, days: &[DayOutcome], areas: Vec<Files>) -> Result<(), ClearError> {
         let mut files = Files::default();
         for (name, own) in days[0].day.market.areas.iter().zip(areas) {
             own.0
                 .into_iter()
                 .for_each(|(file, contents)| files.add(area_folder(Path::new(""), name).join(file), contents));
         }
-        files.0.extend(result_files(&Summary::new(&self.settings, run, days), days).0);
+        files.0.extend(result_files(&Summary::new(&self.settings, days), days).0);
         files.write(&self.out)?;
         // The schedule is safe by now, and its page can be written again.
         if let Err(error) = tieline_report::write(&self.out) {

@@ -18,7 +18,8 @@ const PROFILES: &str = "case/areas/a/profiles.csv";
 /// Everything that the readers make of area `a`, whatever the order of its rows.
 fn meaning(sandbox: &Sandbox) -> Result<Vec<String>, String> {
     let market = Market::read(&sandbox.path(MARKET)).map_err(|faults| faults.to_string())?;
-    let area = Area::read(&sandbox.path("case/areas/a"), &market, None).map_err(|faults| faults.to_string())?;
+    let area = Area::read(&sandbox.path("case/areas/a"), &market, None, tieline_area_agent::data::Start::Tables)
+        .map_err(|faults| faults.to_string())?;
     let day = tieline_common::market::calendar::Horizon::new(&market, jiff::civil::date(2030, 1, 2), 0).unwrap();
     area.profiles.require_cover(&day).map_err(|fault| fault.to_string())?;
     let loads = area

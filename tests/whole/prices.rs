@@ -53,7 +53,8 @@ fn verify_names_whoever_would_rather_do_something_else() {
             parties.iter().map(|name| format!(" {name}: would rather do something else")).collect();
         sandbox.run("verify case out").exits(1).says(&findings.iter().map(String::as_str).collect::<Vec<_>>());
     }
-    // The first release made no claim about its prices.
+    // The first release made no claim about its prices, and stated none for links.
+    sandbox.set("out/links.csv", "ab", "", &[("price_from", ""), ("price_to", "")]);
     sandbox.replace("out/summary.json", "\"exact_prices\": true,", "");
     sandbox.run("verify case out").exits(0).says(&["warning: 2030-01-01T05", "no violation"]);
 }

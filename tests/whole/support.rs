@@ -16,7 +16,11 @@ pub struct Ran {
 }
 
 pub fn program(folder: &Path, arguments: &str) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_tieline"));
+    command(Path::new(env!("CARGO_BIN_EXE_tieline")), folder, arguments)
+}
+
+pub fn command(program: &Path, folder: &Path, arguments: &str) -> Command {
+    let mut command = Command::new(program);
     command.current_dir(folder).args(arguments.split_whitespace()).env_remove("TIELINE_LOG");
     command
 }

@@ -141,6 +141,7 @@ const COLUMNS: Columns = Columns {
 pub(super) struct Known<'a> {
     pub profiles: Option<&'a Profiles>,
     pub stores: Option<&'a [Store]>,
+    pub start: super::Start,
 }
 
 pub(super) fn read(
@@ -153,7 +154,7 @@ pub(super) fn read(
     table.require_unique("name");
     let read_row = |row: Row| {
         let unit = generator(&row, buses, known);
-        let state = UnitState::in_row(&row, &unit);
+        let state = UnitState::in_row(&row, &unit, known.start);
         warn_of_slips(&row, &unit);
         (unit, state)
     };

@@ -38,6 +38,20 @@ use tieline_common::market::{LinkLimit, Market};
 /// In each table of units, stores, loads or renewables.
 const MOST_ROWS: usize = 50_000;
 
+/// Where the first day's state comes from.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Start {
+    Tables,
+    /// From stored results, perhaps. A unit's `initial_mw` may then be from before it got its present limits.
+    Stored,
+}
+
+impl Start {
+    pub fn of_run(continued: bool) -> Self {
+        if continued { Self::Stored } else { Self::Tables }
+    }
+}
+
 /// The optional rules of `area.toml`.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Rules {
@@ -48,7 +62,7 @@ pub struct Rules {
     pub domestic_steady_state: bool,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Area {
     pub name: String,
     /// The area's position in the market.
@@ -80,7 +94,7 @@ pub struct Area {
 
 impl Area {
     /// Reads an area's folder. If the market gives the folder a `name`, `area.toml` must agree.
-    pub fn read(folder: &Path, market: &Market, name: Option<&str>) -> Result<Self, Faults> {
+    pub fn read(folder: &Path, market: &Market, name: Option<&str>, start: Start) -> Result<Self, Faults> {
         Findings::collect(|findings| {
             let profiles = Profiles::read(&folder.join("profiles.csv"), market, findings);
             let (lines, mut buses) = network::read(&folder.join("lines.csv"), profiles.as_ref(), findings);
@@ -94,7 +108,7 @@ impl Area {
             let listed =
                 contingencies::read(&folder.join("contingencies.csv"), &network::LineNames::of(&lines), findings);
             let stores = storage::read(&folder.join("storage.csv"), &mut buses, profiles.as_ref(), findings);
-            let known = generators::Known { profiles: profiles.as_ref(), stores: stores.as_deref() };
+            let known = generators::Known { profiles: profiles.as_ref(), stores: stores.as_deref(), start };
             let mut fleet = generators::read(&folder.join("generators.csv"), &mut buses, known, findings);
             fleet.iter_mut().for_each(|(units, _)| cost_steps::read(folder, units, findings));
             let mut read = |file: &str, columns| {
@@ -156,6 +170,11 @@ impl Area {
             area.require_supporting_links_joined(market, &plan, findings);
             Some(area)
         })
+    }
+
+    /// Stands for an area whose data is not at hand.
+    pub fn unknown(name: &str, index: usize) -> Self {
+        Self { name: name.into(), index, ..Self::default() }
     }
 
     /// The market file decides which links give support, and an area's own files cannot overrule it.

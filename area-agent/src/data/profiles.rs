@@ -10,7 +10,7 @@ use tieline_common::input::{Columns, Fault, Findings, Range, Row, Table, unknown
 use tieline_common::market::Market;
 use tieline_common::market::calendar::{Horizon, rfc3339};
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Profiles {
     path: PathBuf,
     names: Vec<String>,
@@ -91,6 +91,15 @@ impl Profiles {
     /// The time that the rows cover.
     pub fn span(&self) -> Interval<Timestamp> {
         self.span.clone()
+    }
+
+    /// Every profile's name and its factors over a horizon that it covers, as text.
+    pub(crate) fn excerpt(&self, horizon: &Horizon) -> String {
+        let line = |(at, name): (usize, &String)| {
+            let factors: Vec<f64> = (0..horizon.periods()).map(|t| self.mean(at, horizon.interval(t))).collect();
+            format!("{name}={}\n", serde_json::json!(factors))
+        };
+        self.names.iter().enumerate().map(line).collect()
     }
 
     pub fn require_cover(&self, horizon: &Horizon) -> Result<(), Fault> {

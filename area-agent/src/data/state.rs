@@ -1,14 +1,15 @@
 //! What units, stores and links carry from one day into the next.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use jiff::{Timestamp, Zoned};
 use tieline_common::input::{Columns, Fault, Faults, Findings, Range, Row, Table};
+use tieline_common::market::Flows;
 use tieline_common::market::calendar::rfc3339;
 use tieline_common::output::{Csv, figure};
 
-use super::{Area, Bottleneck, Generator, Store, congestion};
+use super::{Area, Bottleneck, Generator, Start, Store, congestion};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct UnitState {
@@ -26,7 +27,7 @@ pub struct State {
     /// By store; `None` leaves the level to the clearing.
     pub stored_mwh: Vec<Option<f64>>,
     /// By the name of each link whose flow is known.
-    pub flows_mw: BTreeMap<String, f64>,
+    pub flows_mw: Flows,
     /// The line limits that bound on the day before.
     pub bottlenecks: BTreeSet<Bottleneck>,
 }
@@ -38,7 +39,8 @@ const ANY: &str = "any";
 const ROUNDING_MW: f64 = 1e-3;
 
 impl UnitState {
-    pub(super) fn in_row(row: &Row, unit: &Generator) -> Option<Self> {
+    /// An output from before the unit got its present limits is taken to be at them.
+    pub(super) fn in_row(row: &Row, unit: &Generator, start: Start) -> Option<Self> {
         let any = row.text("initial_mw").eq_ignore_ascii_case(ANY);
         let output = if any { None } else { row.optional_number("initial_mw", Range::NonNegative) };
         let Some(hours) = row.optional_number("initial_h", Range::Any) else {
@@ -47,7 +49,7 @@ impl UnitState {
             }
             return None;
         };
-        let (min_mw, max_mw) = (unit.min_mw, unit.max_mw);
+        let (min_mw, max_mw) = if start == Start::Stored { (0.0, f64::INFINITY) } else { (unit.min_mw, unit.max_mw) };
         match output {
             _ if hours == 0.0 => {
                 row.fault("initial_h", "must be positive (hours on) or negative (hours off), but is 0")
@@ -63,7 +65,7 @@ impl UnitState {
             }
             _ => {}
         }
-        let output_mw = if hours > 0.0 { output.map(|mw| mw.min(max_mw).max(min_mw)) } else { Some(0.0) };
+        let output_mw = if hours > 0.0 { output.map(|mw| mw.min(unit.max_mw).max(unit.min_mw)) } else { Some(0.0) };
         Some(Self { online: hours > 0.0, hours: hours.abs(), output_mw })
     }
 }
@@ -93,16 +95,33 @@ impl State {
         table.into_bytes()
     }
 
+    /// The time at which the state in a file stands.
+    pub fn time_in(path: &Path) -> Option<Timestamp> {
+        let findings = Findings::default();
+        Table::read(path, Columns::exactly(&COLUMNS), &findings)?.rows().next()?.text("time").parse().ok()
+    }
+
     /// The state at `time` from an area's results: where they ended, or, for a day that is cleared
     /// again, where they began.
     pub fn stored_in(results: &Path, area: &Area, time: &Zoned) -> Result<Self, Faults> {
-        let initial = Self::read(&results.join(Self::INITIAL_FILE), area, time);
-        let state = initial.or_else(|_| Self::read(&results.join(Self::FINAL_FILE), area, time))?;
-        Ok(Self { bottlenecks: congestion::read(results, area, time.time_zone(), time.timestamp()), ..state })
+        let initial = results.join(Self::INITIAL_FILE);
+        let begins_then = Self::time_in(&initial) == Some(time.timestamp());
+        Self::carried_over(&if begins_then { initial } else { results.join(Self::FINAL_FILE) }, area, time)
     }
 
-    /// Reads one of the two files, which must hold the state at `time`.
-    pub fn read<'a>(path: &Path, area: &'a Area, time: &Zoned) -> Result<Self, Faults> {
+    /// The state in which a day starts, from a file that may be about another fleet. A unit or store that has joined
+    /// starts as the area's data says, and an output beyond a unit's new limits is taken to be at them.
+    pub fn carried_over(path: &Path, area: &Area, time: &Zoned) -> Result<Self, Faults> {
+        let bottlenecks = congestion::read(path.parent().unwrap_or(path), area, time.time_zone(), time.timestamp());
+        Ok(Self { bottlenecks, ..Self::read_for(path, area, time, Start::Stored)? })
+    }
+
+    /// Reads one of the two files, which must hold the state of this fleet at `time`.
+    pub fn read(path: &Path, area: &Area, time: &Zoned) -> Result<Self, Faults> {
+        Self::read_for(path, area, time, Start::Tables)
+    }
+
+    fn read_for(path: &Path, area: &Area, time: &Zoned, start: Start) -> Result<Self, Faults> {
         Findings::collect(|findings| {
             let table = Table::read(path, Columns::exactly(&COLUMNS), findings)?;
 
@@ -115,34 +134,43 @@ impl State {
                 );
                 return None;
             }
-            let mut rows: HashMap<(&str, &str), Row> = HashMap::new();
+            let mut rows: BTreeMap<(&str, String), Row> = BTreeMap::new();
             for row in table.rows() {
                 if !["generator", "store", "link"].contains(&row.text("kind")) {
                     row.fault("kind", format!("must be generator, store or link, but is {:?}", row.text("kind")));
-                } else if rows.insert((row.text("kind"), row.text("name")), row).is_some() {
+                } else if rows.insert((row.text("kind"), row.text("name").to_owned()), row).is_some() {
                     row.fault("name", format!("duplicate name {:?}", row.text("name")));
                 }
             }
-            // A unit that has left the fleet needs no state; one that has joined it must be given one.
-            let find = |kind: &'static str, name: &'a str| {
-                let row = rows.get(&(kind, name)).copied();
-                if row.is_none() {
-                    findings.add(Fault::in_file(path, format!("has no row for {kind} {name:?}")));
+            let mut take = |kind: &'static str, name: &str| {
+                let row = rows.remove(&(kind, name.to_owned()));
+                match (row, start) {
+                    (None, Start::Tables) => {
+                        findings.add(Fault::in_file(path, format!("has no row for {kind} {name:?}")))
+                    }
+                    (None, Start::Stored) => {
+                        tracing::warn!(area = area.name, "{kind} {name:?} has joined, and starts as its table says")
+                    }
+                    (Some(_), _) => {}
                 }
                 row
             };
-            let level = |store: &'a Store| {
-                let mwh = find("store", &store.name)?.optional_number("initial_mwh", Range::NonNegative)?;
-                Some(mwh.max(store.min_mwh).min(store.max_mwh))
+            let unit = |(unit, own): (&Generator, &Option<UnitState>)| {
+                take("generator", &unit.name).map_or(*own, |row| UnitState::in_row(&row, unit, start))
             };
+            let units = area.generators.iter().zip(&area.initial.units).map(unit).collect();
+            let level = |store: &Store| {
+                let Some(row) = take("store", &store.name) else { return store.initial_mwh };
+                Some(row.optional_number("initial_mwh", Range::NonNegative)?.max(store.min_mwh).min(store.max_mwh))
+            };
+            let stored_mwh = area.stores.iter().map(level).collect();
+            for (kind, name) in rows.keys().filter(|(kind, _)| *kind != "link" && start == Start::Stored) {
+                tracing::warn!(area = area.name, "{kind} {name:?} has left");
+            }
             let links = table.rows().filter(|row| row.text("kind") == "link");
             Some(Self {
-                units: area
-                    .generators
-                    .iter()
-                    .map(|unit| UnitState::in_row(&find("generator", &unit.name)?, unit))
-                    .collect(),
-                stored_mwh: area.stores.iter().map(level).collect(),
+                units,
+                stored_mwh,
                 flows_mw: links
                     .map(|row| (row.text("name").to_owned(), row.number("initial_mw", Range::Any)))
                     .collect(),

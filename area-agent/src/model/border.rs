@@ -84,7 +84,8 @@ pub(super) fn towards(
     period: usize,
 ) -> (Expression, Option<Expression>) {
     let forward = end == day.market.links[link].to;
-    let flow: Expression = terms.find(day, Kind::Flow { link }, period).into_iter().sum();
+    let agreed: Expression = terms.find(day, Kind::Flow { link }, period).into_iter().sum();
+    let flow = agreed + day.fixed_flow_mw(link, period).unwrap_or(0.0);
     let polarity = terms.find(day, Kind::Polarity { link }, period);
     if forward { (flow, polarity.map(Into::into)) } else { (-flow, polarity.map(|polarity| 1.0 - polarity)) }
 }
@@ -95,7 +96,7 @@ pub(super) fn arrival(day: &Day, terms: &Terms, link: usize, end: usize, period:
     match day.border.find(Kind::Flow { link }, period).and_then(|term| terms.backward.get(&term)) {
         Some(&backward) if end == spec.to => flow.clone() - spec.loss * (flow + backward),
         Some(&backward) => flow - spec.loss * backward,
-        None => flow,
+        None => day.fixed_flow_mw(link, period).map_or(flow, |flow_mw| spec.arrival_mw(end, flow_mw).into()),
     }
 }
 

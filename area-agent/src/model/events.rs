@@ -7,7 +7,6 @@
 use std::ops::Range;
 
 use good_lp::{Expression, Variable};
-use tieline_common::border::Kind;
 
 use super::{Draft, Fleet, border};
 
@@ -62,7 +61,7 @@ impl Events {
         for period in periods.filter(|_| day.market.secure_pole_loss) {
             let supporters = draft.supporters(period);
             for (link, spec) in
-                day.market.links_at(area).filter(|&(link, _)| day.border.find(Kind::Flow { link }, period).is_some())
+                day.market.links_at(area).filter(|&(link, _)| day.fixed_flow_mw(link, period) != Some(0.0))
             {
                 let share = 1.0 / f64::from(spec.poles);
                 let flow = share * border::towards(day, draft.terms, link, area, period).0;

@@ -4,8 +4,10 @@ use std::path::{Path, PathBuf};
 
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::dynamics::response::Surroundings;
-use tieline_common::output::{Csv, Files, figure, flag};
+use tieline_common::market::link_table;
+use tieline_common::output::{Csv, Files, WriteError, figure, flag};
 
+use super::border::{FAR_LINKS_FILE, NEIGHBOURS_FILE, NEIGHBOURS_HEADER};
 use super::period::Period;
 use super::{Pricing, Schedule};
 use crate::data::{CONGESTION_FILE, State};
@@ -14,15 +16,18 @@ use crate::data::{CONGESTION_FILE, State};
 pub const SCHEDULE_FILE: &str = "schedule.csv";
 
 /// The files that results of an earlier release may lack, with their headers.
-pub(super) const ADDED_FILES: [(&str, &str); 4] = [
+const ADDED_FILES: [(&str, &str); 7] = [
     (CONGESTION_FILE, "time,line,outage,flow_mw,limit_mw,overload_mw,price"),
     ("dc_lines.csv", "time,dc_line,flow_mw"),
     ("reserves.csv", "time,reserve,required_mw,held_mw,shortfall_mw"),
     ("reserve_holdings.csv", "time,reserve,generator,held_mw"),
+    (link_table::FILE, link_table::HEADER),
+    (FAR_LINKS_FILE, link_table::HEADER),
+    (NEIGHBOURS_FILE, NEIGHBOURS_HEADER),
 ];
 
 /// Every file in the order of writing, with the start of its header.
-pub const FILES: [(&str, &str); 15] = [
+pub const FILES: [(&str, &str); 18] = [
     (SCHEDULE_FILE, "day,schedule"),
     (State::INITIAL_FILE, "time,kind,name,"),
     ("loads.csv", "time,load,"),
@@ -33,6 +38,9 @@ pub const FILES: [(&str, &str); 15] = [
     ADDED_FILES[1],
     ADDED_FILES[2],
     ADDED_FILES[3],
+    ADDED_FILES[4],
+    ADDED_FILES[5],
+    ADDED_FILES[6],
     ("frequency.csv", "time,inertia_mws_per_hz,"),
     ("storage.csv", "time,store,"),
     ("worst_event.csv", "time,event,"),
@@ -53,6 +61,8 @@ impl Schedule {
         let end = horizon.interval(horizon.delivered() - 1).end.to_zoned(self.day().market.timezone.clone());
         let mut named_days = Csv::new(&["day", "schedule"]);
         named_days.row(&[horizon.day().to_string(), id.to_owned()]);
+        let in_sight = surroundings.around(&self.day().market, area.index);
+        let [own_links, far_links] = self.link_tables(&in_sight, pricing);
         let contents = [
             named_days.into_bytes(),
             self.model().start.to_csv(area, horizon.start(0)),
@@ -80,6 +90,9 @@ impl Schedule {
             }),
             self.reserves_table(),
             self.holdings_table(),
+            own_links,
+            far_links,
+            self.neighbours_table(&in_sight),
             self.frequency_table(surroundings, &self.frequency_prices(pricing)),
             self.storage_table(),
             self.trace_table(surroundings),
@@ -212,6 +225,18 @@ impl Schedule {
 
 fn named<'a>(names: impl Iterator<Item = &'a String>, values: &[f64]) -> Vec<Vec<String>> {
     names.zip(values).map(|(name, &value)| vec![name.clone(), figure(value)]).collect()
+}
+
+/// Those that are stored in `folder`.
+pub(crate) fn read_files(folder: &Path) -> Result<Files, WriteError> {
+    let file = |name: &str| {
+        let contents = match ADDED_FILES.iter().find(|added| added.0 == name && !folder.join(name).exists()) {
+            Some((_, header)) => format!("{header}\n").into_bytes(),
+            None => std::fs::read(folder.join(name)).map_err(WriteError::at(&folder.join(name)))?,
+        };
+        Ok((PathBuf::from(name), contents))
+    };
+    Ok(Files(FILES.into_iter().map(|(name, _)| file(name)).collect::<Result<_, WriteError>>()?))
 }
 
 /// The files of consecutive days as those of one run.

@@ -1,5 +1,6 @@
-//! An area's own results: the schedule, its simulation, its files and where they are kept.
+//! An area's own results: the schedule, its simulation and its files.
 
+mod border;
 mod congestion;
 mod files;
 mod period;
@@ -7,9 +8,9 @@ mod prices;
 mod schedule;
 mod security;
 mod spinning;
-mod store;
 
+pub use border::{FAR_LINKS_FILE, NEIGHBOURS_FILE};
+pub(crate) use files::read_files;
 pub use files::{FILES, SCHEDULE_FILE, area_folder, join_days};
 pub use prices::Pricing;
 pub use schedule::Schedule;
-pub(crate) use store::{Record, Store, StoreError};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use tieline_common::border::{Day, Kind};
+use tieline_common::border::Day;
 use tieline_common::dynamics::frequency::{Aggregates, Frequency};
 use tieline_solver::{Loading, Program};
 
@@ -122,7 +122,7 @@ impl Solved<'_> {
             spill_mw: amount(spill),
             level_mwh: amount(level),
         };
-        let flow = |link: usize| self.day.border.find(Kind::Flow { link }, t).map_or(0.0, |term| self.agreed[term]);
+        let flow = |link: usize| self.day.border.link_state(&self.day.market, link, t, self.agreed).flow_mw;
         Period {
             units: area.generators.iter().zip(&model.units).map(unit).collect(),
             stores: model.stores.iter().map(|columns| store(columns[t])).collect(),

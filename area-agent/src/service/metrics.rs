@@ -15,6 +15,7 @@ use tonic::Code;
 
 use super::Agent;
 use crate::optimiser::lock;
+use crate::store::Kept;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -24,6 +25,9 @@ pub(super) struct Metrics {
     seconds: Family<[(&'static str, &'static str); 1], Histogram>,
     sessions: Gauge,
     solvers: Gauge,
+    undecided_days: Gauge,
+    final_until: Gauge,
+    decoupled_links: Gauge,
     pub refusals: Counter,
     pub abandoned: Counter,
     pub published: Counter,
@@ -47,6 +51,9 @@ impl Metrics {
             seconds: Family::new_with_constructor(|| Histogram::new(exponential_buckets(0.001, 4.0, 10))),
             sessions: Gauge::default(),
             solvers: Gauge::default(),
+            undecided_days: Gauge::default(),
+            final_until: Gauge::default(),
+            decoupled_links: Gauge::default(),
             refusals: Counter::default(),
             abandoned: Counter::default(),
             published: Counter::default(),
@@ -57,6 +64,13 @@ impl Metrics {
         all.register("call_seconds", "How long calls took", metrics.seconds.clone());
         all.register("sessions", "Days that are open", metrics.sessions.clone());
         all.register("solvers", "Solvers that are searching", metrics.solvers.clone());
+        all.register("undecided_days", "Days for which it is behind", metrics.undecided_days.clone());
+        all.register("final_until_timestamp_seconds", "When its last final day ends", metrics.final_until.clone());
+        all.register(
+            "decoupled_links",
+            "Its links whose other ends took no part in that day",
+            metrics.decoupled_links.clone(),
+        );
         all.register("refusals", "Connections and calls refused for their certificate", metrics.refusals.clone());
         all.register("abandoned", "Sessions freed because no call came", metrics.abandoned.clone());
         all.register("published", "Days published", metrics.published.clone());
@@ -93,6 +107,10 @@ impl Agent {
         let (metrics, mut text) = (&self.0.metrics, String::new());
         metrics.sessions.set(lock(&self.0.sessions).count() as i64);
         metrics.solvers.set(self.0.settings.cores.busy() as i64);
+        metrics.undecided_days.set(self.0.store.undecided_days().len() as i64);
+        let last = self.0.store.last_final();
+        metrics.final_until.set(last.as_ref().and_then(Kept::end).map_or(0, |time| time.as_second()));
+        metrics.decoupled_links.set(last.map_or(0, |last| last.one_ended_links() as i64));
         prometheus_client::encoding::text::encode(&mut text, &metrics.registry).expect("a string takes any text");
         text
     }

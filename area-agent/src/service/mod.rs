@@ -1,7 +1,9 @@
 //! The agent as a long-lived gRPC service.
 
 mod authorisation;
+mod inputs;
 mod metrics;
+mod publishing;
 mod rpc;
 mod session;
 mod sessions;
@@ -12,7 +14,6 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use jiff::civil::Date;
 use tieline_common::input::Faults;
 use tieline_common::market::Market;
 use tieline_common::output::{Files, WriteError};
@@ -28,9 +29,9 @@ pub use self::authorisation::Authorisation;
 use self::metrics::Metrics;
 use self::sessions::Sessions;
 pub use crate::cores::Cores;
-use crate::data::Area;
+use crate::data::{Area, Start};
 use crate::optimiser::lock;
-use crate::results::{Store, StoreError};
+use crate::store::{Store, StoreError};
 
 /// A connection that leaves a ping unanswered for this long is closed, which stops its solvers.
 const KEEPALIVE: Duration = Duration::from_secs(20);
@@ -54,6 +55,10 @@ pub struct AgentSettings {
     pub discloses_names: bool,
     /// Whether it gives the coordinator bids, which show its supply curves at once.
     pub bids: bool,
+    /// Whether each revision is stored with a copy of the files that it was cleared from.
+    pub keeps_inputs: bool,
+    /// How many days are kept, up to the one that is published; by default all.
+    pub days_kept: Option<NonZero<u16>>,
 }
 
 impl AgentSettings {
@@ -69,6 +74,8 @@ impl AgentSettings {
             abandon_after: Duration::MAX,
             discloses_names: false,
             bids: true,
+            keeps_inputs: true,
+            days_kept: None,
         }
     }
 }
@@ -80,7 +87,7 @@ pub struct Agent(Arc<Shared>);
 struct Shared {
     settings: AgentSettings,
     name: String,
-    store: Mutex<Store>,
+    store: Store,
     sessions: Mutex<Sessions>,
     metrics: Metrics,
 }
@@ -88,10 +95,10 @@ struct Shared {
 impl Agent {
     /// Checks the market and the area's data, which are read again for each day that is opened.
     pub fn new(settings: AgentSettings) -> Result<Self, Faults> {
-        let name = Area::read(&settings.area_folder, &Market::read(&settings.market_file)?, None)?.name;
+        let name = Area::read(&settings.area_folder, &Market::read(&settings.market_file)?, None, Start::Stored)?.name;
         let (store, sessions) = (Store::new(&settings.out, &name), Sessions::new(settings.most_sessions.get()));
         let metrics = Metrics::new(&name);
-        Ok(Self(Arc::new(Shared { settings, name, store: store.into(), sessions: sessions.into(), metrics })))
+        Ok(Self(Arc::new(Shared { settings, name, store, sessions: sessions.into(), metrics })))
     }
 
     pub fn name(&self) -> &str {
@@ -100,12 +107,7 @@ impl Agent {
 
     /// The files of the run that was published last.
     pub fn published(&self) -> Result<Files, WriteError> {
-        lock(&self.0.store).latest()
-    }
-
-    /// The runs that have prepared a schedule for `day` and not said what became of it.
-    pub fn undecided_runs(&self, day: Date) -> Vec<String> {
-        lock(&self.0.store).undecided(day).into_iter().map(|(run, _)| run).collect()
+        self.0.store.latest()
     }
 
     /// Serves until the future is dropped: through `authorisation`, or else in plain text to anyone.
@@ -166,9 +168,20 @@ impl Shared {
 
     fn unstored(&self, error: impl Into<StoreError>) -> Status {
         match error.into() {
-            StoreError::Write(error) => self.withheld("the agent cannot use its results' folder", &error),
+            error @ (StoreError::Write(_) | StoreError::Damaged { .. }) => {
+                self.withheld("the agent cannot use its results' folder", &error)
+            }
+            error @ (StoreError::TakenOver | StoreError::Occupied(_) | StoreError::OutOfTurn) => {
+                Status::aborted(error.to_string())
+            }
             other => Status::failed_precondition(other.to_string()),
         }
+    }
+
+    /// `tieline island` may be using the same store.
+    fn with_store<T>(&self, work: impl FnOnce(&Store) -> Result<T, StoreError>) -> Result<T, Status> {
+        let _lock = self.store.lock().map_err(|error| self.unstored(error))?;
+        work(&self.store).map_err(|error| self.unstored(error))
     }
 
     fn read_market(&self) -> Result<Market, Status> {
@@ -176,8 +189,8 @@ impl Shared {
             .map_err(|faults| self.withheld("the agent's market file is faulty", &faults))
     }
 
-    fn read_area(&self, market: &Market) -> Result<Area, Status> {
-        let read = Area::read(&self.settings.area_folder, market, Some(&self.name));
+    fn read_area(&self, market: &Market, start: Start) -> Result<Area, Status> {
+        let read = Area::read(&self.settings.area_folder, market, Some(&self.name), start);
         read.map_err(|faults| self.withheld("the area's data is faulty", &faults))
     }
 }

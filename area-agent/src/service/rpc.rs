@@ -3,19 +3,20 @@
 use std::sync::Arc;
 
 use tieline_common::border::TermName;
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Description, Opening, Question, SessionKey, Shortfall};
+use tieline_common::revision::Readiness;
 use tieline_proto::v1::area_agent_server::AreaAgent;
-use tieline_proto::{
-    Malformed, PROTOCOL, check_offers, read_id, read_offers, read_plan, read_session, read_surroundings, v1,
-};
+use tieline_proto::{PROTOCOL, check_offers, read_day, read_look_ahead, read_offers, read_plan, read_session, v1};
 use tonic::{Code, Request, Response, Status};
 use tracing::Instrument;
 
-use super::session::Session;
+use super::inputs::Inputs;
+use super::session::{Session, data_has_changed};
 use super::{Agent, Shared};
+use crate::data::Start;
 use crate::optimiser::lock;
-use crate::results::{Record, Schedule, StoreError};
+use crate::results::{Schedule, area_folder};
+use crate::store::StoreError;
 
 /// An explanation is a courtesy, and is not worth a long wait.
 const EXPLAIN_SECONDS: f64 = 20.0;
@@ -76,10 +77,6 @@ impl Agent {
     }
 }
 
-fn surroundings(session: &Session, wire: Option<v1::Surroundings>) -> Result<Surroundings, Malformed> {
-    read_surroundings(&session.day().market, session.day().horizon.delivered(), wire)
-}
-
 impl Shared {
     fn describe(&self, request: v1::DescribeRequest) -> Result<v1::DescribeResponse, Status> {
         if request.protocol != PROTOCOL {
@@ -93,8 +90,10 @@ impl Shared {
         if let Some(differences) = differences.filter(|_| !request.market.is_empty()) {
             return Err(Status::failed_precondition(format!("the markets differ:{differences}")));
         }
-        let area = self.read_area(&market)?;
+        let area = self.read_area(&market, Start::Stored)?;
+        let shown = area_folder(&self.settings.earlier_results, &area.name);
         let description = Description {
+            standing: Some(self.with_store(|store| Ok(store.standing(&market.timezone, &shown)))?),
             market: market.facts(),
             disclosure: area.disclosure(),
             profiles: area.profiles.span(),
@@ -112,38 +111,27 @@ impl Shared {
             small_fleet: session.optimiser.has_small_fleet(),
             reach: tieline_proto::write_spans(session.optimiser.reach().into_iter()),
         };
-        let present = lock(&self.sessions).get(&key);
+        let present = lock(&self.sessions).get(&key).ok();
+        if present.is_none() {
+            lock(&self.sessions).require_room(&key)?;
+        }
+        let inputs = Inputs::read(self, &key, opening.look_ahead_periods, opening.continued)?;
         match present {
-            Ok(open) if open.opening == opening => return Ok(reply(&open)),
-            Ok(_) => return Err(Status::aborted("this attempt at the day is open under other rules")),
-            Err(_) => lock(&self.sessions).require_room(&key)?,
+            Some(open) if open.opening != opening => {
+                return Err(Status::aborted("this attempt at the day is open under other rules"));
+            }
+            Some(open) if open.digest != inputs.digest => return Err(data_has_changed()),
+            Some(open) => return Ok(reply(&open)),
+            None => {}
         }
-        if let Some(record) = lock(&self.store).published(&key).map_err(|error| self.unstored(error))? {
-            return Err(self.unstored(StoreError::Published(record.schedule)));
+        if let Some(kept) = self.with_store(|store| store.published(&key))? {
+            return Err(self.unstored(StoreError::Published(kept.revision.schedule)));
         }
-        let session = Session::open(self, &key, opening)?;
+        let session = Session::open(self, &key, opening, inputs)?;
         let reply = reply(&session);
         lock(&self.sessions).admit(key, session)?;
         tracing::info!(target: "serving", "opened");
         Ok(reply)
-    }
-
-    fn publish(&self, key: &SessionKey, schedule: &str) -> Result<(), Status> {
-        if lock(&self.store).publish(key, schedule).map_err(|error| self.unstored(error))? {
-            self.metrics.published.inc();
-            self.metrics.last_published.set(jiff::Timestamp::now().as_second());
-            tracing::info!(target: "serving", schedule, "published");
-        }
-        Ok(())
-    }
-
-    fn recall(&self, key: &SessionKey) -> Result<v1::RecallResponse, Status> {
-        let store = lock(&self.store);
-        let record = store.published(key).map_err(|error| self.unstored(error))?;
-        let (schedule, values) = record.map(|record| (record.schedule, record.values)).unzip();
-        let prepared = store.undecided(key.day).into_iter().filter(|(run, _)| *run == key.run);
-        let prepared = prepared.map(|(_, schedule)| schedule).collect();
-        Ok(v1::RecallResponse { schedule, values: values.unwrap_or_default(), prepared })
     }
 }
 
@@ -207,7 +195,7 @@ impl AreaAgent for Agent {
     async fn simulate(&self, request: Request<v1::SimulateRequest>) -> Reply<v1::SimulateResponse> {
         let v1::SimulateRequest { session, plan, surroundings: around, tighten } = request.into_inner();
         let simulate = move |session: &Session, schedule: Schedule| {
-            let surroundings = surroundings(session, around)?;
+            let surroundings = session.surroundings(around)?;
             let nadirs_hz = schedule.nadirs_hz(&surroundings);
             if tighten {
                 schedule.tighten(&nadirs_hz, &surroundings);
@@ -218,43 +206,48 @@ impl AreaAgent for Agent {
     }
 
     async fn prepare(&self, request: Request<v1::PrepareRequest>) -> Reply<v1::PrepareResponse> {
-        let v1::PrepareRequest { session, plan, surroundings: around, pricing, schedule: id } = request.into_inner();
-        let files = move |session: &Session, schedule: Schedule| {
-            let (id, pricing) = (read_id("schedule", &id)?, read_offers(pricing)?);
-            check_offers(session.day(), "pricing", &pricing)?;
-            let files = schedule.files(&id, &surroundings(session, around)?, &schedule.pricing(&pricing)?);
-            Ok((Record { schedule: id, values: schedule.plan().values.clone() }, files))
-        };
+        let mut request = request.into_inner();
+        let (session, plan, is_fallback) = (request.session.take(), request.plan.take(), request.fallback);
         let prepare = |key: SessionKey| async move {
-            let (record, files) = self.with_schedule(key.clone(), plan, files).await?;
-            let store = move |agent: &Shared| {
-                lock(&agent.store).prepare(&key, &record, files).map_err(|error| agent.unstored(error))
+            let propose = move |session: &Session, schedule: Schedule| session.propose(&schedule, request);
+            let proposal = self.with_schedule(key.clone(), plan, propose).await?;
+            let store = move |agent: &Shared| match is_fallback {
+                true => agent.with_store(|store| store.keep_fallback(&key, proposal)).map(|()| Default::default()),
+                false => agent.prepare(&key, proposal),
             };
-            self.blocking(store).await.map(|()| v1::PrepareResponse {})
+            self.blocking(store).await
         };
         self.answer_in("Prepare", session, prepare).await
     }
 
     async fn publish(&self, request: Request<v1::PublishRequest>) -> Reply<v1::PublishResponse> {
-        let v1::PublishRequest { session, schedule } = request.into_inner();
-        let publish = |key| {
-            self.blocking(move |agent| {
-                agent.publish(&key, &read_id("schedule", &schedule)?).map(|()| v1::PublishResponse {})
-            })
-        };
+        let mut request = request.into_inner();
+        let session = request.session.take();
+        let publish = |key| self.blocking(move |agent| agent.publish(&key, request).map(|()| v1::PublishResponse {}));
         self.answer_in("Publish", session, publish).await
     }
 
     async fn close(&self, request: Request<v1::CloseRequest>) -> Reply<v1::CloseResponse> {
         let v1::CloseRequest { session, abandoned } = request.into_inner();
-        let close = |key| {
+        let close = |key| self.blocking(move |agent| agent.close(&key, abandoned).map(|()| v1::CloseResponse {}));
+        self.answer_in("Close", session, close).await
+    }
+
+    async fn survey(&self, request: Request<v1::SurveyRequest>) -> Reply<v1::SurveyResponse> {
+        let v1::SurveyRequest { day, withhold } = request.into_inner();
+        let survey = move |agent: &Shared| agent.survey(read_day(&day)?, withhold.map(TryInto::try_into).transpose()?);
+        self.answer("Survey", async { self.blocking(survey).await.map(Into::into) }).await
+    }
+
+    async fn check(&self, request: Request<v1::CheckRequest>) -> Reply<v1::CheckResponse> {
+        let v1::CheckRequest { session, look_ahead_periods, continued } = request.into_inner();
+        let check = |key| {
             self.blocking(move |agent| {
-                lock(&agent.store).close(&key, abandoned);
-                lock(&agent.sessions).end(key);
-                Ok(v1::CloseResponse {})
+                let inputs = Inputs::read(agent, &key, read_look_ahead(look_ahead_periods)?, continued)?;
+                Ok(Readiness { inputs: inputs.digest, midnight_mw: inputs.start.flows_mw }.into())
             })
         };
-        self.answer_in("Close", session, close).await
+        self.answer_in("Check", session, check).await
     }
 
     async fn recall(&self, request: Request<v1::RecallRequest>) -> Reply<v1::RecallResponse> {

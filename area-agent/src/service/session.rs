@@ -4,22 +4,27 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use tieline_common::border::{Border, Day};
+use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{LANES, Opening, Plan, SessionKey};
 use tieline_common::market::calendar::Horizon;
-use tieline_common::market::{Market, fingerprint};
-use tieline_common::output::WriteError;
-use tieline_proto::{Malformed, check_values};
+use tieline_common::market::{Link, Market, RampDown, fingerprint};
+use tieline_common::output::{Files, WriteError};
+use tieline_proto::{Malformed, check_values, read_surroundings, v1};
 use tonic::Status;
 
 use super::Shared;
+use super::inputs::Inputs;
 use super::worker::Worker;
-use crate::data::{Area, State};
+use crate::data::Area;
 use crate::model::Formulation;
 use crate::optimiser::{Optimiser, OptimiserError, lock};
-use crate::results::{Schedule, area_folder};
+use crate::results::Schedule;
 
 pub(super) struct Session {
     pub opening: Opening,
+    /// The digest of its inputs, and their files.
+    pub digest: String,
+    pub case: Files,
     pub optimiser: Arc<Optimiser>,
     pub lanes: [Worker; LANES],
     /// Works on plans, so that they never wait behind a MILP in a lane.
@@ -39,31 +44,32 @@ impl From<OptimiserError> for Status {
 }
 
 impl Session {
-    pub fn open(agent: &Shared, key: &SessionKey, opening: Opening) -> Result<Self, Status> {
-        let market = agent.read_market()?;
+    pub fn open(agent: &Shared, key: &SessionKey, opening: Opening, inputs: Inputs) -> Result<Self, Status> {
+        let Inputs { market, area, horizon, mut start, files, digest } = inputs;
         if opening.fingerprint.as_ref().is_some_and(|theirs| *theirs != fingerprint(&market.facts())) {
             return Err(Status::failed_precondition(
                 "the agent's market has another fingerprint; Describe names the difference",
             ));
         }
-        let (area, market) = (agent.read_area(&market)?, market.with(opening.overrides));
         area.warnings.iter().for_each(|warning| tracing::info!(target: "serving", "{warning}"));
-        let horizon =
-            Horizon::new(&market, key.day, opening.look_ahead_periods).map_err(|error| Malformed(error.to_string()))?;
-        let covered = area.profiles.require_cover(&horizon);
-        covered.map_err(|fault| agent.withheld("the day is outside the area's profiles", &fault))?;
-        let start =
-            if opening.continued { continued_state(agent, key, &area, &horizon)? } else { area.initial.clone() };
-        let border = border(&market, &horizon, &area, &opening)?;
+        let market = market.with(opening.overrides);
+        let mut border = border(&market, &horizon, &area, &opening)?;
+        if let Some(midnight_mw) = &opening.midnight_mw {
+            let given = market.links_at(area.index).filter_map(|(_, link)| midnight_mw.get_key_value(&link.name));
+            start.flows_mw.extend(given.map(|(link, &flow_mw)| (link.clone(), flow_mw)));
+            border.ramp_down = RampDown::new(&market, &horizon, &start.flows_mw);
+        }
         let formulation = Formulation::new(Day { market, horizon, border }, vec![(Arc::new(area), start)]);
         let optimiser = Optimiser::new(formulation, agent.settings.cores.clone());
-        let notes = lock(&agent.store).notes(key);
+        let notes = agent.store.notes(key);
         if !optimiser.keep_notes_at(&notes).map_err(|source| agent.unstored(WriteError { path: notes, source }))? {
-            return Err(Status::aborted("the area's data for the day has changed since the session was first opened"));
+            return Err(data_has_changed());
         }
         let cores = &agent.settings.cores;
         Ok(Self {
             opening,
+            digest,
+            case: if agent.settings.keeps_inputs { files } else { Files::default() },
             optimiser: Arc::new(optimiser),
             lanes: [Worker::start(&[&cores.searching])?, Worker::start(&[&cores.second_lane, &cores.searching])?],
             desk: Worker::start(&[&cores.planning])?,
@@ -74,6 +80,22 @@ impl Session {
 
     pub fn day(&self) -> &Day {
         self.optimiser.formulation().day()
+    }
+
+    /// What the coordinator has sent, with the area's links to decoupled areas.
+    pub fn surroundings(&self, wire: Option<v1::Surroundings>) -> Result<Surroundings, Malformed> {
+        let Day { market, horizon, border } = self.day();
+        let mut surroundings = read_surroundings(market, horizon.delivered(), wire)?;
+        for (at, link) in self.one_ended_links() {
+            surroundings.links[at] = (0..horizon.delivered()).map(|t| border.ramp_down.state(link, t)).collect();
+        }
+        Ok(surroundings)
+    }
+
+    /// The area's links whose other ends take no part.
+    pub fn one_ended_links(&self) -> impl Iterator<Item = (usize, &Link)> {
+        let (day, area) = (self.day(), self.optimiser.formulation().areas[0].area.index);
+        day.market.links_at(area).filter(move |&(link, _)| day.fixed_flow_mw(link, 0).is_some())
     }
 
     pub fn touch(&self) {
@@ -95,19 +117,8 @@ impl Session {
     }
 }
 
-/// The end of this run's previous day, or else of the earlier results.
-fn continued_state(agent: &Shared, key: &SessionKey, area: &Area, horizon: &Horizon) -> Result<State, Status> {
-    let previous = {
-        let store = lock(&agent.store);
-        store
-            .published_days(&key.run)
-            .into_iter()
-            .rfind(|&day| day < key.day)
-            .map(|day| store.day_folder(&key.run, day))
-    };
-    let folder = previous.unwrap_or_else(|| area_folder(&agent.settings.earlier_results, &area.name));
-    let state = State::stored_in(&folder, area, horizon.start(0));
-    state.map_err(|faults| agent.withheld("no stored results end where this day starts", &faults))
+pub(super) fn data_has_changed() -> Status {
+    Status::aborted("the area's data for the day has changed since the session was first opened")
 }
 
 /// The area's terms, in the order in which the coordinator lists them.

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::Span;
 use crate::market::LinkState;
 use crate::market::calendar::Horizon;
-use crate::market::{Headroom, Link, Market, Scheme};
+use crate::market::{Headroom, Link, Market, RampDown, Scheme};
 
 const BINARY: Span = Span::new(0.0, 1.0);
 
@@ -96,10 +96,36 @@ pub struct Day {
     pub border: Border,
 }
 
+impl Day {
+    /// By term, its value in the fallback: every link ramps down, and none gives support.
+    pub fn fallback_values(&self) -> Vec<f64> {
+        let flow_mw = |link: usize, period: usize| self.border.ramp_down.flow_mw(&self.market.links[link].name, period);
+        let value = |term: &Term| match term.kind {
+            Kind::Flow { link } => flow_mw(link, term.periods.start),
+            Kind::Polarity { link } => f64::from(flow_mw(link, 0) > 0.0),
+            Kind::Support { .. } | Kind::MutualSupport { .. } | Kind::TakeBack { .. } => 0.0,
+        };
+        self.border.terms.iter().map(value).collect()
+    }
+
+    /// Those as limits.
+    pub fn fallback_spans(&self) -> Vec<Span> {
+        self.fallback_values().into_iter().map(Span::at).collect()
+    }
+
+    /// What a link without terms carries.
+    pub fn fixed_flow_mw(&self, link: usize, period: usize) -> Option<f64> {
+        let is_fixed = self.border.find(Kind::Flow { link }, period).is_none();
+        is_fixed.then(|| self.border.ramp_down.flow_mw(&self.market.links[link].name, period))
+    }
+}
+
 /// The terms of one horizon.
 #[derive(Debug, Clone)]
 pub struct Border {
     pub terms: Vec<Term>,
+    /// What a link without terms carries, and every link in the fallback.
+    pub ramp_down: RampDown,
     disclosures: Vec<Option<Disclosure>>,
     by_period: HashMap<(Kind, usize), usize>,
     /// Each link, end and period in which the link takes part in any support of that end.
@@ -113,7 +139,7 @@ impl Border {
         Self::without(market, horizon, disclosures, &[])
     }
 
-    /// The same with no terms on the borders of the `decoupled` areas, whose links are then idle.
+    /// The same with no terms on the borders of the `decoupled` areas, whose links then ramp down.
     pub fn without(
         market: &Market,
         horizon: &Horizon,
@@ -121,7 +147,13 @@ impl Border {
         decoupled: &[usize],
     ) -> Self {
         decoupled.iter().for_each(|&area| disclosures[area] = None);
-        let mut border = Self { terms: Vec::new(), disclosures, by_period: HashMap::new(), able: HashSet::new() };
+        let mut border = Self {
+            terms: Vec::new(),
+            ramp_down: RampDown::default(),
+            disclosures,
+            by_period: HashMap::new(),
+            able: HashSet::new(),
+        };
         for (link, spec) in market.links.iter().enumerate() {
             let ends = [spec.from, spec.to];
             if ends.iter().any(|end| decoupled.contains(end)) {
@@ -258,9 +290,11 @@ impl Border {
     pub fn link_state(&self, market: &Market, link: usize, period: usize, values: &[f64]) -> LinkState {
         let (from, to) = (market.links[link].from, market.links[link].to);
         let on = |term: usize| values[term] > 0.5;
-
+        let Some(flow) = self.find(Kind::Flow { link }, period) else {
+            return self.ramp_down.state(&market.links[link], period);
+        };
         LinkState {
-            flow_mw: self.find(Kind::Flow { link }, period).map_or(0.0, |term| values[term]),
+            flow_mw: values[flow],
             direction: self.find(Kind::Polarity { link }, period).map_or(0, |term| if on(term) { 1 } else { -1 }),
             supports_from: self.is_able(link, from, period) && self.support(from, to, period).is_some_and(on),
             supports_to: self.is_able(link, to, period) && self.support(to, from, period).is_some_and(on),

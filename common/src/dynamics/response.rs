@@ -6,7 +6,10 @@ use crate::border::Day;
 use crate::dynamics::frequency::{Aggregates, Frequency};
 use crate::dynamics::simulator::{Converter, Governor, Mass, System};
 use crate::market::LinkState;
-use crate::market::Market;
+use crate::market::{Headroom, Market};
+
+/// How many links away an area's simulation still sees its neighbours.
+const SIGHT: usize = 2;
 
 /// How an area responds to a loss in each delivered period.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -29,7 +32,7 @@ impl Response {
     }
 
     /// The area's units as one governor that stops at the reserve they hold, which may be `symmetric`.
-    fn mass(&self, period: usize, symmetric: bool) -> Mass {
+    pub fn mass(&self, period: usize, symmetric: bool) -> Mass {
         let PeriodResponse { aggregates, reserve_mw, .. } = self.periods[period];
         let governor = (aggregates.droop > 0.0).then(|| Governor {
             gain: aggregates.droop,
@@ -57,11 +60,11 @@ impl Surroundings {
         Self { areas, links: (0..day.market.links.len()).map(states).collect() }
     }
 
-    /// The part within `hops` links of `area`.
-    pub fn around(&self, market: &Market, area: usize, hops: usize) -> Self {
+    /// The part that is in sight of `area`.
+    pub fn around(&self, market: &Market, area: usize) -> Self {
         let mut near = vec![false; self.areas.len()];
         near[area] = true;
-        for _ in 0..hops {
+        for _ in 0..SIGHT {
             let before = near.clone();
             for link in market.links.iter().filter(|link| before[link.from] || before[link.to]) {
                 (near[link.from], near[link.to]) = (true, true);
@@ -95,6 +98,20 @@ impl Surroundings {
                 .collect(),
             converters: market.links.iter().zip(&self.links).map(converter).collect(),
         }
+    }
+
+    /// What a link keeps free towards its `from` end and its `to` end.
+    pub fn headroom_mw(&self, market: &Market, link: usize, period: usize) -> [f64; 2] {
+        let (spec, state) = (&market.links[link], self.links[link][period]);
+        [(spec.from, state.supports_from), (spec.to, state.supports_to)].map(|(end, supports)| {
+            let Some(response) = self.areas[end].as_ref().filter(|_| supports) else { return 0.0 };
+            let (frequency, sums) = (response.frequency_in(period), response.periods[period].aggregates);
+            let deviation_hz = match market.converter_headroom {
+                Headroom::Peak => frequency.nadir_limit_hz,
+                Headroom::Share => frequency.incident_mw / (sums.droop + sums.support),
+            };
+            spec.gain(frequency.nominal_hz) * deviation_hz
+        })
     }
 
     /// Infinite for an area without a response, which makes every gain towards it zero.

@@ -1,8 +1,11 @@
 //! The public side of a case: calendar, rules, areas and HVDC links.
 
 pub mod calendar;
+mod eic;
 mod file;
 mod link;
+pub mod link_table;
+mod ramp_down;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -11,7 +14,9 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
+pub use self::eic::Codes;
 pub use self::link::{Link, LinkLimit, LinkState, RampGroup};
+pub use self::ramp_down::{Flows, RampDown};
 
 /// How links take part in frequency control.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
@@ -86,6 +91,7 @@ pub struct Market {
     pub areas: Vec<String>,
     pub links: Vec<Link>,
     pub ramp_groups: Vec<RampGroup>,
+    pub codes: Codes,
     /// Schemes that differ from the market's, by the pair's areas in ascending order.
     pub(crate) pair_schemes: BTreeMap<(usize, usize), Scheme>,
 }
@@ -125,6 +131,15 @@ impl Market {
             areas,
             ..self.clone()
         }
+    }
+
+    /// The same without the limits of links that lie outside `span`.
+    pub fn during(&self, span: &std::ops::Range<jiff::Timestamp>) -> Self {
+        let mut market = self.clone();
+        for link in &mut market.links {
+            link.limits.retain(|limit| limit.during.start < span.end && span.start < limit.during.end);
+        }
+        market
     }
 
     /// An area's name is also that of a folder.

@@ -5,12 +5,13 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use prost::Message;
-use tieline_proto::tls::{Credentials, diagnose, identity_of};
+use tieline_proto::tls::{Credentials, diagnose, identity_of, peer_expiry};
 use tieline_proto::v1::area_agent_client::AreaAgentClient;
 use tieline_proto::{MAX_MESSAGE_BYTES, v1};
 use tonic::transport::{Channel, Endpoint, Uri};
 use tonic::{Code, Response, Status};
 
+use super::cutoff::{Cutoff, Overdue};
 use crate::{ClearError, Deployment};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
@@ -39,6 +40,7 @@ pub(crate) struct Connection {
     address: String,
     tls: Option<(Credentials, String)>,
     patience: Duration,
+    cutoff: Cutoff,
     client: Client,
     is_away: AtomicBool,
     bytes: AtomicU64,
@@ -67,7 +69,7 @@ async fn within<T>(limit: Duration, call: impl Future<Output = Result<T, Status>
 }
 
 impl Connection {
-    pub fn new(name: &str, url: &str, deployment: &Deployment) -> Result<Self, ClearError> {
+    pub fn new(name: &str, url: &str, deployment: &Deployment, cutoff: Cutoff) -> Result<Self, ClearError> {
         let unusable = |cause: &str| ClearError::Usage(format!("the address {url:?} of area {name:?} {cause}"));
         let (scheme, usual_port) = if deployment.tls.is_some() { ("https", 443) } else { ("http", 80) };
         let full = if url.contains("://") { url.to_owned() } else { format!("{scheme}://{url}") };
@@ -98,6 +100,7 @@ impl Connection {
             address,
             tls: deployment.tls.clone().map(|credentials| (credentials, identity)),
             patience: deployment.patience,
+            cutoff,
             client: Client::new(endpoint.connect_lazy()).max_decoding_message_size(MAX_MESSAGE_BYTES),
             is_away: AtomicBool::new(false),
             bytes: AtomicU64::new(0),
@@ -118,8 +121,39 @@ impl Connection {
         self.client.clone()
     }
 
-    /// Every call is idempotent, so one that did not get through is sent again.
+    /// When the agent's certificate expires.
+    pub async fn expiry(&self) -> Option<jiff::Timestamp> {
+        let (credentials, identity) = self.tls.as_ref()?;
+        peer_expiry(&self.address, credentials, identity).await
+    }
+
+    pub fn sign(&self, seal: Option<&String>) -> Option<tieline_common::revision::Signature> {
+        self.tls.as_ref()?.0.sign(seal?)
+    }
+
     pub async fn call<Q: Message + Clone, A: Message, F: Future<Output = Result<Response<A>, Status>>>(
+        &self,
+        call: Call<'_>,
+        request: Q,
+        send: impl Fn(Client, Q) -> F,
+    ) -> Result<A, ClearError> {
+        let overdue = tokio::select! {
+            outcome = self.repeat(call, request, send) => return outcome,
+            overdue = self.cutoff.passed(|| self.is_away(), matches!(call, Call::Searching(_))) => overdue,
+        };
+        Err(match (overdue, self.name.clone()) {
+            (Overdue::Away, area) => ClearError::Away {
+                area,
+                cause: format!("it could not be reached at {} in the time that there was", self.address),
+            },
+            (Overdue::Slow, area) => {
+                ClearError::Slow { area, cause: "it did not answer in the time that there was".into() }
+            }
+        })
+    }
+
+    /// Every call is idempotent, so one that did not get through is sent again.
+    async fn repeat<Q: Message + Clone, A: Message, F: Future<Output = Result<Response<A>, Status>>>(
         &self,
         call: Call<'_>,
         request: Q,

@@ -17,7 +17,7 @@ pub enum Decouple {
     Never,
     /// Those that stay away for longer than the patience.
     Absent,
-    /// Also those that refuse the run or break the protocol.
+    /// Also those that refuse the run, break the protocol, are too slow or have no schedule.
     Faulty,
 }
 
@@ -27,11 +27,22 @@ impl Decouple {
     /// The area that `error` is reason to go on without.
     pub(crate) fn culprit(self, error: &ClearError) -> Option<&String> {
         match error {
-            ClearError::Away { area, .. } if self != Self::Never => Some(area),
+            ClearError::Away { area, .. } | ClearError::Slow { area, .. } if self != Self::Never => Some(area),
             ClearError::Agent { area, .. } | ClearError::Refused { area, .. } if self == Self::Faulty => Some(area),
             _ => None,
         }
     }
+}
+
+/// For whom a coordinator acts.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Role {
+    /// The operators of a market, who each keep their days.
+    Market,
+    /// One user with the whole case, whose agents keep nothing.
+    Study,
+    /// One operator alone. If it is `forced`, it goes ahead although its agent is behind.
+    Island { forced: bool },
 }
 
 #[derive(Clone)]
@@ -49,8 +60,15 @@ pub struct Deployment {
     pub decouple: Decouple,
     /// Areas that are decoupled from the start.
     pub without: Vec<String>,
-    /// The folder of the journal. Without one, a run cannot be resumed.
-    pub journal: Option<PathBuf>,
+    pub role: Role,
+    /// Whether a day that is final gets a new revision.
+    pub replaces: bool,
+    /// The folder that holds the journal and every day's files. Without one, a run cannot be resumed.
+    pub records: Option<PathBuf>,
+    /// It is copied among each day's files.
+    pub market_file: Option<PathBuf>,
+    /// How many days are kept, up to the one that is published; by default all.
+    pub days_kept: Option<std::num::NonZero<u16>>,
     /// The run's id; by default that of the same run if it was cut short, and else a new one.
     pub run: Option<String>,
 }
@@ -65,7 +83,11 @@ impl Deployment {
             patience: Duration::from_secs(60),
             decouple: Decouple::Never,
             without: Vec::new(),
-            journal: None,
+            role: Role::Market,
+            replaces: false,
+            records: None,
+            market_file: None,
+            days_kept: None,
             run: None,
         }
     }

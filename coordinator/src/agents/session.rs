@@ -1,21 +1,28 @@
 //! One agent's calls, in the domain's types and with every answer checked.
 
-use std::time::Duration;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
+use jiff::civil::Date;
 use tieline_common::border::Day;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{
     Answer, Assessment, Description, Offer, Opening, Plan, Question, SessionKey, Shortfall,
 };
 use tieline_common::market::Market;
+use tieline_common::market::calendar::Horizon;
+use tieline_common::revision::{Holdings, Readiness, Revision, Succession, TerminalPrices};
 use tieline_common::{Span, Stop};
 use tieline_proto::{
-    Malformed, PROTOCOL, pack_question, read_spans, v1, write_offers, write_opening, write_question, write_surroundings,
+    Malformed, PROTOCOL, pack_question, read_prices, read_seal, read_spans, v1, write_offers, write_opening,
+    write_question, write_surroundings,
 };
 
 use crate::ClearError;
 use crate::agents::connection::{Call, Connection};
 use crate::algorithm::subproblems::{Abilities, Exposure, Reply, Subproblem};
+
+const CLOSING: Duration = Duration::from_secs(10);
 
 impl Connection {
     fn checked<T>(&self, converted: Result<T, Malformed>) -> Result<T, ClearError> {
@@ -44,15 +51,61 @@ impl Connection {
         Ok(self.call(Call::Sessionless, request, |mut c, q| async move { c.recall(q).await }).await?.schedule)
     }
 
-    pub async fn publish(&self, key: &SessionKey, schedule: &str) -> Result<(), ClearError> {
-        let request = v1::PublishRequest { session: Some(key.into()), schedule: schedule.into() };
+    /// What it holds for a day, once it has undertaken to `withhold` a schedule.
+    pub async fn survey(&self, day: Date, withhold: Option<&Revision>) -> Result<Holdings, ClearError> {
+        let request = v1::SurveyRequest { day: day.to_string(), withhold: withhold.cloned().map(Into::into) };
+        self.checked(self.call(Call::Starting, request, |mut c, q| async move { c.survey(q).await }).await?.try_into())
+    }
+
+    pub async fn check(&self, run: &str, horizon: &Horizon, continued: bool) -> Result<Readiness, ClearError> {
+        let session = Some((&SessionKey { run: run.into(), day: horizon.day(), attempt: 0 }).into());
+        let look_ahead_periods = (horizon.periods() - horizon.delivered()) as u32;
+        let request = v1::CheckRequest { session, look_ahead_periods, continued };
+        self.checked(self.call(Call::Starting, request, |mut c, q| async move { c.check(q).await }).await?.try_into())
+    }
+
+    /// The `seal` is that of the agent's own copy.
+    pub async fn publish(
+        &self,
+        key: &SessionKey,
+        schedule: &str,
+        seal: Option<&String>,
+        final_elsewhere: bool,
+    ) -> Result<(), ClearError> {
+        let (signature, certificate) = self.sign(seal).map(|one| (one.value, one.certificate)).unwrap_or_default();
+        let (session, schedule) = (Some(key.into()), schedule.into());
+        let request = v1::PublishRequest { session, schedule, final_elsewhere, signature, certificate };
         self.call(Call::Sessionless, request, |mut c, q| async move { c.publish(q).await }).await.map(drop)
     }
 
-    /// An agent frees an abandoned session by itself, so this is tried once.
-    pub async fn close(&self, key: &SessionKey, abandoned: bool) {
+    /// An agent frees an abandoned session by itself, and the next run sees to what it has prepared. So this is tried once.
+    pub async fn close(&self, key: &SessionKey, abandoned: bool, wait: Duration) {
         let request = v1::CloseRequest { session: Some(key.into()), abandoned };
-        drop(tokio::time::timeout(Duration::from_secs(1), self.client().close(request)).await);
+        let mut client = self.client();
+        // The call goes on if it is not waited for.
+        let call = tokio::spawn(async move { tokio::time::timeout(CLOSING, client.close(request)).await });
+        drop(tokio::time::timeout(wait, call).await);
+    }
+}
+
+/// What an agent is to store.
+pub(crate) struct Preparation<'a> {
+    pub schedule: &'a str,
+    pub plan: &'a Plan,
+    pub around: &'a Surroundings,
+    pub pricing: &'a [Offer],
+    /// `None` for a fallback.
+    pub succession: Option<Succession>,
+    pub summary: Vec<u8>,
+    pub decision: Vec<u8>,
+}
+
+/// Adds its time to a sum, also for a call that is given up.
+struct Stopwatch<'a>(Instant, &'a Mutex<Duration>);
+
+impl Drop for Stopwatch<'_> {
+    fn drop(&mut self) {
+        *self.1.lock().unwrap_or_else(PoisonError::into_inner) += self.0.elapsed();
     }
 }
 
@@ -65,6 +118,7 @@ pub(crate) struct Session<'a> {
     abilities: Abilities,
     reach: Vec<Span>,
     packs_offers: bool,
+    awaited: Mutex<Duration>,
 }
 
 impl<'a> Session<'a> {
@@ -83,7 +137,21 @@ impl<'a> Session<'a> {
             reach.len(),
             if reach.is_empty() { 0 } else { opening.terms.len() },
         ))?;
-        Ok(Self { connection, day, key, opening, abilities, reach, packs_offers: reply.packed_offers })
+        Ok(Self {
+            connection,
+            day,
+            key,
+            opening,
+            abilities,
+            reach,
+            packs_offers: reply.packed_offers,
+            awaited: Mutex::default(),
+        })
+    }
+
+    /// How long its solves have taken, as the coordinator has seen it.
+    pub fn seconds_awaited(&self) -> f64 {
+        self.awaited.lock().unwrap_or_else(PoisonError::into_inner).as_secs_f64()
     }
 
     fn session(&self) -> Option<v1::Session> {
@@ -91,6 +159,7 @@ impl<'a> Session<'a> {
     }
 
     async fn call_solve(&self, question: &Question, stop: &Stop) -> Result<Answer, ClearError> {
+        let _stopwatch = Stopwatch(Instant::now(), &self.awaited);
         // A repeat has less time left.
         let seconds = || Some(stop.seconds_left()).filter(|seconds| seconds.is_finite());
         let send = |mut c: crate::agents::connection::Client, q| async move {
@@ -147,24 +216,22 @@ impl<'a> Session<'a> {
         self.connection.checked(Malformed::unless_finite("nadirs_hz", &reply.nadirs_hz).map(|()| reply.nadirs_hz))
     }
 
-    pub async fn prepare(
-        &self,
-        id: &str,
-        plan: &Plan,
-        around: &Surroundings,
-        pricing: &[Offer],
-    ) -> Result<(), ClearError> {
+    /// Returns the seal of what it has stored, and its prices. An agent of the first release gives neither.
+    pub async fn prepare(&self, what: Preparation<'_>) -> Result<(Option<String>, TerminalPrices), ClearError> {
         let request = v1::PrepareRequest {
             session: self.session(),
-            plan: Some(plan.into()),
-            surroundings: Some(write_surroundings(&self.day.market, around)),
-            pricing: write_offers(pricing),
-            schedule: id.into(),
+            plan: Some(what.plan.into()),
+            surroundings: Some(write_surroundings(&self.day.market, what.around)),
+            pricing: write_offers(what.pricing),
+            schedule: what.schedule.into(),
+            fallback: what.succession.is_none(),
+            succession: what.succession.map(Into::into),
+            summary: what.summary,
+            decision: what.decision,
         };
-        self.connection
-            .call(Call::Within(&self.opening), request, |mut c, q| async move { c.prepare(q).await })
-            .await
-            .map(drop)
+        let send = |mut c: crate::agents::connection::Client, q| async move { c.prepare(q).await };
+        let reply = self.connection.call(Call::Within(&self.opening), request, send).await?;
+        self.connection.checked(read_seal(reply.seal).and_then(|seal| Ok((seal, read_prices(reply.terminal_prices)?))))
     }
 }
 

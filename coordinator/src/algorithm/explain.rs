@@ -15,10 +15,11 @@ pub(super) async fn explain(coupling: &Coupling<'_>, status: Status) -> Result<C
     } else {
         "the areas found nothing that all can accept within the time limit, and with the links idle"
     };
-    let cases = [(coupling.spans(), "whatever the links carry,"), (vec![Span::at(0.0); coupling.terms().len()], alone)];
+    let cases = [(coupling.spans(), "whatever the links carry,"), (coupling.day.fallback_spans(), alone)];
     for (spans, condition) in cases.into_iter().take(if coupling.terms().is_empty() { 1 } else { 2 }) {
         let shortfalls = shortfalls(coupling, &spans).await?;
         if !shortfalls.is_empty() {
+            coupling.progress.blame(shortfalls.iter().map(|&(area, _)| coupling.day.market.areas[area].clone()));
             return Ok(ClearError::short(coupling.day, condition, shortfalls));
         }
     }

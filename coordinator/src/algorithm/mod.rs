@@ -16,6 +16,7 @@ use tieline_common::Stop;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Offer, Plan};
 
+use self::primal::first::Fallbacks;
 pub(crate) use self::search::Checkpoint;
 use self::search::{Note, Search};
 use self::subproblems::{Coupling, Lane};
@@ -38,18 +39,19 @@ pub(crate) struct Cleared {
     pub status: Status,
 }
 
-/// `note` is given each advance, from which a later search can be `resumed`.
+/// Starts from each area's [fallback](primal::first::fallbacks). `note` is given each advance, from which a later search can be `resumed`.
 pub(crate) async fn clear(
     coupling: &Coupling<'_>,
     settings: &Settings,
     deadlines: Deadlines,
+    fallbacks: Fallbacks,
     resumed: Option<Checkpoint>,
     note: Note<'_>,
 ) -> Result<Cleared, ClearError> {
     let lane = Lane { coupling, index: 0, stop: deadlines.search };
 
     // Each area alone, so that there is a schedule whatever happens next. Then the LP relaxation.
-    let first = primal::first::schedule(&lane).await?;
+    let first = primal::first::join(coupling, fallbacks);
     let mut search = Search::from_relaxation(&lane, settings, first).await?;
     search.resume(resumed).await?;
 

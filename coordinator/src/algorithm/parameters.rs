@@ -6,7 +6,6 @@ use tieline_common::exchange::{CommitmentId, Effort, Task};
 
 /// Shares of the time that is left, so that a slow step leaves time for those after it.
 pub(super) mod time {
-    pub const FIRST_SCHEDULE: f64 = 0.9;
     pub const RELAXATION: f64 = 0.4;
     pub const DIVE: f64 = 0.3;
     pub const COMMITMENT: f64 = 0.8;
@@ -25,8 +24,6 @@ pub(super) mod search {
     pub const NEARLY_PROVEN: f64 = 0.01;
     /// How often a schedule that fails its simulation is tightened. One or two are usual.
     pub const TIGHTENINGS: usize = 8;
-    /// How many links away an area's simulation still sees its neighbours.
-    pub const SIGHT: usize = 2;
 }
 
 pub(super) mod master {

@@ -12,8 +12,7 @@ use tieline_common::{Span, Stop};
 
 use crate::{ClearError, Progress, Traffic};
 
-/// How long after its deadline a solver's answer is still waited for.
-const GRACE: Duration = Duration::from_secs(1);
+pub(crate) const GRACE: Duration = Duration::from_secs(1);
 const POLL: Duration = Duration::from_millis(50);
 
 pub(crate) type Reply<'a, T> = BoxFuture<'a, Result<T, ClearError>>;
@@ -52,6 +51,8 @@ pub(crate) struct Coupling<'a> {
     pub day: &'a Day,
     pub subproblems: Vec<&'a dyn Subproblem>,
     pub progress: &'a Progress,
+    /// How long after its deadline a solver's answer is still waited for.
+    pub grace: Duration,
     /// By area, the terms that it holds.
     pub held: Vec<Vec<usize>>,
     /// By term, its position among each holder's.
@@ -99,7 +100,7 @@ impl<'a> Coupling<'a> {
             })
         };
         let slots = day.border.terms.iter().enumerate().map(place).collect();
-        Self { day, subproblems, progress, held, slots, traffic: Mutex::default() }
+        Self { day, subproblems, progress, grace: GRACE, held, slots, traffic: Mutex::default() }
     }
 
     pub fn terms(&self) -> &'a [Term] {
@@ -216,7 +217,7 @@ impl<'a> Lane<'a> {
     async fn overdue(&self, area: usize) {
         while !self.stop.is_cancelled() {
             let was_due = self.stop.is_due();
-            tokio::time::sleep(if was_due { GRACE } else { POLL }).await;
+            tokio::time::sleep(if was_due { self.coupling.grace } else { POLL }).await;
             if was_due && !self.coupling.subproblems[area].is_away() {
                 break;
             }

@@ -1,65 +1,105 @@
-//! One attempt at a day, among the areas that are still there: open, search and prepare.
+//! One attempt at a day, among the areas that are still there: open, keep the fallbacks, search and prepare.
+
+use std::time::Instant;
 
 use futures::future::try_join_all;
 use tieline_common::border::{Border, Day};
-use tieline_common::exchange::{Opening, SessionKey};
-use tieline_common::market::Market;
+use tieline_common::dynamics::response::Surroundings;
+use tieline_common::exchange::{Offer, Opening, Plan, SessionKey};
+use tieline_common::market::Flows;
 use tieline_common::market::calendar::Horizon;
+use tieline_common::revision::Succession;
 
-use super::journal::{DayEntry, Decision};
-use crate::agents::session::Session;
-use crate::algorithm::subproblems::{Coupling, Subproblem};
-use crate::algorithm::{self, Deadlines};
-use crate::{ClearError, Coordinator, Progress, Traffic, schedule_id};
+use super::decision::{Causes, Decision, order_of};
+use super::journal::DayEntry;
+use super::review::Review;
+use super::timetable::Timing;
+use crate::agents::session::{Preparation, Session};
+use crate::algorithm::primal::first::{Fallback, Fallbacks, Lacking, fallbacks};
+use crate::algorithm::subproblems::{Coupling, Exposure, Subproblem};
+use crate::algorithm::{self, Cleared};
+use crate::{Checked, ClearError, Coordinator, Midnight, Progress, Role, Status, Traffic, schedule_id};
 
-/// The order in which a [`Decision`] lists areas and links.
-pub(crate) fn order_of(market: &Market) -> [Vec<String>; 2] {
-    [market.areas.clone(), market.links.iter().map(|link| link.name.clone()).collect()]
+/// An agent holds a search up if it takes this many times as long as any other.
+const MUCH_SLOWER: f64 = 3.0;
+
+/// What the steps of an attempt share.
+struct Attempt<'a> {
+    coordinator: &'a Coordinator,
+    day: &'a Day,
+    sessions: &'a [Session<'a>],
+    decoupled: &'a Causes,
+    midnight: Midnight,
+    progress: &'a Progress,
+}
+
+fn json(value: &impl serde::Serialize) -> Vec<u8> {
+    serde_json::json!(value).to_string().into_bytes()
 }
 
 impl Coordinator {
-    pub(crate) async fn attempt(
+    pub(super) async fn attempt(
         &self,
         horizon: &Horizon,
         entry: &DayEntry,
+        review: &Review,
         progress: &Progress,
-        deadlines: Deadlines,
     ) -> Result<Decision, ClearError> {
+        let (began, slack) = (Instant::now(), self.slack());
+        let fallback_stop = self.timetable.begin_fallback(slack);
         let key = SessionKey { run: self.run.clone(), day: horizon.day(), attempt: entry.attempt };
+        let (midnight_mw, midnight) = self.midnight(horizon, &review.ready)?;
         let market = self.market.without(|area| entry.decoupled.contains_key(area));
-        let disclosures: Vec<_> = market.areas.iter().map(|area| self.descriptions[area].disclosure).collect();
-        let border = Border::new(&market, horizon, disclosures.clone());
-        let day = Day { market, horizon: horizon.clone(), border };
+        let disclosures = market.areas.iter().map(|area| self.descriptions[area].disclosure).collect();
+        let mut day = Day { border: Border::new(&market, horizon, disclosures), market, horizon: horizon.clone() };
+        day.border.ramp_down = midnight.ramp_down.clone();
 
         let open = async |(area, name): (usize, &String)| {
-            Session::open(&self.connections[name], &day, &key, self.opening(&day, area, entry)?).await
+            Session::open(&self.connections[name], &day, &key, self.opening(&day, area, entry, &midnight_mw)?).await
         };
         let sessions = try_join_all(day.market.areas.iter().enumerate().map(open)).await?;
-        let coupling =
+        let mut coupling =
             Coupling::new(&day, sessions.iter().map(|session| session as &dyn Subproblem).collect(), progress);
-        let note = |checkpoint| {
-            self.journal.note_day(&self.run, key.day, &DayEntry { checkpoint: Some(checkpoint), ..entry.clone() })
+        coupling.grace = self.timetable.grace();
+        let attempt = Attempt {
+            coordinator: self,
+            day: &day,
+            sessions: &sessions,
+            decoupled: &entry.decoupled,
+            midnight,
+            progress,
         };
-        let found = algorithm::clear(&coupling, &self.settings, deadlines, entry.checkpoint.clone(), &note).await?;
-        let id = schedule_id(found.parts.iter().map(|(plan, _, offers)| (plan, &offers[..])));
-        let parts = sessions.iter().zip(&found.parts);
-        try_join_all(parts.map(|(session, (plan, around, offers))| session.prepare(&id, plan, around, offers))).await?;
-        let bytes = sessions.iter().map(|session| session.connection.take_bytes()).sum();
-        Ok(Decision {
-            id,
-            order: order_of(&day.market),
-            disclosures,
-            status: found.status,
-            schedule: found.checked,
-            has_exact_prices: found.has_exact_prices,
-            bound: Some(found.bound).filter(|bound| bound.is_finite()),
-            wall_seconds: progress.seconds(),
-            iterations: progress.iterations(),
-            traffic: Traffic { bytes, ..coupling.traffic() },
-        })
+
+        // A user who holds the whole case would rather have the program end than wait for a first schedule.
+        let (stop, exposure) = match self.deployment.role {
+            Role::Study => (self.interrupt.within(fallback_stop.seconds_left()), Exposure::Report),
+            Role::Market | Role::Island { .. } => (fallback_stop, Exposure::Tighten),
+        };
+        let fallbacks = fallbacks(&coupling, stop, exposure).await?;
+        let finishing = attempt.keep(&fallbacks).await?;
+        attempt.require_in_time(&fallbacks)?;
+
+        let deadlines = self.timetable.begin_search(
+            slack,
+            &Timing {
+                whole: began.elapsed().as_secs_f64(),
+                finishing,
+                is_complete: fallbacks.iter().all(Result::is_ok),
+            },
+        );
+        let note = |checkpoint| match self.journal.is_kept() {
+            true => {
+                self.journal.note_day(&self.run, key.day, &DayEntry { checkpoint: Some(checkpoint), ..entry.clone() })
+            }
+            false => Ok(()),
+        };
+        let found =
+            algorithm::clear(&coupling, &self.settings, deadlines, fallbacks, entry.checkpoint.clone(), &note).await?;
+        attempt.require_not_held_up(&found)?;
+        attempt.prepare(found, review, coupling.traffic()).await
     }
 
-    fn opening(&self, day: &Day, area: usize, entry: &DayEntry) -> Result<Opening, ClearError> {
+    fn opening(&self, day: &Day, area: usize, entry: &DayEntry, midnight_mw: &Flows) -> Result<Opening, ClearError> {
         let Day { market, horizon, border } = day;
         let (name, request) = (&market.areas[area], &self.entry.request);
         let terms: Vec<_> = border.held_by(area).into_iter().map(|term| border.terms[term].name(market)).collect();
@@ -68,14 +108,164 @@ impl Coordinator {
             return Err(ClearError::Refused { area: name.clone(), cause });
         }
         let disclosure = |neighbour: usize| Some((market.areas[neighbour].clone(), border.disclosure(neighbour)?));
+        let own = self.market.area(name).into_iter().flat_map(|area| self.market.links_at(area));
         Ok(Opening {
             look_ahead_periods: horizon.periods() - horizon.delivered(),
             overrides: request.overrides,
             neighbours: market.neighbours(area).into_iter().filter_map(disclosure).collect(),
             terms,
-            continued: request.continued || self.entry.days[0].0 != horizon.day(),
+            continued: self.is_continued(horizon),
             decoupled: entry.decoupled.keys().cloned().collect(),
             fingerprint: Some(request.fingerprint.clone()),
+            midnight_mw: Some(
+                own.filter_map(|(_, link)| Some((link.name.clone(), *midnight_mw.get(&link.name)?))).collect(),
+            ),
         })
+    }
+}
+
+impl Attempt<'_> {
+    /// Has each agent store its fallback. Returns how long it takes to finish a schedule once there is a plan.
+    async fn keep(&self, fallbacks: &Fallbacks) -> Result<f64, ClearError> {
+        let (began, coordinator) = (Instant::now(), self.coordinator);
+        let checking = fallbacks.iter().flatten().map(|fallback| fallback.seconds).fold(0.0, f64::max);
+        if coordinator.deployment.role != Role::Market {
+            // Prices and files take about twice as long as a simulation.
+            return Ok(3.0 * checking);
+        }
+        let keep = async |(area, fallback): (usize, &Result<Fallback, Lacking>)| {
+            let name = &self.day.market.areas[area];
+            match fallback {
+                Ok(fallback) if coordinator.descriptions[name].standing.is_some() => {
+                    self.keep_one(area, fallback).await?
+                }
+                Err(Lacking::Unable) => {
+                    tracing::warn!("area {name:?} has no fallback, since it found no secure schedule by itself")
+                }
+                Ok(_) | Err(Lacking::OutOfTime) => {}
+            }
+            Ok::<_, ClearError>(())
+        };
+        try_join_all(fallbacks.iter().enumerate().map(keep)).await?;
+        // A decision is stored as a fallback is, and then published.
+        Ok(checking + 2.0 * began.elapsed().as_secs_f64())
+    }
+
+    async fn keep_one(&self, area: usize, Fallback { plan, checked, .. }: &Fallback) -> Result<(), ClearError> {
+        let (coordinator, name) = (self.coordinator, &self.day.market.areas[area]);
+        let pricing: Vec<Offer> =
+            plan.values.iter().map(|&value| Offer::within(tieline_common::Span::at(value))).collect();
+        let alone = Surroundings { areas: vec![checked.assessments[0].response.clone()], links: Vec::new() };
+        let decision = Decision {
+            order: [vec![name.clone()], Vec::new()],
+            disclosures: vec![self.day.border.disclosure(area)],
+            ..self.decision(schedule_id([(plan, &pricing[..])]), Checked { surroundings: alone, ..checked.clone() })
+        };
+        let others = coordinator.market.areas.iter().filter(|other| *other != name);
+        let decoupled = others.map(|other| (other.clone(), "this is a fallback".into())).collect();
+        let outcome = coordinator.outcome(&self.day.horizon, &coordinator.run, decision, decoupled)?;
+        let summary = json(&coordinator.summary(&outcome));
+        let (schedule, around) = (&outcome.id, &checked.surroundings);
+        let what =
+            Preparation { schedule, plan, around, pricing: &pricing, succession: None, summary, decision: Vec::new() };
+        self.sessions[area].prepare(what).await.map(drop)
+    }
+
+    /// An area is too slow if it has no fallback in a time in which another has one.
+    fn require_in_time(&self, fallbacks: &Fallbacks) -> Result<(), ClearError> {
+        let may_drop =
+            self.coordinator.timetable.drops_slow(self.coordinator.slack()) && fallbacks.iter().any(Result::is_ok);
+        match fallbacks.iter().position(|one| may_drop && matches!(one, Err(Lacking::OutOfTime))) {
+            Some(area) => {
+                let cause = format!("it had found no schedule of its own after {:.1} s", self.progress.seconds());
+                Err(ClearError::Slow { area: self.day.market.areas[area].clone(), cause })
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// It is too slow as well if the search has got no further than the fallback while waiting for it, and the others have
+    /// a link that they could use without it.
+    fn require_not_held_up(&self, found: &Cleared) -> Result<(), ClearError> {
+        let (coordinator, day, values) = (self.coordinator, self.day, self.day.fallback_values());
+        let is_fallback = |(area, part): (usize, &(Plan, _, _))| {
+            day.border.held_by(area).iter().map(|&term| &values[term]).eq(&part.0.values)
+        };
+        let is_stuck = found.status == Status::TimeLimit && found.parts.iter().enumerate().all(is_fallback);
+        let mut waits: Vec<(f64, usize)> =
+            self.sessions.iter().map(|session| session.seconds_awaited()).zip(0..).collect();
+        waits.sort_by(|a, b| b.0.total_cmp(&a.0));
+        match waits[..] {
+            [(longest, area), (next, _), ..]
+                if is_stuck
+                    && coordinator.timetable.drops_slow(coordinator.slack())
+                    && longest > MUCH_SLOWER * next
+                    && day.market.links.iter().any(|link| link.across_from(area).is_none()) =>
+            {
+                let cause = format!(
+                    "the search got no further than the fallback, having waited {longest:.1} s for its answers"
+                );
+                Err(ClearError::Slow { area: day.market.areas[area].clone(), cause })
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// One about which nothing is proven.
+    fn decision(&self, id: String, schedule: Checked) -> Decision {
+        Decision {
+            id,
+            revision: Some(0),
+            replaces: None,
+            rules: Some(self.coordinator.rules(&self.day.horizon)),
+            order: order_of(&self.day.market),
+            disclosures: (0..self.sessions.len()).map(|area| self.day.border.disclosure(area)).collect(),
+            status: Status::Stalled,
+            schedule,
+            midnight: self.midnight.clone(),
+            has_exact_prices: true,
+            bound: None,
+            wall_seconds: self.progress.seconds(),
+            iterations: Vec::new(),
+            traffic: Traffic::default(),
+            prices: [].into(),
+            seals: [].into(),
+        }
+    }
+
+    async fn prepare(&self, found: Cleared, review: &Review, traffic: Traffic) -> Result<Decision, ClearError> {
+        let (coordinator, market, (number, replaces)) = (self.coordinator, &self.day.market, review.latest());
+        let id = schedule_id(found.parts.iter().map(|(plan, _, offers)| (plan, &offers[..])));
+        let mut decision = Decision {
+            revision: Some(number + 1),
+            replaces,
+            status: found.status,
+            has_exact_prices: found.has_exact_prices,
+            bound: Some(found.bound).filter(|bound| bound.is_finite()),
+            traffic,
+            ..self.decision(id, found.checked)
+        };
+        let outcome =
+            coordinator.outcome(&self.day.horizon, &coordinator.run, decision.clone(), self.decoupled.clone())?;
+        let (summary, first_day) = (coordinator.summary(&outcome), coordinator.entry.days[0].0);
+        let prepare = async |area: usize| {
+            let (name, (plan, around, pricing)) = (&market.areas[area], &found.parts[area]);
+            let succession =
+                Some(Succession { number: number + 1, replaces: review.in_force(name).cloned(), first_day });
+            let (summary, share) = match coordinator.deployment.role {
+                Role::Study => Default::default(),
+                _ => (json(&summary.for_area(name)), json(&decision.share(market, area, self.decoupled))),
+            };
+            let what =
+                Preparation { schedule: &decision.id, plan, around, pricing, succession, summary, decision: share };
+            self.sessions[area].prepare(what).await
+        };
+        let receipts = try_join_all((0..self.sessions.len()).map(prepare)).await?;
+        for (area, (seal, prices)) in market.areas.iter().zip(receipts) {
+            decision.seals.extend(seal.map(|seal| (area.clone(), seal)));
+            decision.prices.insert(area.clone(), prices);
+        }
+        decision.traffic.bytes = self.sessions.iter().map(|session| session.connection.take_bytes()).sum();
+        Ok(Decision { wall_seconds: self.progress.seconds(), iterations: self.progress.iterations(), ..decision })
     }
 }

@@ -1,49 +1,50 @@
-//! A run from the coordinator's side: attempt each day until it is decided, then publish it.
+//! A run from the coordinator's side: attempt each day until it has a final schedule.
 
 use std::collections::BTreeMap;
 
-use futures::future::join_all;
 use tieline_common::Stop;
-use tieline_common::border::{Border, Day};
 use tieline_common::exchange::{Description, SessionKey};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tracing::Instrument;
 
-use super::attempt::order_of;
-use super::journal::{DayEntry, Decision, Journal, RunEntry};
+use super::decision::Causes;
+use super::delivery::{Failures, is_owed};
+use super::journal::{DayEntry, Journal, RunEntry};
+use super::review::Review;
+use super::timetable::{Slack, Timetable};
 use crate::agents::connection::Connection;
-use crate::algorithm::Deadlines;
-use crate::{ClearError, DayOutcome, Decouple, Observer, Progress, Settings, Status};
+use crate::agents::cutoff::Cutoff;
+use crate::{ClearError, DayOutcome, Decouple, Deployment, Observer, Progress, Settings};
 
 /// How often a day starts again because an agent cannot go on with its attempt.
 const MOST_RESTARTS: usize = 4;
-/// The share of the time limit that a further attempt gets at least.
-const LEAST_SHARE: f64 = 0.25;
 
 pub struct Coordinator {
     /// With the run's overrides.
     pub(crate) market: Market,
+    pub(crate) market_text: Option<Vec<u8>>,
     pub(crate) settings: Settings,
-    pub(crate) decouple: Decouple,
+    pub(crate) deployment: Deployment,
     pub(crate) run: String,
-    pub(crate) entry: RunEntry,
-    pub(crate) journal: Journal,
+    pub(super) entry: RunEntry,
+    pub(super) journal: Journal,
     pub(crate) connections: BTreeMap<String, Connection>,
     pub(crate) descriptions: BTreeMap<String, Description>,
-    /// The areas that are out, with the reason. One that has missed a day has no state for the next, so it stays out.
-    pub(crate) absent: BTreeMap<String, String>,
+    /// The areas that are out. One that has missed a day stays out for the rest of the run.
+    pub(crate) absent: Causes,
+    /// Those that took no part in the run's last day so far.
+    pub(crate) decoupled: Causes,
     /// Whether a decision has yet to reach an agent.
     pub(crate) owes: bool,
+    pub(crate) interrupt: Stop,
+    pub(crate) cutoff: Cutoff,
+    /// Of the day in hand. That of the first counts from the start of the run.
+    pub(super) timetable: Timetable,
     pub(crate) span: tracing::Span,
 }
 
 impl Coordinator {
-    /// The run's id.
-    pub fn run(&self) -> &str {
-        &self.run
-    }
-
     /// The horizons of the run's days.
     pub fn horizons(&self) -> Result<Vec<Horizon>, ClearError> {
         let horizon = |&(day, look_ahead): &(_, usize)| Horizon::new(&self.market, day, look_ahead);
@@ -55,141 +56,192 @@ impl Coordinator {
             .map_err(|error| ClearError::Usage(error.to_string()))
     }
 
-    /// Clears one day unless it is decided already, and has every agent publish its part.
-    pub async fn clear(&mut self, horizon: Horizon, stop: &Stop, observer: Observer) -> Result<DayOutcome, ClearError> {
-        let span = self.span.clone();
-        let cleared = async {
-            let mut entry = self.journal.day(&self.run, horizon.day())?;
-            let decision = match entry.decision.clone() {
-                Some(decision) => decision,
-                None => self.decide(&horizon, &mut entry, stop, observer).await?,
-            };
-            let key = SessionKey { run: self.run.clone(), day: horizon.day(), attempt: entry.attempt };
-            let undelivered = self.deliver(&key, &decision).await;
-            self.owes |= !undelivered.is_empty();
-            self.absent.extend(entry.decoupled.clone().into_iter().chain(undelivered.clone()));
-            self.outcome(horizon, entry, decision, undelivered)
-        };
-        cleared.instrument(span).await
+    /// Clears one day unless it is final already, and has every agent publish its part.
+    pub async fn clear(&mut self, horizon: Horizon, observer: Observer) -> Result<DayOutcome, ClearError> {
+        let (day, span) = (horizon.day(), self.span.clone());
+        if day != self.entry.days[0].0 {
+            let left = self.entry.days.iter().filter(|later| later.0 >= day).count();
+            self.timetable =
+                Timetable::new(&self.settings, left, self.deployment.decouple, &self.interrupt, self.cutoff.clone());
+        }
+        let progress = Progress::begin(day, observer).since(self.timetable.began);
+        let (run, entry, failures) = self.make_final(&horizon, &progress).instrument(span).await?;
+        let decision =
+            entry.decision.ok_or_else(|| ClearError::Usage(format!("run {run} has no schedule for {day}")))?;
+        if let Some(area) = self.decoupled.keys().find(|area| !entry.decoupled.contains_key(*area)) {
+            let cause = format!(
+                "area {area:?} takes part in {day} but not in the day before; ask for those days one at a time"
+            );
+            return Err(ClearError::Usage(cause));
+        }
+        let undelivered: Causes = failures.iter().map(|(area, error)| (area.clone(), error.cause())).collect();
+        self.owes |= is_owed(&failures);
+        self.absent.extend(entry.decoupled.clone().into_iter().chain(undelivered.clone()));
+        self.decoupled = entry.decoupled.clone();
+        self.forget_old_days(day)?;
+        Ok(DayOutcome { undelivered, ..self.outcome(&horizon, &run, decision, entry.decoupled)? })
     }
 
     /// Notes that the run has stopped by itself, so that the same command starts a new one.
     pub fn finish(mut self) -> Result<(), ClearError> {
-        self.entry.ended = !self.owes;
+        let mut entries = self.entry.days.iter().map(|&(day, _)| self.journal.day(&self.run, day));
+        if entries.all(|entry| entry.is_ok_and(|entry| entry.attempt == 0 && entry.decision.is_none())) {
+            return Ok(self.journal.forget(&self.run)?);
+        }
+        (self.entry.ended, self.entry.stopped) = (!self.owes, true);
         self.journal.note_run(&self.run, &self.entry)
     }
 
+    pub(super) fn slack(&self) -> Slack {
+        let can_decouple =
+            self.deployment.decouple != Decouple::Never && self.absent.len() + 1 < self.market.areas.len();
+        if can_decouple { Slack::CanDecouple } else { Slack::None }
+    }
+
     /// Decouples the area that `error` is about, or returns the error if that is not allowed or leaves nobody.
-    pub(crate) fn do_without(
-        absent: &mut BTreeMap<String, String>,
-        market: &Market,
-        decouple: Decouple,
-        error: ClearError,
-    ) -> Result<(), ClearError> {
-        let Some(area) = decouple.culprit(&error).filter(|_| absent.len() + 1 < market.areas.len()) else {
-            return Err(error);
-        };
-        tracing::warn!("{error}; going on without it");
-        absent.insert(area.clone(), error.cause());
+    pub(super) fn do_without(&mut self, error: ClearError) -> Result<(), ClearError> {
+        match self.deployment.decouple.culprit(&error) {
+            Some(area) if self.absent.contains_key(area) => {}
+            Some(area) if self.slack() == Slack::CanDecouple => {
+                tracing::warn!("{error}; going on without it");
+                self.absent.insert(area.clone(), error.cause());
+            }
+            _ => return Err(error),
+        }
         Ok(())
     }
 
-    async fn decide(
+    /// The answers by area. Those who have given none are decoupled.
+    pub(super) fn answered<T>(
+        &mut self,
+        replies: Vec<Result<(String, T), ClearError>>,
+    ) -> Result<BTreeMap<String, T>, ClearError> {
+        let mut answers = BTreeMap::new();
+        for reply in replies {
+            match reply {
+                Ok((area, answer)) => drop(answers.insert(area, answer)),
+                Err(error) => self.do_without(error)?,
+            }
+        }
+        Ok(answers)
+    }
+
+    /// Returns the run that has decided the day, its entry, and the areas that have not confirmed it.
+    async fn make_final(
         &mut self,
         horizon: &Horizon,
-        entry: &mut DayEntry,
-        stop: &Stop,
-        observer: Observer,
-    ) -> Result<Decision, ClearError> {
-        let (progress, mut restarts) = (Progress::begin(horizon.day(), observer), 0);
-        let stays_out = self.absent.values().next().filter(|_| self.absent.len() == self.market.areas.len());
-        if let Some(cause) =
-            stays_out.or(self.absent.values().next().filter(|_| self.owes && self.decouple == Decouple::Never))
-        {
-            let cause = format!("an agent has not received the day before: {cause}");
-            return Err(ClearError::NoSchedule { day: horizon.day(), cause });
+        progress: &Progress,
+    ) -> Result<(String, DayEntry, Failures), ClearError> {
+        let day = horizon.day();
+        if self.descriptions.is_empty() {
+            return self.send_again(horizon).await;
         }
-        if entry.decoupled.keys().ne(self.absent.keys()) {
-            *entry = DayEntry { attempt: entry.attempt + 1, decoupled: self.absent.clone(), ..DayEntry::default() };
-        }
+        self.require_somebody(horizon)?;
+        let mut restarts = 0;
         loop {
-            self.journal.note_day(&self.run, horizon.day(), entry)?;
-            let limit = self.settings.time_limit;
-            let seconds = (limit - progress.seconds()).max(LEAST_SHARE * limit);
-            let search = Settings { time_limit: seconds, ..self.settings.clone() }.search_stop(stop);
-            let deadlines = Deadlines { search, pricing: Stop::default().within(seconds + 0.5) };
-            let error = match self.attempt(horizon, entry, &progress, deadlines).await {
-                Ok(decision) => {
-                    (entry.checkpoint, entry.decision) = (None, Some(decision.clone()));
-                    return self.journal.note_day(&self.run, horizon.day(), entry).map(|()| decision);
-                }
+            self.timetable.begin_meeting(self.slack());
+            let review = self.review(horizon).await?;
+            if let Some((run, mut entry)) = self.finished(horizon, &review)? {
+                tracing::info!("{day} is final since run {run}, and stays as it is");
+                self.timetable.begin_publishing();
+                let failures = self.deliver(&run, day, &mut entry).await?;
+                return Ok((run, entry, failures));
+            }
+            let error = match self.decide(horizon, &review, progress).await? {
+                Ok((entry, failures)) => return Ok((self.run.clone(), entry, failures)),
                 Err(error) => error,
             };
-
-            // Once the journal has moved on, nothing that this attempt has prepared can be decided on.
-            let key = SessionKey { run: self.run.clone(), day: horizon.day(), attempt: entry.attempt };
-            (entry.attempt, entry.checkpoint) = (entry.attempt + 1, None);
-            self.journal.note_day(&self.run, horizon.day(), entry)?;
-            self.close(&key, true).await;
             match error {
                 ClearError::Restart { .. } if restarts < MOST_RESTARTS => {
                     tracing::warn!("{error}; starting the day again");
                     restarts += 1;
                 }
-                error => Self::do_without(&mut self.absent, &self.market, self.decouple, error)?,
+                ClearError::NoSchedule { cause, .. } if self.may_leave_out(&progress.blamed()) => {
+                    tracing::warn!("{cause}\ngoing on without those areas");
+                    self.absent.extend(
+                        progress.blamed().into_iter().map(|area| (area, format!("it has no schedule: {cause}"))),
+                    );
+                }
+                error => self.do_without(error)?,
             }
-            entry.decoupled.clone_from(&self.absent);
             progress.forget();
         }
     }
 
-    pub(crate) async fn close(&self, key: &SessionKey, abandoned: bool) {
-        join_all(self.connections.values().map(|connection| connection.close(key, abandoned))).await;
-    }
-
-    /// Returns the areas that have not confirmed, with the reason.
-    pub(crate) async fn deliver(&self, key: &SessionKey, decision: &Decision) -> BTreeMap<String, String> {
-        let publish = async |area: &String| {
-            let failure = match self.connections.get(area).filter(|_| !self.absent.contains_key(area)) {
-                Some(connection) => connection.publish(key, &decision.id).await.err()?.cause(),
-                None => self.absent.get(area).map_or("it has no agent in this run", String::as_str).to_owned(),
-            };
-            Some((area.clone(), failure))
+    /// One attempt, to its end. The inner error is one after which another may succeed.
+    async fn decide(
+        &mut self,
+        horizon: &Horizon,
+        review: &Review,
+        progress: &Progress,
+    ) -> Result<Result<(DayEntry, Failures), ClearError>, ClearError> {
+        let (day, mut entry) = (horizon.day(), self.journal.day(&self.run, horizon.day())?);
+        if entry.decision.is_some() || entry.decoupled.keys().ne(self.absent.keys()) {
+            entry.advance();
+            entry.decoupled.clone_from(&self.absent);
+        }
+        self.journal.note_day(&self.run, day, &entry)?;
+        let key = SessionKey { run: self.run.clone(), day, attempt: entry.attempt };
+        let decision = match self.attempt(horizon, &entry, review, progress).await {
+            Ok(decision) => decision,
+            Err(error) => {
+                // Once the journal has moved on, nothing that this attempt has prepared can be decided on.
+                entry.advance();
+                self.journal.note_day(&self.run, day, &entry)?;
+                self.close(&key, &[], self.deployment.decouple.culprit(&error)).await;
+                return Ok(Err(error));
+            }
         };
-        let undelivered = join_all(decision.order[0].iter().map(publish)).await.into_iter().flatten().collect();
-        // What a decoupled agent has prepared belongs to an earlier attempt.
-        let close = |connection: &'_ Connection| !decision.order[0].contains(&connection.name);
-        join_all(self.connections.values().map(|connection| connection.close(key, close(connection)))).await;
-        undelivered
+        self.stage(&self.run, &self.outcome(horizon, &self.run, decision.clone(), entry.decoupled.clone())?)?;
+        (entry.checkpoint, entry.decision) = (None, Some(decision.clone()));
+        self.journal.note_day(&self.run, day, &entry)?;
+        self.timetable.begin_publishing();
+        let failures = self.deliver(&self.run, day, &mut entry).await?;
+        self.close(&key, decision.areas(), failures.keys().next()).await;
+        if entry.final_decision().is_some() {
+            return Ok(Ok((entry, failures)));
+        }
+        self.owes |= is_owed(&failures);
+        match failures
+            .into_iter()
+            .find(|(_, error)| matches!(error, ClearError::Restart { .. } | ClearError::Agent { .. }))
+        {
+            Some((area, error)) => Ok(Err(ClearError::Restart { area, cause: error.cause() })),
+            None => Err(unconfirmed(horizon)),
+        }
     }
 
-    fn outcome(
-        &self,
-        horizon: Horizon,
-        entry: DayEntry,
-        decision: Decision,
-        undelivered: BTreeMap<String, String>,
-    ) -> Result<DayOutcome, ClearError> {
-        let market = self.market.without(|area| entry.decoupled.contains_key(area));
-        if order_of(&market) != decision.order {
-            let cause =
-                format!("the market file lists its areas or links in another order than when run {} began", self.run);
+    /// For a run that was named, and has decided all its days.
+    async fn send_again(&mut self, horizon: &Horizon) -> Result<(String, DayEntry, Failures), ClearError> {
+        let (day, mut entry) = (horizon.day(), self.journal.day(&self.run, horizon.day())?);
+        let revision = |entry: &DayEntry| entry.decision.as_ref().and_then(|decision| decision.revision);
+        if let Some((run, _)) = self.journal.in_force(day)?.filter(|(_, latest)| revision(latest) > revision(&entry)) {
+            let cause = format!(
+                "run {run} has replaced this run's schedule for {day}; tieline status shows where its files are"
+            );
             return Err(ClearError::Usage(cause));
         }
-        let border = Border::new(&market, &horizon, decision.disclosures);
-        Ok(DayOutcome {
-            day: Day { market, horizon, border },
-            whole_market: self.market.clone(),
-            id: decision.id,
-            status: if entry.decoupled.is_empty() { decision.status } else { Status::Decoupled },
-            decoupled: entry.decoupled,
-            undelivered,
-            schedule: decision.schedule,
-            has_exact_prices: decision.has_exact_prices,
-            bound: decision.bound.unwrap_or(f64::NEG_INFINITY),
-            wall_seconds: decision.wall_seconds,
-            iterations: decision.iterations,
-            traffic: decision.traffic,
+        self.timetable.begin_publishing();
+        let failures = self.deliver(&self.run, day, &mut entry).await?;
+        Ok((self.run.clone(), entry, failures))
+    }
+
+    fn may_leave_out(&self, areas: &std::collections::BTreeSet<String>) -> bool {
+        let leaves_somebody = self.absent.len() + areas.len() < self.market.areas.len();
+        self.deployment.decouple == Decouple::Faulty && !areas.is_empty() && leaves_somebody
+    }
+
+    fn require_somebody(&self, horizon: &Horizon) -> Result<(), ClearError> {
+        let is_stuck =
+            self.absent.len() == self.market.areas.len() || (self.owes && self.deployment.decouple == Decouple::Never);
+        self.absent.values().next().filter(|_| is_stuck).map_or(Ok(()), |cause| {
+            let cause = format!("an agent has not received the day before: {cause}");
+            Err(ClearError::NoSchedule { day: horizon.day(), cause })
         })
     }
+}
+
+fn unconfirmed(horizon: &Horizon) -> ClearError {
+    let cause = "one is decided, but no agent has confirmed it; run this command again once they are back";
+    ClearError::NoSchedule { day: horizon.day(), cause: cause.into() }
 }

@@ -1,20 +1,30 @@
 //! The start of a run: which run it is, who takes part, and which days it has.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use futures::StreamExt;
 use futures::future::join_all;
 use futures::stream::FuturesUnordered;
-use tieline_common::exchange::SessionKey;
+use jiff::civil::Date;
+use tieline_common::Stop;
+use tieline_common::exchange::{Description, SessionKey};
 use tieline_common::input::unknown;
+use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Market, fingerprint};
 use tracing::Instrument;
 
+use super::delivery::is_owed;
 use super::journal::{Journal, Request, RunEntry};
+use super::timetable::Timetable;
 use crate::agents::connection::Connection;
-use crate::{ClearError, Coordinator, Deployment, Settings, plan_days};
+use crate::agents::cutoff::Cutoff;
+use crate::{ClearError, Coordinator, Deployment, Role, Settings, most_common, plan_days};
 
-fn connections(market: &Market, deployment: &Deployment) -> Result<BTreeMap<String, Connection>, ClearError> {
+pub(super) fn connections(
+    market: &Market,
+    deployment: &Deployment,
+    cutoff: &Cutoff,
+) -> Result<BTreeMap<String, Connection>, ClearError> {
     let named = (deployment.agents.iter().map(|(area, _)| ("--agent", area)))
         .chain(deployment.identities.iter().map(|(area, _)| ("--agent-name", area)))
         .chain(deployment.without.iter().map(|area| ("--without", area)));
@@ -24,7 +34,7 @@ fn connections(market: &Market, deployment: &Deployment) -> Result<BTreeMap<Stri
     }
     let connect = |area: &String| match deployment.agents.iter().filter(|(name, _)| name == area).collect::<Vec<_>>()[..]
     {
-        [(_, url)] => Ok((area.clone(), Connection::new(area, url, deployment)?)),
+        [(_, url)] => Ok((area.clone(), Connection::new(area, url, deployment, cutoff.clone())?)),
         [] => Err(ClearError::Usage(format!("area {area:?} has no agent; add --agent {area}=URL"))),
         _ => Err(ClearError::Usage(format!("area {area:?} has more than one --agent"))),
     };
@@ -37,16 +47,51 @@ fn connections(market: &Market, deployment: &Deployment) -> Result<BTreeMap<Stri
     }
 }
 
+/// The run's days, as the agents' profiles allow. A continued run starts by default where most of their states stand.
+/// The journal knows that for agents that do not say.
+pub(super) fn days(
+    market: &Market,
+    settings: &Settings,
+    agents: &BTreeMap<String, Description>,
+    journal: &Journal,
+) -> Result<Vec<Horizon>, ClearError> {
+    let mut settings = settings.clone();
+    if settings.continued && settings.first_day.is_none() {
+        settings.first_day = most_common(agents.values().filter_map(|agent| agent.standing.as_ref()?.next_day));
+        let noted: BTreeSet<Date> =
+            journal.runs()?.into_values().flat_map(|run| run.days).map(|(day, _)| day).collect();
+        for day in noted.into_iter().rev() {
+            if settings.first_day.is_none() && journal.in_force(day)?.is_some() {
+                settings.first_day = market.clearings(Some(day)).nth(1);
+            }
+        }
+    }
+    let present = market.without(|area| !agents.contains_key(area));
+    plan_days(&present, &settings, &present.areas.iter().map(|area| agents[area].profiles.clone()).collect::<Vec<_>>())
+}
+
 impl Coordinator {
     /// Meets the agents and confirms that all are in the same market. A run that was cut short is taken up again.
-    pub async fn connect(market: &Market, deployment: &Deployment, settings: &Settings) -> Result<Self, ClearError> {
-        let (connections, journal) = (connections(market, deployment)?, Journal::open(deployment.journal.as_deref())?);
+    /// Cancelling `interrupt` ends the day in hand with the best schedule so far.
+    pub async fn connect(
+        market: &Market,
+        deployment: &Deployment,
+        settings: &Settings,
+        interrupt: &Stop,
+    ) -> Result<Self, ClearError> {
         let Settings { first_day, days, overrides, look_ahead_hours, continued, gap, .. } = *settings;
-        let fingerprint = fingerprint(&market.facts());
-        let request = Request { fingerprint, first_day, days, overrides, look_ahead_hours, continued, gap };
+        let (cutoff, clearings) = (Cutoff::default(), days.div_ceil(market.days_per_clearing) as usize);
+        let timetable = Timetable::new(settings, clearings, deployment.decouple, interrupt, cutoff.clone());
+        let (connections, journal) =
+            (connections(market, deployment, &cutoff)?, Journal::open(deployment.records.as_deref())?);
+        let (fingerprint, replaces) = (fingerprint(&market.facts()), deployment.replaces);
+        let request = Request { fingerprint, first_day, days, overrides, look_ahead_hours, continued, gap, replaces };
 
-        let mut unended = journal.unended()?;
-        let same = unended.iter().rev().find(|(_, run)| run.request == request).map(|(id, _)| id.clone());
+        let mut unended = journal.runs()?;
+        unended.retain(|_, run| !run.ended);
+        // A command that follows the state means the next day once it has run to its end.
+        let is_same = |run: &RunEntry| run.request == request && !(run.stopped && continued && first_day.is_none());
+        let same = unended.iter().rev().find(|(_, run)| is_same(run)).map(|(id, _)| id.clone());
         let run = deployment.run.clone().or(same).unwrap_or_else(|| {
             let now = jiff::Timestamp::now();
             format!("{}-{:09}", now.strftime("%Y%m%dT%H%M%SZ"), now.subsec_nanosecond())
@@ -61,64 +106,82 @@ impl Coordinator {
             )));
         }
 
-        let span = deployment.journal.as_ref().map_or_else(tracing::Span::none, |_| tracing::error_span!("run", run));
+        let span = deployment.records.as_ref().map_or_else(tracing::Span::none, |_| tracing::error_span!("run", run));
         let mut coordinator = Self {
             market: market.with(overrides),
+            market_text: deployment.market_file.as_deref().map(tieline_common::input::read_bytes).transpose()?,
             settings: settings.clone(),
-            decouple: deployment.decouple,
-            entry: known.unwrap_or(RunEntry { request, days: Vec::new(), ended: false }),
+            deployment: deployment.clone(),
+            entry: known.unwrap_or(RunEntry { request, days: Vec::new(), ended: false, stopped: false }),
             absent: deployment.without.iter().map(|area| (area.clone(), "it was left out".to_owned())).collect(),
+            decoupled: BTreeMap::new(),
             descriptions: BTreeMap::new(),
             owes: false,
+            interrupt: interrupt.clone(),
             span: span.clone(),
             run,
             connections,
             journal,
+            cutoff,
+            timetable,
         };
-        coordinator.begin(market, deployment.run.is_some(), unended).instrument(span).await?;
+        coordinator.begin(market, unended).instrument(span).await?;
         Ok(coordinator)
     }
 
-    async fn begin(
-        &mut self,
-        market: &Market,
-        named: bool,
-        others: BTreeMap<String, RunEntry>,
-    ) -> Result<(), ClearError> {
+    async fn begin(&mut self, market: &Market, others: BTreeMap<String, RunEntry>) -> Result<(), ClearError> {
         if let Some(&(last, _)) = self.entry.days.last() {
             tracing::info!("resuming from the journal");
-            if self.journal.day(&self.run, last)?.decision.is_some() {
+            if self.deployment.run.is_some() && self.journal.day(&self.run, last)?.final_decision().is_some() {
                 return Ok(());
             }
         }
+        self.timetable.begin_meeting(self.slack());
         self.describe(market).await?;
-        // An agent may still lack yesterday's decision, from whose end today starts.
-        for (run, entry) in others {
-            self.redeliver(&run, entry).await?;
+        if self.catch_up(others).await? {
+            self.describe(market).await?;
         }
         if self.entry.days.is_empty() {
-            let present = self.market.without(|area| self.absent.contains_key(area));
-            let profiles: Vec<_> = present.areas.iter().map(|area| self.descriptions[area].profiles.clone()).collect();
-            let horizons = plan_days(&present, &self.settings, &profiles)?;
+            let horizons = days(&self.market, &self.settings, &self.descriptions, &self.journal)?;
             self.entry.days = horizons.iter().map(|day| (day.day(), day.periods() - day.delivered())).collect();
-            if named {
+            if self.deployment.run.is_some() {
                 self.require_unpublished().await?;
             }
         }
-        self.entry.ended = false;
+        (self.entry.ended, self.entry.stopped) = (false, false);
         self.journal.note_run(&self.run, &self.entry)
     }
 
     async fn describe(&mut self, market: &Market) -> Result<(), ClearError> {
+        let present = self.connections.values().filter(|agent| !self.absent.contains_key(&agent.name));
         let mut replies: FuturesUnordered<_> =
-            self.connections.values().map(|connection| connection.describe(market)).collect();
+            present.map(async |agent| Ok((agent.name.clone(), agent.describe(market).await?))).collect();
+        let mut all = Vec::new();
+        // A fault that ends the run does not wait for those who are away.
         while let Some(reply) = replies.next().await {
             match reply {
-                Ok(agent) => drop(self.descriptions.insert(agent.area.clone(), agent)),
-                Err(error) => Self::do_without(&mut self.absent, &self.market, self.decouple, error)?,
+                Err(error) if self.deployment.decouple.culprit(&error).is_none() => return Err(error),
+                reply => all.push(reply),
             }
         }
+        drop(replies);
+        self.descriptions = self.answered(all)?;
         Ok(())
+    }
+
+    /// An agent may still lack yesterday's decision, from whose end today starts. Returns whether any was behind.
+    async fn catch_up(&mut self, others: BTreeMap<String, RunEntry>) -> Result<bool, ClearError> {
+        let standings = self.descriptions.values().filter_map(|agent| agent.standing.as_ref());
+        let mut undecided: BTreeSet<Date> = standings.flat_map(|standing| standing.undecided_days.clone()).collect();
+        undecided.retain(|_| self.deployment.role != Role::Island { forced: false });
+        for &day in &undecided {
+            let survey = self.survey(day, None).await?;
+            self.resolve(day, survey).await?;
+        }
+        for (run, entry) in others {
+            self.redeliver(&run, entry).await?;
+        }
+        Ok(!undecided.is_empty())
     }
 
     /// A run that this journal does not know must not get a second schedule.
@@ -126,35 +189,25 @@ impl Coordinator {
         let key = &SessionKey { run: self.run.clone(), day: self.entry.days[0].0, attempt: 0 };
         let recall =
             async |area: &String| Ok::<_, ClearError>((area.clone(), self.connections[area].recall(key).await?));
-        for reply in join_all(self.descriptions.keys().map(recall)).await {
-            match reply {
-                Err(error) => Self::do_without(&mut self.absent, &self.market, self.decouple, error)?,
-                Ok((_, None)) => {}
-                Ok((area, Some(schedule))) => {
-                    return Err(ClearError::Usage(format!(
-                        "area {area:?} has published schedule {schedule} for run {}, which this journal does not know; \
-                     use the --out that holds the run's journal, or another --run",
-                        self.run
-                    )));
-                }
-            }
+        let replies = join_all(self.descriptions.keys().map(recall)).await;
+        match self.answered(replies)?.into_iter().find_map(|(area, schedule)| Some((area, schedule?))) {
+            Some((area, schedule)) => Err(ClearError::Usage(format!(
+                "area {area:?} has published schedule {schedule} for run {}, which this journal does not know; \
+                 use the --out that holds the run's journal, or another --run",
+                self.run
+            ))),
+            None => Ok(()),
         }
-        Ok(())
     }
 
     /// Sends the decisions of a run that was cut short to the agents that are here.
     async fn redeliver(&self, run: &str, mut entry: RunEntry) -> Result<(), ClearError> {
         entry.ended = true;
         for &(day, _) in &entry.days {
-            let noted = self.journal.day(run, day)?;
-            let key = SessionKey { run: run.into(), day, attempt: noted.attempt };
-            entry.ended &= match &noted.decision {
-                Some(decision) => self.deliver(&key, decision).await.is_empty(),
-                None => {
-                    self.close(&key, true).await;
-                    true
-                }
-            };
+            let mut noted = self.journal.day(run, day)?;
+            entry.ended &= !is_owed(&self.deliver(run, day, &mut noted).await?);
+            let decided = noted.decision.as_ref().map_or(&[][..], |decision| decision.areas());
+            self.close(&SessionKey { run: run.into(), day, attempt: noted.attempt }, decided, None).await;
         }
         self.journal.note_run(run, &entry)
     }

@@ -1,15 +1,21 @@
 //! A run's outcome for Prometheus. A coordinator is a job, so it leaves a file instead of serving a port.
 
+use jiff::Timestamp;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 
 use crate::{Status, Summary};
 
 /// The metrics of a run that has just ended, with its summary if it has one.
-pub fn metrics(summary: Option<&Summary>) -> String {
+pub fn metrics(summary: Option<&Summary>, deadline: Option<Timestamp>) -> String {
     let mut gauges = vec![
         ("success", "Whether the last run wrote a schedule", f64::from(summary.is_some())),
-        ("ended_timestamp_seconds", "When it ended", jiff::Timestamp::now().as_second() as f64),
+        ("ended_timestamp_seconds", "When it ended", Timestamp::now().as_second() as f64),
+        (
+            "late",
+            "Whether that was after its deadline",
+            f64::from(deadline.is_some_and(|time| Timestamp::now() > time)),
+        ),
     ];
     if let Some(summary) = summary {
         let of_days = |count: fn(&crate::DaySummary) -> u64| summary.days.iter().map(count).sum::<u64>() as f64;

@@ -67,6 +67,15 @@ pub struct DaySummary {
     /// The schedule's id.
     #[serde(default)]
     pub schedule: Option<String>,
+    /// With separate agents, its number among the day's schedules; 0 for a fallback.
+    #[serde(default)]
+    pub revision: Option<u32>,
+    /// The id of the one that was in force before.
+    #[serde(default)]
+    pub replaces: Option<String>,
+    /// The links to decoupled areas that fall to zero faster than their ramps allow.
+    #[serde(default)]
+    pub stopped_links: Vec<String>,
     pub status: Status,
     #[serde(default)]
     pub decoupled: BTreeMap<String, String>,
@@ -178,6 +187,9 @@ impl DayOutcome {
         DaySummary {
             day: self.day.horizon.day(),
             schedule: Some(self.id.clone()),
+            revision: self.origin.as_ref().and_then(|origin| origin.revision),
+            replaces: self.origin.as_ref().and_then(|origin| origin.replaces.clone()),
+            stopped_links: self.midnight.stopped_links.clone(),
             status: self.status,
             decoupled: self.decoupled.clone(),
             undelivered: self.undelivered.clone(),
@@ -198,12 +210,16 @@ impl DayOutcome {
         let (market, horizon) = (&self.day.market, &self.day.horizon);
         let day = horizon.day();
         let decoupled = self.decoupled.iter().map(|(area, cause)| {
-            format!("{day}: area {area:?} is decoupled, so its links are idle and give no support: {cause}")
+            let mut links = self.whole_market.area(area).into_iter().flat_map(|area| self.whole_market.links_at(area));
+            let falls = links.any(|(_, link)| self.midnight.ramp_down.flow_mw(&link.name, 0) != 0.0);
+            let what = if falls { "ramp down" } else { "are idle" };
+            format!("{day}: area {area:?} is decoupled, so its links {what} and give no support: {cause}")
         });
         let undelivered = self.undelivered.iter().map(|(area, cause)| {
             format!("{day}: the schedule is final, but area {area:?} has not confirmed it ({cause}); run this command again to deliver it")
         });
         let mut warnings: Vec<String> = decoupled.chain(undelivered).collect();
+        warnings.extend(self.midnight.warnings.iter().map(|warning| format!("{day}: {warning}")));
         if !self.has_exact_prices {
             warnings.push(format!("{day}: the prices are approximate, since time ran out or an agent makes no bids; the two ends of a link with room may differ"));
         }
@@ -273,7 +289,7 @@ impl Summary {
     }
 
     /// `outcomes` holds at least one day.
-    pub fn new(settings: &Settings, run: Option<&str>, outcomes: &[DayOutcome]) -> Self {
+    pub fn new(settings: &Settings, outcomes: &[DayOutcome]) -> Self {
         let market = &outcomes[0].day.market;
         let days: Vec<DaySummary> = outcomes.iter().map(DayOutcome::summary).collect();
         let (total_cost, lower_bound) =
@@ -285,7 +301,7 @@ impl Summary {
             currency: market.currency.clone(),
             scheme: market.scheme,
             method: settings.method,
-            run: run.map(str::to_owned),
+            run: outcomes.last().and_then(|last| last.origin.as_ref()).map(|origin| origin.run.clone()),
             decoupled: days[days.len() - 1].decoupled.clone(),
             status: days.iter().map(|day| day.status).fold(Status::Converged, Status::max),
             total_cost,

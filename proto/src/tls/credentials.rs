@@ -3,9 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
+use rustls::sign::SigningKey;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use tieline_common::input::{Fault, decode};
 use tokio_rustls::TlsAcceptor;
@@ -34,6 +36,10 @@ pub struct Credentials {
     server: Arc<ServerConfig>,
     pub(super) client: Arc<ClientConfig>,
     channel: ClientTlsConfig,
+    pub(super) certificate: CertificateDer<'static>,
+    pub(super) key: Arc<dyn SigningKey>,
+    /// When the first certificate of the party's chain expires, and when the last of its authorities does.
+    pub expiries: [Timestamp; 2],
 }
 
 /// In UTF-8, however it was saved. It may be a pipe from a store of secrets.
@@ -56,7 +62,8 @@ impl Credentials {
         let no_authority =
             |error: &dyn std::error::Error| Fault::in_file(&files.ca, format!("cannot be trusted as a CA: {error}"));
         let mut roots = RootCertStore::empty();
-        for authority in certificates(&files.ca, &ca_pem)? {
+        let authorities = certificates(&files.ca, &ca_pem)?;
+        for authority in authorities.iter().cloned() {
             roots.add(authority).map_err(|error| no_authority(&error))?;
         }
         let (roots, chain) = (Arc::new(roots), certificates(&files.cert, &cert_pem)?);
@@ -70,6 +77,9 @@ impl Credentials {
             reason = "ring has no post-quantum exchange, but is the provider that the gRPC client uses"
         )]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let signing_key = provider.key_provider.load_private_key(key.clone_key()).map_err(unfit)?;
+        let expiries = [chain.iter().filter_map(expiry).min(), authorities.iter().filter_map(expiry).max()];
+        let certificate = chain[0].clone();
         let verifier = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider.clone());
         let verifier = verifier.build().map_err(|error| no_authority(&error))?;
         let server = ServerConfig::builder_with_provider(provider.clone()).with_safe_default_protocol_versions();
@@ -83,7 +93,14 @@ impl Credentials {
         let channel = ClientTlsConfig::new()
             .ca_certificate(Certificate::from_pem(ca_pem))
             .identity(Identity::from_pem(cert_pem, key_pem));
-        Ok(Self { server: Arc::new(server), client: Arc::new(client), channel })
+        Ok(Self {
+            server: Arc::new(server),
+            client: Arc::new(client),
+            channel,
+            certificate,
+            key: signing_key,
+            expiries: expiries.map(|time| time.unwrap_or(Timestamp::MAX)),
+        })
     }
 
     /// Accepts only clients whose certificate a trusted authority has signed.
@@ -95,6 +112,11 @@ impl Credentials {
     pub fn towards(&self, identity: &str) -> ClientTlsConfig {
         self.channel.clone().domain_name(identity)
     }
+}
+
+pub(super) fn expiry(certificate: &CertificateDer) -> Option<Timestamp> {
+    let (_, certificate) = x509_parser::parse_x509_certificate(certificate).ok()?;
+    Timestamp::from_second(certificate.validity().not_after.timestamp()).ok()
 }
 
 /// The DNS names and URIs of a certificate, or its common name if it has none.

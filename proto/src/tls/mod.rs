@@ -3,10 +3,12 @@
 mod authority;
 mod credentials;
 mod refusal;
+mod signature;
 
 pub use authority::{Issued, issue};
 pub use credentials::{Credentials, PemFiles, names_in};
-pub use refusal::{diagnose, explain};
+pub use refusal::{diagnose, explain, peer_expiry};
+pub use signature::signer;
 
 /// The name that an agent expects in its coordinator's certificate, unless it is told another.
 pub const COORDINATOR: &str = "coordinator";

@@ -8,6 +8,7 @@ use rustls::{AlertDescription as Alert, CertificateError as Flaw, Error};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
+use tokio_rustls::client::TlsStream;
 
 use super::Credentials;
 
@@ -62,9 +63,19 @@ pub async fn diagnose(address: &str, tls: Option<(&Credentials, &str)>) -> Optio
             stream.read_exact(&mut first).await?;
             return Ok((first == ALERT).then(|| "it requires TLS, and we have no certificate; give --tls".to_owned()));
         };
-        let name = ServerName::try_from(identity.to_owned()).map_err(io::Error::other)?;
-        let mut stream = TlsConnector::from(credentials.client.clone()).connect(name, stream).await?;
-        stream.read_exact(&mut first).await.map(|_| None)
+        shake_hands(stream, credentials, identity).await?.read_exact(&mut first).await.map(|_| None)
     };
     tokio::time::timeout(WAIT, probe).await.ok()?.unwrap_or_else(|error| explain(&error))
+}
+
+async fn shake_hands(stream: TcpStream, credentials: &Credentials, identity: &str) -> io::Result<TlsStream<TcpStream>> {
+    let name = ServerName::try_from(identity.to_owned()).map_err(io::Error::other)?;
+    TlsConnector::from(credentials.client.clone()).connect(name, stream).await
+}
+
+/// When the first certificate in the chain of the server at `address` expires.
+pub async fn peer_expiry(address: &str, credentials: &Credentials, identity: &str) -> Option<jiff::Timestamp> {
+    let connect = async { shake_hands(TcpStream::connect(address).await?, credentials, identity).await };
+    let stream = tokio::time::timeout(WAIT, connect).await.ok()?.ok()?;
+    stream.get_ref().1.peer_certificates()?.iter().filter_map(super::credentials::expiry).min()
 }

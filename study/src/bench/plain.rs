@@ -14,8 +14,9 @@ pub(super) fn solve(case: &Case, run: &Run, shares: Shares) -> Result<Ending, Cl
     let horizon = case.horizons(&run.settings)?.swap_remove(0);
     let (progress, stop) =
         (Progress::begin(horizon.day(), run.observer.clone()), run.stop.within(run.settings.time_limit));
-    let areas = case.areas.iter().map(|area| (area.clone(), area.initial.clone())).collect();
-    let formulation = Formulation::with_shares(case.day(&run.settings, horizon), areas, shares);
+    let states: Vec<_> = case.areas.iter().map(|area| area.initial.clone()).collect();
+    let day = case.day(&run.settings, horizon, &states);
+    let formulation = Formulation::with_shares(day, case.areas.iter().cloned().zip(states).collect(), shares);
     let threads = run.threads.or_else(|| std::thread::available_parallelism().ok());
     let options = MipOptions { relative_gap: run.settings.gap, threads, ..MipOptions::default() };
     let outcome = solve_mip(formulation.program(), &options, &stop, &mut |news| match news {

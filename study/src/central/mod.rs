@@ -26,6 +26,8 @@ const EXPLAIN_SECONDS: f64 = 60.0;
 
 pub(crate) struct Request {
     pub settings: Settings,
+    /// With this one.
+    pub days_left: usize,
     pub threads: Option<NonZero<usize>>,
     pub stop: Stop,
     pub observer: Observer,
@@ -45,8 +47,11 @@ pub(crate) fn clear(
     request: &Request,
 ) -> Result<Cleared, ClearError> {
     let (settings, progress) = (&request.settings, Progress::begin(horizon.day(), request.observer.clone()));
-    let (day, stop, cores) =
-        (case.day(settings, horizon), settings.search_stop(&request.stop), Cores::new(request.threads));
+    let (day, stop, cores) = (
+        case.day(settings, horizon, &states),
+        settings.search_stop(&request.stop, request.days_left),
+        Cores::new(request.threads),
+    );
     let formulation = Formulation::new(day.clone(), case.areas.iter().cloned().zip(states).collect());
     let shared =
         Shared::new(Arc::new(Optimiser::new(formulation, cores.clone())), &progress, settings.gap, stop.child());
@@ -78,6 +83,15 @@ pub(crate) fn clear(
     let files = schedules.iter().map(|schedule| schedule.files(&id, &checked.surroundings, &priced)).collect();
     let outcome = DayOutcome {
         whole_market: day.market.clone(),
+        prices: day
+            .market
+            .areas
+            .iter()
+            .cloned()
+            .zip(schedules.iter().map(|one| one.terminal_prices(&priced)))
+            .collect(),
+        origin: None,
+        midnight: Default::default(),
         day,
         id,
         decoupled: [].into(),

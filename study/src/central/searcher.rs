@@ -75,8 +75,8 @@ impl<'a> Searcher<'a> {
 
     /// From a commitment that needs no relaxation. Idle links make it easiest to find.
     pub fn first_schedule(&mut self) -> Result<(), OptimiserError> {
-        let idle = within(&vec![Span::at(0.0); self.shared.day().border.terms.len()]);
-        let first = commitment(self.solve(&first_commit(None, 0), &idle)?);
+        let alone = within(&self.shared.day().fallback_spans());
+        let first = commitment(self.solve(&first_commit(None, 0), &alone)?);
         first.map_or(Ok(()), |first| self.shared.offer_if_secure(&mut self.starts, Phase::Fallback, first))
     }
 

@@ -1,22 +1,26 @@
 //! Stored results, read back against their case.
 
+mod border;
 mod costs;
+mod layout;
 mod reader;
 mod sparse;
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use tieline_area_agent::data::{Area, State};
-use tieline_area_agent::results::area_folder;
+use tieline_area_agent::data::{Area, Start, State};
+use tieline_area_agent::results::NEIGHBOURS_FILE;
 use tieline_common::dynamics::frequency::Aggregates;
+use tieline_common::dynamics::response::Response;
 use tieline_common::input::{Fault, Faults, Findings};
 use tieline_common::market::LinkState;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::market::{Market, Overrides};
+use tieline_common::market::{Market, Overrides, link_table};
 use tieline_coordinator::Summary;
 
 pub(crate) use self::costs::unit_costs;
+use self::layout::Layout;
 use self::reader::Reader;
 use crate::Case;
 
@@ -51,13 +55,17 @@ pub(crate) struct LinkRow {
     pub state: LinkState,
     /// Towards the `from` end and the `to` end.
     pub headroom_mw: [f64; 2],
+    /// At those ends, where they are stated.
+    pub prices: [Option<f64>; 2],
 }
 
-/// Its grids end where the area was decoupled.
+/// Its grids end where the area was decoupled, and are empty if its data is not at hand.
 #[derive(Debug, Default)]
 pub(crate) struct AreaResults {
     /// The id of each day's schedule.
     pub schedules: Vec<String>,
+    /// Its own copy of its links' schedules, by link and period.
+    pub links: BTreeMap<(usize, usize), LinkRow>,
     pub initial: State,
     pub last: State,
     pub units: Grid<UnitRow>,
@@ -87,7 +95,7 @@ pub(crate) struct AreaResults {
 pub struct Results {
     pub summary: Summary,
     pub(crate) case: Case,
-    pub(crate) folder: std::path::PathBuf,
+    layout: Layout,
     /// With the run's overrides.
     pub(crate) market: Market,
     pub(crate) days: Vec<Horizon>,
@@ -95,11 +103,19 @@ pub struct Results {
     pub(crate) periods: Vec<(usize, usize)>,
     pub(crate) links: Grid<LinkRow>,
     pub(crate) areas: Vec<AreaResults>,
+    /// By area and period, what is known of an area whose data is not at hand.
+    pub(crate) neighbours: BTreeMap<(usize, usize), Response>,
 }
 
 impl Results {
-    pub fn read(case: &Case, folder: &Path) -> Result<Self, Faults> {
-        let path = folder.join("summary.json");
+    /// Reads the case as well, or the one `area` of it.
+    pub fn read(case: &Path, area: Option<&str>, folder: &Path) -> Result<Self, Faults> {
+        Self::of(&Case::read_area(case, area, Start::Stored)?, folder)
+    }
+
+    pub fn of(case: &Case, folder: &Path) -> Result<Self, Faults> {
+        let layout = Layout::of(case, folder);
+        let path = layout.root().join(layout::SUMMARY_FILE);
         let summary = Summary::read(&path)?;
         let settings = &summary.settings;
         let market = case.market.with(Overrides {
@@ -115,23 +131,73 @@ impl Results {
         if days.windows(2).any(|pair| pair[0].span().end != pair[1].span().start) {
             return Err(Fault::in_file(&path, "days must list one or more consecutive days").into());
         }
-        days.iter().try_for_each(|day| case.areas.iter().try_for_each(|area| area.profiles.require_cover(day)))?;
+        days.iter().try_for_each(|day| case.known_areas().try_for_each(|area| area.profiles.require_cover(day)))?;
         let periods: Vec<(usize, usize)> =
             days.iter().enumerate().flat_map(|(at, day)| (0..day.periods()).map(move |t| (at, t))).collect();
 
-        let (links, areas) = Findings::collect(|findings| {
-            let links = Reader::new(&days, findings).links(&folder.join("links.csv"), &market);
+        let (links, areas, neighbours) = Findings::collect(|findings| {
+            let reader = Reader::new(&days, findings);
+            let links = match (&layout, case.only) {
+                (Layout::Revision(folder), Some(area)) => reader.links_seen(folder, &market, area, periods.len()),
+                _ => reader.links(&layout.root().join(link_table::FILE), &market),
+            };
             let read = |area: &std::sync::Arc<Area>| {
                 let days = &days[..summary.days.partition_point(|day| !day.decoupled.contains_key(&area.name))];
-                if days.is_empty() {
+                if days.is_empty() || !case.knows(area.index) {
                     return Some(AreaResults::default());
                 }
-                Reader::new(days, findings).area(&area_folder(folder, &area.name), area, days, settings.continued)
+                Reader::new(days, findings).area(&layout.area(&area.name), &market, area, days, settings.continued)
             };
             let areas: Vec<_> = case.areas.iter().map(read).collect();
-            Some((links?, areas.into_iter().collect::<Option<_>>()?))
+            let neighbours = case.only.map(|area| reader.neighbours(&layout.area(&market.areas[area]), &market));
+            Some((links?, areas.into_iter().collect::<Option<_>>()?, neighbours.unwrap_or_default()))
         })?;
-        Ok(Self { summary, case: case.clone(), folder: folder.to_owned(), market, days, periods, links, areas })
+        let results = Self { summary, case: case.clone(), layout, market, days, periods, links, areas, neighbours };
+        case.only.map_or(Ok(()), |area| results.require_enough_for(area))?;
+        Ok(results)
+    }
+
+    /// An area is checked alone only if it took part, and with the response of each neighbour that shares reserve with it.
+    fn require_enough_for(&self, area: usize) -> Result<(), Fault> {
+        let name = &self.market.areas[area];
+        if self.periods_of(area).is_empty() {
+            let cause =
+                format!("area {name:?} took no part in this run; its own --out holds what it has cleared by itself");
+            return Err(Fault::in_file(&self.layout.root().join(layout::SUMMARY_FILE), cause));
+        }
+        for (period, (at, link)) in
+            self.periods_of(area).flat_map(|period| self.market.links_at(area).map(move |link| (period, link)))
+        {
+            let (state, other) = (self.links[period][at].state, link.from + link.to - area);
+            if (state.supports_from || state.supports_to) && !self.neighbours.contains_key(&(other, period)) {
+                let (other, time) = (&self.market.areas[other], self.label(period));
+                let cause = format!(
+                    "has no row for area {other:?} at {time}, which shares reserve then; results of the first release need the whole case"
+                );
+                return Err(Fault::in_file(&self.layout.area(name).join(NEIGHBOURS_FILE), cause));
+            }
+        }
+        Ok(())
+    }
+
+    /// Where a settlement is kept. That of one area stays among its own files.
+    pub fn settlement_folder(&self) -> std::path::PathBuf {
+        self.case.only.map_or(self.layout.root().into(), |area| self.layout.area(&self.market.areas[area]))
+    }
+
+    pub(crate) fn takes_part(&self, area: usize, period: usize) -> bool {
+        !self.summary.days[self.periods[period].0].decoupled.contains_key(&self.market.areas[area])
+    }
+
+    /// The links with an end whose data is at hand.
+    pub(crate) fn known_links(&self) -> impl Iterator<Item = (usize, &tieline_common::market::Link)> {
+        self.market.links.iter().enumerate().filter(|(_, link)| self.case.knows(link.from) || self.case.knows(link.to))
+    }
+
+    /// The price at one end of a link.
+    pub(crate) fn terminal_price(&self, link: usize, end: usize, period: usize) -> Option<f64> {
+        let own = self.areas[end].prices.get(period).map(|prices| prices[self.case.areas[end].terminals[&link]]);
+        own.or(self.links[period][link].prices[usize::from(self.market.links[link].to == end)])
     }
 
     /// The periods in which the area took part.
@@ -189,6 +255,9 @@ impl Results {
 
     /// Summed from the units' and links' rows; zero for an area without limits.
     pub(crate) fn aggregates(&self, area: usize, period: usize) -> Aggregates {
+        if let Some(response) = self.neighbours.get(&(area, period)) {
+            return response.periods[0].aggregates;
+        }
         let mut sums = Aggregates::default();
         let Some(frequency) = self.frequency_in(area, period) else { return sums };
         for (unit, row) in

@@ -7,11 +7,10 @@ use jiff::Timestamp;
 use tieline_area_agent::data::{Area, State};
 use tieline_area_agent::results::SCHEDULE_FILE;
 use tieline_common::input::{Columns, Fault, Findings, Range, Row, Table, unknown};
-use tieline_common::market::LinkState;
-use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
+use tieline_common::market::{Market, link_table};
 
-use super::{AreaResults, Grid, InverterRow, LinkRow, StoreRow, UnitRow};
+use super::{AreaResults, Grid, InverterRow, StoreRow, UnitRow};
 
 pub(super) struct Reader<'a> {
     positions: HashMap<Timestamp, usize>,
@@ -38,7 +37,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads a table with one row for each period and name. Without a `key` it has one row per period.
-    fn grid<T: Clone>(
+    pub fn grid<T: Clone>(
         &self,
         path: &Path,
         key: Option<&str>,
@@ -76,28 +75,14 @@ impl<'a> Reader<'a> {
         grid.into_iter().map(|cells| cells.into_iter().collect()).collect()
     }
 
-    pub fn links(&self, path: &Path, market: &Market) -> Option<Grid<LinkRow>> {
-        let names: Vec<&str> = market.links.iter().map(|link| link.name.as_str()).collect();
-        let columns = ["flow_mw", "direction", "supports_from", "supports_to", "headroom_from_mw", "headroom_to_mw"];
-        self.grid(path, Some("link"), &names, &columns, |row| {
-            let direction = row.number("direction", Range::Any);
-            if direction.is_finite() && ![-1.0, 0.0, 1.0].contains(&direction) {
-                row.fault("direction", format!("must be 1, -1 or 0, but is {direction}"));
-            }
-            let state = LinkState {
-                flow_mw: row.number("flow_mw", Range::Any),
-                direction: direction as i8,
-                supports_from: row.flag("supports_from"),
-                supports_to: row.flag("supports_to"),
-            };
-            LinkRow {
-                state,
-                headroom_mw: ["headroom_from_mw", "headroom_to_mw"].map(|column| row.number(column, Range::Any)),
-            }
-        })
-    }
-
-    pub fn area(&self, folder: &Path, area: &Area, days: &[Horizon], continued: bool) -> Option<AreaResults> {
+    pub fn area(
+        &self,
+        folder: &Path,
+        market: &Market,
+        area: &Area,
+        days: &[Horizon],
+        continued: bool,
+    ) -> Option<AreaResults> {
         let figures = |file: &str, key: &str, names: Vec<&String>, column: &str| {
             let names: Vec<&str> = names.into_iter().map(String::as_str).collect();
             self.grid(&folder.join(file), Some(key), &names, &[column], |row| row.number(column, Range::Any))
@@ -166,6 +151,7 @@ impl<'a> Reader<'a> {
         let (frequency, frequency_prices) = unzip(frequency?);
         Some(AreaResults {
             schedules: named.rows().map(|row| row.text("schedule").to_owned()).collect(),
+            links: self.some_links(&folder.join(link_table::FILE), market),
             initial: initial?,
             last: last?,
             units: units?,

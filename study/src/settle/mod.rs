@@ -9,6 +9,7 @@ use std::path::Path;
 use jiff::civil::Date;
 use serde::Serialize;
 use tieline_common::output::{Csv, Files, WriteError, require_replaceable};
+use tieline_coordinator::ClearError;
 
 pub use self::support::{SupportValue, value_support};
 use crate::Results;
@@ -76,8 +77,7 @@ fn decimal(cents: i64) -> String {
 impl Results {
     /// What a link is paid in one of its areas for what it brings there.
     fn link_sale(&self, link: usize, area: usize, period: usize) -> f64 {
-        let price =
-            self.areas[area].prices.get(period).map_or(0.0, |prices| prices[self.case.areas[area].terminals[&link]]);
+        let price = self.terminal_price(link, area, period).unwrap_or(0.0);
         price * self.market.links[link].arrival_mw(area, self.links[period][link].state.flow_mw) * self.hours()
     }
 
@@ -161,7 +161,7 @@ impl<'a> Ledger<'a> {
     }
 
     /// What loads pay beyond what producers and links are paid is the rent of the area's own lines.
-    /// The rent of a link is split evenly between its ends.
+    /// The rent of a link is split evenly between its ends. If one is decoupled, the other books its own side.
     fn close(&mut self) {
         let (results, periods) = (self.results, self.periods.clone());
         let sale = |link: usize, area: usize| cents(periods.clone().map(|t| results.link_sale(link, area, t)).sum());
@@ -175,13 +175,39 @@ impl<'a> Ledger<'a> {
                 Role::Link,
                 &link.name,
                 Item::CongestionRent,
-                if link.from == self.area { rent / 2 } else { rent - rent / 2 },
+                match link.across_from(self.area).is_some_and(|other| results.takes_part(other, periods.start)) {
+                    true if link.from == self.area => rent / 2,
+                    true => rent - rent / 2,
+                    false => rent,
+                },
             ));
         }
     }
 }
 
-pub fn settle(results: &Results) -> Settlement {
+/// An area that is settled alone needs the prices at the far ends of its links.
+fn require_prices(results: &Results) -> Result<(), ClearError> {
+    for (at, link) in results.known_links() {
+        let lacks = |&(period, end): &(usize, usize)| {
+            results.takes_part(end, period) && results.terminal_price(at, end, period).is_none()
+        };
+        let mut ends = (0..results.periods.len()).flat_map(|period| [(period, link.from), (period, link.to)]);
+        if let Some((period, end)) = ends.find(lacks) {
+            return Err(ClearError::Usage(format!(
+                "the rent of link {:?} needs the price in area {:?} at {}, which only the coordinator's links.csv has; \
+                 put that and summary.json among the results, or settle the whole case if an agent is of the first release",
+                link.name,
+                results.market.areas[end],
+                results.label(period)
+            )));
+        }
+    }
+    Ok(())
+}
+
+/// Of the areas whose data is at hand.
+pub fn settle(results: &Results) -> Result<Settlement, ClearError> {
+    require_prices(results)?;
     let mut payments = Vec::new();
     for (at, day) in results.days.iter().enumerate() {
         let first = results.periods.partition_point(|period| period.0 < at);
@@ -204,7 +230,7 @@ pub fn settle(results: &Results) -> Settlement {
         }
     }
     let schedules = results.summary.days.iter().map(|day| (day.day, day.schedule.clone().unwrap_or_default()));
-    Settlement { payments, schedules: schedules.collect() }
+    Ok(Settlement { payments, schedules: schedules.collect() })
 }
 
 impl Settlement {

@@ -64,7 +64,7 @@ fn check_statement(audit: &mut Audit, stated: &Statement) -> f64 {
         || (0..results.periods.len()).filter(|&period| stated.day.is_none_or(|day| results.periods[period].0 == day));
     let place = |area, object| Place { area, period: stated.day.and_then(|_| periods().next()), object };
     let mut total = 0.0;
-    for (area, name) in results.market.areas.iter().enumerate() {
+    for (area, name) in results.market.areas.iter().enumerate().filter(|&(area, _)| results.case.knows(area)) {
         let ours: Costs = periods()
             .filter(|period| results.periods_of(area).contains(period))
             .map(|period| period_costs(results, area, period))
@@ -82,6 +82,9 @@ fn check_statement(audit: &mut Audit, stated: &Statement) -> f64 {
             );
         }
         total += ours.total();
+    }
+    if results.case.only.is_some() {
+        return total;
     }
     audit.limit(
         "stated cost differs from the schedule's",

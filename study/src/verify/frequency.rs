@@ -168,7 +168,7 @@ pub(super) fn simulate(audit: &mut Audit) {
             (event.name(&results.market), matches!(event, Event::Incident(_)) || results.market.secure_pole_loss);
         for (period, areas) in periods.into_iter().enumerate() {
             audit.verdict.simulations += 1;
-            for (area, extremes) in areas.into_iter().enumerate() {
+            for (area, extremes) in areas.into_iter().enumerate().filter(|&(area, _)| results.case.knows(area)) {
                 let (place, Some(limits)) = (Place::new(area, period, &name), results.frequency(area)) else {
                     continue;
                 };

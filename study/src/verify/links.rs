@@ -3,11 +3,12 @@
 use tieline_common::market::LinkState;
 use tieline_common::market::{Headroom, Link, Scheme};
 
-use super::{Audit, MW, Place};
+use super::{Audit, MW, Place, Unit};
+use crate::Results;
 
 pub(super) fn check(audit: &mut Audit) {
     let results = audit.results;
-    for (at, link) in results.market.links.iter().enumerate() {
+    for (at, link) in results.known_links() {
         for period in 0..results.periods.len() {
             let place = Place { area: None, period: Some(period), object: &link.name };
             let now = results.links[period][at].state;
@@ -38,43 +39,92 @@ pub(super) fn check(audit: &mut Audit) {
                 place,
                 block.is_some_and(|before| supports(link, before, link.from) != supports(link, now, link.from)),
             );
-            let decoupled = [link.from, link.to].iter().any(|&end| !results.periods_of(end).contains(&period));
-            let used = now.flow_mw != 0.0 || now.supports_from || now.supports_to;
-            audit.forbid("link to a decoupled area is not idle", place, decoupled && used);
+            one_ended(audit, place, at, period);
+            copies(audit, at, period);
             scheme(audit, place, link, now, period);
             headroom(audit, at, period);
         }
     }
 }
 
+/// The flow before a period. Before the first, it is what an end that takes part remembers.
+fn flow_before_mw(results: &Results, link: usize, period: usize) -> Option<f64> {
+    let spec = &results.market.links[link];
+    let remembered = |end: usize| results.areas[end].initial.flows_mw.get(&spec.name).copied();
+    period
+        .checked_sub(1)
+        .map(|before| results.links[before][link].state.flow_mw)
+        .or(remembered(spec.to))
+        .or(remembered(spec.from))
+}
+
+fn is_coupled(results: &Results, link: usize, period: usize) -> bool {
+    [results.market.links[link].from, results.market.links[link].to].iter().all(|&end| results.takes_part(end, period))
+}
+
+/// A link to a decoupled area gives no support, and carries only what its ramp limits keep it from shedding.
+fn one_ended(audit: &mut Audit, place: Place, at: usize, period: usize) {
+    let results = audit.results;
+    let (link, now) = (&results.market.links[at], results.links[period][at].state);
+    let is_seen = [link.from, link.to].iter().any(|&end| results.periods_of(end).contains(&period));
+    let is_limited =
+        link.ramp_mw_per_h.is_some() || results.market.ramp_groups.iter().any(|group| group.links.contains(&link.name));
+    let before_mw = flow_before_mw(results, at, period).unwrap_or(if is_seen { 0.0 } else { now.flow_mw });
+    let left_mw = if is_limited { before_mw } else { 0.0 };
+    let is_used = !(left_mw.min(0.0)..=left_mw.max(0.0)).contains(&now.flow_mw) || now.supports_from || now.supports_to;
+    audit.forbid(
+        "link to a decoupled area is not idle or ramping down",
+        place,
+        is_used && !is_coupled(results, at, period),
+    );
+}
+
+/// What the ends keep of the link must be what is public.
+fn copies(audit: &mut Audit, at: usize, period: usize) {
+    let results = audit.results;
+    let (link, public) = (&results.market.links[at], results.links[period][at]);
+    for (end, stated) in [link.from, link.to].into_iter().zip(public.prices) {
+        let place = Place::new(end, period, &link.name);
+        if let Some(own) = results.areas[end].links.get(&(at, period)).map(|row| row.state) {
+            let differs = (own.flow_mw - public.state.flow_mw).abs() > MW.1
+                || LinkState { flow_mw: public.state.flow_mw, ..own } != public.state;
+            audit.forbid("its copy of the link's schedule differs from the public one", place, differs);
+        }
+        if let Some((stated, own)) = stated.zip(results.terminal_price(at, end, period)) {
+            audit.limit(
+                "the link's stated price differs from its bus's",
+                place,
+                (stated - own).abs(),
+                Unit("per MWh", 1e-5),
+            );
+        }
+    }
+}
+
 pub(super) fn check_ramps(audit: &mut Audit) {
-    let market = &audit.results.market;
-    for (at, link) in market.links.iter().enumerate() {
+    let (results, market) = (audit.results, &audit.results.market);
+    for (at, link) in results.known_links() {
         link.ramp_mw_per_h.into_iter().for_each(|most| ramp(audit, &link.name, link.to, &[at], most));
     }
-    for group in &market.ramp_groups {
+    for group in market.ramp_groups.iter().filter(|group| results.case.knows(group.area)) {
         let links: Vec<usize> =
             (0..market.links.len()).filter(|&at| group.links.contains(&market.links[at].name)).collect();
         ramp(audit, &group.name, group.area, &links, group.ramp_mw_per_h);
     }
 }
 
-/// A fall of capacity excuses as much of a change as it forces, and a decoupling all of it.
+/// A fall of capacity excuses as much of a change as it forces. A decoupling excuses all of it where the summary says that
+/// the link has stopped at once, as all did in the first release.
 fn ramp(audit: &mut Audit, name: &str, area: usize, links: &[usize], most_mw_per_h: f64) {
     let results = audit.results;
-    for period in results.periods_of(area) {
+    for period in 0..results.periods.len() {
+        let day = &results.summary.days[results.periods[period].0];
         let coupled = |&&at: &&usize| {
-            [results.market.links[at].from, results.market.links[at].to]
-                .iter()
-                .all(|&end| results.periods_of(end).contains(&period))
+            is_coupled(results, at, period)
+                || (day.revision.is_some() && !day.stopped_links.contains(&results.market.links[at].name))
         };
         let change = |&at: &usize| {
-            let link = &results.market.links[at];
-            let before_mw = if period > 0 {
-                results.links[period - 1][at].state.flow_mw
-            } else {
-                *results.areas[area].initial.flows_mw.get(&link.name)?
-            };
+            let (link, before_mw) = (&results.market.links[at], flow_before_mw(results, at, period)?);
             let forced_mw = (before_mw - results.span(at, period).nearest(before_mw)).abs();
             Some((link.sign(area) * (results.links[period][at].state.flow_mw - before_mw), forced_mw))
         };

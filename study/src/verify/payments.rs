@@ -11,7 +11,8 @@ const COLUMNS: [&str; 7] = ["day", "schedule", "area", "role", "name", "item", "
 
 pub(super) fn check(audit: &mut Audit) {
     let (results, findings) = (audit.results, Findings::default());
-    let (path, place) = (results.folder.join(Settlement::FILE), |object| Place { area: None, period: None, object });
+    let (path, place) =
+        (results.settlement_folder().join(Settlement::FILE), |object| Place { area: None, period: None, object });
     let Some(table) = path.exists().then(|| Table::read(&path, Columns::exactly(&COLUMNS), &findings)).flatten() else {
         return;
     };
@@ -20,12 +21,13 @@ pub(super) fn check(audit: &mut Audit) {
     let rows: Vec<_> = table.rows().filter(|row| ours.contains(row.text("schedule"))).collect();
     let mut balances = BTreeMap::<&str, f64>::new();
     rows.iter().for_each(|row| *balances.entry(row.text("day")).or_default() += row.number("amount", Range::Money));
-    for (&day, balance) in &balances {
+    for (&day, balance) in balances.iter().filter(|_| results.case.only.is_none()) {
         audit.limit("payments do not balance", place(day), balance.abs(), Unit("in cost", 0.005));
     }
     let stored: BTreeSet<[String; 7]> =
         rows.iter().map(|row| COLUMNS.map(|column| row.text(column).to_owned())).collect();
-    let due: BTreeSet<_> = settle(results).rows().filter(|row| balances.contains_key(row[0].as_str())).collect();
+    let Ok(settlement) = settle(results) else { return };
+    let due: BTreeSet<_> = settlement.rows().filter(|row| balances.contains_key(row[0].as_str())).collect();
     for [day, _, area, role, name, item, _] in due.difference(&stored) {
         let object = format!("{day} {area} {role} {name} {item}");
         audit.forbid(

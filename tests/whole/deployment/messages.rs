@@ -56,14 +56,14 @@ fn no_name_or_figure_of_a_unit_bus_or_load_crosses_the_wire() {
     clear("--work-limit 6 --run r").exits(0);
     clear("--continue --day 2030-01-03").exits(2);
     agents[0].site.replace("data/area.toml", "rocof_limit_hz_per_s = 1.0", "rocof_limit_hz_per_s = 0.1");
-    clear("").exits(1).says(&["shortfall"]);
+    clear("--replace").exits(1).says(&["shortfall"]);
     agents[0].site.set("data/generators.csv", "secret1", "", &[("max_mw", "7")]);
     clear("").exits(2);
     assert!(agents[0].site.read("log").contains("98.7654321"));
 
     let messages = tap.0.lock().unwrap();
     let seen: BTreeSet<&str> = messages.iter().map(|(method, _)| method.as_str()).collect();
-    assert_eq!(seen.len(), 11, "every call and an error: {seen:?}");
+    assert_eq!(seen.len(), 13, "every call and an error: {seen:?}");
     for (method, text) in messages.iter() {
         let figures = secrets.iter().map(|(_, figure)| &figure[..9]);
         let leaked = figures.chain(["secret", ".csv", "data/"]).find(|secret| text.contains(secret));

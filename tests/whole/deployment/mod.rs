@@ -1,15 +1,22 @@
 //! Agents as processes of their own, and a coordinator that has only the market file.
 
+mod alone;
 mod chaos;
+mod days;
+mod deadlines;
 mod faults;
+mod fortnights;
 mod identity;
 mod messages;
+mod operation;
 mod proxy;
+mod released;
 mod service;
 mod set_up;
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
@@ -24,6 +31,8 @@ pub struct Tso {
     /// The host and port of its metrics.
     metrics: String,
     more: String,
+    /// Another release's, in place of this one's.
+    program: Option<PathBuf>,
     process: Option<Child>,
 }
 
@@ -33,6 +42,10 @@ impl Tso {
     }
 
     fn with(case: &Sandbox, area: &str, more: &str) -> Self {
+        Self::of_release(case, area, more, None)
+    }
+
+    fn of_release(case: &Sandbox, area: &str, more: &str, program: Option<PathBuf>) -> Self {
         let site = Sandbox::new();
         site.copy(&case.path(&format!("case/areas/{area}")), "data");
         site.write("market.toml", case.read("case/market.toml"));
@@ -42,6 +55,7 @@ impl Tso {
             url: String::new(),
             metrics: String::new(),
             more: more.into(),
+            program,
             process: None,
         };
         tso.revive();
@@ -52,8 +66,11 @@ impl Tso {
     fn revive(&mut self) {
         self.kill();
         let flags = "--listen 127.0.0.1:0 --metrics-listen 127.0.0.1:0 --out out";
-        let mut command =
-            program(&self.site.path(""), &format!("agent data --market market.toml {flags} {}", self.more));
+        let arguments = format!("agent data --market market.toml {flags} {}", self.more);
+        let mut command = match &self.program {
+            Some(other) => crate::support::command(other, &self.site.path(""), &arguments),
+            None => program(&self.site.path(""), &arguments),
+        };
         let log = File::options().create(true).append(true).open(self.site.path("log")).unwrap();
         let mut process = command.stdout(Stdio::piped()).stderr(log).spawn().unwrap();
         let mut lines = BufReader::new(process.stdout.take().unwrap()).lines();

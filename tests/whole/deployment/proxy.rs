@@ -26,6 +26,8 @@ pub enum Fate {
     Delayed(Duration),
     /// A copy arrives this much later.
     Repeated(Duration),
+    /// The connection breaks, and the request arrives this much later all the same.
+    Overtaken(Duration),
 }
 
 pub trait Meddler: Send + Sync + 'static {
@@ -100,6 +102,10 @@ macro_rules! relay {
                     Fate::Swallowed => std::future::pending().await,
                     Fate::Delayed(by) => delay = by,
                     Fate::Repeated(after) => drop(tokio::spawn(send(self.target.clone(), request.clone(), after))),
+                    Fate::Overtaken(after) => {
+                        tokio::spawn(send(self.target.clone(), request, after));
+                        return Err(lost);
+                    }
                     Fate::Passed | Fate::AnswerLost => {}
                 }
                 let mut answer = send(self.target.clone(), request, delay).await;
@@ -124,5 +130,7 @@ relay!(
     prepare: PrepareRequest => PrepareResponse,
     publish: PublishRequest => PublishResponse,
     close: CloseRequest => CloseResponse,
-    recall: RecallRequest => RecallResponse
+    recall: RecallRequest => RecallResponse,
+    survey: SurveyRequest => SurveyResponse,
+    check: CheckRequest => CheckResponse
 );

@@ -98,17 +98,20 @@ fn concurrent_runs_stay_apart_and_new_data_needs_no_restart() {
     let case = chain();
     let agents = ["a", "b", "c"].map(|area| Tso::start(&case, area));
     let urls = flags(&agents).trim_start_matches(" --agent ").replace(" --agent ", ",");
-    let runs = [("all", "TIELINE_QUIET", "1"), ("two", "TIELINE_WITHOUT", "c")].map(|(run, variable, value)| {
-        let centre = centre(&case);
-        let mut command = program(&centre.path(""), "clear market.toml --json");
-        command.envs([
-            ("TIELINE_AGENT", urls.as_str()),
-            ("TIELINE_OUT", "out"),
-            ("TIELINE_RUN", run),
-            (variable, value),
-        ]);
-        (command.stdout(std::process::Stdio::piped()).spawn().unwrap(), centre)
-    });
+    let runs = [("all", "2030-01-01", "TIELINE_QUIET", "1"), ("two", "2030-01-02", "TIELINE_WITHOUT", "c")].map(
+        |(run, day, variable, value)| {
+            let centre = centre(&case);
+            let mut command = program(&centre.path(""), "clear market.toml --json");
+            command.envs([
+                ("TIELINE_AGENT", urls.as_str()),
+                ("TIELINE_OUT", "out"),
+                ("TIELINE_RUN", run),
+                ("TIELINE_DAY", day),
+                (variable, value),
+            ]);
+            (command.stdout(std::process::Stdio::piped()).spawn().unwrap(), centre)
+        },
+    );
     let [all, two] =
         runs.map(|(process, _centre)| serde_json::from_slice(&process.wait_with_output().unwrap().stdout).unwrap());
     assert_near(cost(&all), CHAIN_COST, 1e-3 * CHAIN_COST);
@@ -118,7 +121,7 @@ fn concurrent_runs_stay_apart_and_new_data_needs_no_restart() {
     for (site, file) in [(&case, "case/areas/c/generators.csv"), (&agents[2].site, "data/generators.csv")] {
         site.set(file, "c1", "", &[("energy_cost", "50")]);
     }
-    assert_near(cost(&coordinate(&case, &agents, "")), CHAIN_COST + 24.0 * 150.0 * 10.0, 1e-3 * CHAIN_COST);
+    assert_near(cost(&coordinate(&case, &agents, "--replace")), CHAIN_COST + 24.0 * 150.0 * 10.0, 1e-3 * CHAIN_COST);
 }
 
 #[cfg(target_os = "linux")]
@@ -134,7 +137,7 @@ fn memory_is_flat_over_a_hundred_clearings() {
         line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap()
     };
     let clear = |_| {
-        centre.run(&format!("clear market.toml --out out {}", flags(&agents))).exits(0);
+        centre.run(&format!("clear market.toml --out out --replace {}", flags(&agents))).exits(0);
         resident_kb()
     };
     let sizes: Vec<f64> = (0..100).map(clear).collect();

@@ -8,12 +8,15 @@ use crate::support::cost;
 fn separate_processes_give_the_embedded_result() {
     let case = markets::secured_pair("unilateral");
     let agents = ["a", "b"].map(|area| Tso::start(&case, area));
-    for more in ["--days 2", "--scheme bilateral --reserve-block-hours 12 --work-limit 2"] {
-        assert_eq!(cost(&coordinate(&case, &agents, more)), cost(&case.clear_to("embedded", more)));
+    for more in ["--scheme bilateral --reserve-block-hours 12 --work-limit 2", "--days 2"] {
+        assert_eq!(
+            cost(&coordinate(&case, &agents, &format!("{more} --replace"))),
+            cost(&case.clear_to("embedded", more))
+        );
         assert_eq!(case.read("out/areas/a/generators.csv"), case.read("embedded/areas/a/generators.csv"));
     }
-    coordinate(&case, &agents, "--day 2030-01-02 --continue");
-    assert_eq!(case.series("out/areas/a/initial.csv", "a1", "initial_h"), [25.0]);
+    coordinate(&case, &agents, "--continue");
+    assert_eq!(case.series("out/areas/a/initial.csv", "a1", "initial_h"), [49.0]);
 }
 
 #[test]
@@ -26,8 +29,8 @@ fn the_order_within_a_market_file_does_not_matter() {
         "name = \"a\"\n[[area]]\nname = \"b\"",
         "name = \"b\" # first\n[[area]]\nname = \"a\"",
     );
-    crate::support::assert_near(cost(&coordinate(&case, &agents, "")), before, 1e-3 * before);
-    coordinate(&case, &agents, "--scheme bilateral --work-limit 0");
+    crate::support::assert_near(cost(&coordinate(&case, &agents, "--replace")), before, 1e-3 * before);
+    coordinate(&case, &agents, "--scheme bilateral --work-limit 0 --replace");
 }
 
 #[test]

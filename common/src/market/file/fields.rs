@@ -20,3 +20,9 @@ pub(super) fn area_named(file: &TomlFile, name: &Spanned<String>, areas: &[Strin
     }
     position
 }
+
+pub(super) fn eic(file: &TomlFile, code: &Option<Spanned<String>>) -> Option<String> {
+    let code = code.as_ref()?;
+    crate::market::eic::check(code.get_ref()).map_err(|cause| file.fault(code, cause)).ok()?;
+    Some(code.get_ref().clone())
+}

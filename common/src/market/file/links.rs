@@ -25,6 +25,7 @@ enum Technology {
 #[serde(deny_unknown_fields)]
 pub(super) struct LinkEntry {
     pub name: Spanned<String>,
+    pub eic: Option<Spanned<String>>,
     from: Spanned<String>,
     to: Spanned<String>,
     technology: Technology,

@@ -9,10 +9,10 @@ use std::path::Path;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 
-use self::fields::{area_named, block_hours};
+use self::fields::{area_named, block_hours, eic};
 use self::links::{GroupEntry, LinkEntry};
 use crate::input::{Faults, Findings, Spanned, TomlFile};
-use crate::market::{Headroom, Market, Scheme};
+use crate::market::{Codes, Headroom, Market, Scheme};
 
 const MOST_DAYS: u32 = 7;
 const MOST_AREAS: usize = 250;
@@ -35,6 +35,7 @@ struct MarketFile {
     scheme: Scheme,
     reserve_block_hours: Option<Spanned<u32>>,
     converter_headroom: Option<Headroom>,
+    coordinator_eic: Option<Spanned<String>>,
     area: Spanned<Vec<AreaEntry>>,
     #[serde(default)]
     link: Vec<LinkEntry>,
@@ -48,6 +49,8 @@ struct MarketFile {
 #[serde(deny_unknown_fields)]
 struct AreaEntry {
     name: Spanned<String>,
+    eic: Option<Spanned<String>>,
+    operator_eic: Option<Spanned<String>>,
 }
 
 #[derive(schemars::JsonSchema, Deserialize)]
@@ -112,6 +115,7 @@ fn read(path: &Path, findings: &Findings) -> Option<Market> {
     let areas = area_names(&file, &entry.area);
     require_distinct(&file, "link", entry.link.iter().map(|link| &link.name));
     let mut market = Market {
+        codes: codes(&file, &entry),
         name: label(entry.name, "market"),
         currency: label(entry.currency, "EUR"),
         period_minutes,
@@ -133,6 +137,17 @@ fn read(path: &Path, findings: &Findings) -> Option<Market> {
         add_pair(&file, pair, &mut market);
     }
     Some(market)
+}
+
+fn codes(file: &TomlFile, entry: &MarketFile) -> Codes {
+    let named = |name: &Spanned<String>, code| Some((name.get_ref().clone(), eic(file, code)?));
+    let areas = || entry.area.get_ref().iter();
+    Codes {
+        coordinator: eic(file, &entry.coordinator_eic),
+        areas: areas().filter_map(|area| named(&area.name, &area.eic)).collect(),
+        operators: areas().filter_map(|area| named(&area.name, &area.operator_eic)).collect(),
+        links: entry.link.iter().filter_map(|link| named(&link.name, &link.eic)).collect(),
+    }
 }
 
 fn horizon_minutes(file: &TomlFile, entry: &MarketFile, period_minutes: u32) -> Option<u32> {
@@ -160,7 +175,7 @@ fn area_names(file: &TomlFile, entries: &Spanned<Vec<AreaEntry>>) -> Vec<String>
     }
     require_distinct(file, "area", entries.get_ref().iter().map(|area| &area.name));
     let mut names = Vec::new();
-    for AreaEntry { name } in entries.get_ref() {
+    for AreaEntry { name, .. } in entries.get_ref() {
         let text = name.get_ref();
         if let Err(cause) = Market::check_area_name(text) {
             file.fault(name, cause);

@@ -108,19 +108,19 @@ async fn commit_against(
     Ok(round.commitment(area).map(|id| trial.draft.commitments[area] = id).is_some())
 }
 
-/// Each area alone, with every link idle and without support. `None` if one of them cannot do without the others.
+/// Each area alone, at the values of the fallback. `None` if one of them cannot do without the others.
 pub(in crate::algorithm) async fn fall_back(
     lane: &Lane<'_>,
     consensus: &Consensus,
     task: impl Fn(usize) -> Task,
 ) -> Result<Option<Agreement>, ClearError> {
     let coupling = lane.coupling;
-    let request = |area| coupling.request(area, task(area), |_| Offer::within(Span::at(0.0)));
+    let request = |area| super::first::alone(coupling, area, task(area));
     let round = lane.round(coupling.areas().into_iter().map(request)).await?;
     coupling.progress.round(Phase::Fallback, None);
     let parts = coupling.areas().into_iter().map(|area| Some((round.commitment(area)?, round.proposal(area)?.cost)));
     let mut consensus = consensus.clone();
-    consensus.centres.fill(0.0);
+    consensus.centres = coupling.day.fallback_values();
     Ok(parts.collect::<Option<(Vec<_>, Vec<_>)>>().map(|(commitments, costs)| Agreement {
         commitments,
         costs,

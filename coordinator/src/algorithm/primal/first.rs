@@ -1,14 +1,39 @@
-//! The first schedule: each area by itself, from a commitment that needs no relaxation. It is what is published if
-//! nothing better comes in time.
+//! The fallback: each area by itself while its links ramp down, from a commitment that needs no relaxation. Together
+//! these are the first schedule, which is published if nothing better comes in time.
 
-use tieline_common::exchange::{CommitmentId, Effort, Task};
+use futures::future::try_join_all;
+use tieline_common::Stop;
+use tieline_common::dynamics::response::Surroundings;
+use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Task};
 
 use super::commit::fall_back;
+use super::dispatch::Agreement;
 use super::security::{Incumbent, if_secure};
-use crate::ClearError;
 use crate::algorithm::consensus::Consensus;
-use crate::algorithm::parameters::{commit, time};
-use crate::algorithm::subproblems::Lane;
+use crate::algorithm::parameters::commit;
+use crate::algorithm::parameters::search::TIGHTENINGS;
+use crate::algorithm::subproblems::{Coupling, Exposure, Lane, Request};
+use crate::{Checked, ClearError, Phase};
+
+/// One area's secure schedule by itself.
+pub(crate) struct Fallback {
+    pub plan: Plan,
+    pub cost: f64,
+    /// With this area's assessment and nadirs alone.
+    pub checked: Checked,
+    /// How long it took to assess and simulate.
+    pub seconds: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Lacking {
+    /// It needs its neighbours, or has no schedule at all.
+    Unable,
+    OutOfTime,
+}
+
+/// By area.
+pub(crate) type Fallbacks = Vec<Result<Fallback, Lacking>>;
 
 /// Any commitment, or a better one than `start`, before the scale of the costs is known.
 pub fn first_commit(start: Option<CommitmentId>, seed: u32) -> Task {
@@ -20,12 +45,76 @@ pub fn is_good_start(cost: f64, relaxed: f64) -> bool {
     cost - relaxed <= commit::GOOD_START * relaxed.abs()
 }
 
-pub(in crate::algorithm) async fn schedule(lane: &Lane<'_>) -> Result<Option<Incumbent>, ClearError> {
-    let lane = lane.within_share(time::FIRST_SCHEDULE);
-    match fall_back(&lane, &Consensus::new(lane.coupling), |_| first_commit(None, 0)).await? {
-        Some(agreement) => if_secure(lane.coupling, agreement).await,
-        None => Ok(None),
+/// With [`Exposure::Report`] no area's model changes, and one whose first commitment fails its simulation has no fallback.
+pub(crate) async fn fallbacks(
+    coupling: &Coupling<'_>,
+    stop: Stop,
+    exposure: Exposure,
+) -> Result<Fallbacks, ClearError> {
+    let lane = Lane { coupling, index: 0, stop };
+    let round =
+        lane.round(coupling.areas().into_iter().map(|area| alone(coupling, area, first_commit(None, 0)))).await?;
+    coupling.progress.round(Phase::Fallback, None);
+    try_join_all(round.answers().map(|(area, answer)| secure(&lane, area, answer.clone(), exposure))).await
+}
+
+pub(super) fn alone(coupling: &Coupling, area: usize, task: Task) -> Request {
+    let spans = coupling.day.fallback_spans();
+    coupling.request(area, task, |term| Offer::within(spans[term]))
+}
+
+async fn secure(
+    lane: &Lane<'_>,
+    area: usize,
+    mut answer: Answer,
+    exposure: Exposure,
+) -> Result<Result<Fallback, Lacking>, ClearError> {
+    let (coupling, day) = (lane.coupling, lane.coupling.day);
+    let (values, exposure) =
+        (day.fallback_values(), if Checked::is_guaranteed(day) { exposure } else { Exposure::Report });
+    for _ in 0..TIGHTENINGS {
+        let Some((commitment, cost)) = answer.proposal.as_ref().and_then(|one| Some((one.commitment?, one.cost)))
+        else {
+            return Ok(Err(if lane.stop.is_due() && !answer.is_infeasible() {
+                Lacking::OutOfTime
+            } else {
+                Lacking::Unable
+            }));
+        };
+        let plan = Plan { commitment, values: coupling.held[area].iter().map(|&term| values[term]).collect() };
+        let (began, assessment) = (coupling.progress.seconds(), coupling.subproblems[area].assess(&plan).await?);
+        let responses = coupling.areas().into_iter().map(|one| assessment.response.clone().filter(|_| one == area));
+        let surroundings = Surroundings::new(day, responses.collect(), &values).around(&day.market, area);
+        let nadirs_hz = match assessment.response {
+            Some(_) => coupling.subproblems[area].simulate(&plan, &surroundings, exposure).await?,
+            None => Vec::new(),
+        };
+        let checked = Checked { assessments: vec![assessment], surroundings, nadirs_hz: vec![nadirs_hz] };
+        if checked.insecure(day).is_empty() {
+            return Ok(Ok(Fallback { plan, cost, checked, seconds: coupling.progress.seconds() - began }));
+        } else if exposure == Exposure::Report {
+            break;
+        }
+        coupling.progress.tightening([&day.market.areas[area]]);
+        let effort = Effort { start: Some(commitment), max_nodes: Some(commit::NODES), ..Effort::default() };
+        let again = lane.round([alone(coupling, area, Task::Commit { effort, reach: 1 })]).await?;
+        answer = again.answer(area).cloned().unwrap_or(answer);
     }
+    Ok(Err(Lacking::Unable))
+}
+
+/// The schedule that they make together, if every area has one.
+pub(in crate::algorithm) fn join(coupling: &Coupling, fallbacks: Fallbacks) -> Option<Incumbent> {
+    let all: Vec<Fallback> = fallbacks.into_iter().collect::<Result<_, _>>().ok()?;
+    let (mut consensus, values) = (Consensus::new(coupling), coupling.day.fallback_values());
+    let assessments: Vec<_> = all.iter().map(|one| one.checked.assessments[0].clone()).collect();
+    let responses = assessments.iter().map(|assessment| assessment.response.clone()).collect();
+    let nadirs_hz = all.iter().map(|one| one.checked.nadirs_hz[0].clone()).collect();
+    let checked = Checked { assessments, surroundings: Surroundings::new(coupling.day, responses, &values), nadirs_hz };
+    coupling.progress.found(Phase::Fallback, checked.objective());
+    consensus.centres = values;
+    let (commitments, costs) = all.iter().map(|one| (one.plan.commitment, one.cost)).unzip();
+    Some(Incumbent { agreement: Agreement { commitments, costs, shedding: Vec::new(), consensus }, checked })
 }
 
 /// Improves that schedule until `is_over`.

@@ -7,7 +7,7 @@ use tieline_common::dynamics::response::Surroundings;
 use super::commit::{recommit, repair};
 use super::dispatch::{Agreement, Trial};
 use crate::algorithm::parameters::Tolerances;
-use crate::algorithm::parameters::search::{SIGHT, TIGHTENINGS};
+use crate::algorithm::parameters::search::TIGHTENINGS;
 use crate::algorithm::subproblems::{Coupling, Exposure, Lane};
 use crate::{Checked, ClearError, Phase, Progress};
 
@@ -21,7 +21,7 @@ pub(in crate::algorithm) struct Incumbent {
 impl Incumbent {
     /// What one area's simulations see.
     pub fn surroundings_of(&self, coupling: &Coupling, area: usize) -> Surroundings {
-        self.checked.surroundings.around(&coupling.day.market, area, SIGHT)
+        self.checked.surroundings.around(&coupling.day.market, area)
     }
 }
 
@@ -59,7 +59,7 @@ async fn simulate(coupling: &Coupling<'_>, agreement: Agreement, exposure: Expos
     let surroundings = Surroundings::new(day, responses, &agreement.consensus.centres);
     let exposure = if Checked::is_guaranteed(day) { exposure } else { Exposure::Report };
     let of_area = async |&area: &usize| {
-        let around = surroundings.around(&day.market, area, SIGHT);
+        let around = surroundings.around(&day.market, area);
         coupling.subproblems[area].simulate(&plans[area], &around, exposure).await
     };
     let nadirs_hz = try_join_all(areas.iter().map(of_area)).await?;

@@ -44,7 +44,12 @@ fn run(areas: &[Area], links: &[(usize, usize, f64)], bids: bool) -> Result<(Cle
     let settings = Settings { gap: 1e-4, work_limit: Some(200), ..Settings::default() };
     let deadlines = Deadlines { search: Stop::default(), pricing: Stop::default() };
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
-    let cleared = runtime.block_on(clear(&coupling, &settings, deadlines, None, &|_| Ok(())))?;
+    let alone = runtime.block_on(super::primal::first::fallbacks(
+        &coupling,
+        Stop::default(),
+        super::subproblems::Exposure::Report,
+    ))?;
+    let cleared = runtime.block_on(clear(&coupling, &settings, deadlines, alone, None, &|_| Ok(())))?;
     Ok((cleared, coupling.traffic().rounds))
 }
 

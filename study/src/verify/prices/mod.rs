@@ -65,6 +65,7 @@ pub(super) fn check(audit: &mut Audit) {
     let (results, mut first) = (audit.results, 0);
     for (day, horizon) in results.days.iter().enumerate() {
         let clearing = Clearing { results, day, periods: first..first + horizon.periods() };
+        // A link is judged only with both its ends at hand.
         let takes_part = |area: usize| results.periods_of(area).contains(&first);
         (0..results.areas.len())
             .filter(|&area| takes_part(area))

@@ -1,0 +1,67 @@
+//! The files about an area's links and neighbours, with which its operator can check a schedule alone.
+
+use tieline_common::dynamics::response::Surroundings;
+use tieline_common::market::link_table::{LinkPeriod, LinkTable};
+use tieline_common::output::figure;
+use tieline_common::revision::TerminalPrices;
+
+use super::{Pricing, Schedule};
+
+pub const FAR_LINKS_FILE: &str = "far_links.csv";
+pub const NEIGHBOURS_FILE: &str = "neighbours.csv";
+pub(super) const NEIGHBOURS_HEADER: &str = "time,area,inertia_mws_per_hz,droop_mw_per_hz,fast_droop_mw_per_hz,\
+    support_mw_per_hz,reserve_mw,incident_mw,nominal_hz,damping_mw_per_hz,turbine_time_constant_s,\
+    rocof_limit_hz_per_s,nadir_limit_hz,steady_state_limit_hz";
+
+impl Schedule {
+    pub fn terminal_prices(&self, pricing: &Pricing) -> TerminalPrices {
+        let (area, prices) = (self.area(), self.prices(pricing));
+        let at = |bus: usize| prices[..self.delivered().len()].iter().map(|nodes| nodes[area.node(bus)]).collect();
+        area.terminals.iter().map(|(&link, &bus)| (self.day().market.links[link].name.clone(), at(bus))).collect()
+    }
+
+    /// The area's own links, and the others that its simulations see.
+    pub(super) fn link_tables(&self, surroundings: &Surroundings, pricing: &Pricing) -> [Vec<u8>; 2] {
+        let (market, horizon, own) = (&self.day().market, &self.day().horizon, self.area().index);
+        let (prices, mut tables) = (self.terminal_prices(pricing), [(); 2].map(|()| LinkTable::default()));
+        for t in 0..horizon.delivered() {
+            for (at, link) in market.links.iter().enumerate().filter(|&(at, _)| !surroundings.links[at].is_empty()) {
+                let now = LinkPeriod {
+                    state: surroundings.links[at][t],
+                    headroom_mw: surroundings.headroom_mw(market, at, t),
+                    prices: [link.from, link.to]
+                        .map(|end| (end == own).then(|| prices[&link.name].get(t).copied()).flatten()),
+                };
+                tables[usize::from(link.across_from(own).is_none())].add(market, horizon, t, at, now);
+            }
+        }
+        tables.map(LinkTable::into_bytes)
+    }
+
+    pub(super) fn neighbours_table(&self, surroundings: &Surroundings) -> Vec<u8> {
+        let columns: Vec<&str> = NEIGHBOURS_HEADER.split(',').skip(1).collect();
+        let others =
+            || self.day().market.areas.iter().zip(&surroundings.areas).filter(|(name, _)| **name != self.area().name);
+        self.table(&columns, |t, _| {
+            let rows = others().filter_map(|(name, response)| {
+                let (limits, now) = response.as_ref().map(|response| (response.frequency, response.periods[t]))?;
+                let figures = [
+                    now.aggregates.inertia,
+                    now.aggregates.droop,
+                    now.aggregates.fast_droop,
+                    now.aggregates.support,
+                    now.reserve_mw,
+                    now.incident_mw,
+                    limits.nominal_hz,
+                    limits.damping_mw_per_hz,
+                    limits.turbine_time_constant_s,
+                    limits.rocof_limit_hz_per_s,
+                    limits.nadir_limit_hz,
+                    limits.steady_state_limit_hz,
+                ];
+                Some([name.clone()].into_iter().chain(figures.map(figure)).collect())
+            });
+            rows.collect()
+        })
+    }
+}

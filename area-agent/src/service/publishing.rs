@@ -1,0 +1,103 @@
+//! The calls that concern the store: from a plan to a final revision, and telling what is held.
+
+use jiff::civil::Date;
+use tieline_common::exchange::SessionKey;
+use tieline_common::market::Link;
+use tieline_common::revision::{Holdings, Revision, Signature};
+use tieline_proto::{check_offers, read_id, read_offers, v1, write_prices};
+use tonic::Status;
+
+use super::Shared;
+use super::session::Session;
+use crate::optimiser::lock;
+use crate::results::Schedule;
+use crate::store::{Evidence, Proposal, StoreError};
+
+impl Session {
+    pub fn propose(&self, schedule: &Schedule, request: v1::PrepareRequest) -> Result<Proposal, Status> {
+        let (day, id, offers) = (self.day(), read_id("schedule", &request.schedule)?, read_offers(request.pricing)?);
+        check_offers(day, "pricing", &offers)?;
+        let pricing = schedule.pricing(&offers)?;
+        let mut files = schedule.files(&id, &self.surroundings(request.surroundings)?, &pricing);
+        files.0.extend(self.case.0.iter().cloned());
+        if !request.summary.is_empty() {
+            files.add("summary.json", request.summary);
+        }
+        let flows = |(_, link): (usize, &Link)| {
+            (
+                link.name.clone(),
+                (0..day.horizon.delivered()).map(|t| day.border.ramp_down.flow_mw(&link.name, t)).collect(),
+            )
+        };
+        Ok(Proposal {
+            schedule: id,
+            values: schedule.plan().values.clone(),
+            succession: request.succession.map(TryInto::try_into).transpose()?,
+            areas: day.market.areas.iter().filter(|area| !self.opening.decoupled.contains(area)).cloned().collect(),
+            inputs: self.digest.clone(),
+            is_continued: self.opening.continued,
+            one_ended_mw: self.one_ended_links().map(flows).collect(),
+            prices: schedule.terminal_prices(&pricing),
+            decision: request.decision,
+            files,
+        })
+    }
+}
+
+impl Shared {
+    pub(super) fn prepare(&self, key: &SessionKey, proposal: Proposal) -> Result<v1::PrepareResponse, Status> {
+        let terminal_prices = write_prices(proposal.prices.clone());
+        // The attempt may have been abandoned while the files were worked out.
+        let is_open = || lock(&self.sessions).get(key).is_ok();
+        let seal = self.with_store(|store| is_open().then(|| store.prepare(key, proposal)).transpose())?;
+        Ok(v1::PrepareResponse {
+            seal: seal.ok_or_else(|| Status::not_found("the session is not open"))?,
+            terminal_prices,
+        })
+    }
+
+    pub(super) fn publish(&self, key: &SessionKey, request: v1::PublishRequest) -> Result<(), Status> {
+        let v1::PublishRequest { schedule, final_elsewhere, signature: value, certificate, .. } = request;
+        let schedule = read_id("schedule", &schedule)?;
+        let evidence = if final_elsewhere { Evidence::FinalElsewhere } else { Evidence::Decided };
+        let signature = (!value.is_empty()).then_some(Signature { value, certificate });
+        if self.with_store(|store| store.publish(key, &schedule, evidence, signature))? {
+            self.metrics.published.inc();
+            self.metrics.last_published.set(jiff::Timestamp::now().as_second());
+            tracing::info!(target: "serving", schedule, "published");
+            if let Some(first) = tieline_common::revision::first_day_kept(key.day, self.settings.days_kept) {
+                // The failure is in the log, and the schedule is final all the same.
+                drop(self.with_store(|store| Ok(store.forget_before(first)?)));
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn close(&self, key: &SessionKey, abandoned: bool) -> Result<(), Status> {
+        lock(&self.sessions).end(key.clone());
+        self.with_store(|store| {
+            let outcome = if abandoned { store.abandon(key) } else { Ok(()) };
+            store.close(key);
+            outcome
+        })
+    }
+
+    pub(super) fn survey(&self, day: Date, withheld: Option<Revision>) -> Result<Holdings, Status> {
+        self.with_store(|store| {
+            withheld.map_or(Ok(()), |revision| store.withhold(&revision.key(day)))?;
+            store.holdings(day)
+        })
+    }
+
+    pub(super) fn recall(&self, key: &SessionKey) -> Result<v1::RecallResponse, Status> {
+        let (published, undecided) =
+            self.with_store(|store| Ok::<_, StoreError>((store.published(key)?, store.undecided(key.day)?)))?;
+        let (values, schedule) = published.map(|kept| (kept.values().to_vec(), kept.revision.schedule)).unzip();
+        let own = undecided.into_iter().map(|kept| kept.revision).filter(|revision| revision.run == key.run);
+        Ok(v1::RecallResponse {
+            schedule,
+            values: values.unwrap_or_default(),
+            prepared: own.map(|one| one.schedule).collect(),
+        })
+    }
+}

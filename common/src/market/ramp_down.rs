@@ -1,0 +1,66 @@
+//! What a link carries when its ends have agreed on nothing.
+//!
+//! It falls from its flow at midnight to zero, as fast as every ramp limit allows. Each end works that out from the
+//! market file and that one flow, so the two agree without speaking.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::calendar::Horizon;
+use super::{Link, LinkState, Market};
+
+/// A figure in MW for each of some links, by name.
+pub type Flows = BTreeMap<String, f64>;
+
+/// The flows by link and period. A link that is not named is idle.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct RampDown(BTreeMap<String, Vec<f64>>);
+
+/// A group's ramp is shared among its links by their capacities, so it holds whichever of them fall.
+fn fastest_mw_per_h(market: &Market, link: &Link) -> f64 {
+    let shares = market.ramp_groups.iter().filter(|group| group.links.contains(&link.name)).map(|group| {
+        let members = market.links.iter().filter(|other| group.links.contains(&other.name));
+        group.ramp_mw_per_h * link.capacity_mw / members.map(|other| other.capacity_mw).sum::<f64>()
+    });
+    shares.chain(link.ramp_mw_per_h).fold(f64::INFINITY, f64::min)
+}
+
+impl RampDown {
+    /// `market` must have all its areas.
+    pub fn new(market: &Market, horizon: &Horizon, midnight_mw: &Flows) -> Self {
+        let of_link = |link: &Link| {
+            let (mut flow_mw, step_mw) = (
+                *midnight_mw.get(&link.name).filter(|&&mw| mw != 0.0)?,
+                fastest_mw_per_h(market, link) * horizon.hours(),
+            );
+            let fall = |t: usize| {
+                flow_mw = link.span(horizon.interval(t)).nearest(flow_mw - flow_mw.clamp(-step_mw, step_mw));
+                flow_mw
+            };
+            Some((link.name.clone(), (0..horizon.periods()).map(fall).collect()))
+        };
+        Self(market.links.iter().filter_map(of_link).collect())
+    }
+
+    pub fn flow_mw(&self, link: &str, period: usize) -> f64 {
+        self.0.get(link).and_then(|flows_mw| flows_mw.get(period)).copied().unwrap_or(0.0)
+    }
+
+    /// An LCC link keeps one polarity all day, and no link gives support.
+    pub fn state(&self, link: &Link, period: usize) -> LinkState {
+        let polarity = if self.flow_mw(&link.name, 0) < 0.0 { -1 } else { 1 };
+        let direction = link.direction_hold_hours.map_or(0, |_| polarity);
+        LinkState { flow_mw: self.flow_mw(&link.name, period), direction, ..LinkState::default() }
+    }
+
+    /// Makes a link idle from the first period on. Returns whether that breaks a ramp limit.
+    pub fn stop_at_once(&mut self, link: &str) -> bool {
+        self.0.remove(link).is_some_and(|flows_mw| flows_mw[0] != 0.0)
+    }
+
+    /// Whether the link falls from a flow at midnight.
+    pub fn has_started(&self, link: &str) -> bool {
+        self.0.contains_key(link)
+    }
+}

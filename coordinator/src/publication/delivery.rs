@@ -1,0 +1,154 @@
+//! Making a decision final, and finding out what became of the schedules that agents are in doubt about.
+
+use std::collections::BTreeMap;
+
+use futures::future::join_all;
+use jiff::civil::Date;
+use tieline_common::exchange::SessionKey;
+use tieline_common::revision::{Holdings, Revision};
+
+use super::journal::DayEntry;
+use crate::agents::connection::Connection;
+use crate::{ClearError, Coordinator};
+
+/// By area, for the agents that are there and keep revisions.
+pub(super) type Survey = BTreeMap<String, Holdings>;
+/// By area, why it has not confirmed a decision.
+pub(super) type Failures = BTreeMap<String, ClearError>;
+
+/// Whether a later run might get through.
+pub(super) fn is_owed(failures: &Failures) -> bool {
+    failures.values().any(|error| !matches!(error, ClearError::Restart { .. } | ClearError::Agent { .. }))
+}
+
+impl Coordinator {
+    fn reachable(&self, area: &str) -> Result<&Connection, ClearError> {
+        let cause = self.absent.get(area).map_or("it has no agent in this run", String::as_str);
+        let connection = self.connections.get(area).filter(|_| !self.absent.contains_key(area));
+        connection.ok_or_else(|| ClearError::Away { area: area.into(), cause: cause.into() })
+    }
+
+    /// Has the areas that have not done so publish the entry's decision, and notes who has.
+    pub(super) async fn deliver(&self, run: &str, day: Date, entry: &mut DayEntry) -> Result<Failures, ClearError> {
+        let (Some(decision), mut failures) = (entry.decision.clone(), Failures::new()) else {
+            return Ok(Failures::new());
+        };
+        let key = SessionKey { run: run.into(), day, attempt: entry.attempt };
+        let mut due: Vec<&String> = decision.areas().iter().filter(|area| !entry.confirmed.contains(*area)).collect();
+        while !due.is_empty() {
+            let was_final = entry.final_decision().is_some();
+            let publish = async |&area: &&String| {
+                self.reachable(area)?.publish(&key, &decision.id, decision.seals.get(area), was_final).await
+            };
+            for (&area, outcome) in due.iter().zip(join_all(due.iter().map(publish)).await) {
+                match outcome {
+                    Ok(()) => drop((entry.confirmed.insert(area.clone()), failures.remove(area))),
+                    Err(error) => drop(failures.insert(area.clone(), error)),
+                }
+            }
+            self.journal.note_day(run, day, entry)?;
+            // One that has withheld it for another coordinator takes it once it is final.
+            let has_withheld = |area: &&String| matches!(failures.get(*area), Some(ClearError::Restart { .. }));
+            due.retain(|area| has_withheld(area) && !was_final && entry.final_decision().is_some());
+        }
+        entry.final_decision().map_or(Ok(()), |decision| self.archive(run, day, decision))?;
+        Ok(failures)
+    }
+
+    /// Ends an attempt. What it has prepared is void, but in the areas for which it is `decided`. The area that has just
+    /// `failed` is hardly waited for.
+    pub(super) async fn close(&self, key: &SessionKey, decided: &[String], failed: Option<&String>) {
+        let all = self.connections.iter().map(|(area, connection)| {
+            let is_out = self.absent.contains_key(area) || failed == Some(area);
+            connection.close(key, !decided.contains(area), self.timetable.courtesy() / if is_out { 10 } else { 1 })
+        });
+        join_all(all).await;
+    }
+
+    /// The connections to the agents that are there and keep revisions.
+    pub(super) fn keepers(&self) -> impl Iterator<Item = &Connection> {
+        let keepers = self.descriptions.iter().filter(|(_, agent)| agent.standing.is_some());
+        keepers.filter_map(|(area, _)| self.reachable(area).ok())
+    }
+
+    pub(super) async fn ask_for_holdings(
+        &self,
+        day: Date,
+        withhold: Option<&Revision>,
+    ) -> Vec<Result<(String, Holdings), ClearError>> {
+        join_all(self.keepers().map(async |agent| Ok((agent.name.clone(), agent.survey(day, withhold).await?)))).await
+    }
+
+    pub(super) async fn survey(&mut self, day: Date, withhold: Option<&Revision>) -> Result<Survey, ClearError> {
+        let replies = self.ask_for_holdings(day, withhold).await;
+        self.answered(replies)
+    }
+
+    /// Tells the agents what became of each schedule that they await a decision on, as far as that can be known.
+    pub(super) async fn resolve(&mut self, day: Date, mut survey: Survey) -> Result<Survey, ClearError> {
+        let mut doubts: Vec<Revision> = survey.values().flat_map(|holdings| holdings.undecided.clone()).collect();
+        doubts.sort_by(|a, b| (&a.run, &a.schedule, a.attempt).cmp(&(&b.run, &b.schedule, b.attempt)));
+        doubts.dedup_by(|a, b| a.is(b) && a.attempt == b.attempt);
+        doubts.sort_by_key(|doubt| doubt.number);
+        for doubt in &doubts {
+            let (key, mut entry) = (doubt.key(day), self.journal.day(&doubt.run, day)?);
+            let is_decided =
+                entry.attempt == doubt.attempt && entry.decision.as_ref().is_some_and(|one| one.id == doubt.schedule);
+            if is_decided {
+                self.deliver(&doubt.run, day, &mut entry).await?;
+            }
+            let mut is_final =
+                (is_decided && entry.final_decision().is_some()) || self.is_published(&key, doubt, &survey).await;
+            if !is_final {
+                survey = self.survey(day, Some(doubt)).await?;
+                is_final = self.is_published(&key, doubt, &survey).await;
+            }
+            let awaiting =
+                || survey.iter().filter_map(|(area, own)| Some((self.reachable(area).ok()?, own.awaiting(doubt)?)));
+            let is_own = self.journal.run(&doubt.run)?.is_some() && entry.attempt >= doubt.attempt;
+            if is_final {
+                let publish = async |(agent, copy): (&Connection, &Revision)| {
+                    if let Err(error) = agent.publish(&copy.key(day), &doubt.schedule, copy.seal.as_ref(), true).await {
+                        tracing::warn!(
+                            "{day}: area {:?} is behind, since it has not taken the final schedule {}: {}",
+                            agent.name,
+                            doubt.schedule,
+                            error.cause()
+                        );
+                    }
+                };
+                join_all(awaiting().map(publish)).await;
+            } else if (is_own && !is_decided && !entry.lapsed.contains(&doubt.attempt)) || self.is_void(doubt, &survey)
+            {
+                join_all(awaiting().map(|(agent, _)| agent.close(&key, true, self.timetable.courtesy()))).await;
+                if is_decided {
+                    entry.advance();
+                    self.journal.note_day(&doubt.run, day, &entry)?;
+                }
+            } else {
+                tracing::warn!(
+                    "{day}: schedule {} of run {} may be final in an area that is not there; the others stay behind until that is known",
+                    doubt.schedule,
+                    doubt.run
+                );
+            }
+        }
+        if doubts.is_empty() { Ok(survey) } else { self.survey(day, None).await }
+    }
+
+    /// An agent of the first release can only be asked about one run.
+    async fn is_published(&self, key: &SessionKey, doubt: &Revision, survey: &Survey) -> bool {
+        let older =
+            self.descriptions.iter().filter(|(area, agent)| agent.standing.is_none() && doubt.may_include(area));
+        let recalled = join_all(older.map(async |(area, _)| self.reachable(area)?.recall(key).await)).await;
+        survey.values().any(|holdings| holdings.has_published(doubt))
+            || recalled.into_iter().flatten().flatten().any(|schedule| schedule == doubt.schedule)
+    }
+
+    /// Whether a schedule that the surveyed agents have all withheld, and none has published, can never become final.
+    fn is_void(&self, doubt: &Revision, survey: &Survey) -> bool {
+        let has_not_prepared = |area: &String| survey.get(area).is_some_and(|own| own.awaiting(doubt).is_none());
+        let mut areas = self.market.areas.iter().filter(|area| doubt.may_include(area));
+        doubt.areas.iter().any(has_not_prepared) || areas.all(|area| survey.contains_key(area))
+    }
+}

@@ -1,0 +1,87 @@
+//! The flows from which a day's links start.
+
+use std::collections::BTreeMap;
+
+use tieline_common::market::calendar::Horizon;
+use tieline_common::market::{Flows, Link, Market, RampDown};
+use tieline_common::revision::Readiness;
+
+use crate::{ClearError, Coordinator, Midnight};
+
+/// What rounding in a file may leave between two flows that are the same.
+const SAME_MW: f64 = 1e-3;
+
+/// Each flow that an end remembers, and a warning for each link whose ends differ. The smaller flow then counts, since
+/// both ends can come down to that.
+pub(super) fn remembered(market: &Market, ready: &BTreeMap<String, Readiness>) -> (Flows, Vec<String>) {
+    let (mut flows_mw, mut warnings) = (Flows::new(), Vec::new());
+    for link in &market.links {
+        let ends = [link.from, link.to].map(|end| &market.areas[end]);
+        let known = ends.map(|area| ready.get(area).and_then(|own| own.midnight_mw.get(&link.name)).copied());
+        let Some(flow_mw) = known.into_iter().flatten().min_by(|a, b| a.abs().total_cmp(&b.abs())) else { continue };
+        flows_mw.insert(link.name.clone(), flow_mw);
+        if let [Some(from_mw), Some(to_mw)] = known
+            && (from_mw - to_mw).abs() > SAME_MW
+        {
+            warnings.push(format!(
+                "the ends of link {:?} remember different flows at midnight, {from_mw} MW in area {:?} and {to_mw} MW in area {:?}; it starts from {flow_mw} MW",
+                link.name, ends[0], ends[1]
+            ));
+        }
+    }
+    (flows_mw, warnings)
+}
+
+impl Coordinator {
+    /// For the links of which no agent tells.
+    fn noted_flows_mw(&self, horizon: &Horizon) -> Result<Flows, ClearError> {
+        if !self.is_continued(horizon) {
+            return Ok(self
+                .market
+                .links
+                .iter()
+                .filter_map(|link| Some((link.name.clone(), link.initial_flow_mw?)))
+                .collect());
+        }
+        let before = horizon.day().checked_sub(jiff::Span::new().days(self.market.days_per_clearing));
+        let Some(before) = before.ok().and_then(|day| Horizon::new(&self.market, day, 0).ok()) else {
+            return Ok(Flows::new());
+        };
+        let own = Some(self.journal.day(&self.run, before.day())?).filter(|entry| entry.decision.is_some());
+        let entry = own.or(self.journal.in_force(before.day())?.map(|(_, entry)| entry));
+        Ok(entry
+            .and_then(|entry| entry.decision)
+            .map(|one| one.last_flows_mw(&self.market, &before))
+            .unwrap_or_default())
+    }
+
+    /// The flows that the agents are told, and what follows from them.
+    pub(super) fn midnight(
+        &self,
+        horizon: &Horizon,
+        ready: &BTreeMap<String, Readiness>,
+    ) -> Result<(Flows, Midnight), ClearError> {
+        let (market, (mut flows_mw, mut warnings)) = (&self.market, remembered(&self.market, ready));
+        let ends = |link: &Link| [link.from, link.to].map(|end| &market.areas[end]);
+        let untold: Vec<&Link> =
+            market.links.iter().filter(|link| !ends(link).iter().any(|&end| ready.contains_key(end))).collect();
+        if !untold.is_empty() {
+            let noted = self.noted_flows_mw(horizon)?.into_iter();
+            flows_mw.extend(noted.filter(|(name, _)| untold.iter().any(|link| link.name == *name)));
+        }
+        let (mut ramp_down, mut stopped_links) = (RampDown::new(market, horizon, &flows_mw), Vec::new());
+        for link in untold
+            .into_iter()
+            .filter(|link| ends(link).map(|end| self.absent.contains_key(end)).iter().filter(|&&out| out).count() == 1)
+        {
+            if ramp_down.stop_at_once(&link.name) {
+                warnings.push(format!(
+                    "link {:?} falls from {} MW to zero at midnight, beyond its ramp limit, since the agent at its coupled end is of a release that cannot ramp it down",
+                    link.name, flows_mw[&link.name]
+                ));
+                stopped_links.push(link.name.clone());
+            }
+        }
+        Ok((flows_mw, Midnight { ramp_down, stopped_links, warnings }))
+    }
+}

@@ -1,0 +1,355 @@
+//! Seeded fortnights of daily running in which all that can go wrong does.
+//!
+//! The parties are the real ones, in this process. A killed agent loses its sessions, and a killed coordinator is
+//! dropped wherever it stands. A day has a deadline of a few seconds.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use jiff::{SignedDuration, Timestamp};
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use tieline_area_agent::service::{Agent, AgentSettings, Cores};
+use tieline_common::market::Market;
+use tieline_coordinator::{ClearError, Decouple, Deployment, Settings};
+use tieline_study::{Holding, Islanding, Results, Run, Standing};
+use tokio::sync::Notify;
+use tokio::task::AbortHandle;
+
+use super::operation::{AREAS, day, row_of_three};
+use super::proxy::{Fate, Meddler, Proxy, RUNTIME};
+use crate::support::Sandbox;
+
+const DAYS: usize = 14;
+const DEADLINE: SignedDuration = SignedDuration::from_secs(3);
+const METHODS: [&str; 8] = ["describe", "survey", "open", "solve", "prepare", "prepare", "publish", "publish"];
+const LINKS: [(&str, [usize; 2]); 2] = [("ab", [0, 1]), ("bc", [1, 2])];
+
+type Tally = BTreeMap<&'static str, usize>;
+
+/// What happens at the `count`th request of a method to one agent.
+struct Plot {
+    method: &'static str,
+    count: AtomicI32,
+    /// Without it, the agent is the one that dies.
+    coordinator: Option<Arc<Notify>>,
+}
+
+/// The way to one agent.
+#[derive(Default)]
+struct Line {
+    random: Mutex<Option<ChaCha8Rng>>,
+    plots: Mutex<Vec<Plot>>,
+    is_down: AtomicBool,
+    is_slow: AtomicBool,
+}
+
+impl Meddler for Arc<Line> {
+    fn request(&self, method: &str, _: &dyn std::fmt::Debug) -> Fate {
+        let mut random = self.random.lock().unwrap();
+        let random = random.as_mut().unwrap();
+        let (was_down, late) =
+            (self.is_down.load(Ordering::Relaxed), Duration::from_millis(random.random_range(1..150)));
+        for plot in self.plots.lock().unwrap().iter().filter(|plot| plot.method == method) {
+            if plot.count.fetch_sub(1, Ordering::Relaxed) == 1 {
+                plot.coordinator
+                    .as_ref()
+                    .map_or_else(|| self.is_down.store(true, Ordering::Relaxed), |one| one.notify_one());
+                return [Fate::RequestLost, Fate::AnswerLost, Fate::Overtaken(late)]
+                    [random.random_range(0..if was_down { 1 } else { 3 })];
+            }
+        }
+        match random.random_range(0..if method == "solve" { 200 } else { 40 }) {
+            _ if was_down => Fate::RequestLost,
+            _ if self.is_slow.load(Ordering::Relaxed) => Fate::Delayed(Duration::from_millis(700)),
+            0 => Fate::RequestLost,
+            1 => Fate::AnswerLost,
+            2 => Fate::Overtaken(late),
+            3 => Fate::Delayed(late / 5),
+            4 | 5 => Fate::Repeated(late * 3),
+            _ => Fate::Passed,
+        }
+    }
+}
+
+struct World {
+    files: Sandbox,
+    market: Market,
+    lines: [Arc<Line>; 3],
+    proxies: [Proxy; 3],
+    servers: [Option<AbortHandle>; 3],
+    story: Mutex<Vec<String>>,
+}
+
+impl Drop for World {
+    fn drop(&mut self) {
+        self.servers.iter().flatten().for_each(AbortHandle::abort);
+        if std::thread::panicking() {
+            eprintln!("{}", self.story.lock().unwrap().join("\n"));
+        }
+    }
+}
+
+fn settings(number: usize) -> Settings {
+    let mut settings = Settings::default();
+    (settings.first_day, settings.continued, settings.gap) = (day(number).parse().ok(), number > 1, 0.05);
+    settings
+}
+
+impl World {
+    fn new(seed: u64, random: &mut ChaCha8Rng) -> Self {
+        let (files, lines) = (row_of_three(DAYS), [(); 3].map(|()| Arc::<Line>::default()));
+        lines.iter().for_each(|line| *line.random.lock().unwrap() = Some(ChaCha8Rng::from_rng(random)));
+        let proxies = lines.clone().map(|line| Proxy::start("http://127.0.0.1:0", line));
+        let (market, story) =
+            (Market::read(&files.path("case/market.toml")).unwrap(), vec![format!("seed {seed}")].into());
+        let mut world = Self { files, market, lines, proxies, servers: [None, None, None], story };
+        (0..3).for_each(|area| world.restart(area));
+        world
+    }
+
+    fn tell(&self, line: String) {
+        self.story.lock().unwrap().push(line);
+    }
+
+    fn restart(&mut self, area: usize) {
+        let [data, market, out] =
+            [&format!("case/areas/{}", AREAS[area]), "case/market.toml", AREAS[area]].map(|file| self.files.path(file));
+        let mut settings = AgentSettings::new(data, market, out, Cores::new(1.try_into().ok()));
+        settings.most_sessions = 100.try_into().unwrap();
+        let listener = RUNTIME.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
+        self.proxies[area].point_at(Some(&format!("http://{}", listener.local_addr().unwrap())));
+        let server = RUNTIME.spawn(Agent::new(settings).unwrap().serve(listener, None)).abort_handle();
+        self.servers[area].replace(server).iter().for_each(AbortHandle::abort);
+        self.lines[area].is_down.store(false, Ordering::Relaxed);
+    }
+
+    fn is_up(&self, area: usize) -> bool {
+        !self.lines[area].is_down.load(Ordering::Relaxed)
+    }
+
+    /// Returns how long after its deadline it has ended and whether with a result, or nothing if it was `killed`.
+    fn coordinate(&self, out: &str, number: usize, replaces: bool, killed: &Notify) -> Option<(SignedDuration, bool)> {
+        let mut deployment = Deployment::new(
+            AREAS.iter().zip(&self.proxies).map(|(area, proxy)| (area.to_string(), proxy.url.clone())).collect(),
+        );
+        (deployment.decouple, deployment.replaces, deployment.patience) =
+            (Decouple::Faulty, replaces, Duration::from_millis(300));
+        deployment.records = Some(self.files.path(out));
+        let (mut run, deadline) = (Run::new(settings(number), self.files.path(out)), Timestamp::now() + DEADLINE);
+        run.settings.deadline = Some(deadline);
+        let outcome = RUNTIME.block_on(async {
+            tokio::select! {
+                outcome = run.coordinate(&self.market, &deployment) => Some(outcome),
+                () = killed.notified() => None,
+            }
+        });
+        let told = outcome.as_ref().map(|outcome| {
+            outcome.as_ref().map(|summary| (&summary.run, &summary.warnings)).map_err(ToString::to_string)
+        });
+        self.tell(format!("day {number}: {out}, replacing {replaces}: {told:?}"));
+        outcome.map(|outcome| (deadline.duration_until(Timestamp::now()), outcome.is_ok()))
+    }
+
+    fn island(&self, area: usize, number: usize, forced: bool) -> Result<(), ClearError> {
+        let (run, data) = (
+            Run::new(settings(number), self.files.path(AREAS[area])),
+            self.files.path(&format!("case/areas/{}", AREAS[area])),
+        );
+        let outcome = RUNTIME.block_on(run.island(
+            &data,
+            &self.files.path("case/market.toml"),
+            Islanding { forced, replaces: false },
+        ));
+        self.tell(format!(
+            "day {number}: island {}, forced {forced}: {:?}",
+            AREAS[area],
+            outcome.as_ref().map(|_| ()).map_err(ToString::to_string)
+        ));
+        outcome.map(drop)
+    }
+
+    fn holdings(&self, area: usize) -> Vec<Holding> {
+        tieline_study::holdings(&self.files.path(AREAS[area])).unwrap_or_default()
+    }
+
+    fn in_force(&self, area: usize, number: usize) -> Option<Holding> {
+        let is_it = |one: &Holding| {
+            one.day.to_string() == day(number) && matches!(one.state, Standing::Final | Standing::Fallback)
+        };
+        self.holdings(area).into_iter().find(is_it)
+    }
+
+    /// The operator's own job, for each day up to this one that has no final schedule.
+    fn catch_up(&self, area: usize, number: usize, tally: &mut Tally) {
+        let finals: Vec<String> = self
+            .holdings(area)
+            .iter()
+            .filter(|one| one.state == Standing::Final)
+            .map(|one| one.day.to_string())
+            .collect();
+        for missed in (1..=number).filter(|&missed| !finals.contains(&day(missed))) {
+            *tally.entry("days cleared alone").or_default() += 1;
+            if self.island(area, missed, false).is_err() {
+                *tally.entry("of which forced").or_default() += 1;
+                drop(self.island(area, missed, true));
+            }
+        }
+    }
+
+    /// An end that is behind on a day may have gone on from another midnight than its neighbour. Returns how many
+    /// splits are declared.
+    #[track_caller]
+    fn require_no_silent_split(&self, days: std::ops::RangeInclusive<usize>) -> usize {
+        let (held, mut declared) = ([0, 1, 2].map(|area| self.holdings(area)), 0);
+        for (date, (link, ends)) in days.map(day).flat_map(|date| LINKS.map(|link| (date.clone(), link))) {
+            let flows = ends.map(|end| {
+                let own = held[end].iter().find(|one| one.day.to_string() == date && one.state == Standing::Final)?;
+                Some(self.files.series(own.folder.as_ref()?.join("links.csv").to_str()?, link, "flow_mw"))
+            });
+            if let [Some(here), Some(there)] = &flows
+                && here != there
+            {
+                let is_behind = |one: &Holding| one.state == Standing::Behind && one.day.to_string() <= date;
+                assert!(ends.iter().flat_map(|&end| &held[end]).any(is_behind), "{link} is split on {date}: {flows:?}");
+                declared += 1;
+            }
+        }
+        declared
+    }
+
+    #[track_caller]
+    fn require_verified(&self, area: usize, number: usize) {
+        let folder = self
+            .in_force(area, number)
+            .unwrap_or_else(|| panic!("{} has no schedule for day {number}", AREAS[area]))
+            .folder
+            .unwrap();
+        let violations =
+            tieline_study::verify(&Results::read(&folder.join("case"), Some(AREAS[area]), &folder).unwrap()).violations;
+        assert!(violations.is_empty(), "{} on day {number}: {}", AREAS[area], violations[0]);
+    }
+
+    /// A unit joins, leaves or gets other limits, and the order of costs may change.
+    fn change_fleet(&self, area: usize, random: &mut ChaCha8Rng) {
+        let (own, file) = (AREAS[area], format!("case/areas/{}/generators.csv", AREAS[area]));
+        let mut table = self.files.read(&file).lines().next().unwrap().to_owned();
+        let (max_mw, cost) = (random.random_range(250..500), random.random_range(5..80));
+        table += &format!("\n{own}1,bus-{own},20,{max_mw},500,500,1,1,{cost},100,0,0,5,,,5,200\n");
+        if random.random() {
+            table +=
+                &format!("unit-{},bus-{own},10,60,60,60,2,2,{},50,0,0,5,,,-9,0\n", random.random_range(0..3), cost + 3);
+        }
+        self.files.write("next.csv", table);
+        std::fs::rename(self.files.path("next.csv"), self.files.path(&file)).unwrap();
+    }
+
+    fn live_through(&mut self, number: usize, random: &mut ChaCha8Rng, tally: &mut Tally) {
+        let mut happens = |what: &'static str, chance: f64, random: &mut ChaCha8Rng| {
+            let area = random.random_bool(chance).then(|| random.random_range(0..3))?;
+            *tally.entry(what).or_default() += 1;
+            self.tell(format!("day {number}: {what}, {}", AREAS[area]));
+            Some(area)
+        };
+        let killed = Arc::new(Notify::new());
+        happens("changes of fleet", 0.3, random).into_iter().for_each(|area| self.change_fleet(area, random));
+        happens("slow agents", 0.03, random)
+            .into_iter()
+            .for_each(|area| self.lines[area].is_slow.store(true, Ordering::Relaxed));
+        for (what, coordinator) in
+            [("plots against an agent", None), ("plots against a coordinator", Some(killed.clone()))]
+        {
+            if let Some(area) = happens(what, 0.2, random) {
+                let method = *METHODS.choose(random).unwrap();
+                let count = AtomicI32::new(if method == "prepare" { random.random_range(1..=2) } else { 1 });
+                self.lines[area].plots.lock().unwrap().push(Plot { method, count, coordinator });
+            }
+        }
+        let (standby, island) =
+            (happens("second coordinators", 0.12, random), happens("islands during a run", 0.08, random));
+        let (rerun, replaced) = (happens("reruns", 0.12, random), happens("replacements", 0.1, random));
+        let (pause, forced) = (Duration::from_millis(random.random_range(0..120)), random.random());
+
+        let (world, spared) = (&*self, Notify::new());
+        let mut ended = std::thread::scope(|scope| {
+            let _second = standby.map(|_| {
+                scope.spawn(|| (std::thread::sleep(pause), world.coordinate("standby", number, false, &spared)))
+            });
+            let _alone =
+                island.map(|area| scope.spawn(move || (std::thread::sleep(pause), world.island(area, number, forced))));
+            world.coordinate("main", number, false, &killed)
+        });
+        self.require_no_silent_split(number..=number);
+        if ended.is_none() && random.random_bool(0.8) {
+            ended = self.coordinate(if random.random() { "main" } else { "standby" }, number, false, &spared);
+        }
+        if let Some((lateness, has_result)) = ended {
+            *tally.entry("runs to their end").or_default() += 1;
+            *tally.entry("of which late").or_default() += usize::from(lateness.is_positive());
+            *tally.entry("of which without a result").or_default() += usize::from(!has_result);
+            assert!(lateness < 5 * DEADLINE, "a wait has outlasted the deadline by {lateness}");
+        }
+
+        for area in 0..3 {
+            self.lines[area].plots.lock().unwrap().clear();
+            self.lines[area].is_slow.store(false, Ordering::Relaxed);
+            if !self.is_up(area) && random.random_bool(0.7) {
+                self.restart(area);
+            }
+        }
+        if let Some(area) = replaced {
+            self.change_fleet(area, random);
+            self.coordinate(if random.random() { "main" } else { "standby" }, number, true, &spared);
+        } else if rerun.is_some() {
+            let finals = || {
+                [0, 1, 2].map(|area| {
+                    self.in_force(area, number).filter(|one| one.state == Standing::Final).map(|one| one.folder)
+                })
+            };
+            let before = finals();
+            self.coordinate(if random.random() { "main" } else { "standby" }, number, false, &spared);
+            assert!(
+                before.iter().zip(finals()).all(|(before, after)| before.is_none() || *before == after),
+                "a rerun has changed day {number}"
+            );
+        }
+        self.require_no_silent_split(number..=number);
+        for area in (0..3).filter(|&area| self.is_up(area)) {
+            self.catch_up(area, number, tally);
+            self.require_verified(area, number);
+            *tally.entry("schedules verified").or_default() += 1;
+        }
+    }
+}
+
+fn fortnight(seed: u64) -> Tally {
+    let (mut random, mut tally) = (ChaCha8Rng::seed_from_u64(seed), Tally::new());
+    let mut world = World::new(seed, &mut random);
+    (1..=DAYS).for_each(|number| world.live_through(number, &mut random, &mut tally));
+    tally.insert("splits that an end declares", world.require_no_silent_split(1..=DAYS));
+    tally
+}
+
+#[test]
+#[ignore = "long: make test-soak runs it"]
+fn no_border_splits_in_silence_and_every_party_has_a_schedule() {
+    let (seeds, total) = (Mutex::new(crate::random::seeds(30)), Mutex::new(Tally::new()));
+    let next = || seeds.lock().unwrap().next();
+    // Most of a fortnight is spent waiting.
+    std::thread::scope(|scope| {
+        for _ in 0..6 {
+            scope.spawn(|| {
+                for (what, count) in std::iter::from_fn(next).flat_map(fortnight) {
+                    *total.lock().unwrap().entry(what).or_default() += count;
+                }
+            });
+        }
+    });
+    let total = total.into_inner().unwrap();
+    eprintln!("{total:#?}");
+    // The operators' own jobs must not be what makes up for a coordinator that never gets through.
+    assert!(3 * total.get("days cleared alone").unwrap_or(&0) < total["schedules verified"]);
+}
