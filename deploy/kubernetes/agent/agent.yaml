@@ -31,6 +31,7 @@ spec:
             - { name: TIELINE_LISTEN, value: "0.0.0.0:7001" }
             - { name: TIELINE_METRICS_LISTEN, value: "0.0.0.0:9090" }
             - { name: TIELINE_LOG_FORMAT, value: json }
+            - { name: TIELINE_KEEP_DAYS, value: "400" }
           ports:
             - { name: grpc, containerPort: 7001 }
             - { name: metrics, containerPort: 9090 }

@@ -11,7 +11,7 @@ spec:
     spec:
       # A pod that is lost is replaced, and the new one resumes from the journal.
       backoffLimit: 3
-      activeDeadlineSeconds: 3000
+      activeDeadlineSeconds: 3300
       template:
         metadata:
           labels: { app.kubernetes.io/name: tieline-coordinator }
@@ -35,7 +35,10 @@ spec:
               env:
                 - name: TIELINE_AGENT
                   value: east=https://agent.tieline-east:7001,west=https://agent.tieline-west:7001,island=https://agent.tieline-island:7001
-                - { name: TIELINE_TIME_LIMIT, value: "600" }
+                # In the market's time zone. It holds for a pod that starts again too.
+                - { name: TIELINE_DEADLINE, value: "12:45" }
+                - { name: TIELINE_TIME_LIMIT, value: "2700" }
+                - { name: TIELINE_KEEP_DAYS, value: "400" }
                 - { name: TIELINE_DECOUPLE, value: faulty }
                 - { name: TIELINE_LOG_FORMAT, value: json }
                 - { name: TIELINE_METRICS_FILE, value: /results/clearing.prom }
