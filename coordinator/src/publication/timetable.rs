@@ -29,6 +29,8 @@ mod share {
 
 /// A step that was timed once is allowed this many times as long.
 const MARGIN: f64 = 2.0;
+/// Before a deadline, another attempt gets this long however quick the first was, since a machine may have become busy.
+const LEAST_RESERVE_S: f64 = 5.0;
 /// Until the deadline, a first schedule has this share of the time limit even if the day is late.
 const LEAST_SHARE: f64 = 0.25;
 /// A call to publish, or to end an attempt, is waited for this long even then.
@@ -124,7 +126,8 @@ impl Timetable {
         let reserve = match slack {
             Slack::CanDecouple => {
                 let again = MARGIN * (fallback.whole + fallback.finishing) + share::RESERVE.0 * left.min(300.0);
-                again.min(share::RESERVE.1 * left)
+                let least = if self.deadline.seconds_left().is_finite() { LEAST_RESERVE_S } else { 0.0 };
+                again.max(least).min(share::RESERVE.1 * left)
             }
             Slack::None => 0.0,
         };
