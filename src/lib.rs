@@ -25,19 +25,20 @@ use std::path::Path;
 
 use include_dir::{Dir, include_dir};
 use tieline_area_agent::data::Start;
-pub use tieline_common::market::{Headroom, Scheme};
+pub use tieline_common::market::{Headroom, Scheme, Security};
 use tieline_common::output::Files;
-pub use tieline_coordinator::{ClearError as Error, Method, Settings, Status, Summary};
+pub use tieline_coordinator::{ClearError as Error, Method, SecurityVerdict, Settings, Status, Summary};
 use tieline_study::{Case, Results, Run};
 pub use tieline_study::{Finding, Verdict};
 
 /// The names of the bundled cases.
-pub const EXAMPLES: &[&str] = &["two-area", "three-area", "quarter-hour"];
+pub const EXAMPLES: &[&str] = &["two-area", "three-area", "quarter-hour", "full-security"];
 
-static FOLDERS: [Dir; 3] = [
+static FOLDERS: [Dir; 4] = [
     include_dir!("$CARGO_MANIFEST_DIR/examples/two-area"),
     include_dir!("$CARGO_MANIFEST_DIR/examples/three-area"),
     include_dir!("$CARGO_MANIFEST_DIR/examples/quarter-hour"),
+    include_dir!("$CARGO_MANIFEST_DIR/examples/full-security"),
 ];
 
 fn gather(folder: &Dir, files: &mut Files) {

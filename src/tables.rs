@@ -71,9 +71,13 @@ pub fn summary(summary: &Summary) -> String {
     let run = summary.run.as_ref().map_or(String::new(), |run| format!(", run {run}"));
     let revision =
         summary.days.last().and_then(|day| day.revision).map_or(String::new(), |number| format!(", revision {number}"));
+    let security = summary
+        .security
+        .as_ref()
+        .map_or(String::new(), |shown| format!("\nsecurity {}, {}", shown.level, shown.statement));
     let without: String = summary.decoupled.keys().map(|area| format!("\ndecoupled: {area}")).collect();
     format!(
-        "{}, {days}, {}{run}{revision}\n\n{}\n\ncost {} {}, {proof}\nstatus {} after {:.1} s{without}",
+        "{}, {days}, {}{run}{revision}\n\n{}\n\ncost {} {}, {proof}{security}\nstatus {} after {:.1} s{without}",
         summary.case,
         summary.scheme,
         table(&header, 1, summary.areas.iter().map(area_row)),

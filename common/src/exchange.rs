@@ -28,6 +28,7 @@ pub struct Description {
     pub disclosure: Option<Disclosure>,
     pub profiles: Range<Timestamp>,
     pub term_kinds: Vec<String>,
+    pub knows_full_security: bool,
     /// `None` from an agent of the first release, which keeps no revisions.
     pub standing: Option<Standing>,
 }
@@ -297,13 +298,16 @@ pub enum Limit {
     Energy,
     LinkRamp,
     MustRun,
+    KineticEnergy,
+    LargeUnits,
+    NonSynchronous,
     /// A kind that a newer agent knows.
     Other,
 }
 
 impl Limit {
     /// Each limit's name on the wire, its name in a message, and what its shortfall measures.
-    const WORDS: [(Self, &str, &str, &str); 14] = [
+    const WORDS: [(Self, &str, &str, &str); 17] = [
         (Self::Rocof, "rocof", "the RoCoF limit", "MW·s/Hz of inertia"),
         (Self::SteadyState, "steady-state", "the steady-state limit", "MW/Hz of droop"),
         (Self::Nadir, "nadir", "the nadir limit", "MW/Hz of stiffness"),
@@ -322,6 +326,14 @@ impl Limit {
         (Self::Energy, "energy", "an energy budget or the level of a store", "MWh"),
         (Self::LinkRamp, "link-ramp", "the ramp limit of its links", "MW"),
         (Self::MustRun, "must-run", "the start of a unit that must run", "MW of start-up limit"),
+        (Self::KineticEnergy, "kinetic-energy", "its floor on kinetic energy", "MW·s"),
+        (Self::LargeUnits, "large-units", "its floor on the number of large units", "units"),
+        (
+            Self::NonSynchronous,
+            "non-synchronous",
+            "its cap on supply that is not synchronous",
+            "MW of synchronous output",
+        ),
         (Self::Other, "other", "a limit of its own", "in that limit's unit"),
     ];
 

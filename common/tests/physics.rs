@@ -46,6 +46,7 @@ fn alone(area: (Frequency, Aggregates)) -> f64 {
 /// The dips in A and B and the link's peak after A's incident.
 fn supported(gain_from: f64, room_forward_mw: f64) -> [f64; 3] {
     let converter = Converter {
+        emergency: None,
         from: 1,
         to: 0,
         gain_from,

@@ -22,5 +22,6 @@ pub use publication::clearing::Coordinator;
 pub use publication::dry_run::{Trial, Verdict, dry_run};
 pub use publication::metrics::metrics;
 pub use publication::results::result_files;
+pub use publication::security::{ExposureSummary, SecuritySummary, SecurityVerdict};
 pub use publication::summary::{AreaSummary, DaySummary, FrequencySummary, SettingsSummary, Summary};
 pub use settings::{Method, Settings, first_whole_day, most_common, plan_days};

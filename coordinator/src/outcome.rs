@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use tieline_common::Stop;
 use tieline_common::border::Day;
+use tieline_common::dynamics::response::Exposure;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Assessment, Offer, Plan};
 use tieline_common::market::{Headroom, Market, RampDown};
@@ -152,6 +153,8 @@ pub struct DayOutcome {
     pub midnight: Midnight,
     /// By area.
     pub prices: BTreeMap<String, TerminalPrices>,
+    /// By area, where it has assessed the loss of a pole that the clearing did not cover.
+    pub exposures: BTreeMap<String, Exposure>,
     /// Whether the prices are proven to be the duals of the schedule.
     pub has_exact_prices: bool,
     /// On the objective; minus infinity if there is none.

@@ -34,6 +34,18 @@ const TABLE: [Typical; 7] = [
 ];
 const OTHER: Typical = typical("unknown, taken as steam", &[], 4.0, Some(0.04), 0.3);
 
+impl Typical {
+    /// For full security: the governor's lag, the turbine's own time constant, and the water time, all in seconds. A hydro unit's
+    /// long time constant is that of its transient droop.
+    pub fn times_s(&self) -> [Option<f64>; 3] {
+        match (self.droop, self.kind) {
+            (None, _) => [None; 3],
+            (_, "hydro") => [Some(0.3), Some(55.0), Some(1.5)],
+            _ => [Some(0.3), None, None],
+        }
+    }
+}
+
 pub(crate) const LINK_DROOP: f64 = 0.04;
 pub(crate) const LINK_POLES: i64 = 2;
 pub(crate) const RESERVE_BLOCK_HOURS: i64 = 4;

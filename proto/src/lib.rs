@@ -4,6 +4,7 @@
 
 mod bidding;
 mod packing;
+mod plant;
 mod results;
 mod revisions;
 mod session;
@@ -17,6 +18,7 @@ pub mod v1 {
 }
 
 pub use bidding::{read_spans, write_spans};
+pub use plant::read_exposure;
 pub use results::{read_surroundings, write_surroundings};
 pub use revisions::{read_day, read_prices, read_seal, write_prices};
 pub use session::{read_id, read_look_ahead, read_session, write_opening};

@@ -51,9 +51,18 @@ impl From<&Response> for v1::Response {
                           aggregates: Aggregates { inertia, droop, fast_droop, support },
                           reserve_mw,
                           incident_mw,
+                          ref plant,
                       }| {
             let incident_mw = Some(incident_mw).filter(|&mw| mw != frequency.incident_mw);
-            v1::PeriodResponse { inertia, droop, fast_droop, support, reserve_mw, incident_mw }
+            v1::PeriodResponse {
+                inertia,
+                droop,
+                fast_droop,
+                support,
+                reserve_mw,
+                incident_mw,
+                plant: plant.as_ref().map(Into::into),
+            }
         };
         Self {
             nominal_hz: frequency.nominal_hz,
@@ -76,13 +85,14 @@ impl TryFrom<v1::Response> for Response {
         let positive = [wire.nominal_hz, wire.turbine_time_constant_s];
         non_negative("a response", limits.iter().chain(&positive).chain([&wire.incident_mw, &wire.damping_mw_per_hz]))?;
         Malformed::unless(!limits.contains(&0.0) && !positive.contains(&0.0), || "a response lacks a figure".into())?;
-        let period = |v1::PeriodResponse { inertia, droop, fast_droop, support, reserve_mw, incident_mw }| {
+        let period = |v1::PeriodResponse { inertia, droop, fast_droop, support, reserve_mw, incident_mw, plant }| {
             let incident_mw = incident_mw.unwrap_or(wire.incident_mw);
             non_negative("a period's response", &[inertia, droop, fast_droop, support, reserve_mw, incident_mw])?;
             Ok(PeriodResponse {
                 aggregates: Aggregates { inertia, droop, fast_droop, support },
                 reserve_mw,
                 incident_mw,
+                plant: plant.map(TryInto::try_into).transpose()?,
             })
         };
         let frequency = Frequency {
@@ -129,7 +139,9 @@ impl TryFrom<v1::AssessResponse> for Assessment {
 }
 
 pub fn write_surroundings(market: &Market, surroundings: &Surroundings) -> v1::Surroundings {
-    let state = |&LinkState { flow_mw, direction, supports_from, supports_to }| v1::LinkState {
+    let state = |&LinkState { flow_mw, direction, supports_from, supports_to, emergency_mw }| v1::LinkState {
+        emergency_from_mw: emergency_mw[0],
+        emergency_to_mw: emergency_mw[1],
         flow_mw,
         direction: direction.into(),
         supports_from,
@@ -155,10 +167,13 @@ pub fn read_surroundings(
         Malformed::unless_length("a response", wire.periods.len(), periods)?;
         Response::try_from(wire)
     };
-    let state = |v1::LinkState { flow_mw, direction, supports_from, supports_to }| {
-        Malformed::unless_finite("flow_mw", &[flow_mw])?;
-        Ok(LinkState { flow_mw, direction: direction.signum() as i8, supports_from, supports_to })
-    };
+    let state =
+        |v1::LinkState { flow_mw, direction, supports_from, supports_to, emergency_from_mw, emergency_to_mw }| {
+            let emergency_mw = [emergency_from_mw, emergency_to_mw];
+            non_negative("emergency power", &emergency_mw)?;
+            Malformed::unless_finite("flow_mw", &[flow_mw])?;
+            Ok(LinkState { flow_mw, direction: direction.signum() as i8, supports_from, supports_to, emergency_mw })
+        };
     let states = |wire: v1::LinkStates| {
         Malformed::unless_length("a link's states", wire.periods.len(), periods)?;
         wire.periods.into_iter().map(state).collect::<Result<Vec<_>, Malformed>>()

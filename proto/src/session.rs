@@ -52,6 +52,7 @@ impl From<Description> for v1::DescribeResponse {
             profiles_start: description.profiles.start.as_second(),
             profiles_end: description.profiles.end.as_second(),
             term_kinds: description.term_kinds,
+            full_security: description.knows_full_security,
             standing: description.standing.map(Into::into),
         }
     }
@@ -71,6 +72,7 @@ impl TryFrom<v1::DescribeResponse> for Description {
             disclosure: wire.disclosure.map(TryInto::try_into).transpose()?,
             profiles: instant(wire.profiles_start)?..instant(wire.profiles_end)?,
             term_kinds: wire.term_kinds,
+            knows_full_security: wire.full_security,
             standing: wire.standing.map(TryInto::try_into).transpose()?,
         })
     }
@@ -93,6 +95,7 @@ pub fn write_opening(key: &SessionKey, opening: &Opening) -> v1::OpenRequest {
         look_ahead_periods: opening.look_ahead_periods as u32,
         scheme: opening.overrides.scheme.map(|scheme| scheme.to_string()),
         converter_headroom: opening.overrides.converter_headroom.map(|headroom| headroom.to_string()),
+        security: opening.overrides.security.map(|level| level.to_string()),
         reserve_block_hours: opening.overrides.reserve_block_hours,
         neighbours: opening.neighbours.iter().map(|(area, &disclosure)| (area.clone(), disclosure.into())).collect(),
         terms: opening.terms.iter().map(term).collect(),
@@ -124,6 +127,7 @@ impl TryFrom<v1::OpenRequest> for Opening {
                     .map(|text| parsed("converter_headroom", &text))
                     .transpose()?,
                 reserve_block_hours: wire.reserve_block_hours,
+                security: wire.security.map(|text| parsed("security", &text)).transpose()?,
             },
             neighbours: neighbours.collect::<Result<_, Malformed>>()?,
             terms: wire.terms.into_iter().map(term).collect(),

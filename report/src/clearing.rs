@@ -4,7 +4,8 @@ use std::path::Path;
 
 use maud::{Markup, html};
 use tieline_common::input::{Findings, Range};
-use tieline_coordinator::{AreaSummary, Status, Summary};
+use tieline_common::market::Security;
+use tieline_coordinator::{AreaSummary, SecurityVerdict, Status, Summary};
 
 use super::chart::{Axis, Mark, chart, clock};
 use super::data::{AreaData, Data, open};
@@ -13,15 +14,15 @@ use super::{area, frame, links, number, percent, table, tile};
 /// What rounding in a file may put a frequency over its limit.
 const ROUNDING_HZ: f64 = 1e-4;
 
-pub(super) fn breaks_a_limit(area: &AreaSummary) -> bool {
-    area.frequency.as_ref().is_some_and(|f| {
-        let worst = [
-            (f.rocof_hz_per_s, f.rocof_limit_hz_per_s),
-            (f.simulated_nadir_hz, f.nadir_limit_hz),
-            (f.steady_state_hz, f.steady_state_limit_hz),
-        ];
-        worst.into_iter().any(|(worst, limit)| worst.is_none_or(|worst| worst > limit + ROUNDING_HZ))
-    })
+/// A verdict's words, and its colour.
+pub(super) fn verdict(summary: Option<&Summary>) -> (&'static str, &'static str) {
+    let shown = summary.and_then(|summary| summary.security.as_ref()).map(|shown| (shown.verdict, shown.level));
+    match shown {
+        Some((SecurityVerdict::Secure, Security::Full)) => ("Secure", "good"),
+        Some((SecurityVerdict::Secure, Security::Paper)) => ("Secure by the paper's model", "good"),
+        Some((SecurityVerdict::Exposed, _)) => ("Exposed to a pole's loss", "warn"),
+        _ => ("Within limits", "warn"),
+    }
 }
 
 fn is_exposed(area: &AreaData) -> bool {
@@ -41,7 +42,7 @@ fn is_exposed(area: &AreaData) -> bool {
 
 fn security(data: &Data) -> Markup {
     let stated = || data.summary.iter().flat_map(|summary| &summary.areas);
-    let mut exposed: Vec<&str> = stated().filter(|area| breaks_a_limit(area.1)).map(|area| area.0.as_str()).collect();
+    let mut exposed: Vec<&str> = stated().filter(|area| area.1.breaks_a_limit()).map(|area| area.0.as_str()).collect();
     exposed.extend(data.areas.iter().filter(|area| is_exposed(area)).map(|area| area.name.as_str()));
     exposed.sort_unstable();
     exposed.dedup();
@@ -49,11 +50,12 @@ fn security(data: &Data) -> Markup {
         || data.areas.iter().any(|area| !area.frequency.objects.is_empty());
     let sheds = stated().any(|area| area.1.shed_mwh > 1e-3)
         || data.areas.iter().flat_map(|area| area.loads.sum("shed_mw")).any(|mw| mw > 1e-3);
-    let events = if data.summary.as_ref().is_some_and(|summary| summary.settings.secure_pole_loss) {
-        "every incident and pole loss"
-    } else {
-        "each area's incident"
-    };
+    let shown = data.summary.as_ref().and_then(|summary| summary.security.as_ref());
+    let statement = shown
+        .map_or("for the events that it was cleared against; tieline verify judges others".into(), |shown| {
+            format!("security {}, {}", shown.level, shown.statement)
+        });
+    let (words, colour) = verdict(data.summary.as_ref());
     match (exposed.is_empty(), limited, sheds) {
         (false, ..) => tile("Frequency", "Not secure", "bad", &format!("over a limit in {}", exposed.join(", "))),
         (_, false, _) => tile(
@@ -62,8 +64,8 @@ fn security(data: &Data) -> Markup {
             "warn",
             if sheds { "no area has limits, and load is shed" } else { "no area has frequency limits" },
         ),
-        (_, _, true) => tile("Frequency", "Secure, with load shed", "warn", &format!("simulated for {events}")),
-        _ => tile("Frequency", "Secure", "good", &format!("simulated for {events}")),
+        (_, _, true) => tile("Frequency", &format!("{words}, with load shed"), "warn", &statement),
+        _ => tile("Frequency", words, colour, &statement),
     }
 }
 

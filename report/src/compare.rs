@@ -9,7 +9,6 @@ use tieline_common::output::signed;
 use tieline_coordinator::Summary;
 
 use super::chart::{Axis, Mark, bars, chart, colour, scatter};
-use super::clearing::breaks_a_limit;
 use super::data::{AreaData, Data, open};
 use super::{frame, links, number, percent, table, tile};
 
@@ -25,12 +24,12 @@ struct Cleared<'a> {
 }
 
 fn verdict(one: &Cleared, base: &Summary) -> Markup {
-    let (summary, exposed) = (one.summary, one.summary.areas.values().any(breaks_a_limit));
+    let (summary, exposed) = (one.summary, one.summary.areas.values().any(|area| area.breaks_a_limit()));
     let limited = summary.areas.values().any(|area| area.frequency.is_some());
     let (word, tone) = if exposed {
         ("Not secure", "bad")
     } else if limited {
-        ("Secure", "good")
+        super::clearing::verdict(Some(summary))
     } else {
         ("Not assessed", "warn")
     };

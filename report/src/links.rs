@@ -7,7 +7,6 @@ use maud::{Markup, html};
 use tieline_coordinator::Summary;
 
 use super::chart::{Axis, Mark, chart};
-use super::clearing::breaks_a_limit;
 use super::data::{Data, Object};
 use super::number;
 
@@ -109,7 +108,7 @@ pub(super) fn diagram(data: &Data, summary: &Summary) -> Markup {
                 @for (name, (x, y)) in &places {
                     @let area = summary.areas.get(*name).filter(|_| !summary.decoupled.contains_key(*name));
                     @let detail = area.map_or("decoupled".into(), |area| format!("{} {}", number(area.total_cost), summary.currency));
-                    g class=(if area.is_none_or(breaks_a_limit) { "red" } else { "c0" }) {
+                    g class=(if area.is_none_or(|area| area.breaks_a_limit()) { "red" } else { "c0" }) {
                         title { (name) ": " (detail) }
                         rect.node x=(x - half_width) y=(y - half_height) width=(2.0 * half_width) height=(2.0 * half_height) rx="8" {}
                         @if named {

@@ -9,7 +9,7 @@ use std::path::PathBuf;
 
 use clap::builder::{FalseyValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
-use tieline_common::market::{Headroom, Market, Overrides, Scheme};
+use tieline_common::market::{Headroom, Market, Overrides, Scheme, Security};
 use tieline_coordinator::{Method, Settings};
 use tieline_study::Contestant;
 
@@ -198,6 +198,9 @@ pub struct Verify {
     /// Take this area alone, which needs no other area's files
     #[arg(long, value_name = "NAME")]
     pub area: Option<String>,
+    /// Judge at this level at least, whatever the schedule was cleared under
+    #[arg(long, value_parser = spelled::<Security>(["paper", "full"]))]
+    pub security: Option<Security>,
     /// Also fail on frequency limits that are passed after a pole's loss or under no-limits
     #[arg(long)]
     pub strict: bool,
@@ -212,6 +215,9 @@ pub struct Simulate {
     pub case: PathBuf,
     /// The results' folder
     pub results: PathBuf,
+    /// Simulate at this level at least, whatever the schedule was cleared under
+    #[arg(long, value_parser = spelled::<Security>(["paper", "full"]))]
+    pub security: Option<Security>,
     /// A time within the period; a bare HH:MM is on the first day [default: the worst period]
     #[arg(long)]
     pub time: Option<String>,
@@ -318,6 +324,9 @@ pub struct Search {
     /// Replace the market's rule for the room that a supporting link keeps free
     #[arg(long, value_parser = spelled::<Headroom>(["peak", "share"]))]
     converter_headroom: Option<Headroom>,
+    /// Replace the market's level of security
+    #[arg(long, value_parser = spelled::<Security>(["paper", "full"]))]
+    security: Option<Security>,
     /// Replace the market's length of a reserve block
     #[arg(long, value_name = "HOURS", value_parser = clap::value_parser!(u32).range(1..=24))]
     reserve_block_hours: Option<u32>,
@@ -348,6 +357,7 @@ impl Search {
         settings.days = self.days;
         settings.overrides = Overrides {
             scheme,
+            security: self.security,
             converter_headroom: self.converter_headroom,
             reserve_block_hours: self.reserve_block_hours,
         };

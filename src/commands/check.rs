@@ -55,7 +55,10 @@ pub fn check(arguments: &Check) -> Result<(), ClearError> {
     let read = Case::read_area(&arguments.case, arguments.area.as_deref(), Start::Tables)
         .map_err(ClearError::from)
         .and_then(|case| case.horizons(&Settings::default()).map(|_| case));
-    let warnings: Vec<String> = read.iter().flat_map(Case::known_areas).flat_map(|area| warnings(area)).collect();
+    let of_case = |case: &Case| -> Vec<String> {
+        case.known_areas().flat_map(|area| warnings(area).into_iter().chain(area.remarks_on(&case.market))).collect()
+    };
+    let warnings: Vec<String> = read.iter().flat_map(of_case).collect();
     if arguments.json {
         let faults = match &read {
             Ok(_) => Vec::new(),

@@ -52,6 +52,9 @@ pub async fn clear(arguments: Clear, live: &Live) -> Result<bool, ClearError> {
         warnings.for_each(|warning| tracing::warn!("{warning}"));
         let market = whole.as_ref().map_or_else(|| Market::read(&file), |case| Ok(case.market.clone()))?;
         let mut run = watched(&search, &market, scheme, out, live);
+        let in_force = market.with(run.settings.overrides);
+        let remarks = whole.iter().flat_map(|case| &case.areas).filter_map(|area| area.remarks_on(&in_force));
+        remarks.for_each(|remark| tracing::warn!("{remark}"));
         deadline = arguments.deadline.and_then(|deadline| deadline.resolve(&market.timezone));
         (run.settings.continued, run.settings.deadline) = (continued, deadline);
         (run.earlier_results, run.mps) = (start_from, write_mps);

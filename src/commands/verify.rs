@@ -12,7 +12,8 @@ const LISTED: usize = 10;
 
 /// Returns whether the schedule passed.
 pub fn verify(arguments: &Verify) -> Result<bool, ClearError> {
-    let results = Results::read(&arguments.case, arguments.area.as_deref(), &arguments.results)?;
+    let results =
+        Results::read(&arguments.case, arguments.area.as_deref(), &arguments.results)?.held_to(arguments.security);
     let mut verdict = tieline_study::verify(&results);
     if arguments.strict {
         verdict.violations.append(&mut verdict.exposures);
@@ -33,6 +34,7 @@ pub fn verify(arguments: &Verify) -> Result<bool, ClearError> {
     if !verdict.warnings.is_empty() {
         print(format!("warnings: {}, in results that do not claim exact prices", verdict.warnings.len()));
     }
+    print(format!("judged at security {}", verdict.security));
     let outcome = match verdict.violations.len() {
         0 => "no violation".into(),
         1 => "1 violation".into(),
@@ -47,7 +49,7 @@ pub fn verify(arguments: &Verify) -> Result<bool, ClearError> {
 }
 
 pub fn simulate(arguments: &Simulate) -> Result<(), ClearError> {
-    let results = Results::read(&arguments.case, None, &arguments.results)?;
+    let results = Results::read(&arguments.case, None, &arguments.results)?.held_to(arguments.security);
     let traces = tieline_study::simulate(&results, arguments.time.as_deref(), arguments.event.as_deref())?;
     if let Some(path) = &arguments.out {
         tieline_common::output::require_replaceable(std::path::Path::new(""), [(path, "seconds,frequency_hz:")])?;

@@ -1,24 +1,31 @@
 //! The events that a schedule must withstand, and the system that they strike.
 
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::simulator::{Converter, Governor, Mass, System};
-use tieline_common::market::Market;
+use tieline_common::dynamics::machine::Machine;
+use tieline_common::dynamics::product::FastReserve;
+use tieline_common::dynamics::simulator::{Converter, Governor, Mass, System, severest};
 
 use crate::Results;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+/// So many of an area's largest outputs trip in each period, beside those that no other unit outdoes.
+const LARGEST_TRIPS: usize = 10;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Event {
     /// An area loses its `incident_mw`.
     Incident(usize),
     /// A link loses one of its poles, which are all alike.
     Pole(usize),
+    /// An area loses one of its units, with its output, rotor and governor.
+    Trip(usize, usize),
 }
 
 impl Event {
-    pub fn name(self, market: &Market) -> String {
+    pub fn name(self, Results { market, case, .. }: &Results) -> String {
         match self {
             Self::Incident(area) => format!("incident:{}", market.areas[area]),
             Self::Pole(link) => format!("pole:{}", market.links[link].name),
+            Self::Trip(area, unit) => format!("trip:{}/{}", market.areas[area], case.areas[area].generators[unit].name),
         }
     }
 }
@@ -48,31 +55,82 @@ impl Results {
             |area: usize| self.known_links().any(|(_, link)| link.across_from(area).is_some()) || self.case.knows(area);
         let incidents = (0..self.areas.len()).filter(|&area| is_near(area) && self.frequency(area).is_some());
         let poles = self.market.links.iter().enumerate().filter(|(_, link)| is_near(link.from) || is_near(link.to));
-        incidents.map(Event::Incident).chain(poles.map(|(at, _)| Event::Pole(at))).collect()
+        let tripping =
+            (0..self.areas.len()).filter(|&area| self.is_judged_full() && self.case.areas[area].frequency.is_some());
+        let trips = tripping
+            .flat_map(|area| (0..self.case.areas[area].generators.len()).map(move |unit| Event::Trip(area, unit)));
+        incidents.map(Event::Incident).chain(poles.map(|(at, _)| Event::Pole(at))).chain(trips).collect()
+    }
+
+    /// Those of [`Self::events`] that may be the period's worst.
+    pub(crate) fn events_in(&self, period: usize) -> Vec<Event> {
+        let of_area = |area| if self.is_judged_full() { self.trips(area, period) } else { Vec::new() };
+        let (trips, mut events): (Vec<_>, _) = ((0..self.areas.len()).map(of_area).collect(), self.events());
+        events.retain(|&event| !matches!(event, Event::Trip(area, unit) if !trips[area].contains(&unit)));
+        events
+    }
+
+    /// The units whose trip may be the area's worst.
+    pub(crate) fn trips(&self, area: usize, period: usize) -> Vec<usize> {
+        let (data, rows) = (&self.case.areas[area], self.areas[area].units.get(period));
+        let Some((frequency, rows)) = data.frequency.zip(rows) else { return Vec::new() };
+        let mut online: Vec<usize> = (0..rows.len()).filter(|&i| rows[i].online).collect();
+        online.sort_by(|&a, &b| rows[b].output_mw.total_cmp(&rows[a].output_mw));
+        let stakes = |&i: &usize| {
+            let inertia = data.generators[i].inertia(frequency.nominal_hz);
+            (i, Machine::stakes(rows[i].output_mw, inertia, self.machine(area, i, period), frequency.nadir_limit_hz))
+        };
+        let mut trips = severest(&online.iter().map(stakes).collect::<Vec<_>>());
+        trips.extend(online.into_iter().take(LARGEST_TRIPS));
+        trips.sort_unstable();
+        trips.dedup();
+        trips
+    }
+
+    /// `None` for a unit that does not respond.
+    fn machine(&self, area: usize, i: usize, period: usize) -> Option<Machine> {
+        let (data, row) = (&self.case.areas[area], self.areas[area].units[period][i]);
+        let (unit, frequency) = (&data.generators[i], data.frequency.filter(|_| row.online && row.responding)?);
+        Some(unit.machine(&frequency, row.output_mw, self.available_mw(area, unit, period)))
+    }
+
+    /// With the governors of the level that it is judged at, and without a `tripped` unit.
+    pub(crate) fn mass(&self, area: usize, period: usize, tripped: Option<usize>) -> Option<Mass> {
+        let symmetric = self.market.secure_pole_loss;
+        if let Some(response) = self.neighbours.get(&(area, period)) {
+            return Some(response.mass(0, symmetric));
+        }
+        let (frequency, data, own) = (self.frequency_in(area, period)?, &self.case.areas[area], &self.areas[area]);
+        let tripped = tripped.filter(|&i| own.units[period][i].online);
+        let lost = tripped.map_or(0.0, |i| data.generators[i].inertia(frequency.nominal_hz));
+        let units =
+            (0..data.generators.len()).filter(|&i| Some(i) != tripped).filter_map(|i| self.machine(area, i, period));
+        let inverters = data.inverters().zip(&own.inverters[period]).filter(|(_, row)| row.responding);
+        let inverters =
+            inverters.map(|(one, row)| Machine::inverter(one.gain(frequency.nominal_hz), row.reserve_mw, symmetric));
+        let (inertia, machines) = (self.aggregates(area, period).inertia - lost, units.chain(inverters));
+        if self.is_judged_full() {
+            let offers = data.fast_offers.iter().enumerate();
+            let fast = offers.map(|(at, offer)| FastReserve {
+                activation: offer.activation,
+                volume_mw: self.fast_mw(area, at, period),
+            });
+            return Some(Mass::real(&frequency, inertia, machines, fast.filter(|one| one.volume_mw > 0.0).collect()));
+        }
+        let ideal = |Machine { drive, gain, room_up_mw, room_down_mw, .. }| Governor {
+            gain,
+            turbine_fraction: drive.fraction,
+            room_up_mw,
+            room_down_mw,
+        };
+        Some(Mass::new(&frequency, inertia, machines.map(ideal).collect()))
     }
 
     /// Every responding unit and converter with the room that the schedule leaves it, and the loss by area.
     pub(crate) fn strike(&self, event: Event, period: usize) -> (System, Vec<(usize, f64)>) {
-        let mass = |area: usize| {
-            if let Some(response) = self.neighbours.get(&(area, period)) {
-                return Some(response.mass(0, self.market.secure_pole_loss));
-            }
-            let frequency = self.frequency_in(area, period)?;
-            let units = self.case.areas[area].generators.iter().zip(&self.areas[area].units[period]);
-            let governors = units.filter(|(_, row)| row.online && row.responding).map(|(unit, row)| Governor {
-                gain: unit.gain(frequency.nominal_hz),
-                turbine_fraction: unit.turbine_fraction,
-                room_up_mw: (self.available_mw(area, unit, period) - row.output_mw).max(0.0),
-                room_down_mw: (row.output_mw - unit.min_mw).max(0.0),
-            });
-            let inverters = self.case.areas[area]
-                .inverters()
-                .zip(&self.areas[area].inverters[period])
-                .filter(|(_, row)| row.responding);
-            let inverters = inverters.map(|(one, row)| {
-                Governor::inverter(one.gain(frequency.nominal_hz), row.reserve_mw, self.market.secure_pole_loss)
-            });
-            Some(Mass::new(&frequency, self.aggregates(area, period).inertia, governors.chain(inverters).collect()))
+        let mass = |area: usize| match event {
+            Event::Trip(struck, unit) if struck == area => self.mass(area, period, Some(unit)),
+            _ => self.mass(area, period, None),
         };
         let nominal_hz = |area: usize| self.frequency(area).map_or(f64::INFINITY, |frequency| frequency.nominal_hz);
         let links = self.market.links.iter().zip(&self.links[period]).enumerate();
@@ -87,6 +145,9 @@ impl Results {
         let losses = match event {
             Event::Incident(area) => {
                 vec![(area, self.frequency_in(area, period).map_or(0.0, |frequency| frequency.incident_mw))]
+            }
+            Event::Trip(area, unit) => {
+                self.areas[area].units.get(period).map(|rows| (area, rows[unit].output_mw)).into_iter().collect()
             }
             Event::Pole(at) => system.lose_pole(at, &self.market.links[at], self.links[period][at].state.flow_mw),
         };

@@ -26,9 +26,9 @@ pub struct Traces {
 /// Simulates `event` in the period that holds `time`. What is left open is chosen to come nearest to a nadir limit.
 pub fn simulate(results: &Results, time: Option<&str>, event: Option<&str>) -> Result<Traces, ClearError> {
     let market = &results.market;
-    let periods = time
+    let periods: Vec<usize> = time
         .map_or(Ok((0..results.periods.len()).collect()), |text| period_of(results, text).map(|period| vec![period]))?;
-    let events = event.map_or(Ok(results.events()), |text| event_named(results, text).map(|event| vec![event]))?;
+    let named = event.map(|text| event_named(results, text)).transpose()?;
     let limited = || (0..market.areas.len()).filter_map(|area| Some((area, results.frequency(area)?)));
     let outcome = |(event, period): (Event, usize)| {
         let (system, losses) = results.strike(event, period);
@@ -38,8 +38,12 @@ pub fn simulate(results: &Results, time: Option<&str>, event: Option<&str>) -> R
             .reduce(f64::max)?;
         Some((severity, event, period, extremes))
     };
-    let candidates = events.iter().flat_map(|&event| periods.iter().map(move |&period| (event, period)));
-    let worst = candidates.filter_map(outcome).reduce(|worst, next| if next.0 > worst.0 { next } else { worst });
+    let events = |period| named.map_or_else(|| results.events_in(period), |event| vec![event]);
+    let mut candidates: Vec<_> =
+        periods.into_iter().flat_map(|period| events(period).into_iter().map(move |event| (event, period))).collect();
+    candidates.sort_unstable();
+    let worst =
+        candidates.into_iter().filter_map(outcome).reduce(|worst, next| if next.0 > worst.0 { next } else { worst });
     let (_, event, period, extremes) = worst
         .ok_or_else(|| ClearError::Usage("no area has a [frequency] table, so there is nothing to simulate".into()))?;
 
@@ -63,7 +67,7 @@ pub fn simulate(results: &Results, time: Option<&str>, event: Option<&str>) -> R
     });
     Ok(Traces {
         time: results.label(period),
-        event: event.name(market),
+        event: event.name(results),
         extremes: extremes.collect(),
         csv: table.into_bytes(),
     })
@@ -86,14 +90,15 @@ fn period_of(results: &Results, text: &str) -> Result<usize, ClearError> {
 /// An event by its full name, or by its area's or link's alone.
 fn event_named(results: &Results, text: &str) -> Result<Event, ClearError> {
     let events = results.events();
-    let names: Vec<String> = events.iter().map(|event| event.name(&results.market)).collect();
+    let names: Vec<String> = events.iter().map(|event| event.name(results)).collect();
     let at =
         names.iter().position(|name| name == text || name.split_once(':').is_some_and(|(_, subject)| subject == text));
     at.map(|at| events[at]).ok_or_else(|| {
         ClearError::Usage(format!(
-            "{} (the events are {})",
+            "{} (the events are {}{})",
             unknown("event", text, names.iter().map(String::as_str)),
-            names.join(", ")
+            names.iter().filter(|name| !name.starts_with("trip:")).cloned().collect::<Vec<_>>().join(", "),
+            if results.is_judged_full() { ", and trip:AREA/UNIT" } else { "" }
         ))
     })
 }

@@ -61,6 +61,13 @@ fn the_examples_clear_and_verify_by_both_methods() {
 }
 
 #[test]
+fn the_example_of_full_security_is_secure() {
+    let sandbox = Sandbox::example("full-security");
+    assert!(!sandbox.run("check case").exits(0).out.contains("warning"));
+    assert_eq!(sandbox.clear("--gap 0.01 --work-limit 0 --time-limit 200")["security"]["verdict"], "secure");
+}
+
+#[test]
 fn traces_show_the_nadir_that_the_result_states() {
     let sandbox = markets::secured_pair("unilateral");
     sandbox.clear("");

@@ -10,6 +10,7 @@ mod examples;
 mod files;
 mod fleet;
 mod frozen;
+mod full_security;
 mod grids;
 mod importing;
 mod large_fleet;

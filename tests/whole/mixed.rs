@@ -83,10 +83,35 @@ fn any_mix_of_rules_verifies_and_no_bound_passes_a_cost() {
     for seed in crate::random::seeds(2) {
         let sandbox = market(&mut ChaCha8Rng::seed_from_u64(seed));
         eprintln!("seed {seed}");
-        let [one, other] = METHODS.map(|method| {
-            sandbox.clear(&format!("{method} --days 2 --work-limit 0 --time-limit 100"))["days"][0].clone()
-        });
-        eprintln!("{:.4} above central", cost(&one) / cost(&other) - 1.0);
-        assert!(bound(&one).max(bound(&other)) <= cost(&one).min(cost(&other)) + 0.01, "seed {seed}");
+        both_methods_verify_within_each_other_s_bounds(&sandbox, "--days 2");
     }
+}
+
+#[test]
+fn the_same_holds_under_full_security() {
+    for seed in crate::random::seeds(1) {
+        let sandbox = market(&mut ChaCha8Rng::seed_from_u64(seed));
+        eprintln!("seed {seed}");
+        for area in [AREA, "case/areas/b/area.toml"] {
+            sandbox.replace(area, "nadir_limit_hz = 0.8", "nadir_limit_hz = 1.2");
+        }
+        sandbox.extend(FLEET, "a4", &[("governor_lag_s", "0.3"), ("deadband_hz", "0.02")]);
+        sandbox.extend(
+            "case/areas/b/generators.csv",
+            "b2",
+            &[("water_time_s", "1.0"), ("turbine_time_constant_s", "20")],
+        );
+        sandbox.write(
+            "case/areas/b/fast_reserves.csv",
+            "name,kind,max_mw,price,trigger_hz,delay_s,full_hz\nx,ramp,50,5,0.02,0.5,0.5\n",
+        );
+        both_methods_verify_within_each_other_s_bounds(&sandbox, "--security full");
+    }
+}
+
+fn both_methods_verify_within_each_other_s_bounds(sandbox: &Sandbox, flags: &str) {
+    let [one, other] = METHODS
+        .map(|method| sandbox.clear(&format!("{method} {flags} --work-limit 0 --time-limit 100"))["days"][0].clone());
+    eprintln!("{:.4} above central", cost(&one) / cost(&other) - 1.0);
+    assert!(bound(&one).max(bound(&other)) <= cost(&one).min(cost(&other)) + 0.01);
 }

@@ -19,7 +19,7 @@ fn the_page_gives_the_verdict_and_can_be_written_again() {
     shows(
         &sandbox,
         "out",
-        &[">Secure<", "converged", "Area a", "Area b", "held for support", "Worst event", "Cost and bound"],
+        &["security paper, ", "converged", "Area a", "Area b", "held for support", "Worst event", "Cost and bound"],
     );
     let page = sandbox.read("out/report.html");
     std::fs::remove_file(sandbox.path("out/report.html")).unwrap();
@@ -28,7 +28,7 @@ fn the_page_gives_the_verdict_and_can_be_written_again() {
 
     sandbox.copy(&sandbox.path("out/areas/b"), "own/areas/b");
     sandbox.run("report own").exits(0);
-    shows(&sandbox, "own", &[">Secure<", "Area b"]);
+    shows(&sandbox, "own", &[">Within limits<", "Area b"]);
     assert!(!sandbox.read("own/report.html").contains("Area a"));
     sandbox.run("report case").exits(2).says(&["holds no results"]);
 

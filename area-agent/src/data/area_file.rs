@@ -44,6 +44,10 @@ struct FrequencyEntry {
     domestic_reserve_share: Option<Spanned<f64>>,
     #[serde(default)]
     domestic_steady_state: bool,
+    min_kinetic_energy_mws: Option<Spanned<f64>>,
+    min_large_units: Option<Spanned<u32>>,
+    large_unit_mw: Option<Spanned<f64>>,
+    max_non_synchronous_share: Option<Spanned<f64>>,
 }
 
 #[derive(schemars::JsonSchema, Deserialize)]
@@ -132,6 +136,20 @@ fn rules(file: &TomlFile, entry: &AreaFile, frequency: Option<Frequency>) -> Rul
         let share = file.optional_number("domestic_reserve_share", &entry.domestic_reserve_share, Range::Fraction);
         rules.domestic_floor_mw = mw.unwrap_or(0.0).max(share.unwrap_or(0.0) * frequency.incident_mw);
         rules.domestic_steady_state = entry.domestic_steady_state;
+        rules.least_kinetic_mws =
+            file.optional_number("min_kinetic_energy_mws", &entry.min_kinetic_energy_mws, Range::NonNegative);
+        rules.most_non_synchronous =
+            file.optional_number("max_non_synchronous_share", &entry.max_non_synchronous_share, Range::Fraction);
+        let large_mw = file.optional_number("large_unit_mw", &entry.large_unit_mw, Range::NonNegative);
+        match (&entry.min_large_units, &entry.large_unit_mw) {
+            (Some(count), None) => {
+                file.fault(count, "min_large_units needs large_unit_mw, the size from which a unit counts")
+            }
+            (None, Some(size)) => {
+                file.fault(size, "large_unit_mw needs min_large_units, the number that must be online")
+            }
+            (count, _) => rules.large_units = count.as_ref().map(|count| *count.get_ref()).zip(large_mw),
+        }
         rules.least_incident_mw =
             entry.incident_follows_output.then(|| entry.incident_mw.as_ref().map_or(0.0, |mw| *mw.get_ref()));
     }

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use tieline_common::dynamics::frequency::Frequency;
+use tieline_common::dynamics::machine::{Drive, Machine};
 use tieline_common::input::{Columns, Findings, Range, Row, Table, unknown};
 
 use super::network::Buses;
@@ -43,6 +45,11 @@ pub struct Generator {
     /// Gain over droop, times `max_mw`; zero for a unit that gives no frequency response.
     pub response_mw: f64,
     pub turbine_fraction: f64,
+    /// These four count under full security alone. Without its own time constant, a turbine has the area's.
+    pub governor_lag_s: f64,
+    pub deadband_hz: f64,
+    pub turbine_time_constant_s: Option<f64>,
+    pub water_time_s: f64,
 }
 
 impl Generator {
@@ -54,6 +61,28 @@ impl Generator {
     /// The unit's part of M, in MW·s/Hz.
     pub fn inertia(&self, nominal_hz: f64) -> f64 {
         2.0 * self.inertia_s * self.rating_mva / nominal_hz
+    }
+
+    pub fn drive(&self, frequency: &Frequency) -> Drive {
+        Drive {
+            deadband_hz: self.deadband_hz,
+            lag_s: self.governor_lag_s,
+            fraction: self.turbine_fraction,
+            turbine_s: self.turbine_time_constant_s.unwrap_or(frequency.turbine_time_constant_s),
+            water_s: self.water_time_s,
+        }
+    }
+
+    /// The unit as it responds from `output_mw`.
+    pub fn machine(&self, frequency: &Frequency, output_mw: f64, available_mw: f64) -> Machine {
+        Machine {
+            drive: self.drive(frequency),
+            gain: self.gain(frequency.nominal_hz),
+            room_up_mw: (available_mw - output_mw).max(0.0),
+            room_down_mw: (output_mw - self.min_mw).max(0.0),
+            output_mw,
+            size_mw: self.max_mw,
+        }
     }
 
     /// The most output in the first period after a start and in the last before a stop, for periods of `hours`.
@@ -122,6 +151,10 @@ const COLUMNS: Columns = Columns {
         "gain",
         "droop",
         "turbine_fraction",
+        "governor_lag_s",
+        "deadband_hz",
+        "turbine_time_constant_s",
+        "water_time_s",
         "initial_h",
         "initial_mw",
         "rating_mva",
@@ -195,6 +228,12 @@ fn warn_of_slips(row: &Row, unit: &Generator) {
     if unit.ramp_up_mw_per_h == 0.0 && unit.min_mw == 0.0 && unit.max_mw > 0.0 && unit.startup_limit_mw.is_none() {
         row.warn("ramp_up_mw_per_h", "is 0 like min_mw, so the unit can never start to produce");
     }
+    if unit.deadband_hz > 1.0 {
+        row.warn("deadband_hz", format!("{} Hz is far above any governor's; 15 mHz is 0.015", unit.deadband_hz));
+    }
+    if unit.governor_lag_s > 10.0 {
+        row.warn("governor_lag_s", format!("{} s is far above any governor's; 300 ms is 0.3", unit.governor_lag_s));
+    }
     if unit.inertia_s > 30.0 {
         row.warn(
             "inertia_s",
@@ -244,6 +283,10 @@ fn generator(row: &Row, buses: &mut Buses, known: Known) -> Generator {
         daily_energy_mwh: optional("daily_energy_mwh"),
         reservoir: known.stores.and_then(|stores| reservoir(row, stores)),
         no_load_cost: row.optional_number("no_load_cost", Range::Any).unwrap_or(0.0),
+        governor_lag_s: optional("governor_lag_s").unwrap_or(0.0),
+        deadband_hz: super::fast_reserves::deviation(row, "deadband_hz").unwrap_or(0.0),
+        turbine_time_constant_s: row.optional_number("turbine_time_constant_s", Range::Positive),
+        water_time_s: optional("water_time_s").unwrap_or(0.0),
         cost_steps: Vec::new(),
         startup_steps: Vec::new(),
         turbine_fraction: row.optional_number("turbine_fraction", Range::Fraction).unwrap_or(0.0),

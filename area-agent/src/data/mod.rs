@@ -5,6 +5,7 @@ mod congestion;
 mod contingencies;
 mod cost_steps;
 mod dc_lines;
+mod fast_reserves;
 mod generators;
 mod line_outages;
 mod network;
@@ -21,6 +22,8 @@ pub use congestion::Bottleneck;
 pub(crate) use congestion::FILE as CONGESTION_FILE;
 pub use contingencies::Contingency;
 pub use dc_lines::DcLine;
+pub(crate) use fast_reserves::FILE as FAST_RESERVES_FILE;
+pub use fast_reserves::FastOffer;
 pub use generators::Generator;
 pub use network::{Line, Network, Rating};
 pub use profiled::{Inverter, Profiled};
@@ -60,6 +63,11 @@ pub struct Rules {
     pub domestic_floor_mw: f64,
     /// Whether domestic reserve alone must hold the steady-state limit.
     pub domestic_steady_state: bool,
+    pub least_kinetic_mws: Option<f64>,
+    /// How many synchronous units of at least which size in MW must be online.
+    pub large_units: Option<(u32, f64)>,
+    /// As a share of all supply.
+    pub most_non_synchronous: Option<f64>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -85,6 +93,7 @@ pub struct Area {
     /// The outages under which the lines must hold.
     pub contingencies: Vec<Contingency>,
     pub spinning: Vec<SpinningReserve>,
+    pub fast_offers: Vec<FastOffer>,
     pub profiles: Profiles,
     /// The state before the first cleared period.
     pub initial: State,
@@ -139,6 +148,13 @@ impl Area {
             };
             let ((generators, units), stores) = (fleet?, stores?);
             let named_reserves = spinning::read(folder, &generators, profiles.as_ref(), findings);
+            let fast_offers = fast_reserves::read(&folder.join(FAST_RESERVES_FILE), profiles.as_ref(), findings);
+            if header.frequency.is_none() && !fast_offers.is_empty() {
+                findings.warn(Fault::in_file(
+                    &folder.join(FAST_RESERVES_FILE),
+                    "is not used, since area.toml has no [frequency]",
+                ));
+            }
             let flows =
                 market.links_at(header.index).filter_map(|(_, link)| Some((link.name.clone(), link.initial_flow_mw?)));
             let area = Self {
@@ -161,6 +177,7 @@ impl Area {
                 lines,
                 base_mva: header.base_mva,
                 dc_lines,
+                fast_offers,
                 planned_outages,
                 contingencies,
                 spinning: header.spinning.into_iter().chain(named_reserves).collect(),
@@ -261,6 +278,34 @@ impl Area {
     /// The spinning reserve that is required.
     pub fn spinning_mw(&self, reserve: &SpinningReserve, horizon: &Horizon, period: usize) -> f64 {
         reserve.mw * self.factor(reserve.profile, horizon, period).unwrap_or(1.0)
+    }
+
+    /// The most that there is of a fast reserve, in every period of a step of commitment.
+    pub fn offered_mw(&self, offer: &FastOffer, horizon: &Horizon, period: usize) -> f64 {
+        let factors = horizon.step_of(period).map(|t| self.factor(offer.profile, horizon, t).unwrap_or(1.0));
+        offer.max_mw * factors.fold(f64::INFINITY, f64::min).max(0.0)
+    }
+
+    /// What the area's files say that a level of security leaves out, or lack for it.
+    pub fn remarks_on(&self, market: &Market) -> Option<String> {
+        let mut governed = self.generators.iter().filter(|unit| unit.response_mw > 0.0 && self.frequency.is_some());
+        let has_emergency = market.links_at(self.index).any(|(_, link)| link.emergency.is_some());
+        let remark = if market.is_full() {
+            let instant = governed.filter(|unit| unit.governor_lag_s == 0.0).count();
+            (instant > 0).then(|| {
+                format!(
+                    "{instant} units with a droop have no governor_lag_s, so their valves are taken to move at once"
+                )
+            })
+        } else {
+            let is_described = |unit: &Generator| {
+                unit.governor_lag_s + unit.deadband_hz + unit.water_time_s > 0.0
+                    || unit.turbine_time_constant_s.is_some()
+            };
+            (market.limits_frequency() && (governed.any(is_described) || !self.fast_offers.is_empty() || has_emergency))
+                .then(|| "its units' own governors, and any fast reserves or emergency power, count only under --security full".into())
+        };
+        remark.map(|remark| format!("area {:?}: {remark}", self.name))
     }
 
     pub fn network(&self) -> Network<'_> {

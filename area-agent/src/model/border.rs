@@ -69,6 +69,14 @@ pub(super) fn add(builder: &mut Builder, day: &Day, areas: &[usize]) -> Terms {
                 let mutual = day.border.support(supported, supporter, period).map(|term| terms.get(term));
                 builder.require((variable - term.span.upper * mutual.into_iter().sum::<Expression>()).leq(0.0));
             }
+            Kind::Emergency { link, supported } => {
+                term.periods.clone().for_each(|t| hold_emergency_power(builder, day, &terms, link, supported, t));
+                let price = day.market.links[link]
+                    .emergency
+                    .filter(|_| areas.contains(&supported))
+                    .map_or(0.0, |power| power.price);
+                builder.charge(price * term.periods.len() as f64 * day.horizon.hours() * variable);
+            }
             _ => {}
         }
     }
@@ -131,6 +139,23 @@ fn limit_flow(builder: &mut Builder, day: &Day, terms: &Terms, link: usize, peri
                 }
             }
         }
+    }
+}
+
+/// It comes on top of the flow and of what support needs, within the capacity with overload.
+fn hold_emergency_power(builder: &mut Builder, day: &Day, terms: &Terms, link: usize, end: usize, period: usize) {
+    let (spec, (flow, allowed)) = (&day.market.links[link], towards(day, terms, link, end, period));
+    let support =
+        day.border.support(end, spec.from + spec.to - end, period).filter(|_| day.border.is_able(link, end, period));
+    let support = support.zip(peak_headroom_mw(day, spec, end)).map(|(term, held_mw)| held_mw * terms.get(term));
+    let held: Expression = support
+        .into_iter()
+        .chain(terms.find(day, Kind::Emergency { link, supported: end }, period).map(Into::into))
+        .sum();
+    let room = capacity_mw(day, spec, end, period) * (1.0 + spec.overload) * allowed.unwrap_or(1.0.into());
+    builder.require((flow + held.clone()).leq(room));
+    if spec.max_reserve_share.is_some() {
+        builder.require(held.leq(spec.most_reserve_mw()));
     }
 }
 

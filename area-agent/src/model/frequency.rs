@@ -20,23 +20,39 @@ use super::planes::{Means, Planes};
 use super::{Draft, Fleet};
 
 /// The columns by period that are zero in every schedule.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct FrequencyModel {
-    pub planes: Planes,
+    /// Full security has planes of another kind.
+    pub planes: Option<Planes>,
     /// Stiffness that a simulation may ask for beyond the limit's own.
     pub margins: Vec<usize>,
     /// Inertia and droop that cost nothing, whose reduced costs are their prices.
     pub free_inertia: Vec<usize>,
     pub free_droop: Vec<usize>,
+    /// Unlike those, this is not zero: the stiffness that the limits rest on.
+    pub stiffness: Vec<usize>,
     pub rows: Range<usize>,
     /// By step, its first period and the rows that keep its stiffness below the planes. Where the nadir limit
     /// cannot be met, these are what gives way, since the take-backs rest on that stiffness too.
     pub plane_rows: Vec<(usize, Range<usize>)>,
 }
 
+impl FrequencyModel {
+    /// Notes a step's margin, free inertia, free droop and stiffness for each of its periods.
+    pub(super) fn note_step(&mut self, draft: &Draft, step: Range<usize>, variables: [Variable; 4]) {
+        let lists = [&mut self.margins, &mut self.free_inertia, &mut self.free_droop, &mut self.stiffness];
+        for (columns, variable) in lists.into_iter().zip(variables) {
+            columns.extend(step.clone().map(|_| draft.builder.column(variable)));
+        }
+    }
+}
+
 pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<FrequencyModel> {
     let (area, day) = (draft.area, draft.day);
     let frequency = area.frequency.filter(|_| day.market.limits_frequency())?;
+    if day.market.is_full() {
+        return Some(super::full::add(draft, frequency, fleet, events));
+    }
     let strongest = |neighbour: usize| {
         let all = draft.blocks.iter().flat_map(|block| draft.supporters(block.start)).filter(|by| by.area == neighbour);
         all.map(|by| (by.gain, by.lag)).reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))
@@ -48,14 +64,7 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
         day.market.neighbours(area.index).into_iter().filter_map(strongest).collect(),
     );
     let first_row = draft.builder.rows();
-    let mut model = FrequencyModel {
-        planes: Planes::fit(&means),
-        margins: Vec::new(),
-        free_inertia: Vec::new(),
-        free_droop: Vec::new(),
-        rows: 0..0,
-        plane_rows: Vec::new(),
-    };
+    let (planes, mut model) = (Planes::fit(&means), FrequencyModel::default());
     let (units, hz) = (|| area.generators.iter().zip(&fleet.statuses), frequency.nominal_hz);
     let gains = |fraction: fn(f64) -> f64| {
         area.generators.iter().map(|unit| unit.response_mw * fraction(unit.turbine_fraction)).sum::<f64>()
@@ -97,24 +106,18 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
             }
             let stiffness = draft.builder.continuous(f64::NEG_INFINITY, f64::INFINITY);
             let first_plane = draft.builder.rows();
-            for plane in model.planes.iter() {
+            for plane in planes.iter() {
                 draft
                     .builder
                     .require((plane.inertia * effective + plane.fast * fast + plane.slow * slow).geq(stiffness));
             }
             model.plane_rows.push((t, first_plane..draft.builder.rows()));
-            limit_nadir(draft, &frequency, stiffness - margin, model.planes.steepest_fast(), events);
-            give_support(draft, &frequency, &means, stiffness, t);
-            for (columns, variable) in [
-                (&mut model.margins, margin),
-                (&mut model.free_inertia, free_inertia),
-                (&mut model.free_droop, free_droop),
-            ] {
-                columns.extend(step.clone().map(|_| draft.builder.column(variable)));
-            }
+            limit_nadir(draft, &frequency, stiffness - margin, planes.steepest_fast(), events);
+            give_support(draft, &frequency, means.most_stiffness(), stiffness, t);
+            model.note_step(draft, step, [margin, free_inertia, free_droop, stiffness]);
         }
     }
-    Some(FrequencyModel { rows: first_row..draft.builder.rows(), ..model })
+    Some(FrequencyModel { planes: Some(planes), rows: first_row..draft.builder.rows(), ..model })
 }
 
 /// Requires each event's size over `resistance` to be at most `most`.
@@ -125,14 +128,16 @@ fn withstand(draft: &mut Draft, limit: Limit, resistance: Expression, most: f64,
     }
 }
 
+/// The stiffness that bilateral supporters take back.
+pub(super) fn taken_back(draft: &Draft, period: usize) -> Expression {
+    let kind = |by: &super::Supporter| Kind::TakeBack { supported: draft.area.index, supporter: by.area };
+    draft.supporters(period).iter().filter_map(|by| draft.terms.find(draft.day, kind(by), period)).sum()
+}
+
 /// Support that is lost takes at most `steepest` times its gain off the stiffness.
 fn limit_nadir(draft: &mut Draft, frequency: &Frequency, stiffness: Expression, steepest: f64, events: Vec<Event>) {
-    let supported = draft.area.index;
     for Event { period, size_mw, unsupported, is_rise } in events {
-        let take_back = |by: &super::Supporter| {
-            draft.terms.find(draft.day, Kind::TakeBack { supported, supporter: by.area }, period)
-        };
-        let taken_back: Expression = draft.supporters(period).iter().filter(|_| !is_rise).filter_map(take_back).sum();
+        let taken_back = if is_rise { 0.0.into() } else { taken_back(draft, period) };
         let left = stiffness.clone() - taken_back - steepest * unsupported;
         draft.builder.require(left.geq(size_mw / frequency.nadir_limit_hz));
     }
@@ -140,7 +145,13 @@ fn limit_nadir(draft: &mut Draft, frequency: &Frequency, stiffness: Expression, 
 
 /// As a supporter, the area keeps its own limit, k × their limit ≤ W × its limit, and declares at
 /// least its take-back.
-fn give_support(draft: &mut Draft, frequency: &Frequency, means: &Means, stiffness: Variable, t: usize) {
+pub(super) fn give_support(
+    draft: &mut Draft,
+    frequency: &Frequency,
+    most_stiffness: f64,
+    stiffness: Variable,
+    t: usize,
+) {
     let (day, supporter) = (draft.day, draft.area.index);
     let own_need = draft.area.rules.least_incident_mw.unwrap_or(frequency.incident_mw) / frequency.nadir_limit_hz;
     let need_of = |supported: usize| {
@@ -169,7 +180,7 @@ fn give_support(draft: &mut Draft, frequency: &Frequency, means: &Means, stiffne
         }
         if let Some(take_back) = draft.terms.find(day, Kind::TakeBack { supported, supporter }, t) {
             let (compliance, least, most) = *compliance.get_or_insert_with(|| {
-                add_compliance(draft, stiffness / reference, means.most_stiffness() / reference, own_need >= reference)
+                add_compliance(draft, stiffness / reference, most_stiffness / reference, own_need >= reference)
             });
             let scale = gain * day.border.gain(&day.market, supporter, supported, t) / reference;
             draft.builder.require((scale * (compliance - most * (1.0 - on))).leq(take_back));

@@ -4,9 +4,11 @@ mod border;
 mod commitment;
 mod events;
 mod frequency;
+mod full;
 mod grid;
 mod link_ramps;
 mod network;
+mod operating_rules;
 mod output;
 mod paper;
 mod planes;
@@ -18,7 +20,7 @@ mod written_out;
 use std::ops::Range;
 use std::sync::Arc;
 
-use good_lp::{Constraint, Expression, Variable};
+use good_lp::{Constraint, Expression, IntoAffineExpression, Variable};
 use tieline_common::border::Day;
 use tieline_common::exchange::Limit;
 use tieline_solver::{Builder, LimitPool, LineLimit, Program};
@@ -64,6 +66,10 @@ pub(crate) struct AreaModel {
     pub stores: Vec<Vec<StoreColumns>>,
     /// By inverter and period, whether it responds; empty for one that cannot.
     pub inverters: Vec<Vec<usize>>,
+    /// By inverter and block, the terms of the reserve that it holds.
+    pub inverter_reserves: Vec<Vec<Vec<(usize, f64)>>>,
+    /// By offer and period, the volume of each fast reserve.
+    pub fast: Vec<Vec<usize>>,
     /// `None` without frequency limits.
     pub frequency: Option<FrequencyModel>,
     pub limits: Vec<LimitRow>,
@@ -83,6 +89,8 @@ pub(crate) struct UnitColumns {
     pub spins_freely: bool,
     /// The same column throughout a reserve block; empty for a unit that cannot respond.
     pub responding: Vec<usize>,
+    /// By block, the terms of the reserve that it holds.
+    pub reserve: Vec<Vec<(usize, f64)>>,
     /// Every column of the unit, in no order.
     pub all: Vec<usize>,
 }
@@ -128,7 +136,9 @@ impl Fleet {
 impl AreaModel {
     /// Whether the dispatch, and not the commitment alone, decides how severe the area's events are.
     pub fn events_vary(&self, day: &Day) -> bool {
-        self.area.rules.least_incident_mw.is_some() || (day.market.secure_pole_loss && !self.area.terminals.is_empty())
+        self.area.rules.least_incident_mw.is_some()
+            || day.market.is_full()
+            || (day.market.secure_pole_loss && !self.area.terminals.is_empty())
     }
 
     /// The limits that bound on the day before, at the same times of day.
@@ -280,8 +290,11 @@ fn add_area(
     let by_period = |blocks: &[Variable]| {
         draft.periods().filter_map(|t| Some(draft.builder.column(*blocks.get(draft.block_of(t))?))).collect()
     };
+    let terms_of =
+        |sum: &Expression| sum.linear_coefficients().map(|(one, factor)| (draft.builder.column(one), factor)).collect();
     let columns = |(i, (status, output)): (usize, (&commitment::Status, &output::Output))| UnitColumns {
         all: draft.owned[i].clone(),
+        reserve: fleet.reserves.units[i].iter().map(terms_of).collect(),
         online: draft.builder.columns(&status.online),
         output: draft.builder.columns(&output.above_minimum),
         spinning: draft.builder.columns(&output.spinning),
@@ -296,6 +309,22 @@ fn add_area(
         .map(|blocks| by_period(&blocks.iter().map(|held| held.0).collect::<Vec<_>>()))
         .collect();
     let stores = stores.into_iter().map(|periods| periods.into_iter().map(|period| period.1).collect()).collect();
+    let inverter_reserves =
+        fleet.reserves.inverters.iter().map(|blocks| blocks.iter().map(|held| terms_of(&held.1)).collect()).collect();
+    let fast = fleet.reserves.holding.fast.iter().map(|volumes| draft.builder.columns(volumes)).collect();
     let Draft { limits, reserves, .. } = draft;
-    AreaModel { area, start, units, network, spinning, stores, inverters, frequency, limits, reserves }
+    AreaModel {
+        area,
+        start,
+        units,
+        network,
+        spinning,
+        stores,
+        inverters,
+        inverter_reserves,
+        fast,
+        frequency,
+        limits,
+        reserves,
+    }
 }

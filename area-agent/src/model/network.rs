@@ -36,6 +36,7 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
     let (area, day, mut columns) = (draft.area, draft.day, NetworkColumns::default());
     let grid = (!area.lines.is_empty()).then(|| Arc::new(AreaGrid::new(area, &day.horizon)));
     let (rarely_shed, mut injections) = (rarely_shed(area), Vec::new());
+    let mut inverter_supply = Vec::new();
     for t in draft.periods() {
         let mut supply = vec![Expression::default(); area.nodes()];
         for (i, unit) in area.generators.iter().enumerate() {
@@ -53,11 +54,19 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
             (draft.block_of(t), area.renewables.iter().zip(&fleet.reserves.inverters[area.stores.len()..]));
         let curtailed = renewables
             .map(|(one, blocks)| add_renewable(draft, one, blocks.get(block).map(|held| &held.1), &mut supply, t));
-        columns.curtailed.push(curtailed.collect());
+        let curtailed: Vec<Variable> = curtailed.collect();
+        let renewable = area
+            .renewables
+            .iter()
+            .zip(&curtailed)
+            .map(|(one, &curtailed)| area.power_mw(one, &day.horizon, t) - curtailed);
+        inverter_supply.push(renewable.chain(stores.iter().map(|periods| periods[t].0.clone())).sum());
+        columns.curtailed.push(draft.builder.columns(&curtailed));
         columns.dc_flows.push(area.dc_lines.iter().map(|line| add_dc_line(draft, line, &mut supply, t)).collect());
         columns.balances.push(balance(draft, &supply, grid.as_ref().map_or(&[0], |grid| grid.islands(t)), t));
         injections.push(supply);
     }
+    super::operating_rules::add(draft, fleet, &inverter_supply);
     columns.grid = grid.map(|grid| (draft.builder.attach(area.index, grid.clone(), &injections), grid));
     columns
 }
@@ -98,14 +107,14 @@ fn add_load(draft: &mut Draft, load: &Profiled, rarely_shed: bool, supply: &mut 
     draft.builder.column(shed)
 }
 
-/// Returns the column of what is curtailed, out of which any reserve is `held`.
+/// Returns what is curtailed, out of which any reserve is `held`.
 fn add_renewable(
     draft: &mut Draft,
     one: &Profiled,
     held: Option<&Expression>,
     supply: &mut [Expression],
     t: usize,
-) -> usize {
+) -> Variable {
     let (area, horizon) = (draft.area, &draft.day.horizon);
     let power_mw = area.power_mw(one, horizon, t);
     let flexible_mw = power_mw - area.firm_mw(one, horizon, t);
@@ -118,7 +127,7 @@ fn add_renewable(
             draft.builder.require((held.clone() + curtailed).leq(flexible_mw));
         }
     }
-    draft.builder.column(curtailed)
+    curtailed
 }
 
 /// With losses, a binary allows one direction only. Without it the line would burn power wherever the price is negative.

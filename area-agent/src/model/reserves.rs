@@ -14,7 +14,9 @@ use tieline_common::market::Headroom;
 
 use super::commitment::Status;
 use super::events::Events;
+use super::full::{self, Holding};
 use super::{Draft, Shares, border, paper};
+use crate::data::Area;
 
 /// A unit or a neighbour that may respond.
 #[derive(Clone, Copy)]
@@ -31,13 +33,34 @@ pub(super) struct Reserves {
     pub units: Vec<Vec<Expression>>,
     /// Each with whether it responds.
     pub inverters: Vec<Vec<(Variable, Expression)>>,
+    /// Under full security.
+    pub holding: Holding,
+}
+
+impl Reserves {
+    pub fn none(area: &Area) -> Self {
+        let (units, inverters) =
+            (vec![Vec::new(); area.generators.len()], area.inverters().map(|_| Vec::new()).collect());
+        Self { units, inverters, holding: Holding::default() }
+    }
+}
+
+/// Whether an inverter at `bus` responds in a block.
+pub(super) fn add_responding_inverter(draft: &mut Draft, bus: usize, block: usize) -> Variable {
+    let on = draft.builder.binary();
+    if draft.blocks[block].clone().any(|t| draft.area.is_cut_off(bus, &draft.day.horizon, t)) {
+        draft.builder.limit(on, Span::at(0.0));
+    }
+    on
 }
 
 pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Reserves {
     let area = draft.area;
-    let mut reserves =
-        Reserves { units: vec![Vec::new(); statuses.len()], inverters: area.inverters().map(|_| Vec::new()).collect() };
+    let mut reserves = Reserves::none(area);
     let Some(frequency) = area.frequency else { return reserves };
+    if draft.day.market.is_full() {
+        return full::hold(draft, &frequency, statuses, events);
+    }
     let able: Vec<usize> = (0..statuses.len()).filter(|&i| !statuses[i].responding.is_empty()).collect();
     let inverters: Vec<_> = area.inverters().enumerate().filter(|(_, inverter)| inverter.response_mw > 0.0).collect();
     let buses: Vec<usize> = area.inverter_buses().collect();
@@ -50,10 +73,7 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Re
         };
         let mut domestic: Vec<Responder> = able.iter().map(responder).collect();
         for &(at, inverter) in &inverters {
-            let on = draft.builder.binary();
-            if periods.clone().any(|t| area.is_cut_off(buses[at], &draft.day.horizon, t)) {
-                draft.builder.limit(on, Span::at(0.0));
-            }
+            let on = add_responding_inverter(draft, buses[at], block);
             domestic.push(Responder { on, gain: inverter.gain(frequency.nominal_hz), most_hz: frequency.nominal_hz });
         }
         let hours = periods.len() as f64 * draft.day.horizon.hours();
@@ -113,16 +133,7 @@ fn add_block(
         .map(|(product, gain)| (draft.builder.column(product), gain));
     draft.reserves.push(held.collect());
 
-    let mut needs: Vec<(usize, Expression)> =
-        events.poles(draft, periods.clone()).into_iter().map(|event| (event.period, event.size_mw)).collect();
-    needs.extend((limits.floor_mw > 0.0).then(|| (periods.start, limits.floor_mw.into())));
-    if draft.area.rules.domestic_steady_state {
-        let damped_mw = frequency.damping_mw_per_hz * frequency.steady_state_limit_hz;
-        needs.extend(
-            events.incidents(draft, periods.clone()).into_iter().map(|event| (event.period, event.size_mw - damped_mw)),
-        );
-    }
-    at_least(draft, Limit::PoleReserve, shares[..units.len()].iter().sum(), needs);
+    cover_domestic_needs(draft, frequency, events, shares[..units.len()].iter().sum(), limits.floor_mw, block);
 
     if market.converter_headroom == Headroom::Share && !supporters.is_empty() {
         // A link holds its share of the incident alone, even where a domestic need has raised φ.
@@ -137,8 +148,30 @@ fn add_block(
     shares[..units.len()].to_vec()
 }
 
+/// What the area holds itself covers its poles and its floors.
+pub(super) fn cover_domestic_needs(
+    draft: &mut Draft,
+    frequency: &Frequency,
+    events: &Events,
+    held: Expression,
+    floor_mw: f64,
+    block: usize,
+) {
+    let periods = draft.blocks[block].clone();
+    let mut needs: Vec<(usize, Expression)> =
+        events.poles(draft, periods.clone()).into_iter().map(|event| (event.period, event.size_mw)).collect();
+    needs.extend((floor_mw > 0.0).then(|| (periods.start, floor_mw.into())));
+    if draft.area.rules.domestic_steady_state {
+        let damped_mw = frequency.damping_mw_per_hz * frequency.steady_state_limit_hz;
+        needs.extend(
+            events.incidents(draft, periods.clone()).into_iter().map(|event| (event.period, event.size_mw - damped_mw)),
+        );
+    }
+    at_least(draft, Limit::PoleReserve, held, needs);
+}
+
 /// Requires `held` to cover each need, which comes with its period.
-fn at_least(draft: &mut Draft, limit: Limit, held: Expression, needs: Vec<(usize, Expression)>) {
+pub(super) fn at_least(draft: &mut Draft, limit: Limit, held: Expression, needs: Vec<(usize, Expression)>) {
     let held = if needs.len() > 1 { draft.named(held).into() } else { held };
     for (period, need) in needs {
         draft.limit(limit, period, held.clone().geq(need));

@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::self_schedule::{Rates, SelfSchedule, SelfScheduler};
 use crate::data::{Generator, Profiled};
 use crate::model::{AreaModel, Formulation, Triple};
+use tieline_common::dynamics::frequency::Aggregates;
 
 const ROUNDS: usize = 60;
 /// The prices are the mean of this many last rounds, over which they swing round their level.
@@ -21,6 +22,8 @@ const FIRST_REPAIR: f64 = 0.005;
 const SPARE_CAPACITY: f64 = 0.01;
 /// How many times over the units that are on would meet the frequency limits, if all responded.
 const SPARE_MACHINES: f64 = 1.15;
+/// A first guess at what is left of the closed form's stiffness under full security.
+const REAL_GOVERNORS: f64 = 0.7;
 
 /// Per MW for one period.
 #[derive(Debug, Clone, Copy, Default)]
@@ -191,8 +194,12 @@ impl<'a> PriorityList<'a> {
         let (droop, fast): (f64, f64) =
             (able().map(|unit| unit.gain(hz)).sum(), able().map(|unit| unit.gain(hz) * unit.turbine_fraction).sum());
         let inertia = running.iter().map(|&i| area.generators[i].inertia(hz)).sum();
-        let stiffness =
-            model.planes.at(Triple { inertia, fast: frequency.damping_mw_per_hz + fast, slow: droop - fast });
+        let stiffness = match &model.planes {
+            Some(planes) => planes.at(Triple { inertia, fast: frequency.damping_mw_per_hz + fast, slow: droop - fast }),
+            None => {
+                REAL_GOVERNORS * frequency.stiffness(&Aggregates { inertia, droop, fast_droop: fast, support: 0.0 })
+            }
+        };
         let held_mw = (stiffness * frequency.nadir_limit_hz)
             .min((frequency.damping_mw_per_hz + droop) * frequency.steady_state_limit_hz);
         [inertia * frequency.rocof_limit_hz_per_s / incident_mw, room.min(held_mw / incident_mw)]

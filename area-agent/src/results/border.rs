@@ -11,7 +11,7 @@ pub const FAR_LINKS_FILE: &str = "far_links.csv";
 pub const NEIGHBOURS_FILE: &str = "neighbours.csv";
 pub(super) const NEIGHBOURS_HEADER: &str = "time,area,inertia_mws_per_hz,droop_mw_per_hz,fast_droop_mw_per_hz,\
     support_mw_per_hz,reserve_mw,incident_mw,nominal_hz,damping_mw_per_hz,turbine_time_constant_s,\
-    rocof_limit_hz_per_s,nadir_limit_hz,steady_state_limit_hz";
+    rocof_limit_hz_per_s,nadir_limit_hz,steady_state_limit_hz,plant";
 
 impl Schedule {
     pub fn terminal_prices(&self, pricing: &Pricing) -> TerminalPrices {
@@ -44,7 +44,7 @@ impl Schedule {
             || self.day().market.areas.iter().zip(&surroundings.areas).filter(|(name, _)| **name != self.area().name);
         self.table(&columns, |t, _| {
             let rows = others().filter_map(|(name, response)| {
-                let (limits, now) = response.as_ref().map(|response| (response.frequency, response.periods[t]))?;
+                let (limits, now) = response.as_ref().map(|response| (response.frequency, &response.periods[t]))?;
                 let figures = [
                     now.aggregates.inertia,
                     now.aggregates.droop,
@@ -59,7 +59,8 @@ impl Schedule {
                     limits.nadir_limit_hz,
                     limits.steady_state_limit_hz,
                 ];
-                Some([name.clone()].into_iter().chain(figures.map(figure)).collect())
+                let plant = now.plant.as_ref().and_then(|plant| serde_json::to_string(plant).ok());
+                Some([name.clone()].into_iter().chain(figures.map(figure)).chain([plant.unwrap_or_default()]).collect())
             });
             rows.collect()
         })

@@ -14,9 +14,10 @@ use crate::data::{CONGESTION_FILE, State};
 
 /// Names each day's schedule, so that the files of different parties can be told to belong together.
 pub const SCHEDULE_FILE: &str = "schedule.csv";
+pub const FAST_RESERVES_FILE: &str = "fast_reserve_volumes.csv";
 
 /// The files that results of an earlier release may lack, with their headers.
-const ADDED_FILES: [(&str, &str); 7] = [
+const ADDED_FILES: [(&str, &str); 8] = [
     (CONGESTION_FILE, "time,line,outage,flow_mw,limit_mw,overload_mw,price"),
     ("dc_lines.csv", "time,dc_line,flow_mw"),
     ("reserves.csv", "time,reserve,required_mw,held_mw,shortfall_mw"),
@@ -24,10 +25,11 @@ const ADDED_FILES: [(&str, &str); 7] = [
     (link_table::FILE, link_table::HEADER),
     (FAR_LINKS_FILE, link_table::HEADER),
     (NEIGHBOURS_FILE, NEIGHBOURS_HEADER),
+    (FAST_RESERVES_FILE, "time,offer,volume_mw"),
 ];
 
 /// Every file in the order of writing, with the start of its header.
-pub const FILES: [(&str, &str); 18] = [
+pub const FILES: [(&str, &str); 19] = [
     (SCHEDULE_FILE, "day,schedule"),
     (State::INITIAL_FILE, "time,kind,name,"),
     ("loads.csv", "time,load,"),
@@ -41,6 +43,7 @@ pub const FILES: [(&str, &str); 18] = [
     ADDED_FILES[4],
     ADDED_FILES[5],
     ADDED_FILES[6],
+    ADDED_FILES[7],
     ("frequency.csv", "time,inertia_mws_per_hz,"),
     ("storage.csv", "time,store,"),
     ("worst_event.csv", "time,event,"),
@@ -93,6 +96,9 @@ impl Schedule {
             own_links,
             far_links,
             self.neighbours_table(&in_sight),
+            self.table(&["offer", "volume_mw"], |_, period| {
+                named(area.fast_offers.iter().map(|offer| &offer.name), &period.fast_mw)
+            }),
             self.frequency_table(surroundings, &self.frequency_prices(pricing)),
             self.storage_table(),
             self.trace_table(surroundings),
@@ -198,13 +204,11 @@ impl Schedule {
                 let frequency = Frequency { incident_mw: period.incident_mw, ..limits };
                 let nadir_hz = frequency.nadir_hz(sums, surroundings.taken_back(&self.day().market, area.index, t));
                 let held = [sums.inertia, sums.droop, sums.fast_droop, sums.support, period.reserve_mw()];
-                let reached = [
-                    frequency.rocof_hz_per_s(sums),
-                    nadir_hz,
-                    frequency.steady_state_hz(sums),
-                    simulated[t],
-                    period.incident_mw,
-                ];
+                let worst = match self.plant(t) {
+                    Some(plant) => [plant.rocof_hz_per_s, simulated[t], plant.steady_state_hz],
+                    None => [frequency.rocof_hz_per_s(sums), nadir_hz, frequency.steady_state_hz(sums)],
+                };
+                let reached = worst.into_iter().chain([simulated[t], period.incident_mw]);
                 let limits = [limits.rocof_limit_hz_per_s, limits.nadir_limit_hz, limits.steady_state_limit_hz];
                 held.into_iter().chain(reached).chain(prices[t]).chain(limits).map(figure).collect()
             });

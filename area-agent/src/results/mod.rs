@@ -4,6 +4,7 @@ mod border;
 mod congestion;
 mod files;
 mod period;
+mod plant;
 mod prices;
 mod schedule;
 mod security;
@@ -11,6 +12,6 @@ mod spinning;
 
 pub use border::{FAR_LINKS_FILE, NEIGHBOURS_FILE};
 pub(crate) use files::read_files;
-pub use files::{FILES, SCHEDULE_FILE, area_folder, join_days};
+pub use files::{FAST_RESERVES_FILE, FILES, SCHEDULE_FILE, area_folder, join_days};
 pub use prices::Pricing;
 pub use schedule::Schedule;

@@ -52,6 +52,10 @@ pub(super) struct Period {
     pub spinning: Vec<SpinningPeriod>,
     /// By the position in the market of each of the area's links.
     pub links_mw: BTreeMap<usize, f64>,
+    /// By the same, the emergency power that is held for the area.
+    pub emergency_mw: BTreeMap<usize, f64>,
+    /// By offer.
+    pub fast_mw: Vec<f64>,
     pub incident_mw: f64,
     /// The deviation at which droop covers what the period's block must.
     pub level_hz: f64,
@@ -80,8 +84,11 @@ impl Solved<'_> {
         let mut periods: Vec<Period> = (0..self.day.horizon.periods()).map(|t| self.period(model, t)).collect();
         if let Some(frequency) = &model.area.frequency {
             periods.iter_mut().enumerate().for_each(|(t, period)| self.sum_up(model, frequency, period, t));
-            for block in self.day.horizon.blocks(self.day.market.reserve_block_hours) {
-                self.share_reserve(&model.area, frequency, &mut periods[block]);
+            for (at, block) in self.day.horizon.blocks(self.day.market.reserve_block_hours).into_iter().enumerate() {
+                match self.day.market.is_full() {
+                    true => periods[block].iter_mut().for_each(|period| self.read_reserve(model, at, period)),
+                    false => self.share_reserve(&model.area, frequency, &mut periods[block]),
+                }
             }
         }
         for (i, unit) in model.area.generators.iter().enumerate().filter(|&(i, _)| model.units[i].spins_freely) {
@@ -122,7 +129,9 @@ impl Solved<'_> {
             spill_mw: amount(spill),
             level_mwh: amount(level),
         };
-        let flow = |link: usize| self.day.border.link_state(&self.day.market, link, t, self.agreed).flow_mw;
+        let state = |link: usize| self.day.border.link_state(&self.day.market, link, t, self.agreed);
+        let emergency =
+            |link: usize| state(link).emergency_mw[usize::from(self.day.market.links[link].to == area.index)];
         Period {
             units: area.generators.iter().zip(&model.units).map(unit).collect(),
             stores: model.stores.iter().map(|columns| store(columns[t])).collect(),
@@ -130,7 +139,9 @@ impl Solved<'_> {
             shed_mw: network.shed[t].iter().copied().map(amount).collect(),
             curtailed_mw: network.curtailed[t].iter().copied().map(amount).collect(),
             dc_flows_mw: network.dc_flows[t].iter().map(|&[forward, back]| values[forward] - values[back]).collect(),
-            links_mw: area.terminals.keys().map(|&link| (link, flow(link))).collect(),
+            links_mw: area.terminals.keys().map(|&link| (link, state(link).flow_mw)).collect(),
+            emergency_mw: area.terminals.keys().map(|&link| (link, emergency(link))).collect(),
+            fast_mw: model.fast.iter().map(|columns| stated_mw(values[columns[t]])).collect(),
             ..Period::default()
         }
     }
@@ -159,9 +170,25 @@ impl Solved<'_> {
             fast: frequency.damping_mw_per_hz + sums.fast_droop + sums.support,
             slow: sums.droop - sums.fast_droop,
         };
-        period.credited = model.frequency.as_ref().map(|rows| (rows.planes.at(point), self.values[rows.margins[t]]));
+        period.credited = model.frequency.as_ref().map(|rows| {
+            let credited = rows.planes.as_ref().map_or(self.values[rows.stiffness[t]], |planes| planes.at(point));
+            (credited, self.values[rows.margins[t]])
+        });
         let largest = |least: f64| period.units.iter().map(|unit| unit.output_mw).fold(least, f64::max);
         period.incident_mw = area.rules.least_incident_mw.map_or(frequency.incident_mw, largest);
+    }
+
+    /// Under full security, what each one holds is a decision of its own.
+    fn read_reserve(&self, model: &AreaModel, block: usize, period: &mut Period) {
+        let held_mw = |blocks: &[Vec<(usize, f64)>]| {
+            blocks[block].iter().map(|&(column, factor)| factor * self.values[column]).sum::<f64>().max(0.0)
+        };
+        for (columns, now) in model.units.iter().zip(&mut period.units).filter(|(_, now)| now.responding) {
+            now.reserve_mw = held_mw(&columns.reserve);
+        }
+        for (blocks, now) in model.inverter_reserves.iter().zip(&mut period.inverters) {
+            *now = now.map(|_| held_mw(blocks));
+        }
     }
 
     /// The model only bounds a share from below, so where reserve is free it may hold more.

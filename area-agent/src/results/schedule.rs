@@ -74,7 +74,8 @@ impl Schedule {
         let horizon = &self.day().horizon;
         let energy =
             |of: fn(&Period) -> &Vec<f64>| self.delivered().iter().flat_map(of).sum::<f64>() * horizon.hours() + 0.0;
-        let response = |period: &Period| PeriodResponse {
+        let response = |(t, period): (usize, &Period)| PeriodResponse {
+            plant: self.plant(t),
             aggregates: period.aggregates,
             reserve_mw: period.reserve_mw(),
             incident_mw: period.incident_mw,
@@ -84,10 +85,10 @@ impl Schedule {
             look_ahead_cost: (horizon.delivered()..horizon.periods()).map(|t| self.costs(t)).sum::<Costs>().total(),
             shed_mwh: energy(|period| &period.shed_mw),
             curtailed_mwh: energy(|period| &period.curtailed_mw),
-            response: self
-                .area()
-                .frequency
-                .map(|frequency| Response { frequency, periods: self.delivered().iter().map(response).collect() }),
+            response: self.area().frequency.map(|frequency| Response {
+                frequency,
+                periods: self.delivered().iter().enumerate().map(response).collect(),
+            }),
             plane_loss: self.plane_loss(),
         }
     }
@@ -121,6 +122,12 @@ impl Schedule {
         for (inverter, held_mw) in area.inverters().zip(&period.inverters) {
             costs.reserve += inverter.reserve_cost * held_mw.unwrap_or(0.0) * hours;
         }
+        for (offer, volume_mw) in area.fast_offers.iter().zip(&period.fast_mw) {
+            costs.reserve += offer.price * volume_mw * hours;
+        }
+        for (&link, held_mw) in &period.emergency_mw {
+            costs.reserve += self.day().market.links[link].emergency.map_or(0.0, |power| power.price) * held_mw * hours;
+        }
         for loading in &period.binding {
             costs.overload += loading.overload_cost.unwrap_or(0.0) * overload_mw(loading);
         }
@@ -144,7 +151,7 @@ impl Schedule {
     }
 
     fn plane_loss(&self) -> Option<PlaneLoss> {
-        let (planes, frequency) = (&self.model().frequency.as_ref()?.planes, self.area().frequency?);
+        let (planes, frequency) = (self.model().frequency.as_ref()?.planes.as_ref()?, self.area().frequency?);
         let loss = |period: &Period| {
             Some(1.0 - period.credited?.0 / frequency.stiffness(&period.aggregates)).filter(|loss| loss.is_finite())
         };

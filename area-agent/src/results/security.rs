@@ -1,8 +1,8 @@
 //! The area's own simulation of a schedule: its units one by one, its neighbours by their aggregates.
 
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::response::Surroundings;
-use tieline_common::dynamics::simulator::{DURATION_S, Governor, Mass, System};
+use tieline_common::dynamics::response::{Exposure, Surroundings};
+use tieline_common::dynamics::simulator::{DURATION_S, System};
 use tieline_common::output::figure;
 
 use super::Schedule;
@@ -11,6 +11,8 @@ use crate::optimiser::lock;
 
 /// What a tightening adds beyond the simulated excess, so that few rounds of it are needed.
 const OVERSHOOT: f64 = 1.002;
+/// As much as `verify` lets pass.
+const ROUNDING_HZ: f64 = 1e-4;
 const TRACE_STEP_S: f64 = 0.25;
 
 /// An event's name, the system that it leaves, and the loss in MW by area.
@@ -25,24 +27,30 @@ impl Schedule {
         kept.insert(known.unwrap_or_else(|| (surroundings.clone(), simulate()))).1.clone()
     }
 
-    fn mass(&self, frequency: &Frequency, t: usize) -> Mass {
-        let (area, horizon, period) = (self.area(), &self.day().horizon, &self.periods[t]);
-        let responding = area.generators.iter().zip(&period.units).filter(|(_, now)| now.responding);
-        let units = responding.map(|(unit, now)| Governor {
-            gain: unit.gain(frequency.nominal_hz),
-            turbine_fraction: unit.turbine_fraction,
-            room_up_mw: area.available_mw(unit, horizon, t) - now.output_mw,
-            room_down_mw: now.output_mw - unit.min_mw,
-        });
-        let symmetric = self.day().market.secure_pole_loss;
-        let inverters = area.inverters().zip(&period.inverters).filter_map(|(inverter, held_mw)| {
-            Some(Governor::inverter(inverter.gain(frequency.nominal_hz), (*held_mw)?, symmetric))
-        });
-        Mass::new(frequency, period.aggregates.inertia, units.chain(inverters).collect())
+    /// The worst that the loss of a pole does, where the clearing has not covered that.
+    pub fn exposure(&self, surroundings: &Surroundings) -> Option<Exposure> {
+        let (market, area) = (&self.day().market, self.area());
+        let frequency = area.frequency.as_ref().filter(|_| !market.secure_pole_loss)?;
+        let link = market.links_at(area.index).next()?.1.name.clone();
+        let mut worst = Exposure { link, period: 0, deviation_hz: 0.0, periods_over: 0 };
+        for period in 0..self.delivered().len() {
+            let mut is_over = false;
+            for (event, system, losses) in self.strikes(surroundings, frequency, period, true) {
+                let Some(link) = event.strip_prefix("pole:") else { continue };
+                let extremes = system.extremes(&losses)[area.index];
+                let deviation_hz = extremes.fall_hz.max(extremes.rise_hz).min(frequency.nominal_hz);
+                is_over |= deviation_hz > frequency.nadir_limit_hz + ROUNDING_HZ;
+                if deviation_hz > worst.deviation_hz {
+                    worst = Exposure { link: link.into(), period, deviation_hz, ..worst };
+                }
+            }
+            worst.periods_over += usize::from(is_over);
+        }
+        Some(worst)
     }
 
     /// The events in the area and in those that it supports.
-    fn strikes(&self, surroundings: &Surroundings, frequency: &Frequency, t: usize) -> Vec<Strike> {
+    fn strikes(&self, surroundings: &Surroundings, frequency: &Frequency, t: usize, with_poles: bool) -> Vec<Strike> {
         let (market, own) = (&self.day().market, self.area().index);
         let mut system = surroundings.system(self.day(), t);
         system.areas[own] = Some(self.mass(frequency, t));
@@ -64,11 +72,19 @@ impl Schedule {
             let losses = left.lose_pole(at, link, flow_mw);
             Some((format!("pole:{}", link.name), left, losses))
         };
-        let links =
-            market.links.iter().enumerate().filter(|(_, link)| {
-                market.secure_pole_loss && (struck.contains(&link.from) || struck.contains(&link.to))
-            });
-        struck.iter().filter_map(incident).chain(links.filter_map(pole)).collect()
+        let links = market
+            .links
+            .iter()
+            .enumerate()
+            .filter(|(_, link)| with_poles && (struck.contains(&link.from) || struck.contains(&link.to)));
+        let trip = |i: usize| {
+            let mut left = system.clone();
+            left.areas[own] = Some(self.real_mass(frequency, t, Some(i)));
+            let name = format!("trip:{}/{}", market.areas[own], self.area().generators[i].name);
+            (name, left, vec![(own, self.periods[t].units[i].output_mw)])
+        };
+        let trips = self.trips(frequency, t).into_iter().map(trip);
+        struck.iter().filter_map(incident).chain(links.filter_map(pole)).chain(trips).collect()
     }
 
     /// The largest deviation in a period, and its event; `None` for an area without limits.
@@ -77,7 +93,7 @@ impl Schedule {
             let extremes = strike.1.extremes(&strike.2)[self.area().index];
             (extremes.fall_hz.max(if self.day().market.secure_pole_loss { extremes.rise_hz } else { 0.0 }), strike)
         };
-        self.strikes(surroundings, self.area().frequency.as_ref()?, t)
+        self.strikes(surroundings, self.area().frequency.as_ref()?, t, self.day().market.secure_pole_loss)
             .into_iter()
             .map(deviation)
             .max_by(|a, b| a.0.total_cmp(&b.0))

@@ -18,7 +18,8 @@ impl Session {
         let (day, id, offers) = (self.day(), read_id("schedule", &request.schedule)?, read_offers(request.pricing)?);
         check_offers(day, "pricing", &offers)?;
         let pricing = schedule.pricing(&offers)?;
-        let mut files = schedule.files(&id, &self.surroundings(request.surroundings)?, &pricing);
+        let surroundings = self.surroundings(request.surroundings)?;
+        let mut files = schedule.files(&id, &surroundings, &pricing);
         files.0.extend(self.case.0.iter().cloned());
         if !request.summary.is_empty() {
             files.add("summary.json", request.summary);
@@ -30,6 +31,7 @@ impl Session {
             )
         };
         Ok(Proposal {
+            exposure: request.succession.as_ref().and_then(|_| schedule.exposure(&surroundings)),
             schedule: id,
             values: schedule.plan().values.clone(),
             succession: request.succession.map(TryInto::try_into).transpose()?,
@@ -46,13 +48,15 @@ impl Session {
 
 impl Shared {
     pub(super) fn prepare(&self, key: &SessionKey, proposal: Proposal) -> Result<v1::PrepareResponse, Status> {
-        let terminal_prices = write_prices(proposal.prices.clone());
+        let (terminal_prices, exposure) =
+            (write_prices(proposal.prices.clone()), proposal.exposure.clone().map(Into::into));
         // The attempt may have been abandoned while the files were worked out.
         let is_open = || lock(&self.sessions).get(key).is_ok();
         let seal = self.with_store(|store| is_open().then(|| store.prepare(key, proposal)).transpose())?;
         Ok(v1::PrepareResponse {
             seal: seal.ok_or_else(|| Status::not_found("the session is not open"))?,
             terminal_prices,
+            exposure,
         })
     }
 

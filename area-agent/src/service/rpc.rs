@@ -97,6 +97,7 @@ impl Shared {
             market: market.facts(),
             disclosure: area.disclosure(),
             profiles: area.profiles.span(),
+            knows_full_security: true,
             term_kinds: TermName::KINDS.map(String::from).to_vec(),
             area: area.name,
         };

@@ -30,6 +30,8 @@ pub(crate) struct Proposal {
     /// By link whose other end takes no part, and by period.
     pub one_ended_mw: BTreeMap<String, Vec<f64>>,
     pub prices: TerminalPrices,
+    /// For the coordinator alone.
+    pub exposure: Option<tieline_common::dynamics::response::Exposure>,
     pub decision: Vec<u8>,
     pub files: Files,
 }
@@ -55,6 +57,7 @@ impl Proposal {
             prices,
             decision,
             mut files,
+            ..
         } = self;
         let (run, attempt, place) = (key.run.clone(), key.attempt, (revisions, Timestamp::now()));
         let lineage =

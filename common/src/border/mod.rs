@@ -34,6 +34,8 @@ pub enum Kind {
     MutualSupport { areas: [usize; 2] },
     /// The stiffness in MW/Hz that `supported` loses to its bilateral supporter's own dip.
     TakeBack { supported: usize, supporter: usize },
+    /// The emergency power in MW that a link holds for the end `supported`.
+    Emergency { link: usize, supported: usize },
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -55,7 +57,7 @@ pub struct TermName {
 
 impl TermName {
     /// The kinds that this version knows.
-    pub const KINDS: [&str; 5] = ["flow", "polarity", "support", "mutual-support", "take-back"];
+    pub const KINDS: [&str; 6] = ["flow", "polarity", "support", "mutual-support", "take-back", "emergency-power"];
 }
 
 impl std::fmt::Display for TermName {
@@ -67,7 +69,7 @@ impl std::fmt::Display for TermName {
 
 impl Term {
     pub fn name(&self, market: &Market) -> TermName {
-        let [flow, polarity, support, mutual_support, take_back] = TermName::KINDS;
+        let [flow, polarity, support, mutual_support, take_back, emergency] = TermName::KINDS;
         let areas = || self.holders.map(|area| market.areas[area].clone()).to_vec();
         let (kind, subjects) = match self.kind {
             Kind::Flow { link } => (flow, vec![market.links[link].name.clone()]),
@@ -75,12 +77,15 @@ impl Term {
             Kind::Support { .. } => (support, areas()),
             Kind::MutualSupport { .. } => (mutual_support, areas()),
             Kind::TakeBack { .. } => (take_back, areas()),
+            Kind::Emergency { link, supported } => {
+                (emergency, vec![market.links[link].name.clone(), market.areas[supported].clone()])
+            }
         };
         TermName { kind: kind.into(), subjects, periods: self.periods.clone() }
     }
 
     pub fn is_binary(&self) -> bool {
-        !matches!(self.kind, Kind::Flow { .. } | Kind::TakeBack { .. })
+        !matches!(self.kind, Kind::Flow { .. } | Kind::TakeBack { .. } | Kind::Emergency { .. })
     }
 
     pub fn is_flow(&self) -> bool {
@@ -103,7 +108,7 @@ impl Day {
         let value = |term: &Term| match term.kind {
             Kind::Flow { link } => flow_mw(link, term.periods.start),
             Kind::Polarity { link } => f64::from(flow_mw(link, 0) > 0.0),
-            Kind::Support { .. } | Kind::MutualSupport { .. } | Kind::TakeBack { .. } => 0.0,
+            Kind::Support { .. } | Kind::MutualSupport { .. } | Kind::TakeBack { .. } | Kind::Emergency { .. } => 0.0,
         };
         self.border.terms.iter().map(value).collect()
     }
@@ -178,6 +183,9 @@ impl Border {
     fn add_pair(&mut self, market: &Market, horizon: &Horizon, areas: [usize; 2], blocks: &[Range<usize>]) {
         let ([a, b], scheme) = (areas, market.scheme_between(areas[0], areas[1]));
         let (Some(at_a), Some(at_b)) = (self.disclosures[a], self.disclosures[b]) else { return };
+        if market.is_full() && matches!(scheme, Scheme::Unilateral | Scheme::Bilateral) {
+            self.add_emergency_power(market, horizon, areas, blocks);
+        }
         for (link, spec) in
             market.links_at(a).filter(|(_, link)| link.across_from(a) == Some(b) && link.response_mw > 0.0)
         {
@@ -215,6 +223,24 @@ impl Border {
                     }
                     Scheme::NoLimits | Scheme::NoSpc => {}
                 }
+            }
+        }
+    }
+
+    fn add_emergency_power(&mut self, market: &Market, horizon: &Horizon, [a, b]: [usize; 2], blocks: &[Range<usize>]) {
+        for (link, spec) in market.links_at(a).filter(|(_, link)| link.across_from(a) == Some(b)) {
+            let Some(power) = spec.emergency.filter(|power| power.max_mw > 0.0) else { continue };
+            let in_service =
+                |block: &&Range<usize>| (block.start..block.end).all(|t| !spec.span(horizon.interval(t)).is_point());
+            for (block, holders) in
+                blocks.iter().filter(in_service).flat_map(|block| [(block, [a, b]), (block, [b, a])])
+            {
+                self.add(
+                    Kind::Emergency { link, supported: holders[0] },
+                    block.clone(),
+                    holders,
+                    Span::new(0.0, power.max_mw),
+                );
             }
         }
     }
@@ -297,6 +323,9 @@ impl Border {
             flow_mw: values[flow],
             direction: self.find(Kind::Polarity { link }, period).map_or(0, |term| if on(term) { 1 } else { -1 }),
             supports_from: self.is_able(link, from, period) && self.support(from, to, period).is_some_and(on),
+            emergency_mw: [from, to].map(|supported| {
+                self.find(Kind::Emergency { link, supported }, period).map_or(0.0, |term| values[term].max(0.0))
+            }),
             supports_to: self.is_able(link, to, period) && self.support(to, from, period).is_some_and(on),
         }
     }

@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::border::Day;
 use crate::dynamics::frequency::{Aggregates, Frequency};
+use crate::dynamics::machine::Machine;
+use crate::dynamics::product::FastReserve;
 use crate::dynamics::simulator::{Converter, Governor, Mass, System};
 use crate::market::LinkState;
 use crate::market::{Headroom, Market};
@@ -18,11 +20,23 @@ pub struct Response {
     pub periods: Vec<PeriodResponse>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct PeriodResponse {
     pub aggregates: Aggregates,
     pub reserve_mw: f64,
     pub incident_mw: f64,
+    /// Under full security.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plant: Option<Plant>,
+}
+
+/// What responds in an area, by kind, and what the worst of its events does.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Plant {
+    pub machines: Vec<Machine>,
+    pub fast_reserves: Vec<FastReserve>,
+    pub rocof_hz_per_s: f64,
+    pub steady_state_hz: f64,
 }
 
 impl Response {
@@ -31,9 +45,19 @@ impl Response {
         Frequency { incident_mw: self.periods[period].incident_mw, ..self.frequency }
     }
 
-    /// The area's units as one governor that stops at the reserve they hold, which may be `symmetric`.
+    /// After the worst event that is covered.
+    pub fn rocof_and_steady_state(&self, period: usize) -> [f64; 2] {
+        let (frequency, now) = (self.frequency_in(period), &self.periods[period]);
+        let of_incident = [frequency.rocof_hz_per_s(&now.aggregates), frequency.steady_state_hz(&now.aggregates)];
+        now.plant.as_ref().map_or(of_incident, |plant| [plant.rocof_hz_per_s, plant.steady_state_hz])
+    }
+
+    /// Its plant, or else the area's units as one governor that stops at the reserve they hold, which may be `symmetric`.
     pub fn mass(&self, period: usize, symmetric: bool) -> Mass {
         let PeriodResponse { aggregates, reserve_mw, .. } = self.periods[period];
+        if let Some(Plant { machines, fast_reserves, .. }) = self.periods[period].plant.clone() {
+            return Mass { machines, fast_reserves, ..Mass::new(&self.frequency, aggregates.inertia, Vec::new()) };
+        }
         let governor = (aggregates.droop > 0.0).then(|| Governor {
             gain: aggregates.droop,
             turbine_fraction: aggregates.fast_droop / aggregates.droop,
@@ -137,4 +161,14 @@ impl Surroundings {
         };
         market.neighbours(area).into_iter().map(by).sum()
     }
+}
+
+/// The worst that the loss of a pole does to an area whose schedule was not cleared against it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Exposure {
+    pub link: String,
+    pub period: usize,
+    pub deviation_hz: f64,
+    /// In how many periods some pole's loss passes the nadir limit.
+    pub periods_over: usize,
 }

@@ -3,17 +3,19 @@
 //! Each area is one rotating mass. A *dip* is a fall of frequency, so it is negative when the
 //! frequency rises.
 
+use std::ops::ControlFlow;
+
+use super::machine::Machine;
+use super::product::{Activation, FastReserve, Step};
+use super::within;
 use crate::Span;
 use crate::dynamics::frequency::Frequency;
 use crate::market::{Link, LinkState};
 
 /// Twice the usual window, so that a slow slide of saturated units shows too.
 pub const DURATION_S: f64 = 60.0;
-const STEP_S: f64 = 0.05;
-/// Anything quicker than this is slowed to it, which bounds the number of steps.
-const QUICKEST_S: f64 = 0.002;
 
-/// A responding unit, or all of an area's units as one.
+/// A responding unit as the paper has it, or all of an area's units as one. Its limit is on the turbine's output.
 #[derive(Debug, Clone, Copy)]
 pub struct Governor {
     /// In MW/Hz.
@@ -42,16 +44,61 @@ pub struct Mass {
     pub damping_mw_per_hz: f64,
     pub turbine_time_constant_s: f64,
     pub governors: Vec<Governor>,
+    pub machines: Vec<Machine>,
+    pub fast_reserves: Vec<FastReserve>,
 }
 
 impl Mass {
     pub fn new(frequency: &Frequency, inertia: f64, governors: Vec<Governor>) -> Self {
         let Frequency { damping_mw_per_hz, turbine_time_constant_s, .. } = *frequency;
-        Self { inertia, damping_mw_per_hz, turbine_time_constant_s, governors }
+        Self {
+            inertia,
+            damping_mw_per_hz,
+            turbine_time_constant_s,
+            governors,
+            machines: Vec::new(),
+            fast_reserves: Vec::new(),
+        }
+    }
+
+    /// For full security. Machines are joined where they differ in nothing but a fiftieth of the nadir limit in their room, or in room
+    /// beyond twice that limit.
+    pub fn real(
+        frequency: &Frequency,
+        inertia: f64,
+        machines: impl IntoIterator<Item = Machine>,
+        fast_reserves: Vec<FastReserve>,
+    ) -> Self {
+        let most_hz = 2.0 * frequency.nadir_limit_hz.max(frequency.steady_state_limit_hz);
+        let machines = Machine::pooled(machines, frequency.nadir_limit_hz / 50.0, most_hz);
+        Self { machines, fast_reserves, ..Self::new(frequency, inertia, Vec::new()) }
+    }
+
+    /// At the first instant after a loss, or a gain if that is negative.
+    pub fn rocof_hz_per_s(&self, loss_mw: f64) -> f64 {
+        if loss_mw == 0.0 { 0.0 } else { loss_mw.abs() / self.inertia.max(0.0) }
+    }
+
+    /// How far from nominal the frequency settles without any link's help; infinite if it does not within `most_hz`.
+    pub fn steady_state_hz(&self, loss_mw: f64, most_hz: f64) -> f64 {
+        let covers = |hz: f64| {
+            let dip_hz = hz.copysign(loss_mw);
+            let machines = self.machines.iter().map(|machine| machine.steady_mw(dip_hz));
+            let fast = self.fast_reserves.iter().map(|one| one.volume_mw * one.activation.steady_share(dip_hz));
+            let given_mw =
+                self.damping_mw_per_hz * dip_hz + self.response_mw(dip_hz, dip_hz) + machines.chain(fast).sum::<f64>();
+            // Rounding must not take a response that is exactly enough, and at its limit, for too little.
+            given_mw.abs() >= loss_mw.abs() - 1e-3
+        };
+        let halve = |(short, enough): (f64, f64), _| match f64::midpoint(short, enough) {
+            middle if covers(middle) => (short, middle),
+            middle => (middle, enough),
+        };
+        if covers(most_hz) { (0..40).fold((0.0, most_hz), halve).1 } else { f64::INFINITY }
     }
 
     /// What the governors add at this dip, given the dip as the turbines' lag has seen it.
-    fn response_mw(&self, dip: f64, lagged: f64) -> f64 {
+    pub(super) fn response_mw(&self, dip: f64, lagged: f64) -> f64 {
         let output = |unit: &Governor| {
             let wanted = unit.gain * (lagged + unit.turbine_fraction * (dip - lagged));
             within(wanted, -unit.room_down_mw, unit.room_up_mw)
@@ -71,6 +118,8 @@ pub struct Converter {
     pub time_constant_s: f64,
     pub room_forward_mw: f64,
     pub room_backward_mw: f64,
+    /// Its emergency power, in MW towards `from` and towards `to`.
+    pub emergency: Option<(Step, [f64; 2])>,
 }
 
 impl Converter {
@@ -87,6 +136,10 @@ impl Converter {
             time_constant_s: link.time_constant_s,
             room_forward_mw: (limit(-1, span.upper) - state.flow_mw).max(0.0),
             room_backward_mw: (limit(1, -span.lower) + state.flow_mw).max(0.0),
+            emergency: link
+                .emergency
+                .filter(|_| state.emergency_mw != [0.0; 2])
+                .map(|power| (power.step, state.emergency_mw)),
         }
     }
 
@@ -97,21 +150,23 @@ impl Converter {
             gain_to: self.gain_to * fraction,
             room_forward_mw: self.room_forward_mw * fraction,
             room_backward_mw: self.room_backward_mw * fraction,
+            emergency: self.emergency.map(|(step, mw)| (step, mw.map(|mw| mw * fraction))),
             ..self
         }
     }
 
     /// The area at the other end from `area`, if the link responds to that one's frequency.
     pub fn supported_by(&self, area: usize) -> Option<usize> {
-        let ends = [(self.from, self.to, self.gain_to), (self.to, self.from, self.gain_from)];
+        let [to_from_mw, to_to_mw] = self.emergency.map_or([0.0; 2], |(_, mw)| mw);
+        let ends = [(self.from, self.to, self.gain_to + to_to_mw), (self.to, self.from, self.gain_from + to_from_mw)];
         ends.into_iter().find(|&(near, _, gain)| near == area && gain > 0.0).map(|(_, far, _)| far)
     }
 
-    fn responds(&self) -> bool {
-        self.gain_from > 0.0 || self.gain_to > 0.0
+    pub(super) fn responds(&self) -> bool {
+        self.gain_from > 0.0 || self.gain_to > 0.0 || self.emergency.is_some()
     }
 
-    fn output_mw(&self, wanted: f64) -> f64 {
+    pub(super) fn output_mw(&self, wanted: f64) -> f64 {
         within(wanted, -self.room_backward_mw, self.room_forward_mw)
     }
 }
@@ -127,23 +182,23 @@ pub struct System {
 #[derive(Debug, Clone, Copy)]
 pub struct Instant<'a> {
     pub seconds: f64,
-    system: &'a System,
-    /// Each area's dip, then each area's lagged dip, then each converter's wanted response.
-    state: &'a [f64],
+    pub(super) dips_hz: &'a [f64],
+    pub(super) governors_mw: &'a [f64],
+    pub(super) converters_mw: &'a [f64],
 }
 
 impl Instant<'_> {
     pub fn dip_hz(&self, area: usize) -> f64 {
-        self.state[area]
+        self.dips_hz[area]
     }
 
+    /// With the area's fast reserves.
     pub fn governors_mw(&self, area: usize) -> f64 {
-        let lagged = self.state[self.system.areas.len() + area];
-        self.system.areas[area].as_ref().map_or(0.0, |mass| mass.response_mw(self.state[area], lagged))
+        self.governors_mw[area]
     }
 
     pub fn converter_mw(&self, converter: usize) -> f64 {
-        self.system.converters[converter].output_mw(self.state[2 * self.system.areas.len() + converter])
+        self.converters_mw[converter]
     }
 }
 
@@ -156,134 +211,64 @@ impl System {
     }
 
     /// Applies a step loss, in MW by area, and shows every instant to `observe`.
-    pub fn run<'a>(&'a self, losses: &[(usize, f64)], duration_s: f64, mut observe: impl FnMut(Instant)) {
-        let moved = self.moved_by(losses);
-        let steps = (duration_s / self.step_s(&moved)).ceil() as usize;
-        let step = duration_s / steps as f64;
-        let responding = self.converters.iter().enumerate().filter(|(_, c)| c.responds());
-        let converters: Vec<_> = responding.map(|(at, c)| (at, c, 1.0 / c.time_constant_s.max(QUICKEST_S))).collect();
-        let rates = |&(area, mass, gain): &(usize, &'a Mass, f64)| {
-            (
-                area,
-                mass,
-                [1.0 / mass.inertia.max(gain * QUICKEST_S), 1.0 / mass.turbine_time_constant_s.max(QUICKEST_S)],
-            )
-        };
-        let moving = Moving { areas: self.areas.len(), losses, converters, masses: moved.iter().map(rates).collect() };
-        let size = 2 * self.areas.len() + self.converters.len();
-        let (mut state, mut trial, mut slope, mut sum) =
-            (vec![0.0; size], vec![0.0; size], vec![0.0; size], vec![0.0; size]);
-        observe(Instant { seconds: 0.0, system: self, state: &state });
-        for done in 1..=steps {
-            // The classical Runge-Kutta method.
-            trial.copy_from_slice(&state);
-            sum.fill(0.0);
-            for (weight, advance) in [(1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)] {
-                moving.slopes(&trial, &mut slope);
-                for i in 0..size {
-                    sum[i] += weight * slope[i];
-                    trial[i] = state[i] + advance * step * slope[i];
-                }
-            }
-            state.iter_mut().zip(&sum).for_each(|(value, sum)| *value += step * sum / 6.0);
-            observe(Instant { seconds: done as f64 * step, system: self, state: &state });
-        }
+    pub fn run(&self, losses: &[(usize, f64)], duration_s: f64, mut observe: impl FnMut(Instant)) {
+        self.integrate(losses, duration_s, |now| {
+            observe(now);
+            ControlFlow::Continue(())
+        });
     }
 
     /// Each area's deepest fall and highest rise of frequency after a step loss, in Hz.
     pub fn extremes(&self, losses: &[(usize, f64)]) -> Vec<Extremes> {
-        let mut extremes = vec![Extremes::default(); self.areas.len()];
-        if self.moved_by(losses).is_empty() {
+        self.extremes_until(losses, |_, _| false)
+    }
+
+    /// The deepest fall in a system of one area. It is followed only until it has recovered for good, or passed `most_hz`.
+    pub fn first_nadir_hz(&self, loss_mw: f64, most_hz: f64) -> f64 {
+        let ends = |one: &FastReserve| {
+            matches!(one.activation, Activation::Step(Step { duration_s: Some(_), .. })) && one.volume_mw > 1e-3
+        };
+        let may_fall_again = self.areas.iter().flatten().any(|mass| mass.fast_reserves.iter().any(ends));
+        let is_over =
+            |dip_hz: f64, deepest_hz: f64| deepest_hz > most_hz || (!may_fall_again && dip_hz < 0.8 * deepest_hz);
+        self.extremes_until(&[(0, loss_mw)], is_over)[0].fall_hz
+    }
+
+    /// `is_over` is given the first area's dip, and its deepest so far.
+    fn extremes_until(&self, losses: &[(usize, f64)], is_over: impl Fn(f64, f64) -> bool) -> Vec<Extremes> {
+        let (mut extremes, reached) = (vec![Extremes::default(); self.areas.len()], self.reached_by(losses));
+        if reached.is_empty() {
             return extremes;
         }
         let mut recent = vec![[0.0; 2]; self.areas.len()];
-        self.run(losses, DURATION_S, |now| {
-            for (area, (extremes, recent)) in extremes.iter_mut().zip(&mut recent).enumerate() {
-                let ([first, middle], last) = (*recent, now.dip_hz(area));
-                *recent = [middle, last];
+        self.integrate(losses, DURATION_S, |now| {
+            for &(area, _) in &reached {
+                let ([first, middle], last) = (recent[area], now.dip_hz(area));
+                recent[area] = [middle, last];
                 // A turning point between two steps is that of the parabola through three.
                 let turns = (middle - first) * (last - middle) < 0.0;
                 let turn =
                     if turns { middle - (last - first).powi(2) / (8.0 * (last - 2.0 * middle + first)) } else { last };
-                extremes.fall_hz = extremes.fall_hz.max(last).max(turn);
-                extremes.rise_hz = extremes.rise_hz.max(-last).max(-turn);
+                extremes[area].fall_hz = extremes[area].fall_hz.max(last).max(turn);
+                extremes[area].rise_hz = extremes[area].rise_hz.max(-last).max(-turn);
             }
+            if is_over(now.dip_hz(0), extremes[0].fall_hz) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         extremes
     }
-
-    /// The masses that the losses reach through responding converters, with their positions and
-    /// the response in MW/Hz that can act on them at once.
-    fn moved_by(&self, losses: &[(usize, f64)]) -> Vec<(usize, &Mass, f64)> {
-        let mut reached: Vec<usize> = losses.iter().map(|&(area, _)| area).collect();
-        let mut next = 0;
-        while let Some(&area) = reached.get(next) {
-            for converter in self.converters.iter().filter(|c| c.responds() && (c.from == area || c.to == area)) {
-                let other = converter.from + converter.to - area;
-                if !reached.contains(&other) {
-                    reached.push(other);
-                }
-            }
-            next += 1;
-        }
-        let describe = |area: usize| {
-            let mass = self.areas[area].as_ref()?;
-            let links = self.converters.iter().filter(|c| c.from == area || c.to == area);
-            let gains = mass.governors.iter().map(|unit| unit.gain).chain(links.map(|c| c.gain_from + c.gain_to));
-            Some((area, mass, (mass.damping_mw_per_hz + gains.sum::<f64>()).max(1e-3)))
-        };
-        reached.into_iter().filter_map(describe).collect()
-    }
-
-    fn step_s(&self, moved: &[(usize, &Mass, f64)]) -> f64 {
-        let lags = self.converters.iter().filter(|c| c.responds()).map(|c| c.time_constant_s);
-        let masses = moved.iter().map(|(_, mass, gain)| (mass.inertia / gain).min(mass.turbine_time_constant_s));
-        lags.chain(masses).map(|lag| lag.max(QUICKEST_S) / 2.0).fold(STEP_S, f64::min)
-    }
-}
-
-/// The parts of a system that one event moves, with their positions and the inverses of their time constants.
-struct Moving<'a> {
-    areas: usize,
-    losses: &'a [(usize, f64)],
-    converters: Vec<(usize, &'a Converter, f64)>,
-    /// With the inverses of the inertia and of the turbines' time constant.
-    masses: Vec<(usize, &'a Mass, [f64; 2])>,
-}
-
-impl Moving<'_> {
-    fn slopes(&self, state: &[f64], slope: &mut [f64]) {
-        let areas = self.areas;
-        // Until the last loop, an area's slot in the lagged half gathers its shortfall of power.
-        slope[areas..2 * areas].fill(0.0);
-        for &(area, loss_mw) in self.losses {
-            slope[areas + area] += loss_mw;
-        }
-        for &(at, converter, rate) in &self.converters {
-            let wanted = state[2 * areas + at];
-            let target = converter.gain_to * state[converter.to] - converter.gain_from * state[converter.from];
-            slope[2 * areas + at] = (target - wanted) * rate;
-            let output_mw = converter.output_mw(wanted);
-            slope[areas + converter.from] += output_mw;
-            slope[areas + converter.to] -= output_mw;
-        }
-        for &(area, mass, [acceleration, rate]) in &self.masses {
-            let (dip, lagged) = (state[area], state[areas + area]);
-            slope[area] =
-                (slope[areas + area] - mass.damping_mw_per_hz * dip - mass.response_mw(dip, lagged)) * acceleration;
-            slope[areas + area] = (dip - lagged) * rate;
-        }
-    }
-}
-
-/// `value` within its limits. Unlike `min` and `max`, this compiles to two instructions.
-fn within(value: f64, least: f64, most: f64) -> f64 {
-    let value = if value > most { most } else { value };
-    if value < least { least } else { value }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Extremes {
     pub fall_hz: f64,
     pub rise_hz: f64,
+}
+
+/// Of some units, each given by figures that all make its trip worse, those that no other one outdoes in every figure. Of
+/// equal ones the first stands for all.
+pub fn severest<const N: usize>(units: &[(usize, [f64; N])]) -> Vec<usize> {
+    let outdoes = |a: &(usize, [f64; N]), b: &(usize, [f64; N])| {
+        a.1.iter().zip(&b.1).all(|(a, b)| a >= b) && (a.1 != b.1 || a.0 < b.0)
+    };
+    units.iter().filter(|unit| !units.iter().any(|other| outdoes(other, unit))).map(|unit| unit.0).collect()
 }

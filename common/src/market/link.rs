@@ -6,6 +6,7 @@ use std::ops::Range;
 use jiff::Timestamp;
 
 use crate::Span;
+use crate::dynamics::product::Step;
 
 /// An HVDC link. Areas are positions in the market. Flow is what is sent, and is positive from `from` to `to`.
 #[derive(Debug, Clone, PartialEq)]
@@ -31,6 +32,16 @@ pub struct Link {
     pub initial_flow_mw: Option<f64>,
     /// The share of `capacity_mw` that may be held for support.
     pub max_reserve_share: Option<f64>,
+    pub emergency: Option<EmergencyPower>,
+}
+
+/// A step of power that a link sends to an end whose frequency has fallen.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct EmergencyPower {
+    pub max_mw: f64,
+    /// Per MW and hour.
+    pub price: f64,
+    pub step: Step,
 }
 
 /// A lower capacity for some time.
@@ -97,6 +108,10 @@ impl Link {
             ("ramp_mw_per_h", self.ramp_mw_per_h),
             ("initial_flow_mw", self.initial_flow_mw),
             ("max_reserve_share", self.max_reserve_share),
+            ("emergency/max_mw", self.emergency.map(|power| power.max_mw)),
+            ("emergency/price", self.emergency.map(|power| power.price)),
+            ("emergency/trigger_hz", self.emergency.map(|power| power.step.trigger_hz)),
+            ("emergency/delay_s", self.emergency.map(|power| power.step.delay_s)),
         ];
         figures.into_iter().filter_map(|(key, value)| Some((key, value?)))
     }
@@ -110,4 +125,13 @@ pub struct LinkState {
     pub direction: i8,
     pub supports_from: bool,
     pub supports_to: bool,
+    /// The emergency power that is held for the `from` end, and for the `to` end.
+    #[serde(default)]
+    pub emergency_mw: [f64; 2],
+}
+
+impl LinkState {
+    pub fn shares_reserve(&self) -> bool {
+        self.supports_from || self.supports_to || self.emergency_mw != [0.0; 2]
+    }
 }

@@ -6,7 +6,8 @@ use crate::output::{Csv, figure, flag};
 
 pub const FILE: &str = "links.csv";
 pub const HEADER: &str = "time,link,flow_mw,direction,supports_from,supports_to,headroom_from_mw,headroom_to_mw,\
-                          loss_mw,forward_limit_mw,reverse_limit_mw,overload,from,to,price_from,price_to";
+                          loss_mw,forward_limit_mw,reverse_limit_mw,overload,from,to,price_from,price_to,\
+                          emergency_from_mw,emergency_to_mw";
 
 /// One link in one period. The pairs are for its `from` end and its `to` end.
 pub struct LinkPeriod {
@@ -34,6 +35,7 @@ impl LinkTable {
         cells.extend([link.loss * state.flow_mw.abs(), span.upper, -span.lower, link.overload].map(figure));
         cells.extend([link.from, link.to].map(|area| market.areas[area].clone()));
         cells.extend(prices.map(|price| price.map(figure).unwrap_or_default()));
+        cells.extend(state.emergency_mw.map(figure));
         self.0.row(&cells);
     }
 

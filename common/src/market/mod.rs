@@ -15,7 +15,7 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
 pub use self::eic::Codes;
-pub use self::link::{Link, LinkLimit, LinkState, RampGroup};
+pub use self::link::{EmergencyPower, Link, LinkLimit, LinkState, RampGroup};
 pub use self::ramp_down::{Flows, RampDown};
 
 /// How links take part in frequency control.
@@ -48,6 +48,17 @@ pub enum Headroom {
     Share,
 }
 
+/// Which events a schedule withstands, and with which governors.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Security {
+    /// Each area's incident, with the paper's governors.
+    #[default]
+    Paper,
+    /// Also the trip of any unit and the loss of any pole, with governors as they are built.
+    Full,
+}
+
 /// Spells an enum on the command line and on the wire as it is spelled in files.
 #[macro_export]
 #[doc(hidden)]
@@ -68,7 +79,7 @@ macro_rules! spelled_as_in_files {
         }
     )*};
 }
-spelled_as_in_files!(Scheme, Headroom);
+spelled_as_in_files!(Scheme, Headroom, Security);
 
 /// A checked `market.toml`.
 #[derive(Debug, Clone)]
@@ -85,6 +96,9 @@ pub struct Market {
     pub horizon_minutes: Option<u32>,
     /// Whether the loss of a pole is an event that the clearing must withstand.
     pub secure_pole_loss: bool,
+    /// Whether it is so at any level of security.
+    asks_for_pole_loss: bool,
+    pub security: Security,
     pub scheme: Scheme,
     pub reserve_block_hours: u32,
     pub converter_headroom: Headroom,
@@ -103,6 +117,8 @@ pub struct Overrides {
     pub scheme: Option<Scheme>,
     pub converter_headroom: Option<Headroom>,
     pub reserve_block_hours: Option<u32>,
+    #[serde(default)]
+    pub security: Option<Security>,
 }
 
 impl Market {
@@ -114,6 +130,8 @@ impl Market {
         }
         market.converter_headroom = overrides.converter_headroom.unwrap_or(self.converter_headroom);
         market.reserve_block_hours = overrides.reserve_block_hours.unwrap_or(self.reserve_block_hours);
+        market.security = overrides.security.unwrap_or(self.security);
+        market.secure_pole_loss = self.asks_for_pole_loss || market.security == Security::Full;
         market
     }
 
@@ -162,6 +180,11 @@ impl Market {
 
     pub fn limits_frequency(&self) -> bool {
         self.scheme != Scheme::NoLimits
+    }
+
+    /// Whether the limits of full security are in the clearing.
+    pub fn is_full(&self) -> bool {
+        self.security == Security::Full && self.limits_frequency()
     }
 
     pub fn scheme_between(&self, a: usize, b: usize) -> Scheme {
@@ -227,7 +250,10 @@ impl Market {
         if let Some(minutes) = self.horizon_minutes {
             state("horizon_minutes".into(), &minutes);
         }
-        if self.secure_pole_loss {
+        if self.security != Security::Paper {
+            state("security".into(), &self.security);
+        }
+        if self.asks_for_pole_loss {
             state("secure_pole_loss".into(), &true);
         }
         for RampGroup { name, area, links, ramp_mw_per_h } in &self.ramp_groups {

@@ -216,8 +216,7 @@ impl<'a> Session<'a> {
         self.connection.checked(Malformed::unless_finite("nadirs_hz", &reply.nadirs_hz).map(|()| reply.nadirs_hz))
     }
 
-    /// Returns the seal of what it has stored, and its prices. An agent of the first release gives neither.
-    pub async fn prepare(&self, what: Preparation<'_>) -> Result<(Option<String>, TerminalPrices), ClearError> {
+    pub async fn prepare(&self, what: Preparation<'_>) -> Result<Receipt, ClearError> {
         let request = v1::PrepareRequest {
             session: self.session(),
             plan: Some(what.plan.into()),
@@ -231,8 +230,22 @@ impl<'a> Session<'a> {
         };
         let send = |mut c: crate::agents::connection::Client, q| async move { c.prepare(q).await };
         let reply = self.connection.call(Call::Within(&self.opening), request, send).await?;
-        self.connection.checked(read_seal(reply.seal).and_then(|seal| Ok((seal, read_prices(reply.terminal_prices)?))))
+        let receipt = || {
+            let exposure = reply
+                .exposure
+                .map(|wire| tieline_proto::read_exposure(wire, self.day.horizon.delivered()))
+                .transpose()?;
+            Ok(Receipt { seal: read_seal(reply.seal)?, prices: read_prices(reply.terminal_prices)?, exposure })
+        };
+        self.connection.checked(receipt())
     }
+}
+
+/// What an agent answers once it has stored a schedule. One of the first release leaves all of it out.
+pub(crate) struct Receipt {
+    pub seal: Option<String>,
+    pub prices: TerminalPrices,
+    pub exposure: Option<tieline_common::dynamics::response::Exposure>,
 }
 
 impl Subproblem for Session<'_> {

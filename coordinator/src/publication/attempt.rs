@@ -7,6 +7,7 @@ use tieline_common::border::{Border, Day};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Offer, Opening, Plan, SessionKey};
 use tieline_common::market::Flows;
+use tieline_common::market::Security;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::revision::Succession;
 
@@ -105,6 +106,10 @@ impl Coordinator {
         let terms: Vec<_> = border.held_by(area).into_iter().map(|term| border.terms[term].name(market)).collect();
         if let Some(term) = terms.iter().find(|term| !self.descriptions[name].term_kinds.contains(&term.kind)) {
             let cause = format!("this market needs terms of kind {:?}, which its agent does not know", term.kind);
+            return Err(ClearError::Refused { area: name.clone(), cause });
+        }
+        if market.security == Security::Full && !self.descriptions[name].knows_full_security {
+            let cause = "this market asks for full security, which its agent does not know; upgrade the agent".into();
             return Err(ClearError::Refused { area: name.clone(), cause });
         }
         let disclosure = |neighbour: usize| Some((market.areas[neighbour].clone(), border.disclosure(neighbour)?));
@@ -230,6 +235,7 @@ impl Attempt<'_> {
             traffic: Traffic::default(),
             prices: [].into(),
             seals: [].into(),
+            exposures: [].into(),
         }
     }
 
@@ -261,9 +267,10 @@ impl Attempt<'_> {
             self.sessions[area].prepare(what).await
         };
         let receipts = try_join_all((0..self.sessions.len()).map(prepare)).await?;
-        for (area, (seal, prices)) in market.areas.iter().zip(receipts) {
-            decision.seals.extend(seal.map(|seal| (area.clone(), seal)));
-            decision.prices.insert(area.clone(), prices);
+        for (area, receipt) in market.areas.iter().zip(receipts) {
+            decision.seals.extend(receipt.seal.map(|seal| (area.clone(), seal)));
+            decision.prices.insert(area.clone(), receipt.prices);
+            decision.exposures.extend(receipt.exposure.map(|exposure| (area.clone(), exposure)));
         }
         decision.traffic.bytes = self.sessions.iter().map(|session| session.connection.take_bytes()).sum();
         Ok(Decision { wall_seconds: self.progress.seconds(), iterations: self.progress.iterations(), ..decision })

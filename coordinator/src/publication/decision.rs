@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use tieline_common::border::{Border, Day, Disclosure};
+use tieline_common::dynamics::response::Exposure;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Flows, Market};
@@ -45,6 +46,8 @@ pub(crate) struct Decision {
     pub prices: BTreeMap<String, TerminalPrices>,
     #[serde(default)]
     pub seals: BTreeMap<String, String>,
+    #[serde(default)]
+    pub exposures: BTreeMap<String, Exposure>,
 }
 
 /// A decision with one area's assessment and links alone.
@@ -154,6 +157,7 @@ impl Coordinator {
             schedule: decision.schedule,
             midnight: decision.midnight,
             prices: decision.prices,
+            exposures: decision.exposures,
             has_exact_prices: decision.has_exact_prices,
             bound,
             wall_seconds: decision.wall_seconds,

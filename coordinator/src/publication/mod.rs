@@ -12,5 +12,6 @@ pub(crate) mod metrics;
 mod midnight;
 pub(crate) mod results;
 mod review;
+pub(crate) mod security;
 pub(crate) mod summary;
 mod timetable;

@@ -7,9 +7,9 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use tieline_common::exchange::{Costs, PlaneLoss};
 use tieline_common::input::Fault;
-use tieline_common::market::{Headroom, Scheme};
+use tieline_common::market::{Headroom, Scheme, Security};
 
-use crate::{DayOutcome, Method, Settings, Status, Traffic};
+use crate::{DayOutcome, Method, SecuritySummary, Settings, Status, Traffic};
 
 const FORMAT: u32 = 1;
 
@@ -38,6 +38,9 @@ pub struct Summary {
     pub areas: BTreeMap<String, AreaSummary>,
     pub days: Vec<DaySummary>,
     pub warnings: Vec<String>,
+    /// `None` in results of the first release.
+    #[serde(default)]
+    pub security: Option<SecuritySummary>,
     pub settings: SettingsSummary,
 }
 
@@ -53,6 +56,8 @@ pub struct SettingsSummary {
     pub period_minutes: u32,
     #[serde(default)]
     pub secure_pole_loss: bool,
+    #[serde(default)]
+    pub security: Security,
     pub gap: f64,
     pub time_limit: f64,
     pub work_limit: Option<u32>,
@@ -137,7 +142,7 @@ fn frequency_summary(days: &[(&DayOutcome, usize)]) -> Option<FrequencySummary> 
     let responses = || days.iter().filter_map(|&(day, area)| day.schedule.assessments[area].response.as_ref());
     let periods = || {
         responses().flat_map(|response| {
-            response.periods.iter().enumerate().map(|(t, period)| (response.frequency_in(t), period))
+            response.periods.iter().enumerate().map(|(t, period)| (response.rocof_and_steady_state(t), period))
         })
     };
     let losses = || days.iter().filter_map(|&(day, area)| day.schedule.assessments[area].plane_loss);
@@ -145,11 +150,11 @@ fn frequency_summary(days: &[(&DayOutcome, usize)]) -> Option<FrequencySummary> 
     Some(FrequencySummary {
         reserve_mw: mean(periods().map(|(_, period)| period.reserve_mw)),
         support_mw_per_hz: mean(periods().map(|(_, period)| period.aggregates.support)),
-        rocof_hz_per_s: worst(periods().map(|(frequency, period)| frequency.rocof_hz_per_s(&period.aggregates))),
+        rocof_hz_per_s: worst(periods().map(|([rocof, _], _)| rocof)),
         rocof_limit_hz_per_s: limits.rocof_limit_hz_per_s,
         simulated_nadir_hz: worst(days.iter().flat_map(|&(day, area)| &day.schedule.nadirs_hz[area]).copied()),
         nadir_limit_hz: limits.nadir_limit_hz,
-        steady_state_hz: worst(periods().map(|(frequency, period)| frequency.steady_state_hz(&period.aggregates))),
+        steady_state_hz: worst(periods().map(|([_, steady_state], _)| steady_state)),
         steady_state_limit_hz: limits.steady_state_limit_hz,
         plane_loss: losses().next().map(|_| PlaneLoss {
             mean: mean(losses().map(|loss| loss.mean)),
@@ -294,6 +299,7 @@ impl Summary {
         let days: Vec<DaySummary> = outcomes.iter().map(DayOutcome::summary).collect();
         let (total_cost, lower_bound) =
             (days.iter().map(|day| day.total_cost).sum(), days.iter().map(|day| day.lower_bound).sum());
+        let areas = area_summaries(outcomes);
         Self {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION").into(),
@@ -309,7 +315,8 @@ impl Summary {
             gap: gap(total_cost, lower_bound),
             wall_seconds: days.iter().map(|day| day.wall_seconds).sum(),
             costs: days.iter().map(|day| day.costs).sum(),
-            areas: area_summaries(outcomes),
+            security: Some(SecuritySummary::new(outcomes, &areas)),
+            areas,
             warnings: outcomes.iter().flat_map(DayOutcome::warnings).collect(),
             settings: SettingsSummary {
                 first_day: days[0].day,
@@ -319,6 +326,7 @@ impl Summary {
                 reserve_block_hours: market.reserve_block_hours,
                 period_minutes: market.period_minutes,
                 secure_pole_loss: market.secure_pole_loss,
+                security: market.security,
                 gap: settings.gap,
                 time_limit: settings.time_limit,
                 work_limit: settings.work_limit,

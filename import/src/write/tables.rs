@@ -175,6 +175,9 @@ impl<'a> Sheets<'a> {
             ("rating_mva", optional(unit.rating_mva)),
             ("droop", optional(typical.and_then(|typical| typical.droop))),
             ("turbine_fraction", optional(typical.map(|typical| typical.turbine_fraction))),
+            ("governor_lag_s", optional(typical.and_then(|typical| typical.times_s()[0]))),
+            ("turbine_time_constant_s", optional(typical.and_then(|typical| typical.times_s()[1]))),
+            ("water_time_s", optional(typical.and_then(|typical| typical.times_s()[2]))),
             ("initial_h", optional(unit.initial_h)),
             ("initial_mw", if is_on { unit.initial_mw.map_or("any".into(), number) } else { String::new() }),
         ];

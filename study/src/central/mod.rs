@@ -90,6 +90,13 @@ pub(crate) fn clear(
             .cloned()
             .zip(schedules.iter().map(|one| one.terminal_prices(&priced)))
             .collect(),
+        exposures: day
+            .market
+            .areas
+            .iter()
+            .zip(&schedules)
+            .filter_map(|(area, one)| Some((area.clone(), one.exposure(&checked.surroundings)?)))
+            .collect(),
         origin: None,
         midnight: Default::default(),
         day,

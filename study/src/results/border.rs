@@ -39,6 +39,8 @@ fn link_row(row: &Row) -> LinkRow {
         direction: direction as i8,
         supports_from: row.flag("supports_from"),
         supports_to: row.flag("supports_to"),
+        emergency_mw: ["emergency_from_mw", "emergency_to_mw"]
+            .map(|column| row.optional_number(column, Range::NonNegative).unwrap_or(0.0)),
     };
     LinkRow {
         state,
@@ -62,7 +64,10 @@ fn response(row: &Row) -> Response {
         nadir_limit_hz: number(10),
         steady_state_limit_hz: number(11),
     };
-    Response { frequency, periods: vec![PeriodResponse { aggregates, reserve_mw, incident_mw }] }
+    let plant = Some(row.text("plant")).filter(|text| !text.is_empty()).and_then(|text| {
+        serde_json::from_str(text).inspect_err(|error| row.fault("plant", format!("cannot be read: {error}"))).ok()
+    });
+    Response { frequency, periods: vec![PeriodResponse { aggregates, reserve_mw, incident_mw, plant }] }
 }
 
 impl Reader<'_> {

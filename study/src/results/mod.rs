@@ -16,7 +16,7 @@ use tieline_common::dynamics::response::Response;
 use tieline_common::input::{Fault, Faults, Findings};
 use tieline_common::market::LinkState;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::market::{Market, Overrides, link_table};
+use tieline_common::market::{Market, Overrides, Security, link_table};
 use tieline_coordinator::Summary;
 
 pub(crate) use self::costs::unit_costs;
@@ -83,6 +83,8 @@ pub(crate) struct AreaResults {
     pub shortfalls_mw: BTreeMap<(usize, usize), f64>,
     /// By period, named reserve and unit.
     pub holdings_mw: BTreeMap<(usize, usize, usize), f64>,
+    /// By period and offer.
+    pub fast_mw: BTreeMap<(usize, usize), f64>,
     pub prices: Grid<f64>,
     /// RoCoF, nadir and steady state as they are reported; nothing for an area without limits.
     pub frequency: Grid<[f64; 3]>,
@@ -105,6 +107,8 @@ pub struct Results {
     pub(crate) areas: Vec<AreaResults>,
     /// By area and period, what is known of an area whose data is not at hand.
     pub(crate) neighbours: BTreeMap<(usize, usize), Response>,
+    /// Whether its user holds the schedule to full security, whatever it was cleared under.
+    pub(crate) is_held_to_full: bool,
 }
 
 impl Results {
@@ -120,6 +124,7 @@ impl Results {
         let settings = &summary.settings;
         let market = case.market.with(Overrides {
             scheme: settings.scheme,
+            security: Some(settings.security),
             converter_headroom: Some(settings.converter_headroom),
             reserve_block_hours: Some(settings.reserve_block_hours),
         });
@@ -152,9 +157,39 @@ impl Results {
             let neighbours = case.only.map(|area| reader.neighbours(&layout.area(&market.areas[area]), &market));
             Some((links?, areas.into_iter().collect::<Option<_>>()?, neighbours.unwrap_or_default()))
         })?;
-        let results = Self { summary, case: case.clone(), layout, market, days, periods, links, areas, neighbours };
+        let results = Self {
+            summary,
+            case: case.clone(),
+            layout,
+            market,
+            days,
+            periods,
+            links,
+            areas,
+            neighbours,
+            is_held_to_full: false,
+        };
         case.only.map_or(Ok(()), |area| results.require_enough_for(area))?;
         Ok(results)
+    }
+
+    /// Judges and simulates the schedule at this level at least.
+    pub fn held_to(self, level: Option<Security>) -> Self {
+        Self { is_held_to_full: level == Some(Security::Full), ..self }
+    }
+
+    pub(crate) fn is_judged_full(&self) -> bool {
+        self.is_held_to_full || self.market.is_full()
+    }
+
+    pub(crate) fn fast_mw(&self, area: usize, offer: usize, period: usize) -> f64 {
+        self.areas[area].fast_mw.get(&(period, offer)).copied().unwrap_or(0.0)
+    }
+
+    /// What the emergency power costs that a link holds for one of its ends.
+    pub(crate) fn emergency_cost_per_h(&self, link: usize, end: usize, period: usize) -> f64 {
+        let (spec, state) = (&self.market.links[link], self.links[period][link].state);
+        spec.emergency.map_or(0.0, |power| power.price) * state.emergency_mw[usize::from(spec.to == end)]
     }
 
     /// An area is checked alone only if it took part, and with the response of each neighbour that shares reserve with it.
@@ -169,7 +204,7 @@ impl Results {
             self.periods_of(area).flat_map(|period| self.market.links_at(area).map(move |link| (period, link)))
         {
             let (state, other) = (self.links[period][at].state, link.from + link.to - area);
-            if (state.supports_from || state.supports_to) && !self.neighbours.contains_key(&(other, period)) {
+            if state.shares_reserve() && !self.neighbours.contains_key(&(other, period)) {
                 let (other, time) = (&self.market.areas[other], self.label(period));
                 let cause = format!(
                     "has no row for area {other:?} at {time}, which shares reserve then; results of the first release need the whole case"

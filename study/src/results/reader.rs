@@ -163,6 +163,7 @@ impl<'a> Reader<'a> {
             dc_flows_mw: dc_flows_mw?,
             overloads_mw: self.overloads_mw(folder, area),
             shortfalls_mw: self.shortfalls_mw(folder, area),
+            fast_mw: self.fast_mw(folder, area),
             holdings_mw: self.holdings_mw(folder, area),
             prices: prices?,
             frequency,

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use tieline_area_agent::data::Area;
+use tieline_area_agent::results::FAST_RESERVES_FILE;
 use tieline_common::input::{Columns, Range, Row, Table, unknown};
 
 use super::reader::Reader;
@@ -65,6 +66,13 @@ impl Reader<'_> {
         let reserves = Names::new("reserve", area.spinning.iter().map(|one| one.name.as_ref()));
         let key = |period, row: &Row| Some((period, reserves.in_row(row)?));
         self.sparse(&folder.join("reserves.csv"), &["reserve"], "shortfall_mw", key).into_iter().collect()
+    }
+
+    /// By period and offer.
+    pub fn fast_mw(&self, folder: &Path, area: &Area) -> BTreeMap<(usize, usize), f64> {
+        let offers = Names::new("offer", area.fast_offers.iter().map(|offer| Some(&offer.name)));
+        let key = |period, row: &Row| Some((period, offers.in_row(row)?));
+        self.sparse(&folder.join(FAST_RESERVES_FILE), &["offer"], "volume_mw", key).into_iter().collect()
     }
 
     /// By period, reserve and unit.

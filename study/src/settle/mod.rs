@@ -29,6 +29,7 @@ pub enum Role {
     Store,
     Link,
     Grid,
+    Provider,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, serde::Deserialize)]
@@ -41,6 +42,8 @@ pub enum Item {
     MakeWhole,
     Uplift,
     CongestionRent,
+    FastReserve,
+    EmergencyPower,
 }
 
 tieline_common::spelled_as_in_files!(Role, Item);
@@ -141,6 +144,17 @@ impl<'a> Ledger<'a> {
         }
     }
 
+    /// Each is paid as it was offered.
+    fn pay_fast_products(&mut self) {
+        let (results, at) = (self.results, self.area);
+        for (i, offer) in results.case.areas[at].fast_offers.iter().enumerate() {
+            self.pay(Role::Provider, &offer.name, Item::FastReserve, |t| offer.price * results.fast_mw(at, i, t));
+        }
+        for (link, spec) in results.market.links_at(at) {
+            self.pay(Role::Link, &spec.name, Item::EmergencyPower, |t| results.emergency_cost_per_h(link, at, t));
+        }
+    }
+
     /// Loads pay for their energy, and share everything beyond energy by what they consume.
     fn charge_loads(&mut self) {
         let (results, area, own) = (self.results, &self.results.case.areas[self.area], &self.results.areas[self.area]);
@@ -216,6 +230,7 @@ pub fn settle(results: &Results) -> Result<Settlement, ClearError> {
         {
             let mut ledger = Ledger { results, area, periods: first..first + day.periods(), entries: Vec::new() };
             ledger.pay_producers();
+            ledger.pay_fast_products();
             ledger.charge_loads();
             ledger.close();
             let payment = |(role, party, item, cents): (Role, &str, Item, i64)| Payment {

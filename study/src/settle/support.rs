@@ -35,7 +35,9 @@ pub async fn value_support(results: &Results, run: &Run) -> Result<Vec<SupportVa
         .flat_map(|a| market.neighbours(a).into_iter().filter(move |&b| a < b).map(move |b| (a, b)));
     let shares = |&(a, b): &(usize, usize)| {
         matches!(market.scheme_between(a, b), Scheme::Unilateral | Scheme::Bilateral)
-            && market.links_between(a, b).any(|link| link.response_mw > 0.0)
+            && market
+                .links_between(a, b)
+                .any(|link| link.response_mw > 0.0 || (market.is_full() && link.emergency.is_some()))
     };
     let (pairs, mut values): (Vec<_>, _) = (pairs.collect(), Vec::new());
     let mut table = Csv::new(&["area", "other_area", "value", "least", "most"]);
@@ -98,6 +100,7 @@ async fn clear_under(
         (Some(stated.first_day), results.days.len() as u32 * market.days_per_clearing);
     settings.overrides = Overrides {
         scheme: None,
+        security: Some(stated.security),
         converter_headroom: Some(stated.converter_headroom),
         reserve_block_hours: Some(stated.reserve_block_hours),
     };

@@ -25,6 +25,12 @@ fn period_costs(results: &Results, at: usize, period: usize) -> Costs {
     for (inverter, row) in area.inverters().zip(&own.inverters[period]) {
         costs.reserve += inverter.reserve_cost * row.reserve_mw * hours;
     }
+    for (offer, spec) in area.fast_offers.iter().enumerate() {
+        costs.reserve += spec.price * results.fast_mw(at, offer, period) * hours;
+    }
+    for (link, _) in results.market.links_at(at) {
+        costs.reserve += results.emergency_cost_per_h(link, at, period) * hours;
+    }
     for (&(_, line), mw) in own.overloads_mw.range((period, 0)..(period + 1, 0)) {
         costs.overload += area.lines[line].overload_cost.unwrap_or(0.0) * mw * hours;
     }

@@ -1,16 +1,25 @@
 //! Reserves, the frequency limits in closed form, and every event in simulation.
 
+use rayon::prelude::*;
+
 use super::{Audit, HZ, MW, Place, Unit};
 use crate::Results;
 use crate::events::Event;
 
-const HZ_PER_S: Unit = Unit("Hz/s", HZ.1);
+pub(super) const HZ_PER_S: Unit = Unit("Hz/s", HZ.1);
 
 impl Audit<'_> {
     /// Notes a frequency over its limit: as a violation where the clearing `undertook` to keep it.
-    fn frequency_limit(&mut self, undertook: bool, rule: &'static str, place: Place, excess: f64, unit: Unit) {
+    pub(super) fn frequency_limit(
+        &mut self,
+        undertook: bool,
+        rule: &'static str,
+        place: Place,
+        excess: f64,
+        unit: Unit,
+    ) {
         let finding = self.finding(rule, place, excess, unit);
-        if undertook && self.results.market.limits_frequency() {
+        if self.results.is_held_to_full || (undertook && self.results.market.limits_frequency()) {
             &mut self.verdict.violations
         } else {
             &mut self.verdict.exposures
@@ -20,7 +29,7 @@ impl Audit<'_> {
 }
 
 /// What the loss of a pole of each of the area's links takes from it, or gives it if negative.
-fn pole_losses_mw(results: &Results, area: usize, period: usize) -> impl Iterator<Item = (&str, f64)> {
+pub(super) fn pole_losses_mw(results: &Results, area: usize, period: usize) -> impl Iterator<Item = (&str, f64)> {
     results.market.links_at(area).map(move |(at, link)| {
         (link.name.as_str(), link.arrival_mw(area, results.links[period][at].state.flow_mw) / f64::from(link.poles))
     })
@@ -57,23 +66,28 @@ pub(super) fn check_reserves(audit: &mut Audit, at: usize) {
         for period in block.clone() {
             let sums = results.aggregates(at, period);
             let domestic_hz = needs.iter().map(|need| need.1 / sums.droop).fold(0.0, f64::max);
-            let level_hz =
+            // Under full security a responding unit holds at least what the steady-state limit asks of it.
+            let least_hz = area.frequency.filter(|_| market.is_full()).map(|limits| limits.steady_state_limit_hz);
+            let shared_hz =
                 if sums.droop > 0.0 { domestic_hz.max(incident_mw / (sums.droop + sums.support)) } else { 0.0 };
+            let level_hz = least_hz.unwrap_or(shared_hz);
             let units = area.generators.iter().zip(&own.units[period]);
             let units = units.map(|(unit, row)| {
-                (&unit.name, row.reserve_mw, unit.gain(hz) * level_hz * f64::from(row.online && row.responding))
+                let felt_hz = least_hz.map_or(level_hz, |least_hz| (least_hz - unit.deadband_hz).max(0.0));
+                (&unit.name, row.reserve_mw, unit.gain(hz) * felt_hz, row.online && row.responding)
             });
             let names = area.stores.iter().map(|one| &one.name).chain(area.renewables.iter().map(|one| &one.name));
             let inverters = names.clone().zip(area.inverters()).zip(&own.inverters[period]);
             let inverters = inverters.map(|((name, one), row)| {
-                (name, row.reserve_mw, one.gain(hz) * level_hz.max(limit_hz) * f64::from(row.responding))
+                (name, row.reserve_mw, one.gain(hz) * level_hz.max(limit_hz), row.responding)
             });
             let mut domestic_mw = 0.0;
-            for (name, held_mw, share_mw) in units.chain(inverters) {
+            for (name, held_mw, share_mw, responds) in units.chain(inverters) {
+                let short_mw = if responds { share_mw - held_mw } else { held_mw };
                 audit.limit(
                     "reserve differs from the droop share",
                     Place::new(at, period, name),
-                    (held_mw - share_mw).abs(),
+                    if market.is_full() { short_mw } else { short_mw.abs() },
                     MW,
                 );
                 domestic_mw += held_mw;
@@ -89,6 +103,7 @@ pub(super) fn check_reserves(audit: &mut Audit, at: usize) {
                 let place = Place::new(at, period, "");
                 let from_links_mw =
                     if sums.support > 0.0 { incident_mw * sums.support / (sums.droop + sums.support) } else { 0.0 };
+                let from_links_mw = least_hz.map_or(from_links_mw, |least_hz| sums.support * least_hz);
                 audit.limit("reserve below the incident", place, incident_mw - domestic_mw - from_links_mw, MW);
                 needs.iter().for_each(|&(rule, need_mw)| audit.limit(rule, place, need_mw - domestic_mw, MW));
             }
@@ -162,31 +177,36 @@ pub(super) fn check_closed_form(audit: &mut Audit, area: usize) {
 }
 
 pub(super) fn simulate(audit: &mut Audit) {
-    let (results, events) = (audit.results, audit.results.events());
-    for (&event, periods) in events.iter().zip(results.simulate_all(&events)) {
+    let results = audit.results;
+    let of_period = |period| results.events_in(period).into_iter().map(move |event| (event, period));
+    let mut strikes: Vec<(Event, usize)> = (0..results.periods.len()).flat_map(of_period).collect();
+    strikes.sort_unstable();
+    let extremes = |&(event, period): &(Event, usize)| {
+        let (system, losses) = results.strike(event, period);
+        system.extremes(&losses)
+    };
+    for (&(event, period), areas) in strikes.iter().zip(strikes.par_iter().map(extremes).collect::<Vec<_>>()) {
         let (name, undertook) =
-            (event.name(&results.market), matches!(event, Event::Incident(_)) || results.market.secure_pole_loss);
-        for (period, areas) in periods.into_iter().enumerate() {
-            audit.verdict.simulations += 1;
-            for (area, extremes) in areas.into_iter().enumerate().filter(|&(area, _)| results.case.knows(area)) {
-                let (place, Some(limits)) = (Place::new(area, period, &name), results.frequency(area)) else {
-                    continue;
-                };
-                audit.frequency_limit(
-                    undertook,
-                    "simulated nadir above its limit",
-                    place,
-                    extremes.fall_hz - limits.nadir_limit_hz,
-                    HZ,
-                );
-                audit.frequency_limit(
-                    results.market.secure_pole_loss,
-                    "simulated over-frequency above the nadir limit",
-                    place,
-                    extremes.rise_hz - limits.nadir_limit_hz,
-                    HZ,
-                );
-            }
+            (event.name(results), matches!(event, Event::Incident(_)) || results.market.secure_pole_loss);
+        audit.verdict.simulations += 1;
+        for (area, extremes) in areas.into_iter().enumerate().filter(|&(area, _)| results.case.knows(area)) {
+            let (place, Some(limits)) = (Place::new(area, period, &name), results.frequency(area)) else {
+                continue;
+            };
+            audit.frequency_limit(
+                undertook,
+                "simulated nadir above its limit",
+                place,
+                extremes.fall_hz - limits.nadir_limit_hz,
+                HZ,
+            );
+            audit.frequency_limit(
+                results.market.secure_pole_loss,
+                "simulated over-frequency above the nadir limit",
+                place,
+                extremes.rise_hz - limits.nadir_limit_hz,
+                HZ,
+            );
         }
     }
 }

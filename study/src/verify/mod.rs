@@ -5,6 +5,7 @@
 
 mod costs;
 mod frequency;
+mod full;
 mod links;
 mod network;
 mod payments;
@@ -17,6 +18,7 @@ mod units;
 use std::fmt;
 
 use serde::Serialize;
+use tieline_common::market::Security;
 
 use crate::Results;
 
@@ -72,6 +74,8 @@ pub struct Verdict {
     pub exposures: Vec<Finding>,
     /// Wrong prices in results that do not claim exact ones, such as those of the first release.
     pub warnings: Vec<Finding>,
+    /// The level that the schedule was judged at.
+    pub security: Security,
     pub periods: usize,
     pub simulations: usize,
     /// Recomputed from the schedule.
@@ -129,7 +133,9 @@ fn check_ids(audit: &mut Audit, area: usize) {
 }
 
 pub fn verify(results: &Results) -> Verdict {
-    let mut audit = Audit { results, verdict: Verdict { periods: results.periods.len(), ..Verdict::default() } };
+    let security = if results.is_judged_full() { Security::Full } else { Security::Paper };
+    let mut audit =
+        Audit { results, verdict: Verdict { security, periods: results.periods.len(), ..Verdict::default() } };
     for area in (0..results.areas.len()).filter(|&area| !results.periods_of(area).is_empty()) {
         check_ids(&mut audit, area);
         units::check(&mut audit, area);
@@ -137,7 +143,12 @@ pub fn verify(results: &Results) -> Verdict {
         storage::check(&mut audit, area);
         network::check(&mut audit, area);
         frequency::check_reserves(&mut audit, area);
-        frequency::check_closed_form(&mut audit, area);
+        match results.is_judged_full() {
+            true => full::check_events(&mut audit, area),
+            false => frequency::check_closed_form(&mut audit, area),
+        }
+        full::check_products(&mut audit, area);
+        full::check_rules(&mut audit, area);
     }
     links::check(&mut audit);
     links::check_ramps(&mut audit);

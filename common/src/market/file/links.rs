@@ -8,8 +8,9 @@ use jiff::tz::TimeZone;
 use serde::Deserialize;
 
 use super::fields::{area_named, block_hours};
+use crate::dynamics::product::{MOST_DEVIATION_HZ, Step};
 use crate::input::{Range, Spanned, TomlFile, unknown};
-use crate::market::{Link, LinkLimit, Market, RampGroup};
+use crate::market::{EmergencyPower, Link, LinkLimit, Market, RampGroup};
 
 /// A higher loss is one in per cent.
 const MOST_LOSS: f64 = 0.5;
@@ -41,8 +42,39 @@ pub(super) struct LinkEntry {
     ramp_mw_per_h: Option<Spanned<f64>>,
     initial_flow_mw: Option<Spanned<f64>>,
     max_reserve_share: Option<Spanned<f64>>,
+    emergency: Option<EmergencyEntry>,
     #[serde(default)]
     limit: Vec<LimitEntry>,
+}
+
+#[derive(schemars::JsonSchema, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct EmergencyEntry {
+    max_mw: Spanned<f64>,
+    price: Spanned<f64>,
+    trigger_hz: Spanned<f64>,
+    delay_s: Spanned<f64>,
+}
+
+impl EmergencyEntry {
+    fn power(&self, file: &TomlFile) -> EmergencyPower {
+        let trigger_hz = file.number("trigger_hz", &self.trigger_hz, Range::Positive);
+        if trigger_hz > MOST_DEVIATION_HZ {
+            file.fault(
+                &self.trigger_hz,
+                format!("trigger_hz is a deviation from nominal, such as 0.3, but is {trigger_hz}"),
+            );
+        }
+        EmergencyPower {
+            max_mw: file.number("max_mw", &self.max_mw, Range::NonNegative),
+            price: file.number("price", &self.price, Range::NonNegative),
+            step: Step {
+                trigger_hz,
+                delay_s: file.number("delay_s", &self.delay_s, Range::NonNegative),
+                duration_s: None,
+            },
+        }
+    }
 }
 
 #[derive(schemars::JsonSchema, Deserialize)]
@@ -132,6 +164,7 @@ impl LinkEntry {
             ramp_mw_per_h: file.optional_number("ramp_mw_per_h", &self.ramp_mw_per_h, Range::NonNegative),
             initial_flow_mw: at_most("initial_flow_mw", &self.initial_flow_mw, Range::Any, capacity_mw),
             max_reserve_share: file.optional_number("max_reserve_share", &self.max_reserve_share, Range::Fraction),
+            emergency: self.emergency.as_ref().map(|entry| entry.power(file)),
             from: from?,
             to: to?,
         })

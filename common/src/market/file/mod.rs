@@ -12,7 +12,7 @@ use serde::Deserialize;
 use self::fields::{area_named, block_hours, eic};
 use self::links::{GroupEntry, LinkEntry};
 use crate::input::{Faults, Findings, Spanned, TomlFile};
-use crate::market::{Codes, Headroom, Market, Scheme};
+use crate::market::{Codes, Headroom, Market, Scheme, Security};
 
 const MOST_DAYS: u32 = 7;
 const MOST_AREAS: usize = 250;
@@ -32,6 +32,8 @@ struct MarketFile {
     horizon_hours: Option<Spanned<f64>>,
     #[serde(default)]
     secure_pole_loss: bool,
+    #[serde(default)]
+    security: Security,
     scheme: Scheme,
     reserve_block_hours: Option<Spanned<u32>>,
     converter_headroom: Option<Headroom>,
@@ -122,7 +124,9 @@ fn read(path: &Path, findings: &Findings) -> Option<Market> {
         commitment_minutes,
         days_per_clearing: entry.days_per_clearing.map_or(1, |days| (*days.get_ref()).clamp(1, MOST_DAYS)),
         horizon_minutes,
-        secure_pole_loss: entry.secure_pole_loss,
+        security: entry.security,
+        secure_pole_loss: entry.secure_pole_loss || entry.security == Security::Full,
+        asks_for_pole_loss: entry.secure_pole_loss,
         scheme: entry.scheme,
         reserve_block_hours: block_hours(&file, "reserve_block_hours", &entry.reserve_block_hours),
         converter_headroom: entry.converter_headroom.unwrap_or(Headroom::Peak),

@@ -50,7 +50,7 @@ impl Consensus {
         let (market, term) = (&coupling.day.market, &coupling.terms()[term]);
         let megawatts = match term.kind {
             Kind::Flow { .. } => 1.0,
-            Kind::TakeBack { .. } => 0.1,
+            Kind::TakeBack { .. } | Kind::Emergency { .. } => 0.1,
             Kind::Polarity { link } => 0.1 * market.links[link].capacity_mw,
             Kind::Support { .. } | Kind::MutualSupport { .. } => {
                 0.1 * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()

@@ -33,7 +33,7 @@ impl Clearing<'_> {
     /// How an injection may change. A price at the area's ceiling may stand for a higher one, so less is then no gain.
     fn open_to(&self, area: usize, bus: usize, period: usize) -> Span {
         let ceiling = self.results.case.areas[area].loads.iter().map(|load| load.cost).reduce(f64::max);
-        if self.is_held(period) {
+        if self.is_held(period) || self.is_capped(area, period) {
             Span::at(0.0)
         } else if ceiling.is_some_and(|ceiling| self.price(area, bus, period) >= ceiling - 1e-6 * ceiling.abs()) {
             Span::new(0.0, f64::INFINITY)
@@ -45,6 +45,12 @@ impl Clearing<'_> {
     /// Whether the period leads into a look-ahead, which the results do not show.
     fn is_held(&self, period: usize) -> bool {
         period + 1 == self.periods.end && self.results.summary.settings.look_ahead_hours > 0
+    }
+
+    /// Whether the cap on supply that is not synchronous binds. A price is then not the worth of every kind of MW.
+    fn is_capped(&self, area: usize, period: usize) -> bool {
+        super::full::non_synchronous_excess_mw(self.results, area, period)
+            .is_some_and(|excess_mw| excess_mw > -super::MW.1)
     }
 
     fn response(&self) -> Response {

@@ -28,7 +28,7 @@ pub(super) fn check(audit: &mut Audit, clearing: &Clearing, area: usize) {
     }
     for (at, one) in data.renewables.iter().enumerate() {
         let mut response = clearing.response();
-        for period in clearing.periods.clone() {
+        for period in clearing.periods.clone().filter(|&period| !clearing.is_capped(area, period)) {
             let ((horizon, t), held_mw) =
                 (results.when(period), own.inverters[period][data.stores.len() + at].reserve_mw);
             let flexible_mw = data.power_mw(one, horizon, t) - data.firm_mw(one, horizon, t);
@@ -108,6 +108,10 @@ fn output_limits(clearing: &Clearing, area: usize, i: usize, period: usize) -> S
     }
     if let Some(frequency) = results.frequency_in(area, period).filter(|_| data.rules.least_incident_mw.is_some()) {
         most_mw = most_mw.min(frequency.incident_mw);
+    }
+    // Under full security a unit's output is the size of an event, unless it is far below the incident.
+    if let Some(frequency) = data.frequency.filter(|_| results.market.is_full()) {
+        most_mw = most_mw.min(row.output_mw.max(data.rules.least_incident_mw.unwrap_or(frequency.incident_mw) / 2.0));
     }
     Span::new(unit.min_mw + row.reserve_mw * f64::from(results.market.secure_pole_loss), most_mw)
 }

@@ -1,0 +1,86 @@
+//! `fast_reserves.csv`: the products that the operator can buy against a fall of frequency.
+
+use std::path::Path;
+
+use tieline_common::dynamics::product::{Activation, MOST_DEVIATION_HZ, Ramp, Step};
+use tieline_common::input::{Columns, Findings, Range, Row, Table};
+
+use super::Profiles;
+
+pub(crate) const FILE: &str = "fast_reserves.csv";
+
+#[derive(Debug, Clone)]
+pub struct FastOffer {
+    pub name: String,
+    pub activation: Activation,
+    pub max_mw: f64,
+    /// The profile that scales that.
+    pub profile: Option<usize>,
+    /// Per MW and hour.
+    pub price: f64,
+}
+
+const RAMP_COLUMNS: [&str; 3] = ["knee_hz", "knee_share", "full_hz"];
+const COLUMNS: Columns = Columns {
+    optional: &["profile", "duration_s", "knee_hz", "knee_share", "full_hz"],
+    ..Columns::exactly(&["name", "kind", "max_mw", "price", "trigger_hz", "delay_s"])
+};
+
+/// A figure in Hz from nominal.
+pub(super) fn deviation(row: &Row, column: &str) -> Option<f64> {
+    let hz = row.optional_number(column, Range::NonNegative)?;
+    if hz > MOST_DEVIATION_HZ {
+        row.fault(column, format!("is a deviation from nominal in Hz, such as 0.015 or 0.3, but is {hz}"));
+    }
+    Some(hz)
+}
+
+fn activation(row: &Row) -> Activation {
+    let (kind, delay_s) = (row.required_text("kind").to_lowercase(), row.number("delay_s", Range::NonNegative));
+    let trigger_hz = deviation(row, "trigger_hz").unwrap_or_else(|| row.number("trigger_hz", Range::NonNegative));
+    let foreign = match kind.as_str() {
+        "step" => &RAMP_COLUMNS[..],
+        "load" => &["duration_s", "knee_hz", "knee_share", "full_hz"],
+        "ramp" => &["duration_s"],
+        _ => {
+            row.fault("kind", format!("must be step, ramp or load, but is {:?}", row.text("kind")));
+            &[]
+        }
+    };
+    for column in foreign.iter().filter(|column| !row.text(column).is_empty()) {
+        row.fault(column, format!("does not apply to the kind {kind}; leave it blank"));
+    }
+    if kind != "ramp" {
+        return Activation::Step(Step {
+            trigger_hz,
+            delay_s,
+            duration_s: row.optional_number("duration_s", Range::Positive),
+        });
+    }
+    let (knee_hz, knee_share) = (deviation(row, "knee_hz"), row.optional_number("knee_share", Range::Fraction));
+    let full_hz = deviation(row, "full_hz").unwrap_or_else(|| row.number("full_hz", Range::Positive));
+    if knee_hz.is_some() != knee_share.is_some() {
+        row.fault("knee_hz", "and knee_share go together; give both or neither");
+    } else if !(trigger_hz..full_hz).contains(&knee_hz.unwrap_or(trigger_hz))
+        && full_hz.is_finite()
+        && trigger_hz.is_finite()
+    {
+        row.fault("full_hz", "must be beyond trigger_hz, with any knee_hz between the two");
+    }
+    let (knee_hz, knee_share) = (knee_hz.unwrap_or(trigger_hz), knee_share.unwrap_or(0.0));
+    Activation::Ramp(Ramp { deadband_hz: trigger_hz, knee_hz, knee_share, full_hz, lag_s: delay_s })
+}
+
+pub(super) fn read(path: &Path, profiles: Option<&Profiles>, findings: &Findings) -> Vec<FastOffer> {
+    let table = Table::exists(path).then(|| Table::read_at_most(super::MOST_ROWS, path, COLUMNS, findings));
+    let Some(table) = table.flatten() else { return Vec::new() };
+    table.require_unique("name");
+    let offer = |row: Row| FastOffer {
+        name: row.text("name").to_owned(),
+        activation: activation(&row),
+        max_mw: row.number("max_mw", Range::NonNegative),
+        profile: profiles.and_then(|profiles| profiles.in_optional_cell(&row, "profile")),
+        price: row.number("price", Range::NonNegative),
+    };
+    table.rows().map(offer).collect()
+}

@@ -1,0 +1,144 @@
+//! A unit's governor and turbine as they are built, for `security = "full"`.
+//!
+//! ```text
+//! steam or gas   dip → deadband → droop → lag → valve limit → reheater
+//! hydro          dip → deadband → droop → transient droop → gate limit → lag → water column
+//! ```
+//!
+//! The first is TGOV1, and the second HYGOV. A reheater and a transient droop are both (1 + F·T·s) / (1 + T·s).
+
+use serde::{Deserialize, Serialize};
+
+use super::within;
+
+/// A gate passes at least this share of its full flow at the start, and half of that at any time.
+const LEAST_FLOW: f64 = 0.1;
+/// How many states a machine has.
+pub(super) const STATES: usize = 3;
+
+/// How a unit follows the frequency. A time of zero leaves its stage out.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Drive {
+    pub deadband_hz: f64,
+    pub lag_s: f64,
+    /// F, the share that acts at once, and T.
+    pub fraction: f64,
+    pub turbine_s: f64,
+    /// At full flow.
+    pub water_s: f64,
+}
+
+/// A responding unit, or several that are alike.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Machine {
+    pub drive: Drive,
+    /// In MW/Hz.
+    pub gain: f64,
+    pub room_up_mw: f64,
+    pub room_down_mw: f64,
+    /// These two set the flow in a water column.
+    pub output_mw: f64,
+    pub size_mw: f64,
+}
+
+impl Drive {
+    /// One that follows with this lag alone, as a converter does.
+    pub fn lagging(lag_s: f64) -> Self {
+        Self { lag_s, fraction: 1.0, ..Self::default() }
+    }
+
+    /// The part of a dip that is beyond the deadband.
+    pub fn felt_hz(&self, dip_hz: f64) -> f64 {
+        dip_hz - within(dip_hz, -self.deadband_hz, self.deadband_hz)
+    }
+}
+
+impl Machine {
+    /// One that acts at once and stops at its reserve, which may be `symmetric`.
+    pub fn inverter(gain: f64, reserve_mw: f64, symmetric: bool) -> Self {
+        let room_down_mw = if symmetric { reserve_mw } else { 0.0 };
+        Self { drive: Drive::lagging(0.0), gain, room_up_mw: reserve_mw, room_down_mw, output_mw: 0.0, size_mw: 0.0 }
+    }
+
+    /// The figures that each make a unit's trip worse: its output, its rotor, and how much its governor gives and how soon.
+    pub fn stakes(output_mw: f64, inertia: f64, machine: Option<Self>, limit_hz: f64) -> [f64; 9] {
+        let of = |figure: &dyn Fn(&Self) -> f64| machine.as_ref().map_or(f64::NEG_INFINITY, figure);
+        [
+            output_mw,
+            inertia,
+            of(&|one| one.gain),
+            of(&|one| one.steady_mw(limit_hz)),
+            of(&|one| one.gain * one.drive.fraction),
+            of(&|one| -one.drive.deadband_hz),
+            of(&|one| -one.drive.lag_s),
+            of(&|one| -one.drive.turbine_s),
+            of(&|one| -one.drive.water_s),
+        ]
+    }
+
+    /// What it adds once a dip has lasted.
+    pub fn steady_mw(&self, dip_hz: f64) -> f64 {
+        self.limited(self.gain * self.drive.felt_hz(dip_hz))
+    }
+
+    fn limited(&self, mw: f64) -> f64 {
+        within(mw, -self.room_down_mw, self.room_up_mw)
+    }
+
+    fn flow_mw(&self) -> f64 {
+        self.output_mw.max(LEAST_FLOW * self.size_mw)
+    }
+
+    /// Its time constants, without the stages that it lacks.
+    pub(super) fn lags_s(&self) -> impl Iterator<Item = f64> {
+        let water_s = self.drive.water_s * self.flow_mw() / self.size_mw;
+        [self.drive.lag_s, self.drive.turbine_s, water_s].into_iter().filter(|&lag_s| lag_s > 0.0)
+    }
+
+    /// Returns what it adds. The states are the valve or gate, the lag behind T, and the flow, all in MW from the start.
+    pub(super) fn respond(&self, dip_hz: f64, state: &[f64], slope: &mut [f64], quickest_s: f64) -> f64 {
+        let Drive { lag_s, fraction, turbine_s, water_s, .. } = self.drive;
+        let (wanted, mut lag) = (self.gain * self.drive.felt_hz(dip_hz), |at: usize, input: f64, time_s: f64| {
+            slope[at] = if time_s > 0.0 { (input - state[at]) / time_s.max(quickest_s) } else { 0.0 };
+            if time_s > 0.0 { state[at] } else { input }
+        });
+        if water_s <= 0.0 {
+            let valve = self.limited(lag(0, wanted, lag_s));
+            return fraction * valve + (1.0 - fraction) * lag(1, valve, turbine_s);
+        }
+        let command = self.limited(fraction * wanted + (1.0 - fraction) * lag(1, wanted, turbine_s));
+        let (start, gate) = (self.flow_mw(), lag(0, command, lag_s));
+        let flow = start + state[2];
+        let head = (flow / (start + gate).max(LEAST_FLOW * self.size_mw / 2.0)).powi(2);
+        slope[2] = self.size_mw * (1.0 - head) / water_s.max(quickest_s / LEAST_FLOW);
+        flow * head - start
+    }
+
+    /// A valve does not wind up beyond its limit.
+    pub(super) fn hold_within_limits(&self, state: &mut [f64]) {
+        state[0] = self.limited(state[0]);
+    }
+
+    /// Joins those that are alike, so that others can be told of them. They reach their limits within `step_hz` of each other, or
+    /// beyond `most_hz`.
+    pub fn pooled(machines: impl IntoIterator<Item = Self>, step_hz: f64, most_hz: f64) -> Vec<Self> {
+        let mut pools: Vec<([f64; 2], Self)> = Vec::new();
+        for one in machines.into_iter().filter(|one| one.gain > 0.0) {
+            let hz = [one.room_up_mw, one.room_down_mw].map(|mw| (mw / one.gain).min(most_hz));
+            let band = hz.map(|hz| (hz / step_hz + 1e-6).floor());
+            let one = Self { room_up_mw: one.gain * hz[0], room_down_mw: one.gain * hz[1], ..one };
+            match pools.iter_mut().find(|(own, pool)| *own == band && pool.drive == one.drive) {
+                Some((_, pool)) => {
+                    (pool.gain, pool.output_mw, pool.size_mw) =
+                        (pool.gain + one.gain, pool.output_mw + one.output_mw, pool.size_mw + one.size_mw);
+                    (pool.room_up_mw, pool.room_down_mw) =
+                        (pool.room_up_mw + one.room_up_mw, pool.room_down_mw + one.room_down_mw);
+                }
+                None => pools.push((band, one)),
+            }
+        }
+        let anonymous =
+            |pool: Self| if pool.drive.water_s > 0.0 { pool } else { Self { output_mw: 0.0, size_mw: 0.0, ..pool } };
+        pools.into_iter().map(|(_, pool)| anonymous(pool)).collect()
+    }
+}

@@ -1,0 +1,126 @@
+//! Messages about governors and fast reserves, and about what a pole's loss does.
+
+use tieline_common::dynamics::machine::{Drive, Machine};
+use tieline_common::dynamics::product::{Activation, FastReserve, Ramp, Step};
+use tieline_common::dynamics::response::{Exposure, Plant};
+
+use crate::{Malformed, non_negative, v1};
+
+/// What stands for a deviation that nothing stops.
+const UNBOUNDED: f64 = 1e9;
+
+fn write_machine(&Machine { drive, gain, room_up_mw, room_down_mw, output_mw, size_mw }: &Machine) -> v1::Machine {
+    let Drive { deadband_hz, lag_s, fraction, turbine_s, water_s } = drive;
+    v1::Machine { gain, room_up_mw, room_down_mw, deadband_hz, lag_s, fraction, turbine_s, water_s, output_mw, size_mw }
+}
+
+fn read_machine(wire: v1::Machine) -> Result<Machine, Malformed> {
+    let v1::Machine {
+        gain,
+        room_up_mw,
+        room_down_mw,
+        deadband_hz,
+        lag_s,
+        fraction,
+        turbine_s,
+        water_s,
+        output_mw,
+        size_mw,
+    } = wire;
+    non_negative(
+        "a machine",
+        &[gain, room_up_mw, room_down_mw, deadband_hz, lag_s, fraction, turbine_s, water_s, output_mw, size_mw],
+    )?;
+    Malformed::unless(water_s == 0.0 || size_mw > 0.0, || "a hydro machine has no size".into())?;
+    Ok(Machine {
+        drive: Drive { deadband_hz, lag_s, fraction, turbine_s, water_s },
+        gain,
+        room_up_mw,
+        room_down_mw,
+        output_mw,
+        size_mw,
+    })
+}
+
+fn write_reserve(&FastReserve { activation, volume_mw }: &FastReserve) -> v1::FastReserve {
+    match activation {
+        Activation::Step(Step { trigger_hz, delay_s, duration_s }) => {
+            v1::FastReserve { volume_mw, trigger_hz, delay_s, duration_s, ..Default::default() }
+        }
+        Activation::Ramp(Ramp { deadband_hz: trigger_hz, knee_hz, knee_share, full_hz, lag_s: delay_s }) => {
+            v1::FastReserve {
+                volume_mw,
+                trigger_hz,
+                delay_s,
+                duration_s: None,
+                full_hz: Some(full_hz),
+                knee_hz,
+                knee_share,
+            }
+        }
+    }
+}
+
+fn read_reserve(wire: v1::FastReserve) -> Result<FastReserve, Malformed> {
+    let v1::FastReserve { volume_mw, trigger_hz, delay_s, duration_s, full_hz, knee_hz, knee_share } = wire;
+    non_negative(
+        "a fast reserve",
+        [volume_mw, trigger_hz, delay_s, knee_hz, knee_share].iter().chain(&duration_s).chain(&full_hz),
+    )?;
+    let ramp =
+        |full_hz| Activation::Ramp(Ramp { deadband_hz: trigger_hz, knee_hz, knee_share, full_hz, lag_s: delay_s });
+    Ok(FastReserve {
+        activation: full_hz.map_or(Activation::Step(Step { trigger_hz, delay_s, duration_s }), ramp),
+        volume_mw,
+    })
+}
+
+impl From<&Plant> for v1::Plant {
+    fn from(plant: &Plant) -> Self {
+        Self {
+            machines: plant.machines.iter().map(write_machine).collect(),
+            fast_reserves: plant.fast_reserves.iter().map(write_reserve).collect(),
+            rocof_hz_per_s: plant.rocof_hz_per_s.min(UNBOUNDED),
+            steady_state_hz: plant.steady_state_hz.min(UNBOUNDED),
+        }
+    }
+}
+
+impl TryFrom<v1::Plant> for Plant {
+    type Error = Malformed;
+
+    fn try_from(
+        v1::Plant { machines, fast_reserves, rocof_hz_per_s, steady_state_hz }: v1::Plant,
+    ) -> Result<Self, Malformed> {
+        non_negative("a plant", &[rocof_hz_per_s, steady_state_hz])?;
+        Ok(Self {
+            machines: machines.into_iter().map(read_machine).collect::<Result<_, _>>()?,
+            fast_reserves: fast_reserves.into_iter().map(read_reserve).collect::<Result<_, _>>()?,
+            rocof_hz_per_s,
+            steady_state_hz,
+        })
+    }
+}
+
+impl From<Exposure> for v1::Exposure {
+    fn from(Exposure { link, period, deviation_hz, periods_over }: Exposure) -> Self {
+        Self {
+            link,
+            period: period as u32,
+            deviation_hz: deviation_hz.min(UNBOUNDED),
+            periods_over: periods_over as u32,
+        }
+    }
+}
+
+pub fn read_exposure(wire: v1::Exposure, periods: usize) -> Result<Exposure, Malformed> {
+    let (period, periods_over) = (wire.period as usize, wire.periods_over as usize);
+    Malformed::unless(period < periods && periods_over <= periods, || "an exposure lies outside the day".into())?;
+    non_negative("an exposure", &[wire.deviation_hz])?;
+    Ok(Exposure {
+        link: wire.link.replace(char::is_control, " "),
+        period,
+        deviation_hz: wire.deviation_hz,
+        periods_over,
+    })
+}

@@ -1,0 +1,133 @@
+//! Full security beyond the nadir, the fast products, and operators' simple rules.
+
+use tieline_common::dynamics::simulator::Mass;
+use tieline_common::market::Scheme;
+
+use super::frequency::{HZ_PER_S, pole_losses_mw};
+use super::{Audit, HZ, MW, Place, Unit};
+use crate::Results;
+use crate::events::Event;
+
+/// RoCoF and steady state after every event in the area, with what the event takes away left out.
+pub(super) fn check_events(audit: &mut Audit, area: usize) {
+    let results = audit.results;
+    for period in results.periods_of(area) {
+        let Some((limits, whole)) = results.frequency_in(area, period).zip(results.mass(area, period, None)) else {
+            continue;
+        };
+        let after = |mass: &Mass, loss_mw: f64| {
+            [mass.rocof_hz_per_s(loss_mw), mass.steady_state_hz(loss_mw, limits.nominal_hz)]
+        };
+        let mut outcomes = vec![(Event::Incident(area).name(results), after(&whole, limits.incident_mw))];
+        outcomes.extend(
+            pole_losses_mw(results, area, period).map(|(link, mw)| (format!("pole:{link}"), after(&whole, mw))),
+        );
+        outcomes.extend(results.trips(area, period).into_iter().filter_map(|unit| {
+            let (left, output_mw) =
+                (results.mass(area, period, Some(unit))?, results.areas[area].units[period][unit].output_mw);
+            Some((Event::Trip(area, unit).name(results), after(&left, output_mw)))
+        }));
+        let mut worst = [0.0_f64; 2];
+        for (event, [rocof, steady_state]) in &outcomes {
+            let place = Place::new(area, period, event);
+            audit.frequency_limit(true, "RoCoF above its limit", place, rocof - limits.rocof_limit_hz_per_s, HZ_PER_S);
+            audit.frequency_limit(
+                true,
+                "steady-state deviation above its limit",
+                place,
+                steady_state - limits.steady_state_limit_hz,
+                HZ,
+            );
+            worst = [worst[0].max(*rocof), worst[1].max(*steady_state)];
+        }
+        if results.market.is_full() {
+            let [rocof, _, steady_state] = results.areas[area].frequency[period][0];
+            let difference = (worst[0] - rocof).abs().max((worst[1] - steady_state).abs());
+            audit.limit(
+                "reported frequency differs from the worst event's",
+                Place::new(area, period, ""),
+                difference,
+                HZ,
+            );
+        }
+    }
+}
+
+pub(super) fn check_products(audit: &mut Audit, area: usize) {
+    let (results, data, market) = (audit.results, &audit.results.case.areas[area], &audit.results.market);
+    for period in results.periods_of(area) {
+        let (horizon, t) = results.when(period);
+        for (at, offer) in data.fast_offers.iter().enumerate() {
+            let excess_mw = results.fast_mw(area, at, period) - data.offered_mw(offer, horizon, t);
+            audit.limit("more fast reserve than is offered", Place::new(area, period, &offer.name), excess_mw, MW);
+        }
+        for (at, link) in market.links_at(area) {
+            let (row, end, span) = (results.links[period][at], usize::from(link.to == area), results.span(at, period));
+            let (held_mw, place, sign) =
+                (row.state.emergency_mw[end], Place::new(area, period, &link.name), link.sign(area));
+            let is_allowed =
+                matches!(market.scheme_between(link.from, link.to), Scheme::Unilateral | Scheme::Bilateral)
+                    && results.takes_part(link.from + link.to - area, period);
+            let offered_mw = link.emergency.filter(|_| is_allowed).map_or(0.0, |power| power.max_mw);
+            audit.limit("more emergency power than is offered", place, held_mw - offered_mw, MW);
+            if held_mw > 0.0 {
+                let capacity_mw = if f64::from(row.state.direction) == -sign { 0.0 } else { span.times(sign).upper };
+                let needed_mw = sign * row.state.flow_mw + row.headroom_mw[end] + held_mw;
+                audit.limit(
+                    "too little headroom for emergency power",
+                    place,
+                    needed_mw - capacity_mw * (1.0 + link.overload),
+                    MW,
+                );
+                audit.limit(
+                    "more held for support than the cap allows",
+                    place,
+                    row.headroom_mw[end] + held_mw - link.most_reserve_mw(),
+                    MW,
+                );
+            }
+        }
+    }
+}
+
+/// By how much the supply that is not synchronous is over the area's cap, with and without its net imports.
+pub(super) fn non_synchronous_excess_mw(results: &Results, area: usize, period: usize) -> Option<f64> {
+    let (data, own) = (&results.case.areas[area], &results.areas[area]);
+    let cap = data.rules.most_non_synchronous.filter(|_| results.market.limits_frequency())?;
+    let output = |is_synchronous: bool| -> f64 {
+        let units = data.generators.iter().zip(&own.units[period]);
+        units.filter(|(unit, _)| (unit.inertia_s > 0.0) == is_synchronous).map(|(_, row)| row.output_mw).sum()
+    };
+    let renewables =
+        data.renewables.iter().zip(&own.curtailed_mw[period]).map(|(one, mw)| results.power_mw(data, one, period) - mw);
+    let stores = own.stores[period].iter().map(|row| row.discharge_mw - row.charge_mw);
+    let imports =
+        results.market.links_at(area).map(|(at, link)| link.arrival_mw(area, results.links[period][at].state.flow_mw));
+    let other_mw = output(false) + renewables.chain(stores).sum::<f64>() + imports.sum::<f64>().max(0.0);
+    Some(other_mw - cap * (other_mw + output(true)))
+}
+
+pub(super) fn check_rules(audit: &mut Audit, area: usize) {
+    let (results, data) = (audit.results, &audit.results.case.areas[area]);
+    for period in results.periods_of(area).filter(|_| results.market.limits_frequency()) {
+        let (place, rows) = (Place::new(area, period, ""), &results.areas[area].units[period]);
+        let rotors = || {
+            data.generators
+                .iter()
+                .zip(rows)
+                .filter(|(unit, row)| row.online && unit.inertia_s > 0.0)
+                .map(|(unit, _)| unit)
+        };
+        if let Some(least_mws) = data.rules.least_kinetic_mws {
+            let short_mws = least_mws - rotors().map(|unit| unit.inertia_s * unit.rating_mva).sum::<f64>();
+            audit.limit("kinetic energy below its floor", place, short_mws, Unit("MW·s", 1e-2));
+        }
+        if let Some((count, size_mw)) = data.rules.large_units {
+            let short = f64::from(count) - rotors().filter(|unit| unit.max_mw >= size_mw).count() as f64;
+            audit.limit("too few large units online", place, short, Unit("units", 0.0));
+        }
+        if let Some(excess_mw) = non_synchronous_excess_mw(results, area, period) {
+            audit.limit("supply that is not synchronous above its cap", place, excess_mw, MW);
+        }
+    }
+}
