@@ -1,0 +1,1 @@
+"""Cleared periods, replayed in ANDES and TOPS."""
