@@ -6,7 +6,7 @@
 
 use std::path::Path;
 
-use tieline_common::input::{Columns, Findings, Range, Table};
+use tieline_common::input::{Columns, Findings, Range, Table, entsoe};
 use tieline_import::{Format, Options, import};
 use tieline_study::{Case, Results};
 
@@ -23,15 +23,10 @@ fn unpack(input: &[u8], folder: &Path) {
 
 fn table(folder: &Path) {
     let findings = Findings::default();
-    let Some(table) = Table::read(
-        &folder.join("profiles.csv"),
-        Columns { required: &["time"], optional: &[], open: true },
-        &findings,
-    ) else {
-        return;
-    };
-    let times = table.times("time", &jiff::tz::TimeZone::get("Europe/Copenhagen").expect("the zones are bundled"));
-    assert!(times.iter().all(Option::is_some) || findings.has_faults());
+    drop(entsoe::read(&folder.join("document.xml"), &Findings::default()));
+    let Some(table) = Table::read(&folder.join("profiles.csv"), Columns::SERIES, &findings) else { return };
+    let axis = table.time_axis(&jiff::tz::TimeZone::get("Europe/Copenhagen").expect("the zones are bundled"));
+    assert!(axis.is_none_or(|axis| axis.starts.len() == table.rows().count()));
     for (row, column) in table.rows().flat_map(|row| table.headers().map(move |column| (row, column))) {
         assert!(row.number(column, Range::Any).is_finite() || findings.has_faults());
     }
@@ -51,6 +46,7 @@ fn imports(folder: &Path) {
         (Format::PglibUc, "in.json"),
         (Format::Matpower, "in.m"),
         (Format::Pypsa, "network"),
+        (Format::Pypsa, "network.nc"),
         (Format::RtsGmlc, "rts"),
         (Format::UnitCommitmentJl, "jl.json"),
     ] {

@@ -15,7 +15,7 @@ impl Csv {
     }
 
     pub fn row(&mut self, cells: &[impl AsRef<str>]) {
-        let guarded = |cell: &str| format!("{}{cell}", if looks_like_formula(cell) { "'" } else { "" });
+        let guarded = |cell: &str| format!("{}{cell}", if needs_guard(cell) { "'" } else { "" });
         let cells = cells.iter().map(|cell| guarded(cell.as_ref()));
         self.0.write_record(cells).expect("a flexible writer to memory cannot fail");
     }
@@ -25,10 +25,10 @@ impl Csv {
     }
 }
 
-/// Whether a spreadsheet would run a cell, but for any apostrophes before it.
-pub(crate) fn looks_like_formula(cell: &str) -> bool {
+/// Whether a spreadsheet would run a cell, or a reader take it for a comment, but for any apostrophes before it.
+pub(crate) fn needs_guard(cell: &str) -> bool {
     let bare = cell.trim_start_matches('\'');
-    bare.starts_with(['=', '+', '-', '@']) && !bare.parse().is_ok_and(f64::is_finite)
+    (bare.starts_with(['=', '+', '-', '@', '#']) || bare.starts_with("//")) && !bare.parse().is_ok_and(f64::is_finite)
 }
 
 /// A figure with six decimals, or a blank for one that is not finite.

@@ -4,8 +4,8 @@
 
 mod areas;
 mod dynamics;
-mod matlab;
 mod matpower;
+mod notes;
 mod pglib;
 mod pypsa;
 mod rts;
@@ -47,10 +47,23 @@ pub struct Options {
     pub first_day: Option<Date>,
     /// By default the source's own, and else [`Self::LOST_LOAD_COST`].
     pub lost_load_cost: Option<f64>,
+    /// Keep AC networks apart even where the links between them must then be approximated.
+    pub keep_areas: bool,
+    /// For MATPOWER: keep every unit on and without ramps, as its optimal power flow does.
+    pub as_opf: bool,
+    /// For a MATPOWER case without costs: that of every unit, per MWh.
+    pub energy_cost: Option<f64>,
+    /// The chords that stand for a polynomial cost; by default [`Self::COST_SEGMENTS`].
+    pub cost_segments: Option<u16>,
 }
 
 impl Options {
     pub const LOST_LOAD_COST: f64 = 10_000.0;
+    pub const COST_SEGMENTS: u16 = 8;
+
+    fn segments(&self) -> usize {
+        self.cost_segments.unwrap_or(Self::COST_SEGMENTS).max(1).into()
+    }
 }
 
 #[derive(Debug)]
@@ -60,6 +73,19 @@ pub struct Imported {
     pub files: Files,
     /// Whatever was assumed or could not be carried over.
     pub notes: Vec<String>,
+    /// Those of the notes that can change the cost. They are the last ones.
+    pub differences: Vec<String>,
+}
+
+impl Imported {
+    /// The sentence that ends an import. Any differences follow it.
+    pub fn verdict(&self) -> &'static str {
+        if self.differences.is_empty() {
+            "the case is equivalent to its source: it has the same least cost wherever no load is shed"
+        } else {
+            "the case differs from its source in these ways, which can change the cost:"
+        }
+    }
 }
 
 pub fn import(format: Format, source: &Path, options: &Options) -> Result<Imported, Faults> {
@@ -67,8 +93,8 @@ pub fn import(format: Format, source: &Path, options: &Options) -> Result<Import
         let mut system = match format {
             Format::PglibUc => pglib::read(source, findings),
             Format::RtsGmlc => rts::read(source, findings),
-            Format::Pypsa => pypsa::read(source, findings),
-            Format::Matpower => matpower::read(source, options.load_shape.as_deref(), findings),
+            Format::Pypsa => pypsa::read(source, options, findings),
+            Format::Matpower => matpower::read(source, options, findings),
             Format::UnitCommitmentJl => unit_commitment_jl::read(source, findings),
         }?;
         if findings.has_faults() {
@@ -77,14 +103,17 @@ pub fn import(format: Format, source: &Path, options: &Options) -> Result<Import
         system.name = source
             .file_stem()
             .map_or("imported".into(), |name| name.to_string_lossy().trim_end_matches(".json").into());
-        let files =
-            areas::split(&mut system, options.asynchronous).and_then(|areas| write::case(&mut system, &areas, options));
-        let mut files = files.map_err(|cause| findings.add(Fault::in_file(source, cause))).ok()?;
-        let notes = system.notes.lines();
-        files.0.insert(
-            0,
-            ("import-notes.txt".into(), notes.iter().map(|note| format!("{note}\n")).collect::<String>().into_bytes()),
-        );
-        Some(Imported { files, notes })
+        let files = areas::split(&mut system, options).and_then(|areas| write::case(&mut system, &areas, options));
+        let files = files.map_err(|cause| findings.add(Fault::in_file(source, cause))).ok()?;
+        let [remarks, differences] = system.notes.lines();
+        let mut imported = Imported { files, notes: [&remarks[..], &differences].concat(), differences };
+        let lines = remarks
+            .iter()
+            .map(String::as_str)
+            .chain([imported.verdict()])
+            .chain(imported.differences.iter().map(String::as_str));
+        let text: String = lines.map(|line| format!("{line}\n")).collect();
+        imported.files.0.insert(0, ("import-notes.txt".into(), text.into_bytes()));
+        Some(imported)
     })
 }

@@ -113,7 +113,7 @@ pub(crate) fn read(path: &Path, findings: &Findings) -> Option<System> {
         .chain(instance.renewable_generators.values().map(|one| &one.rest));
     let unread: std::collections::BTreeSet<&String> =
         of_units.chain([&instance.rest]).flat_map(Rest::keys).filter(|key| *key != "name").collect();
-    unread.into_iter().for_each(|key| system.notes.about("keys that were not read", key));
+    unread.into_iter().for_each(|key| system.notes.differ_in("keys that were not read", key));
     Some(system)
 }
 
@@ -131,7 +131,7 @@ fn unit(name: &str, one: &Thermal, notes: &mut Notes) -> Unit {
         one.ramp_shutdown_limit.min(min_mw + one.ramp_down_limit),
     );
     if at_stop < one.ramp_shutdown_limit.min(one.power_output_maximum) - 1e-6 {
-        notes.about("the ramp down also limits spinning reserve in the hour before a stop", name);
+        notes.differ_in("the ramp down also limits spinning reserve in the hour before a stop", name);
     }
     let mut unit = Unit {
         name: name.into(),

@@ -86,10 +86,10 @@ pub(crate) fn read(source: &Path, findings: &Findings) -> Option<System> {
         add_plant(&mut system, &row, head, &mut series);
     }
     series.keys().for_each(|(object, parameter)| {
-        system.notes.about("series that were not used", &format!("{object} {parameter}"))
+        system.notes.differ_in("series that were not used", &format!("{object} {parameter}"))
     });
-    system.notes.add("resistance, reactive power, outage rates, emissions and the real-time series were not read");
-    system.notes.add("no unit has an initial state, so the first hour is free; a unit starts and stops within the larger of its minimum and an hour's ramp");
+    system.notes.remark("resistance, reactive power, outage rates, emissions and the real-time series were not read");
+    system.notes.remark("no unit has an initial state, so the first hour is free; a unit starts and stops within the larger of its minimum and an hour's ramp");
     Some(system)
 }
 
@@ -209,11 +209,12 @@ fn reserves(folder: &Path, system: &mut System, series: &mut Pointed, findings: 
                 system
                     .spinning
                     .push((bus, pointed.unwrap_or_else(|| system.constant(amount(&row, "requirement_(mw)")))));
-                system
-                    .notes
-                    .about("spinning reserve is summed by area, comes from units alone and has an hour to ramp", name);
+                system.notes.differ_in(
+                    "spinning reserve is summed by area, comes from units alone and has an hour to ramp",
+                    name,
+                );
             }
-            None => system.notes.about("reserve products that were left out", name),
+            None => system.notes.differ_in("reserve products that were left out", name),
         }
     }
     Some(())
@@ -225,7 +226,7 @@ fn add_plant(system: &mut System, row: &Row, head: Option<Row>, series: &mut Poi
     let mut take = |object: &str, parameter: &str| series.remove(&(object.into(), parameter.into()));
     if let Some(power) = take(name, "PMax MW") {
         if head.is_some() {
-            system.notes.about("hydro follows its series, without its reservoir and its inertia", name);
+            system.notes.differ_in("hydro follows its series, without its reservoir and its inertia", name);
         }
         return system.renewables.push(Profiled {
             name: name.into(),
@@ -255,7 +256,7 @@ fn add_plant(system: &mut System, row: &Row, head: Option<Row>, series: &mut Poi
         ("STORAGE", Some(store)) => {
             store.power_mw = [given(row, "pump_load_mw").unwrap_or(0.0), amount(row, "pmax_mw")];
             store.efficiencies = [(given(row, "storage_roundtrip_efficiency").unwrap_or(100.0) / 100.0).sqrt(); 2];
-            system.notes.about(
+            system.notes.differ_in(
                 "a store's losses were split evenly between charging and discharging, and its tail was left out",
                 name,
             );
@@ -267,7 +268,7 @@ fn add_plant(system: &mut System, row: &Row, head: Option<Row>, series: &mut Poi
             if store.is_some() {
                 system
                     .notes
-                    .about("a unit draws from its store without losses, start energy or a limit on inflow", name);
+                    .differ_in("a unit draws from its store without losses, start energy or a limit on inflow", name);
             }
             system.units.push(unit);
         }

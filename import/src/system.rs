@@ -7,6 +7,8 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use tieline_common::input::{Row, unknown};
 
+pub(crate) use crate::notes::Notes;
+
 /// A power in MW by period. Those that differ only in scale share their shape.
 #[derive(Debug, Clone)]
 pub(crate) struct Series {
@@ -38,7 +40,28 @@ impl Series {
     pub fn varies(&self) -> bool {
         self.most() > self.least()
     }
+
+    pub fn map(&self, change: impl Fn(f64) -> f64) -> Self {
+        Self::new(self.mw().map(change))
+    }
+
+    /// Period by period.
+    pub fn with(&self, other: &Self, combine: impl Fn(f64, f64) -> f64) -> Self {
+        Self::new(self.mw().zip(other.mw()).map(|(one, other)| combine(one, other)))
+    }
+
+    pub fn is_always(&self, value: f64) -> bool {
+        self.mw().all(|own| own == value || (own.is_nan() && value.is_nan()))
+    }
+
+    /// `None` if it has no value in any period.
+    pub fn given(self) -> Option<Self> {
+        (!self.is_always(f64::NAN)).then_some(self)
+    }
 }
+
+/// Further columns of a row, or ones that replace its own. Each becomes a number, or else a profile.
+pub(crate) type Figures = Vec<(&'static str, Series)>;
 
 #[derive(Debug, Default)]
 pub(crate) struct Unit {
@@ -66,6 +89,7 @@ pub(crate) struct Unit {
     pub inertia_s: Option<f64>,
     pub rating_mva: Option<f64>,
     pub reservoir: Option<String>,
+    pub figures: Figures,
 }
 
 impl Unit {
@@ -90,7 +114,7 @@ impl Unit {
                 && slope(before, last) >= slope(last, point)
             {
                 if last.1 - before.1 - slope(before, point) * (last.0 - before.0) > 1e-6 * last.1.abs() {
-                    notes.about("a cost curve that is not convex became its lower hull", &self.name);
+                    notes.differ_in("a cost curve that is not convex became its lower hull", &self.name);
                 }
                 hull.pop();
             }
@@ -103,6 +127,16 @@ impl Unit {
         self.cost_steps = steps.filter(|step| step.0 > 0.0).collect();
     }
 
+    /// Takes the running cost from the chords of a polynomial in its output, or from its line if there are no `segments`.
+    pub fn set_polynomial(&mut self, cost: impl Fn(f64) -> f64, segments: Option<usize>, notes: &mut Notes) {
+        if let Some(segments) = segments {
+            notes.differ_in(format!("a polynomial cost became {segments} chords"), &self.name);
+        }
+        let (segments, range_mw) = (segments.unwrap_or(1), self.max_mw - self.min_mw);
+        let outputs = (0..=segments).map(|at| self.min_mw + range_mw * at as f64 / segments as f64);
+        self.set_curve(&outputs.map(|mw| (mw, cost(mw))).collect::<Vec<_>>(), notes);
+    }
+
     /// Takes the start-up cost from hours offline and the cost from then on, in ascending order.
     pub fn set_starts(&mut self, starts: &[(f64, f64)], notes: &mut Notes) {
         // Of those that the minimum down time has passed, only the last can apply.
@@ -111,7 +145,7 @@ impl Unit {
         for &(hours, cost) in starts.iter().skip(first + 1) {
             let warmer = self.startup_steps.last().map_or(self.startup_cost, |step| step.1);
             if cost < warmer {
-                notes.about("a start that is cheaper than a warmer one costs as much as that", &self.name);
+                notes.differ_in("a start that is cheaper than a warmer one costs as much as that", &self.name);
             } else if cost > warmer {
                 self.startup_steps.retain(|step| step.0 < hours);
                 self.startup_steps.push((hours, cost));
@@ -135,6 +169,7 @@ pub(crate) struct Store {
     pub final_mwh: Option<f64>,
     pub inflow: Option<Series>,
     pub energy_cost: f64,
+    pub figures: Figures,
 }
 
 /// A load or a renewable.
@@ -153,13 +188,48 @@ pub(crate) struct Profiled {
 pub(crate) struct Line {
     pub name: String,
     pub ends: [usize; 2],
+    /// On [`Self::BASE_MVA`], where there is a phase shift.
     pub reactance_pu: f64,
+    pub phase_shift_deg: f64,
     pub capacity_mw: Option<f64>,
     /// `None` for the same as the capacity.
     pub emergency_mw: Option<f64>,
     /// Both ratings, where one of them varies. The figures above are then their largest.
     pub ratings_by_period: Option<[Option<Series>; 2]>,
     pub overload_cost: Option<f64>,
+}
+
+impl Line {
+    pub const BASE_MVA: f64 = 100.0;
+
+    /// Turns limits on the angle across the line into a rating, where they are the same both ways.
+    pub fn limit_angle(&mut self, degrees: [f64; 2], notes: &mut Notes) {
+        let [back_mw, forth_mw] = degrees
+            .map(|limit| (Self::BASE_MVA * (limit - self.phase_shift_deg).to_radians() / self.reactance_pu).abs());
+        if back_mw.min(forth_mw) >= self.capacity_mw.unwrap_or(f64::INFINITY) {
+            return;
+        } else if degrees[0] != -degrees[1] || self.phase_shift_deg != 0.0 {
+            return notes.differ_in("angle limits that differ by direction were left out", &self.name);
+        }
+        self.capacity_mw = Some(forth_mw);
+        for ratings in self.ratings_by_period.iter_mut().flatten().flatten() {
+            *ratings = ratings.map(|mw| mw.min(forth_mw));
+        }
+    }
+}
+
+/// A branch whose flow can be chosen, and which delivers a multiple of it whichever way it runs.
+#[derive(Debug)]
+pub(crate) struct Converter {
+    pub name: String,
+    pub from: usize,
+    /// At least one bus, each with its efficiency.
+    pub outputs: Vec<(usize, Series)>,
+    /// The least flow, and the most.
+    pub span_mw: [Series; 2],
+    pub cost: Series,
+    /// Up and down, per hour.
+    pub ramps_mw: [Option<f64>; 2],
 }
 
 /// A named requirement for spinning reserve.
@@ -188,6 +258,7 @@ pub(crate) struct Bus {
     pub name: String,
     /// Empty where the source has none.
     pub region: String,
+    pub carrier: String,
 }
 
 #[derive(Debug, Default)]
@@ -211,6 +282,7 @@ pub(crate) struct System {
     /// Each name with the names of the lines that are lost together.
     pub contingencies: Vec<(String, Vec<String>)>,
     pub links: Vec<Link>,
+    pub converters: Vec<Converter>,
     pub units: Vec<Unit>,
     pub stores: Vec<Store>,
     pub loads: Vec<Profiled>,
@@ -231,7 +303,7 @@ impl System {
 
     pub fn add_bus(&mut self, name: &str, region: &str) {
         self.positions.insert(name.into(), self.buses.len());
-        self.buses.push(Bus { name: name.into(), region: region.into() });
+        self.buses.push(Bus { name: name.into(), region: region.into(), carrier: "AC".into() });
     }
 
     pub fn bus(&self, name: &str) -> Result<usize, String> {
@@ -253,6 +325,24 @@ impl System {
         f64::from(self.period_minutes) / 60.0
     }
 
+    /// Lets a unit that is always on take power too: its output then counts from `-mw`, beside a load of that size.
+    pub fn add_intake(&mut self, unit: &str, bus: usize, mw: f64) {
+        self.notes
+            .remark_on("a generator that can consume became a load, and a unit that gives what is not consumed", unit);
+        self.add_load(&format!("{unit} intake"), bus, self.constant(mw));
+    }
+
+    /// Per MWh, of any unit, store or converter.
+    pub fn highest_cost(&self) -> f64 {
+        let figures =
+            self.units.iter().flat_map(|one| &one.figures).chain(self.stores.iter().flat_map(|one| &one.figures));
+        let series = figures
+            .filter(|one| one.0 == "energy_cost")
+            .map(|one| &one.1)
+            .chain(self.converters.iter().map(|one| &one.cost));
+        series.map(Series::most).fold(0.0, f64::max)
+    }
+
     /// Where the demand is negative, it becomes a renewable that must be taken.
     pub fn add_load(&mut self, name: &str, bus: usize, power: Series) {
         let part = |power: Series, least| Profiled {
@@ -266,39 +356,9 @@ impl System {
         if power.least() >= 0.0 {
             return self.loads.push(part(power, None));
         }
-        self.notes.about("negative demand became a renewable that must be taken", name);
+        self.notes.remark_on("negative demand became a renewable that must be taken", name);
         let [demand, supply] = [1.0, -1.0].map(|sign| Series::new(power.mw().map(|mw| (sign * mw).max(0.0))));
         self.loads.push(part(demand, None));
         self.renewables.push(Profiled { name: format!("{name} supply"), ..part(supply.clone(), Some(supply)) });
-    }
-}
-
-/// What was assumed or left behind, each with the things that it concerns.
-#[derive(Debug, Default)]
-pub(crate) struct Notes(Vec<(String, Vec<String>)>);
-
-impl Notes {
-    pub fn add(&mut self, note: impl Into<String>) {
-        self.0.push((note.into(), Vec::new()));
-    }
-
-    pub fn about(&mut self, note: impl Into<String>, subject: &str) {
-        let note = note.into();
-        match self.0.iter_mut().find(|known| known.0 == note) {
-            Some((_, subjects)) if subjects.last().is_some_and(|last| last == subject) => {}
-            Some((_, subjects)) => subjects.push(subject.into()),
-            None => self.0.push((note, vec![subject.into()])),
-        }
-    }
-
-    pub fn mentions(&self, subject: &str) -> bool {
-        self.0.iter().flat_map(|note| &note.1).any(|known| known == subject)
-    }
-
-    pub fn lines(&self) -> Vec<String> {
-        let line = |(note, subjects): &(String, Vec<String>)| {
-            if subjects.is_empty() { note.clone() } else { format!("{note}: {}", subjects.join(", ")) }
-        };
-        self.0.iter().map(|note| line(note).replace(char::is_control, " ")).collect()
     }
 }

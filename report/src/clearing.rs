@@ -106,8 +106,8 @@ fn convergence(folder: &Path, summary: &Summary, findings: &Findings) -> Option<
     let table = open(&folder.join("iterations.csv"), &["day", "seconds", "best_cost", "lower_bound"], findings)?;
     let (mut course, mut earlier_s) = (Vec::<[f64; 3]>::new(), 0.0);
     for day in &summary.days {
-        let (name, last) = (day.day.to_string(), day.total_cost + day.look_ahead_cost);
-        for row in table.rows().filter(|row| row.text("day") == name) {
+        let last = day.total_cost + day.look_ahead_cost;
+        for row in table.rows().filter(|row| row.possible_days("day").contains(&day.day)) {
             let away = |column| {
                 row.optional_number(column, Range::Money)
                     .map_or(f64::NAN, |cost| (100.0 * (cost - last) / last.abs().max(1.0)).clamp(-2.0, 2.0))

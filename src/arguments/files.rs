@@ -21,7 +21,7 @@ pub struct Example {
 pub struct Import {
     #[arg(value_parser = spelled::<Format>(["pglib-uc", "rts-gmlc", "pypsa", "matpower", "unit-commitment-jl"]))]
     pub format: Format,
-    /// The file, or for rts-gmlc and pypsa the folder
+    /// The file; for rts-gmlc the folder, and for pypsa a folder or a .nc file
     pub source: PathBuf,
     /// The folder for the case
     #[arg(long, value_name = "CASE")]
@@ -44,6 +44,18 @@ pub struct Import {
     /// The cost of shedding load, per MWh [default: the source's own, or else 10000]
     #[arg(long, value_name = "COST", value_parser = positive)]
     pub lost_load_cost: Option<f64>,
+    /// Keep AC networks as areas of their own, even where the links between them must then be approximated
+    #[arg(long)]
+    pub keep_areas: bool,
+    /// For matpower: keep every unit on and without ramps, as its optimal power flow does
+    #[arg(long)]
+    pub as_opf: bool,
+    /// For a matpower case without costs: that of every unit, per MWh
+    #[arg(long, value_name = "COST", value_parser = positive)]
+    pub energy_cost: Option<f64>,
+    /// The chords that stand for a polynomial cost [default: 8]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1000))]
+    pub cost_segments: Option<u16>,
     /// Print the areas and the notes as JSON
     #[arg(long)]
     pub json: bool,

@@ -15,6 +15,7 @@ use crate::tables::{money, print, print_json, table};
 const BUSES_LISTED: usize = 10;
 /// Before a clearing, more than this many outages that are left out are only counted.
 const OUTAGES_LISTED: usize = 5;
+const WARNINGS_LISTED: usize = 10;
 
 /// The outages that no dispatch could withstand, and that are therefore left out.
 fn left_out(area: &Area) -> Vec<String> {
@@ -38,27 +39,36 @@ fn warnings(area: &Area) -> Vec<String> {
     area.warnings.iter().map(ToString::to_string).chain(left_out(area)).collect()
 }
 
-/// The same, short enough for the log of a real grid.
-pub(super) fn brief_warnings(area: &Area) -> Vec<String> {
-    let mut outages = left_out(area);
-    if outages.len() > OUTAGES_LISTED {
-        let count = outages.len();
-        outages = vec![format!(
-            "area {:?}: N-1 leaves out {count} outages that would cut buses off; tieline check lists them",
-            area.name
-        )];
+/// The same for a whole case, short enough for the log of a real grid.
+pub(super) fn brief_warnings(case: &Case) -> Vec<String> {
+    let mut all: Vec<String> = case.unused().iter().map(ToString::to_string).collect();
+    for area in &case.areas {
+        let outages = left_out(area);
+        all.extend(area.warnings.iter().take(WARNINGS_LISTED).map(ToString::to_string));
+        if let Some(more) = area.warnings.len().checked_sub(WARNINGS_LISTED).filter(|&more| more > 0) {
+            all.push(format!("area {:?} has {more} more warnings; tieline check lists them", area.name));
+        }
+        if outages.len() > OUTAGES_LISTED {
+            let (name, count) = (&area.name, outages.len());
+            all.push(format!(
+                "area {name:?}: N-1 leaves out {count} outages that would cut buses off; tieline check lists them"
+            ));
+        } else {
+            all.extend(outages);
+        }
     }
-    area.warnings.iter().map(ToString::to_string).chain(outages).collect()
+    all
 }
 
 pub fn check(arguments: &Check) -> Result<(), ClearError> {
-    let read = Case::read_area(&arguments.case, arguments.area.as_deref(), Start::Tables)
-        .map_err(ClearError::from)
-        .and_then(|case| case.horizons(&Settings::default()).map(|_| case));
+    let case = Case::read_area(&arguments.case, arguments.area.as_deref(), Start::Tables);
     let of_case = |case: &Case| -> Vec<String> {
-        case.known_areas().flat_map(|area| warnings(area).into_iter().chain(area.remarks_on(&case.market))).collect()
+        let of_areas =
+            case.known_areas().flat_map(|area| warnings(area).into_iter().chain(area.remarks_on(&case.market)));
+        case.unused().iter().map(ToString::to_string).chain(of_areas).collect()
     };
-    let warnings: Vec<String> = read.iter().flat_map(of_case).collect();
+    let warnings: Vec<String> = case.iter().flat_map(of_case).collect();
+    let read = case.map_err(ClearError::from).and_then(|case| case.horizons(&Settings::default()).map(|_| case));
     if arguments.json {
         let faults = match &read {
             Ok(_) => Vec::new(),
@@ -68,9 +78,18 @@ pub fn check(arguments: &Check) -> Result<(), ClearError> {
         print_json(&serde_json::json!({ "faults": faults, "warnings": warnings }));
         return read.map(drop);
     }
-    let case = read?;
     warnings.iter().for_each(|warning| print(format!("warning: {warning}")));
-    print(format!("{}\n\n{} has no faults", overview(&case), arguments.area.as_ref().unwrap_or(&case.market.name)));
+    let case = read?;
+    let but = match warnings.len() {
+        0 => String::new(),
+        1 => ", but see the warning above".into(),
+        count => format!(", but see the {count} warnings above"),
+    };
+    print(format!(
+        "{}\n\n{} has no faults{but}",
+        overview(&case),
+        arguments.area.as_ref().unwrap_or(&case.market.name)
+    ));
     Ok(())
 }
 

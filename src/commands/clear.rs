@@ -48,7 +48,7 @@ pub async fn clear(arguments: Clear, live: &Live) -> Result<bool, ClearError> {
             Case::market_file(&case),
             remote.agents.is_empty().then(|| Case::read_area(&case, None, Start::of_run(continued))).transpose()?,
         );
-        let warnings = whole.iter().flat_map(|case| &case.areas).flat_map(|area| super::check::brief_warnings(area));
+        let warnings = whole.iter().flat_map(super::check::brief_warnings);
         warnings.for_each(|warning| tracing::warn!("{warning}"));
         let market = whole.as_ref().map_or_else(|| Market::read(&file), |case| Ok(case.market.clone()))?;
         let mut run = watched(&search, &market, scheme, out, live);

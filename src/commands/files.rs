@@ -3,7 +3,7 @@
 use tieline_area_agent::data::Area;
 use tieline_common::market::Market;
 use tieline_coordinator::{ClearError, Summary};
-use tieline_import::Options;
+use tieline_import::{Imported, Options};
 use tieline_study::{Benchmark, Case, Results};
 
 use crate::arguments::{Arguments, Completions, Example, Export, Import, Report, Schema, Schemed};
@@ -24,29 +24,48 @@ pub fn import(arguments: Import) -> Result<(), ClearError> {
         (arguments.assume_dynamics, arguments.nominal_hz, arguments.asynchronous);
     (options.load_shape, options.first_day, options.lost_load_cost) =
         (arguments.load_shape, arguments.first_day, arguments.lost_load_cost);
-    if options.load_shape.is_some() && arguments.format != tieline_import::Format::Matpower {
-        return Err(ClearError::Usage("--load-shape is for matpower only".into()));
+    (options.keep_areas, options.as_opf, options.energy_cost, options.cost_segments) =
+        (arguments.keep_areas, arguments.as_opf, arguments.energy_cost, arguments.cost_segments);
+    let for_matpower = [
+        ("load-shape", options.load_shape.is_some()),
+        ("as-opf", options.as_opf),
+        ("energy-cost", options.energy_cost.is_some()),
+    ];
+    if let Some((flag, _)) =
+        for_matpower.iter().find(|flag| flag.1 && arguments.format != tieline_import::Format::Matpower)
+    {
+        return Err(ClearError::Usage(format!("--{flag} is for matpower only")));
     }
     let imported = tieline_import::import(arguments.format, &arguments.source, &options)?;
     imported.files.write_new(&arguments.out)?;
     let case = Case::read(&arguments.out)
         .inspect_err(|_| tracing::warn!("the case was written, but the source's figures leave faults in it"))?;
     if arguments.json {
-        print_json(&serde_json::json!({ "areas": case.market.areas, "notes": imported.notes }));
+        let Imported { notes, differences, .. } = imported;
+        let (areas, equivalent) = (&case.market.areas, differences.is_empty());
+        print_json(
+            &serde_json::json!({ "areas": areas, "notes": notes, "equivalent": equivalent, "differences": differences }),
+        );
         return Ok(());
     }
-    for note in &imported.notes {
-        print(format!(
-            "note: {}{}",
+    let short = |note: &String| {
+        format!(
+            "{}{}",
             note.chars().take(SHOWN).collect::<String>(),
             if note.chars().count() > SHOWN { " ..." } else { "" }
-        ));
-    }
+        )
+    };
+    imported
+        .notes
+        .iter()
+        .filter(|note| !imported.differences.contains(note))
+        .for_each(|note| print(format!("note: {}", short(note))));
+    let (overview, out) = (super::check::overview(&case), arguments.out.display());
     print(format!(
-        "\n{}\n\nwrote the case to {}, with these notes in import-notes.txt",
-        super::check::overview(&case),
-        arguments.out.display()
+        "\n{overview}\n\nwrote the case to {out}, with these notes in import-notes.txt\n{}",
+        imported.verdict()
     ));
+    imported.differences.iter().for_each(|difference| print(format!("- {}", short(difference))));
     Ok(())
 }
 

@@ -1,13 +1,15 @@
 //! A whole case: the market and every area's data.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use jiff::Timestamp;
 use tieline_area_agent::data::{Area, Start, State};
 use tieline_area_agent::results::area_folder;
 use tieline_common::border::{Border, Day};
-use tieline_common::input::{Fault, Faults, Findings, unknown};
-use tieline_common::market::calendar::Horizon;
+use tieline_common::input::{Fault, Faults, Findings, is_aside, nearest, unknown, visible_entries};
+use tieline_common::market::calendar::{Horizon, rfc3339};
 use tieline_common::market::{Market, RampDown};
 use tieline_coordinator::{ClearError, Settings, first_whole_day, plan_days};
 
@@ -61,6 +63,41 @@ impl Case {
             let areas: Vec<Option<Arc<Area>>> = market.areas.iter().enumerate().map(read).collect();
             Some(Self { areas: areas.into_iter().collect::<Option<_>>()?, market, folder, file: file.clone(), only })
         })
+    }
+
+    /// What the case holds outside its areas' folders that has no effect.
+    pub fn unused(&self) -> Vec<Fault> {
+        let mut unused = Vec::new();
+        let areas: Vec<&str> = self.market.areas.iter().map(String::as_str).collect();
+        for (folder, known) in [(self.folder.clone(), vec!["market.toml", "areas"]), (self.folder.join("areas"), areas)]
+        {
+            let is_stray = |(name, path): &(String, PathBuf)| {
+                !known.contains(&name.as_str()) && *path != self.file && !is_aside(name, path)
+            };
+            for (name, path) in visible_entries(&folder).into_iter().filter(is_stray) {
+                let hint = match nearest(&name, known.iter().copied()) {
+                    Some(near) => format!("did you mean {near:?}?"),
+                    None if folder == self.folder => "a case is its market file and the folders in areas".into(),
+                    None => "the market file has no such area".into(),
+                };
+                unused.push(Fault::in_file(&path, format!("is not used; {hint}")));
+            }
+        }
+        let local = |time: Timestamp| rfc3339(&time.to_zoned(self.market.timezone.clone()));
+        for (link, limit) in
+            self.market.links.iter().flat_map(|link| link.limits.iter().map(move |limit| (link, limit)))
+        {
+            let misses = |span: Range<Timestamp>| limit.during.end <= span.start || span.end <= limit.during.start;
+            if self.known_areas().all(|area| misses(area.profiles.span())) {
+                let (start, end) = (local(limit.during.start), local(limit.during.end));
+                let cause = format!(
+                    "the limit of link {:?} from {start} to {end} touches no time that the profiles cover",
+                    link.name
+                );
+                unused.push(Fault::in_file(&self.file, cause));
+            }
+        }
+        unused
     }
 
     pub(crate) fn day(&self, settings: &Settings, horizon: Horizon, states: &[State]) -> Day {

@@ -91,7 +91,8 @@ impl Results {
     fn machine(&self, area: usize, i: usize, period: usize) -> Option<Machine> {
         let (data, row) = (&self.case.areas[area], self.areas[area].units[period][i]);
         let (unit, frequency) = (&data.generators[i], data.frequency.filter(|_| row.online && row.responding)?);
-        Some(unit.machine(&frequency, row.output_mw, self.available_mw(area, unit, period)))
+        let (horizon, t) = self.when(period);
+        Some(unit.machine(&frequency, row.output_mw, data.range_mw(unit, horizon, t)))
     }
 
     /// With the governors of the level that it is judged at, and without a `tripped` unit.

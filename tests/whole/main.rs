@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod by_hand;
+mod by_period;
 mod causes;
 mod corruption;
 mod deployment;
@@ -29,4 +30,5 @@ mod shared;
 mod spinning;
 mod support;
 mod unit_commitment_jl;
+mod unused;
 mod worked;

@@ -118,3 +118,51 @@ fn markets_of_few_large_units_are_proven_by_both_methods() {
         assert_eq!(summary["status"], "converged", "{case} {method}");
     }
 }
+
+#[test]
+#[ignore = "needs the reference cases"]
+fn files_as_people_saved_them_give_the_clean_cost_or_a_message() {
+    let named = [
+        ("line-bus-typo", "did you mean"),
+        ("commented-row", "comment"),
+        ("limit-wrong-year", "touches no"),
+        ("xlsx-formula-no-value", "formula"),
+    ];
+    for entry in std::fs::read_dir(cases().join("../faults/files")).unwrap().map(Result::unwrap) {
+        let sandbox = Sandbox::new();
+        sandbox.copy(&entry.path(), "case");
+        match named.iter().find(|one| entry.file_name() == one.0) {
+            Some((_, message)) => drop(sandbox.run("check case").says(&[message])),
+            None => {
+                let found = cost(&sandbox.clear("--method central --gap 0.000001"));
+                assert!((found - 1_141_949.0).abs() < 2.0, "{:?} costs {found}", entry.file_name());
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the reference cases"]
+fn imports_cost_what_their_sources_do() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&cases().join("../faults/import"), ".");
+    for (source, expected) in [
+        ("pypsa-ramp-after-outage", 58_000.0),
+        ("pypsa-down-before", 89_010.0),
+        ("pypsa-name-static", 99_930.0),
+        ("pypsa-dc-grid-uses-x", 24_000.0),
+        ("pypsa-typed-line-stale-x", 24_000.0),
+        ("pypsa-p-set", 62_400.0),
+        ("pypsa-varying-cost", 70_800.0),
+        ("pypsa-phase-shift", 24_000.0),
+        ("pypsa-embedded-hvdc", 48_000.0),
+        ("pypsa-low-efficiency-link", 120_000.0),
+        ("matpower-negative-reactance.m", 24_000.0),
+        ("matpower-inf-pmax.m", 24_000.0),
+    ] {
+        let format = if source.ends_with(".m") { "matpower --load-shape flat.csv" } else { "pypsa" };
+        sandbox.run(&format!("import {format} {source} --out case")).exits(0).says(&["is equivalent"]);
+        assert_near(cost(&sandbox.clear("--gap 0.000001")), expected, 1.0);
+        std::fs::remove_dir_all(sandbox.path("case")).unwrap();
+    }
+}

@@ -8,8 +8,9 @@ use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::input::{Findings, Range, Spanned, TomlFile, unknown};
 use tieline_common::market::Market;
 
+use super::catalogue::Catalogue;
 use super::network::Buses;
-use super::{Profiles, Rules, SpinningReserve};
+use super::{Rules, SpinningReserve};
 
 /// The usual base of MATPOWER and PSS/E.
 const BASE_MVA: f64 = 100.0;
@@ -61,7 +62,7 @@ struct SpinningEntry {
 #[derive(Clone, Copy)]
 pub(super) struct Tables<'a> {
     pub largest_unit_mw: f64,
-    pub profiles: Option<&'a Profiles>,
+    pub profiles: &'a Catalogue<'a>,
 }
 
 pub(super) struct Header {
@@ -116,14 +117,15 @@ pub(super) fn read(
     Some(Header { index, frequency, rules, n_minus_1: entry.n_minus_1, base_mva, spinning, terminals })
 }
 
-fn spinning(file: &TomlFile, entry: &SpinningEntry, profiles: Option<&Profiles>) -> SpinningReserve {
-    let find = |(name, profiles): (&Spanned<String>, &Profiles)| {
-        profiles.find(name.get_ref()).map_err(|cause| file.fault(name, cause)).ok()
+fn spinning(file: &TomlFile, entry: &SpinningEntry, profiles: &Catalogue) -> SpinningReserve {
+    let mw = file.number("mw", &entry.mw, Range::NonNegative);
+    let find = |name: &Spanned<String>| {
+        profiles.factors(name.get_ref(), "spinning_reserve".into(), mw).map_err(|cause| file.fault(name, cause)).ok()?
     };
     SpinningReserve {
         name: None,
-        mw: file.number("mw", &entry.mw, Range::NonNegative),
-        profile: entry.profile.as_ref().zip(profiles).and_then(find),
+        mw,
+        profile: entry.profile.as_ref().and_then(find),
         shortfall_cost: None,
         providers: None,
     }

@@ -1,9 +1,8 @@
 //! `contingencies.csv`: the outages under which the lines must hold.
 
 use std::collections::HashMap;
-use std::path::Path;
 
-use tieline_common::input::{Columns, Findings, Table};
+use tieline_common::input::{Columns, Folder};
 
 use super::network::{Line, LineNames};
 
@@ -22,10 +21,11 @@ pub(super) fn of_every_line(lines: &[Line]) -> Vec<Contingency> {
     lines.iter().enumerate().map(|(at, line)| Contingency { name: line.name.clone(), lines: vec![at] }).collect()
 }
 
+pub(super) const COLUMNS: Columns = Columns { optional: &["name"], ..Columns::exactly(&["line"]) };
+
 /// `None` without the file.
-pub(super) fn read(path: &Path, lines: &LineNames, findings: &Findings) -> Option<Vec<Contingency>> {
-    let columns = Columns { optional: &["name"], ..Columns::exactly(&["line"]) };
-    let table = Table::exists(path).then(|| Table::read_at_most(super::MOST_ROWS, path, columns, findings))??;
+pub(super) fn read(folder: &Folder, lines: &LineNames) -> Option<Vec<Contingency>> {
+    let table = folder.optional("contingencies")?;
     let (mut all, mut positions) = (Vec::<Contingency>::new(), HashMap::new());
     for row in table.rows() {
         let Some(line) = lines.in_cell(&row) else { continue };

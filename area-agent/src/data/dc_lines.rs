@@ -1,10 +1,8 @@
 //! `dc_lines.csv`: HVDC lines with both ends in the area.
 
-use std::path::Path;
+use tieline_common::input::{Columns, Folder, Range, Row};
 
-use tieline_common::input::{Columns, Findings, Range, Row, Table};
-
-use super::Profiles;
+use super::catalogue::Catalogue;
 use super::network::Buses;
 
 #[derive(Debug, Clone)]
@@ -21,17 +19,19 @@ pub struct DcLine {
 }
 
 const MOST_LOSS: f64 = 0.5;
-const COLUMNS: Columns = Columns {
+pub(super) const COLUMNS: Columns = Columns {
     optional: &["reverse_capacity_mw", "capacity_profile", "loss"],
     ..Columns::exactly(&["name", "from_bus", "to_bus", "capacity_mw"])
 };
 
-pub(super) fn read(path: &Path, buses: &mut Buses, profiles: Option<&Profiles>, findings: &Findings) -> Vec<DcLine> {
-    let table = Table::exists(path).then(|| Table::read_at_most(super::MOST_ROWS, path, COLUMNS, findings));
-    let Some(table) = table.flatten() else { return Vec::new() };
+pub(super) fn read(folder: &Folder, buses: &mut Buses, profiles: &Catalogue) -> Vec<DcLine> {
+    let Some(table) = folder.optional("dc_lines") else { return Vec::new() };
     table.require_unique("name");
     let line = |row: Row| {
         let [from, to] = buses.ends_in(&row);
+        if from != to && !buses.are_apart(from, to) {
+            row.fault("to_bus", "needs lines.csv, since on a copper plate both ends of a line are one node");
+        }
         let (forward_mw, loss) =
             (row.number("capacity_mw", Range::NonNegative), row.optional_number("loss", Range::NonNegative));
         if let Some(loss) = loss.filter(|&loss| loss > MOST_LOSS) {
@@ -43,7 +43,7 @@ pub(super) fn read(path: &Path, buses: &mut Buses, profiles: Option<&Profiles>, 
             to,
             forward_mw,
             reverse_mw: row.optional_number("reverse_capacity_mw", Range::NonNegative).unwrap_or(forward_mw),
-            profile: profiles.and_then(|profiles| profiles.in_optional_cell(&row, "capacity_profile")),
+            profile: profiles.in_optional_cell(&row, "capacity_profile", forward_mw),
             loss: loss.unwrap_or(0.0),
         }
     };

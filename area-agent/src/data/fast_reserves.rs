@@ -1,13 +1,9 @@
 //! `fast_reserves.csv`: the products that the operator can buy against a fall of frequency.
 
-use std::path::Path;
-
 use tieline_common::dynamics::product::{Activation, MOST_DEVIATION_HZ, Ramp, Step};
-use tieline_common::input::{Columns, Findings, Range, Row, Table};
+use tieline_common::input::{Columns, Folder, Range, Row};
 
-use super::Profiles;
-
-pub(crate) const FILE: &str = "fast_reserves.csv";
+use super::catalogue::Catalogue;
 
 #[derive(Debug, Clone)]
 pub struct FastOffer {
@@ -21,7 +17,7 @@ pub struct FastOffer {
 }
 
 const RAMP_COLUMNS: [&str; 3] = ["knee_hz", "knee_share", "full_hz"];
-const COLUMNS: Columns = Columns {
+pub(super) const COLUMNS: Columns = Columns {
     optional: &["profile", "duration_s", "knee_hz", "knee_share", "full_hz"],
     ..Columns::exactly(&["name", "kind", "max_mw", "price", "trigger_hz", "delay_s"])
 };
@@ -47,7 +43,7 @@ fn activation(row: &Row) -> Activation {
             &[]
         }
     };
-    for column in foreign.iter().filter(|column| !row.text(column).is_empty()) {
+    for column in foreign.iter().filter(|column| !row.is_missing(column)) {
         row.fault(column, format!("does not apply to the kind {kind}; leave it blank"));
     }
     if kind != "ramp" {
@@ -71,16 +67,18 @@ fn activation(row: &Row) -> Activation {
     Activation::Ramp(Ramp { deadband_hz: trigger_hz, knee_hz, knee_share, full_hz, lag_s: delay_s })
 }
 
-pub(super) fn read(path: &Path, profiles: Option<&Profiles>, findings: &Findings) -> Vec<FastOffer> {
-    let table = Table::exists(path).then(|| Table::read_at_most(super::MOST_ROWS, path, COLUMNS, findings));
-    let Some(table) = table.flatten() else { return Vec::new() };
+pub(super) fn read(folder: &Folder, profiles: &Catalogue) -> Vec<FastOffer> {
+    let Some(table) = folder.optional("fast_reserves") else { return Vec::new() };
     table.require_unique("name");
-    let offer = |row: Row| FastOffer {
-        name: row.text("name").to_owned(),
-        activation: activation(&row),
-        max_mw: row.number("max_mw", Range::NonNegative),
-        profile: profiles.and_then(|profiles| profiles.in_optional_cell(&row, "profile")),
-        price: row.number("price", Range::NonNegative),
+    let offer = |row: Row| {
+        let max_mw = row.number("max_mw", Range::NonNegative);
+        FastOffer {
+            name: row.text("name").to_owned(),
+            activation: activation(&row),
+            max_mw,
+            profile: profiles.in_optional_cell(&row, "profile", max_mw),
+            price: row.number("price", Range::NonNegative),
+        }
     };
     table.rows().map(offer).collect()
 }

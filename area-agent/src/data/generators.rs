@@ -1,19 +1,22 @@
 //! `generators.csv`.
 
-use std::path::Path;
-
+use tieline_common::Span;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::dynamics::machine::{Drive, Machine};
-use tieline_common::input::{Columns, Findings, Range, Row, Table, unknown};
+use tieline_common::input::{Columns, Folder, Range, Row, unknown};
 
+use super::catalogue::Catalogue;
 use super::network::Buses;
-use super::{Profiles, Store, UnitState};
+use super::outages::Outage;
+use super::unit_terms::UnitTerms;
+use super::{Store, UnitState};
 
 #[derive(Debug, Clone)]
 pub struct Generator {
     pub name: String,
     pub bus: usize,
     pub technology: String,
+    /// The lowest of any period.
     pub min_mw: f64,
     pub max_mw: f64,
     /// The machine's size for its inertia.
@@ -25,7 +28,11 @@ pub struct Generator {
     /// The most that it gives in its first period and in its last; see [`Self::switching_limits_mw`].
     pub startup_limit_mw: Option<f64>,
     pub shutdown_limit_mw: Option<f64>,
+    /// The least that it gives in those two periods.
+    pub switching_floors_mw: [f64; 2],
     pub must_run: bool,
+    pub(super) terms: UnitTerms,
+    pub(super) outages: Vec<Outage>,
     /// The profile that scales `max_mw`.
     pub availability: Option<usize>,
     pub daily_energy_mwh: Option<f64>,
@@ -74,12 +81,12 @@ impl Generator {
     }
 
     /// The unit as it responds from `output_mw`.
-    pub fn machine(&self, frequency: &Frequency, output_mw: f64, available_mw: f64) -> Machine {
+    pub fn machine(&self, frequency: &Frequency, output_mw: f64, range_mw: Span) -> Machine {
         Machine {
             drive: self.drive(frequency),
             gain: self.gain(frequency.nominal_hz),
-            room_up_mw: (available_mw - output_mw).max(0.0),
-            room_down_mw: (output_mw - self.min_mw).max(0.0),
+            room_up_mw: (range_mw.upper - output_mw).max(0.0),
+            room_down_mw: (output_mw - range_mw.lower).max(0.0),
             output_mw,
             size_mw: self.max_mw,
         }
@@ -89,6 +96,16 @@ impl Generator {
     pub fn switching_limits_mw(&self, hours: f64) -> [f64; 2] {
         [(self.startup_limit_mw, self.ramp_up_mw_per_h), (self.shutdown_limit_mw, self.ramp_down_mw_per_h)]
             .map(|(limit, ramp)| limit.unwrap_or(self.min_mw.max(ramp * hours)))
+    }
+
+    /// Whether a loss of availability can stop it or lower its output.
+    pub(crate) fn can_fail(&self) -> bool {
+        self.availability.is_some() || !self.outages.is_empty()
+    }
+
+    /// Whether being online at no output is as good as being off.
+    pub(crate) fn idles_freely(&self) -> bool {
+        self.min_mw == 0.0 && self.no_load_cost <= 0.0 && !self.terms.binds_when_online()
     }
 
     /// Each output in MW above which the energy cost rises, with that rise.
@@ -130,7 +147,7 @@ impl Generator {
     }
 }
 
-const COLUMNS: Columns = Columns {
+pub(super) const COLUMNS: Columns = Columns {
     required: &[
         "name",
         "bus",
@@ -165,6 +182,15 @@ const COLUMNS: Columns = Columns {
         "availability",
         "daily_energy_mwh",
         "reservoir",
+        "startup_min_mw",
+        "shutdown_min_mw",
+        "limit_mw",
+        "set_mw",
+        "fuel_price",
+        "heat_rate",
+        "efficiency",
+        "co2_price",
+        "emission_factor",
     ],
     open: false,
 };
@@ -172,18 +198,19 @@ const COLUMNS: Columns = Columns {
 /// The tables that a unit's row may name something in. One that is faulty is `None`.
 #[derive(Clone, Copy)]
 pub(super) struct Known<'a> {
-    pub profiles: Option<&'a Profiles>,
+    pub profiles: &'a Catalogue<'a>,
+    /// The length of a period.
+    pub hours: f64,
     pub stores: Option<&'a [Store]>,
     pub start: super::Start,
 }
 
 pub(super) fn read(
-    path: &Path,
+    folder: &Folder,
     buses: &mut Buses,
     known: Known,
-    findings: &Findings,
 ) -> Option<(Vec<Generator>, Vec<Option<UnitState>>)> {
-    let table = Table::read_at_most(super::MOST_ROWS, path, COLUMNS, findings)?;
+    let table = folder.required("generators")?;
     table.require_unique("name");
     let read_row = |row: Row| {
         let unit = generator(&row, buses, known);
@@ -200,7 +227,7 @@ pub(super) fn response_mw(row: &Row, size_mw: f64) -> f64 {
     let droop = row.optional_number("droop", Range::Positive);
     if let Some(droop) = droop.filter(|&droop| droop > 1.0) {
         row.fault("droop", format!("droop is a fraction, such as 0.04 for 4%, but is {droop}"));
-    } else if let Some(droop) = droop.filter(|&droop| droop > 0.2) {
+    } else if let Some(droop) = droop.filter(|&droop| !(0.002..=0.2).contains(&droop) && !droop.is_nan()) {
         row.warn("droop", format!("{droop} is a droop of {}%; it is a fraction, such as 0.04 for 4%", 100.0 * droop));
     }
     droop.map_or(0.0, |droop| gain / droop * size_mw)
@@ -253,36 +280,46 @@ fn reservoir(row: &Row, stores: &[Store]) -> Option<usize> {
 }
 
 fn generator(row: &Row, buses: &mut Buses, known: Known) -> Generator {
-    let amount = |column| row.number(column, Range::NonNegative);
     let optional = |column| row.optional_number(column, Range::NonNegative);
-    let (min_mw, max_mw) = (amount("min_mw"), amount("max_mw"));
-    if min_mw > max_mw {
-        row.fault("min_mw", format!("min_mw {min_mw} is above max_mw {max_mw}"));
+    let max_mw = row.number("max_mw", Range::NonNegative);
+    let (terms, [energy_cost, no_load_cost, min_mw, highest_min_mw]) = UnitTerms::in_row(row, known.profiles, max_mw);
+    if highest_min_mw > max_mw {
+        row.fault("min_mw", format!("min_mw {highest_min_mw} is above max_mw {max_mw}"));
     }
+    // A ramp that covers the whole range in the shortest period is no limit.
+    let [up, down] = ["ramp_up_mw_per_h", "ramp_down_mw_per_h"]
+        .map(|column| row.optional_limit(column).filter(|ramp| !ramp.is_infinite()).unwrap_or(4.0 * max_mw));
+    let switching_limit = |column, ramp: f64| {
+        let given = row.optional_limit(column).map(|mw| if mw.is_infinite() { max_mw } else { mw });
+        given.or((highest_min_mw > min_mw).then(|| highest_min_mw.max(ramp * known.hours)))
+    };
     Generator {
         name: row.text("name").to_owned(),
         bus: buses.in_cell(row, "bus"),
         technology: row.text("technology").to_owned(),
         min_mw,
         max_mw,
-        ramp_up_mw_per_h: amount("ramp_up_mw_per_h"),
-        ramp_down_mw_per_h: amount("ramp_down_mw_per_h"),
-        min_up_h: amount("min_up_h"),
-        min_down_h: amount("min_down_h"),
-        energy_cost: row.number("energy_cost", Range::Any),
-        startup_cost: amount("startup_cost"),
-        shutdown_cost: amount("shutdown_cost"),
+        ramp_up_mw_per_h: up,
+        ramp_down_mw_per_h: down,
+        min_up_h: optional("min_up_h").unwrap_or(0.0),
+        min_down_h: optional("min_down_h").unwrap_or(0.0),
+        energy_cost,
+        startup_cost: row.number("startup_cost", Range::NonNegative),
+        shutdown_cost: row.number("shutdown_cost", Range::NonNegative),
         reserve_cost: optional("reserve_cost").unwrap_or(0.0),
         inertia_s: optional("inertia_s").unwrap_or(0.0),
         response_mw: response_mw(row, max_mw),
         rating_mva: optional("rating_mva").unwrap_or(max_mw),
-        startup_limit_mw: optional("startup_limit_mw"),
-        shutdown_limit_mw: optional("shutdown_limit_mw"),
+        startup_limit_mw: switching_limit("startup_limit_mw", up),
+        shutdown_limit_mw: switching_limit("shutdown_limit_mw", down),
+        switching_floors_mw: ["startup_min_mw", "shutdown_min_mw"].map(|column| optional(column).unwrap_or(0.0)),
+        terms,
+        outages: Vec::new(),
         must_run: row.optional_flag("must_run"),
-        availability: known.profiles.and_then(|profiles| profiles.in_optional_cell(row, "availability")),
+        availability: known.profiles.in_optional_cell(row, "availability", max_mw),
         daily_energy_mwh: optional("daily_energy_mwh"),
         reservoir: known.stores.and_then(|stores| reservoir(row, stores)),
-        no_load_cost: row.optional_number("no_load_cost", Range::Any).unwrap_or(0.0),
+        no_load_cost,
         governor_lag_s: optional("governor_lag_s").unwrap_or(0.0),
         deadband_hz: super::fast_reserves::deviation(row, "deadband_hz").unwrap_or(0.0),
         turbine_time_constant_s: row.optional_number("turbine_time_constant_s", Range::Positive),

@@ -1,14 +1,12 @@
 //! `line_outages.csv`: planned outages, and the topologies that they leave.
 
 use std::ops::Range;
-use std::path::Path;
 
 use jiff::{SignedDuration, Timestamp};
-use tieline_common::input::{Columns, Findings, Table};
+use tieline_common::input::{Columns, Fault, Folder};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::rfc3339;
 
-use super::Profiles;
 use super::network::{LineNames, Network};
 
 /// A stretch of whole periods in which the same lines are out of service.
@@ -21,20 +19,15 @@ pub(super) struct Stretch {
     pub cut_off: Vec<usize>,
 }
 
-/// The stretches that the profiles cover, in order of time.
-pub(super) fn read(
-    path: &Path,
-    market: &Market,
-    network: &Network,
-    profiles: Option<&Profiles>,
-    findings: &Findings,
-) -> Vec<Stretch> {
-    let columns = Columns::exactly(&["line", "start", "end"]);
-    let table = Table::exists(path).then(|| Table::read_at_most(super::MOST_ROWS, path, columns, findings));
-    let (Some(table), Some(covered)) = (table.flatten(), profiles.map(Profiles::span)) else { return Vec::new() };
+pub(super) const COLUMNS: Columns = Columns::exactly(&["line", "start", "end"]);
+
+/// Each line with the time for which it is out.
+type Outages = Vec<(usize, Range<Timestamp>)>;
+
+fn listed(folder: &Folder, market: &Market, network: &Network, covered: &Range<Timestamp>) -> Outages {
+    let (Some(table), mut outages) = (folder.optional("line_outages"), Vec::new()) else { return Vec::new() };
     let (names, [starts, ends]) =
         (LineNames::of(network.lines), table.unordered_times(["start", "end"], &market.timezone));
-    let mut outages = Vec::new();
     for (row, (start, end)) in table.rows().zip(starts.into_iter().zip(ends)) {
         let (Some(line), Some(start), Some(end)) = (names.in_cell(&row), start, end) else { continue };
         if end <= start {
@@ -42,8 +35,23 @@ pub(super) fn read(
         } else if end <= covered.start || start >= covered.end {
             row.warn("start", "this outage touches no time that the profiles cover");
         } else {
-            outages.push((line, whole_periods(market, start.max(covered.start)..end.min(covered.end))));
+            outages.push((line, start..end));
         }
+    }
+    outages
+}
+
+/// The stretches within the time that is `covered`, in order. They take in the `further` outages.
+pub(super) fn read(
+    folder: &Folder,
+    market: &Market,
+    network: &Network,
+    covered: Range<Timestamp>,
+    further: Outages,
+) -> Vec<Stretch> {
+    let (findings, mut outages) = (folder.findings, [listed(folder, market, network, &covered), further].concat());
+    for (_, during) in &mut outages {
+        *during = whole_periods(market, during.start.max(covered.start)..during.end.min(covered.end));
     }
     if findings.has_faults() {
         return Vec::new();
@@ -58,11 +66,10 @@ pub(super) fn read(
         lines_out.sort_unstable();
         lines_out.dedup();
         if let Some(cause) = network.cancelling(&lines_out) {
-            table.fault(format!("from {}, {cause}", rfc3339(&pair[0].to_zoned(market.timezone.clone()))));
+            let cause = format!("from {}, {cause}", rfc3339(&pair[0].to_zoned(market.timezone.clone())));
+            findings.add(Fault::in_file(&folder.file("line_outages"), cause));
         }
-        let graph = network.graph(&lines_out);
-        let cut_off = (0..network.buses.len()).filter(|&bus| graph.islands()[bus] > 0).collect();
-        Stretch { during: pair[0]..pair[1], lines_out, cut_off }
+        Stretch { during: pair[0]..pair[1], cut_off: network.cut_off(&lines_out), lines_out }
     };
     changes.windows(2).map(stretch).collect()
 }

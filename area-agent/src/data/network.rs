@@ -1,12 +1,12 @@
-//! `lines.csv`, and the buses that it defines.
+//! `lines.csv`, and the network that it defines.
 
 use std::collections::HashMap;
-use std::path::Path;
 
-use tieline_common::input::{Columns, Findings, Range, Row, Table, unknown};
+use tieline_common::input::{Columns, Folder, Range, Row, unknown};
 use tieline_grid::{Branch, Graph, PowerFlow, Singular};
 
-use super::Profiles;
+pub(super) use super::buses::Buses;
+use super::catalogue::Catalogue;
 
 #[derive(Debug, Clone)]
 pub struct Line {
@@ -30,10 +30,12 @@ pub struct Rating {
     pub profile: Option<usize>,
 }
 
-/// An area's AC network.
+/// An area's AC network, and any others beside it.
 #[derive(Debug, Clone, Copy)]
 pub struct Network<'a> {
     pub buses: &'a [String],
+    /// The buses with another carrier than the area's AC, ascending.
+    pub side_buses: &'a [usize],
     pub lines: &'a [Line],
     /// The power on which reactances are stated.
     pub base_mva: f64,
@@ -44,6 +46,15 @@ impl Network<'_> {
     pub fn graph(&self, lines_out: &[usize]) -> Graph {
         let in_service = self.lines.iter().enumerate().filter(|(at, _)| lines_out.binary_search(at).is_err());
         Graph::new(self.buses.len(), in_service.map(|(at, line)| (at, [line.from, line.to])))
+    }
+
+    /// The AC buses that are not on the island with the most of them, ascending.
+    pub(super) fn cut_off(&self, lines_out: &[usize]) -> Vec<usize> {
+        let (graph, own) =
+            (self.graph(lines_out), (0..self.buses.len()).filter(|bus| self.side_buses.binary_search(bus).is_err()));
+        // Islands are numbered by falling size, and none mixes carriers.
+        let main = own.clone().map(|bus| graph.islands()[bus]).min();
+        own.filter(|&bus| Some(graph.islands()[bus]) != main).collect()
     }
 
     /// Its angles are in radians.
@@ -88,52 +99,7 @@ impl<'a> LineNames<'a> {
     }
 }
 
-/// The buses named so far. Once lines have defined them, no other name is a bus.
-#[derive(Debug, Default)]
-pub(super) struct Buses {
-    names: Vec<String>,
-    positions: HashMap<String, usize>,
-    closed: bool,
-}
-
-impl Buses {
-    pub fn find(&mut self, name: &str) -> Result<usize, String> {
-        match self.positions.get(name) {
-            Some(&position) => Ok(position),
-            None if self.closed => Err(format!(
-                "{} (buses are the ends of the lines in lines.csv)",
-                unknown("bus", name, self.names.iter().map(String::as_str))
-            )),
-            None => {
-                self.positions.insert(name.to_owned(), self.names.len());
-                self.names.push(name.to_owned());
-                Ok(self.names.len() - 1)
-            }
-        }
-    }
-
-    pub fn in_cell(&mut self, row: &Row, column: &str) -> usize {
-        let name = row.name(column);
-        let found = if name.is_empty() { Ok(0) } else { self.find(name) };
-        found.map_err(|cause| row.fault(column, cause)).unwrap_or(0)
-    }
-
-    /// The two ends of the line in a row.
-    pub fn ends_in(&mut self, row: &Row) -> [usize; 2] {
-        if row.text("from_bus") == row.text("to_bus") && !row.text("to_bus").is_empty() {
-            row.fault("to_bus", format!("a line joins two buses, but both ends are {:?}", row.text("to_bus")));
-        }
-        ["from_bus", "to_bus"].map(|column| self.in_cell(row, column))
-    }
-
-    pub fn into_names(self) -> Vec<String> {
-        self.names
-    }
-}
-
-/// A connected network has at most one bus more than this.
-const MOST_LINES: usize = 50_000;
-const COLUMNS: Columns = Columns {
+pub(super) const LINES: Columns = Columns {
     optional: &[
         "emergency_mw",
         "capacity_profile",
@@ -147,35 +113,37 @@ const COLUMNS: Columns = Columns {
 const LEAST_REACTANCE_PU: f64 = 1e-9;
 const MOST_SHIFT_DEG: f64 = 360.0;
 
-pub(super) fn read(path: &Path, profiles: Option<&Profiles>, findings: &Findings) -> (Vec<Line>, Buses) {
-    let mut buses = Buses::default();
-    let Some(table) = Table::exists(path).then(|| Table::read_at_most(MOST_LINES, path, COLUMNS, findings)).flatten()
-    else {
-        return (Vec::new(), buses);
+pub(super) fn read(folder: &Folder, profiles: &Catalogue) -> (Vec<Line>, Buses) {
+    let (mut buses, table) = (Buses::default(), folder.optional("lines"));
+    table.iter().for_each(|table| table.require_unique("name"));
+    let rows = || table.iter().flat_map(|table| table.rows());
+    let lines: Vec<Line> = rows().map(|row| line(&row, &mut buses, profiles)).collect();
+    buses.close(folder);
+    let Some(table) = table.as_ref().filter(|_| !lines.is_empty() && !buses.names().is_empty()) else {
+        return (lines, buses);
     };
-    table.require_unique("name");
-    let lines: Vec<Line> = table.rows().map(|row| line(&row, &mut buses, profiles)).collect();
-    buses.closed = !buses.names.is_empty();
-    if buses.closed {
-        // Whether there is a power flow does not depend on the base.
-        let network = Network { buses: &buses.names, lines: &lines, base_mva: 1.0 };
-        let graph = network.graph(&[]);
-        let is_apart = |line: &Line| graph.islands()[line.from] != graph.islands()[0];
-        if let Some((row, line)) = table.rows().zip(&lines).find(|(_, line)| is_apart(line)) {
-            let (cut, first) = (&buses.names[line.from], &buses.names[0]);
-            row.fault(
-                "from_bus",
-                format!("bus {cut:?} is cut off from bus {first:?}, but an area is one synchronous network"),
-            );
-        } else if let Some(cause) = (!findings.has_faults()).then(|| network.cancelling(&[])).flatten() {
-            table.fault(cause);
+    for (row, _) in rows().zip(&lines).filter(|(_, line)| buses.is_side(line.from) != buses.is_side(line.to)) {
+        row.fault("to_bus", "a line cannot join the AC network to a bus with another carrier; that takes a converter");
+    }
+    // Whether there is a power flow does not depend on the base.
+    let network = Network { buses: buses.names(), side_buses: buses.side(), lines: &lines, base_mva: 1.0 };
+    let (graph, mut own) = (network.graph(&[]), (0..network.buses.len()).filter(|&bus| !buses.is_side(bus)));
+    let first = own.next().unwrap_or(0);
+    if let Some(cut) = own.find(|&bus| graph.islands()[bus] != graph.islands()[first]) {
+        let [name, first] = [cut, first].map(|bus| &network.buses[bus]);
+        let cause = format!("bus {name:?} is cut off from bus {first:?}, but an area is one synchronous network");
+        match rows().zip(&lines).find(|(_, line)| line.from == cut) {
+            Some((row, _)) => row.fault("from_bus", cause),
+            None => table.fault(cause),
         }
+    } else if let Some(cause) = (!folder.findings.has_faults()).then(|| network.cancelling(&[])).flatten() {
+        table.fault(cause);
     }
     (lines, buses)
 }
 
-fn line(row: &Row, buses: &mut Buses, profiles: Option<&Profiles>) -> Line {
-    let ([from, to], reactance_pu) = (buses.ends_in(row), row.number("reactance_pu", Range::Any));
+fn line(row: &Row, buses: &mut Buses, profiles: &Catalogue) -> Line {
+    let ([from, to], reactance_pu) = (buses.line_ends_in(row), row.number("reactance_pu", Range::Any));
     if reactance_pu.abs() < LEAST_REACTANCE_PU {
         row.fault(
             "reactance_pu",
@@ -186,18 +154,13 @@ fn line(row: &Row, buses: &mut Buses, profiles: Option<&Profiles>) -> Line {
     if phase_shift_deg.abs() > MOST_SHIFT_DEG {
         row.fault("phase_shift_deg", format!("is an angle in degrees, but is {phase_shift_deg}"));
     }
-    let limit = |column: &str| {
-        let is_none = row.text(column).eq_ignore_ascii_case("none");
-        if is_none { Some(f64::INFINITY) } else { row.optional_number(column, Range::NonNegative) }
-    };
-    let profile = |column: &str| profiles.and_then(|profiles| profiles.in_optional_cell(row, column));
-    row.required_text("capacity_mw");
-    let normal = Rating { mw: limit("capacity_mw").unwrap_or(f64::NAN), profile: profile("capacity_profile") };
-    let emergency = Rating {
-        mw: limit("emergency_mw").unwrap_or(normal.mw),
-        profile: profile("emergency_profile").or(normal.profile),
-    };
-    let is_monitored = row.text("monitored").is_empty() || row.optional_flag("monitored");
+    let profile = |column: &str, mw: f64| profiles.in_optional_cell(row, column, mw);
+    row.require("capacity_mw");
+    let mw = row.optional_limit("capacity_mw").unwrap_or(f64::NAN);
+    let (normal, mw) =
+        (Rating { mw, profile: profile("capacity_profile", mw) }, row.optional_limit("emergency_mw").unwrap_or(mw));
+    let emergency = Rating { mw, profile: profile("emergency_profile", mw).or(normal.profile) };
+    let is_monitored = row.is_missing("monitored") || row.optional_flag("monitored");
     Line {
         name: row.text("name").to_owned(),
         from,

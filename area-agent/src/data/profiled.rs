@@ -1,12 +1,11 @@
 //! `loads.csv` and `renewables.csv`.
 
-use std::path::Path;
+use tieline_common::input::{Columns, Folder, Range, Row, Table};
 
-use tieline_common::input::{Columns, Findings, Range, Row, Table};
-
-use super::Profiles;
+use super::catalogue::Catalogue;
 use super::generators::response_mw;
 use super::network::Buses;
+use super::outages::Outage;
 
 /// A load or a renewable: a size that a profile scales, and a cost for each MWh that is given up.
 #[derive(Debug, Clone)]
@@ -20,10 +19,11 @@ pub struct Profiled {
     pub min_profile: Option<usize>,
     pub cost: f64,
     pub inverter: Inverter,
+    pub(super) outages: Vec<Outage>,
 }
 
 /// The frequency response of a store or a renewable, which acts at once and has no inertia.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Inverter {
     /// Gain over droop, times its size; zero for one that does not respond.
     pub response_mw: f64,
@@ -48,14 +48,15 @@ pub(super) const RENEWABLES: Columns = Columns {
     ..Columns::exactly(&["name", "bus", "capacity_mw", "profile", "curtailment_cost"])
 };
 
-pub(super) fn read(
-    path: &Path,
-    columns: Columns,
-    buses: &mut Buses,
-    profiles: Option<&Profiles>,
-    findings: &Findings,
-) -> Option<Vec<Profiled>> {
-    let table = Table::read_at_most(super::MOST_ROWS, path, columns, findings)?;
+pub(super) fn loads(folder: &Folder, buses: &mut Buses, profiles: &Catalogue) -> Option<Vec<Profiled>> {
+    Some(read(&folder.required("loads")?, LOADS, buses, profiles))
+}
+
+pub(super) fn renewables(folder: &Folder, buses: &mut Buses, profiles: &Catalogue) -> Vec<Profiled> {
+    folder.optional("renewables").map_or(Vec::new(), |table| read(&table, RENEWABLES, buses, profiles))
+}
+
+fn read(table: &Table, columns: Columns, buses: &mut Buses, profiles: &Catalogue) -> Vec<Profiled> {
     table.require_unique("name");
     let entry = |row: Row| {
         let size_mw = row.number(columns.required[2], Range::NonNegative);
@@ -64,11 +65,12 @@ pub(super) fn read(
             bus: buses.in_cell(&row, "bus"),
             technology: row.text("technology").to_owned(),
             size_mw,
-            profile: profiles.map_or(0, |profiles| profiles.in_cell(&row, "profile")),
-            min_profile: profiles.and_then(|profiles| profiles.in_optional_cell(&row, "min_profile")),
+            profile: profiles.in_cell(&row, "profile", size_mw),
+            min_profile: profiles.in_optional_cell(&row, "min_profile", size_mw),
+            outages: Vec::new(),
             cost: row.number(columns.required[4], Range::NonNegative),
             inverter: Inverter::in_row(&row, size_mw),
         }
     };
-    Some(table.rows().map(entry).collect())
+    table.rows().map(entry).collect()
 }

@@ -1,11 +1,11 @@
 //! `reserves.csv` and `reserve_providers.csv`: named requirements for spinning reserve.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::Path;
 
-use tieline_common::input::{Columns, Findings, Range, Row, Table, unknown};
+use tieline_common::input::{Columns, Folder, Range, Row, unknown};
 
-use super::{Generator, Profiles};
+use super::Generator;
+use super::catalogue::Catalogue;
 
 /// A requirement for spinning reserve. One MW that a unit holds counts towards one requirement only.
 #[derive(Debug, Clone)]
@@ -26,25 +26,16 @@ impl SpinningReserve {
     }
 }
 
-const MOST_RESERVES: usize = 1000;
+pub(super) const RESERVES: Columns =
+    Columns { optional: &["profile", "shortfall_cost", "providers"], ..Columns::exactly(&["name", "mw"]) };
+pub(super) const PROVIDERS: Columns = Columns::exactly(&["reserve", "generator"]);
 
-pub(super) fn read(
-    folder: &Path,
-    units: &[Generator],
-    profiles: Option<&Profiles>,
-    findings: &Findings,
-) -> Vec<SpinningReserve> {
-    let open = |file: &str, most: usize, columns: Columns| {
-        let path = folder.join(file);
-        Table::exists(&path).then(|| Table::read_at_most(most, &path, columns, findings)).flatten()
-    };
-    let columns =
-        Columns { optional: &["profile", "shortfall_cost", "providers"], ..Columns::exactly(&["name", "mw"]) };
-    let mut reserves: Vec<SpinningReserve> = open("reserves.csv", MOST_RESERVES, columns).map_or(Vec::new(), |table| {
+pub(super) fn read(folder: &Folder, units: &[Generator], profiles: &Catalogue) -> Vec<SpinningReserve> {
+    let mut reserves: Vec<SpinningReserve> = folder.optional("reserves").map_or(Vec::new(), |table| {
         table.require_unique("name");
         table.rows().map(|row| reserve(&row, profiles)).collect()
     });
-    if let Some(table) = open("reserve_providers.csv", usize::MAX, Columns::exactly(&["reserve", "generator"])) {
+    if let Some(table) = folder.optional("reserve_providers") {
         let positions: HashMap<&str, usize> =
             units.iter().zip(0..).map(|(unit, at)| (unit.name.as_str(), at)).collect();
         for row in table.rows() {
@@ -60,7 +51,8 @@ pub(super) fn read(
     reserves
 }
 
-fn reserve(row: &Row, profiles: Option<&Profiles>) -> SpinningReserve {
+fn reserve(row: &Row, profiles: &Catalogue) -> SpinningReserve {
+    let mw = row.number("mw", Range::NonNegative);
     let providers = match row.text("providers").to_lowercase().as_str() {
         "" | "all" => None,
         "listed" => Some(BTreeSet::new()),
@@ -71,8 +63,8 @@ fn reserve(row: &Row, profiles: Option<&Profiles>) -> SpinningReserve {
     };
     SpinningReserve {
         name: Some(row.text("name").to_owned()),
-        mw: row.number("mw", Range::NonNegative),
-        profile: profiles.and_then(|profiles| profiles.in_optional_cell(row, "profile")),
+        mw,
+        profile: profiles.in_optional_cell(row, "profile", mw),
         shortfall_cost: row.optional_number("shortfall_cost", Range::NonNegative),
         providers,
     }

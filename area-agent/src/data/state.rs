@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use jiff::{Timestamp, Zoned};
-use tieline_common::input::{Columns, Fault, Faults, Findings, Range, Row, Table};
+use tieline_common::input::{Columns, Fault, Faults, Findings, Range, Row, Table, as_number};
 use tieline_common::market::Flows;
 use tieline_common::market::calendar::rfc3339;
 use tieline_common::output::{Csv, figure};
@@ -126,7 +126,7 @@ impl State {
             let table = Table::read(path, Columns::exactly(&COLUMNS), findings)?;
 
             if let Some(row) =
-                table.rows().find(|row| row.text("time").parse::<Timestamp>().ok() != Some(time.timestamp()))
+                table.rows().find(|row| !row.possible_times("time", time.time_zone()).contains(&time.timestamp()))
             {
                 row.fault(
                     "time",
@@ -143,7 +143,7 @@ impl State {
                 }
             }
             let mut take = |kind: &'static str, name: &str| {
-                let row = rows.remove(&(kind, name.to_owned()));
+                let row = rows.remove(&(kind, name.to_owned())).or_else(|| rows.remove(&(kind, as_number(name)?)));
                 match (row, start) {
                     (None, Start::Tables) => {
                         findings.add(Fault::in_file(path, format!("has no row for {kind} {name:?}")))

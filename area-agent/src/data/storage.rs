@@ -1,12 +1,15 @@
 //! `storage.csv`: batteries, pumped hydro and reservoirs.
 
-use std::path::Path;
+use std::borrow::Cow;
 
-use tieline_common::input::{Columns, Findings, Range, Row, Table};
+use tieline_common::input::{Columns, Folder, Range, Row};
+use tieline_common::market::calendar::Horizon;
 
+use super::catalogue::Catalogue;
 use super::network::Buses;
-use super::{Inverter, Profiles};
+use super::{Figure, Inverter, Profiles};
 
+/// Of a figure that differs by period it has the widest limit, or the highest value. [`super::Area::store_in`] has the period's.
 #[derive(Debug, Clone)]
 pub struct Store {
     pub name: String,
@@ -28,12 +31,58 @@ pub struct Store {
     pub inflow_profile: Option<usize>,
     /// Per MWh discharged.
     pub energy_cost: f64,
+    /// Per MWh charged.
+    pub charge_cost: f64,
+    /// What it must give, net of what it takes.
+    pub set_mw: Option<f64>,
+    /// The level at which a period must end.
+    pub set_mwh: Option<f64>,
+    /// Whether a clearing must end at exactly the level at which it starts.
+    pub is_cyclic: bool,
+    /// Whether it can charge and discharge at the same time, and not only one after the other.
+    pub is_simultaneous: bool,
+    by_period: Vec<(Setter, usize)>,
     pub inverter: Inverter,
     /// How long it must be able to deliver its reserve.
     pub response_h: f64,
 }
 
+type Setter = fn(&mut Store, f64);
+
+/// The columns that may name a profile.
+const BY_PERIOD: [(&str, Range, Setter); 11] = [
+    ("charge_mw", Range::NonNegative, |store, mw| store.charge_mw = mw),
+    ("discharge_mw", Range::NonNegative, |store, mw| store.discharge_mw = mw),
+    ("min_mwh", Range::NonNegative, |store, mwh| store.min_mwh = mwh),
+    ("max_mwh", Range::NonNegative, |store, mwh| store.max_mwh = mwh),
+    ("charge_efficiency", Range::Fraction, |store, share| store.charge_efficiency = share),
+    ("discharge_efficiency", Range::Fraction, |store, share| store.discharge_efficiency = share),
+    ("standing_loss", Range::Fraction, |store, share| store.standing_loss = share),
+    ("energy_cost", Range::Any, |store, cost| store.energy_cost = cost),
+    ("charge_cost", Range::Any, |store, cost| store.charge_cost = cost),
+    ("set_mw", Range::Any, |store, mw| store.set_mw = Some(mw).filter(|mw| !mw.is_nan())),
+    ("set_mwh", Range::NonNegative, |store, mwh| store.set_mwh = Some(mwh).filter(|mwh| !mwh.is_nan())),
+];
+
 impl Store {
+    pub(super) fn in_period(&self, profiles: &Profiles, horizon: &Horizon, period: usize) -> Cow<'_, Self> {
+        let mut store = Cow::Borrowed(self);
+        for &(set, profile) in &self.by_period {
+            set(store.to_mut(), profiles.value(Figure::Profile(profile), horizon, period));
+        }
+        store
+    }
+
+    /// Whether its charging and discharging share the time of a period.
+    pub fn takes_turns(&self) -> bool {
+        !self.is_simultaneous && self.charge_mw > 0.0 && self.discharge_mw > 0.0
+    }
+
+    /// Per hour.
+    pub fn running_cost(&self, charge_mw: f64, discharge_mw: f64) -> f64 {
+        self.energy_cost * discharge_mw + self.charge_cost * charge_mw
+    }
+
     /// The share of the level that is left after `hours`.
     pub fn retention(&self, hours: f64) -> f64 {
         (1.0 - self.standing_loss).powf(hours)
@@ -43,7 +92,7 @@ impl Store {
 /// The least that the System Operation Guideline asks of a provider with limited energy.
 const RESPONSE_MINUTES: f64 = 15.0;
 
-const COLUMNS: Columns = Columns {
+pub(super) const COLUMNS: Columns = Columns {
     required: &["name", "bus", "charge_mw", "discharge_mw", "max_mwh"],
     optional: &[
         "technology",
@@ -60,64 +109,94 @@ const COLUMNS: Columns = Columns {
         "droop",
         "reserve_cost",
         "response_minutes",
+        "charge_cost",
+        "set_mw",
+        "set_mwh",
+        "cyclic",
+        "simultaneous",
     ],
     open: false,
 };
 
-pub(super) fn read(
-    path: &Path,
-    buses: &mut Buses,
-    profiles: Option<&Profiles>,
-    findings: &Findings,
-) -> Option<Vec<Store>> {
-    if !Table::exists(path) {
+pub(super) fn read(folder: &Folder, buses: &mut Buses, profiles: &Catalogue) -> Option<Vec<Store>> {
+    if !folder.has("storage") {
         return Some(Vec::new());
     }
-    let table = Table::read_at_most(super::MOST_ROWS, path, COLUMNS, findings)?;
+    let table = folder.optional("storage")?;
     table.require_unique("name");
     Some(table.rows().map(|row| store(&row, buses, profiles)).collect())
 }
 
-fn store(row: &Row, buses: &mut Buses, profiles: Option<&Profiles>) -> Store {
+fn store(row: &Row, buses: &mut Buses, profiles: &Catalogue) -> Store {
     let optional = |column| row.optional_number(column, Range::NonNegative);
-    let (max_mwh, discharge_mw) =
-        (row.number("max_mwh", Range::NonNegative), row.number("discharge_mw", Range::NonNegative));
-    let level = |column, least: f64| {
-        let mwh = optional(column)?;
-        if mwh < least || mwh > max_mwh {
-            row.fault(column, format!("must be from {least} to {max_mwh}, but is {mwh}"));
-        }
-        Some(mwh)
-    };
-    let efficiency = |column| {
-        let efficiency = row.optional_number(column, Range::Fraction).unwrap_or(1.0);
-        if efficiency < 0.01 {
-            row.fault(column, format!("must be at least 0.01, but is {efficiency}"));
-        }
-        efficiency
-    };
-    let min_mwh = level("min_mwh", 0.0).unwrap_or(0.0);
-    let initial_mwh = level("initial_mwh", min_mwh);
-    if row.text("inflow_mw").is_empty() && !row.text("inflow_profile").is_empty() {
+    let inflow_mw = optional("inflow_mw");
+    if inflow_mw.is_none() && !row.is_missing("inflow_profile") {
         row.fault("inflow_mw", "is blank although inflow_profile is given");
     }
-    Store {
+    let mut store = Store {
         name: row.text("name").to_owned(),
         bus: buses.in_cell(row, "bus"),
         technology: row.text("technology").to_owned(),
-        charge_mw: row.number("charge_mw", Range::NonNegative),
-        discharge_mw,
-        min_mwh,
-        max_mwh,
-        charge_efficiency: efficiency("charge_efficiency"),
-        discharge_efficiency: efficiency("discharge_efficiency"),
-        standing_loss: row.optional_number("standing_loss", Range::Fraction).unwrap_or(0.0),
-        initial_mwh,
-        final_mwh: level("final_mwh", 0.0).or(initial_mwh),
-        inflow_mw: optional("inflow_mw").unwrap_or(0.0),
-        inflow_profile: profiles.and_then(|profiles| profiles.in_optional_cell(row, "inflow_profile")),
-        energy_cost: row.optional_number("energy_cost", Range::Any).unwrap_or(0.0),
-        inverter: Inverter::in_row(row, discharge_mw),
+        charge_mw: f64::NAN,
+        discharge_mw: f64::NAN,
+        min_mwh: 0.0,
+        max_mwh: f64::NAN,
+        charge_efficiency: 1.0,
+        discharge_efficiency: 1.0,
+        standing_loss: 0.0,
+        initial_mwh: optional("initial_mwh"),
+        final_mwh: optional("final_mwh"),
+        inflow_mw: inflow_mw.unwrap_or(0.0),
+        inflow_profile: inflow_mw.and_then(|mw| profiles.in_optional_cell(row, "inflow_profile", mw)),
+        energy_cost: 0.0,
+        charge_cost: 0.0,
+        set_mw: None,
+        set_mwh: None,
+        is_cyclic: row.optional_flag("cyclic"),
+        is_simultaneous: row.optional_flag("simultaneous"),
+        by_period: Vec::new(),
+        inverter: Inverter::default(),
         response_h: optional("response_minutes").unwrap_or(RESPONSE_MINUTES) / 60.0,
+    };
+    COLUMNS.required[2..].iter().for_each(|column| row.require(column));
+    for (column, range, set) in BY_PERIOD {
+        let Some(figure) = profiles.figure(row, column, range) else { continue };
+        let extremes = profiles.extremes(figure);
+        if column.ends_with("efficiency") && extremes.lower < 0.01 {
+            row.fault(column, format!("must be at least 0.01, but is {}", extremes.lower));
+        }
+        // Limits by period hold at the periods' ends, and so not for the level before the first.
+        let widest = match (column, figure) {
+            ("min_mwh", Figure::Profile(_)) => 0.0,
+            ("max_mwh", Figure::Profile(_)) => extremes.upper.max(store.initial_mwh.unwrap_or(0.0)),
+            _ => extremes.upper,
+        };
+        set(&mut store, widest);
+        if let Figure::Profile(profile) = figure {
+            store.by_period.push((set, profile));
+        }
+    }
+    check_levels(row, &store);
+    Store {
+        final_mwh: store.final_mwh.or(store.initial_mwh),
+        inverter: Inverter::in_row(row, store.discharge_mw),
+        ..store
+    }
+}
+
+fn check_levels(row: &Row, store: &Store) {
+    let levels = [
+        ("min_mwh", Some(store.min_mwh), 0.0),
+        ("initial_mwh", store.initial_mwh, store.min_mwh),
+        ("final_mwh", store.final_mwh, 0.0),
+        ("set_mwh", store.set_mwh.filter(|mwh| mwh.is_finite()), store.min_mwh),
+    ];
+    for (column, mwh, least_mwh) in levels {
+        if let Some(mwh) = mwh.filter(|&mwh| mwh < least_mwh || mwh > store.max_mwh) {
+            row.fault(column, format!("must be from {least_mwh} to {}, but is {mwh}", store.max_mwh));
+        }
+    }
+    if store.is_cyclic && store.final_mwh.is_some() {
+        row.fault("final_mwh", "is given, but a cyclic store ends at its first level");
     }
 }

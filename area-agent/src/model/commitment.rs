@@ -78,8 +78,7 @@ fn add_unit(draft: &mut Draft, i: usize) -> Status {
 /// Whether idling is free and allows all that being off does. Such a unit has no binary, and always sets a price.
 fn gains_nothing_by_stopping(unit: &Generator, hours: f64) -> bool {
     let [at_start, at_stop] = unit.switching_limits_mw(hours).map(|mw| mw.min(unit.max_mw));
-    let is_free =
-        unit.min_mw == 0.0 && unit.no_load_cost <= 0.0 && unit.startup_cost >= 0.0 && unit.shutdown_cost >= 0.0;
+    let is_free = unit.idles_freely() && unit.startup_cost >= 0.0 && unit.shutdown_cost >= 0.0;
     is_free && at_start <= unit.ramp_up_mw_per_h * hours && at_stop <= unit.ramp_down_mw_per_h * hours
 }
 
@@ -98,8 +97,20 @@ fn hold(draft: &mut Draft, unit: &Generator, status: &Status, before: Option<Uni
     for (t, (&on, &out)) in status.online.iter().zip(&status.out).enumerate() {
         if out || unit.must_run || stays_on || t < owed {
             draft.builder.limit(on, Span::at(f64::from(!out && (unit.must_run || stays_on || was_on))));
+        } else if let Some(online) = dictated(draft, unit, t) {
+            draft.builder.limit(on, Span::at(f64::from(online)));
         }
     }
+}
+
+/// The status that a set point or a limit leaves a unit in the step of period `t`. Rows enforce those too, but this tells
+/// the heuristics.
+fn dictated(draft: &Draft, unit: &Generator, t: usize) -> Option<bool> {
+    let horizon = &draft.day.horizon;
+    horizon.step_of(t).map(|t| draft.area.unit_in(unit, horizon, t)).find_map(|now| {
+        let is_too_low = now.set_mw.unwrap_or(now.limit_mw) < now.least_mw - SAME_MW;
+        if is_too_low { Some(false) } else { now.set_mw.filter(|&mw| mw > SAME_MW).map(|_| true) }
+    })
 }
 
 /// A start costs the coldest figure, less a rebate for a warmer one that needs a stop recent enough.

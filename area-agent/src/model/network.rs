@@ -8,18 +8,19 @@ use tieline_common::exchange::Limit;
 use super::grid::AreaGrid;
 use super::storage::StoreColumns;
 use super::{Draft, Fleet, LimitRow, border};
-use crate::data::{Area, DcLine, Profiled};
+use crate::data::{Area, Converter, DcLine, Profiled};
 
 /// In a grid, shedding is dormant but at this many of the largest loads.
 const LOADS_AWAKE: usize = 10;
 
-/// By period, then by load, renewable, DC line or island.
+/// By period, then by load, renewable, DC line, converter or island.
 #[derive(Debug, Default)]
 pub(crate) struct NetworkColumns {
     pub shed: Vec<Vec<usize>>,
     pub curtailed: Vec<Vec<usize>>,
     /// What is sent forward, and what is sent back.
     pub dc_flows: Vec<Vec<[usize; 2]>>,
+    pub converted: Vec<Vec<usize>>,
     /// Rows, whose duals are the cost of one more MW for the period, congestion aside.
     pub balances: Vec<Vec<usize>>,
     /// With its position in the program; `None` for a copper plate.
@@ -28,7 +29,7 @@ pub(crate) struct NetworkColumns {
 
 impl NetworkColumns {
     pub fn island(&self, period: usize, node: usize) -> usize {
-        self.grid.as_ref().map_or(0, |(_, grid)| grid.islands(period)[node])
+        self.grid.as_ref().map_or(node, |(_, grid)| grid.islands(period)[node])
     }
 }
 
@@ -36,7 +37,7 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
     let (area, day, mut columns) = (draft.area, draft.day, NetworkColumns::default());
     let grid = (!area.lines.is_empty()).then(|| Arc::new(AreaGrid::new(area, &day.horizon)));
     let (rarely_shed, mut injections) = (rarely_shed(area), Vec::new());
-    let mut inverter_supply = Vec::new();
+    let (mut inverter_supply, nodes) = (Vec::new(), Vec::from_iter(0..area.nodes()));
     for t in draft.periods() {
         let mut supply = vec![Expression::default(); area.nodes()];
         for (i, unit) in area.generators.iter().enumerate() {
@@ -63,7 +64,8 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
         inverter_supply.push(renewable.chain(stores.iter().map(|periods| periods[t].0.clone())).sum());
         columns.curtailed.push(draft.builder.columns(&curtailed));
         columns.dc_flows.push(area.dc_lines.iter().map(|line| add_dc_line(draft, line, &mut supply, t)).collect());
-        columns.balances.push(balance(draft, &supply, grid.as_ref().map_or(&[0], |grid| grid.islands(t)), t));
+        columns.converted.push(area.converters.iter().map(|one| add_converter(draft, one, &mut supply, t)).collect());
+        columns.balances.push(balance(draft, &supply, grid.as_ref().map_or(&nodes, |grid| grid.islands(t)), t));
         injections.push(supply);
     }
     super::operating_rules::add(draft, fleet, &inverter_supply);
@@ -142,4 +144,13 @@ fn add_dc_line(draft: &mut Draft, line: &DcLine, supply: &mut [Expression], t: u
     supply[area.node(line.from)] += (1.0 - line.loss) * back - forward;
     supply[area.node(line.to)] += (1.0 - line.loss) * forward - back;
     [forward, back].map(|one| draft.builder.column(one))
+}
+
+fn add_converter(draft: &mut Draft, converter: &Converter, supply: &mut [Expression], t: usize) -> usize {
+    let (area, horizon) = (draft.area, &draft.day.horizon);
+    let now = area.converter_in(converter, horizon, t);
+    let flow = draft.builder.continuous(now.span.lower, now.span.upper);
+    draft.builder.charge(now.cost * horizon.hours() * flow);
+    now.gains.iter().for_each(|&(bus, gain)| supply[area.node(bus)] += gain * flow);
+    draft.builder.column(flow)
 }

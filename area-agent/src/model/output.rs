@@ -8,10 +8,11 @@
 
 use good_lp::{Expression, IntoAffineExpression, Variable};
 use tieline_common::exchange::Limit;
+use tieline_common::market::calendar::Horizon;
 
 use super::Draft;
 use super::commitment::Status;
-use crate::data::{Generator, UnitState};
+use crate::data::{Area, Generator, UnitInPeriod, UnitState};
 
 /// One unit's decisions by period, in MW.
 pub(super) struct Output {
@@ -41,6 +42,8 @@ struct Reach {
     whole: f64,
     /// What is available, by period.
     range: Vec<f64>,
+    /// The same but for a limit on its dispatch.
+    derated: Vec<f64>,
     up: f64,
     down: f64,
     at_start: f64,
@@ -54,17 +57,18 @@ impl Reach {
         let (horizon, whole) = (&draft.day.horizon, unit.max_mw - unit.min_mw);
         let [at_start, at_stop] =
             unit.switching_limits_mw(horizon.hours()).map(|mw| (mw - unit.min_mw).clamp(0.0, whole));
+        let above = |mw: fn(&Area, &Generator, &Horizon, usize) -> f64| {
+            draft.periods().map(|t| (mw(draft.area, unit, horizon, t) - unit.min_mw).max(0.0)).collect()
+        };
         Self {
             whole,
-            range: draft
-                .periods()
-                .map(|t| (draft.area.available_mw(unit, horizon, t) - unit.min_mw).max(0.0))
-                .collect(),
+            range: above(Area::available_mw),
+            derated: above(Area::derated_mw),
             up: unit.ramp_up_mw_per_h * horizon.hours(),
             down: unit.ramp_down_mw_per_h * horizon.hours(),
             at_start,
             at_stop,
-            apart: if unit.availability.is_some() || status.out.contains(&true) { 1 } else { status.min_up },
+            apart: if unit.can_fail() || status.out.contains(&true) { 1 } else { status.min_up },
         }
     }
 }
@@ -86,7 +90,9 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression
     let mut output =
         Output { above_minimum: within_range(true), spinning: within_range(spins && !is_quick), headroom: Vec::new() };
     for t in draft.periods() {
-        charge(draft, unit, status.online[t], output.above_minimum[t]);
+        let now = draft.area.unit_in(unit, horizon, t);
+        charge(draft, unit, now, status.online[t], output.above_minimum[t]);
+        follow_terms(draft, unit, now, status, &output, t);
         let reserve = reserves.get(draft.block_of(t));
         cap(draft, status, &reach, &output, reserve, t);
         if spins && is_quick {
@@ -95,9 +101,11 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression
             );
         }
         if let Some(reserve) = reserve.filter(|_| draft.day.market.secure_pole_loss) {
-            draft.builder.require(reserve.clone().leq(output.above_minimum[t]));
+            let floor = (now.least_mw > unit.min_mw).then(|| (now.least_mw - unit.min_mw) * status.online[t]);
+            draft.builder.require((floor.unwrap_or_default() + reserve).leq(output.above_minimum[t]));
         }
     }
+    keep_switching_floors(draft, i, status, &output);
     ramp(
         draft,
         status,
@@ -116,12 +124,43 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression
     output
 }
 
+/// A period's own minimum, a limit below the minimum, and a set point.
+fn follow_terms(draft: &mut Draft, unit: &Generator, now: UnitInPeriod, status: &Status, output: &Output, t: usize) {
+    if now.least_mw > unit.min_mw {
+        draft.builder.require(((now.least_mw - unit.min_mw) * status.online[t]).leq(output.above_minimum[t]));
+    }
+    if now.limit_mw < unit.min_mw - 1e-6 {
+        draft.builder.require(Expression::from(status.online[t]).leq(0.0));
+    }
+    if let Some(set_mw) = now.set_mw {
+        draft.builder.require(output.total(unit, status, t).eq(set_mw));
+    }
+}
+
+/// The least output in the period of a start, and in the one before a stop.
+fn keep_switching_floors(draft: &mut Draft, i: usize, status: &Status, output: &Output) {
+    let unit = &draft.area.generators[i];
+    let [at_start, at_stop] = unit.switching_floors_mw.map(|mw| mw - unit.min_mw);
+    let last_mw = draft.start.units[i].and_then(|state| state.output_mw);
+    for t in draft.periods() {
+        if at_start > 0.0 {
+            draft.builder.require((at_start * status.starts[t].clone()).leq(output.above_minimum[t]));
+        }
+        let before = t.checked_sub(1).map(|before| Expression::from(output.above_minimum[before]));
+        let before = before.or(last_mw.map(|mw| (mw - unit.min_mw + 1e-5).max(0.0).into()));
+        if let Some(before) = before.filter(|_| at_stop > 0.0 && !status.out[t]) {
+            draft.builder.require((at_stop * status.stops[t].clone()).leq(before));
+        }
+    }
+}
+
 /// Each step of a convex cost has its own part of the output, as by Garver. Scaling the steps by u keeps the
 /// relaxation tight, and once u is fixed all but one of these rows are mere limits on a column.
-fn charge(draft: &mut Draft, unit: &Generator, online: Variable, above_minimum: Variable) {
+fn charge(draft: &mut Draft, unit: &Generator, now: UnitInPeriod, online: Variable, above_minimum: Variable) {
     let (hours, steps) = (draft.day.horizon.hours(), unit.steps_above_minimum());
     let (first_mw, first_cost) = steps[0];
-    draft.builder.charge(hours * (unit.running_cost(unit.min_mw) * online + first_cost * above_minimum));
+    let at_minimum = unit.running_cost(unit.min_mw) + now.extra_cost(unit.min_mw);
+    draft.builder.charge(hours * (at_minimum * online + (first_cost + now.surcharge) * above_minimum));
     let mut dearer = Expression::default();
     for (at, &(width_mw, cost)) in steps.iter().enumerate().skip(1) {
         let part = draft.builder.continuous(0.0, width_mw);
@@ -186,11 +225,11 @@ fn ramp(draft: &mut Draft, status: &Status, reach: &Reach, output: &Output, befo
     for t in draft.periods() {
         let (earlier, stop_allowance, derated): (Expression, f64, f64) = match (t, last_output) {
             (0, None) => continue,
-            (0, Some(mw)) => (mw.into(), mw, mw - reach.range[0]),
+            (0, Some(mw)) => (mw.into(), mw, mw - reach.derated[0]),
             _ => (
                 output.above_minimum[t - 1].into(),
                 if status.out[t] { reach.whole } else { reach.at_stop },
-                reach.range[t - 1] - reach.range[t],
+                reach.derated[t - 1] - reach.derated[t],
             ),
         };
         let stayed_on = status.online[t] - status.starts[t].clone();

@@ -5,7 +5,7 @@
 //! ```
 //!
 //! What is drawn is the store's own discharge and the output of the units that it feeds. It may
-//! charge and discharge in one period, but only one after the other, which needs no binary.
+//! charge and discharge in one period, but as a rule only one after the other, which needs no binary.
 
 use good_lp::{Expression, Variable};
 use tieline_common::exchange::Limit;
@@ -34,16 +34,22 @@ fn add_store(draft: &mut Draft, fleet: &Fleet, at: usize) -> Vec<(Expression, St
     let fed: Vec<usize> = (0..area.generators.len()).filter(|&i| area.generators[i].reservoir == Some(at)).collect();
     let (mut before, mut periods) = (first, Vec::new());
     for t in draft.periods() {
+        let store = &*area.store_in(store, horizon, t);
         let inflow_mw = area.inflow_mw(store, horizon, t);
         let [charge, discharge, spill] =
             [store.charge_mw, store.discharge_mw, inflow_mw].map(|most| draft.builder.continuous(0.0, most));
-        let level = draft.builder.continuous(store.min_mwh, store.max_mwh);
-        draft.builder.charge(store.energy_cost * hours * discharge);
+        let level = draft.builder.continuous(store.min_mwh.min(store.max_mwh), store.max_mwh);
+        draft.builder.charge(store.energy_cost * hours * discharge + store.charge_cost * hours * charge);
+        for (value, set) in [(discharge - charge, store.set_mw), (level.into(), store.set_mwh)] {
+            if let Some(set) = set {
+                draft.builder.require(value.eq(set));
+            }
+        }
         let drawn = fed.iter().map(|&i| fleet.output(area, i, t)).sum::<Expression>() + discharge;
         let gained = store.charge_efficiency * charge - drawn / store.discharge_efficiency + inflow_mw - spill;
         let row = draft.builder.require((store.retention(hours) * before + hours * gained).eq(level));
         draft.limits.push(LimitRow { row, limit: Limit::Energy, period: t, sign: 1.0 });
-        if store.charge_mw > 0.0 && store.discharge_mw > 0.0 {
+        if store.takes_turns() {
             draft.builder.require((discharge + store.discharge_mw / store.charge_mw * charge).leq(store.discharge_mw));
         }
         if let Some((_, held)) = fleet.reserves.inverters[at].get(draft.block_of(t)) {
@@ -57,8 +63,11 @@ fn add_store(draft: &mut Draft, fleet: &Fleet, at: usize) -> Vec<(Expression, St
         ));
         before = level;
     }
-    let least: Expression = store.final_mwh.map_or(first.into(), Into::into);
+    let least: Expression = store.final_mwh.filter(|_| !store.is_cyclic).map_or(first.into(), Into::into);
     draft.limit(Limit::Energy, horizon.periods() - 1, least.leq(before));
+    if store.is_cyclic {
+        draft.limit(Limit::Energy, horizon.periods() - 1, Expression::from(before).leq(first));
+    }
     periods
 }
 

@@ -90,8 +90,10 @@ impl<'a> PriorityList<'a> {
     }
 
     fn start_at_merit_order(&mut self) {
-        let (fleet, hours) = (&self.model.area.generators, self.formulation.day.horizon.hours());
-        let offer = |unit: &Generator| (hours * unit.running_cost(unit.max_mw) / unit.max_mw, unit.max_mw);
+        let (area, horizon) = (&self.model.area, &self.formulation.day.horizon);
+        let fleet = &area.generators;
+        let offer =
+            |unit: &Generator| (horizon.hours() * area.full_load_cost(unit, horizon) / unit.max_mw, unit.max_mw);
         let mut order: Vec<(f64, f64)> = fleet.iter().filter(|unit| unit.max_mw > 0.0).map(offer).collect();
         order.sort_by(|a, b| a.0.total_cmp(&b.0));
         let price = |need: &Need| {

@@ -31,7 +31,7 @@ pub(super) struct SelfScheduler {
     /// By periods offline: after a stop, and since before the horizon.
     start_costs: [Vec<f64>; 2],
     stop_cost: f64,
-    cost_at_minimum: f64,
+    by_period: Vec<Terms>,
     mean_cost: f64,
     /// Widths, each with its cost per MW.
     steps: Vec<(f64, f64)>,
@@ -39,6 +39,14 @@ pub(super) struct SelfScheduler {
     /// At a start and before a stop: the limit, and how it grows with each period further away.
     switching: [(f64, f64); 2],
     last_output: Option<f64>,
+}
+
+#[derive(Debug)]
+struct Terms {
+    cost_at_minimum: f64,
+    /// Per MW, on top of each step's cost.
+    surcharge: f64,
+    least_mw: f64,
 }
 
 /// By period.
@@ -81,6 +89,16 @@ impl SelfScheduler {
             (0..periods).map(|t| horizon.step_of(t).start == t && may(t)).collect()
         });
         let earlier_h = before.map_or(f64::INFINITY, |state| if state.online { 0.0 } else { state.hours });
+        let of_period = |t: usize| {
+            let now = model.area.unit_in(unit, horizon, t);
+            let terms = Terms {
+                cost_at_minimum: hours * (unit.running_cost(unit.min_mw) + now.extra_cost(unit.min_mw)),
+                surcharge: hours * now.surcharge,
+                least_mw: now.set_mw.unwrap_or(now.least_mw) - unit.min_mw,
+            };
+            (terms, (now.set_mw.unwrap_or(model.area.available_mw(unit, horizon, t)) - unit.min_mw).max(0.0))
+        };
+        let (by_period, ranges) = (0..periods).map(of_period).unzip();
         Self {
             allowed_until,
             may_end,
@@ -90,10 +108,10 @@ impl SelfScheduler {
             start_costs: [0.0, earlier_h]
                 .map(|h| (0..=periods).map(|off| unit.startup_cost_after(h + off as f64 * hours)).collect()),
             stop_cost: unit.shutdown_cost,
-            mean_cost: hours * unit.running_cost(unit.max_mw) / unit.max_mw.max(1e-9),
-            cost_at_minimum: hours * unit.running_cost(unit.min_mw),
+            mean_cost: hours * model.area.full_load_cost(unit, horizon) / unit.max_mw.max(1e-9),
+            by_period,
             steps: unit.steps_above_minimum().into_iter().map(|(mw, cost)| (mw, cost * hours)).collect(),
-            ranges: (0..periods).map(|t| (model.area.available_mw(unit, horizon, t) - unit.min_mw).max(0.0)).collect(),
+            ranges,
             switching: [(at_start.max(0.0), up), (at_stop.max(0.0), down)],
             last_output,
             out,
@@ -107,37 +125,42 @@ impl SelfScheduler {
 
     /// Of the last MW.
     pub fn top_cost(&self) -> f64 {
-        self.steps[self.steps.len() - 1].1
+        let surcharge = self.by_period.iter().map(|terms| terms.surcharge).fold(f64::NEG_INFINITY, f64::max);
+        self.steps[self.steps.len() - 1].1 + surcharge
     }
 
     /// Whether it stays at `output_mw` in period `t` even if the price moves by the share `change`.
     pub fn stays_at(&self, output_mw: f64, t: usize, rates: Rates, change: f64) -> bool {
         let moved =
             [-change, change].map(|change| Rates { output: rates.output + change * rates.output.abs(), ..rates });
-        moved.into_iter().all(|rates| (self.dispatch(rates, self.ranges[t]).0 - output_mw).abs() <= 1e-6)
+        moved.into_iter().all(|rates| (self.dispatch(t, rates, self.ranges[t]).0 - output_mw).abs() <= 1e-6)
     }
 
     /// The best output up to `reach_mw`, and the profit of a period at it.
-    fn dispatch(&self, rates: Rates, reach_mw: f64) -> (f64, f64) {
-        let (mut output_mw, mut profit) = (0.0, rates.online + rates.headroom * reach_mw - self.cost_at_minimum);
-        for &(width_mw, cost) in self.steps.iter().take_while(|step| step.1 < rates.output - rates.headroom) {
-            let used_mw = width_mw.min(reach_mw - output_mw);
+    fn dispatch(&self, t: usize, rates: Rates, reach_mw: f64) -> (f64, f64) {
+        let Terms { cost_at_minimum, surcharge, least_mw } = self.by_period[t];
+        let (mut output_mw, mut profit) = (0.0, rates.online + rates.headroom * reach_mw - cost_at_minimum);
+        let worth = rates.output - rates.headroom - surcharge;
+        for &(width_mw, cost) in &self.steps {
+            let used_mw = width_mw.min(if cost < worth { reach_mw } else { least_mw.min(reach_mw) } - output_mw);
+            if used_mw <= 0.0 {
+                break;
+            }
             output_mw += used_mw;
-            profit += used_mw * (rates.output - rates.headroom - cost);
+            profit += used_mw * (worth - cost);
         }
         (output_mw, profit)
     }
 
     fn runs(&self, rates: &[Rates]) -> Runs<'_> {
         let periods = self.ranges.len();
-        let profits: Vec<f64> =
-            rates.iter().zip(&self.ranges).map(|(&rates, &mw)| self.dispatch(rates, mw).1).collect();
+        let profits: Vec<f64> = (0..periods).map(|t| self.dispatch(t, rates[t], self.ranges[t]).1).collect();
         let loss = |(limit_mw, ramp_mw): (f64, f64), near: &mut dyn Iterator<Item = usize>| -> f64 {
             let limited =
                 near.take(self.shortest_run[1]).enumerate().map(|(away, t)| (t, limit_mw + away as f64 * ramp_mw));
             limited
                 .take_while(|&(t, mw)| mw < self.ranges[t])
-                .map(|(t, mw)| profits[t] - self.dispatch(rates[t], mw).1)
+                .map(|(t, mw)| profits[t] - self.dispatch(t, rates[t], mw).1)
                 .sum()
         };
         let sums = profits.iter().scan(0.0, |sum, profit| {
@@ -177,7 +200,7 @@ impl SelfScheduler {
                     if online { rising.into_iter().chain(falling).fold(self.ranges[t], f64::min) } else { 0.0 };
                 schedule.online.push(online);
                 schedule.reach_mw.push(reach_mw);
-                schedule.output_mw.push(self.dispatch(rates, reach_mw).0);
+                schedule.output_mw.push(self.dispatch(t, rates, reach_mw).0);
             }
             (online, start, is_first) = (!online, end, false);
             end = onward[usize::from(online)][start].1;
@@ -288,7 +311,7 @@ mod tests {
     use rand::{Rng, SeedableRng};
     use rand_chacha::ChaCha8Rng;
 
-    use super::{Rates, SelfScheduler};
+    use super::{Rates, SelfScheduler, Terms};
 
     const PERIODS: usize = 9;
 
@@ -302,7 +325,7 @@ mod tests {
             before,
             start_costs: [(); 2].map(|()| (0..=PERIODS).map(|off| 10.0 + 2.0 * off as f64).collect()),
             stop_cost: 3.0,
-            cost_at_minimum: 30.0,
+            by_period: (0..PERIODS).map(|_| Terms { cost_at_minimum: 30.0, surcharge: 0.0, least_mw: 0.0 }).collect(),
             mean_cost: 8.0,
             steps: vec![(10.0, 5.0)],
             ranges: vec![10.0; PERIODS],

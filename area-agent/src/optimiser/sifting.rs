@@ -99,9 +99,12 @@ impl Sieve {
                 None => ties.push(row),
             }
         }
-        let units = formulation.areas.iter().flat_map(|model| &model.area.generators).filter(|unit| unit.max_mw > 0.0);
-        let mut costs: Vec<f64> =
-            units.map(|unit| unit.running_cost(unit.max_mw) / unit.max_mw).filter(|&cost| cost > 0.0).collect();
+        let units = formulation
+            .areas
+            .iter()
+            .flat_map(|model| model.area.generators.iter().map(move |unit| (&model.area, unit)));
+        let mean_costs = units.map(|(area, unit)| area.full_load_cost(unit, &formulation.day.horizon) / unit.max_mw);
+        let mut costs: Vec<f64> = mean_costs.filter(|&cost| cost > 0.0 && cost.is_finite()).collect();
         costs.sort_by(f64::total_cmp);
         let median = costs.get(costs.len() / 2).copied().unwrap_or(f64::INFINITY);
         Self { blocks, ties, first_ceiling: FIRST_CEILING * median * formulation.day.horizon.hours() }

@@ -66,7 +66,8 @@ impl Sweep<'_> {
                 let [relaxed, dispatched] =
                     [&self.relaxed.earnings, &best.earnings].map(|all| scheduler.preferences(&rates(all)));
                 // A dispatch's prices pay nothing for being on, so only a large loss at them tells against a unit.
-                let allowance = TOLERATED_H * generator.running_cost(generator.max_mw).abs();
+                let allowance = TOLERATED_H
+                    * (scheduler.mean_cost() * generator.max_mw / optimiser.formulation.day.horizon.hours()).abs();
                 let scale = BLUR.powf(random.random_range(-1.0..1.0)) / generator.max_mw.max(1e-3);
                 for (period, &column) in columns.online.iter().enumerate().filter(|&(t, _)| relaxed[t].is_finite()) {
                     let is_on = best.values[column] > 0.5;

@@ -17,7 +17,7 @@ pub const SCHEDULE_FILE: &str = "schedule.csv";
 pub const FAST_RESERVES_FILE: &str = "fast_reserve_volumes.csv";
 
 /// The files that results of an earlier release may lack, with their headers.
-const ADDED_FILES: [(&str, &str); 8] = [
+const ADDED_FILES: [(&str, &str); 9] = [
     (CONGESTION_FILE, "time,line,outage,flow_mw,limit_mw,overload_mw,price"),
     ("dc_lines.csv", "time,dc_line,flow_mw"),
     ("reserves.csv", "time,reserve,required_mw,held_mw,shortfall_mw"),
@@ -26,10 +26,11 @@ const ADDED_FILES: [(&str, &str); 8] = [
     (FAR_LINKS_FILE, link_table::HEADER),
     (NEIGHBOURS_FILE, NEIGHBOURS_HEADER),
     (FAST_RESERVES_FILE, "time,offer,volume_mw"),
+    ("converters.csv", "time,converter,flow_mw"),
 ];
 
 /// Every file in the order of writing, with the start of its header.
-pub const FILES: [(&str, &str); 19] = [
+pub const FILES: [(&str, &str); 20] = [
     (SCHEDULE_FILE, "day,schedule"),
     (State::INITIAL_FILE, "time,kind,name,"),
     ("loads.csv", "time,load,"),
@@ -44,6 +45,7 @@ pub const FILES: [(&str, &str); 19] = [
     ADDED_FILES[5],
     ADDED_FILES[6],
     ADDED_FILES[7],
+    ADDED_FILES[8],
     ("frequency.csv", "time,inertia_mws_per_hz,"),
     ("storage.csv", "time,store,"),
     ("worst_event.csv", "time,event,"),
@@ -98,6 +100,9 @@ impl Schedule {
             self.neighbours_table(&in_sight),
             self.table(&["offer", "volume_mw"], |_, period| {
                 named(area.fast_offers.iter().map(|offer| &offer.name), &period.fast_mw)
+            }),
+            self.table(&["converter", "flow_mw"], |_, period| {
+                named(area.converters.iter().map(|one| &one.name), &period.converted_mw)
             }),
             self.frequency_table(surroundings, &self.frequency_prices(pricing)),
             self.storage_table(),

@@ -49,6 +49,7 @@ pub(super) struct Period {
     pub binding: Vec<Loading>,
     /// As sent.
     pub dc_flows_mw: Vec<f64>,
+    pub converted_mw: Vec<f64>,
     pub spinning: Vec<SpinningPeriod>,
     /// By the position in the market of each of the area's links.
     pub links_mw: BTreeMap<usize, f64>,
@@ -139,6 +140,7 @@ impl Solved<'_> {
             shed_mw: network.shed[t].iter().copied().map(amount).collect(),
             curtailed_mw: network.curtailed[t].iter().copied().map(amount).collect(),
             dc_flows_mw: network.dc_flows[t].iter().map(|&[forward, back]| values[forward] - values[back]).collect(),
+            converted_mw: network.converted[t].iter().map(|&column| values[column]).collect(),
             links_mw: area.terminals.keys().map(|&link| (link, state(link).flow_mw)).collect(),
             emergency_mw: area.terminals.keys().map(|&link| (link, emergency(link))).collect(),
             fast_mw: model.fast.iter().map(|columns| stated_mw(values[columns[t]])).collect(),

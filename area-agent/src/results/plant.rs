@@ -22,7 +22,7 @@ impl Schedule {
             gain: unit.gain(frequency.nominal_hz),
             turbine_fraction: unit.turbine_fraction,
             room_up_mw: area.available_mw(unit, horizon, t) - now.output_mw,
-            room_down_mw: now.output_mw - unit.min_mw,
+            room_down_mw: now.output_mw - area.unit_in(unit, horizon, t).least_mw,
         });
         let symmetric = self.day().market.secure_pole_loss;
         let inverters = area.inverters().zip(&period.inverters).filter_map(|(inverter, held_mw)| {
@@ -35,7 +35,7 @@ impl Schedule {
     fn machine(&self, frequency: &Frequency, t: usize, i: usize) -> Option<Machine> {
         let (unit, now) = (&self.area().generators[i], self.periods[t].units[i]);
         now.responding
-            .then(|| unit.machine(frequency, now.output_mw, self.area().available_mw(unit, &self.day().horizon, t)))
+            .then(|| unit.machine(frequency, now.output_mw, self.area().range_mw(unit, &self.day().horizon, t)))
     }
 
     /// With governors as they are built, and without the rotor and governor of a `tripped` unit.

@@ -94,7 +94,8 @@ impl Schedule {
     }
 
     fn costs(&self, t: usize) -> Costs {
-        let (area, period, hours) = (self.area(), &self.periods[t], self.day().horizon.hours());
+        let (area, period, horizon) = (self.area(), &self.periods[t], &self.day().horizon);
+        let hours = horizon.hours();
         let given_up = |all: &[crate::data::Profiled], mw: &[f64]| {
             all.iter().zip(mw).fold(0.0, |sum, (one, mw)| sum + one.cost * mw * hours)
         };
@@ -109,7 +110,11 @@ impl Schedule {
             } else {
                 self.model().start.units[i].map(|state| state.online)
             };
-            costs.energy += if now.online { unit.running_cost(now.output_mw) * hours } else { 0.0 };
+            if now.online {
+                costs.energy += (unit.running_cost(now.output_mw)
+                    + area.unit_in(unit, horizon, t).extra_cost(now.output_mw))
+                    * hours;
+            }
             costs.reserve += unit.reserve_cost * now.reserve_mw * hours;
             if before == Some(false) && now.online {
                 costs.startup += unit.startup_cost_after(self.hours_before(i, t, false));
@@ -117,7 +122,10 @@ impl Schedule {
             costs.shutdown += unit.shutdown_cost * f64::from(before == Some(true) && !now.online);
         }
         for (store, now) in area.stores.iter().zip(&period.stores) {
-            costs.energy += store.energy_cost * now.discharge_mw * hours;
+            costs.energy += area.store_in(store, horizon, t).running_cost(now.charge_mw, now.discharge_mw) * hours;
+        }
+        for (converter, flow_mw) in area.converters.iter().zip(&period.converted_mw) {
+            costs.energy += area.converter_in(converter, horizon, t).cost * flow_mw * hours;
         }
         for (inverter, held_mw) in area.inverters().zip(&period.inverters) {
             costs.reserve += inverter.reserve_cost * held_mw.unwrap_or(0.0) * hours;

@@ -11,11 +11,11 @@ use tieline_proto::Malformed;
 use tonic::Status;
 
 use super::Shared;
-use crate::data::{Area, Start, State};
+use crate::data::{Area, DOWNLOADS, Start, State};
 use crate::results::area_folder;
 
 /// Other files in an area's folder are not its data.
-const EXTENSIONS: [&str; 3] = ["csv", "toml", "xlsx"];
+const EXTENSIONS: [&str; 6] = ["csv", "tsv", "toml", "xlsx", "xlsm", "xml"];
 /// How often files that change while they are read are read again.
 const READINGS: usize = 3;
 
@@ -39,7 +39,10 @@ impl Inputs {
         covered.map_err(|fault| agent.withheld("the day is outside the area's profiles", &fault))?;
         let start = if continued { continued_state(agent, key, &area, &horizon)? } else { area.initial.clone() };
 
-        let is_daily = |name: &PathBuf| name.file_stem().is_some_and(|stem| stem == "profiles" || stem == "market");
+        let is_daily = |name: &PathBuf| {
+            name.file_stem().is_some_and(|stem| stem == "profiles" || stem == "market")
+                || name.iter().nth(3).is_some_and(|folder| folder == "profiles")
+        };
         let tables = files.0.iter().filter(|(name, _)| !is_daily(name));
         let mut text: String =
             tables.map(|(name, contents)| format!("{}={}\n", name.display(), sha256(contents))).collect();
@@ -68,9 +71,11 @@ fn copy(agent: &Shared) -> Files {
     let is_data = |path: &Path| {
         path.is_file() && path.extension().is_some_and(|own| EXTENSIONS.iter().any(|one| own.eq_ignore_ascii_case(one)))
     };
-    let own = entries::<String>(&settings.area_folder)
-        .into_iter()
-        .map(|(name, path)| (area_folder(case, &agent.name).join(name), path));
+    let within = |folder: &'static str| {
+        let files = entries::<String>(&settings.area_folder.join(folder)).into_iter();
+        files.map(move |(name, path)| (area_folder(case, &agent.name).join(folder).join(name), path))
+    };
+    let own = [""].into_iter().chain(DOWNLOADS).flat_map(within);
     let all = own.filter(|(_, path)| is_data(path)).chain([(case.join("market.toml"), settings.market_file.clone())]);
     Files(all.filter_map(|(name, path)| Some((name, std::fs::read(path).ok()?))).collect())
 }

@@ -16,7 +16,7 @@ impl Store {
         let findings = Findings::default();
         let table = Table::read(&self.folder.join(SCHEDULE_FILE), Columns::exactly(&["day", "schedule"]), &findings);
         let rows = table.iter().flat_map(Table::rows);
-        rows.filter_map(|row| Some((row.text("day").parse().ok()?, row.text("schedule").to_owned()))).collect()
+        rows.filter_map(|row| Some((*row.possible_days("day").first()?, row.text("schedule").to_owned()))).collect()
     }
 
     pub(super) fn shown_schedule(&self, day: Date) -> Option<String> {

@@ -20,6 +20,11 @@ impl Fault {
         Self { file: file.to_owned(), line: None, column: None, cause: cause.into() }
     }
 
+    /// A fault of a whole line.
+    pub fn on_line(file: &Path, line: usize, cause: impl Into<String>) -> Self {
+        Self { line: Some(line), ..Self::in_file(file, cause) }
+    }
+
     pub fn in_json(file: &Path, error: &serde_json::Error) -> Self {
         Self::at(file, error.line(), error.column(), error.to_string().split(" at line ").next().unwrap_or_default())
     }
@@ -96,7 +101,10 @@ impl Findings {
         let findings = Findings::default();
         let value = read(&findings);
         findings.take_warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        let faults = findings.0.into_inner();
+        let mut faults = findings.0.into_inner();
+        if value.is_none() && faults.is_empty() {
+            faults.push(Fault::in_file(Path::new("the input"), "cannot be read, and its reader names no cause"));
+        }
         value.filter(|_| faults.is_empty()).ok_or(Faults(faults))
     }
 }
@@ -118,7 +126,7 @@ const LARGEST: f64 = 1e9;
 
 impl Range {
     /// What is wrong with `value`, if anything.
-    pub(super) fn objection(self, value: f64) -> Option<String> {
+    pub fn objection(self, value: f64) -> Option<String> {
         let need = match self {
             _ if !value.is_finite() => "must be a finite number",
             Self::Money => return None,
@@ -141,7 +149,8 @@ pub fn unknown<'a>(what: &str, name: &str, known: impl IntoIterator<Item = &'a s
     }
 }
 
-pub(super) fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+/// The one of `known` that `name` is most likely a slip for.
+pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let distance = |other: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
     // A file in which every row is wrong must not take a time that grows with its square.
     let alike = known

@@ -1,16 +1,31 @@
 //! Reading users' files. Readers note every fault they meet and go on, so that one run lists all.
 
+pub mod entsoe;
 mod fault;
+mod folder;
+mod header;
 mod notation;
+mod row;
+mod sheet;
 mod spanned;
+mod stamp;
 mod table;
 mod text;
+mod time_axis;
 mod times;
 mod toml_file;
+mod units;
 mod workbook;
 
-pub use fault::{Fault, Faults, Findings, Range, unknown};
+pub use fault::{Fault, Faults, Findings, Range, nearest, unknown};
+pub use folder::{Folder, Kind, is_aside, visible_entries};
+pub use header::{Columns, Header, canonical};
+pub use notation::as_number;
+pub use row::Row;
 pub use spanned::Spanned;
-pub use table::{Columns, Row, Table};
+pub use stamp::instant;
+pub use table::Table;
 pub use text::{decode, read_bytes, read_text};
+pub use time_axis::TimeAxis;
 pub use toml_file::TomlFile;
+pub use units::conversion;

@@ -37,6 +37,11 @@ fn readings(text: &str) -> (Option<f64>, Option<f64>) {
     (read(&text, '.', ','), read(&text, ',', '.'))
 }
 
+/// What a spreadsheet saves of a name that it takes for a number, such as `007` or `1.50`.
+pub fn as_number(name: &str) -> Option<String> {
+    name.parse::<f64>().ok().filter(|number| number.is_finite()).map(|number| number.to_string())
+}
+
 impl Notation {
     pub fn detect<'a>(cells: impl Iterator<Item = &'a str>) -> Self {
         let (mut point, mut comma) = (false, false);

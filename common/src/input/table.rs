@@ -1,101 +1,34 @@
 //! The one reader of tables.
 
-use std::collections::HashMap;
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-use super::fault::nearest;
+use super::header::{self, canonical};
 use super::notation::Notation;
-use super::{Fault, Findings, Range, text, workbook};
-use crate::output::looks_like_formula;
-
-/// The columns that a reader understands, in lower case.
-#[derive(Debug, Clone, Copy)]
-pub struct Columns<'a> {
-    pub required: &'a [&'a str],
-    pub optional: &'a [&'a str],
-    /// Whether any further column is expected, as in a table of profiles.
-    pub open: bool,
-}
-
-impl<'a> Columns<'a> {
-    pub const fn exactly(required: &'a [&'a str]) -> Self {
-        Self { required, optional: &[], open: false }
-    }
-}
-
-/// A title or notes may take this many rows above the header.
-const HEADER_SEARCH_ROWS: usize = 20;
-
-type Record = (usize, Vec<String>);
+use super::sheet::{Record, Sheet, unguarded};
+use super::{Columns, Fault, Findings, Header, Row, nearest, stamp, units, workbook};
 
 /// A table whose cells are read by column name. A cell that is wrong is noted as a fault and
 /// reads as NaN, which no later comparison trips over.
 #[derive(Debug)]
 pub struct Table<'f> {
     path: PathBuf,
-    headers: Vec<String>,
-    positions: HashMap<String, usize>,
+    header_line: usize,
+    pub(super) headers: Vec<Header>,
+    pub(super) positions: HashMap<String, usize>,
     records: Vec<Record>,
     notation: Notation,
-    delimiter: u8,
-    findings: &'f Findings,
+    has_decimal_points: bool,
+    /// The columns whose unit has been refused.
+    refused: RefCell<BTreeSet<usize>>,
+    pub(super) findings: &'f Findings,
 }
 
-/// Headers match whatever their case, and with spaces for underscores.
-fn canonical(header: &str) -> String {
-    header.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase()
-}
-
-/// Takes off the apostrophe that keeps a spreadsheet from running a name.
-fn unguarded(cell: &str) -> &str {
-    cell.strip_prefix('\'').filter(|rest| looks_like_formula(rest)).unwrap_or(cell)
-}
-
-/// The rows that hold anything, with their line numbers.
-fn split(text: &str, delimiter: u8) -> impl Iterator<Item = Record> {
-    let mut builder = csv::ReaderBuilder::new();
-    let reader = builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
-    // Records of a flexible reader over a `str` cannot fail.
-    reader.into_records().flatten().filter_map(move |record| {
-        // A record's position precedes the empty lines that the reader skipped to reach it.
-        let line = record.position().map_or(0, |at| {
-            at.line() as usize + text.bytes().skip(at.byte() as usize).take_while(|&b| b == b'\n').count()
-        });
-        let cells: Vec<String> = record.iter().map(|cell| unguarded(cell.trim()).to_owned()).collect();
-        cells.iter().any(|cell| !cell.is_empty()).then_some((line, cells))
-    })
-}
-
-/// The first of the rows that names most of the required columns, with how many it names and how wide it is.
-fn header_among(rows: impl Iterator<Item = Record>, required: &[&str]) -> Option<(usize, [usize; 2])> {
-    let score = |(_, cells): Record| {
-        let found = required.iter().filter(|name| cells.iter().any(|cell| canonical(cell) == **name)).count();
-        [found, if found > 0 { cells.iter().filter(|cell| !cell.is_empty()).count() } else { 0 }]
-    };
-    rows.take(HEADER_SEARCH_ROWS).map(score).enumerate().reduce(|best, next| if next.1 > best.1 { next } else { best })
-}
-
-/// The header and at most `most` rows after it, and the delimiter.
-fn records(path: &Path, required: &[&str], most: usize, findings: &Findings) -> Option<(Vec<Record>, u8)> {
-    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xlsx")) {
-        let mut rows = workbook::read(path, findings)?;
-        rows.drain(..header_among(rows.iter().cloned(), required).map_or(0, |found| found.0));
-        // A sheet leaves out the blank cells at a row's end.
-        let width = rows.first().map_or(0, |header| header.1.len());
-        if width.saturating_mul(rows.len()) > workbook::MOST_CELLS {
-            findings.add(Fault::in_file(path, format!("has more than the limit of {} cells", workbook::MOST_CELLS)));
-            return None;
-        }
-        rows.iter_mut().filter(|row| row.1.len() < width).for_each(|row| row.1.resize(width, String::new()));
-        return Some((rows, b','));
-    }
-    let text = text::read(path, findings)?;
-    let candidates = [b',', b';', b'\t', b'|']
-        .into_iter()
-        .filter_map(|delimiter| Some((delimiter, header_among(split(&text, delimiter), required)?)));
-    let (delimiter, (skip, _)) =
-        candidates.reduce(|best, next| if next.1.1 > best.1.1 { next } else { best }).unwrap_or((b',', (0, [0; 2])));
-    Some((split(&text, delimiter).skip(skip).take(most.saturating_add(1)).collect(), delimiter))
+/// A name may start like a comment if a number follows, as in `#1`.
+fn is_comment(cells: &[String]) -> bool {
+    let rest = cells[0].strip_prefix('#').or_else(|| cells[0].strip_prefix("//"));
+    rest.is_some_and(|rest| !rest.starts_with(|c: char| c.is_ascii_digit()))
 }
 
 impl<'f> Table<'f> {
@@ -111,28 +44,135 @@ impl<'f> Table<'f> {
 
     pub fn read_at_most(rows: usize, path: &Path, columns: Columns, findings: &'f Findings) -> Option<Self> {
         let book = Some(path.with_extension("xlsx")).filter(|book| book != path && book.exists());
-        let refuse = |path: &Path, cause: String| {
-            findings.add(Fault::in_file(path, cause));
-            None
-        };
         if book.is_some() && path.exists() {
-            return refuse(path, "has a workbook of the same name beside it; keep one of the two".into());
+            findings.add(Fault::in_file(path, "has a workbook of the same name beside it; keep one of the two"));
+            return None;
         }
-        let path = book.as_deref().unwrap_or(path);
-        let (mut records, delimiter) = records(path, columns.required, rows.saturating_add(1), findings)?;
-        if records.is_empty() {
-            return refuse(path, format!("is empty; it needs a header with {}", columns.required.join(", ")));
-        } else if records.len() - 1 > rows {
-            return refuse(path, format!("has more than the limit of {rows} rows"));
+        let (path, name) = (book.as_deref().unwrap_or(path), path.file_stem().unwrap_or_default().to_string_lossy());
+        let mut sheets = Sheet::read(path, columns, Self::rows_to_read(rows), findings)?;
+        let Some(sheet) = Sheet::choose(&mut sheets, &canonical(&name), columns) else {
+            findings.add(Fault::in_file(path, "is empty, or has hidden sheets alone"));
+            return None;
+        };
+        sheets.iter().for_each(|other| findings.warn(other.unused(&format!("sheet {:?} is", sheet.name))));
+        Self::of(sheet, columns, rows, findings)
+    }
+
+    /// The rows of a file that another program wrote, each with its line, and with nothing made of them.
+    pub fn verbatim(path: &Path, findings: &Findings) -> Option<Vec<(usize, Vec<String>)>> {
+        Some(Sheet::read(path, Columns::ANY, usize::MAX, findings)?.pop()?.records)
+    }
+
+    /// Enough to tell that a table has more than `most`.
+    pub(super) fn rows_to_read(most: usize) -> usize {
+        most.saturating_mul(2).saturating_add(header::SEARCH_ROWS + 3)
+    }
+
+    pub(super) fn of(mut sheet: Sheet, columns: Columns, most: usize, findings: &'f Findings) -> Option<Self> {
+        let (skipped, path) = (sheet.header(columns).position, sheet.place.clone());
+        for (line, address) in &sheet.unvalued {
+            let cause =
+                format!("cell {address} is a formula with no stored value; save the workbook in a spreadsheet program");
+            findings.add(Fault::on_line(&path, *line, cause));
         }
-        let (header_line, headers) = records.remove(0);
-        let notation = Notation::detect(records.iter().flat_map(|(_, cells)| cells.iter().map(String::as_str)));
-        let mut table =
-            Self { path: path.to_owned(), headers, positions: HashMap::new(), records, notation, delimiter, findings };
-        table.index_headers(header_line, columns).then(|| {
+        let widest = sheet.records.iter().map(|record| record.1.len()).max().unwrap_or(0);
+        let refusal = match sheet.records.len() {
+            0 => Some(format!("is empty; it needs a header with {}", columns.required.join(", "))),
+            rows if rows >= Self::rows_to_read(most) => Some(format!("has more than the limit of {most} rows")),
+            rows if sheet.delimiter.is_none() && rows.saturating_mul(widest) > workbook::MOST_CELLS => {
+                Some(format!("has more than the limit of {} cells", workbook::MOST_CELLS))
+            }
+            _ => None,
+        };
+        if let Some(cause) = refusal {
+            findings.add(Fault::in_file(&path, cause));
+            return None;
+        }
+        for (line, _) in sheet.records.drain(..skipped).filter(|(_, cells)| !is_comment(cells)) {
+            findings.warn(Fault::on_line(&path, line, "stands above the header, and is not used"));
+        }
+        let (header_line, cells) = sheet.records.remove(0);
+        // A long table may repeat its header.
+        sheet.records.retain(|record| record.1 != cells || cells.len() == 1);
+        let mut table = Self {
+            path,
+            header_line,
+            headers: cells.iter().map(|cell| Header::new(cell)).collect(),
+            positions: HashMap::new(),
+            records: sheet.records,
+            notation: Notation::Unsettled,
+            has_decimal_points: sheet.delimiter.is_none_or(|delimiter| delimiter == b','),
+            refused: RefCell::default(),
+            findings,
+        };
+        table.drop_comments();
+        if sheet.delimiter.is_none() {
+            // A sheet leaves out the blank cells at a row's end.
+            table.records.iter_mut().for_each(|row| row.1.resize(row.1.len().max(cells.len()), String::new()));
+        }
+        table.notation = Notation::detect(table.records.iter().flat_map(|(_, cells)| cells.iter().map(String::as_str)));
+        table.take_units();
+        if table.records.len() > most {
+            table.fault(format!("has more than the limit of {most} rows"));
+            return None;
+        }
+        table.index_headers(columns).then(|| {
             table.drop_ragged_rows();
             table
         })
+    }
+
+    fn drop_comments(&mut self) {
+        for (line, cells) in self.records.extract_if(.., |(_, cells)| is_comment(cells)) {
+            if cells.iter().filter(|cell| !cell.is_empty()).count() > self.headers.len() / 2 {
+                let cause = format!("{:?} is taken as a comment, so the row is not used", cells[0]);
+                self.findings.warn(Fault::on_line(&self.path, line, cause));
+            }
+        }
+        for cell in self.records.iter_mut().flat_map(|record| &mut record.1).filter(|cell| cell.starts_with('\'')) {
+            *cell = unguarded(cell).to_owned();
+        }
+    }
+
+    /// The first row is one of units if it holds no figure, and has a unit above one.
+    fn take_units(&mut self) {
+        let [(_, first), (_, second), ..] = &self.records[..] else { return };
+        let bare = |cell: &str| cell.trim_matches(['[', ']', '(', ')']).to_owned();
+        let is_figure = |cell: &String| self.figure(cell).is_ok() || stamp::readings(cell).iter().any(Option::is_some);
+        let is_unit = |cell: &String| units::is_unit(&bare(cell)) || stamp::zone_named(&bare(cell)).is_some();
+        if first.iter().any(is_figure)
+            || !first.iter().zip(second).any(|(unit, below)| is_unit(unit) && is_figure(below))
+        {
+            return;
+        }
+        for (header, cell) in self.headers.iter_mut().zip(self.records.remove(0).1).filter(|pair| !pair.1.is_empty()) {
+            header.unit = Some(bare(&cell));
+        }
+    }
+
+    pub(super) fn figure(&self, text: &str) -> Result<f64, String> {
+        self.notation.number(text, self.has_decimal_points)
+    }
+
+    /// The factor for the unit in a column's header. One that does not fit is a fault of the header.
+    pub(super) fn scale(&self, position: usize, column: &str) -> f64 {
+        let Header { written, unit: Some(unit), .. } = &self.headers[position] else { return 1.0 };
+        units::conversion(unit, column).unwrap_or_else(|cause| {
+            if self.refused.borrow_mut().insert(position) {
+                self.findings.add(Fault::at(&self.path, self.header_line, written, cause));
+            }
+            f64::NAN
+        })
+    }
+
+    /// Warns of each column whose header names another currency.
+    pub fn expect_currency(&self, currency: &str) {
+        for header in &self.headers {
+            let [own, wanted] = [header.unit.as_deref().unwrap_or_default(), currency].map(units::currency_in);
+            if let Some((own, wanted)) = own.zip(wanted).filter(|(own, wanted)| own != wanted) {
+                self.warn_of(header, format!("is in {own}, but the market is in {wanted}; nothing is exchanged"));
+            }
+        }
     }
 
     pub fn path(&self) -> &Path {
@@ -148,37 +188,75 @@ impl<'f> Table<'f> {
         self.findings.add(Fault::in_file(&self.path, cause));
     }
 
+    pub fn warn_of(&self, header: &Header, cause: impl Into<String>) {
+        self.findings.warn(Fault::at(&self.path, self.header_line, &header.written, cause));
+    }
+
+    fn cells_at(&self, position: usize) -> impl Iterator<Item = &str> {
+        self.records.iter().map(move |(_, cells)| cells.get(position).map_or("", String::as_str))
+    }
+
+    /// Whether a column only numbers the rows.
+    fn is_index(&self, position: usize) -> bool {
+        let header = &self.headers[position];
+        position < 2
+            && (header.is_unnamed() || ["index", "#"].contains(&canonical(&header.written).as_str()))
+            && self.cells_at(position).all(|cell| cell.parse::<u64>().is_ok())
+    }
+
     /// Returns whether the rows can be read.
-    fn index_headers(&mut self, line: usize, columns: Columns) -> bool {
-        let fault = |column: &str, cause: String| self.findings.add(Fault::at(&self.path, line, column, cause));
-        for (position, header) in self.headers.iter().enumerate().filter(|(_, h)| !h.is_empty()) {
-            if self.positions.insert(canonical(header), position).is_some() {
-                fault(header, "the header names this column twice".into());
+    fn index_headers(&mut self, columns: Columns) -> bool {
+        let fault =
+            |column: &str, cause: String| self.findings.add(Fault::at(&self.path, self.header_line, column, cause));
+        let (mut positions, mut others) = (HashMap::new(), Vec::new());
+        for (position, header) in self.headers.iter().enumerate() {
+            let known = header.among(columns.known()).map(str::to_owned);
+            match known.or_else(|| (columns.open && !header.is_unnamed()).then(|| canonical(&header.written))) {
+                Some(name) if positions.contains_key(&name) => {
+                    fault(&header.written, "the header names this column twice".into())
+                }
+                Some(name) => drop(positions.insert(name, position)),
+                None => others.push(position),
             }
         }
-        let known = || columns.required.iter().chain(columns.optional).copied();
-        let absent = |name: &&str| !self.positions.contains_key(*name);
-        for header in self.headers.iter().filter(|h| !columns.open && !h.is_empty()) {
-            let name = canonical(header);
-            if known().any(|known| known == name) {
-                continue;
-            }
+        // pandas writes no header above an index of names or times.
+        let has_times = super::time_axis::is_among(&self.headers);
+        let lacks =
+            |name: &&&str| !positions.contains_key(**name) && (**name == "name" || (**name == "time" && !has_times));
+        if let Some(name) = columns.required.iter().find(lacks).filter(|_| self.headers[0].is_unnamed()) {
+            positions.insert(name.to_string(), others.remove(0));
+        }
+        let absent = |name: &&str| !(positions.contains_key(*name) || (*name == "time" && columns.open && has_times));
+        for position in others.into_iter().filter(|&position| !self.is_index(position)) {
+            let header = &self.headers[position];
             // A mistyped optional column would otherwise vanish along with its data.
-            match nearest(&name, known().filter(absent)) {
-                Some(near) => fault(header, format!("unknown column; did you mean {near:?}?")),
-                None => self.findings.warn(Fault::at(&self.path, line, header, "this column is not used")),
+            match nearest(&canonical(&header.name), columns.known().filter(absent)) {
+                Some(near) => fault(&header.written, format!("unknown column; did you mean {near:?}?")),
+                None if !header.written.is_empty() => {
+                    self.warn_of(header, unused(header, columns.known().filter(absent)))
+                }
+                None if self.cells_at(position).all(str::is_empty) => {}
+                None => self.findings.warn(Fault::at(
+                    &self.path,
+                    self.header_line,
+                    position + 1,
+                    "has no name, and is not used",
+                )),
             }
         }
         let missing: Vec<&str> = columns.required.iter().copied().filter(absent).collect();
         for name in &missing {
             fault(name, "the header lacks this column".into());
         }
-        self.positions.retain(|name, _| columns.open || known().any(|known| known == name));
+        if columns.open {
+            positions.retain(|name, position| columns.known().any(|known| known == name) || !self.is_index(*position));
+        }
+        self.positions = positions;
         missing.is_empty()
     }
 
     fn drop_ragged_rows(&mut self) {
-        let width = self.headers.iter().rposition(|header| !header.is_empty()).map_or(0, |last| last + 1);
+        let width = self.headers.iter().rposition(|header| !header.written.is_empty()).map_or(0, |last| last + 1);
         self.records.retain(|(line, cells)| {
             let extra = cells.iter().enumerate().skip(width).find(|(_, cell)| !cell.is_empty());
             let (column, cause) = match extra {
@@ -186,7 +264,7 @@ impl<'f> Table<'f> {
                     ((at + 1).to_string(), format!("{cell:?} stands beyond the header's {width} columns"))
                 }
                 None if cells.len() < width => (
-                    self.headers[cells.len()].clone(),
+                    self.headers[cells.len()].written.clone(),
                     format!("the row ends after {} of {width} columns", cells.len()),
                 ),
                 None => return true,
@@ -196,24 +274,15 @@ impl<'f> Table<'f> {
         });
     }
 
-    /// The headers as written.
-    pub fn headers(&self) -> impl Iterator<Item = &str> {
-        self.headers.iter().map(String::as_str).filter(|header| !header.is_empty())
+    /// The headers of the columns that can be read.
+    pub fn columns(&self) -> impl Iterator<Item = &Header> {
+        let used: BTreeSet<usize> = self.positions.values().copied().collect();
+        used.into_iter().map(|position| &self.headers[position])
     }
 
-    /// The headers but `time`, without those of columns that hold remarks and no number at all.
-    pub fn series(&self) -> Vec<&str> {
-        let holds_figures = |header: &&str| {
-            let cells = || self.rows().map(|row| row.text(header));
-            let is_remarks =
-                !cells().any(|cell| self.notation.number(cell, true).is_ok()) && cells().any(|cell| !cell.is_empty());
-            if is_remarks {
-                self.findings
-                    .warn(Fault::in_file(&self.path, format!("column {header:?} holds no number, and is not used")));
-            }
-            !is_remarks
-        };
-        self.headers().filter(|header| !header.eq_ignore_ascii_case("time")).filter(holds_figures).collect()
+    /// The same as they are written.
+    pub fn headers(&self) -> impl Iterator<Item = &str> {
+        self.columns().map(|header| header.written.as_str())
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
@@ -233,82 +302,11 @@ impl<'f> Table<'f> {
     }
 }
 
-/// One row of a [`Table`].
-#[derive(Debug, Clone, Copy)]
-pub struct Row<'t> {
-    table: &'t Table<'t>,
-    line: usize,
-    cells: &'t [String],
-}
-
-impl<'t> Row<'t> {
-    pub fn line(&self) -> usize {
-        self.line
-    }
-
-    pub fn fault(&self, column: &str, cause: impl Into<String>) {
-        self.table.findings.add(Fault::at(&self.table.path, self.line, column, cause));
-    }
-
-    /// The cell, which is empty if the column is absent.
-    pub fn text(&self, column: &str) -> &'t str {
-        let positions = &self.table.positions;
-        let position = positions.get(column).or_else(|| positions.get(&canonical(column)));
-        position.and_then(|&at| self.cells.get(at)).map_or("", String::as_str)
-    }
-
-    pub fn required_text(&self, column: &str) -> &'t str {
-        let text = self.text(column);
-        if text.is_empty() {
-            self.fault(column, "is blank, but needs a value");
-        }
-        text
-    }
-
-    /// A name has no line break or other control character, which could forge a line of a log.
-    pub fn name(&self, column: &str) -> &'t str {
-        let text = self.required_text(column);
-        if text.contains(char::is_control) {
-            self.fault(column, format!("{text:?} holds a control character"));
-        }
-        text
-    }
-
-    /// Notes what is allowed but is probably a slip.
-    pub fn warn(&self, column: &str, cause: impl Into<String>) {
-        self.table.findings.warn(Fault::at(&self.table.path, self.line, column, cause));
-    }
-
-    pub fn optional_number(&self, column: &str, range: Range) -> Option<f64> {
-        let text = Some(self.text(column)).filter(|text| !text.is_empty())?;
-        let number = self.table.notation.number(text, self.table.delimiter == b',');
-        let checked = number.and_then(|value| range.objection(value).map_or(Ok(value), Err));
-        Some(checked.unwrap_or_else(|cause| {
-            self.fault(column, cause);
-            f64::NAN
-        }))
-    }
-
-    pub fn number(&self, column: &str, range: Range) -> f64 {
-        self.required_text(column);
-        self.optional_number(column, range).unwrap_or(f64::NAN)
-    }
-
-    /// Blank is no.
-    pub fn optional_flag(&self, column: &str) -> bool {
-        let text = self.text(column);
-        match text.to_lowercase().as_str() {
-            "1" | "1.0" | "true" | "yes" => true,
-            "" | "0" | "0.0" | "false" | "no" => false,
-            _ => {
-                self.fault(column, format!("must be 0 or 1, but is {text:?}"));
-                false
-            }
-        }
-    }
-
-    pub fn flag(&self, column: &str) -> bool {
-        self.required_text(column);
-        self.optional_flag(column)
-    }
+/// Points to an absent column that shares a word with this one.
+fn unused<'a>(header: &Header, absent: impl Iterator<Item = &'a str>) -> String {
+    let name = canonical(&header.name);
+    let shared = |column: &str| column.split('_').filter(|word| word.len() > 3 && name.contains(word)).count();
+    let near =
+        absent.filter(|column| shared(column) > 0).max_by_key(|column| (shared(column), usize::MAX - column.len()));
+    near.map_or("this column is not used".into(), |near| format!("this column is not used; the nearest is {near:?}"))
 }

@@ -1,55 +1,105 @@
-//! The first sheet of an `.xlsx` file that holds anything, as rows of text.
+//! The sheets of an `.xlsx` file, as rows of text.
 
+use std::collections::HashSet;
 use std::io::Cursor;
 use std::path::Path;
 
-use calamine::{DataRef, Reader, Xlsx, XlsxError};
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 use jiff::SignedDuration;
 use jiff::civil::date;
 
+use super::sheet::{Record, Sheet};
 use super::{Fault, Findings, text};
 
 /// A small file can unpack to any size.
 pub(super) const MOST_CELLS: usize = 20_000_000;
+const MOST_UNVALUED: usize = 20;
 
-/// Each row that holds anything, with its number.
-type Rows = Vec<(usize, Vec<String>)>;
+type Book = Xlsx<Cursor<Vec<u8>>>;
 
-pub(super) fn read(path: &Path, findings: &Findings) -> Option<Rows> {
+pub(super) fn is_one(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| ["xlsx", "xlsm"].iter().any(|one| extension.eq_ignore_ascii_case(one)))
+}
+
+/// The sheets that hold anything.
+pub(super) fn read(path: &Path, findings: &Findings) -> Option<Vec<Sheet>> {
     let refuse = |cause: String| findings.add(Fault::in_file(path, cause));
-    match rows(text::bytes(path, findings)?) {
-        Ok(Some(rows)) => return Some(rows),
+    match sheets(path, text::bytes(path, findings)?) {
+        Ok(Some(sheets)) => return Some(sheets),
         Ok(None) => refuse(format!("has more than the limit of {MOST_CELLS} cells")),
         Err(error) => refuse(format!("is not a workbook that can be read: {error}")),
     }
     None
 }
 
-fn rows(bytes: Vec<u8>) -> Result<Option<Rows>, XlsxError> {
-    let (mut book, mut rows, mut cells) = (Xlsx::new(Cursor::new(bytes))?, Rows::new(), 0);
-    for sheet in book.sheet_names() {
-        let mut reader = book.worksheet_cells_reader(&sheet)?;
-        while let Some(cell) = reader.next_cell()? {
-            let ((row, column), text) = (cell.get_position(), spelled(cell.get_value()));
-            if text.is_empty() {
-                continue;
-            } else if rows.last().is_none_or(|last| last.0 != row as usize + 1) {
-                rows.push((row as usize + 1, Vec::new()));
-            }
-            let (last, column) = (rows.len() - 1, column as usize);
-            cells += (column + 1).saturating_sub(rows[last].1.len());
-            if cells > MOST_CELLS {
-                return Ok(None);
-            } else if rows[last].1.len() <= column {
-                rows[last].1.resize(column + 1, String::new());
-            }
-            rows[last].1[column] = text;
+fn sheets(path: &Path, bytes: Vec<u8>) -> Result<Option<Vec<Sheet>>, XlsxError> {
+    let (mut book, mut sheets, mut cells) = (Xlsx::new(Cursor::new(bytes))?, Vec::new(), 0);
+    let mut listed = book.sheets_metadata().to_vec();
+    listed.retain(|sheet| sheet.typ == SheetType::WorkSheet);
+    for sheet in &listed {
+        let mut formulas = formulas(&mut book, &sheet.name)?;
+        let Some(records) = records(&mut book, &sheet.name, &mut formulas, &mut cells)? else { return Ok(None) };
+        let mut unvalued = Vec::from_iter(formulas);
+        unvalued.sort_unstable();
+        sheets.extend((!records.is_empty()).then(|| Sheet {
+            place: if listed.len() > 1 {
+                format!("{}, sheet {:?}", path.display(), sheet.name).into()
+            } else {
+                path.into()
+            },
+            records,
+            delimiter: None,
+            name: sheet.name.clone(),
+            is_hidden: sheet.visible != SheetVisible::Visible,
+            unvalued: unvalued.into_iter().take(MOST_UNVALUED).map(|at| (at.0 as usize + 1, address(at))).collect(),
+        }));
+    }
+    Ok(Some(sheets))
+}
+
+fn formulas(book: &mut Book, sheet: &str) -> Result<HashSet<(u32, u32)>, XlsxError> {
+    let (mut reader, mut places) = (book.worksheet_cells_reader(sheet)?, HashSet::new());
+    while let Some(cell) = reader.next_formula()?.filter(|_| places.len() < MOST_CELLS) {
+        places.extend((!cell.get_value().is_empty()).then(|| cell.get_position()));
+    }
+    Ok(places)
+}
+
+/// Takes each cell that has a value out of `formulas`. `None` if that makes too many `cells`.
+fn records(
+    book: &mut Book,
+    sheet: &str,
+    formulas: &mut HashSet<(u32, u32)>,
+    cells: &mut usize,
+) -> Result<Option<Vec<Record>>, XlsxError> {
+    let (mut reader, mut rows) = (book.worksheet_cells_reader(sheet)?, Vec::<Record>::new());
+    while let Some(cell) = reader.next_cell()? {
+        let ((row, column), text) = (cell.get_position(), spelled(cell.get_value()));
+        if *cell.get_value() != DataRef::Empty {
+            formulas.remove(&(row, column));
         }
-        if !rows.is_empty() {
-            break;
+        if text.is_empty() {
+            continue;
+        } else if rows.last().is_none_or(|last| last.0 != row as usize + 1) {
+            rows.push((row as usize + 1, Vec::new()));
         }
+        let (last, column) = (rows.len() - 1, column as usize);
+        *cells += (column + 1).saturating_sub(rows[last].1.len());
+        if *cells > MOST_CELLS {
+            return Ok(None);
+        } else if rows[last].1.len() <= column {
+            rows[last].1.resize(column + 1, String::new());
+        }
+        rows[last].1[column] = text;
     }
     Ok(Some(rows))
+}
+
+/// As in `AB12`.
+fn address((row, column): (u32, u32)) -> String {
+    let digits = std::iter::successors(Some(column), |rest| (rest / 26).checked_sub(1));
+    let letters: Vec<char> = digits.map(|rest| char::from(b'A' + (rest % 26) as u8)).collect();
+    format!("{}{}", letters.iter().rev().collect::<String>(), u64::from(row) + 1)
 }
 
 fn spelled(value: &DataRef) -> String {
@@ -62,6 +112,11 @@ fn spelled(value: &DataRef) -> String {
             if text.split_once('.').is_some_and(|(_, decimals)| decimals.len() == 3) { text + "0" } else { text }
         }
         DataRef::Bool(on) => u8::from(*on).to_string(),
+        // A time of day is a date before the calendar's first.
+        DataRef::DateTime(time) if (0.0..=1.0).contains(&time.as_f64()) => {
+            let minutes = (time.as_f64() * 1440.0).round() as u32;
+            format!("{:02}:{:02}", minutes / 60, minutes % 60)
+        }
         DataRef::DateTime(time) => {
             let (year, month, day, hour, minute, second, millisecond) = time.to_ymd_hms_milli();
             let seconds =

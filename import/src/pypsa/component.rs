@@ -1,161 +1,199 @@
-//! PyPSA's tables and series, read so that whatever was not asked for can be listed.
+//! A network's components, read so that whatever was not asked for can be listed.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeSet, HashSet};
+use std::path::Path;
 
-use tieline_common::input::{Columns, Findings, Range, Row, Table};
+use tieline_common::input::{Fault, Findings};
 
+use super::frames::{Frame, Frames};
 use crate::system::{Notes, Series, System};
 
-const ANY: Columns = Columns { required: &[], optional: &[], open: true };
+/// The size in MW or MWh that stands for one without a limit.
+const UNLIMITED: f64 = 1e6;
 
-pub(super) struct Folder<'a> {
-    path: &'a Path,
+/// The tables that no dispatch depends on.
+const INERT_TABLES: [&str; 9] = [
+    "network",
+    "carriers",
+    "shapes",
+    "sub_networks",
+    "shunt_impedances",
+    "investment_periods",
+    "line_types",
+    "transformer_types",
+    "snapshots",
+];
+
+pub(super) struct Network<'a> {
+    pub path: &'a Path,
+    pub frames: Frames,
     pub findings: &'a Findings,
-    /// The CSV files that nothing has asked for yet, without their extension.
-    unread: RefCell<BTreeSet<String>>,
+    /// The frames that something has asked for.
+    read: RefCell<BTreeSet<String>>,
 }
 
 /// One row of a component's table.
 pub(super) struct Component<'a> {
     pub kind: &'a str,
-    row: Row<'a>,
-    /// By attribute.
-    series: &'a BTreeMap<String, Table<'a>>,
-    /// The attributes that have been asked for, and whether as a series.
-    asked: &'a RefCell<BTreeSet<(&'static str, bool)>>,
+    pub name: String,
+    network: &'a Network<'a>,
+    frame: &'a Frame,
+    row: usize,
+    asked: &'a RefCell<BTreeSet<&'static str>>,
 }
 
-impl<'a> Folder<'a> {
-    pub fn new(path: &'a Path, findings: &'a Findings) -> Self {
-        let names = std::fs::read_dir(path)
-            .into_iter()
-            .flatten()
-            .flatten()
-            .filter_map(|entry| entry.file_name().into_string().ok());
-        let tables = names.filter_map(|name| Some(name.strip_suffix(".csv")?.to_owned()));
-        Self { path, findings, unread: RefCell::new(tables.collect()) }
+impl<'a> Network<'a> {
+    pub fn new(path: &'a Path, frames: Frames, findings: &'a Findings) -> Self {
+        Self { path, frames, findings, read: RefCell::default() }
     }
 
-    pub fn take(&self, name: &str) -> PathBuf {
-        self.unread.borrow_mut().remove(name);
-        self.path.join(format!("{name}.csv"))
+    /// The first two numbers of the version that wrote it.
+    pub fn version(&self) -> Option<(u32, u32)> {
+        let version = self.frames.get("network")?.text(0, "pypsa_version");
+        let mut numbers = version.split('.').map(|number| number.parse().ok());
+        Some((numbers.next()??, numbers.next()??))
     }
 
     /// Shows `add` each active component of a kind.
     pub fn each(&self, kind: &str, system: &mut System, mut add: impl FnMut(&mut System, &Component)) {
-        let path = self.take(kind);
-        let wanted = Table::exists(&path) || kind == "buses";
-        let Some(table) =
-            wanted.then(|| Table::read(&path, Columns { required: &["name"], ..ANY }, self.findings)).flatten()
-        else {
-            return;
-        };
-        table.require_unique("name");
-        let prefix = format!("{kind}-");
-        let attributes: Vec<String> =
-            self.unread.borrow().iter().filter_map(|file| Some(file.strip_prefix(&prefix)?.to_owned())).collect();
-        let read = |attribute: String| {
-            Some((
-                attribute.clone(),
-                Table::read(&self.path.join(format!("{prefix}{attribute}.csv")), ANY, self.findings)?,
-            ))
-        };
-        let (series, asked) =
-            (attributes.into_iter().filter_map(read).collect(), RefCell::new(BTreeSet::from([("name", false)])));
-        for row in table.rows() {
-            let component = Component { kind, row, series: &series, asked: &asked };
-            if component.flag("active", true) {
+        let Some(frame) = self.frames.get(kind) else { return };
+        let (asked, mut names) = (RefCell::new(BTreeSet::from(["name"])), HashSet::new());
+        for row in 0..frame.rows {
+            let component = Component { kind, name: frame.text(row, "name"), network: self, frame, row, asked: &asked };
+            if component.name.is_empty() || !names.insert(component.name.clone()) {
+                component.fault("name", &format!("{:?} is blank, or a duplicate name", component.name));
+            } else if component.flag("active", true) {
                 add(system, &component);
             } else {
-                system.notes.about("inactive components were left out", component.name());
+                system.notes.remark_on("inactive components were left out", &component.name);
             }
         }
-        let asked = asked.into_inner();
-        asked
-            .iter()
-            .filter(|asked| asked.1)
-            .for_each(|(attribute, _)| drop(self.take(&format!("{prefix}{attribute}"))));
-        for column in table.headers().filter(|column| asked.iter().all(|asked| asked.0 != *column)) {
-            system.notes.about(format!("columns of {kind}.csv that were not read"), column);
+        // Every attribute that bears on a dispatch has been asked for.
+        let (asked, prefix) = (asked.into_inner(), format!("{kind}-"));
+        for column in frame.columns.keys().filter(|column| !asked.contains(column.as_str())) {
+            system.notes.remark_on(format!("columns of {kind}.csv that were not read"), column);
         }
+        for (table, attribute) in self.frames.keys().filter_map(|table| Some((table, table.strip_prefix(&prefix)?))) {
+            let is_piecewise = attribute.ends_with("pw") || attribute.ends_with("piecewise");
+            if !asked.contains(attribute) && !is_piecewise {
+                system.notes.remark_on("series that were not read", table);
+            }
+            self.read.borrow_mut().extend((!is_piecewise).then(|| table.clone()));
+        }
+        self.read.borrow_mut().insert(kind.into());
     }
 
     pub fn note_unread(&self, notes: &mut Notes) {
-        self.unread.borrow().iter().for_each(|name| notes.about("files that were not read", &format!("{name}.csv")));
+        let is_inert = |table: &str| INERT_TABLES.contains(&table.split('-').next().unwrap_or(table));
+        let read = self.read.borrow();
+        for (table, _) in
+            self.frames.iter().filter(|(table, frame)| frame.rows > 0 && !read.contains(*table) && !is_inert(table))
+        {
+            notes.differ_in("tables that were not read", table);
+        }
     }
 }
 
-fn number_in(row: &Row, column: &str) -> Option<f64> {
-    match row.text(column) {
-        "inf" => Some(f64::INFINITY),
-        "-inf" => Some(f64::NEG_INFINITY),
-        "nan" => None,
-        _ => row.optional_number(column, Range::Money),
-    }
-}
-
-impl<'a> Component<'a> {
-    pub fn name(&self) -> &'a str {
-        self.row.text("name")
-    }
-
+impl Component<'_> {
     pub fn fault(&self, column: &str, cause: &str) {
-        self.row.fault(column, cause);
+        self.network.findings.add(self.frame.fault(self.row, column, format!("{cause} (of {:?})", self.name)));
     }
 
-    pub fn text(&self, column: &'static str) -> &'a str {
-        self.asked.borrow_mut().insert((column, false));
-        self.row.text(column)
-    }
-
-    pub fn flag(&self, column: &'static str, usual: bool) -> bool {
-        if self.text(column).is_empty() { usual } else { self.row.flag(column) }
-    }
-
-    pub fn bus(&self, system: &System, column: &'static str) -> usize {
-        self.text(column);
-        system.bus_in(&self.row, column)
+    pub fn text(&self, column: &'static str) -> String {
+        self.asked.borrow_mut().insert(column);
+        self.frame.text(self.row, column)
     }
 
     /// An export leaves out what is at its `usual` value.
     pub fn number(&self, column: &'static str, usual: f64) -> f64 {
-        self.text(column);
-        number_in(&self.row, column).unwrap_or(usual)
+        self.asked.borrow_mut().insert(column);
+        Some(self.frame.number(self.row, column, self.network.findings))
+            .filter(|number| !number.is_nan())
+            .unwrap_or(usual)
+    }
+
+    pub fn flag(&self, column: &'static str, usual: bool) -> bool {
+        self.number(column, f64::from(usual)) != 0.0
+    }
+
+    pub fn bus(&self, system: &System, column: &'static str) -> usize {
+        system.bus(&self.text(column)).map_err(|cause| self.fault(column, &cause)).unwrap_or(0)
     }
 
     /// A nominal size, which is taken as it stands even where PyPSA could extend it.
-    pub fn size(&self, system: &mut System, column: &'static str) -> f64 {
-        if self.row.optional_flag(&format!("{column}_extendable")) {
-            system.notes.about("extendable components keep their present size", self.name());
+    pub fn size(&self, system: &mut System, [size, extendable]: [&'static str; 2]) -> f64 {
+        if self.flag(extendable, false) {
+            system.notes.differ_in("extendable components keep their present size", &self.name);
         }
-        self.number(column, 0.0)
+        self.number(size, 0.0)
+    }
+
+    /// The same where a case needs a finite one.
+    pub fn finite_size(&self, system: &mut System, columns: [&'static str; 2]) -> f64 {
+        let size = self.size(system, columns);
+        let demand = || system.loads.iter().map(|load| load.power.mw().sum::<f64>() * system.hours()).sum::<f64>();
+        let most = if size > UNLIMITED { UNLIMITED.max(10.0 * demand()).min(1e8) } else { size };
+        if size > most {
+            system.notes.remark_on(format!("sizes were cut to {most:.0}, far beyond the demand"), &self.name);
+        }
+        size.min(most)
     }
 
     pub fn series(&self, system: &System, column: &'static str, usual: f64) -> Series {
-        self.asked.borrow_mut().insert((column, true));
-        let fixed = self.number(column, usual);
-        match self.series.get(column).filter(|table| table.has(self.name())) {
-            Some(table) if table.rows().count() == system.periods => {
-                Series::new(table.rows().map(|row| number_in(&row, self.name()).unwrap_or(fixed)))
-            }
-            other => {
-                other.iter().for_each(|table| {
-                    table.fault(format!("needs one row for each of the {} snapshots", system.periods))
-                });
+        let (fixed, findings) = (self.number(column, usual), self.network.findings);
+        match self
+            .network
+            .frames
+            .get(&format!("{}-{column}", self.kind))
+            .filter(|frame| frame.columns.contains_key(&self.name))
+        {
+            Some(frame) if frame.rows == system.periods => Series::new(
+                (0..frame.rows)
+                    .map(|t| frame.number(t, &self.name, findings))
+                    .map(|value| if value.is_nan() { usual } else { value }),
+            ),
+            Some(frame) => {
+                findings.add(Fault::in_file(
+                    &frame.place,
+                    format!("needs one row for each of the {} snapshots", system.periods),
+                ));
                 system.constant(fixed)
             }
+            None => system.constant(fixed),
         }
+    }
+
+    /// `None` if it has none in any snapshot.
+    pub fn set_point(&self, system: &mut System, column: &'static str) -> Option<Series> {
+        let series = self.series(system, column, f64::NAN).given()?;
+        if column == "p_set" && self.network.version().is_some_and(|version| version < (0, 22)) {
+            system.notes.remark_on(
+                "set points were left out, since that version of PyPSA used them in power flows alone",
+                &self.name,
+            );
+            return None;
+        }
+        Some(series)
     }
 
     /// A figure that may vary in PyPSA but not in a case.
     pub fn steady(&self, system: &mut System, column: &'static str, usual: f64) -> f64 {
         let series = self.series(system, column, usual);
-        if !series.varies() {
-            return series.mw().next().unwrap_or(usual);
+        let first = series.mw().next().unwrap_or(usual);
+        if series.is_always(first) {
+            return first;
         }
-        system.notes.about(format!("{column} varies, and became its mean"), self.name());
+        system.notes.differ_in(format!("{column} varies, and became its mean"), &self.name);
         series.mw().sum::<f64>() / system.periods as f64
+    }
+
+    /// Names each of these attributes that is not at its usual value.
+    pub fn leave_out(&self, system: &mut System, attributes: &[(&'static str, f64)]) {
+        for &(column, usual) in attributes {
+            if !self.series(system, column, usual).is_always(usual) {
+                system.notes.differ_in(format!("{column} was left out"), &self.name);
+            }
+        }
     }
 }

@@ -24,7 +24,7 @@ const FIRST_RESERVE: &str = "spinning";
 pub(crate) fn read(path: &Path, findings: &Findings) -> Option<System> {
     let (json, source) = (json::read(path, findings)?, Source { path, findings, unread: Default::default() });
     let mut system = instance(&Object::new(&source, "", "", Some(&json)))?;
-    source.unread.take().iter().for_each(|key| system.notes.about("keys that were not read", key));
+    source.unread.take().iter().for_each(|key| system.notes.differ_in("keys that were not read", key));
     Some(system)
 }
 
@@ -36,7 +36,7 @@ fn instance(file: &Object) -> Option<System> {
         parameters.get(key);
     }
     if let Some(credit) = file.text("SOURCE") {
-        system.notes.add(format!("the instance names its source: {credit}"));
+        system.notes.remark(format!("the instance names its source: {credit}"));
     }
     let penalty = parameters.series("Power balance penalty ($/MW)", system.periods);
     system.lost_load_cost =
@@ -90,7 +90,7 @@ fn steady(system: &mut System, series: Option<Series>, subject: &str) -> Option<
     if !series.varies() {
         return Some(series.most());
     }
-    system.notes.about("a cost or a figure that varies with time became its mean", subject);
+    system.notes.differ_in("a cost or a figure that varies with time became its mean", subject);
     Some(series.mw().sum::<f64>() / system.periods as f64)
 }
 
@@ -121,7 +121,7 @@ fn add_reserves<'a>(section: &Object<'a>, parameters: &Object, system: &mut Syst
     let penalty = parameters.series("Reserve shortfall penalty ($/MW)", periods);
     let common = section.series("Spinning (MW)", periods).map(|amount| add(system, FIRST_RESERVE, amount, penalty));
     for key in ["Up-flexiramp (MW)", "Down-flexiramp (MW)"].into_iter().filter(|key| section.get(key).is_some()) {
-        system.notes.about(left_out, key);
+        system.notes.differ_in(left_out, key);
     }
     let mut named = HashMap::new();
     for one in section.members() {
@@ -129,7 +129,7 @@ fn add_reserves<'a>(section: &Object<'a>, parameters: &Object, system: &mut Syst
         let amount = one.required("Amount (MW)", |one, key| one.series(key, periods));
         let is_spinning = kind.is_some_and(|kind| kind.eq_ignore_ascii_case("spinning"));
         if !is_spinning {
-            system.notes.about(left_out, one.name);
+            system.notes.differ_in(left_out, one.name);
         }
         named.insert(one.name, amount.filter(|_| is_spinning).map(|amount| add(system, one.name, amount, penalty)));
     }
@@ -149,10 +149,11 @@ fn add_line(line: &Object, system: &mut System) {
     }
     let overload_cost = per_hour(system, penalty, line.name).or(Some(FLOW_PENALTY / system.hours()));
     if susceptance == 0.0 || from == to {
-        return system.notes.about("lines that can carry nothing were left out", line.name);
+        return system.notes.remark_on("lines that can carry nothing were left out", line.name);
     }
     let [capacity_mw, emergency_mw] = ratings.each_ref().map(|series| series.as_ref().map(Series::most));
     system.lines.push(Line {
+        phase_shift_deg: 0.0,
         name: line.name.into(),
         ends: [from, to],
         reactance_pu: 1.0 / susceptance,
@@ -173,7 +174,7 @@ fn add_contingencies(section: &Object, system: &mut System) {
             .flatten()
             .any(|units| !units.is_empty())
         {
-            system.notes.about("contingencies that take a unit were left out", one.name);
+            system.notes.differ_in("contingencies that take a unit were left out", one.name);
             continue;
         }
         for line in lines.extract_if(.., |line| !known.contains(*line)).filter(|line| !system.notes.mentions(line)) {

@@ -66,7 +66,7 @@ fn set_curve(one: &Object, unit: &mut Unit, system: &mut System) -> Option<Vec<f
         |(mw, cost): (f64, f64)| (unit.running_cost(mw) * system.hours() - cost).abs() <= 1e-6 * cost.abs().max(1.0);
     let is_alike = |t: usize| points(t).eq(points(widest)) || (mw[0][t] == unit.min_mw && points(t).all(lies_on_it));
     if !(0..system.periods).all(is_alike) {
-        system.notes.about(
+        system.notes.differ_in(
             "a cost curve or a minimum that varies with time became that of the hour with the most capacity",
             one.name,
         );
@@ -82,10 +82,12 @@ fn set_statuses(one: &Object, unit: &mut Unit, mut most_mw: Vec<f64>, system: &m
     most_mw.iter_mut().zip(&fixed).filter(|(_, fixed)| **fixed == Some(false)).for_each(|(mw, _)| *mw = 0.0);
     unit.must_run = (0..system.periods).any(is_on) && (0..system.periods).all(|t| is_on(t) || fixed[t] == Some(false));
     if !unit.must_run && (0..system.periods).any(is_on) {
-        system.notes.about("a unit that must run in some periods only was left free in them", one.name);
+        system.notes.differ_in("a unit that must run in some periods only was left free in them", one.name);
     }
     if fixed.contains(&Some(false)) {
-        system.notes.about("a status that is fixed off became an outage, which also ends a minimum uptime", one.name);
+        system
+            .notes
+            .differ_in("a status that is fixed off became an outage, which also ends a minimum uptime", one.name);
     }
     unit.available = most_mw.iter().any(|&mw| mw < unit.max_mw).then(|| Series::new(most_mw));
 }
@@ -102,7 +104,7 @@ fn set_initial_state(one: &Object, unit: &mut Unit, system: &mut System) {
             if (possible_mw - mw).abs() > 1e-3 {
                 system
                     .notes
-                    .about("an initial power that the unit cannot have became the nearest that it can", one.name);
+                    .differ_in("an initial power that the unit cannot have became the nearest that it can", one.name);
             }
             unit.initial_mw = Some(possible_mw);
         }
@@ -115,7 +117,7 @@ fn set_initial_state(one: &Object, unit: &mut Unit, system: &mut System) {
 fn offer_reserves(one: &Object, reserves: &Reserves, system: &mut System) {
     let provides = one.flags("Provides spinning reserves?", system.periods).unwrap_or_default();
     if provides.contains(&Some(false)) && provides.contains(&Some(true)) {
-        system.notes.about("a unit that provides reserve in some periods only provides none", one.name);
+        system.notes.differ_in("a unit that provides reserve in some periods only provides none", one.name);
     }
     let mut offered: Vec<usize> = reserves.common.filter(|_| !provides.contains(&Some(false))).into_iter().collect();
     for name in one.names("Reserve eligibility").unwrap_or_default() {
@@ -138,7 +140,7 @@ fn offer(name: String, bus: usize, power: Series, energy_cost: f64, no_load_cost
 /// A cost that no decision changes, as a unit of no size.
 fn add_fixed_cost(name: String, bus: usize, total: f64, system: &mut System) {
     if total != 0.0 {
-        system.notes.about("costs and revenues that no decision changes became units of 0 MW", &name);
+        system.notes.remark_on("costs and revenues that no decision changes became units of 0 MW", &name);
         let per_hour = total / system.periods as f64 / system.hours();
         system.units.push(offer(name, bus, system.constant(0.0), 0.0, per_hour));
     }
@@ -191,7 +193,7 @@ pub(super) fn add_bid(one: &Object, system: &mut System) {
     if power.least() < 0.0 || cost < 0.0 {
         return one.fault("", "has a negative demand or revenue");
     }
-    system.notes.about("price-sensitive loads became loads that are shed at their revenue", one.name);
+    system.notes.remark_on("price-sensitive loads became loads that are shed at their revenue", one.name);
     add_fixed_cost(format!("{} revenue", one.name), bus, -cost * system.hours() * power.mw().sum::<f64>(), system);
     // The loads of the buses bear the buses' names.
     let name = if system.bus(one.name).is_ok() { format!("{} bid", one.name) } else { one.name.into() };
@@ -227,8 +229,8 @@ pub(super) fn add_store(one: &Object, system: &mut System) {
     ];
     let lacking: Vec<&str> =
         lacking.into_iter().filter(|&(key, none)| figure(key, Some(none)) != none).map(|one| one.0).collect();
-    lacking.into_iter().for_each(|key| system.notes.about(format!("a store's {key:?} was left out"), one.name));
+    lacking.into_iter().for_each(|key| system.notes.differ_in(format!("a store's {key:?} was left out"), one.name));
     one.flags("Allow simultaneous charging and discharging", system.periods);
-    system.notes.about("a store may charge and discharge in one period, but only one after the other", one.name);
+    system.notes.differ_in("a store may charge and discharge in one period, but only one after the other", one.name);
     system.stores.push(store);
 }

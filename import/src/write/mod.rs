@@ -1,34 +1,34 @@
 //! From a system and its areas to the files of a case.
 
+mod calendar;
 mod tables;
 
-use jiff::tz::TimeZone;
-use jiff::{SignedDuration, Timestamp};
+use jiff::Timestamp;
 use tieline_common::output::Files;
 use toml::{Table, Value};
 
+use self::calendar::Calendar;
 use self::tables::Sheets;
 use crate::areas::Areas;
-use crate::system::{Link, Series, System, USUAL_FIRST_DAY};
+use crate::system::{Link, Series, System};
 use crate::{Options, dynamics};
-
-const MOST_DAYS_PER_CLEARING: usize = 7;
 
 fn table<const N: usize>(entries: [(&str, Value); N]) -> Table {
     entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect()
 }
 
 pub(crate) fn case(system: &mut System, areas: &Areas, options: &Options) -> Result<Files, String> {
-    let (times, length) = calendar(system, options)?;
-    let lost_load_cost = *system
-        .lost_load_cost
-        .insert(options.lost_load_cost.or(system.lost_load_cost).unwrap_or(Options::LOST_LOAD_COST));
+    let Calendar { times, zone, length } = Calendar::of(system, options)?;
+    // Shedding must stay dearer than any supply.
+    let usual_cost = Options::LOST_LOAD_COST.max(2.0 * system.highest_cost()).min(1e9);
+    let lost_load_cost =
+        *system.lost_load_cost.insert(options.lost_load_cost.or(system.lost_load_cost).unwrap_or(usual_cost));
     let mut notes = std::mem::take(&mut system.notes);
-    notes.add(format!("load may be shed at {lost_load_cost} per MWh, and curtailment is free"));
+    notes.remark(format!("load may be shed at {lost_load_cost} per MWh, and curtailment is free"));
     let mut files = Files::default();
     for (area, name) in areas.names.iter().enumerate() {
         let holds = |bus: usize| areas.of_bus[bus] == Some(area);
-        let mut sheets = Sheets::new(system, &holds, options, &mut notes);
+        let mut sheets = Sheets::new(system, &holds, &areas.is_side, options, &mut notes);
         let mut header = table([("format", 1.into()), ("name", name.as_str().into())]);
         let ends = system
             .links
@@ -48,14 +48,21 @@ pub(crate) fn case(system: &mut System, areas: &Areas, options: &Options) -> Res
             );
         }
         if options.assume_dynamics
-            && system.units.iter().any(|unit| holds(unit.bus) && dynamics::of(unit).droop.is_some())
+            && system
+                .units
+                .iter()
+                .any(|unit| holds(unit.bus) && !areas.is_side[unit.bus] && dynamics::of(unit).droop.is_some())
         {
-            let load_mw =
-                system.loads.iter().filter(|load| holds(load.bus)).flat_map(|load| load.power.mw()).sum::<f64>();
+            let load_mw = system
+                .loads
+                .iter()
+                .filter(|load| holds(load.bus) && !areas.is_side[load.bus])
+                .flat_map(|load| load.power.mw())
+                .sum::<f64>();
             let limits =
                 dynamics::limits(options.nominal_hz.unwrap_or(system.nominal_hz), load_mw / system.periods as f64);
             header.insert("frequency".into(), table(limits.map(|(key, value)| (key, value.into()))).into());
-            notes.about("frequency limits and damping were assumed, and the incident is the largest unit", name);
+            notes.differ_in("frequency limits and damping were assumed, and the incident is the largest unit", name);
         }
         let folder = std::path::Path::new("areas").join(name);
         files.add(folder.join("area.toml"), header.to_string().into_bytes());
@@ -66,7 +73,7 @@ pub(crate) fn case(system: &mut System, areas: &Areas, options: &Options) -> Res
         ("format", 1.into()),
         ("name", system.name.as_str().into()),
         ("currency", system.currency.into()),
-        ("timezone", "UTC".into()),
+        ("timezone", zone.into()),
         ("period_minutes", system.period_minutes.into()),
         length,
         ("scheme", if options.assume_dynamics { "no-spc" } else { "no-limits" }.into()),
@@ -80,54 +87,13 @@ pub(crate) fn case(system: &mut System, areas: &Areas, options: &Options) -> Res
     }
     if options.assume_dynamics {
         market.insert("reserve_block_hours".into(), dynamics::RESERVE_BLOCK_HOURS.into());
-        notes.add("primary reserve was taken to be free, in blocks of 4 hours, and each link to have two poles and a droop of 4%");
+        notes.remark("primary reserve was taken to be free, in blocks of 4 hours, and each link to have two poles and a droop of 4%");
     } else {
-        notes.add("there are no frequency limits; --assume-dynamics adds typical ones");
+        notes.remark("there are no frequency limits; --assume-dynamics adds typical ones");
     }
     files.add("market.toml", market.to_string().into_bytes());
     system.notes = notes;
     Ok(files)
-}
-
-/// The start of each period and the end of the last, and the market file's entry for the length of a clearing.
-fn calendar(system: &mut System, options: &Options) -> Result<(Vec<Timestamp>, (&'static str, Value)), String> {
-    let first_day = options.first_day.unwrap_or(USUAL_FIRST_DAY);
-    let start = match system.start {
-        Some(_) if options.first_day.is_some() => {
-            return Err("has dates of its own, so --first-day does not apply".into());
-        }
-        Some(start) => start,
-        None => first_day.to_zoned(TimeZone::UTC).map_err(|error| error.to_string())?.timestamp(),
-    };
-    system.notes.add(if system.start.is_some() {
-        "times without an offset were taken as UTC".into()
-    } else {
-        format!("the source has no dates, so it starts on {first_day} in UTC")
-    });
-    let (step_s, per_day) = (i64::from(system.period_minutes) * 60, (24 * 60 / system.period_minutes) as usize);
-    let early = ((-start.as_second()).rem_euclid(86_400) as usize).div_ceil(step_s as usize);
-    let days = system.periods.saturating_sub(early) / per_day;
-    let times = (0..=system.periods as i64).map(|t| start.checked_add(SignedDuration::from_secs(t * step_s)));
-    let times = times.collect::<Result<_, _>>().map_err(|error| error.to_string())?;
-    let fits_one_clearing = early == 0 && system.periods <= MOST_DAYS_PER_CLEARING * per_day;
-    if system.is_one_problem && fits_one_clearing && system.periods > days * per_day {
-        return Ok((times, ("horizon_hours", (system.periods as f64 * system.hours()).into())));
-    } else if days == 0 {
-        return Err(format!(
-            "has {} periods of {} minutes, which hold no whole day from midnight",
-            system.periods, system.period_minutes
-        ));
-    } else if system.periods > days * per_day {
-        system.notes.add(format!("{} periods outside whole days are not cleared", system.periods - days * per_day));
-    }
-    if system.is_one_problem && days > MOST_DAYS_PER_CLEARING {
-        system
-            .notes
-            .add(format!("the {days} days are cleared one by one, and each store ends each day at its first level"));
-        system.stores.iter_mut().for_each(|store| store.final_mwh = None);
-    }
-    let days = if system.is_one_problem && days <= MOST_DAYS_PER_CLEARING { days } else { 1 };
-    Ok((times, ("days_per_clearing", (days as i64).into())))
 }
 
 fn link(link: &Link, areas: &Areas, times: &[Timestamp], options: &Options) -> Table {

@@ -5,13 +5,16 @@ use std::collections::{HashMap, HashSet};
 use jiff::Timestamp;
 use tieline_common::output::Csv;
 
-use crate::system::{Line, Notes, Reserve, Series, Store, System, Unit};
+use crate::system::{Converter, Figures, Line, Notes, Reserve, Series, Store, System, Unit};
 use crate::{Options, dynamics};
 
 type Cells = Vec<(&'static str, String)>;
 
 /// With as many digits as the source is likely to have had.
 fn number(value: f64) -> String {
+    if value.is_nan() {
+        return String::new();
+    }
     let rounded = if value.abs() < 1e6 { (value * 1e10).round() / 1e10 } else { value };
     (rounded + 0.0).to_string()
 }
@@ -28,12 +31,25 @@ pub(super) struct Sheets<'a> {
     profiles: HashMap<Vec<String>, (usize, String)>,
     /// As a header is matched.
     taken: HashSet<String>,
+    /// Each file with a name that it has.
+    names: HashSet<(&'static str, String)>,
 }
 
 impl<'a> Sheets<'a> {
-    pub fn new(system: &'a System, holds: &dyn Fn(usize) -> bool, options: &Options, notes: &mut Notes) -> Self {
-        let mut sheets =
-            Self { system, tables: Vec::new(), profiles: HashMap::new(), taken: ["time".to_owned()].into() };
+    pub fn new(
+        system: &'a System,
+        holds: &dyn Fn(usize) -> bool,
+        is_side: &[bool],
+        options: &Options,
+        notes: &mut Notes,
+    ) -> Self {
+        let mut sheets = Self {
+            system,
+            tables: Vec::new(),
+            profiles: HashMap::new(),
+            taken: ["time".to_owned()].into(),
+            names: HashSet::new(),
+        };
         for load in system.loads.iter().filter(|load| holds(load.bus) && load.power.most() > 0.0) {
             let profile = sheets.profile(&load.name, &load.power, load.power.most());
             let cells = [
@@ -57,10 +73,28 @@ impl<'a> Sheets<'a> {
             ];
             sheets.add("renewables.csv", &one.name, one.bus, cells.into());
         }
-        system.units.iter().filter(|unit| holds(unit.bus)).for_each(|unit| sheets.add_unit(unit, options, notes));
+        system
+            .units
+            .iter()
+            .filter(|unit| holds(unit.bus))
+            .for_each(|unit| sheets.add_unit(unit, options.assume_dynamics && !is_side[unit.bus], notes));
         system.stores.iter().filter(|store| holds(store.bus)).for_each(|store| sheets.add_store(store));
         let lines = || system.lines.iter().filter(|line| holds(line.ends[0]));
         lines().for_each(|line| sheets.add_line(line));
+        system.converters.iter().filter(|one| holds(one.from)).for_each(|one| sheets.add_converter(one));
+        let buses = || (0..system.buses.len()).filter(|&bus| holds(bus));
+        let has_side = buses().any(|bus| is_side[bus]);
+        for bus in buses().filter(|_| has_side) {
+            let own = &system.buses[bus];
+            let carrier = if !is_side[bus] {
+                "AC"
+            } else if own.carrier.eq_ignore_ascii_case("ac") {
+                "other AC"
+            } else {
+                &own.carrier
+            };
+            sheets.push("buses.csv", vec![("name", own.name.clone()), ("carrier", carrier.into())]);
+        }
         let own: HashSet<&String> = lines().map(|line| &line.name).collect();
         for (name, lost) in &system.contingencies {
             for line in lost.iter().filter(|line| own.contains(line)) {
@@ -92,8 +126,40 @@ impl<'a> Sheets<'a> {
             ("capacity_profile", normal),
             ("emergency_profile", emergency),
             ("overload_cost", optional(line.overload_cost)),
+            ("phase_shift_deg", optional(Some(line.phase_shift_deg).filter(|&degrees| degrees != 0.0))),
         ];
         self.push("lines.csv", cells.into());
+    }
+
+    fn add_converter(&mut self, converter: &Converter) {
+        const PORTS: [[&str; 2]; 4] =
+            [["to_bus", "efficiency"], ["bus_2", "efficiency_2"], ["bus_3", "efficiency_3"], ["bus_4", "efficiency_4"]];
+        let bus = |bus: usize| self.system.buses[bus].name.clone();
+        let ports = || PORTS.iter().zip(&converter.outputs);
+        let mut cells = vec![("name", converter.name.clone()), ("from_bus", bus(converter.from))];
+        cells.extend(ports().map(|(port, output)| (port[0], bus(output.0))));
+        let [least, most] = converter.span_mw.clone();
+        let own = [("min_mw", least), ("max_mw", most), ("energy_cost", converter.cost.clone())];
+        let figures = own.into_iter().chain(ports().map(|(port, output)| (port[1], output.1.clone()))).collect();
+        let cells = self.with_figures(cells, &converter.name, &figures);
+        self.push("converters.csv", cells);
+    }
+
+    fn with_figures(&mut self, mut cells: Cells, name: &str, figures: &Figures) -> Cells {
+        for (column, series) in figures {
+            // Only as profiles do a store's limits leave its first level free.
+            let is_number = series.is_always(series.most()) && !["min_mwh", "max_mwh"].contains(column);
+            let cell = if is_number {
+                number(series.most())
+            } else {
+                self.named(&format!("{name} {column}"), series.mw().map(number).collect())
+            };
+            match cells.iter_mut().find(|own| own.0 == *column) {
+                Some(own) => own.1 = cell,
+                None => cells.push((column, cell)),
+            }
+        }
+        cells
     }
 
     fn add_reserve(&mut self, reserve: &Reserve) {
@@ -119,6 +185,17 @@ impl<'a> Sheets<'a> {
     pub fn profile(&mut self, wanted: &str, series: &Series, size_mw: f64) -> String {
         let factors: Vec<String> =
             series.mw().map(|mw| number(if size_mw > 0.0 { mw.max(0.0) / size_mw } else { 0.0 })).collect();
+        self.named(wanted, factors)
+    }
+
+    /// Brackets in a header would hold a unit.
+    fn named(&mut self, wanted: &str, factors: Vec<String>) -> String {
+        let wanted = wanted.replace(['(', ')', '[', ']', '#'], " ").split_whitespace().collect::<Vec<_>>().join(" ");
+        let wanted = if wanted.is_empty() || wanted == "index" || wanted.starts_with("Unnamed: ") {
+            "series".into()
+        } else {
+            wanted
+        };
         let (position, taken) = (self.profiles.len(), &mut self.taken);
         let mut name = || {
             let mut names = [wanted.to_owned()].into_iter().chain((2..).map(|count| format!("{wanted} {count}")));
@@ -129,7 +206,11 @@ impl<'a> Sheets<'a> {
         self.profiles.entry(factors).or_insert_with(|| (position, name())).1.clone()
     }
 
-    fn push(&mut self, file: &'static str, cells: Cells) {
+    /// A source may give things of different kinds one name, and those may end up in one table.
+    fn push(&mut self, file: &'static str, mut cells: Cells) {
+        while cells[0].0 == "name" && file != "contingencies.csv" && !self.names.insert((file, cells[0].1.clone())) {
+            cells[0].1.push('\'');
+        }
         match self.tables.iter_mut().find(|table| table.0 == file) {
             Some((_, rows)) => rows.push(cells),
             None => self.tables.push((file, vec![cells])),
@@ -140,15 +221,15 @@ impl<'a> Sheets<'a> {
         self.push(file, [vec![("name", name.into()), ("bus", self.system.buses[bus].name.clone())], cells].concat());
     }
 
-    fn add_unit(&mut self, unit: &Unit, options: &Options, notes: &mut Notes) {
-        let typical = options.assume_dynamics.then(|| dynamics::of(unit));
+    fn add_unit(&mut self, unit: &Unit, assumes_dynamics: bool, notes: &mut Notes) {
+        let typical = assumes_dynamics.then(|| dynamics::of(unit));
         if let Some(typical) = typical {
             let what = if unit.inertia_s.is_some() {
                 "droop and turbine fraction"
             } else {
                 "inertia, droop and turbine fraction"
             };
-            notes.about(format!("{what} came from the table ({})", typical.kind), &unit.name);
+            notes.differ_in(format!("{what} came from the table ({})", typical.kind), &unit.name);
         }
         let availability = unit.available.as_ref().map(|mw| self.profile(&unit.name, mw, unit.max_mw));
         let [up, down] = unit.ramps_mw.map(|ramp| number(ramp.unwrap_or(unit.max_mw / self.system.hours())));
@@ -181,6 +262,7 @@ impl<'a> Sheets<'a> {
             ("initial_h", optional(unit.initial_h)),
             ("initial_mw", if is_on { unit.initial_mw.map_or("any".into(), number) } else { String::new() }),
         ];
+        let cells = self.with_figures(cells, &unit.name, &unit.figures);
         self.add("generators.csv", &unit.name, unit.bus, cells);
         let steps = [
             ("energy_costs.csv", ["above_mw", "energy_cost"], &unit.cost_steps),
@@ -214,6 +296,7 @@ impl<'a> Sheets<'a> {
             ("inflow_profile", profile.unwrap_or_default()),
             ("energy_cost", number(store.energy_cost)),
         ];
+        let cells = self.with_figures(cells, &store.name, &store.figures);
         self.add("storage.csv", &store.name, store.bus, cells);
     }
 
@@ -224,10 +307,18 @@ impl<'a> Sheets<'a> {
             ("loads.csv", b"name,bus,peak_mw,profile,lost_load_cost\n".to_vec()),
         ];
         for (file, rows) in self.tables {
-            let used: Vec<usize> =
-                (0..rows[0].len()).filter(|&at| rows.iter().any(|row| !row[at].1.is_empty())).collect();
-            let mut table = Csv::new(&used.iter().map(|&at| rows[0][at].0).collect::<Vec<_>>());
-            rows.iter().for_each(|row| table.row(&used.iter().map(|&at| &row[at].1).collect::<Vec<_>>()));
+            let mut used: Vec<&str> = Vec::new();
+            for (column, _) in rows.iter().flatten() {
+                if !used.contains(column) {
+                    used.push(column);
+                }
+            }
+            used.retain(|column| rows.iter().flatten().any(|cell| cell.0 == *column && !cell.1.is_empty()));
+            let mut table = Csv::new(&used);
+            for row in &rows {
+                let cell = |column: &&str| row.iter().find(|cell| cell.0 == *column).map_or("", |cell| cell.1.as_str());
+                table.row(&used.iter().map(cell).collect::<Vec<_>>());
+            }
             files.retain(|empty| empty.0 != file);
             files.push((file, table.into_bytes()));
         }

@@ -13,6 +13,7 @@ pub(crate) fn unit_costs(results: &Results, at: usize, i: usize, period: usize) 
     steps.push((row.output_mw, 0.0));
     let fuel: f64 = steps.windows(2).map(|pair| pair[0].1 * (pair[1].0 - pair[0].0)).sum();
     costs.energy += (fuel + unit.no_load_cost * f64::from(row.online)) * hours;
+    costs.energy += results.unit_in(at, unit, period).extra_cost(row.output_mw) * f64::from(row.online) * hours;
     costs.reserve += unit.reserve_cost * row.reserve_mw * hours;
     match period
         .checked_sub(1)

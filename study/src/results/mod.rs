@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use tieline_area_agent::data::{Area, Start, State};
+use tieline_area_agent::data::{Generator, UnitInPeriod};
 use tieline_area_agent::results::NEIGHBOURS_FILE;
 use tieline_common::dynamics::frequency::Aggregates;
 use tieline_common::dynamics::response::Response;
@@ -77,6 +78,8 @@ pub(crate) struct AreaResults {
     pub flows_mw: Grid<f64>,
     /// Empty without DC lines.
     pub dc_flows_mw: Grid<f64>,
+    /// Empty without converters.
+    pub converted_mw: Grid<f64>,
     /// By period and line, where there is one.
     pub overloads_mw: BTreeMap<(usize, usize), f64>,
     /// By period and named reserve.
@@ -141,7 +144,7 @@ impl Results {
             days.iter().enumerate().flat_map(|(at, day)| (0..day.periods()).map(move |t| (at, t))).collect();
 
         let (links, areas, neighbours) = Findings::collect(|findings| {
-            let reader = Reader::new(&days, findings);
+            let reader = Reader::new(&days, &market.timezone, findings);
             let links = match (&layout, case.only) {
                 (Layout::Revision(folder), Some(area)) => reader.links_seen(folder, &market, area, periods.len()),
                 _ => reader.links(&layout.root().join(link_table::FILE), &market),
@@ -151,7 +154,13 @@ impl Results {
                 if days.is_empty() || !case.knows(area.index) {
                     return Some(AreaResults::default());
                 }
-                Reader::new(days, findings).area(&layout.area(&area.name), &market, area, days, settings.continued)
+                Reader::new(days, &market.timezone, findings).area(
+                    &layout.area(&area.name),
+                    &market,
+                    area,
+                    days,
+                    settings.continued,
+                )
             };
             let areas: Vec<_> = case.areas.iter().map(read).collect();
             let neighbours = case.only.map(|area| reader.neighbours(&layout.area(&market.areas[area]), &market));
@@ -271,9 +280,19 @@ impl Results {
         firsts.flat_map(of_day).collect()
     }
 
-    pub(crate) fn available_mw(&self, area: usize, unit: &tieline_area_agent::data::Generator, period: usize) -> f64 {
+    pub(crate) fn available_mw(&self, area: usize, unit: &Generator, period: usize) -> f64 {
         let (horizon, t) = self.when(period);
         self.case.areas[area].available_mw(unit, horizon, t)
+    }
+
+    pub(crate) fn unit_in(&self, area: usize, unit: &Generator, period: usize) -> UnitInPeriod {
+        let (horizon, t) = self.when(period);
+        self.case.areas[area].unit_in(unit, horizon, t)
+    }
+
+    pub(crate) fn derated_mw(&self, area: usize, unit: &Generator, period: usize) -> f64 {
+        let (horizon, t) = self.when(period);
+        self.case.areas[area].derated_mw(unit, horizon, t)
     }
 
     /// The flows that a link's capacity allows.

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use jiff::Timestamp;
+use jiff::tz::TimeZone;
 use tieline_area_agent::data::{Area, State};
 use tieline_area_agent::results::SCHEDULE_FILE;
-use tieline_common::input::{Columns, Fault, Findings, Range, Row, Table, unknown};
+use tieline_common::input::{Columns, Fault, Findings, Range, Row, Table, as_number, unknown};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Market, link_table};
 
@@ -15,21 +16,23 @@ use super::{AreaResults, Grid, InverterRow, StoreRow, UnitRow};
 pub(super) struct Reader<'a> {
     positions: HashMap<Timestamp, usize>,
     labels: Vec<String>,
+    zone: TimeZone,
     pub findings: &'a Findings,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(days: &[Horizon], findings: &'a Findings) -> Self {
+    pub fn new(days: &[Horizon], zone: &TimeZone, findings: &'a Findings) -> Self {
         let periods = || days.iter().flat_map(|day| (0..day.periods()).map(move |t| (day, t)));
         Self {
             positions: periods().enumerate().map(|(at, (day, t))| (day.interval(t).start, at)).collect(),
             labels: periods().map(|(day, t)| day.label(t)).collect(),
+            zone: zone.clone(),
             findings,
         }
     }
 
     pub fn period(&self, row: &Row) -> Option<usize> {
-        let period = row.text("time").parse().ok().and_then(|time| self.positions.get(&time));
+        let period = row.possible_times("time", &self.zone).iter().find_map(|time| self.positions.get(time));
         if period.is_none() {
             row.fault("time", format!("{:?} is not a period of the days in summary.json", row.text("time")));
         }
@@ -47,7 +50,8 @@ impl<'a> Reader<'a> {
     ) -> Option<Grid<T>> {
         let required: Vec<&str> = ["time"].into_iter().chain(key).chain(columns.iter().copied()).collect();
         let table = Table::read(path, Columns { required: &required, optional: &[], open: true }, self.findings)?;
-        let places: HashMap<&str, usize> = names.iter().enumerate().map(|(at, &name)| (name, at)).collect();
+        let saved = names.iter().zip(0..).filter_map(|(name, at)| Some((as_number(name)?, at)));
+        let places: HashMap<String, usize> = saved.chain(names.iter().map(|name| name.to_string()).zip(0..)).collect();
         let mut grid = vec![vec![None; names.len()]; self.labels.len()];
         for row in table.rows() {
             let name = key.map_or("", |key| row.text(key));
@@ -122,9 +126,12 @@ impl<'a> Reader<'a> {
             (StoreRow { charge_mw, discharge_mw, spill_mw, level_mwh }, inverter(row))
         });
         let flows_mw = figures("lines.csv", "line", area.lines.iter().map(|line| &line.name).collect(), "flow_mw");
-        let names: Vec<&String> = area.dc_lines.iter().map(|line| &line.name).collect();
-        let dc_flows_mw =
-            if names.is_empty() { Some(Vec::new()) } else { figures("dc_lines.csv", "dc_line", names, "flow_mw") };
+        // Results of an earlier release lack these files.
+        let flows = |file: &str, key: &str, names: Vec<&String>| {
+            if names.is_empty() { Some(Vec::new()) } else { figures(file, key, names, "flow_mw") }
+        };
+        let dc_flows_mw = flows("dc_lines.csv", "dc_line", area.dc_lines.iter().map(|line| &line.name).collect());
+        let converted_mw = flows("converters.csv", "converter", area.converters.iter().map(|one| &one.name).collect());
         let prices = figures("prices.csv", "bus", area.buses.iter().collect(), "price");
         let columns = ["rocof_hz_per_s", "nadir_hz", "steady_state_hz"];
         let rows: Vec<&str> = area.frequency.iter().map(|_| "").collect();
@@ -161,6 +168,7 @@ impl<'a> Reader<'a> {
             inverters: of_stores.into_iter().zip(of_renewables).map(|(a, b)| [a, b].concat()).collect(),
             flows_mw: flows_mw?,
             dc_flows_mw: dc_flows_mw?,
+            converted_mw: converted_mw?,
             overloads_mw: self.overloads_mw(folder, area),
             shortfalls_mw: self.shortfalls_mw(folder, area),
             fast_mw: self.fast_mw(folder, area),

@@ -19,8 +19,13 @@ fn period_costs(results: &Results, at: usize, period: usize) -> Costs {
         curtailment: area.renewables.iter().zip(&own.curtailed_mw[period]).map(|(one, mw)| one.cost * mw * hours).sum(),
         ..Costs::default()
     };
+    let (horizon, t) = results.when(period);
     for (store, row) in area.stores.iter().zip(&own.stores[period]) {
-        costs.energy += store.energy_cost * row.discharge_mw * hours;
+        let store = area.store_in(store, horizon, t);
+        costs.energy += (store.energy_cost * row.discharge_mw + store.charge_cost * row.charge_mw) * hours;
+    }
+    for (converter, flow_mw) in area.converters.iter().zip(own.converted_mw.get(period).into_iter().flatten()) {
+        costs.energy += area.converter_in(converter, horizon, t).cost * flow_mw * hours;
     }
     for (inverter, row) in area.inverters().zip(&own.inverters[period]) {
         costs.reserve += inverter.reserve_cost * row.reserve_mw * hours;

@@ -59,7 +59,9 @@ fn check_balances(audit: &mut Audit, at: usize, period: usize, topology: &Topolo
     let mut islands = BTreeMap::<usize, f64>::new();
     topology.references.iter().zip(injections).for_each(|(&first, mw)| *islands.entry(first).or_default() += mw);
     for (&first, mw) in &islands {
-        let object = if islands.len() > 1 { audit.results.case.areas[at].buses[first].as_str() } else { "" };
+        let area = &audit.results.case.areas[at];
+        let bus = (0..area.buses.len()).find(|&bus| islands.len() > 1 && area.node(bus) == first);
+        let object = bus.map_or("", |bus| area.buses[bus].as_str());
         audit.limit("supply differs from demand", Place::new(at, period, object), mw.abs(), FLOW_MW);
     }
 }
@@ -126,7 +128,7 @@ fn check_ratings(audit: &mut Audit, at: usize, periods: &[usize], excesses: Vec<
     }
 }
 
-/// The net supply at each node. What is shed, curtailed or sent over DC lines is checked on the way.
+/// The net supply at each node. What is shed, curtailed or sent over DC lines and converters is checked on the way.
 fn injections(audit: &mut Audit, at: usize, period: usize) -> Vec<f64> {
     let results = audit.results;
     let (area, own, (horizon, t)) = (&results.case.areas[at], &results.areas[at], results.when(period));
@@ -145,8 +147,14 @@ fn injections(audit: &mut Audit, at: usize, period: usize) -> Vec<f64> {
         let excess_mw = (flow_mw - area.dc_span(line, horizon, t).nearest(flow_mw)).abs();
         audit.limit("DC line above its capacity", Place::new(at, period, &line.name), excess_mw, MW);
         let (sender, receiver) = if flow_mw >= 0.0 { (line.from, line.to) } else { (line.to, line.from) };
-        supply[sender] -= flow_mw.abs();
-        supply[receiver] += (1.0 - line.loss) * flow_mw.abs();
+        supply[area.node(sender)] -= flow_mw.abs();
+        supply[area.node(receiver)] += (1.0 - line.loss) * flow_mw.abs();
+    }
+    for (converter, &flow_mw) in area.converters.iter().zip(own.converted_mw.get(period).into_iter().flatten()) {
+        let now = area.converter_in(converter, horizon, t);
+        let excess_mw = (flow_mw - now.span.nearest(flow_mw)).abs();
+        audit.limit("converter outside its limits", Place::new(at, period, &converter.name), excess_mw, MW);
+        now.gains.iter().for_each(|&(bus, gain)| supply[area.node(bus)] += gain * flow_mw);
     }
     let names = area.stores.iter().map(|one| &one.name).chain(area.renewables.iter().map(|one| &one.name));
     for ((name, bus), row) in names.zip(area.inverter_buses()).zip(&own.inverters[period]) {

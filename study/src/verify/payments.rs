@@ -2,33 +2,54 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tieline_common::input::{Columns, Findings, Range, Table};
+use tieline_common::input::{Columns, Findings, Range, Row, Table, as_number};
+
+use tieline_coordinator::DaySummary;
 
 use super::{Audit, Place, Unit};
 use crate::{Settlement, settle};
 
 const COLUMNS: [&str; 7] = ["day", "schedule", "area", "role", "name", "item", "amount"];
 
+/// A row as it stays when a spreadsheet has saved it.
+fn payment(day: &str, names: [&str; 4], amount: f64) -> (String, [String; 4], i64) {
+    (day.into(), names.map(|name| as_number(name).unwrap_or_else(|| name.into())), (100.0 * amount).round() as i64)
+}
+
 pub(super) fn check(audit: &mut Audit) {
     let (results, findings) = (audit.results, Findings::default());
-    let (path, place) =
-        (results.settlement_folder().join(Settlement::FILE), |object| Place { area: None, period: None, object });
-    let Some(table) = path.exists().then(|| Table::read(&path, Columns::exactly(&COLUMNS), &findings)).flatten() else {
+    let path = results.settlement_folder().join(Settlement::FILE);
+    let Some(table) = Table::exists(&path).then(|| Table::read(&path, Columns::exactly(&COLUMNS), &findings)).flatten()
+    else {
         return;
     };
     // A folder that was cleared into again may still hold the settlement of an earlier schedule.
-    let ours: BTreeSet<&str> = results.summary.days.iter().filter_map(|day| day.schedule.as_deref()).collect();
-    let rows: Vec<_> = table.rows().filter(|row| ours.contains(row.text("schedule"))).collect();
-    let mut balances = BTreeMap::<&str, f64>::new();
-    rows.iter().for_each(|row| *balances.entry(row.text("day")).or_default() += row.number("amount", Range::Money));
-    for (&day, balance) in balances.iter().filter(|_| results.case.only.is_none()) {
-        audit.limit("payments do not balance", place(day), balance.abs(), Unit("in cost", 0.005));
+    let ours = &results.summary.days;
+    let day_of = |row: &Row| {
+        let is_named = |day: &&DaySummary| {
+            day.schedule.as_deref() == Some(row.text("schedule")) && row.possible_days("day").contains(&day.day)
+        };
+        ours.iter().find(is_named).map(|day| day.day.to_string())
+    };
+    let (mut balances, mut stored) = (BTreeMap::<String, f64>::new(), BTreeSet::new());
+    for (day, row) in table.rows().filter_map(|row| Some((day_of(&row)?, row))) {
+        let amount = row.number("amount", Range::Money);
+        stored.insert(payment(&day, ["area", "role", "name", "item"].map(|column| row.text(column)), amount));
+        *balances.entry(day).or_default() += amount;
     }
-    let stored: BTreeSet<[String; 7]> =
-        rows.iter().map(|row| COLUMNS.map(|column| row.text(column).to_owned())).collect();
+    for (day, balance) in balances.iter().filter(|_| results.case.only.is_none()) {
+        audit.limit(
+            "payments do not balance",
+            Place { area: None, period: None, object: day },
+            balance.abs(),
+            Unit("in cost", 0.005),
+        );
+    }
     let Ok(settlement) = settle(results) else { return };
-    let due: BTreeSet<_> = settlement.rows().filter(|row| balances.contains_key(row[0].as_str())).collect();
-    for [day, _, area, role, name, item, _] in due.difference(&stored) {
+    for [day, _, area, role, name, item, amount] in settlement.rows().filter(|row| balances.contains_key(&row[0])) {
+        if stored.contains(&payment(&day, [&area, &role, &name, &item], amount.parse().unwrap_or(f64::NAN))) {
+            continue;
+        }
         let object = format!("{day} {area} {role} {name} {item}");
         audit.forbid(
             "payment differs from what the prices give",

@@ -36,13 +36,17 @@ fn check_store(audit: &mut Audit, area: usize, at: usize) {
     for period in results.periods_of(area) {
         let (place, row, (horizon, t)) =
             (Place::new(area, period, &store.name), own.stores[period][at], results.when(period));
+        let (widest, store) = (store, &*data.store_in(store, horizon, t));
+        let off = |set: Option<f64>, value: f64| set.map_or(0.0, |set| (value - set).abs());
+        audit.limit("output off its set point", place, off(store.set_mw, row.discharge_mw - row.charge_mw), MW);
+        audit.limit("level off its set point", place, off(store.set_mwh, row.level_mwh), MWH);
         let (inflow_mw, held_mw) = (data.inflow_mw(store, horizon, t), own.inverters[period][at].reserve_mw);
         for (mw, most_mw) in
             [(row.charge_mw, store.charge_mw), (row.discharge_mw, store.discharge_mw), (row.spill_mw, inflow_mw)]
         {
             audit.limit("charge, discharge or spill outside its limits", place, (mw - most_mw).max(-mw), MW);
         }
-        if store.charge_mw > 0.0 && row.charge_mw > MW.1 && row.discharge_mw > MW.1 {
+        if store.takes_turns() && row.charge_mw > MW.1 && row.discharge_mw > MW.1 {
             let left_mw = store.discharge_mw * (1.0 - row.charge_mw / store.charge_mw);
             audit.limit("charges and discharges for longer than the period", place, row.discharge_mw - left_mw, MW);
         }
@@ -53,7 +57,7 @@ fn check_store(audit: &mut Audit, area: usize, at: usize) {
                 - row.spill_mw);
         // A level that was left to the clearing is the one that its first period implies.
         let implied_mwh =
-            ((row.level_mwh - gained_mwh) / store.retention(hours).max(1e-9)).clamp(store.min_mwh, store.max_mwh);
+            ((row.level_mwh - gained_mwh) / store.retention(hours).max(1e-9)).clamp(widest.min_mwh, widest.max_mwh);
         let before_mwh = level_mwh.unwrap_or(implied_mwh);
         audit.limit(
             "level does not follow from the flows",
@@ -90,7 +94,13 @@ fn check_store(audit: &mut Audit, area: usize, at: usize) {
         }
         first_mwh = if t == 0 { before_mwh } else { first_mwh };
         if t + 1 == horizon.periods() && results.summary.settings.look_ahead_hours == 0 {
-            audit.limit("final level too low", place, store.final_mwh.unwrap_or(first_mwh) - row.level_mwh, MWH);
+            audit.limit(
+                "final level too low",
+                place,
+                store.final_mwh.filter(|_| !store.is_cyclic).unwrap_or(first_mwh) - row.level_mwh,
+                MWH,
+            );
+            audit.limit("final level too high", place, f64::from(store.is_cyclic) * (row.level_mwh - first_mwh), MWH);
         }
         level_mwh = Some(row.level_mwh);
     }

@@ -8,8 +8,9 @@ use crate::results::UnitRow;
 /// What a unit is allowed in one period.
 #[derive(Clone, Copy)]
 struct Allowed {
+    least_mw: f64,
     most_mw: f64,
-    /// How much less that is than in the period before.
+    /// How much less is available than in the period before.
     derated_mw: f64,
     is_out: bool,
 }
@@ -25,9 +26,19 @@ pub(super) fn check(audit: &mut Audit, area: usize) {
         let (mut before, mut earlier_mw) = (own.initial.units[i], unit.max_mw);
         for (period, rows) in own.units.iter().enumerate() {
             let (place, now, (horizon, t)) = (Place::new(area, period, &unit.name), rows[i], results.when(period));
-            let most_mw = results.available_mw(area, unit, period);
-            let allowed =
-                Allowed { most_mw, derated_mw: (earlier_mw - most_mw).max(0.0), is_out: data.is_out(unit, horizon, t) };
+            let (terms, left_mw) = (results.unit_in(area, unit, period), results.derated_mw(area, unit, period));
+            let allowed = Allowed {
+                least_mw: terms.least_mw,
+                most_mw: left_mw.min(terms.limit_mw),
+                derated_mw: (earlier_mw - left_mw).max(0.0),
+                is_out: data.is_out(unit, horizon, t),
+            };
+            audit.limit(
+                "output off its set point",
+                place,
+                terms.set_mw.map_or(0.0, |mw| (now.output_mw - mw).abs()),
+                MW,
+            );
             levels(audit, place, unit, now, allowed);
             audit.forbid(
                 "responds although it cannot",
@@ -63,7 +74,7 @@ pub(super) fn check(audit: &mut Audit, area: usize) {
             let so_far =
                 before.map_or(f64::INFINITY, |before| if before.online == now.online { before.hours } else { 0.0 });
             before = Some(UnitState { online: now.online, hours: so_far + hours, output_mw: Some(now.output_mw) });
-            earlier_mw = most_mw;
+            earlier_mw = left_mw;
         }
         for (day, budget_mwh) in days.iter().filter_map(|day| Some((day, unit.daily_energy_mwh?))) {
             let used_mwh = own.units[day.clone()].iter().map(|rows| rows[i].output_mw * hours).sum::<f64>();
@@ -93,14 +104,14 @@ fn levels(audit: &mut Audit, place: Place, unit: &Generator, now: UnitRow, allow
     audit.forbid("must run but is offline", place, unit.must_run && !now.online && !allowed.is_out);
     audit.limit("negative spinning reserve", place, -now.spinning_mw, MW);
     if now.online {
-        audit.limit("output below minimum", place, unit.min_mw - now.output_mw, MW);
+        audit.limit("output below minimum", place, allowed.least_mw - now.output_mw, MW);
         let held_mw = now.reserve_mw.max(0.0) + now.spinning_mw;
         audit.limit("output plus reserve above maximum", place, now.output_mw + held_mw - allowed.most_mw, MW);
         if audit.results.market.secure_pole_loss {
             audit.limit(
                 "no room for downward reserve",
                 place,
-                (unit.min_mw + now.reserve_mw - now.output_mw).min(now.reserve_mw),
+                (allowed.least_mw + now.reserve_mw - now.output_mw).min(now.reserve_mw),
                 MW,
             );
         }
@@ -121,6 +132,7 @@ fn change(audit: &mut Audit, place: Place, unit: &Generator, before: UnitState, 
         (false, true, _) => {
             let most_mw = unit.startup_limit_mw.unwrap_or(up_mw.max(unit.min_mw));
             audit.limit("output too high after a start", place, reach_mw - most_mw, MW);
+            audit.limit("output too low after a start", place, unit.switching_floors_mw[0] - now.output_mw, MW);
             audit.limit(
                 "minimum down time cut short",
                 place,
@@ -131,6 +143,12 @@ fn change(audit: &mut Audit, place: Place, unit: &Generator, before: UnitState, 
         (true, false, last_mw) if !allowed.is_out => {
             let most_mw = unit.shutdown_limit_mw.unwrap_or(down_mw.max(unit.min_mw));
             audit.limit("output too high before a stop", place, last_mw.map_or(0.0, |mw| mw - most_mw), MW);
+            audit.limit(
+                "output too low before a stop",
+                place,
+                last_mw.map_or(0.0, |mw| unit.switching_floors_mw[1] - mw),
+                MW,
+            );
             audit.limit("minimum up time cut short", place, unit.min_up_h - before.hours, HOURS);
         }
         _ => {}

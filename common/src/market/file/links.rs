@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use jiff::Timestamp;
-use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 
@@ -99,14 +98,12 @@ pub(super) struct GroupEntry {
 
 fn instant(file: &TomlFile, time: &Spanned<toml::Value>, zone: &TimeZone) -> Option<Timestamp> {
     let value = time.get_ref();
-    let text = value.as_str().map(str::to_owned).or(value.as_datetime().map(ToString::to_string)).unwrap_or_default();
-    let local = || {
-        let time =
-            text.parse::<DateTime>().map_err(|_| format!("{value} is not a time such as 2017-07-01T06:00:00+02:00"))?;
-        let unique = zone.to_ambiguous_timestamp(time).unambiguous();
-        unique.map_err(|_| format!("the clocks skip or repeat {text}; give it an offset"))
-    };
-    text.parse().or_else(|_| local()).map_err(|cause| file.fault(time, cause)).ok()
+    let text = value
+        .as_str()
+        .map(str::to_owned)
+        .or(value.as_datetime().map(ToString::to_string))
+        .unwrap_or_else(|| value.to_string());
+    crate::input::instant(&text, zone).map_err(|cause| file.fault(time, cause)).ok()
 }
 
 impl LinkEntry {

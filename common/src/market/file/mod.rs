@@ -15,8 +15,6 @@ use crate::input::{Faults, Findings, Spanned, TomlFile};
 use crate::market::{Codes, Headroom, Market, Scheme, Security};
 
 const MOST_DAYS: u32 = 7;
-const MOST_AREAS: usize = 250;
-const MOST_LINKS: usize = 1000;
 
 #[derive(schemars::JsonSchema, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -63,6 +61,10 @@ struct PairEntry {
 }
 
 impl Market {
+    pub const PERIOD_MINUTES: [u32; 10] = [15, 30, 60, 120, 180, 240, 360, 480, 720, 1440];
+    pub const MOST_AREAS: usize = 250;
+    pub const MOST_LINKS: usize = 1000;
+
     /// The JSON Schema of `market.toml`.
     pub fn schema() -> schemars::Schema {
         schemars::schema_for!(MarketFile)
@@ -87,13 +89,16 @@ fn read(path: &Path, findings: &Findings) -> Option<Market> {
     });
     let period_minutes = entry.period_minutes.as_ref().map_or(60, |minutes| match *minutes.get_ref() {
         valid @ (15 | 30 | 60) => valid,
+        valid if Market::PERIOD_MINUTES.contains(&valid) && keeps_its_clocks(&timezone) => valid,
         other => {
-            file.fault(minutes, format!("period_minutes must be 15, 30 or 60, but is {other}"));
+            let longer = "in a zone without summer time it may also be whole hours that divide a day";
+            file.fault(minutes, format!("period_minutes must be 15, 30 or 60, but is {other}; {longer}"));
             60
         }
     });
     let commitment_minutes =
         entry.commitment_minutes.as_ref().map_or(period_minutes, |minutes| match *minutes.get_ref() {
+            valid if valid == period_minutes => valid,
             valid @ (15 | 30 | 60) if valid >= period_minutes => valid,
             other => {
                 file.fault(
@@ -108,8 +113,11 @@ fn read(path: &Path, findings: &Findings) -> Option<Market> {
     }
     let horizon_minutes = horizon_minutes(&file, &entry, period_minutes);
     require_distinct(&file, "ramp group", entry.ramp_group.iter().map(|group| &group.name));
-    if entry.area.get_ref().len() > MOST_AREAS || entry.link.len() > MOST_LINKS {
-        file.fault(&entry.area, format!("a market has at most {MOST_AREAS} areas and {MOST_LINKS} links"));
+    if entry.area.get_ref().len() > Market::MOST_AREAS || entry.link.len() > Market::MOST_LINKS {
+        file.fault(
+            &entry.area,
+            format!("a market has at most {} areas and {} links", Market::MOST_AREAS, Market::MOST_LINKS),
+        );
         return None;
     }
     let label =
@@ -141,6 +149,11 @@ fn read(path: &Path, findings: &Findings) -> Option<Market> {
         add_pair(&file, pair, &mut market);
     }
     Some(market)
+}
+
+/// Whether all its days have had 24 hours in this century.
+fn keeps_its_clocks(zone: &TimeZone) -> bool {
+    zone.following(jiff::Timestamp::constant(946_684_800, 0)).next().is_none()
 }
 
 fn codes(file: &TomlFile, entry: &MarketFile) -> Codes {

@@ -1,4 +1,4 @@
-//! What the units, stores, loads and renewables of one area could earn by another dispatch.
+//! What the units, stores, converters, loads and renewables of one area could earn by another dispatch.
 
 use tieline_common::Span;
 
@@ -17,6 +17,26 @@ pub(super) fn check(audit: &mut Audit, clearing: &Clearing, area: usize) {
         clearing.judge(audit, Some(area), &store.name, &store_response(clearing, area, at));
     }
     let own = &results.areas[area];
+    for (at, converter) in data.converters.iter().enumerate() {
+        let mut response = clearing.response();
+        for period in clearing.periods.clone() {
+            let (horizon, t) = results.when(period);
+            let now = data.converter_in(converter, horizon, t);
+            let worth = |gives: bool| -> f64 {
+                now.gains
+                    .iter()
+                    .filter(|one| (one.1 > 0.0) == gives)
+                    .map(|&(bus, gain)| gain * clearing.price(area, bus, period))
+                    .sum()
+            };
+            let flow =
+                response.choose(period, own.converted_mw[period][at], now.span, worth(true), now.cost - worth(false));
+            now.gains
+                .iter()
+                .for_each(|&(bus, gain)| response.limit_change(&[(flow, gain)], clearing.open_to(area, bus, period)));
+        }
+        clearing.judge(audit, Some(area), &converter.name, &response);
+    }
     for (at, load) in data.loads.iter().enumerate() {
         let mut response = clearing.response();
         for period in clearing.periods.clone() {
@@ -62,9 +82,11 @@ fn add_unit(clearing: &Clearing, area: usize, i: usize, response: &mut Response)
         let mut span = output_limits(clearing, area, i, period);
         if earlier.is_some_and(|(online, _)| !online) {
             span.upper = span.upper.min(unit.switching_limits_mw(hours)[0] - row.spinning_mw);
+            span.lower = span.lower.max(unit.switching_floors_mw[0]);
         }
-        let output =
-            response.choose(period, row.output_mw, span, clearing.price(area, unit.bus, period), unit.energy_cost);
+        let (price, terms) = (clearing.price(area, unit.bus, period), results.unit_in(area, unit, period));
+        let span = terms.set_mw.map_or(span, Span::at);
+        let output = response.choose(period, row.output_mw, span, price, unit.energy_cost + terms.surcharge);
         response.limit_change(&[(output, 1.0)], clearing.open_to(area, unit.bus, period));
         // Each step of the cost curve adds a surcharge on all output above it.
         let mut below = unit.energy_cost;
@@ -75,9 +97,9 @@ fn add_unit(clearing: &Clearing, area: usize, i: usize, response: &mut Response)
             response.limit(&[(output, 1.0), (excess, -1.0)], Span::new(f64::NEG_INFINITY, above_mw));
         }
         if let Some((true, Some(earlier_mw))) = earlier {
-            let was_mw = period.checked_sub(1).map_or(unit.max_mw, |before| results.available_mw(area, unit, before));
+            let was_mw = period.checked_sub(1).map_or(unit.max_mw, |before| results.derated_mw(area, unit, before));
             let derated_mw =
-                if outputs.is_empty() { 0.0 } else { (was_mw - results.available_mw(area, unit, period)).max(0.0) };
+                if outputs.is_empty() { 0.0 } else { (was_mw - results.derated_mw(area, unit, period)).max(0.0) };
             let ramp = Span::new(
                 -unit.ramp_down_mw_per_h * hours - derated_mw,
                 unit.ramp_up_mw_per_h * hours - row.spinning_mw,
@@ -103,7 +125,10 @@ fn output_limits(clearing: &Clearing, area: usize, i: usize, period: usize) -> S
     let (unit, rows) = (&data.generators[i], &results.areas[area].units);
     let row = rows[period][i];
     let mut most_mw = results.available_mw(area, unit, period) - row.reserve_mw - row.spinning_mw;
+    let mut least_mw =
+        results.unit_in(area, unit, period).least_mw + row.reserve_mw * f64::from(results.market.secure_pole_loss);
     if clearing.periods.contains(&(period + 1)) && !rows[period + 1][i].online {
+        least_mw = least_mw.max(unit.switching_floors_mw[1]);
         most_mw = most_mw.min(unit.switching_limits_mw(results.hours())[1] - row.spinning_mw);
     }
     if let Some(frequency) = results.frequency_in(area, period).filter(|_| data.rules.least_incident_mw.is_some()) {
@@ -113,7 +138,7 @@ fn output_limits(clearing: &Clearing, area: usize, i: usize, period: usize) -> S
     if let Some(frequency) = data.frequency.filter(|_| results.market.is_full()) {
         most_mw = most_mw.min(row.output_mw.max(data.rules.least_incident_mw.unwrap_or(frequency.incident_mw) / 2.0));
     }
-    Span::new(unit.min_mw + row.reserve_mw * f64::from(results.market.secure_pole_loss), most_mw)
+    Span::new(least_mw, most_mw)
 }
 
 /// With the units that it feeds. It starts at its scheduled level, and ends no lower than it must.
@@ -126,6 +151,7 @@ fn store_response(clearing: &Clearing, area: usize, at: usize) -> Response {
     let held_mw = |period: usize| own.inverters[period][at].reserve_mw;
     for (t, period) in clearing.periods.clone().enumerate() {
         let (row, price) = (own.stores[period][at], clearing.price(area, store.bus, period));
+        let store = &*data.store_in(store, results.when(period).0, t);
         let is_last = period + 1 == clearing.periods.end;
         let reserved_mwh = store.response_h * held_mw(period).max(if is_last { 0.0 } else { held_mw(period + 1) });
         let mut levels = Span::new(
@@ -135,11 +161,11 @@ fn store_response(clearing: &Clearing, area: usize, at: usize) -> Response {
         if is_last {
             levels.lower = levels.lower.max(store.final_mwh.unwrap_or(row.level_mwh));
         }
-        if clearing.is_held(period) {
+        if clearing.is_held(period) || store.set_mwh.is_some() || (is_last && store.is_cyclic) {
             levels = Span::at(row.level_mwh);
         }
         let inflow_mw = data.inflow_mw(store, results.when(period).0, t);
-        let charge = response.choose(period, row.charge_mw, Span::new(0.0, store.charge_mw), -price, 0.0);
+        let charge = response.choose(period, row.charge_mw, Span::new(0.0, store.charge_mw), -price, store.charge_cost);
         let discharge =
             response.choose(period, row.discharge_mw, Span::new(0.0, store.discharge_mw), price, store.energy_cost);
         let spill = response.choose(period, row.spill_mw, Span::new(0.0, inflow_mw), 0.0, 0.0);
@@ -150,8 +176,8 @@ fn store_response(clearing: &Clearing, area: usize, at: usize) -> Response {
             &net,
             Span::new(both_ways * held_mw(period) - store.charge_mw, store.discharge_mw - held_mw(period)),
         );
-        response.limit_change(&net, clearing.open_to(area, store.bus, period));
-        if store.charge_mw > 0.0 && store.discharge_mw > 0.0 {
+        response.limit_change(&net, store.set_mw.map_or(clearing.open_to(area, store.bus, period), |_| Span::at(0.0)));
+        if store.takes_turns() {
             let busy = [(discharge, 1.0), (charge, store.discharge_mw / store.charge_mw)];
             response.limit(&busy, Span::new(f64::NEG_INFINITY, store.discharge_mw));
         }

@@ -1,0 +1,66 @@
+//! What an area's folder may hold.
+
+use std::path::{Path, PathBuf};
+
+use tieline_common::input::{Columns, Fault, Findings, Folder, Kind, is_aside, visible_entries};
+use tieline_common::market::Market;
+
+use super::{
+    buses, contingencies, converters, cost_steps, dc_lines, fast_reserves, generators, line_outages, network, profiled,
+    spinning, storage,
+};
+
+/// In each table of units, stores, loads, renewables or lines.
+const MOST_ROWS: usize = 50_000;
+/// Ten years of quarter-hours.
+pub(super) const MOST_PROFILE_ROWS: usize = 360_000;
+
+const TABLES: [Kind; 17] = [
+    ("generators", generators::COLUMNS, MOST_ROWS),
+    ("loads", profiled::LOADS, MOST_ROWS),
+    ("profiles", Columns::SERIES, MOST_PROFILE_ROWS),
+    ("renewables", profiled::RENEWABLES, MOST_ROWS),
+    ("storage", storage::COLUMNS, MOST_ROWS),
+    ("energy_costs", Columns::exactly(&cost_steps::ENERGY), usize::MAX),
+    ("startup_costs", Columns::exactly(&cost_steps::STARTUP), usize::MAX),
+    ("reserves", spinning::RESERVES, 1000),
+    ("reserve_providers", spinning::PROVIDERS, usize::MAX),
+    ("fast_reserves", fast_reserves::COLUMNS, MOST_ROWS),
+    ("lines", network::LINES, MOST_ROWS),
+    ("buses", buses::COLUMNS, MOST_ROWS),
+    ("contingencies", contingencies::COLUMNS, MOST_ROWS),
+    ("line_outages", line_outages::COLUMNS, MOST_ROWS),
+    ("dc_lines", dc_lines::COLUMNS, MOST_ROWS),
+    ("converters", converters::COLUMNS, MOST_ROWS),
+    // A download has headers of its own.
+    ("outages", Columns::ANY, MOST_ROWS),
+];
+
+/// The tables that may also be an XML document of their name, and a folder of downloads.
+pub(crate) const DOWNLOADS: [&str; 2] = ["profiles", "outages"];
+const OTHERS: [&str; 5] = ["area.toml", "profiles", "profiles.xml", "outages", "outages.xml"];
+
+pub(super) fn open<'f>(path: &Path, market: &Market, findings: &'f Findings) -> Folder<'f> {
+    Folder::open(path, &TABLES, &OTHERS, &market.currency, findings)
+}
+
+pub(super) fn is_xml(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xml"))
+}
+
+/// The files beside one of [`DOWNLOADS`].
+pub(super) fn downloads(area: &Path, table: &str, findings: &Findings) -> Vec<PathBuf> {
+    let mut files: Vec<PathBuf> =
+        Some(area.join(format!("{table}.xml"))).filter(|path| path.exists()).into_iter().collect();
+    for (_, path) in visible_entries(&area.join(table)).into_iter().filter(|(name, path)| !is_aside(name, path)) {
+        if path.extension().is_some_and(|own| ["xml", "csv", "xlsx"].iter().any(|one| own.eq_ignore_ascii_case(one))) {
+            files.push(path);
+        } else {
+            findings.warn(Fault::in_file(
+                &path,
+                "is not used; a download is a .csv, .xlsx or .xml file, and an archive must be unpacked",
+            ));
+        }
+    }
+    files
+}

@@ -1,0 +1,200 @@
+//! Series in time, as a table or an ENTSO-E document gives them.
+
+use std::collections::{BTreeMap, HashSet};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use tieline_common::input::{Fault, Findings, Header, Row, Table, conversion, entsoe};
+use tieline_common::market::Market;
+use tieline_common::market::calendar::rfc3339;
+
+/// The intervals that the series of one file share.
+#[derive(Debug, Default)]
+pub(super) struct Axis {
+    pub path: PathBuf,
+    /// In seconds: the start of each, and the end of the last.
+    pub edges: Vec<i64>,
+    /// By interval.
+    pub lines: Vec<usize>,
+}
+
+#[derive(Debug)]
+pub(super) struct Series {
+    pub header: Header,
+    /// Whether its header in full stands for its bare figures, whatever unit that names.
+    pub is_literal: bool,
+    pub axis: Arc<Axis>,
+    /// NaN where there is none.
+    pub values: Vec<f64>,
+    /// By interval, why it has no value. That is a fault only of a series that is used.
+    pub flaws: BTreeMap<usize, Flaw>,
+}
+
+#[derive(Debug)]
+pub(super) struct Flaw {
+    pub cause: String,
+    /// Whether there is no value, rather than a wrong one.
+    pub is_blank: bool,
+}
+
+const LONGEST_USUAL_STEP_S: i64 = 3600;
+/// Beyond this many, a series' wrong values are not listed.
+const MOST_FLAWS: usize = 20;
+
+impl Series {
+    /// Its mean over an interval that it covers.
+    pub fn mean(&self, interval: Range<Timestamp>) -> f64 {
+        let ([start, end], edges) = ([interval.start, interval.end].map(Timestamp::as_second), &self.axis.edges);
+        let weighted = |at: usize| {
+            let overlap = end.min(edges[at + 1]) - start.max(edges[at]);
+            self.values[at] * (overlap as f64 / (end - start) as f64)
+        };
+        (edges.partition_point(|&edge| edge <= start) - 1..edges.partition_point(|&edge| edge < end))
+            .map(weighted)
+            .sum()
+    }
+
+    pub fn fault_at(&self, interval: usize, cause: impl Into<String>) -> Fault {
+        Fault::at(&self.axis.path, self.axis.lines[interval], &self.header.written, cause)
+    }
+
+    fn of_column(header: &Header, axis: &Arc<Axis>, rows: &[(Timestamp, Row)], is_literal: bool) -> Self {
+        let (column, mut flaws, mut counts) = (header.written.as_str(), BTreeMap::new(), [0; 2]);
+        let value = |(at, (_, row)): (usize, &(Timestamp, Row))| {
+            let read = row.quantity(column).and_then(|(figure, unit)| match unit {
+                _ if !figure.is_finite() => Err(format!("must be a finite number, but is {figure}")),
+                Some(unit) if header.unit.as_deref() != Some(unit) => Ok(figure * conversion(unit, "a profile")?),
+                _ => Ok(figure),
+            });
+            read.unwrap_or_else(|cause| {
+                let is_blank = row.is_missing(column);
+                let cause = if row.text(column).is_empty() { "is blank, but needs a value".into() } else { cause };
+                counts[usize::from(is_blank)] += 1;
+                flaws.extend((counts[usize::from(is_blank)] <= MOST_FLAWS).then_some((at, Flaw { cause, is_blank })));
+                f64::NAN
+            })
+        };
+        let values = rows.iter().enumerate().map(value).collect();
+        Self { header: header.clone(), is_literal, axis: axis.clone(), values, flaws }
+    }
+}
+
+/// The rows are evenly spaced and without a gap.
+pub(super) fn of_table(table: &Table, market: &Market) -> Option<(Arc<Axis>, Vec<Series>)> {
+    let times = table.time_axis(&market.timezone)?;
+    let headers: Vec<&Header> = table.columns().filter(|header| !times.columns.contains(&header.written)).collect();
+    let (column, mut seen, mut rows, mut all_timed) = (times.column.as_str(), HashSet::new(), Vec::new(), true);
+    for (row, start) in table.rows().zip(times.starts) {
+        let is_void = || !headers.is_empty() && headers.iter().all(|header| row.quantity(&header.written).is_err());
+        match start {
+            Ok(time) if seen.insert(time) => rows.push((time, row)),
+            // The Transparency Platform has an empty row for the hour that the clocks skip.
+            _ if is_void() => row.warn(column, "this row has no figure and no time of its own, and is not used"),
+            Ok(_) => row.fault(column, format!("duplicate time {:?}", row.text(column))),
+            Err(cause) => {
+                row.fault(column, cause);
+                all_timed = false;
+            }
+        }
+    }
+    rows.sort_by_key(|row| row.0);
+    let Some(last) = rows.last() else {
+        all_timed.then(|| table.fault("has no row with a time"));
+        return None;
+    };
+    let spacings = rows.windows(2).map(|pair| pair[1].0.as_second() - pair[0].0.as_second());
+    let step_s = usual_step(spacings, LONGEST_USUAL_STEP_S.max(i64::from(market.period_minutes) * 60));
+    for pair in rows.windows(2).filter(|_| all_timed) {
+        if let Some(cause) = uneven(pair[0].0, pair[1].0, step_s, &market.timezone) {
+            pair[1].1.fault(column, cause);
+        }
+    }
+    let axis = Arc::new(Axis {
+        path: table.path().into(),
+        edges: rows.iter().map(|row| row.0.as_second()).chain([last.0.as_second() + step_s]).collect(),
+        lines: rows.iter().map(|row| row.1.line()).collect(),
+    });
+    let series = headers.into_iter().map(|header| Series::of_column(header, &axis, &rows, column == "time")).collect();
+    Some((axis, series))
+}
+
+/// The commonest spacing of at most `longest_s`.
+fn usual_step(spacings: impl Iterator<Item = i64>, longest_s: i64) -> i64 {
+    let mut spacings: Vec<i64> = spacings.filter(|step| (1..=longest_s).contains(step)).collect();
+    spacings.sort_unstable_by(|a, b| b.cmp(a));
+    spacings.chunk_by(|a, b| a == b).max_by_key(|same| same.len()).map_or(longest_s, |same| same[0])
+}
+
+fn uneven(before: Timestamp, time: Timestamp, step_s: i64, zone: &TimeZone) -> Option<String> {
+    let spacing = time.as_second() - before.as_second();
+    let local = |time: Timestamp| rfc3339(&time.to_zoned(zone.clone()));
+    if spacing > step_s {
+        let missing = before + jiff::SignedDuration::from_secs(step_s);
+        Some(format!("gap in the profiles: no row from {} until {}", local(missing), local(time)))
+    } else {
+        (spacing < step_s).then(|| {
+            format!("{} is {spacing} s after the row before it, but other rows are {step_s} s apart", local(time))
+        })
+    }
+}
+
+/// A document may give one series in pieces, such as one for each day. Each is named by what tells it from the others.
+pub(super) fn of_document(path: &Path, findings: &Findings) -> Option<Vec<Series>> {
+    let document = entsoe::read(path, findings)?;
+    let pieces: Vec<&entsoe::Series> = document.series.iter().filter(|piece| !piece.points.is_empty()).collect();
+    if pieces.is_empty() || document.is_void {
+        findings.add(Fault::in_file(
+            path,
+            if document.is_void { "is cancelled or withdrawn" } else { "holds no series of points" },
+        ));
+        return None;
+    }
+    let differs = |one: &&(String, String)| pieces.iter().any(|piece| !piece.traits.contains(one));
+    let grouped = |by_resolution: bool| {
+        let mut groups = BTreeMap::<String, Vec<&entsoe::Series>>::new();
+        for piece in &pieces {
+            let telling = piece.traits.iter().filter(differs).filter(|one| by_resolution || one.0 != "resolution");
+            groups.entry(telling.map(|one| one.1.as_str()).collect::<Vec<_>>().join("/")).or_default().push(piece);
+        }
+        groups.into_iter().map(|(name, pieces)| joined(path, name, &pieces)).collect::<Result<Vec<_>, _>>()
+    };
+    grouped(false).or_else(|_| grouped(true)).map_err(|fault| findings.add(fault)).ok()
+}
+
+fn joined(path: &Path, name: String, pieces: &[&entsoe::Series]) -> Result<Series, Fault> {
+    let mut points: Vec<_> =
+        pieces.iter().flat_map(|piece| piece.points.iter().map(|point| (point, piece.line))).collect();
+    points.sort_by_key(|(point, _)| point.0.start);
+    let (mut axis, mut values, mut flaws) =
+        (Axis { path: path.into(), ..Axis::default() }, Vec::new(), BTreeMap::new());
+    let mut reached = points[0].0.0.start;
+    axis.edges.push(reached.as_second());
+    for &((during, value), line) in &points {
+        if during.start < reached {
+            return Err(Fault::on_line(
+                path,
+                line,
+                format!("a second value for {}, in a series that nothing tells from the first", during.start),
+            ));
+        }
+        let gap = (reached < during.start).then(|| {
+            flaws.insert(
+                values.len(),
+                Flaw { cause: format!("has no point from {reached} until {}", during.start), is_blank: true },
+            );
+            (during.start, f64::NAN)
+        });
+        for (end, value) in gap.into_iter().chain([(during.end, *value)]) {
+            axis.edges.push(end.as_second());
+            axis.lines.push(line);
+            values.push(value);
+        }
+        reached = during.end;
+    }
+    let name = if name.is_empty() { "quantity".into() } else { name };
+    let header = Header { written: name.clone(), name, unit: pieces[0].unit.clone() };
+    Ok(Series { header, is_literal: false, axis: Arc::new(axis), values, flaws })
+}

@@ -1,0 +1,203 @@
+//! The tables in a folder, as files or as sheets, and whatever else is there.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use super::sheet::Sheet;
+use super::{Columns, Fault, Findings, Table, canonical, nearest, workbook};
+
+/// A table that a folder may hold: its name, its columns, and the most rows that it may have.
+pub type Kind = (&'static str, Columns<'static>, usize);
+
+#[derive(Debug)]
+enum Source {
+    File(PathBuf),
+    Sheet(Sheet),
+}
+
+#[derive(Debug)]
+pub struct Folder<'f> {
+    path: PathBuf,
+    kinds: &'static [Kind],
+    currency: String,
+    sources: RefCell<BTreeMap<&'static str, Source>>,
+    pub findings: &'f Findings,
+}
+
+/// By name, without what editors and file managers leave behind.
+pub fn visible_entries(folder: &Path) -> Vec<(String, PathBuf)> {
+    let mut entries = crate::output::entries::<String>(folder);
+    entries.retain(|(name, _)| !name.starts_with(['.', '~']) && !["Thumbs.db", "desktop.ini"].contains(&name.as_str()));
+    entries
+}
+
+/// Whether an entry is plainly no input: a word to the reader, or results.
+pub fn is_aside(name: &str, path: &Path) -> bool {
+    let name = name.to_lowercase();
+    ["readme", "notice", "licen", "import-notes"].iter().any(|start| name.starts_with(start))
+        || path.join("summary.json").exists()
+}
+
+fn stem(path: &Path) -> String {
+    canonical(&path.file_stem().unwrap_or_default().to_string_lossy()).replace('-', "_")
+}
+
+impl<'f> Folder<'f> {
+    /// Finds where each table is, and warns of each file and sheet that is none of them nor among `others`.
+    pub fn open(path: &Path, kinds: &'static [Kind], others: &[&str], currency: &str, findings: &'f Findings) -> Self {
+        let folder =
+            Self { path: path.into(), kinds, currency: currency.into(), sources: RefCell::default(), findings };
+        let mut entries = visible_entries(path);
+        entries.retain(|(name, path)| !others.contains(&name.as_str()) && !is_aside(name, path));
+        let (books, mut files): (Vec<_>, Vec<_>) = entries.into_iter().partition(|entry| workbook::is_one(&entry.1));
+        // The exact name comes first, since a copy beside it was never read.
+        files.sort_by_key(|(name, _)| !kinds.iter().any(|kind| *name == format!("{}.csv", kind.0)));
+        for (name, file) in files {
+            let is_text =
+                file.extension().is_some_and(|own| ["csv", "tsv"].iter().any(|one| own.eq_ignore_ascii_case(one)));
+            match folder.kind(&stem(&file)).filter(|_| is_text) {
+                Some(kind) if folder.has(kind.0) => findings.warn(Fault::in_file(&file, folder.is_taken(kind.0))),
+                Some(kind) => folder.place(kind.0, Source::File(file)),
+                None => findings.warn(Fault::in_file(&file, folder.hint(&name, others))),
+            }
+        }
+        let mut rest: Vec<Sheet> = books
+            .iter()
+            .filter(|book| folder.kind(&stem(&book.1)).is_some())
+            .flat_map(|book| folder.take_own(&book.1))
+            .collect();
+        for (_, book) in books.iter().filter(|book| folder.kind(&stem(&book.1)).is_none()) {
+            // Such a workbook need not be an input at all.
+            let sheets = Findings::collect(|quiet| workbook::read(book, quiet));
+            rest.extend(
+                sheets
+                    .map_err(|faults| faults.0.into_iter().for_each(|fault| findings.warn(fault)))
+                    .into_iter()
+                    .flatten(),
+            );
+        }
+        folder.take_sheets(rest);
+        folder
+    }
+
+    fn kind(&self, name: &str) -> Option<&'static Kind> {
+        self.kinds.iter().find(|kind| kind.0 == name)
+    }
+
+    fn place(&self, table: &'static str, source: Source) {
+        self.sources.borrow_mut().insert(table, source);
+    }
+
+    fn is_taken(&self, table: &str) -> String {
+        let place = match self.sources.borrow().get(table) {
+            Some(Source::File(path) | Source::Sheet(Sheet { place: path, .. })) => path.clone(),
+            None => PathBuf::new(),
+        };
+        format!("is not used, since {} holds the {table}", place.strip_prefix(&self.path).unwrap_or(&place).display())
+    }
+
+    /// For a file or a sheet with no known name.
+    fn hint(&self, name: &str, others: &[&str]) -> String {
+        let files: Vec<String> = self
+            .kinds
+            .iter()
+            .map(|kind| format!("{}.csv", kind.0))
+            .chain(others.iter().map(|one| one.to_string()))
+            .collect();
+        let stem = |name: &str| canonical(name.split('.').next().unwrap_or_default());
+        let (own, stems) = (stem(name), files.iter().map(|file| stem(file)).collect::<Vec<_>>());
+        let within = || {
+            stems
+                .iter()
+                .filter(|stem| own.contains(stem.trim_end_matches('s')) || (own.len() > 2 && stem.starts_with(&own)))
+                .max_by_key(|stem| stem.len())
+        };
+        let near = nearest(&own, stems.iter().map(String::as_str)).or_else(|| within().map(String::as_str));
+        match near.and_then(|near| files.iter().find(|file| stem(file) == near)) {
+            Some(file) => format!("is not used; did you mean {file:?}?"),
+            None => format!("is not used; the names that count are {}", files.join(", ")),
+        }
+    }
+
+    /// Takes the sheet of the table that a workbook is named after, and returns the others.
+    fn take_own(&self, book: &Path) -> Vec<Sheet> {
+        let (Some(&(table, columns, _)), Some(mut sheets)) =
+            (self.kind(&stem(book)), workbook::read(book, self.findings))
+        else {
+            return Vec::new();
+        };
+        match Sheet::choose(&mut sheets, table, columns) {
+            _ if self.has(table) => {
+                let file = self.path.join(format!("{table}.csv"));
+                self.findings
+                    .add(Fault::in_file(&file, "has a workbook of the same name beside it; keep one of the two"));
+            }
+            Some(sheet) => self.place(table, Source::Sheet(sheet)),
+            None => self.findings.add(Fault::in_file(book, "is empty, or has hidden sheets alone")),
+        }
+        sheets
+    }
+
+    /// First those with a table's name, then those with a table's header.
+    fn take_sheets(&self, mut sheets: Vec<Sheet>) {
+        let named = |sheet: &Sheet| self.kind(&stem(Path::new(&sheet.name)));
+        sheets.sort_by_key(|sheet| named(sheet).is_none());
+        for sheet in sheets {
+            let by_header =
+                || self.kinds.iter().filter(|kind| sheet.shows(kind.1)).max_by_key(|kind| kind.1.required.len());
+            match named(&sheet).or_else(by_header) {
+                _ if sheet.is_hidden => self.findings.warn(sheet.unused("")),
+                Some(kind) if self.has(kind.0) => {
+                    self.findings.warn(Fault::in_file(&sheet.place, self.is_taken(kind.0)))
+                }
+                Some(kind) => {
+                    if named(&sheet).is_none() {
+                        self.findings.warn(Fault::in_file(
+                            &sheet.place,
+                            format!("is read as the {}, whose header it has", kind.0),
+                        ));
+                    }
+                    self.place(kind.0, Source::Sheet(sheet));
+                }
+                None => {
+                    self.findings.warn(Fault::in_file(&sheet.place, self.hint(&sheet.name, &[]).replace(".csv", "")))
+                }
+            }
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Where a table would be as a file.
+    pub fn file(&self, table: &str) -> PathBuf {
+        self.path.join(format!("{table}.csv"))
+    }
+
+    /// Whether it is there, and has not been read yet.
+    pub fn has(&self, table: &str) -> bool {
+        self.sources.borrow().contains_key(table)
+    }
+
+    /// `None` if it is not there, or has a fault.
+    pub fn optional(&self, table: &str) -> Option<Table<'f>> {
+        let &(_, columns, most) = self.kind(table)?;
+        let sheet = match self.sources.borrow_mut().remove(table)? {
+            Source::File(path) => Sheet::read(&path, columns, Table::rows_to_read(most), self.findings)?.pop()?,
+            Source::Sheet(sheet) => sheet,
+        };
+        Table::of(sheet, columns, most, self.findings).inspect(|table| table.expect_currency(&self.currency))
+    }
+
+    pub fn required(&self, table: &str) -> Option<Table<'f>> {
+        if !self.has(table) {
+            self.findings.add(Fault::in_file(
+                &self.file(table),
+                "cannot be read: there is no such file, and no sheet in its place",
+            ));
+        }
+        self.optional(table)
+    }
+}

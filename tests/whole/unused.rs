@@ -1,0 +1,90 @@
+//! Whatever a case holds is used, or named by `check`.
+
+use crate::markets::{self, Link, Unit};
+use crate::support::{Sandbox, assert_near, cost};
+use crate::worked::{FLEET, MARKET, area, costs};
+
+fn pair() -> Sandbox {
+    let areas = [10.0, 30.0].map(|cost| area(vec![Unit::new(500.0, cost), Unit::new(90.0, 50.0)], &[100.0]));
+    markets::write("no-spc", &areas, &[Link::new(0, 1, 40.0)])
+}
+
+#[test]
+fn a_slip_is_named_with_the_nearest_name() {
+    let lines = "name,from_bus,to_bus,reactance_pu,capacity_mw\nl1,bus-a,east,0.1,90\nl2,east,bus-aa,0.1,90\n";
+    for (file, text, message) in [
+        ("case/areas/a/storages.csv", "name\n", "did you mean \"storage.csv\""),
+        ("case/areas/a/lines.csv", lines, "only this line names it; did you mean \"bus-a\""),
+        ("case/areas/a/outages.csv", "name,start,end\na1,2029-01-01,2029-01-02\n", "touches no time"),
+        ("case/areas/c/area.toml", "", "areas/c"),
+    ] {
+        let sandbox = pair();
+        sandbox.write(file, text);
+        sandbox.run("check case").exits(0).says(&[message]);
+    }
+}
+
+#[test]
+fn a_limit_in_another_year_and_a_row_behind_a_comment_sign_are_named() {
+    let sandbox = pair();
+    sandbox.append(MARKET, "[[link.limit]]\nstart = 2029-01-01T00:00:00\nend = 2029-01-02\nforward_mw = 0\n");
+    sandbox.replace(FLEET, "a2,", "#a2,");
+    sandbox.run("check case").exits(0).says(&["limit", "touches no", "generators.csv, line 3", "comment"]);
+}
+
+/// Load at 100 MW until six and at 300 MW after it, in the curve type that omits repeated points.
+const FORECAST: &str = "<GL_MarketDocument><type>A65</type><TimeSeries>
+<quantity_Measure_Unit.name>MAW</quantity_Measure_Unit.name><curveType>A03</curveType>
+<Period><timeInterval><start>2030-01-01T00:00Z</start><end>2030-01-02T00:00Z</end></timeInterval>
+<resolution>PT15M</resolution>
+<Point><position>1</position><quantity>100</quantity></Point>
+<Point><position>25</position><quantity>300</quantity></Point>
+</Period></TimeSeries></GL_MarketDocument>";
+
+const UNAVAILABILITY: &str = "<Unavailability_MarketDocument><mRID>x</mRID><type>A80</type><TimeSeries>
+<curveType>A03</curveType><production_RegisteredResource.name>A1</production_RegisteredResource.name>
+<Available_Period><timeInterval><start>2030-01-01T22:00Z</start><end>2030-01-02T00:00Z</end></timeInterval>
+<resolution>PT1M</resolution><Point><position>1</position><quantity>250</quantity></Point>
+</Available_Period></TimeSeries></Unavailability_MarketDocument>";
+
+#[test]
+fn downloads_serve_as_profiles_and_outages() {
+    let sandbox = markets::write("no-spc", &[area(vec![Unit::new(500.0, 10.0), Unit::new(90.0, 50.0)], &[1.0])], &[]);
+    sandbox.write("case/areas/a/profiles/forecast.xml", FORECAST);
+    sandbox.set("case/areas/a/loads.csv", "", "", &[("profile", "forecast")]);
+    let whole = 10.0 * (6.0 * 100.0 + 18.0 * 300.0);
+    costs(&sandbox, "", whole, || {});
+    sandbox.write("case/areas/a/outages/one.xml", UNAVAILABILITY);
+    costs(&sandbox, "", whole + 2.0 * 50.0 * 40.0, || {});
+    sandbox.replace("case/areas/a/profiles/forecast.xml", "A03", "A01");
+    sandbox.run("check case").exits(2).says(&["forecast.xml"]);
+}
+
+/// As a spreadsheet with German settings saves a table: no zeros after the last digit, and days in its own way.
+fn resaved(text: &str) -> String {
+    let cell = |cell: &str| match (cell.parse::<f64>(), cell.parse::<jiff::civil::Date>()) {
+        (Ok(number), _) if number.is_finite() && !cell.contains('e') => number.to_string().replace('.', ","),
+        (_, Ok(day)) if cell.len() == 10 => day.strftime("%d.%m.%Y").to_string(),
+        _ => cell.into(),
+    };
+    let rows = text.lines().map(|line| line.split(',').map(cell).collect::<Vec<_>>().join(";") + "\r\n");
+    format!("\u{feff}{}", rows.collect::<String>())
+}
+
+#[test]
+fn results_that_a_spreadsheet_has_saved_still_serve() {
+    let sandbox = pair();
+    let first = cost(&sandbox.clear(""));
+    sandbox.run("settle case out").exits(0);
+    for folder in ["out", "out/areas/a", "out/areas/b"] {
+        for entry in std::fs::read_dir(sandbox.path(folder)).unwrap() {
+            let file = format!("{folder}/{}", entry.unwrap().file_name().to_string_lossy());
+            if file.ends_with(".csv") {
+                sandbox.write(&file, resaved(&sandbox.read(&file)));
+            }
+        }
+    }
+    sandbox.run("verify case out").exits(0);
+    sandbox.run("report out").exits(0);
+    assert_near(cost(&sandbox.clear_to("next", "--start-from out")), first, 1.0);
+}
