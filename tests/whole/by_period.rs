@@ -79,7 +79,7 @@ fn a_converter_feeds_two_carriers_at_a_cost() {
     sandbox.run("settle case out").exits(0);
     sandbox.run("verify case out").exits(0);
     sandbox.set("out/areas/a/converters.csv", "chp", "T03:", &[("flow_mw", "90")]);
-    sandbox.run("verify case out").exits(1).says(&["balance"]);
+    sandbox.run("verify case out").exits(1).says(&["district: supply differs from demand, by 5.0"]);
 }
 
 #[test]

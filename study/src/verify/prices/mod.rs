@@ -27,7 +27,7 @@ struct Clearing<'a> {
 
 impl Clearing<'_> {
     fn price(&self, area: usize, bus: usize, period: usize) -> f64 {
-        self.results.areas[area].prices[period][self.results.case.areas[area].node(bus)]
+        self.results.areas[area].prices[period][bus]
     }
 
     /// How an injection may change. A price at the area's ceiling may stand for a higher one, so less is then no gain.
