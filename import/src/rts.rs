@@ -194,8 +194,7 @@ fn network(folder: &Path, system: &mut System, findings: &Findings) -> Option<()
 
 fn reserves(folder: &Path, system: &mut System, series: &mut Pointed, findings: &Findings) -> Option<()> {
     for row in
-        open(&folder.join("reserves.csv"), &["reserve_product", "requirement_(mw)", "eligible_regions"], findings)?
-            .rows()
+        open(&folder.join("reserves.csv"), &["reserve_product", "requirement_mw", "eligible_regions"], findings)?.rows()
     {
         let name = row.text("reserve_product");
         match system
@@ -206,9 +205,7 @@ fn reserves(folder: &Path, system: &mut System, series: &mut Pointed, findings: 
         {
             Some(bus) => {
                 let pointed = series.remove(&(name.into(), "Requirement".into()));
-                system
-                    .spinning
-                    .push((bus, pointed.unwrap_or_else(|| system.constant(amount(&row, "requirement_(mw)")))));
+                system.spinning.push((bus, pointed.unwrap_or_else(|| system.constant(amount(&row, "requirement_mw")))));
                 system.notes.differ_in(
                     "spinning reserve is summed by area, comes from units alone and has an hour to ramp",
                     name,
