@@ -1,6 +1,7 @@
 """Random PyPSA networks, which mix all that an import calls equivalent."""
 
 import random
+from itertools import pairwise
 
 import pandas as pd
 import pypsa
@@ -98,15 +99,14 @@ class Builder:
         self.add("Generator", bus=bus, p_nom=400, sign=-1, marginal_cost=self.rng.uniform(20, 40))
 
     def link(self, bus0: str, bus1: str, **ports: object) -> None:
-        own = self.rng.choice(
-            [
-                {"p_min_pu": -1},
-                {"p_min_pu": self.figure(-1, 0), "p_max_pu": self.figure(0.3, 1)},
-                {"efficiency": self.rng.uniform(0.9, 1)},
-                {"efficiency": self.figure(0.2, 1.5), "marginal_cost": self.figure(0, 8)},
-                {"p_min_pu": -1, "efficiency": 0.95},
-            ]
-        )
+        kinds: list[dict[str, object]] = [
+            {"p_min_pu": -1},
+            {"p_min_pu": self.figure(-1, 0), "p_max_pu": self.figure(0.3, 1)},
+            {"efficiency": self.rng.uniform(0.9, 1)},
+            {"efficiency": self.figure(0.2, 1.5), "marginal_cost": self.figure(0, 8)},
+            {"p_min_pu": -1, "efficiency": 0.95},
+        ]
+        own = self.rng.choice(kinds)
         self.add("Link", bus0=bus0, bus1=bus1, p_nom=self.rng.uniform(30, 150), **own, **ports)
 
     def build(self) -> pypsa.Network:
@@ -121,7 +121,7 @@ class Builder:
             self.add("Generator", bus=rng.choice(buses), p_nom=rng.uniform(50, 200), p_max_pu=self.series(0, 1))
         for _ in range(rng.randint(0, 2)):
             self.store(rng.choice(buses))
-        for one, other in zip(grids, grids[1:]):
+        for one, other in pairwise(grids):
             self.link(rng.choice(one), rng.choice(other))
         if len(buses) > 1 and self.chance(0.4):
             self.link(*rng.sample(buses, 2))

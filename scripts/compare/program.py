@@ -16,6 +16,7 @@ class Mismatch(Exception):
 @dataclass(frozen=True)
 class Answer:
     cost: float
+    bound: float
     sheds_load: bool
     prices: dict[str, list[float]]
 
@@ -29,7 +30,7 @@ def run(program: str, *arguments: object) -> str:
 
 def answer(program: str, kind: str, source: Path, method: str, *flags: object) -> Answer:
     """Imports, clears to the optimum and verifies. The import must call the case equivalent."""
-    case, out = source.with_name("case"), source.with_name("out")
+    case, out = source.with_name("case"), source.with_name(method)
     flags = ("--out", case, "--lost-load-cost", LOST_LOAD_COST, "--json", *flags)
     imported = json.loads(run(program, "import", kind, source, *flags))
     if not imported["equivalent"]:
@@ -41,7 +42,7 @@ def answer(program: str, kind: str, source: Path, method: str, *flags: object) -
     for file in out.glob("areas/*/prices.csv"):
         for row in csv.DictReader(file.read_text().splitlines()):
             prices.setdefault(row["bus"], []).append(float(row["price"]))
-    return Answer(summary["total_cost"], any("sheds" in warning for warning in summary["warnings"]), prices)
+    return Answer(summary["total_cost"], summary["lower_bound"], any("sheds" in warning for warning in summary["warnings"]), prices)
 
 
 def require_cost(ours: Answer, theirs: float) -> None:

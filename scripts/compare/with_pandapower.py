@@ -4,8 +4,9 @@ import math
 import random
 from pathlib import Path
 
+import numpy
 import pandapower
-from pandapower.converter.matpower import from_mpc
+from pandapower.converter.pypower import from_ppc
 
 from .program import Mismatch, answer, require_cost
 
@@ -51,14 +52,15 @@ def text(case: dict[str, Rows]) -> str:
     return "function mpc = seeded\nmpc.version = '2';\nmpc.baseMVA = 100;\n" + "".join(parts)
 
 
-def solved(source: Path, case: dict[str, Rows], trades: list[float]) -> pandapower.pandapowerNet | None:
+def solved(case: dict[str, Rows], trades: list[float]) -> pandapower.pandapowerNet | None:
     """Its reader takes no DC lines, so those are added here."""
-    net = from_mpc(str(source))
+    arrays = {name: numpy.array(rows, dtype=float) for name, rows in case.items() if name != "dcline"}
+    net = from_ppc({"version": "2", "baseMVA": 100.0, **arrays})
     for table in (net.gen, net.sgen, net.ext_grid):
         if "max_p_mw" in table:
             table["max_p_mw"] = table["max_p_mw"].clip(upper=1e4)
     for line in case["dcline"]:
-        start, end = (int(number) - 1 for number in line[:2])
+        start, end = (int(number) for number in line[:2])
         pandapower.create_dcline(net, start, end, 1, 0, 0, 1, 1, max_p_mw=line[10])
     for bus, price in zip(net.bus.index, trades):
         trade = pandapower.create_sgen(net, bus, 0, min_p_mw=-1, max_p_mw=1, controllable=True)
@@ -74,7 +76,7 @@ def compare(program: str, seed: int, folder: Path) -> str:
     case, source, shape = tables(random.Random(seed)), folder / "seeded.m", folder / "flat.csv"
     source.write_text(text(case))
     shape.write_text("time,factor\n" + "".join(f"2030-01-01 {hour:02}:00,1\n" for hour in range(HOURS)))
-    net = solved(source, case, [])
+    net = solved(case, [])
     try:
         ours = answer(program, "matpower", source, "decomposed", "--load-shape", shape, "--as-opf")
     except Mismatch as refusal:
@@ -89,7 +91,7 @@ def compare(program: str, seed: int, folder: Path) -> str:
     prices = [ours.prices[str(int(row[0]))][0] for row in case["bus"]]
     if max(abs(price - theirs) for price, theirs in zip(prices, net.res_bus["lam_p"], strict=True)) <= 0.01:
         return "equal in cost and prices"
-    trading = solved(source, case, prices)
+    trading = solved(case, prices)
     if trading is None or net.res_cost - trading.res_cost > 0.001 * len(prices):
         raise Mismatch("trading at our prices saves pandapower something")
     return "equal in cost, with other prices that are optimal too"

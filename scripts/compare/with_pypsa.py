@@ -47,6 +47,9 @@ def compare(program: str, seed: int, folder: Path) -> str:
         if not ours.sheds_load:
             raise Mismatch("PyPSA finds no solution")
         return "without a solution in both"
+    if ours.bound - 0.05 <= theirs < ours.cost - 1e-5 * abs(theirs) - 0.05:
+        require_cost(answer(program, "pypsa", source, "central"), theirs)
+        return "equal in cost centrally, while the decomposed search ends short of it and says so"
     require_cost(ours, theirs)
     if network.generators["committable"].any():
         return "equal in cost, with commitment, for which PyPSA has no prices"
