@@ -24,7 +24,8 @@ fn a_bad_cell_is_named() {
             "duplicate name \"e-nuclear-1\", first used on line 2",
         ),
         ("generators.csv", "e-nuclear-2", "min_mw", "751", 3, "min_mw 751 is above max_mw 750"),
-        ("generators.csv", "e-nuclear-1", "energy_cost", "NaN", 2, "must be a finite number"),
+        ("generators.csv", "e-nuclear-1", "energy_cost", "NaN", 2, "is \"NaN\", but needs a value"),
+        ("generators.csv", "e-nuclear-1", "energy_cost", "inf", 2, "must be a finite number"),
         ("generators.csv", "e-nuclear-1", "startup_cost", "", 2, "is blank"),
         ("generators.csv", "e-nuclear-1", "droop", "4", 2, "droop is a fraction"),
         (
@@ -101,9 +102,9 @@ fn every_fault_is_reported_at_once() {
 fn a_day_outside_the_profiles_is_refused_before_any_is_cleared() {
     let sandbox = Sandbox::example("two-area");
     sandbox
-        .run("clear case --out out --day 2017-07-14 --days 3")
+        .run("clear case --out out --day 2017-07-29 --days 3")
         .exits(2)
-        .says(&["profiles.csv, line 361, column time: day 2017-07-16 is outside the profiles"]);
+        .says(&["profiles.csv, line 721, column time: day 2017-07-31 is outside the profiles"]);
     sandbox
         .run("clear case --out out --day 2017-06-30")
         .exits(2)

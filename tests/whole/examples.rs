@@ -40,9 +40,9 @@ pub fn free_links_level_prices(sandbox: &Sandbox) -> usize {
 #[test]
 fn the_examples_clear_and_verify_by_both_methods() {
     let mut free = 0;
-    for name in ["two-area", "three-area"] {
+    for (name, days) in [("two-area", "2017-07-01 to 2017-07-30"), ("three-area", "2017-07-01 to 2017-07-15")] {
         let sandbox = Sandbox::example(name);
-        sandbox.run("check case").exits(0).says(&["2017-07-01 to 2017-07-15", "has no faults"]);
+        sandbox.run("check case").exits(0).says(&[days, "has no faults"]);
         let [decomposed, central] = METHODS.map(|method| {
             let summary = sandbox.clear(&format!("{method} --work-limit 0 --time-limit 200"));
             free += free_links_level_prices(&sandbox);
