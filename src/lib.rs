@@ -21,6 +21,11 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
+/// For the `tieline` program and the Python package alone.
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod program;
+
 use std::path::Path;
 
 use include_dir::{Dir, include_dir};
@@ -57,13 +62,14 @@ pub fn write_example(name: &str, folder: &Path) -> Result<(), Error> {
 ///
 /// It blocks until the run has ended. From asynchronous code, call it on a thread that may block.
 pub fn clear(case: &Path, out: &Path, settings: &Settings) -> Result<Summary, Error> {
-    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(2).enable_all().build();
-    let runtime = runtime.map_err(|error| Error::Solver(format!("no thread can be started: {error}")))?;
-    runtime.block_on(Run::new(settings.clone(), out).clear(&Case::read_area(
-        case,
-        None,
-        Start::of_run(settings.continued),
-    )?))
+    let case = Case::read_area(case, None, Start::of_run(settings.continued), &[])?;
+    runtime(|| {})?.block_on(Run::new(settings.clone(), out).clear(&case))
+}
+
+fn runtime(on_thread_start: impl Fn() + Send + Sync + 'static) -> Result<tokio::runtime::Runtime, Error> {
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    let runtime = builder.worker_threads(2).on_thread_start(on_thread_start).enable_all().build();
+    runtime.map_err(|error| Error::Solver(format!("no thread can be started: {error}")))
 }
 
 /// Checks stored results against their case, and simulates every event in every period.

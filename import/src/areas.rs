@@ -168,6 +168,7 @@ fn sort_branches(system: &mut System, of_bus: &[Option<usize>]) {
         system.converters.extract_if(.., |one| of_bus[one.from] != of_bus[one.outputs[0].0]).collect();
     for converter in between {
         let link = converter.into_link(system);
+        system.origins.move_to_links(&link.name);
         system.links.push(link);
     }
     for link in within {

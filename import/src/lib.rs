@@ -6,6 +6,7 @@ mod areas;
 mod dynamics;
 mod matpower;
 mod notes;
+mod origins;
 mod pglib;
 mod pypsa;
 mod rts;
@@ -114,6 +115,7 @@ pub fn import(format: Format, source: &Path, options: &Options) -> Result<Import
             .chain(imported.differences.iter().map(String::as_str));
         let text: String = lines.map(|line| format!("{line}\n")).collect();
         imported.files.0.insert(0, ("import-notes.txt".into(), text.into_bytes()));
+        imported.files.0.extend(system.origins.to_csv().map(|map| ("import-map.csv".into(), map)));
         Some(imported)
     })
 }

@@ -291,6 +291,7 @@ pub(crate) struct System {
     pub spinning: Vec<(usize, Series)>,
     pub reserves: Vec<Reserve>,
     pub notes: Notes,
+    pub origins: crate::origins::Origins,
 }
 
 /// The day on which a source without dates starts, unless the user names another.

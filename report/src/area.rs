@@ -1,8 +1,10 @@
 //! One area's charts.
 
+use std::collections::BTreeMap;
+
 use maud::{Markup, html};
 
-use super::chart::{Axis, Layout, Mark, chart, clock, colour};
+use super::chart::{Axis, Lane, Mark, chart, clock, colour, timeline};
 use super::data::{AreaData, Object, Trace};
 
 /// Technologies from the bottom of a stack to its top, by a part of their name, with their colours.
@@ -23,8 +25,6 @@ const ORDER: [(&str, usize); 13] = [
 ];
 /// Further technologies are shown as one.
 const MOST_LAYERS: usize = 9;
-/// The most units whose names fit beside their rows.
-const MOST_NAMED: usize = 45;
 
 /// Without a technology, a renewable's name often starts with one.
 fn technology(object: &Object, otherwise: &str) -> String {
@@ -32,18 +32,24 @@ fn technology(object: &Object, otherwise: &str) -> String {
     if object.labels[0].is_empty() { from_name().unwrap_or(otherwise).into() } else { object.labels[0].to_lowercase() }
 }
 
-fn combined(a: &[f64], b: &[f64], with: fn(f64, f64) -> f64) -> Vec<f64> {
+pub(super) fn combined(a: &[f64], b: &[f64], with: fn(f64, f64) -> f64) -> Vec<f64> {
     a.iter().zip(b).map(|(&a, &b)| with(a, b)).collect()
 }
 
-/// Each technology's name, colour and output.
-fn layers(area: &AreaData) -> Vec<(String, String, Vec<f64>)> {
+/// The output of units and renewables.
+pub(super) fn by_technology(area: &AreaData) -> BTreeMap<String, Vec<f64>> {
     let mut sums = area.units.sums("output_mw", |unit| technology(unit, "units"));
     for (name, mw) in area.renewables.sums("output_mw", |one| technology(one, "renewables")) {
         sums.entry(name).and_modify(|sum| *sum = combined(sum, &mw, |a, b| a + b)).or_insert(mw);
     }
+    sums
+}
+
+/// Each technology's name, colour and output.
+pub(super) fn layers(sums: BTreeMap<String, Vec<f64>>) -> Vec<(String, String, Vec<f64>)> {
     let mut layers: Vec<(String, Vec<f64>)> = sums.into_iter().collect();
-    layers.sort_by(|a, b| b.1.iter().sum::<f64>().total_cmp(&a.1.iter().sum()));
+    let size = |mw: &[f64]| mw.iter().map(|mw| mw.abs()).sum::<f64>();
+    layers.sort_by(|a, b| size(&b.1).total_cmp(&size(&a.1)));
     if layers.len() > MOST_LAYERS {
         let rest = layers.drain(MOST_LAYERS - 1..).map(|layer| layer.1).reduce(|a, b| combined(&a, &b, |a, b| a + b));
         layers.extend(rest.map(|mw| ("the rest".into(), mw)));
@@ -66,44 +72,23 @@ fn layers(area: &AreaData) -> Vec<(String, String, Vec<f64>)> {
 fn dispatch(area: &AreaData, axis: Axis) -> Markup {
     let stored = combined(&area.stores.sum("discharge_mw"), &area.stores.sum("charge_mw"), |out, into| out - into);
     let others = [("storage".into(), colour(2), stored), ("shed load".into(), "red".into(), area.loads.sum("shed_mw"))];
-    let mut marks = Mark::stack(layers(area).into_iter().chain(others));
+    let mut marks = Mark::stack(layers(by_technology(area)).into_iter().chain(others));
     marks.push(Mark::line("demand", "ink", area.loads.sum("demand_mw")));
     chart("Dispatch", "MW; the links make up the difference to demand", axis, &marks)
 }
 
-fn commitment(area: &AreaData, times: &[String]) -> Markup {
-    let status = |unit: &Object| {
-        combined(&area.units.of(unit, "online"), &area.units.of(unit, "responding"), |on, responds| on + responds)
+fn commitment(area: &AreaData) -> Markup {
+    let lane = |unit: &Object| {
+        let flags = area.units.of(unit, "online").into_iter().zip(area.units.of(unit, "responding"));
+        let periods = flags.map(|(on, responds)| (on > 0.0).then(|| (usize::from(responds > 0.0), String::new())));
+        Lane { name: unit.name.clone(), periods: periods.collect() }
     };
-    let mut rows: Vec<(&Object, Vec<f64>)> = area.units.objects.iter().map(|unit| (unit, status(unit))).collect();
-    let hours = |status: &[f64]| status.iter().filter(|&&status| status > 0.0).count();
-    rows.retain(|row| hours(&row.1) > 0);
-    rows.sort_by_cached_key(|row| std::cmp::Reverse(hours(&row.1)));
-    let (named, mut layout) = (rows.len() <= MOST_NAMED, Layout::new(Axis::Time(times)));
-    layout.left = if named { 110.0 } else { layout.left };
-    let height = if named { 9.0_f64.max(170.0 / rows.len().max(12) as f64) } else { 300.0 / rows.len() as f64 };
-    let bottom = 4.0 + height * rows.len() as f64;
-    let runs = |status: &[f64]| {
-        let runs = status.chunk_by(|a, b| a == b).scan(0, |end, run| {
-            *end += run.len();
-            Some((*end - run.len(), *end, run[0]))
-        });
-        runs.filter(|run| run.2 > 0.0).collect::<Vec<_>>()
-    };
-    let drawing = html! {
-        @for (at, (unit, status)) in rows.iter().enumerate() {
-            @let y = 4.0 + height * at as f64;
-            @if named { text x="104" y=(format!("{:.1}", y + height * 0.8)) text-anchor="end" style="font-size:9px" { (unit.name.chars().take(20).collect::<String>()) } }
-            @for (first, end, status) in runs(status) {
-                rect class={"fill " (colour(usize::from(status > 1.0)))} x=(layout.x(first)) y=(format!("{y:.2}")) width=(format!("{:.1}", layout.x(end) - layout.x(first))) height=(format!("{:.2}", if height > 3.0 { height - 1.0 } else { height })) {
-                    title { (unit.name) "\n" (clock(&times[first])) " to " (clock(&times[end - 1])) }
-                }
-            }
-        }
-        (layout.labels(bottom))
-    };
-    let detail = format!("the {} of {} units that run", rows.len(), area.units.objects.len());
-    html! { @if !rows.is_empty() { (layout.figure("Commitment", &detail, &[("online", "c0"), ("online and responding", "c1")], bottom + 22.0, drawing)) } }
+    let mut lanes: Vec<Lane> = area.units.objects.iter().map(lane).collect();
+    let online = |lane: &Lane| lane.periods.iter().flatten().count();
+    lanes.retain(|lane| online(lane) > 0);
+    lanes.sort_by_cached_key(|lane| std::cmp::Reverse(online(lane)));
+    let detail = format!("the {} of {} units that run", lanes.len(), area.units.objects.len());
+    timeline("Commitment", &detail, &[("online", "c0"), ("online and responding", "c1")], &lanes)
 }
 
 /// `limit_hz` is drawn on the side to which the frequency goes.
@@ -137,12 +122,9 @@ fn reserves(area: &AreaData, axis: Axis) -> Markup {
 }
 
 fn prices(area: &AreaData, axis: Axis, currency: &str) -> Markup {
-    let buses = || area.prices.objects.iter().map(|bus| area.prices.of(bus, "price"));
-    let across = |with: fn(f64, f64) -> f64| buses().reduce(|a, b| combined(&a, &b, with)).unwrap_or_default();
-    let mean = across(|a, b| a + b).iter().map(|sum| sum / buses().count() as f64).collect();
     let marks = [
-        Mark::band("range of buses", "c0", across(f64::min), across(f64::max)),
-        Mark::line("mean of buses", "c0", mean),
+        Mark::band("range of buses", "c0", area.across_buses(f64::min), area.across_buses(f64::max)),
+        Mark::line("mean of buses", "c0", area.mean_price()),
     ];
     chart("Prices", &format!("{currency} per MWh"), axis, &marks)
 }
@@ -157,7 +139,7 @@ pub(super) fn charts(area: &AreaData, times: &[String], currency: &str) -> Marku
     ];
     html! {
         (dispatch(area, axis))
-        (commitment(area, times))
+        (commitment(area))
         (chart("RoCoF", "Hz/s", axis, &[limit("rocof_limit_hz_per_s"), Mark::line("after the incident", "c0", of("rocof_hz_per_s"))]))
         (chart("Nadir", "Hz from nominal", axis, &nadirs))
         @if let Some(worst) = &area.trace { (trace(worst, of("nadir_limit_hz").first().copied().unwrap_or(f64::NAN))) }

@@ -79,5 +79,5 @@ pub(super) fn page(folder: &Path, findings: &Findings) -> Option<Markup> {
             (bars("To a proven gap of 0.5%", "s", &each(|entry| entry.seconds_to_loose_gap)))
         }
     };
-    Some(frame(&benchmark.case, &format!("Decomposed against central, on {} cores", benchmark.cores), body))
+    Some(frame(&benchmark.case, &format!("Decomposed against central, on {} cores", benchmark.cores), &[], body))
 }

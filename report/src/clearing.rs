@@ -9,7 +9,7 @@ use tieline_coordinator::{AreaSummary, SecurityVerdict, Status, Summary};
 
 use super::chart::{Axis, Mark, chart, clock};
 use super::data::{AreaData, Data, open};
-use super::{area, frame, links, number, percent, table, tile};
+use super::{Explanation, area, frame, links, number, percent, sentences, table, tile};
 
 /// What rounding in a file may put a frequency over its limit.
 const ROUNDING_HZ: f64 = 1e-4;
@@ -138,7 +138,11 @@ pub(super) fn page(folder: &Path, findings: &Findings) -> Option<Markup> {
         data.times.first().zip(data.times.last()).map(|(first, last)| format!("{} to {}", clock(first), clock(last)));
     let rules = summary
         .map_or("the operator's own results".into(), |summary| format!("{} · {}", summary.scheme, summary.method));
+    let explanation = Explanation::of(folder, &data, findings)?;
+    let changes = summary.iter().flat_map(|summary| &summary.settings.set).map(|change| format!("with {change}"));
+    let subtitle: Vec<String> = span.into_iter().chain([rules]).chain(changes).collect();
     let body = html! {
+        (sentences(&explanation.findings))
         .tiles {
             (security(&data))
             @if let Some(summary) = summary {
@@ -150,7 +154,10 @@ pub(super) fn page(folder: &Path, findings: &Findings) -> Option<Markup> {
         @if let Some(summary) = summary {
             @if !summary.warnings.is_empty() { ul.warn { @for warning in &summary.warnings { li { (warning) } } } }
             (outcome(summary))
-            nav { @for (at, area) in data.areas.iter().enumerate() { a href={"#area-" (at)} { (area.name) } } a href="#search" { "Search" } }
+            nav { a href="#why" { "Why" } @for (at, area) in data.areas.iter().enumerate() { a href={"#area-" (at)} { (area.name) } } a href="#search" { "Search" } }
+        }
+        (explanation.section(&data.times))
+        @if let Some(summary) = summary {
             @if !data.links.objects.is_empty() {
                 h2 { "Links" }
                 .grid { (links::diagram(&data, summary)) @for link in &data.links.objects { (links::flow(&data, link, &link.name)) } }
@@ -163,5 +170,5 @@ pub(super) fn page(folder: &Path, findings: &Findings) -> Option<Markup> {
         }
         @if let Some(summary) = summary { h2 #search { "Search" } .grid { (convergence(folder, summary, findings)?) } }
     };
-    Some(frame(&title, &span.into_iter().chain([rules]).collect::<Vec<_>>().join(" · "), body))
+    Some(frame(&title, &subtitle.join(" · "), &data.times, body))
 }

@@ -140,5 +140,5 @@ pub(super) fn page(folder: &Path, findings: &Findings) -> Option<Markup> {
             .grid { @for one in shared { @for link in &one.data.links.objects { (links::flow(one.data, link, &format!("{}, {}", link.name, one.name))) } } }
         }
     };
-    Some(frame(&base.case, "The four schemes; each change is against no-spc", body))
+    Some(frame(&base.case, "The four schemes; each change is against no-spc", &read[0].times, body))
 }

@@ -46,12 +46,27 @@ pub(super) struct Data {
     /// An agent's own results have none.
     pub summary: Option<Summary>,
     pub times: Vec<String>,
+    pub instants: Vec<Timestamp>,
     pub links: Sheet,
     pub areas: Vec<AreaData>,
 }
 
-const LINKS: &[&str] =
-    &["flow_mw", "headroom_from_mw", "headroom_to_mw", "forward_limit_mw", "reverse_limit_mw", "overload"];
+const LINKS: &[&str] = &[
+    "flow_mw",
+    "direction",
+    "supports_from",
+    "supports_to",
+    "headroom_from_mw",
+    "headroom_to_mw",
+    "loss_mw",
+    "forward_limit_mw",
+    "reverse_limit_mw",
+    "overload",
+    "price_from",
+    "price_to",
+];
+/// The columns that results of the first release lack.
+const ADDED: [&str; 2] = ["price_from", "price_to"];
 const FREQUENCY: &[&str] = &[
     "rocof_hz_per_s",
     "nadir_hz",
@@ -96,6 +111,18 @@ impl Sheet {
     }
 }
 
+impl AreaData {
+    /// By period, the buses' prices folded into one.
+    pub fn across_buses(&self, with: fn(f64, f64) -> f64) -> Vec<f64> {
+        let buses = self.prices.objects.iter().map(|bus| self.prices.of(bus, "price"));
+        buses.reduce(|a, b| super::area::combined(&a, &b, with)).unwrap_or_default()
+    }
+
+    pub fn mean_price(&self) -> Vec<f64> {
+        self.across_buses(|a, b| a + b).iter().map(|sum| sum / self.prices.objects.len() as f64).collect()
+    }
+}
+
 struct Reader<'a> {
     positions: HashMap<&'a str, usize>,
     findings: &'a Findings,
@@ -104,7 +131,9 @@ struct Reader<'a> {
 impl Reader<'_> {
     /// `texts` starts with the column that names an object, unless the file has only one.
     fn sheet(&self, path: &Path, texts: &[&str], names: &'static [&'static str]) -> Option<Sheet> {
-        let table = open(path, &[&["time"], texts, names].concat(), self.findings)?;
+        let mut required = [&["time"], texts, names].concat();
+        required.retain(|column| !ADDED.contains(column));
+        let table = open(path, &required, self.findings)?;
         let (mut sheet, mut places) =
             (Sheet { names, periods: self.positions.len(), objects: Vec::new() }, HashMap::new());
         for row in table.rows() {
@@ -203,7 +232,7 @@ impl Data {
                 times.entry(instant).or_insert_with(|| row.text("time").to_owned());
             }
         }
-        let times: Vec<String> = times.into_values().collect();
+        let (instants, times): (Vec<Timestamp>, Vec<String>) = times.into_iter().unzip();
         let reader =
             Reader { positions: times.iter().enumerate().map(|(t, time)| (time.as_str(), t)).collect(), findings };
         let links = match summary {
@@ -211,6 +240,49 @@ impl Data {
             None => Sheet { names: LINKS, periods: times.len(), objects: Vec::new() },
         };
         let areas = names.into_iter().map(|name| reader.area(&of_area(&name), name)).collect::<Option<_>>()?;
-        Some(Self { summary, times, links, areas })
+        Some(Self { summary, times, instants, links, areas })
+    }
+
+    /// The length of a period.
+    pub fn hours(&self) -> f64 {
+        let spacing =
+            self.instants.get(1).map(|second| self.instants[0].duration_until(*second).as_secs_f64() / 3600.0);
+        self.summary
+            .as_ref()
+            .map(|summary| f64::from(summary.settings.period_minutes) / 60.0)
+            .or(spacing)
+            .unwrap_or(1.0)
+    }
+
+    pub fn currency(&self) -> &str {
+        self.summary.as_ref().map_or("money", |summary| &summary.currency)
+    }
+
+    /// Keeps only the periods that start at one of `instants`, which ascend.
+    pub fn keep(&mut self, instants: &[Timestamp]) {
+        fn kept<T: Clone>(all: &[T], positions: &[usize]) -> Vec<T> {
+            positions.iter().map(|&t| all[t].clone()).collect()
+        }
+        let positions: Vec<usize> =
+            (0..self.times.len()).filter(|&t| instants.binary_search(&self.instants[t]).is_ok()).collect();
+        (self.times, self.instants) = (kept(&self.times, &positions), kept(&self.instants, &positions));
+        let of_areas = self.areas.iter_mut().flat_map(|area| {
+            [
+                &mut area.units,
+                &mut area.renewables,
+                &mut area.stores,
+                &mut area.loads,
+                &mut area.prices,
+                &mut area.frequency,
+            ]
+        });
+        for sheet in of_areas.chain([&mut self.links]) {
+            sheet.periods = positions.len();
+            sheet
+                .objects
+                .iter_mut()
+                .flat_map(|object| &mut object.columns)
+                .for_each(|column| *column = kept(column, &positions));
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! `report.html`: one page without scripts or outside files, drawn from stored results alone.
+//! What stored results say by themselves: their explanation, the difference between two, and pages that need no other file.
 
 #![forbid(unsafe_code)]
 
@@ -9,7 +9,10 @@ mod chart;
 mod clearing;
 mod compare;
 mod data;
+mod difference;
 mod links;
+mod listing;
+mod why;
 
 use std::path::{Path, PathBuf};
 
@@ -19,9 +22,15 @@ use tieline_common::output::{Files, require_replaceable};
 use tieline_coordinator::ClearError;
 
 pub use self::benchmark::{Benchmark, Contestant, Entry, Point};
+pub use self::difference::Difference;
+pub use self::listing::Listing;
+pub use self::why::Explanation;
 
 /// The page's name, and the text by which it is known as ours.
 pub const FILE: (&str, &str) = ("report.html", "<meta name=\"generator\" content=\"Tieline\">");
+
+const HANDLING: &str =
+    "Drag across a chart to zoom, and double-click to go back. A click on a legend hides that series.";
 
 /// Writes the page of a clearing, an agent's own results, a comparison or a benchmark. Returns its path.
 pub fn write(folder: &Path) -> Result<PathBuf, ClearError> {
@@ -41,7 +50,8 @@ pub fn write(folder: &Path) -> Result<PathBuf, ClearError> {
     Ok(folder.join(FILE.0))
 }
 
-fn frame(title: &str, subtitle: &str, body: Markup) -> Markup {
+/// `times` are the periods that its charts share.
+fn frame(title: &str, subtitle: &str, times: &[String], body: Markup) -> Markup {
     html! {
         (DOCTYPE)
         html lang="en" {
@@ -49,17 +59,26 @@ fn frame(title: &str, subtitle: &str, body: Markup) -> Markup {
                 meta charset="utf-8";
                 (PreEscaped(FILE.1))
                 meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
                 title { (title) " · Tieline" }
-                style { (PreEscaped(include_str!("style.css"))) }
+                style { (PreEscaped(include_str!("../web/style.css"))) }
             }
             body {
                 header { h1 { (title) } p { (subtitle) } }
+                noscript { p.note { "The charts need scripts, which this browser does not run." } }
                 (body)
-                footer { "Tieline " (env!("CARGO_PKG_VERSION")) ". Rest the pointer on a chart for its values." }
+                footer { "Tieline " (env!("CARGO_PKG_VERSION")) ", with charts by Apache ECharts. " (HANDLING) }
+                button #whole type="button" hidden { "Show all periods" }
+                (chart::embedded("times", &serde_json::json!(times.iter().map(|time| chart::clock(time)).collect::<Vec<_>>())))
+                script { (PreEscaped(include_str!("../vendor/echarts-5.5.1.min.js"))) }
+                script { (PreEscaped(include_str!("../web/report.js"))) }
             }
         }
     }
+}
+
+fn sentences(findings: &[String]) -> Markup {
+    html! { @if !findings.is_empty() { ul.findings { @for finding in findings { li { (finding) } } } } }
 }
 
 fn tile(label: &str, value: &str, tone: &str, detail: &str) -> Markup {

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::f64::consts::{PI, TAU};
 
-use maud::{Markup, html};
+use maud::Markup;
+use serde_json::{Value, json};
 use tieline_coordinator::Summary;
 
-use super::chart::{Axis, Mark, chart};
+use super::chart::{Axis, Figure, Mark, chart};
 use super::data::{Data, Object};
 use super::number;
 
@@ -49,7 +50,6 @@ struct Border<'a> {
 fn places<'a>(
     areas: impl Iterator<Item = &'a str>,
     borders: &BTreeMap<[&'a str; 2], Border>,
-    height: f64,
 ) -> BTreeMap<&'a str, (f64, f64)> {
     let mut rest: Vec<&str> = areas.chain(borders.keys().flatten().copied()).collect();
     rest.sort_unstable();
@@ -63,7 +63,7 @@ fn places<'a>(
     }
     let place = |(at, name): (usize, &'a str)| {
         let angle = if count > 2.0 { -PI / 2.0 } else { PI } + TAU * at as f64 / count;
-        (name, ((580.0 + 430.0 * angle.cos()).round(), (height / 2.0 + (height / 2.0 - 36.0) * angle.sin()).round()))
+        (name, ((100.0 * angle.cos()).round(), (100.0 * angle.sin()).round()))
     };
     order.into_iter().enumerate().map(place).collect()
 }
@@ -80,44 +80,34 @@ pub(super) fn diagram(data: &Data, summary: &Summary) -> Markup {
         border.capacity_mw += of("forward_limit_mw").into_iter().fold(0.0, f64::max);
         border.supports |= of("headroom_from_mw").into_iter().chain(of("headroom_to_mw")).any(|mw| mw > 0.0);
     }
-    let height = match summary.areas.len() + summary.decoupled.len() {
-        0..=2 => 110.0,
-        3..=5 => 330.0,
-        _ => 460.0,
+    let places = places(summary.areas.keys().map(String::as_str), &borders);
+    let largest_mw = borders.values().map(|border| border.capacity_mw).fold(1.0, f64::max);
+    let kinds = [("energy only", "c8"), ("shares reserve", "c2")];
+    let edge = |(ends, border): (&[&str; 2], &Border)| {
+        let (kind, colour) = kinds[usize::from(border.supports)];
+        json!({
+            "ends": if border.flow_mw < 0.0 { [ends[1], ends[0]] } else { *ends },
+            "name": border.names.join(", "),
+            "label": format!("{} of {}", number(border.flow_mw.abs().round()), number(border.capacity_mw)),
+            "kind": kind,
+            "colour": colour,
+            "width": 1.5 + 4.0 * border.capacity_mw / largest_mw,
+        })
     };
-    let places = places(summary.areas.keys().map(String::as_str), &borders, height);
-    let (largest_mw, named) =
-        (borders.values().map(|border| border.capacity_mw).fold(1.0, f64::max), places.len() <= MOST_NAMED);
-    let (half_width, half_height) = if named { (80.0, 25.0) } else { (7.0, 7.0) };
-    let bottom = places.values().map(|place| place.1).fold(0.0, f64::max) + 36.0;
-    html! {
-        figure.wide {
-            figcaption { "Areas and links " small { "mean flow and capacity, MW" } }
-            .legend { span { i.c2 {} "shares reserve" } span { i.c8 {} "energy only" } }
-            svg viewBox={"0 0 1160 " (bottom)} role="img" aria-label="Areas and links" {
-                @for (ends, border) in &borders {
-                    @let [(x1, y1), (x2, y2)] = if border.flow_mw < 0.0 { [ends[1], ends[0]] } else { *ends }.map(|end| places[end]);
-                    @let (x, y) = (x1 + 0.5 * (x2 - x1), y1 + 0.5 * (y2 - y1));
-                    g class=(if border.supports { "c2" } else { "c8" }) {
-                        title { (border.names.join(", ")) }
-                        path.line d={"M" (x1) " " (y1) "L" (x2) " " (y2)} style={"stroke-width:" (number(1.5 + 5.0 * border.capacity_mw / largest_mw))} {}
-                        path.fill d="M-9 -9L11 0L-9 9z" transform={"translate(" (x) " " (y) ") rotate(" (number((y2 - y1).atan2(x2 - x1).to_degrees())) ")"} {}
-                        @if named { text.halo x=(x) y=(y - 16.0) text-anchor="middle" { (number(border.flow_mw.abs().round())) " of " (number(border.capacity_mw)) } }
-                    }
-                }
-                @for (name, (x, y)) in &places {
-                    @let area = summary.areas.get(*name).filter(|_| !summary.decoupled.contains_key(*name));
-                    @let detail = area.map_or("decoupled".into(), |area| format!("{} {}", number(area.total_cost), summary.currency));
-                    g class=(if area.is_none_or(|area| area.breaks_a_limit()) { "red" } else { "c0" }) {
-                        title { (name) ": " (detail) }
-                        rect.node x=(x - half_width) y=(y - half_height) width=(2.0 * half_width) height=(2.0 * half_height) rx="8" {}
-                        @if named {
-                            text.name x=(x) y=(y - 3.0) text-anchor="middle" { (name.chars().take(18).collect::<String>()) }
-                            text x=(x) y=(y + 15.0) text-anchor="middle" { (detail) }
-                        }
-                    }
-                }
-            }
-        }
-    }
+    let node = |(&name, place): (&&str, &(f64, f64))| {
+        let area = summary.areas.get(name).filter(|_| !summary.decoupled.contains_key(name));
+        let label = area.map_or("decoupled".into(), |area| format!("{} {}", number(area.total_cost), summary.currency));
+        let colour = if area.is_none_or(|area| area.breaks_a_limit()) { "red" } else { "c0" };
+        json!({ "name": name, "place": place, "label": label, "colour": colour })
+    };
+    let (nodes, edges): (Vec<Value>, Vec<Value>) =
+        (places.iter().map(node).collect(), borders.iter().map(edge).collect());
+    let height = match places.len() {
+        0..=2 => 120,
+        3..=5 => 300,
+        _ => 460,
+    };
+    let legend = kinds.map(|(name, colour)| (name, colour.to_owned())).into();
+    Figure { title: "Areas and links", unit: "mean flow and capacity, MW", legend, is_wide: true, height }
+        .around(&json!({ "kind": "graph", "nodes": nodes, "edges": edges, "named": places.len() <= MOST_NAMED }))
 }

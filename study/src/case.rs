@@ -8,8 +8,8 @@ use jiff::Timestamp;
 use tieline_area_agent::data::{Area, Start, State};
 use tieline_area_agent::results::area_folder;
 use tieline_common::border::{Border, Day};
-use tieline_common::input::{Fault, Faults, Findings, is_aside, nearest, unknown, visible_entries};
-use tieline_common::market::calendar::{Horizon, rfc3339};
+use tieline_common::input::{Change, Fault, Faults, Findings, is_aside, nearest, unknown, visible_entries};
+use tieline_common::market::calendar::{Horizon, rfc3339, whole_days};
 use tieline_common::market::{Market, RampDown};
 use tieline_coordinator::{ClearError, Settings, first_whole_day, plan_days};
 
@@ -32,15 +32,27 @@ impl Case {
 
     /// Reads a case from its folder or its market file, and reports every fault in it.
     pub fn read(path: &Path) -> Result<Self, Faults> {
-        Self::read_area(path, None, Start::Tables)
+        Self::read_area(path, None, Start::Tables, &[])
     }
 
-    /// The same with the data of one area alone, if it is named.
-    pub fn read_area(path: &Path, area: Option<&str>, start: Start) -> Result<Self, Faults> {
+    /// The same with `changes`, and with the data of one area alone if it is named.
+    pub fn read_area(path: &Path, area: Option<&str>, start: Start, changes: &[Change]) -> Result<Self, Faults> {
+        Self::read_files(path, area, start, changes).map_err(|mut faults| {
+            let is_unblamed = |fault: &&mut Fault| !changes.is_empty() && !fault.cause.contains("--set");
+            let mut unblamed = faults.0.iter_mut().filter(is_unblamed).peekable();
+            // The file that such a fault names does not show it.
+            if unblamed.peek().is_some() && Self::read_files(path, area, start, &[]).is_ok() {
+                unblamed.for_each(|fault| fault.cause.insert_str(0, "as --set leaves it: "));
+            }
+            faults
+        })
+    }
+
+    fn read_files(path: &Path, area: Option<&str>, start: Start, changes: &[Change]) -> Result<Self, Faults> {
         let file = Self::market_file(path);
         let folder = file.parent().unwrap_or(path).to_owned();
         Findings::collect(|findings| {
-            let market = Market::read_noting(&file, findings)?;
+            let market = Market::read_noting(&file, changes, findings)?;
             let only = area.and_then(|area| market.area(area));
             if let Some(area) = area.filter(|_| only.is_none()) {
                 findings.add(Fault::in_file(&file, unknown("area", area, market.areas.iter().map(String::as_str))));
@@ -115,6 +127,15 @@ impl Case {
 
     pub(crate) fn knows(&self, area: usize) -> bool {
         self.only.is_none_or(|only| only == area)
+    }
+
+    /// The `--days` that covers the profiles, or 1 if one clearing does.
+    pub fn days_to_clear_all(&self) -> u32 {
+        let days = |area: &Arc<Area>| {
+            whole_days(&self.market, &area.profiles.span()).map(|(first, last)| (last - first).get_days() as u32 + 1)
+        };
+        let least = self.known_areas().filter_map(days).min();
+        least.filter(|&days| self.market.horizon_minutes.is_none() && days > self.market.days_per_clearing).unwrap_or(1)
     }
 
     /// The horizons of a run's days, all of which the profiles cover.

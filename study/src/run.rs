@@ -119,6 +119,7 @@ impl Run {
                 let cores = Cores::new(self.threads);
                 let agent = |name: &String| {
                     let mut settings = self.agent(&area_folder(&case.folder, name), &case.file, scratch.path(), &cores);
+                    (settings.name, settings.changes) = (Some(name.clone()), case.market.changes.clone());
                     settings.keeps_inputs = false;
                     settings
                 };

@@ -37,10 +37,17 @@ fn matpower_islands_become_areas() {
         "8 chords: gen-3",
     ]);
     // The first unit fills the line and the link, of which 40 MW arrive.
-    costs(&sandbox, "", 24.0 * (110.0 * 10.0 + (400.0 + 20.0 * 30.0) + (0.5 * 2500.0 + 40.0 * 50.0)), || {});
+    let cost = 24.0 * (110.0 * 10.0 + (400.0 + 20.0 * 30.0) + (0.5 * 2500.0 + 40.0 * 50.0));
+    costs(&sandbox, "", cost, || {});
+    // Its link loses a share of a signed flow, which a link between areas does only one way.
+    assert!(sandbox.path("case/areas/system").exists());
+    std::fs::remove_dir_all(sandbox.path("case")).unwrap();
+    std::fs::remove_dir_all(sandbox.path("out")).unwrap();
+    sandbox.run("import matpower in.m --load-shape shape.csv --out case --keep-areas").exits(0);
+    costs(&sandbox, "", cost, || {});
     assert!(!sandbox.read("case/areas/1/area.toml").contains("frequency"));
     sandbox
-        .run("import matpower in.m --load-shape shape.csv --out dynamic --assume-dynamics")
+        .run("import matpower in.m --load-shape shape.csv --out dynamic --assume-dynamics --keep-areas")
         .exits(0)
         .says(&["(hydro): gen-3"]);
     assert_eq!(sandbox.series("dynamic/areas/3/generators.csv", "gen-3", "inertia_s"), [3.0]);
@@ -57,9 +64,28 @@ fn pypsa_sub_networks_become_areas() {
     sandbox
         .run("import pypsa network --out case")
         .exits(0)
-        .says(&["links.csv that were not read: capital_cost", "not read: global_constraints.csv"]);
+        .says(&["links.csv that were not read: capital_cost", "global constraints were left out"]);
     // The store moves 50 MWh from the sunny half of the day into the other.
     costs(&sandbox, "", 300.0 + 12.0 * (700.0 + 1500.0) + 12.0 * 600.0 - 50.0 * 40.0, || {});
+}
+
+#[test]
+fn a_level_that_only_a_larger_store_could_reach_is_cut_and_named() {
+    let sandbox = with_sources(Sandbox::new());
+    sandbox.write("network/storage_units-state_of_charge_set.csv", &format!(",b\n0,80\n{}", blank_rows(1..24)));
+    sandbox.run("import pypsa network --out fixed").exits(2).says(&["set_mwh"]);
+    sandbox.replace(
+        "network/storage_units.csv",
+        "charge\nb,s1,10,5,True",
+        "charge,p_nom_extendable\nb,s1,10,5,True,True",
+    );
+    sandbox.run("import pypsa network --out case").exits(0).says(&["set levels were cut"]);
+    sandbox.clear("");
+    assert_eq!(sandbox.series("out/areas/s1/storage.csv", "b", "level_mwh")[0], 50.0);
+}
+
+fn blank_rows(rows: std::ops::Range<usize>) -> String {
+    rows.map(|row| format!("{row},\n")).collect()
 }
 
 #[test]

@@ -31,4 +31,6 @@ mod spinning;
 mod support;
 mod unit_commitment_jl;
 mod unused;
+mod what_ifs;
+mod why;
 mod worked;

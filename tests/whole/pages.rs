@@ -7,9 +7,11 @@ use crate::support::Sandbox;
 fn shows(sandbox: &Sandbox, folder: &str, parts: &[&str]) {
     let page = sandbox.read(&format!("{folder}/report.html"));
     parts.iter().for_each(|part| assert!(page.contains(part), "{part}"));
-    ["NaN", "inf ", "<script", "http"]
+    let (before_code, _) = page.split_once("<script>").unwrap();
+    ["NaN", "inf ", "http"]
         .iter()
-        .for_each(|part| assert!(!page.replace("http-equiv", "").contains(part), "{part}"));
+        .for_each(|part| assert!(!before_code.replace("http-equiv", "").contains(part), "{part}"));
+    assert!(!page.contains("<script src"));
 }
 
 #[test]

@@ -88,3 +88,10 @@ fn results_that_a_spreadsheet_has_saved_still_serve() {
     sandbox.run("report out").exits(0);
     assert_near(cost(&sandbox.clear_to("next", "--start-from out")), first, 1.0);
 }
+
+#[test]
+fn a_formula_without_a_stored_value_is_refused_by_its_cell() {
+    let sandbox = pair();
+    sandbox.write("case/areas/a/storage.xlsx", include_bytes!("../formula.xlsx"));
+    sandbox.run("check case").exits(2).says(&["cell F2 is a formula with no stored value"]);
+}

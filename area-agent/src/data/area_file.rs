@@ -1,11 +1,10 @@
 //! `area.toml` as it is written, and its checks.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use serde::Deserialize;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::input::{Findings, Range, Spanned, TomlFile, unknown};
+use tieline_common::input::{Folder, Range, Spanned, TomlFile, unknown};
 use tieline_common::market::Market;
 
 use super::catalogue::Catalogue;
@@ -76,14 +75,14 @@ pub(super) struct Header {
 }
 
 pub(super) fn read(
-    path: &Path,
+    folder: &Folder,
     market: &Market,
     expected_name: Option<&str>,
     tables: Tables,
     buses: &mut Buses,
-    findings: &Findings,
 ) -> Option<Header> {
-    let (file, entry) = TomlFile::read::<AreaFile>(path, findings)?;
+    let (file, entry) =
+        TomlFile::read::<AreaFile>(&folder.path().join("area.toml"), &folder.other_changes(), folder.findings)?;
     let frequency = entry.frequency.as_ref().map(|entry| frequency(&file, entry, tables.largest_unit_mw));
     let rules = rules(&file, &entry, frequency);
     let spinning = entry.spinning_reserve.as_ref().map(|entry| spinning(&file, entry, tables.profiles));

@@ -16,7 +16,8 @@ impl Area {
     /// Reads an area's folder. If the market gives the folder a `name`, `area.toml` must agree.
     pub fn read(folder: &Path, market: &Market, name: Option<&str>, start: Start) -> Result<Self, Faults> {
         Findings::collect(|findings| {
-            let folder = layout::open(folder, market, findings);
+            let changes = market.changes.iter().filter_map(|change| change.within_area(name?));
+            let folder = layout::open(folder, market, findings).changed(changes.collect());
             let mut area = read_tables(&folder, market, name, start)?;
             let of_lines = outages::read(&folder, market, &mut area);
             area.planned_outages = line_outages::read(&folder, market, &area.network(), area.profiles.span(), of_lines);
@@ -113,7 +114,7 @@ fn read_tables(folder: &Folder, market: &Market, name: Option<&str>, start: Star
     let on_ac = fleet.iter().flat_map(|(units, _)| units).filter(|unit| !buses.is_side(unit.bus));
     let tables =
         area_file::Tables { largest_unit_mw: on_ac.map(|unit| unit.max_mw).fold(0.0, f64::max), profiles: &profiles };
-    let header = area_file::read(&folder.path().join("area.toml"), market, name, tables, &mut buses, folder.findings)?;
+    let header = area_file::read(folder, market, name, tables, &mut buses)?;
     let ((generators, units), stores, loads) = (fleet?, stores?, loads?);
     let named_reserves = spinning::read(folder, &generators, &profiles);
     let fast_offers = fast_reserves::read(folder, &profiles);

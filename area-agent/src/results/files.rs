@@ -17,7 +17,7 @@ pub const SCHEDULE_FILE: &str = "schedule.csv";
 pub const FAST_RESERVES_FILE: &str = "fast_reserve_volumes.csv";
 
 /// The files that results of an earlier release may lack, with their headers.
-const ADDED_FILES: [(&str, &str); 9] = [
+const ADDED_FILES: [(&str, &str); 12] = [
     (CONGESTION_FILE, "time,line,outage,flow_mw,limit_mw,overload_mw,price"),
     ("dc_lines.csv", "time,dc_line,flow_mw"),
     ("reserves.csv", "time,reserve,required_mw,held_mw,shortfall_mw"),
@@ -27,10 +27,13 @@ const ADDED_FILES: [(&str, &str); 9] = [
     (NEIGHBOURS_FILE, NEIGHBOURS_HEADER),
     (FAST_RESERVES_FILE, "time,offer,volume_mw"),
     ("converters.csv", "time,converter,flow_mw"),
+    ("limits.csv", "time,limit,value,bound,price,generator"),
+    ("losses.csv", "time,generator,loss,reason"),
+    ("support.csv", "time,link,supports,reason,nadir_without_hz"),
 ];
 
 /// Every file in the order of writing, with the start of its header.
-pub const FILES: [(&str, &str); 20] = [
+pub const FILES: [(&str, &str); 23] = [
     (SCHEDULE_FILE, "day,schedule"),
     (State::INITIAL_FILE, "time,kind,name,"),
     ("loads.csv", "time,load,"),
@@ -46,6 +49,9 @@ pub const FILES: [(&str, &str); 20] = [
     ADDED_FILES[6],
     ADDED_FILES[7],
     ADDED_FILES[8],
+    ADDED_FILES[9],
+    ADDED_FILES[10],
+    ADDED_FILES[11],
     ("frequency.csv", "time,inertia_mws_per_hz,"),
     ("storage.csv", "time,store,"),
     ("worst_event.csv", "time,event,"),
@@ -68,6 +74,7 @@ impl Schedule {
         named_days.row(&[horizon.day().to_string(), id.to_owned()]);
         let in_sight = surroundings.around(&self.day().market, area.index);
         let [own_links, far_links] = self.link_tables(&in_sight, pricing);
+        let [limits, losses, support] = self.why_tables(surroundings, &prices);
         let contents = [
             named_days.into_bytes(),
             self.model().start.to_csv(area, horizon.start(0)),
@@ -104,6 +111,9 @@ impl Schedule {
             self.table(&["converter", "flow_mw"], |_, period| {
                 named(area.converters.iter().map(|one| &one.name), &period.converted_mw)
             }),
+            limits,
+            losses,
+            support,
             self.frequency_table(surroundings, &self.frequency_prices(pricing)),
             self.storage_table(),
             self.trace_table(surroundings),

@@ -9,6 +9,7 @@ mod prices;
 mod schedule;
 mod security;
 mod spinning;
+mod why;
 
 pub use border::{FAR_LINKS_FILE, NEIGHBOURS_FILE};
 pub(crate) use files::read_files;

@@ -146,7 +146,7 @@ impl Schedule {
     }
 
     /// How long a unit has been `online`, or not, when period `t` starts.
-    fn hours_before(&self, unit: usize, t: usize, online: bool) -> f64 {
+    pub(super) fn hours_before(&self, unit: usize, t: usize, online: bool) -> f64 {
         let run = self.periods[..t].iter().rev().take_while(|period| period.units[unit].online == online).count();
         let earlier = match self.model().start.units[unit] {
             _ if run < t => 0.0,

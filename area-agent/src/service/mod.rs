@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tieline_common::input::Faults;
+use tieline_common::input::{Change, Faults};
 use tieline_common::market::Market;
 use tieline_common::output::{Files, WriteError};
 use tieline_proto::v1::area_agent_server::AreaAgentServer;
@@ -42,6 +42,10 @@ const SWEEP_EVERY: Duration = Duration::from_secs(1);
 pub struct AgentSettings {
     pub area_folder: PathBuf,
     pub market_file: PathBuf,
+    /// A what-if, for an agent that serves one run on its user's own machine.
+    pub changes: Vec<Change>,
+    /// The name of its area, where the market gives the folder one.
+    pub name: Option<String>,
     /// The area's results go to `areas/NAME` within this folder.
     pub out: PathBuf,
     /// The results from whose state a continued run starts.
@@ -67,6 +71,8 @@ impl AgentSettings {
         Self {
             area_folder,
             market_file,
+            changes: Vec::new(),
+            name: None,
             out,
             earlier_results,
             cores,
@@ -95,7 +101,8 @@ struct Shared {
 impl Agent {
     /// Checks the market and the area's data, which are read again for each day that is opened.
     pub fn new(settings: AgentSettings) -> Result<Self, Faults> {
-        let name = Area::read(&settings.area_folder, &Market::read(&settings.market_file)?, None, Start::Stored)?.name;
+        let market = Market::read_changed(&settings.market_file, &settings.changes)?;
+        let name = Area::read(&settings.area_folder, &market, settings.name.as_deref(), Start::Stored)?.name;
         let (store, sessions) = (Store::new(&settings.out, &name), Sessions::new(settings.most_sessions.get()));
         let metrics = Metrics::new(&name);
         Ok(Self(Arc::new(Shared { settings, name, store, sessions: sessions.into(), metrics })))
@@ -185,7 +192,7 @@ impl Shared {
     }
 
     fn read_market(&self) -> Result<Market, Status> {
-        Market::read(&self.settings.market_file)
+        Market::read_changed(&self.settings.market_file, &self.settings.changes)
             .map_err(|faults| self.withheld("the agent's market file is faulty", &faults))
     }
 

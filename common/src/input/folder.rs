@@ -4,8 +4,9 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use super::change::new_sheet;
 use super::sheet::Sheet;
-use super::{Columns, Fault, Findings, Table, canonical, nearest, workbook};
+use super::{Change, Columns, Fault, Findings, Table, canonical, nearest, workbook};
 
 /// A table that a folder may hold: its name, its columns, and the most rows that it may have.
 pub type Kind = (&'static str, Columns<'static>, usize);
@@ -22,6 +23,7 @@ pub struct Folder<'f> {
     kinds: &'static [Kind],
     currency: String,
     sources: RefCell<BTreeMap<&'static str, Source>>,
+    changes: Vec<Change>,
     pub findings: &'f Findings,
 }
 
@@ -35,7 +37,7 @@ pub fn visible_entries(folder: &Path) -> Vec<(String, PathBuf)> {
 /// Whether an entry is plainly no input: a word to the reader, or results.
 pub fn is_aside(name: &str, path: &Path) -> bool {
     let name = name.to_lowercase();
-    ["readme", "notice", "licen", "import-notes"].iter().any(|start| name.starts_with(start))
+    ["readme", "notice", "licen", "import-notes", "import-map"].iter().any(|start| name.starts_with(start))
         || path.join("summary.json").exists()
 }
 
@@ -46,8 +48,14 @@ fn stem(path: &Path) -> String {
 impl<'f> Folder<'f> {
     /// Finds where each table is, and warns of each file and sheet that is none of them nor among `others`.
     pub fn open(path: &Path, kinds: &'static [Kind], others: &[&str], currency: &str, findings: &'f Findings) -> Self {
-        let folder =
-            Self { path: path.into(), kinds, currency: currency.into(), sources: RefCell::default(), findings };
+        let folder = Self {
+            path: path.into(),
+            kinds,
+            currency: currency.into(),
+            sources: RefCell::default(),
+            changes: Vec::new(),
+            findings,
+        };
         let mut entries = visible_entries(path);
         entries.retain(|(name, path)| !others.contains(&name.as_str()) && !is_aside(name, path));
         let (books, mut files): (Vec<_>, Vec<_>) = entries.into_iter().partition(|entry| workbook::is_one(&entry.1));
@@ -79,6 +87,22 @@ impl<'f> Folder<'f> {
         }
         folder.take_sheets(rest);
         folder
+    }
+
+    /// The same with changes, each of whose keys may start with the name of a table.
+    pub fn changed(self, changes: Vec<Change>) -> Self {
+        for &(table, columns, _) in changes.iter().filter_map(|change| self.kind(change.head())) {
+            if !self.has(table) {
+                self.place(table, Source::Sheet(new_sheet(self.file(table), columns)));
+            }
+        }
+        Self { changes, ..self }
+    }
+
+    /// The changes that concern no table.
+    pub fn other_changes(&self) -> Vec<Change> {
+        let is_of_table = |change: &Change| self.kinds.iter().any(|kind| change.within(kind.0).is_some());
+        self.changes.iter().filter(|change| !is_of_table(change)).cloned().collect()
     }
 
     fn kind(&self, name: &str) -> Option<&'static Kind> {
@@ -188,7 +212,11 @@ impl<'f> Folder<'f> {
             Source::File(path) => Sheet::read(&path, columns, Table::rows_to_read(most), self.findings)?.pop()?,
             Source::Sheet(sheet) => sheet,
         };
-        Table::of(sheet, columns, most, self.findings).inspect(|table| table.expect_currency(&self.currency))
+        let changes: Vec<Change> = self.changes.iter().filter_map(|change| change.within(table)).collect();
+        let mut table = Table::of(sheet, columns, most, self.findings)?;
+        table.expect_currency(&self.currency);
+        table.change(&changes, columns);
+        Some(table)
     }
 
     pub fn required(&self, table: &str) -> Option<Table<'f>> {

@@ -1,5 +1,6 @@
 //! Reading users' files. Readers note every fault they meet and go on, so that one run lists all.
 
+mod change;
 pub mod entsoe;
 mod fault;
 mod folder;
@@ -17,6 +18,7 @@ mod toml_file;
 mod units;
 mod workbook;
 
+pub use change::Change;
 pub use fault::{Fault, Faults, Findings, Range, nearest, unknown};
 pub use folder::{Folder, Kind, is_aside, visible_entries};
 pub use header::{Columns, Header, canonical};

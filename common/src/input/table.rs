@@ -17,7 +17,7 @@ pub struct Table<'f> {
     header_line: usize,
     pub(super) headers: Vec<Header>,
     pub(super) positions: HashMap<String, usize>,
-    records: Vec<Record>,
+    pub(super) records: Vec<Record>,
     notation: Notation,
     has_decimal_points: bool,
     /// The columns whose unit has been refused.

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::{Fault, Findings, Range, Spanned, text, units};
+use super::change::set_key;
+use super::{Change, Fault, Findings, Range, Spanned, text, units};
 
 /// The case format that this version reads and writes.
 const FORMAT: i64 = 1;
@@ -15,6 +16,8 @@ const MOST_RESPELLINGS: usize = 2000;
 pub struct TomlFile<'f> {
     path: PathBuf,
     text: String,
+    /// Whether its text is no longer that of the file, whose lines then mean nothing.
+    is_changed: bool,
     findings: &'f Findings,
 }
 
@@ -37,8 +40,8 @@ fn plain_value(key: &str, value: &str) -> Option<String> {
 
 impl<'f> TomlFile<'f> {
     /// Reads a file of the known `format`.
-    pub fn read<T: DeserializeOwned>(path: &Path, findings: &'f Findings) -> Option<(Self, T)> {
-        let mut file = Self { path: path.to_owned(), text: text::read(path, findings)?, findings };
+    pub fn read<T: DeserializeOwned>(path: &Path, changes: &[Change], findings: &'f Findings) -> Option<(Self, T)> {
+        let mut file = Self { path: path.to_owned(), text: text::read(path, findings)?, is_changed: false, findings };
         // The format comes first: a later one may have keys that would be refused as unknown.
         let Versioned { format } = file.parse()?;
         if *format.get_ref() != FORMAT {
@@ -46,8 +49,23 @@ impl<'f> TomlFile<'f> {
             file.fault(&format, cause);
             return None;
         }
-        let contents = file.parse()?;
+        let mut contents = file.parse()?;
+        if !changes.is_empty() {
+            file.change(changes)?;
+            contents = file.parse()?;
+        }
         Some((file, contents))
+    }
+
+    fn change(&mut self, changes: &[Change]) -> Option<()> {
+        let mut keys: toml::Table = self.parse()?;
+        for change in changes {
+            if let Err(cause) = set_key(&mut keys, change) {
+                self.findings.add(Fault::in_file(&self.path, change.blame(cause)));
+            }
+        }
+        (self.text, self.is_changed) = (keys.to_string(), true);
+        Some(())
     }
 
     /// Each word that is only spelled another way is respelled, and the text is read again.
@@ -105,6 +123,10 @@ impl<'f> TomlFile<'f> {
     fn fault_at(&self, offset: usize, cause: String) {
         let before = self.text.get(..offset).unwrap_or(&self.text);
         let line = before.matches('\n').count() + 1;
+        if self.is_changed {
+            let text = self.text.lines().nth(line - 1).unwrap_or_default();
+            return self.findings.add(Fault::in_file(&self.path, format!("as --set leaves it, at `{text}`: {cause}")));
+        }
         let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
         self.findings.add(Fault::at(&self.path, line, column, cause));
     }

@@ -63,6 +63,12 @@ pub struct SettingsSummary {
     pub work_limit: Option<u32>,
     pub look_ahead_hours: u32,
     pub continued: bool,
+    /// The changes to the case, each as `KEY=VALUE`.
+    #[serde(default)]
+    pub set: Vec<String>,
+    /// The market's; `None` in results of the first release.
+    #[serde(default)]
+    pub timezone: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
@@ -332,6 +338,8 @@ impl Summary {
                 work_limit: settings.work_limit,
                 look_ahead_hours: settings.look_ahead_hours,
                 continued: settings.continued,
+                set: market.changes.iter().map(ToString::to_string).collect(),
+                timezone: market.timezone.iana_name().map(Into::into),
             },
             days,
         }

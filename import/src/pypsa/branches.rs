@@ -78,6 +78,7 @@ fn add(system: &mut System, one: &Component, name: String, impedance: [f64; 2], 
     if is_ac {
         line.limit_angle([-most_deg, most_deg], &mut system.notes);
     }
+    one.becomes(system, "lines", &line.name).same("p0", "flow_mw").opposite("p1", "flow_mw");
     system.lines.push(line);
 }
 
@@ -132,5 +133,6 @@ pub(super) fn add_link(system: &mut System, link: &Component, weights: &Weights)
         cost: link.series(system, "marginal_cost", 0.0).with(&weights.costs, |cost, weight| cost * weight),
         ramps_mw,
     };
+    link.becomes(system, "converters", &link.name).same("p0", "flow_mw");
     system.converters.push(converter);
 }

@@ -7,6 +7,7 @@ use std::path::Path;
 use tieline_common::input::{Fault, Findings};
 
 use super::frames::{Frame, Frames};
+use crate::origins::Pairing;
 use crate::system::{Notes, Series, System};
 
 /// The size in MW or MWh that stands for one without a limit.
@@ -98,6 +99,11 @@ impl<'a> Network<'a> {
 impl Component<'_> {
     pub fn fault(&self, column: &str, cause: &str) {
         self.network.findings.add(self.frame.fault(self.row, column, format!("{cause} (of {:?})", self.name)));
+    }
+
+    /// Notes which row of which results stands for it.
+    pub fn becomes<'s>(&'s self, system: &'s mut System, table: &'s str, object: &'s str) -> Pairing<'s> {
+        system.origins.pair([self.kind, &self.name], [table, object])
     }
 
     pub fn text(&self, column: &'static str) -> String {

@@ -61,7 +61,7 @@ impl Frame {
 
     fn of_file(path: &Path, findings: &Findings) -> Option<Self> {
         let mut records = Table::verbatim(path, findings)?;
-        let header = (!records.is_empty()).then(|| records.remove(0).1).unwrap_or_default();
+        let header = if records.is_empty() { Vec::new() } else { records.remove(0).1 };
         if let Some((line, cells)) = records.iter().find(|record| record.1.len() != header.len()) {
             findings.add(Fault::on_line(
                 path,

@@ -79,7 +79,13 @@ pub(super) fn add(system: &mut System, one: &Component, weights: &Weights, optio
     let is_tied = committable || own.set_mw.is_some() || own.ramps_mw.iter().any(|mw| mw.is_finite());
     let (curvature, reservoir) =
         (one.series(system, "marginal_cost_quadratic", 0.0), budget(system, one, bus, intake_mw, weights));
-    if !is_tied && own.cost.is_always(0.0) && curvature.is_always(0.0) && reservoir.is_none() {
+    let is_renewable = !is_tied && own.cost.is_always(0.0) && curvature.is_always(0.0) && reservoir.is_none();
+    let (table, sign) = (if is_renewable { "renewables" } else { "generators" }, one.number("sign", 1.0));
+    let pairing = one.becomes(system, table, &one.name).scaled("p", "output_mw", sign.recip(), -intake_mw / sign);
+    if committable {
+        pairing.same("status", "online");
+    }
+    if is_renewable {
         let (name, power, least) = (one.name.clone(), own.most_mw, Some(own.least_mw));
         return system.renewables.push(Profiled { name, bus, technology, power, least, cost: None });
     }

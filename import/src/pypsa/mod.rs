@@ -31,6 +31,13 @@ pub(crate) fn read(source: &Path, options: &Options, findings: &Findings) -> Opt
     });
     network.each("loads", &mut system, |system, load| {
         let power = load.series(system, "p_set", 0.0).times(-load.number("sign", -1.0));
+        let sign = load.number("sign", -1.0).recip();
+        load.becomes(system, "loads", &load.name)
+            .scaled("p", "demand_mw", -sign, 0.0)
+            .scaled("p", "shed_mw", sign, 0.0);
+        if power.least() < 0.0 {
+            load.becomes(system, "renewables", &format!("{} supply", load.name)).scaled("p", "output_mw", sign, 0.0);
+        }
         system.add_load(&load.name, load.bus(system, "bus"), power);
     });
     network.each("lines", &mut system, |system, line| branches::add_line(system, line, &network, &voltages_kv));

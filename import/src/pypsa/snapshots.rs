@@ -15,8 +15,17 @@ pub(super) struct Weights {
     pub generators: Series,
 }
 
+impl Weights {
+    pub fn mean_of_stores(&self) -> f64 {
+        self.stores.mw().sum::<f64>() / self.stores.mw().count() as f64
+    }
+}
+
 pub(super) fn read(network: &Network, system: &mut System) -> Option<Weights> {
-    let refuse = |cause: &str| Err(network.findings.add(Fault::in_file(network.path, cause))).ok();
+    let refuse = |cause: &str| {
+        network.findings.add(Fault::in_file(network.path, cause));
+        None
+    };
     let Some(frame) =
         network.frames.get("snapshots").filter(|frame| frame.rows > 0 && network.frames.contains_key("buses"))
     else {

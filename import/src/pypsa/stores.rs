@@ -18,10 +18,18 @@ impl Levels {
         system: &mut System,
         one: &Component,
         [least, most]: [Series; 2],
-        [set, cyclic, initial]: [&'static str; 3],
+        [set, cyclic, initial, extendable]: [&'static str; 4],
     ) -> Self {
         let initial = Some(one.number(initial, 0.0)).filter(|_| !one.flag(cyclic, false));
-        Self { least, most, set: one.set_point(system, set), initial }
+        let mut set = one.set_point(system, set);
+        // The source may count on a size that is yet to be built.
+        if let Some(set) = set.as_mut().filter(|_| one.flag(extendable, false))
+            && set.mw().zip(most.mw()).any(|(set, most)| set > most)
+        {
+            system.notes.differ_in("set levels were cut to the present size of an extendable store", &one.name);
+            *set = set.with(&most, |set, most| if set > most { most } else { set });
+        }
+        Self { least, most, set, initial }
     }
 }
 
@@ -37,10 +45,12 @@ pub(super) fn add_storage_unit(system: &mut System, one: &Component, weights: &W
     ];
     figures.push(("energy_cost", cost(system, one, weights)));
     let limits = [0.0, (size_mw * one.number("max_hours", 1.0)).min(1e9)].map(|mwh| system.constant(mwh));
-    let levels =
-        Levels::read(system, one, limits, ["state_of_charge_set", "cyclic_state_of_charge", "state_of_charge_initial"]);
+    let columns = ["state_of_charge_set", "cyclic_state_of_charge", "state_of_charge_initial", "p_nom_extendable"];
+    let levels = Levels::read(system, one, limits, columns);
     let inflow = within(system, one, ("inflow", 0.0), [0.0, f64::INFINITY]);
     if size_mw > 0.0 || levels.set.is_some() {
+        let pairing = one.becomes(system, "storage", &one.name).same("p_dispatch", "discharge_mw");
+        pairing.same("p_store", "charge_mw").scaled("state_of_charge", "level_mwh", weights.mean_of_stores(), 0.0);
         add(system, one, Store { inflow: Some(inflow), figures, ..Store::default() }, levels, weights);
     } else {
         system.notes.remark_on("stores of size zero were left out", &one.name);
@@ -51,8 +61,10 @@ pub(super) fn add_store(system: &mut System, one: &Component, weights: &Weights)
     let size_mwh = one.finite_size(system, ["e_nom", "e_nom_extendable"]);
     let limits =
         [("e_min_pu", 0.0), ("e_max_pu", 1.0)].map(|(column, usual)| one.series(system, column, usual).times(size_mwh));
-    let (mut levels, cost) =
-        (Levels::read(system, one, limits, ["e_set", "e_cyclic", "e_initial"]), cost(system, one, weights));
+    let (mut levels, cost) = (
+        Levels::read(system, one, limits, ["e_set", "e_cyclic", "e_initial", "e_nom_extendable"]),
+        cost(system, one, weights),
+    );
     // Levels count from the lowest, where that is below zero.
     let lowest_mwh = levels.least.least().min(levels.initial.unwrap_or(0.0)).min(0.0);
     if lowest_mwh < 0.0 {
@@ -67,6 +79,7 @@ pub(super) fn add_store(system: &mut System, one: &Component, weights: &Weights)
     let power_mw = levels.most.most().max(levels.initial.unwrap_or(0.0)) / weights.stores.least() / system.hours();
     let figures: Figures = vec![("charge_cost", cost.times(-1.0)), ("energy_cost", cost)];
     if power_mw > 0.0 {
+        one.becomes(system, "storage", &one.name).scaled("e", "level_mwh", weights.mean_of_stores(), lowest_mwh);
         add(
             system,
             one,
@@ -100,7 +113,7 @@ fn add(system: &mut System, one: &Component, mut store: Store, levels: Levels, w
     (store.name, store.bus, store.technology) = (one.name.clone(), one.bus(system, "bus"), one.text("carrier"));
     one.leave_out(system, &[("sign", 1.0), ("marginal_cost_quadratic", 0.0), ("marginal_cost_storage", 0.0)]);
     // A weighting other than the period's length is the same as another unit of energy.
-    let weight = weights.stores.mw().sum::<f64>() / system.periods as f64;
+    let weight = weights.mean_of_stores();
     if weights.stores.varies() {
         system.notes.differ_in("the stores' snapshot weighting varies, and became its mean", &one.name);
     } else if !weights.stores.is_always(1.0) {
@@ -123,5 +136,6 @@ fn add(system: &mut System, one: &Component, mut store: Store, levels: Levels, w
     store.figures.push(("standing_loss", Series::new(losses.mw().enumerate().map(loss))));
     store.final_mwh = levels.initial.map(|_| 0.0);
     store.figures.extend(levels.initial.is_none().then(|| ("cyclic", system.constant(1.0))));
+    one.becomes(system, "storage", &one.name).same("p", "discharge_mw").opposite("p", "charge_mw");
     system.stores.push(store);
 }

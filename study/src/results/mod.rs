@@ -115,9 +115,12 @@ pub struct Results {
 }
 
 impl Results {
-    /// Reads the case as well, or the one `area` of it.
+    /// Reads the case as well, or the one `area` of it, with the changes that the run was given.
     pub fn read(case: &Path, area: Option<&str>, folder: &Path) -> Result<Self, Faults> {
-        Self::of(&Case::read_area(case, area, Start::Stored)?, folder)
+        let path = folder.join(layout::SUMMARY_FILE);
+        let written = Summary::read(&path).map(|summary| summary.settings.set).unwrap_or_default();
+        let changes = written.iter().map(|change| change.parse().map_err(|cause: String| Fault::in_file(&path, cause)));
+        Self::of(&Case::read_area(case, area, Start::Stored, &changes.collect::<Result<Vec<_>, _>>()?)?, folder)
     }
 
     pub fn of(case: &Case, folder: &Path) -> Result<Self, Faults> {

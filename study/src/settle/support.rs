@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use serde::Serialize;
-use tieline_common::input::{Fault, Faults};
 use tieline_common::market::{Market, Overrides, Scheme};
 use tieline_common::output::{Csv, Files, WriteError, figure, require_replaceable};
 use tieline_coordinator::{ClearError, Summary};
@@ -68,7 +67,7 @@ pub async fn value_support(results: &Results, run: &Run) -> Result<Vec<SupportVa
     Ok(values)
 }
 
-/// Agents read the market from its file, so the pairs' schemes go into a copy of that.
+/// The pairs' schemes become changes to the market file, which is what agents read.
 async fn clear_under(
     results: &Results,
     schemes: Vec<((usize, usize), Scheme)>,
@@ -80,19 +79,16 @@ async fn clear_under(
         .prefix("tieline-")
         .tempdir()
         .map_err(|source| failed(&std::env::temp_dir(), source))?;
-    let text = tieline_common::input::read_text(&results.case.file)?;
-    let mut entries: toml::Table =
-        text.parse().map_err(|error| Faults::from(Fault::in_file(&results.case.file, format!("{error}"))))?;
     let pair = |((a, b), scheme): ((usize, usize), Scheme)| {
         let (areas, scheme) = (vec![market.areas[a].clone(), market.areas[b].clone()], scheme.to_string());
         toml::Value::Table(
             [("areas".to_owned(), areas.into()), ("scheme".to_owned(), scheme.into())].into_iter().collect(),
         )
     };
-    entries.insert("scheme".into(), market.scheme.to_string().into());
-    entries.insert("pair".into(), toml::Value::Array(schemes.into_iter().map(pair).collect()));
-    let file = scratch.path().join("market.toml");
-    std::fs::write(&file, entries.to_string()).map_err(|source| failed(&file, source))?;
+    let (pairs, mut changes) = (toml::Value::Array(schemes.into_iter().map(pair).collect()), market.changes.clone());
+    for change in [format!("scheme={}", market.scheme), format!("pair={pairs}")] {
+        changes.push(change.parse().map_err(ClearError::Usage)?);
+    }
 
     let mut again = Run { out: scratch.path().join("out"), earlier_results: Some(run.out.clone()), ..run.clone() };
     let settings = &mut again.settings;
@@ -107,7 +103,8 @@ async fn clear_under(
     (settings.method, settings.gap, settings.time_limit) = (results.summary.method, stated.gap, stated.time_limit);
     (settings.work_limit, settings.look_ahead_hours, settings.continued) =
         (stated.work_limit, stated.look_ahead_hours, stated.continued);
-    let summary = again.clear(&Case { market: Market::read(&file)?, file, ..results.case.clone() }).await?;
+    let market = Market::read_changed(&results.case.file, &changes)?;
+    let summary = again.clear(&Case { market, ..results.case.clone() }).await?;
     if run.stop.is_cancelled() {
         return Err(ClearError::NoSchedule { day: stated.first_day, cause: "the valuation was interrupted".into() });
     }

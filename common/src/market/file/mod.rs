@@ -11,7 +11,7 @@ use serde::Deserialize;
 
 use self::fields::{area_named, block_hours, eic};
 use self::links::{GroupEntry, LinkEntry};
-use crate::input::{Faults, Findings, Spanned, TomlFile};
+use crate::input::{Change, Fault, Faults, Findings, Spanned, TomlFile, unknown};
 use crate::market::{Codes, Headroom, Market, Scheme, Security};
 
 const MOST_DAYS: u32 = 7;
@@ -71,17 +71,31 @@ impl Market {
     }
 
     pub fn read(path: &Path) -> Result<Self, Faults> {
-        Findings::collect(|findings| Self::read_noting(path, findings))
+        Self::read_changed(path, &[])
+    }
+
+    pub fn read_changed(path: &Path, changes: &[Change]) -> Result<Self, Faults> {
+        Findings::collect(|findings| Self::read_noting(path, changes, findings))
     }
 
     /// Reads as much of a faulty file as lets the areas be checked against it.
-    pub fn read_noting(path: &Path, findings: &Findings) -> Option<Self> {
-        read(path, findings)
+    pub fn read_noting(path: &Path, changes: &[Change], findings: &Findings) -> Option<Self> {
+        let market = read(path, changes, findings)?;
+        let is_stray = |change: &&Change| market.areas.iter().all(|area| change.within_area(area).is_none());
+        for change in changes.iter().filter(is_stray).filter_map(|change| change.within("areas")) {
+            let cause = match market.area(change.head()) {
+                Some(_) => "the key ends at the area; go on with a table or a key of area.toml".into(),
+                None => unknown("area", change.head(), market.areas.iter().map(String::as_str)),
+            };
+            findings.add(Fault::in_file(path, change.blame(cause)));
+        }
+        Some(market)
     }
 }
 
-fn read(path: &Path, findings: &Findings) -> Option<Market> {
-    let (file, entry) = TomlFile::read::<MarketFile>(path, findings)?;
+fn read(path: &Path, changes: &[Change], findings: &Findings) -> Option<Market> {
+    let own: Vec<Change> = changes.iter().filter(|change| change.within("areas").is_none()).cloned().collect();
+    let (file, entry) = TomlFile::read::<MarketFile>(path, &own, findings)?;
     let timezone = TimeZone::get(entry.timezone.get_ref()).unwrap_or_else(|_| {
         let name = entry.timezone.get_ref();
         file.fault(&entry.timezone, format!("unknown timezone {name:?}; use a name such as \"Europe/Brussels\""));
@@ -126,6 +140,7 @@ fn read(path: &Path, findings: &Findings) -> Option<Market> {
     require_distinct(&file, "link", entry.link.iter().map(|link| &link.name));
     let mut market = Market {
         codes: codes(&file, &entry),
+        changes: changes.into(),
         name: label(entry.name, "market"),
         currency: label(entry.currency, "EUR"),
         period_minutes,

@@ -1,0 +1,156 @@
+//! How near an area is to its frequency limits in one period, and how near it would be with less.
+
+use tieline_common::dynamics::frequency::{Aggregates, Frequency};
+use tieline_common::dynamics::response::Surroundings;
+
+use crate::data::Generator;
+use crate::results::Schedule;
+
+/// Under full security, the clearing's planes keep nadirs about this much inside their limit.
+const FULL_ALLOWANCE: f64 = 1.1;
+/// The same for a neighbour under the paper's, whose own allowance is private.
+const PAPER_ALLOWANCE: f64 = 1.01;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum FrequencyLimit {
+    Rocof,
+    Nadir,
+    SteadyState,
+}
+
+impl FrequencyLimit {
+    pub const ALL: [Self; 3] = [Self::Rocof, Self::Nadir, Self::SteadyState];
+
+    pub fn name(self) -> &'static str {
+        ["rocof", "nadir", "steady_state"][self as usize]
+    }
+}
+
+pub(super) struct Standing {
+    frequency: Frequency,
+    sums: Aggregates,
+    taken_back: f64,
+    /// By limit, after the worst event that is covered.
+    reached: [f64; 3],
+    /// The nadir as the clearing reckons it, which is on the safe side.
+    reckoned_hz: f64,
+    /// The least stiffness with which the area can give its neighbours the support that it does.
+    owed_stiffness: f64,
+}
+
+impl Standing {
+    pub fn of(schedule: &Schedule, t: usize, surroundings: &Surroundings, nadir_hz: f64) -> Option<Self> {
+        let (area, market, period) = (schedule.area(), &schedule.day().market, &schedule.periods[t]);
+        let pole_mw = |(&at, &mw): (&usize, &f64)| {
+            market.links[at].arrival_mw(area.index, mw).abs() / f64::from(market.links[at].poles)
+        };
+        let poles = period.links_mw.iter().filter(|_| market.secure_pole_loss).map(pole_mw);
+        let limits = area.frequency.filter(|_| market.limits_frequency())?;
+        let frequency = Frequency { incident_mw: poles.fold(period.incident_mw, f64::max), ..limits };
+        let (sums, taken_back) = (period.aggregates, surroundings.taken_back(market, area.index, t));
+        let (reached, reckoned_hz) = match schedule.plant(t) {
+            Some(plant) => ([plant.rocof_hz_per_s, nadir_hz, plant.steady_state_hz], FULL_ALLOWANCE * nadir_hz),
+            None => {
+                let credited =
+                    period.credited.map_or(f64::INFINITY, |(credited, margin)| credited - margin - taken_back);
+                let reached = [frequency.rocof_hz_per_s(&sums), nadir_hz, frequency.steady_state_hz(&sums)];
+                (reached, nadir_hz.max(frequency.incident_mw / credited))
+            }
+        };
+        let owed_stiffness = owed_stiffness(schedule, t, surroundings, &frequency);
+        Some(Self { frequency, sums, taken_back, reached, reckoned_hz, owed_stiffness })
+    }
+
+    fn bound(&self, limit: FrequencyLimit) -> f64 {
+        let Frequency { rocof_limit_hz_per_s, nadir_limit_hz, steady_state_limit_hz, .. } = self.frequency;
+        [rocof_limit_hz_per_s, nadir_limit_hz, steady_state_limit_hz][limit as usize]
+    }
+
+    /// The value, and its limit.
+    pub fn stated(&self, limit: FrequencyLimit) -> [f64; 2] {
+        [self.reached[limit as usize], self.bound(limit)]
+    }
+
+    /// How much of a limit is used.
+    pub fn share(&self, limit: FrequencyLimit) -> f64 {
+        let value = if limit == FrequencyLimit::Nadir { self.reckoned_hz } else { self.reached[limit as usize] };
+        (value / self.bound(limit)).min(1.0)
+    }
+
+    /// What a deviation is inversely proportional to.
+    fn resistance(&self, limit: FrequencyLimit, sums: &Aggregates) -> f64 {
+        let resistance = match limit {
+            FrequencyLimit::Rocof => sums.inertia,
+            FrequencyLimit::Nadir => self.frequency.stiffness(sums) - self.taken_back,
+            FrequencyLimit::SteadyState => self.frequency.damping_mw_per_hz + sums.droop,
+        };
+        resistance.max(1e-9)
+    }
+
+    pub fn without_response(&self, unit: &Generator) -> Aggregates {
+        let gain = unit.gain(self.frequency.nominal_hz);
+        let (droop, fast_droop) = (self.sums.droop - gain, self.sums.fast_droop - gain * unit.turbine_fraction);
+        Aggregates { droop, fast_droop, ..self.sums }
+    }
+
+    pub fn without_unit(&self, unit: &Generator, is_responding: bool) -> Aggregates {
+        let left = if is_responding { self.without_response(unit) } else { self.sums };
+        Aggregates { inertia: left.inertia - unit.inertia(self.frequency.nominal_hz), ..left }
+    }
+
+    /// The limit that would be passed by most if only so much were `left`.
+    pub fn passed_most(&self, left: &Aggregates) -> Option<FrequencyLimit> {
+        let share =
+            |limit| (limit, self.share(limit) * self.resistance(limit, &self.sums) / self.resistance(limit, left));
+        let passed = FrequencyLimit::ALL.into_iter().map(share).filter(|one| one.1 > 1.0 + 1e-9);
+        passed.max_by(|a, b| a.1.total_cmp(&b.1)).map(|one| one.0)
+    }
+
+    /// The MW of incident that the area withstands beyond what it would with so much `left`.
+    pub fn withstood_mw(&self, limit: FrequencyLimit, left: &Aggregates) -> f64 {
+        (self.resistance(limit, &self.sums) - self.resistance(limit, left)) * self.bound(limit)
+    }
+
+    pub fn fails_neighbours(&self, left: &Aggregates) -> bool {
+        let stiffness = self.frequency.stiffness(left);
+        stiffness < self.owed_stiffness && stiffness < self.frequency.stiffness(&self.sums)
+    }
+
+    /// The nadir if links with this `gain` neither supported the area nor took anything back.
+    pub fn nadir_without_hz(&self, gain: f64) -> f64 {
+        let left = Aggregates { support: (self.sums.support - gain).max(0.0), ..self.sums };
+        let taken_back = self.taken_back * left.support / self.sums.support.max(1e-9);
+        let stiffness = (self.frequency.stiffness(&left) - taken_back).max(1e-9);
+        self.reached[FrequencyLimit::Nadir as usize] * self.resistance(FrequencyLimit::Nadir, &self.sums) / stiffness
+    }
+}
+
+/// A supporter keeps its own limit, and under bilateral support takes back no more than its neighbour can spare.
+fn owed_stiffness(schedule: &Schedule, t: usize, surroundings: &Surroundings, own: &Frequency) -> f64 {
+    let (market, area) = (&schedule.day().market, schedule.area().index);
+    let stiffness = own.stiffness(&schedule.periods[t].aggregates);
+    let owed_to = |neighbour: usize| {
+        let theirs = surroundings.areas[neighbour].as_ref()?;
+        let (limits, response_mw) =
+            (theirs.frequency_in(t), |end| schedule.response_mw(surroundings, [area, neighbour], end, t));
+        let gain = response_mw(neighbour) / limits.nominal_hz;
+        let product = gain * response_mw(area) / own.nominal_hz;
+        let net = limits.stiffness(&theirs.periods[t].aggregates) - surroundings.taken_back(market, neighbour, t);
+        let spare = (net / PAPER_ALLOWANCE - limits.incident_mw / limits.nadir_limit_hz).max(0.0);
+        let for_take_back = if product > 0.0 { product / (product / stiffness + spare) } else { 0.0 };
+        Some(for_take_back.max(PAPER_ALLOWANCE * gain * limits.nadir_limit_hz / own.nadir_limit_hz))
+    };
+    market.neighbours(area).into_iter().filter_map(owed_to).fold(0.0, f64::max)
+}
+
+impl Schedule {
+    /// Of the links between two areas that respond to the frequency at `end`.
+    pub(super) fn response_mw(&self, surroundings: &Surroundings, [a, b]: [usize; 2], end: usize, t: usize) -> f64 {
+        let links = self.day().market.links_at(a).filter(|(_, link)| link.across_from(a) == Some(b));
+        let responding = links.filter(|&(at, link)| {
+            let state = surroundings.links[at].get(t).copied().unwrap_or_default();
+            if end == link.from { state.supports_from } else { state.supports_to }
+        });
+        responding.map(|(_, link)| link.response_mw).sum()
+    }
+}
