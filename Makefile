@@ -2,13 +2,19 @@
 CARGO ?= cargo
 FLAGS := --release --workspace --locked
 TIELINE := $(or $(CARGO_TARGET_DIR),target)/release/tieline
+MATURIN := $(or $(CARGO_TARGET_DIR),target)/maturin
 DEMO := $(or $(CARGO_TARGET_DIR),target)/demo
 
-.PHONY: demo bench bench-grids bench-markets test test-markets test-soak test-reference test-released test-kubernetes lint build tools
+.PHONY: demo wheel bench bench-grids bench-markets test test-markets test-soak test-reference test-released test-kubernetes lint build tools
 
 demo: build
 	$(TIELINE) clear examples/two-area --out $(DEMO) --time-limit 30
 	$(TIELINE) verify examples/two-area $(DEMO)
+
+wheel: tools
+	test -x $(MATURIN)/bin/maturin || (python3 -m venv $(MATURIN) && $(MATURIN)/bin/pip install --quiet --disable-pip-version-check 'maturin>=1.9.4,<2')
+	rm -f $(dir $(MATURIN))wheels/tieline-*.whl
+	$(MATURIN)/bin/maturin build --release --locked --manifest-path python/Cargo.toml
 
 # INSTANCES names the folder of the public instances and cases. BENCH_FLAGS may pick some for one of the two.
 bench: bench-grids bench-markets
