@@ -129,10 +129,10 @@ fn expected(column: &str) -> &'static [&'static str] {
         "mw" => &["MW"],
         "startup_cost" | "shutdown_cost" | "amount" => &["currency"],
         "no_load_cost" => &["currency/h", "currency"],
-        "reserve_cost" | "overload_cost" | "shortfall_cost" | "price" => &["currency/MWh", "currency/MW"],
+        "reserve_cost" | "overload_cost" | "shortfall_cost" | "price" => &["currency/MWh", "currency/MW", "currency"],
         "co2_price" => &["currency/t"],
         "emission_factor" => &["t/MWh"],
-        _ if column == "fuel_price" || column.ends_with("_cost") => &["currency/MWh"],
+        _ if column == "fuel_price" || column.ends_with("_cost") => &["currency/MWh", "currency"],
         _ => ENDINGS.iter().find(|(ending, _)| column.ends_with(ending)).map_or(&["pu"], |known| known.1),
     }
 }
@@ -161,6 +161,7 @@ mod tests {
             ("MW/min", "ramp_up_mw_per_h", 60.0),
             ("ct/kWh", "energy_cost", 10.0),
             ("k€", "startup_cost", 1000.0),
+            ("€", "energy_cost", 1.0),
             ("EUR/MW/h", "reserve_cost", 1.0),
             ("EUR/GJ", "fuel_price", 3.6),
             ("GJ/MWh", "heat_rate", 1.0 / 3.6),
