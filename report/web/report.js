@@ -111,6 +111,8 @@ function periodAxis(width) {
  * @param {boolean} holds
  */
 function series(marks, placed, holds) {
+  /** @type {Record<string, number[]>} */
+  const tops = {};
   return marks.flatMap(({ name, shape, colour: shade, values, base }, at) => {
     const color = colour(shade);
     const line = {
@@ -127,7 +129,11 @@ function series(marks, placed, holds) {
       return [/** @type {object} */ ({ ...line, lineStyle, z: 3, data: placed(values) })];
     }
     const filled = { ...line, lineStyle: { width: 0 }, stackStrategy: "all" };
-    if (shape !== "band") return [{ ...filled, stack: shape, areaStyle: { opacity: 1 }, data: placed(values) }];
+    if (shape !== "band") {
+      // Each layer reaches down to zero, behind those before it, since ECharts leaves slivers between stacked steps.
+      tops[shape] = values.map((value, t) => (value ?? 0) + (tops[shape]?.[t] ?? 0));
+      return [{ ...filled, z: 2 - at / marks.length, areaStyle: { opacity: 1 }, data: placed(tops[shape]) }];
+    }
     const widths = values.map((value, t) => (value === null ? null : value - (base[t] ?? 0)));
     return [
       { ...filled, stack: `band ${at}`, data: placed(base) },
@@ -216,7 +222,7 @@ function bars({ bars: all }) {
  * @param {Set<string>} hidden
  */
 function graph({ nodes, edges, named }, hidden) {
-  const halo = { color: colour("ink"), backgroundColor: colour("card"), padding: [1, 3], fontSize: 12 };
+  const halo = { color: colour("ink"), backgroundColor: colour("card"), padding: [1, 3], fontSize: 12, lineHeight: 15 };
   const data = nodes.map(({ name, place, label, colour: shade }) => ({
     name,
     value: place,

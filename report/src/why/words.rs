@@ -62,7 +62,7 @@ pub(super) fn support(blocks: &[&Support]) -> String {
         "other_direction" => "it supports the other end, and the scheme allows one",
         "link_full" => "its flow leaves too little headroom",
         "no_saving" => "the search found no saving in it",
-        "not_needed" => "the nadir limit does not bind",
+        "not_needed" => "the nadir limit does not bind, and the search found no saving in reserve",
         other => other,
     }
     .into()
@@ -150,7 +150,7 @@ fn links_support(all: &Explanation) -> Vec<String> {
             .map(|group| group[0])
             .filter(|one| one.reason == *reason && (&one.link, &one.area) != (link, area));
         let alike: Vec<String> = alike.map(|one| format!("{} to {}", one.link, one.area)).collect();
-        let also = if alike.is_empty() { String::new() } else { format!(" The same goes for {}.", few(&alike, MOST)) };
+        let also = if alike.is_empty() { String::new() } else { format!(" The same reason holds for {}.", few(&alike, MOST)) };
         let verb = if supports { "supports" } else { "does not support" };
         findings.push(format!("Link {link} {verb} {area}{when}: {}.{also}", support(commonest)));
     }
