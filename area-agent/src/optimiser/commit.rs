@@ -195,6 +195,9 @@ impl Optimiser {
         stop: &Stop,
         tell: Tell,
     ) -> Result<Answer, OptimiserError> {
+        if self.is_power_flow {
+            return Ok(self.only_commitment(&mut WarmStarts::default(), offers, Margins::Ignored, stop)?);
+        }
         let options = MipOptions {
             lean: false,
             threads: threads.filter(|threads| threads.get() > 1),

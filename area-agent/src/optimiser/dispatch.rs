@@ -139,7 +139,8 @@ impl Optimiser {
         let dispatcher = match lane.dispatchers.iter().position(|kept| kept.commitment == id) {
             Some(at) => Some(lane.dispatchers.remove(at)),
             None => self.new_dispatcher(id, &Kept::default())?.map(|new| {
-                let basis = lane.dispatch_basis.clone().filter(|_| self.sieve.is_some());
+                let basis =
+                    lane.dispatch_basis.clone().filter(|_| self.sieve.is_some()).or_else(|| self.common_basis());
                 Dispatcher { lp: Lp::starting_at(basis.map(|basis| new.reduction.reduce_basis(basis))), ..new }
             }),
         };
@@ -179,7 +180,7 @@ impl Optimiser {
         Ok((answer, Some(Optimum { reduction: Some(reduction.clone()), solution })))
     }
 
-    /// Solved from cold or from `start`, so that the outcome depends on the arguments alone.
+    /// Solved from cold, from `start` or from the common basis, so that the outcome does not depend on the search.
     pub(crate) fn dispatch_afresh(
         &self,
         id: CommitmentId,
@@ -188,7 +189,9 @@ impl Optimiser {
         start: Option<Basis>,
     ) -> Result<Dispatched, OptimiserError> {
         let mut dispatcher = self.new_dispatcher(id, kept)?.ok_or(OptimiserError::Undeliverable)?;
-        dispatcher.lp = Lp::starting_at(start.map(|basis| dispatcher.reduction.reduce_basis(basis)));
+        dispatcher.lp = Lp::starting_at(
+            start.or_else(|| self.common_basis()).map(|basis| dispatcher.reduction.reduce_basis(basis)),
+        );
         match dispatcher.solve(self, offers, &Stop::default())? {
             LpOutcome::Optimal(solution) => {
                 let basis =

@@ -79,6 +79,26 @@ impl Optimiser {
         Ok(Answer::bare(f64::NEG_INFINITY))
     }
 
+    /// Where an optimal power flow's every LP starts.
+    pub(super) fn common_basis(&self) -> Option<Basis> {
+        self.listed.get().filter(|_| self.is_power_flow)?.basis.clone()
+    }
+
+    /// With nothing whole to choose, the relaxation is the problem.
+    pub(super) fn only_commitment(
+        &self,
+        lane: &mut WarmStarts,
+        offers: &[Offer],
+        margins: Margins,
+        stop: &Stop,
+    ) -> Result<Answer, SolverError> {
+        let Relaxed { answer, values, pool, .. } = self.relax(lane, offers, margins, stop)?;
+        Ok(match answer.proposal {
+            Some(_) => Answer { bound: answer.bound, ..self.found(offers, &values, pool) },
+            None => answer,
+        })
+    }
+
     fn trial(
         &self,
         whole: &Program,
@@ -92,7 +112,11 @@ impl Optimiser {
         else {
             return Ok(None);
         };
-        let mut lp = Lp::starting_at(basis.map(|basis| reduction.reduce_basis(basis)));
+        let mut lp = match basis {
+            // Presolving its copper plate takes several times as long as solving it.
+            None if self.is_power_flow => Lp::resumable(),
+            basis => Lp::starting_at(basis.map(|basis| reduction.reduce_basis(basis))),
+        };
         let LpOutcome::Optimal(solution) = lp.solve(&reduction.program, stop)? else { return Ok(None) };
         tracing::debug!(
             area = self.formulation.areas[0].area.name,

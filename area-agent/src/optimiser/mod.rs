@@ -70,6 +70,8 @@ pub struct Optimiser {
     /// Only a large fleet has one.
     sieve: Option<Sieve>,
     is_small: bool,
+    /// Whether it has a grid and nothing whole to choose. Every task is then the same LP, whose dense rows are dear to find.
+    is_power_flow: bool,
     /// As of the last bound, for a lane that has not sifted yet.
     sifted: Mutex<Option<Sifted>>,
     /// What the first commitment from the priority list has left for all lanes to start from.
@@ -156,7 +158,11 @@ impl Optimiser {
         let online = formulation.areas.iter().flat_map(|area| &area.units).flat_map(|unit| &unit.online);
         let is_small =
             online.filter(|&&column| !formulation.program.columns[column].span.is_point()).count() <= SMALL_FLEET;
+        let program = &formulation.program;
+        let is_power_flow = !program.grids.is_empty()
+            && program.integer_columns().all(|column| program.columns[column].span.is_point());
         Self {
+            is_power_flow,
             offered: Offered::new(formulation.program.clone(), terms),
             fleets: formulation.areas.iter().map(fleet).collect(),
             sieve: (statuses >= LARGE_FLEET && !is_small).then(|| Sieve::new(&formulation)),
@@ -216,6 +222,8 @@ impl Optimiser {
             Task::Dispatch(id) => self.dispatch(lane, *id, offers, stop)?,
             Task::Blend(ids) => self.blend(lane, ids, offers, stop)?,
             Task::FirstCommit(effort) => self.first_commitment(lane, *effort, offers, stop)?,
+            Task::Commit { .. } if self.is_power_flow => self.only_commitment(lane, offers, Margins::Kept, stop)?,
+            Task::Prove { .. } if self.is_power_flow => self.only_commitment(lane, offers, Margins::Ignored, stop)?,
             Task::Commit { effort, reach } => self.commit(lane, *effort, *reach, offers, stop, tell)?,
             Task::Prove { effort, enough } => self.prove(*effort, *enough, offers, stop, tell)?,
         };
@@ -236,6 +244,9 @@ impl Optimiser {
         }
         let mut program = if margins == Margins::Kept { self.whole(offers) } else { self.offered.under(offers) };
         self.fix_turns(&mut program, Some, offers);
+        if let Some(basis) = self.common_basis().filter(|_| lane.relaxation.basis().is_none()) {
+            lane.relaxation = Lp::starting_at(Some(basis));
+        }
         let outcome = lane.relaxation.solve(&program, stop)?;
         let answer = self.offered.answer(offers, &outcome, |values| self.shed_mwh(values));
         let LpOutcome::Optimal(solution) = outcome else { return Ok(Relaxed::unsolved(answer)) };
