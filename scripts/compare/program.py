@@ -42,7 +42,12 @@ def answer(program: str, kind: str, source: Path, method: str, *flags: object) -
     for file in out.glob("areas/*/prices.csv"):
         for row in csv.DictReader(file.read_text().splitlines()):
             prices.setdefault(row["bus"], []).append(float(row["price"]))
-    return Answer(summary["total_cost"], summary["lower_bound"], any("sheds" in warning for warning in summary["warnings"]), prices)
+    return Answer(
+        summary["total_cost"],
+        summary["lower_bound"],
+        any("sheds" in warning for warning in summary["warnings"]),
+        prices,
+    )
 
 
 def require_cost(ours: Answer, theirs: float) -> None:

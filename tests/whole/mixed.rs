@@ -88,6 +88,7 @@ fn any_mix_of_rules_verifies_and_no_bound_passes_a_cost() {
 }
 
 #[test]
+#[ignore = "long: make test-soak runs it"]
 fn the_same_holds_under_full_security() {
     for seed in crate::random::seeds(1) {
         let sandbox = market(&mut ChaCha8Rng::seed_from_u64(seed));

@@ -43,9 +43,10 @@ fn compare_and_bench_have_pages_and_json() {
     let sandbox = secured_pair("unilateral");
     // A line gives every contestant lazy rows.
     sandbox.write("case/areas/a/lines.csv", "name,from_bus,to_bus,reactance_pu,capacity_mw\nspur,bus-a,far,0.1,900\n");
-    for (command, key, part) in
-        [("compare", "figures", "Change under bilateral"), ("bench --time-limit 3", "entries", "To the first schedule")]
-    {
+    for (command, key, part) in [
+        ("compare --work-limit 1", "figures", "Change under bilateral"),
+        ("bench --time-limit 3", "entries", "To the first schedule"),
+    ] {
         let printed = sandbox.run(&format!("{command} case --out {key} --json")).exits(0).out;
         assert!(serde_json::from_str::<serde_json::Value>(&printed).unwrap()[key].as_array().unwrap().len() >= 4);
         sandbox.run(&format!("report {key}")).exits(0);

@@ -65,6 +65,7 @@ fn market(seed: u64) -> (Sandbox, String) {
 }
 
 #[test]
+#[ignore = "long: make test-soak runs it"]
 fn decomposed_and_central_agree_within_their_gaps() {
     let mut cleared = 0;
     for seed in seeds(3) {

@@ -150,7 +150,8 @@ fn links_support(all: &Explanation) -> Vec<String> {
             .map(|group| group[0])
             .filter(|one| one.reason == *reason && (&one.link, &one.area) != (link, area));
         let alike: Vec<String> = alike.map(|one| format!("{} to {}", one.link, one.area)).collect();
-        let also = if alike.is_empty() { String::new() } else { format!(" The same reason holds for {}.", few(&alike, MOST)) };
+        let also =
+            if alike.is_empty() { String::new() } else { format!(" The same reason holds for {}.", few(&alike, MOST)) };
         let verb = if supports { "supports" } else { "does not support" };
         findings.push(format!("Link {link} {verb} {area}{when}: {}.{also}", support(commonest)));
     }
