@@ -72,7 +72,7 @@ fn pypsa_sub_networks_become_areas() {
 #[test]
 fn a_level_that_only_a_larger_store_could_reach_is_cut_and_named() {
     let sandbox = with_sources(Sandbox::new());
-    sandbox.write("network/storage_units-state_of_charge_set.csv", &format!(",b\n0,80\n{}", blank_rows(1..24)));
+    sandbox.write("network/storage_units-state_of_charge_set.csv", format!(",b\n0,80\n{}", blank_rows(1..24)));
     sandbox.run("import pypsa network --out fixed").exits(2).says(&["set_mwh"]);
     sandbox.replace(
         "network/storage_units.csv",
