@@ -28,7 +28,9 @@ bench-grids: build
 test: tools
 	$(CARGO) test $(FLAGS)
 
-test-markets: build
+# The tests' own build of the program, since their dependencies' features would make `build` compile it again.
+test-markets: tools
+	$(CARGO) test $(FLAGS) --test whole --no-run
 	python3 -B scripts/bench_markets.py $(TIELINE) --only convex small --seeds 5
 
 test-soak: tools
