@@ -12,6 +12,8 @@ from .program import Mismatch, answer, require_cost
 
 Rows = list[list[float]]
 HOURS = 24
+# Twice the most load that a case can have. With much more, pandapower's interior point method may not converge.
+UNLIMITED_MW = 2e3
 
 
 def tables(rng: random.Random) -> dict[str, Rows]:
@@ -58,7 +60,7 @@ def solved(case: dict[str, Rows], trades: list[float]) -> pandapower.pandapowerN
     net = from_ppc({"version": "2", "baseMVA": 100.0, **arrays})
     for table in (net.gen, net.sgen, net.ext_grid):
         if "max_p_mw" in table:
-            table["max_p_mw"] = table["max_p_mw"].clip(upper=1e4)
+            table["max_p_mw"] = table["max_p_mw"].clip(upper=UNLIMITED_MW)
     for line in case["dcline"]:
         start, end = (int(number) for number in line[:2])
         pandapower.create_dcline(net, start, end, 1, 0, 0, 1, 1, max_p_mw=line[10])
