@@ -70,6 +70,16 @@ fn pypsa_sub_networks_become_areas() {
 }
 
 #[test]
+fn an_empty_bus_may_differ_from_another_only_in_case() {
+    let sandbox = with_sources(Sandbox::new());
+    sandbox.write("network/buses.csv", "name,v_nom\nn1,380\nn2,380\nN2,380\ns1,380\n");
+    sandbox.append("network/lines.csv", "spur,n2,N2,10,100\n");
+    sandbox.run("import pypsa network --out case").exits(0);
+    sandbox.clear("");
+    assert_eq!(sandbox.series("out/areas/n1/prices.csv", "N2", "price").len(), 24);
+}
+
+#[test]
 fn a_level_that_only_a_larger_store_could_reach_is_cut_and_named() {
     let sandbox = with_sources(Sandbox::new());
     sandbox.write("network/storage_units-state_of_charge_set.csv", format!(",b\n0,80\n{}", blank_rows(1..24)));

@@ -84,7 +84,9 @@ impl<'a> Sheets<'a> {
         system.converters.iter().filter(|one| holds(one.from)).for_each(|one| sheets.add_converter(one));
         let buses = || (0..system.buses.len()).filter(|&bus| holds(bus));
         let has_side = buses().any(|bus| is_side[bus]);
-        for bus in buses().filter(|_| has_side) {
+        // The ends of lines are listed, since one that nothing else mentions would look like a slip.
+        let ends: HashSet<usize> = lines().flat_map(|line| line.ends).collect();
+        for bus in buses().filter(|bus| has_side || ends.contains(bus)) {
             let own = &system.buses[bus];
             let carrier = if !is_side[bus] {
                 "AC"
