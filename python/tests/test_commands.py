@@ -68,6 +68,8 @@ def test_comparisons_benchmarks_and_plots(example, pair):
 
 
 def test_other_threads_run_while_it_clears_and_ctrl_c_stops_it(example, tmp_path):
+    # A job in a shell's background starts with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     has_schedule = threading.Event()
 
     def interrupt():
@@ -77,7 +79,7 @@ def test_other_threads_run_while_it_clears_and_ctrl_c_stops_it(example, tmp_path
     threading.Thread(target=interrupt, daemon=True).start()
     with pytest.raises(KeyboardInterrupt):
         tieline.clear(
-            example, out=tmp_path / "out", days=20, gap=0, progress=lambda line: "cost" in line and has_schedule.set()
+            example, out=tmp_path / "out", days=2, gap=0, progress=lambda line: "cost" in line and has_schedule.set()
         )
     assert tieline.Result(tmp_path / "out").status == "interrupted"
 
