@@ -48,7 +48,7 @@ fn three_separate_agents_meet_the_reference_costs() {
             &coordinate(
                 &sandbox,
                 &agents,
-                &format!("--day {} --scheme {} --work-limit 2 --time-limit 200", row["day"], row["scheme"]),
+                &format!("--day {} --scheme {} --work-limit 2 --time-limit 200 --replace", row["day"], row["scheme"]),
             ),
             &row,
         );
