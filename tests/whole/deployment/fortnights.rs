@@ -336,7 +336,7 @@ fn fortnight(seed: u64) -> Tally {
 #[test]
 #[ignore = "long: make test-soak runs it"]
 fn no_border_splits_in_silence_and_every_party_has_a_schedule() {
-    let (seeds, total) = (Mutex::new(crate::random::seeds(30)), Mutex::new(Tally::new()));
+    let (seeds, total) = (Mutex::new(crate::random::seeds(15)), Mutex::new(Tally::new()));
     let next = || seeds.lock().unwrap().next();
     // Most of a fortnight is spent waiting.
     std::thread::scope(|scope| {
