@@ -44,7 +44,7 @@ pub fn dive(
 ) -> Result<Option<LpSolution>, SolverError> {
     let (integers, mut dive) =
         (program.integer_columns().collect::<Vec<_>>(), Dive { lp, program: program.clone(), pace, stop });
-    let Some(mut present) = dive.solve_with(&[])? else { return Ok(None) };
+    let Some(mut present) = dive.solve_with(&[], f64::INFINITY)? else { return Ok(None) };
     for closing in [false, true].into_iter().cycle() {
         let doubt = |column: usize| (present.values[column] - present.values[column].round()).abs();
         let fractional = integers.iter().filter(|&&column| doubt(column) > WHOLE);
@@ -66,8 +66,8 @@ fn rounded(columns: &[usize], present: &LpSolution, round: fn(f64) -> f64) -> Ro
 }
 
 impl Dive<'_> {
-    fn is_affordable(&self, trial: &LpSolution, present: &LpSolution) -> bool {
-        trial.objective <= present.objective + self.pace.affordable * present.objective.abs()
+    fn affordable(&self, present: &LpSolution) -> f64 {
+        present.objective + self.pace.affordable * present.objective.abs()
     }
 
     /// Fixes all columns of one size: the `open` ones to their nearest values, or all upward.
@@ -76,42 +76,44 @@ impl Dive<'_> {
             .map(|round| [rounded(open, present, round), rounded(whole, present, f64::round)].concat());
         let mut ways = Vec::from(ways);
         ways.dedup();
-        Ok(self.cheapest(ways)?.filter(|(trial, _)| self.is_affordable(trial, present)))
+        self.cheapest(ways, self.affordable(present))
     }
 
     /// A rounding that has no solution or costs too much is cut down to its surest columns, and a single one is tried both ways.
     fn round(&mut self, mut rounding: Rounding, present: &LpSolution) -> Result<Step, SolverError> {
         loop {
-            match (self.solve_with(&rounding)?, &rounding[..]) {
-                (Some(trial), _) if self.is_affordable(&trial, present) => return Ok(Some((trial, rounding))),
-                (trial, &[(column, value)]) => {
-                    let reversed = self.cheapest(vec![vec![(
-                        column,
-                        if value > present.values[column] { value - 1.0 } else { value + 1.0 },
-                    )]])?;
-                    let both = trial.map(|trial| (trial, rounding)).into_iter().chain(reversed);
-                    return Ok(both.min_by(|a, b| a.0.objective.total_cmp(&b.0.objective)));
+            match (self.cheapest(vec![rounding.clone()], self.affordable(present))?, &rounding[..]) {
+                (Some(step), _) => return Ok(Some(step)),
+                (None, &[(column, value)]) => {
+                    let reversed =
+                        vec![(column, if value > present.values[column] { value - 1.0 } else { value + 1.0 })];
+                    return self.cheapest(vec![reversed, rounding], f64::INFINITY);
                 }
-                _ => rounding.truncate(rounding.len().div_ceil(3)),
+                (None, _) => rounding.truncate(rounding.len().div_ceil(3)),
             }
         }
     }
 
-    fn cheapest(&mut self, ways: Vec<Rounding>) -> Result<Step, SolverError> {
-        let mut solved = Vec::new();
+    /// Of those that cost no more than `cutoff`. A rounding that sheds load would take many pivots to solve to its end.
+    fn cheapest(&mut self, ways: Vec<Rounding>, mut cutoff: f64) -> Result<Step, SolverError> {
+        let mut best = None;
         for rounding in ways {
-            solved.extend(self.solve_with(&rounding)?.map(|solution| (solution, rounding)));
+            let is_better =
+                |solution: &LpSolution| solution.objective < cutoff || (best.is_none() && solution.objective == cutoff);
+            if let Some(solution) = self.solve_with(&rounding, cutoff)?.filter(is_better) {
+                (cutoff, best) = (solution.objective, Some((solution, rounding)));
+            }
         }
-        Ok(solved.into_iter().min_by(|a, b| a.0.objective.total_cmp(&b.0.objective)))
+        Ok(best)
     }
 
-    fn solve_with(&mut self, fixed: &[(usize, f64)]) -> Result<Option<LpSolution>, SolverError> {
+    fn solve_with(&mut self, fixed: &[(usize, f64)], cutoff: f64) -> Result<Option<LpSolution>, SolverError> {
         let columns = &mut self.program.columns;
         let before: Vec<Span> = fixed
             .iter()
             .map(|&(column, value)| std::mem::replace(&mut columns[column].span, Span::at(value)))
             .collect();
-        let outcome = self.lp.solve(&self.program, self.stop);
+        let outcome = self.lp.solve_below(&self.program, cutoff, self.stop);
         fixed.iter().zip(before).for_each(|(&(column, _), span)| self.program.columns[column].span = span);
         Ok(if let LpOutcome::Optimal(solution) = outcome? { Some(solution) } else { None })
     }

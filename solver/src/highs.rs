@@ -318,6 +318,8 @@ impl Highs {
             sys::kHighsModelStatusOptimal | sys::kHighsModelStatusModelEmpty => Status::Optimal,
             // Every column is bounded on the side that its cost favours, so no program here is unbounded.
             sys::kHighsModelStatusInfeasible | sys::kHighsModelStatusUnboundedOrInfeasible => Status::Infeasible,
+            // No solution is below the cutoff.
+            sys::kHighsModelStatusObjectiveBound => Status::Infeasible,
             sys::kHighsModelStatusTimeLimit
             | sys::kHighsModelStatusIterationLimit
             | sys::kHighsModelStatusSolutionLimit

@@ -79,6 +79,16 @@ impl Lp {
     }
 
     pub fn solve(&mut self, program: &Program, stop: &Stop) -> Result<LpOutcome, SolverError> {
+        self.solve_below(program, f64::INFINITY, stop)
+    }
+
+    /// It may call a program infeasible as soon as its objective, with the columns that are awake, is known to be above `cutoff`.
+    pub(super) fn solve_below(
+        &mut self,
+        program: &Program,
+        cutoff: f64,
+        stop: &Stop,
+    ) -> Result<LpOutcome, SolverError> {
         if program.columns.iter().any(|column| column.span.lower > column.span.upper) {
             return Ok(LpOutcome::Infeasible);
         }
@@ -87,6 +97,7 @@ impl Lp {
         }
         let (mut set, mut woken) = (self.prepare(program)?, 0);
         let outcome = loop {
+            set.highs.set("objective_bound", cutoff)?;
             let (outcome, mut gains) = match run(&mut set, stop)? {
                 Status::Optimal => {
                     let solved = set.highs.solution();
@@ -99,6 +110,10 @@ impl Lp {
                     let solution = solution(&set, program, values, solved);
                     let gains = set.contents.asleep().map(|column| (column, -solution.reduced_costs[column])).collect();
                     (LpOutcome::Optimal(solution), gains)
+                }
+                Status::Infeasible if cutoff < f64::INFINITY => {
+                    self.loaded = Some((set, program.clone()));
+                    return Ok(LpOutcome::Infeasible);
                 }
                 Status::Infeasible => (LpOutcome::Infeasible, remedies(&mut set, program)),
                 Status::Stopped => break LpOutcome::Stopped,

@@ -150,3 +150,15 @@ fn a_partial_start_never_shows_the_bound_of_its_own_completion() {
     assert_near(outcome.unwrap().bound, least);
     assert!(highest <= least + 1e-6, "{highest}");
 }
+
+#[test]
+fn a_solve_that_was_cut_off_leaves_the_solver_fit_for_the_next() {
+    let (whole, mut lp) = (program(100.0, None), Lp::resumable());
+    let cost = optimum(&mut lp, &whole).objective;
+    let mut dearer = whole.clone();
+    dearer.columns[0].span = Span::new(0.0, 20.0);
+    let cut_off = lp.solve_below(&dearer, cost + 1.0, &Stop::default()).unwrap();
+    assert!(!matches!(cut_off, LpOutcome::Optimal(solution) if solution.objective <= cost + 1.0));
+    assert_near(optimum(&mut lp, &dearer).objective, 200.0 + 80.0 * 31.0);
+    assert_near(optimum(&mut lp, &whole).objective, cost);
+}
