@@ -3,16 +3,18 @@
 use std::num::NonZero;
 
 use tieline_common::Stop;
-use tieline_common::exchange::{Answer, Effort, FULL_REACH, Offer};
+use tieline_common::exchange::{Answer, CommitmentId, Effort, FULL_REACH, Offer};
 use tieline_solver::{MipOptions, News, Program, solve_mip};
 
 use super::sweep::Sweep;
-use super::{Interim, Margins, Optimiser, OptimiserError, Tell, WarmStarts, lock, neighbourhood, objective};
+use super::{Interim, Margins, Optimiser, OptimiserError, Relaxed, Tell, WarmStarts, lock, neighbourhood, objective};
 
 /// A start this far above the relaxation is a poor one.
 const POOR_START: f64 = 0.003;
 /// In a large fleet, a new dive may well beat a start that is still this far above it after a sweep.
 const HOPELESS_START: f64 = 0.03;
+/// The share of the time that is left which a dive may take from a start that is merely poor.
+const DIVE_TIME: f64 = 0.25;
 
 /// A search that leaves no unit out takes this many times the nodes. They are cheap ones, without cuts.
 const CHEAP_NODES: u32 = 4;
@@ -66,8 +68,7 @@ impl Optimiser {
         Ok(best)
     }
 
-    /// Searches ever wider until there is a commitment that sheds no needless load. The bound is the relaxation's, unless the
-    /// whole problem was searched.
+    /// The bound is the relaxation's, if that was solved, unless the whole problem was searched.
     pub(super) fn commit(
         &self,
         lane: &mut WarmStarts,
@@ -77,45 +78,63 @@ impl Optimiser {
         stop: &Stop,
         tell: Tell,
     ) -> Result<Answer, OptimiserError> {
-        if let Some(window) = effort.window.filter(|_| self.sieve.is_none() && effort.start.is_some()) {
-            let options = self.options(effort)?;
-            let within =
-                neighbourhood::within(&self.formulation, &self.whole(offers), &options.start, window.0..window.1);
-            let answer = self.search(&within, &by_cheap_nodes(options), offers, stop, tell)?;
-            if answer.proposal.is_some() || stop.is_due() {
-                return Ok(Answer { bound: f64::NEG_INFINITY, ..answer });
-            }
+        let whole = self.whole(offers);
+        if let Some(answer) = self.search_every_unit(&whole, effort, offers, stop, tell)? {
+            return Ok(Answer { bound: f64::NEG_INFINITY, ..answer });
         }
-        if self.is_small && effort.start.is_some() {
-            let answer =
-                self.search(&self.whole(offers), &by_cheap_nodes(self.options(effort)?), offers, stop, tell)?;
-            if answer.proposal.is_some() || stop.is_due() {
-                return Ok(Answer { bound: f64::NEG_INFINITY, ..answer });
-            }
-        }
-        let (mut whole, relaxed) = (self.whole(offers), self.relax(lane, offers, Margins::Kept, stop)?);
+        let relaxed = self.relax(lane, offers, Margins::Kept, stop)?;
         if relaxed.answer.proposal.is_none() {
             return Ok(relaxed.answer);
         }
+        let sweep = Sweep { optimiser: self, offers, whole: &whole, relaxed: &relaxed, effort, reach, stop };
         if self.sieve.is_some() {
-            let sweep = Sweep { optimiser: self, offers, whole: &whole, relaxed: &relaxed, effort, reach, stop };
             let answer = self.commit_large_fleet(lane, &sweep, tell)?;
             if answer.proposal.is_some() || stop.is_due() {
                 return Ok(Answer { bound: relaxed.answer.bound, ..answer });
             }
         }
-        whole.expect(&relaxed.pool);
-        let (values, relaxed, mut options) = (relaxed.values, relaxed.answer, self.options(effort)?);
+        self.search_ever_wider(lane, &sweep, tell)
+    }
+
+    /// Where the statuses in question are few, as in a window or a small fleet, no relaxation need choose among them.
+    /// `None` if they are many, or if this finds nothing.
+    fn search_every_unit(
+        &self,
+        whole: &Program,
+        effort: Effort,
+        offers: &[Offer],
+        stop: &Stop,
+        tell: Tell,
+    ) -> Result<Option<Answer>, OptimiserError> {
+        let (options, has_start) = (by_cheap_nodes(self.options(effort)?), effort.start.is_some());
+        let window = effort.window.filter(|_| self.sieve.is_none() && has_start);
+        let within =
+            window.map(|(first, end)| neighbourhood::within(&self.formulation, whole, &options.start, first..end));
+        let is_few = self.is_small || (self.has_few_statuses && has_start);
+        for program in within.iter().chain(is_few.then_some(whole)) {
+            let answer = self.search(program, &options, offers, stop, tell)?;
+            if answer.proposal.is_some() || stop.is_due() {
+                return Ok(Some(answer));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Searches near the relaxation, and ever wider until there is a commitment that sheds no needless load.
+    fn search_ever_wider(&self, lane: &mut WarmStarts, sweep: &Sweep, tell: Tell) -> Result<Answer, OptimiserError> {
+        let &Sweep { offers, effort, reach, stop, relaxed: Relaxed { answer: relaxed, values, pool, .. }, .. } = sweep;
+        let (mut whole, mut options) = (sweep.whole.clone(), self.options(effort)?);
+        whole.expect(pool);
         let objective = |answer: &Answer| objective(answer, offers);
         // Load that the relaxation serves is usually shed only because the unit for it was left out.
         let shed_mwh = |answer: &Answer| answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.shed_mwh);
-        let serves = |answer: &Answer| shed_mwh(answer) <= shed_mwh(&relaxed) + 1e-3;
+        let serves = |answer: &Answer| shed_mwh(answer) <= shed_mwh(relaxed) + 1e-3;
         let mut best = Answer::bare(relaxed.bound);
         if let Some(start) = effort.start {
             let kept = self.dispatch(lane, start, offers, stop)?;
             // A wide search from a poor start spends its nodes on the way to where a narrow one begins.
-            if reach == 0 || objective(&kept) - objective(&relaxed) > POOR_START * objective(&relaxed).abs() {
-                let near = neighbourhood::around(&self.formulation, &whole, &values, &[], 0, effort.seed, false);
+            if reach == 0 || sweep.excess(&kept) > POOR_START {
+                let near = neighbourhood::around(&self.formulation, &whole, values, &[], 0, effort.seed, false);
                 best = self.search(&near, &options, offers, stop, tell)?;
             }
             match best.proposal.as_ref().and_then(|proposal| proposal.commitment) {
@@ -131,14 +150,13 @@ impl Optimiser {
         for reach in reach..FULL_REACH {
             let shedding = best.proposal.is_some() && !serves(&best);
             let near =
-                neighbourhood::around(&self.formulation, &whole, &values, &options.start, reach, effort.seed, shedding);
-            let answer = self.search(&near, &options, offers, stop, tell)?;
-            if objective(&answer) < objective(&best) {
-                best = answer;
+                neighbourhood::around(&self.formulation, &whole, values, &options.start, reach, effort.seed, shedding);
+            best = sweep.cheaper(best, self.search(&near, &options, offers, stop, tell)?);
+            if reach == 0 && !serves(&best) {
+                // A dive solves its LP again as it rounds, and so starts whichever unit that calls for.
+                best = sweep.cheaper(best, self.dive_from_relaxation(lane, offers, stop)?);
             }
-            if effort.start.is_some()
-                && objective(&best) - objective(&relaxed) > WEAK_RELAXATION * objective(&relaxed).abs()
-            {
+            if effort.start.is_some() && sweep.excess(&best) > WEAK_RELAXATION {
                 best = self.search_widely(&whole, best, effort, offers, stop, tell)?;
             }
             if serves(&best) || stop.is_due() || (reach + 1 == FULL_REACH && best.proposal.is_some()) {
@@ -153,23 +171,29 @@ impl Optimiser {
         Ok(Answer { bound: answer.bound.max(relaxed.bound), ..answer })
     }
 
-    /// Improves the start, or else the priority list, by a sweep of windows. If neither comes near the relaxation, it dives.
+    /// Improves a start by a sweep of windows. If that does not come near the relaxation, it dives.
     fn commit_large_fleet(&self, lane: &mut WarmStarts, sweep: &Sweep, tell: Tell) -> Result<Answer, OptimiserError> {
-        let (offers, relaxed) = (sweep.offers, sweep.relaxed.objective(sweep.offers));
-        let is_near = |answer: &Answer| objective(answer, offers) - relaxed <= HOPELESS_START * relaxed.abs();
-        let listed = match sweep.effort.start {
+        let start = match sweep.effort.start {
             // Without links, the caller has the list's commitment already.
-            None if !offers.is_empty() => Some(self.listed_commitment(lane, offers, sweep.stop)?).filter(is_near),
-            _ => None,
+            None if !sweep.offers.is_empty() => self.first_start(lane, sweep)?,
+            start => start,
         };
-        let start = sweep.effort.start.or(listed.and_then(|listed| listed.proposal?.commitment));
         let improved =
             start.map(|start| sweep.run(lane, start, tell)).transpose()?.unwrap_or(Answer::bare(f64::NEG_INFINITY));
-        if is_near(&improved) || sweep.stop.is_due() {
+        if sweep.excess(&improved) <= HOPELESS_START || sweep.stop.is_due() {
             return Ok(improved);
         }
-        let dived = self.dive_from_relaxation(lane, offers, sweep.stop)?;
-        Ok(if objective(&dived, offers) < objective(&improved, offers) { dived } else { improved })
+        Ok(sweep.cheaper(improved, self.dive_from_relaxation(lane, sweep.offers, sweep.stop)?))
+    }
+
+    /// The priority list's commitment or, if that is poor, a dive's. Windows seldom mend a wrong choice of large units.
+    fn first_start(&self, lane: &mut WarmStarts, sweep: &Sweep) -> Result<Option<CommitmentId>, OptimiserError> {
+        let mut best = self.listed_commitment(lane, sweep.offers, sweep.stop)?;
+        if sweep.excess(&best) > POOR_START {
+            let stop = sweep.stop.within(DIVE_TIME * sweep.stop.seconds_left());
+            best = sweep.cheaper(best, self.dive_from_relaxation(lane, sweep.offers, &stop)?);
+        }
+        Ok(best.proposal.and_then(|proposal| proposal.commitment))
     }
 
     pub(super) fn prove(

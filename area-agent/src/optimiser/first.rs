@@ -182,14 +182,19 @@ impl Optimiser {
         (!wishes.is_empty()).then_some(opened)
     }
 
-    /// From the lane's sifted relaxation, whose own basis stays as it is.
+    /// From the lane's relaxation, whose own basis stays as it is.
     pub(super) fn dive_from_relaxation(
         &self,
         lane: &mut WarmStarts,
         offers: &[Offer],
         stop: &Stop,
     ) -> Result<Answer, OptimiserError> {
-        let Some(sifter) = &lane.sifter else { return Ok(Answer::bare(f64::NEG_INFINITY)) };
+        let Some(sifter) = &lane.sifter else {
+            let (program, mut lp) = (self.whole(offers), Lp::starting_at(lane.relaxation.basis()));
+            let dived = dive(&mut lp, &program, &self.sizes(&program, Some), Pace::CAREFUL, stop)?;
+            let found = |solution: LpSolution| self.found(offers, &solution.values, solution.pool());
+            return Ok(dived.map_or(Answer::bare(f64::NEG_INFINITY), found));
+        };
         let (mut program, mut lp) =
             (self.sifted_program(sifter, offers, Margins::Kept), Lp::starting_at(sifter.lp.basis()));
         program.grids.iter_mut().for_each(|grid| grid.ceiling = f64::INFINITY);

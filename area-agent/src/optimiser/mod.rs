@@ -70,6 +70,8 @@ pub struct Optimiser {
     /// Only a large fleet has one.
     sieve: Option<Sieve>,
     is_small: bool,
+    /// Whether it would be small if it had one period for each step of commitment. Its LP may be slow, but its tree is not.
+    has_few_statuses: bool,
     /// Whether it has a grid and nothing whole to choose. Every task is then the same LP, whose dense rows are dear to find.
     is_power_flow: bool,
     /// As of the last bound, for a lane that has not sifted yet.
@@ -156,8 +158,9 @@ impl Optimiser {
         let steps = formulation.day.horizon.steps(0..formulation.day.horizon.periods()).len();
         let statuses = formulation.areas.iter().map(|area| area.units.len() * steps).sum::<usize>();
         let online = formulation.areas.iter().flat_map(|area| &area.units).flat_map(|unit| &unit.online);
-        let is_small =
-            online.filter(|&&column| !formulation.program.columns[column].span.is_point()).count() <= SMALL_FLEET;
+        let mut open: Vec<_> = online.filter(|&&column| !formulation.program.columns[column].span.is_point()).collect();
+        let is_small = open.len() <= SMALL_FLEET;
+        open.dedup();
         let program = &formulation.program;
         let is_power_flow = !program.grids.is_empty()
             && program.integer_columns().all(|column| program.columns[column].span.is_point());
@@ -167,6 +170,7 @@ impl Optimiser {
             fleets: formulation.areas.iter().map(fleet).collect(),
             sieve: (statuses >= LARGE_FLEET && !is_small).then(|| Sieve::new(&formulation)),
             is_small,
+            has_few_statuses: open.len() <= SMALL_FLEET,
             sifted: Mutex::default(),
             listed: OnceLock::new(),
             cores,

@@ -12,7 +12,7 @@ use tieline_common::{Span, Stop};
 use tieline_solver::{Kept, LimitPool, Lp, LpOutcome, Program, Reduction, SolverError};
 
 use super::windows::Change;
-use super::{Interim, Optimiser, OptimiserError, Relaxed, Tell, WarmStarts};
+use super::{Interim, Optimiser, OptimiserError, Relaxed, Tell, WarmStarts, objective};
 
 /// The lengths of a window, taken in turn.
 const HOURS: [f64; 6] = [8.0, 16.0, 48.0, 6.0, 24.0, 12.0];
@@ -40,6 +40,16 @@ pub(super) struct Sweep<'a> {
 }
 
 impl Sweep<'_> {
+    /// How far an answer is above the relaxation, as a share of that; infinite without a proposal.
+    pub fn excess(&self, answer: &Answer) -> f64 {
+        let relaxed = self.relaxed.objective(self.offers);
+        (objective(answer, self.offers) - relaxed) / relaxed.abs().max(f64::MIN_POSITIVE)
+    }
+
+    pub fn cheaper(&self, best: Answer, other: Answer) -> Answer {
+        if objective(&other, self.offers) < objective(&best, self.offers) { other } else { best }
+    }
+
     /// Has no proposal if the start has no dispatch under these offers.
     pub fn run(&self, lane: &mut WarmStarts, start: CommitmentId, tell: Tell) -> Result<Answer, OptimiserError> {
         let (optimiser, horizon) = (self.optimiser, &self.optimiser.formulation.day.horizon);
@@ -47,7 +57,11 @@ impl Sweep<'_> {
             return Ok(Answer::bare(f64::NEG_INFINITY));
         };
         let mut random = ChaCha8Rng::seed_from_u64(u64::from(self.effort.seed));
-        let length = horizon.periods_in(HOURS[self.effort.seed as usize % HOURS.len()]);
+        let lengths = HOURS.map(|hours| horizon.periods_in(hours)).into_iter();
+        // Under offers a window of the whole horizon takes as long as several sweeps, and the offers change meanwhile.
+        let is_worthwhile = |&length: &usize| length < horizon.periods() || self.offers.is_empty() || self.reach > 1;
+        let length = lengths.filter(is_worthwhile).cycle().nth(self.effort.seed as usize % HOURS.len());
+        let length = length.unwrap_or(horizon.periods());
         let shift = random.random_range(0..length);
         let has_turns = self.reach > 0 && length < horizon.periods();
         for shift in [shift, (shift + length / 2) % length].into_iter().take(1 + usize::from(has_turns)) {
