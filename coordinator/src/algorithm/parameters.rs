@@ -39,6 +39,8 @@ pub(super) mod master {
     pub const HOPELESS: (f64, f64) = (1e3, 1e5);
     /// After this many rounds without a better cost or bound, only rounding is left.
     pub const IDLE_ROUNDS: usize = 8;
+    /// Within this many times its accuracy, a dispatch ends after a round that has left this share of what was uncertain.
+    pub const TAILING: (f64, f64) = (60.0, 0.5);
 }
 
 pub(super) mod admm {
@@ -99,6 +101,8 @@ pub(super) mod dive {
     pub const EAGERNESS: [f64; 2] = [30.0, 1.0];
     /// A dive that raises the relaxation's cost by less than this share needs no second.
     pub const GOOD: f64 = 0.003;
+    /// A binary this near to a whole value may be so by ADMM's error alone, and is not worth a split.
+    pub const WHOLE: f64 = 0.005;
 }
 
 pub(super) mod commit {
@@ -149,6 +153,18 @@ pub(super) mod bundle {
     pub const FIRST_STEP: f64 = 2.0;
     /// The rounds that solve the model for one step.
     pub const ROUNDS: usize = 15;
+}
+
+pub(super) mod relaxed_tree {
+    /// It is grown only while it could prove this share of what is missing.
+    pub const WORTHWHILE: f64 = 0.2;
+    /// This many splits must prove this share of what is still within its reach. Blocks that hardly depend on each other
+    /// double the leaves for every step of the bound.
+    pub const PROGRESS: (f64, usize) = (0.15, 4);
+    /// With more fractional binaries than this, the root's MILPs come first. They see each border's binaries as whole.
+    pub const FEW_FRACTIONAL: usize = 4;
+    /// With more leaves left to prove than this, the MILPs start from the root instead.
+    pub const MOST_OPEN: usize = 8;
 }
 
 pub(super) mod tree {

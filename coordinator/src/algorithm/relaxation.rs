@@ -22,10 +22,12 @@ fn relaxations(phase: Phase, areas: &[usize], spans: Vec<Span>) -> Problem {
     Problem { phase, tasks: areas.iter().map(|&area| (area, Task::Relax)).collect(), spans }
 }
 
-/// The relaxation of many statuses is so degenerate that a round of bids costs as much as dozens of ADMM.
+/// The relaxation of many statuses is so degenerate that a round of bids costs as much as dozens of ADMM. So does one with
+/// binaries on the border, each of which ties the bids of many periods together.
 fn quickest(coupling: &Coupling, areas: &[usize]) -> Method {
     let abilities = || areas.iter().map(|&area| coupling.subproblems[area].abilities());
-    if abilities().all(|agent| agent.bids && agent.small_fleet) { Method::Bids } else { Method::Admm }
+    let is_simple = coupling.terms().iter().all(|term| !term.is_binary());
+    if is_simple && abilities().all(|agent| agent.bids && agent.small_fleet) { Method::Bids } else { Method::Admm }
 }
 
 impl Relaxed {
@@ -81,6 +83,23 @@ impl Relaxed {
         let outcome = approach(lane, &mut consensus, &problem, goal, quickest(lane.coupling, areas)).await?;
         consensus.relaxed_prices.clone_from(&consensus.prices);
         Ok(Self { spans: problem.spans, consensus, bound: outcome.bound, estimate: outcome.estimate })
+    }
+
+    /// The whole market's within narrower limits, with a bound that is at least this one's.
+    pub async fn narrowed(
+        &self,
+        lane: &Lane<'_>,
+        phase: Phase,
+        spans: Vec<Span>,
+        goal: Goal,
+    ) -> Result<Self, ClearError> {
+        let areas = lane.coupling.areas();
+        let mut child = Self::solve(lane, phase, &areas, spans, self.consensus.clone(), goal).await?;
+        child.bound = child.bound.max(self.bound);
+        if child.bound < goal.cutoff && quickest(lane.coupling, &areas) == Method::Admm {
+            child.bound_by_prices(lane).await?;
+        }
+        Ok(child)
     }
 
     /// The bound at these prices without a penalty is usually above ADMM's own.

@@ -129,8 +129,10 @@ impl<'a> Search<'a> {
 
     /// The relaxation with the border's binaries fixed.
     pub async fn choose_binaries(&mut self) -> Result<Option<Relaxed>, ClearError> {
-        let chosen = dive::choose_binaries(&self.primal.lane.within_share(time::DIVE), &self.root).await?;
+        let lane = self.primal.lane.within_share(time::DIVE);
+        let chosen = dive::choose_binaries(&lane, &lane.coupling.areas(), &self.root).await?;
         if let Some(chosen) = &chosen {
+            self.tree.expect(chosen.estimate);
             self.primal.local = LocalSearch::new(self.primal.tolerances, chosen.consensus.clone());
         }
         Ok(chosen)
@@ -195,13 +197,17 @@ impl<'a> Search<'a> {
         let target = Target { best: best.as_ref(), enough: primal.enough() };
         // The quick moves come before any MILP of the proof. Its first round gets all cores if it may well end the search.
         let refines = tree.may_refine(target.enough);
-        let proves = best.is_none() || refines || !primal.local.has_quick_moves() || tree.has_stand_ins();
+        let splits = tree.may_prove_by_splitting(target.enough);
+        // The quick moves of small fleets leave a core idle.
+        let is_small = primal.lane.coupling.all(|agent| agent.small_fleet) && !primal.lane.coupling.terms().is_empty();
+        let proves =
+            best.is_none() || refines || splits || is_small || !primal.local.has_quick_moves() || tree.has_stand_ins();
         let is_near = target.enough - bound <= NEARLY_PROVEN * bound.abs() && !primal.lane.coupling.has_large_fleet();
         // Small fleets refine in a few rounds, which ends the search of a market without binaries.
         let proves_alone = if refines {
             primal.lane.coupling.all(|agent| agent.small_fleet)
         } else {
-            proves && tree.is_fresh() && is_near
+            splits || (!primal.local.has_quick_moves() && tree.is_fresh() && is_near)
         };
         let improves = best.is_some() && !primal.local.is_exhausted() && !proves_alone;
         let beside = Lane { index: usize::from(improves), ..primal.lane.beside() };

@@ -112,7 +112,7 @@ pub(in crate::algorithm) async fn iterate<'a>(
     {
         let supporter = last
             .as_ref()
-            .filter(|_| problem.tasks[0].1 == Task::Relax)
+            .filter(|_| problem.tasks.contains(&(spec.holders[1], Task::Relax)))
             .and_then(|round| round.value(term, spec.holders[1]));
         consensus.centres[term] = consensus.centres[term].max(supporter.unwrap_or(0.0));
     }

@@ -13,7 +13,7 @@ use super::master::Master;
 use super::problem::{Goal, Outcome, Problem};
 use super::state::Consensus;
 use crate::ClearError;
-use crate::algorithm::parameters::master::{HOLDING, IDLE_ROUNDS};
+use crate::algorithm::parameters::master::{HOLDING, IDLE_ROUNDS, TAILING};
 use crate::algorithm::subproblems::{Lane, Request};
 
 /// Leaves `consensus` with the best values and the prices of the best bound.
@@ -28,7 +28,7 @@ pub(super) async fn generate_columns(
     // A relaxation only guides, so the agents need not confirm the master's last step.
     let only_guides = problem.tasks.iter().all(|(_, task)| *task == Task::Relax);
     let (mut master, mut accepted) = (Master::new(coupling, problem, consensus), BTreeMap::new());
-    let (mut best_prices, mut idle_rounds) = (None, 0);
+    let (mut best_prices, mut idle_rounds, mut uncertain) = (None, 0, f64::INFINITY);
     for round in 0..goal.rounds {
         let request = |(area, task): &(usize, Task)| {
             let offer = |term: usize| match round {
@@ -53,7 +53,11 @@ pub(super) async fn generate_columns(
         if let Some(agreed) = master.agreed().filter(|agreed| agreed.cost() < best_cost) {
             (outcome.estimate, outcome.agreed, idle_rounds) = (agreed.cost(), Some(agreed), 0);
         }
-        let is_proven = outcome.agreed.as_ref().is_some_and(|agreed| goal.is_met(agreed.cost(), outcome.bound));
+        let cost = outcome.agreed.as_ref().map_or(f64::INFINITY, |agreed| agreed.cost());
+        let is_tailing = !only_guides && cost - outcome.bound > TAILING.1 * uncertain;
+        let accuracy = goal.accuracy * if is_tailing { TAILING.0 } else { 1.0 };
+        let is_proven = cost.is_finite() && Goal { accuracy, ..goal }.is_met(cost, outcome.bound);
+        uncertain = cost - outcome.bound;
         if is_proven || outcome.bound >= goal.cutoff || idle_rounds >= IDLE_ROUNDS {
             outcome.estimate = outcome.estimate.max(outcome.bound);
             outcome.agreed.iter().for_each(|agreed| consensus.centres.clone_from(&agreed.values));

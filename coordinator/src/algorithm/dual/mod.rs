@@ -2,4 +2,5 @@
 
 pub(super) mod branching;
 mod bundle;
+pub(super) mod relaxed_tree;
 pub(super) mod tree;

@@ -9,6 +9,7 @@ use tieline_common::exchange::{Effort, Task};
 
 use super::branching::{self, Split};
 use super::bundle::{Bundle, Valued};
+use super::relaxed_tree::RelaxedTree;
 use crate::algorithm::consensus::{Consensus, Goal};
 use crate::algorithm::parameters::search::NEARLY_PROVEN;
 use crate::algorithm::parameters::tree::{
@@ -61,21 +62,19 @@ pub(in crate::algorithm) struct Tree {
     seed: u32,
     root: Relaxed,
     refinements: usize,
+    /// Until it has had its turn.
+    relaxed: Option<RelaxedTree>,
 }
 
 impl Tree {
     pub fn new(coupling: &Coupling, root: &Relaxed, tolerances: Tolerances) -> Self {
-        let node = Node {
-            spans: root.spans.clone(),
-            bound: root.bound,
-            stage: Stage::FirstProof,
-            relaxed: root.consensus.clone(),
-            bundle: Bundle::new(coupling, root.consensus.clone()),
-            steps: 0,
-            promised: 0.0,
-            proofs: 0,
-        };
-        Self { tolerances, leaves: vec![node], seed: 0, root: root.clone(), refinements: 0 }
+        let leaves = vec![Node::of(coupling, root)];
+        Self { tolerances, leaves, seed: 0, root: root.clone(), refinements: 0, relaxed: None }
+    }
+
+    /// Takes note of the relaxation's cost at the end of a dive, which says what splitting its binaries could bring.
+    pub fn expect(&mut self, dived: f64) {
+        self.relaxed = Some(RelaxedTree::new(self.root.clone(), dived));
     }
 
     pub fn bound(&self) -> f64 {
@@ -104,6 +103,11 @@ impl Tree {
         self.refinements < REFINEMENTS.0 && !self.root.spans.is_empty() && missing > 0.0 && promised > 0.6 * missing
     }
 
+    /// Whether splitting the relaxation might prove the gap, with no MILP.
+    pub fn may_prove_by_splitting(&self, enough: f64) -> bool {
+        self.relaxed.as_ref().is_some_and(|relaxed| relaxed.may_reach(enough))
+    }
+
     /// The open node with the least bound, if that is below `enough`.
     fn weakest(&self, enough: f64) -> Option<usize> {
         let is_open = |&at: &usize| self.leaves[at].bound < enough && !matches!(self.leaves[at].stage, Stage::Closed);
@@ -119,6 +123,16 @@ impl Tree {
     pub async fn advance(&mut self, lane: &Lane<'_>, target: Target<'_>) -> Result<Vec<Suggestion>, ClearError> {
         if self.may_refine(target.enough) {
             return self.refine(lane).await.map(|()| Vec::new());
+        }
+        let is_fresh = self.is_fresh();
+        let is_due = |relaxed: &mut RelaxedTree| {
+            target.best.is_some()
+                && (!is_fresh || relaxed.may_reach(target.enough) || relaxed.is_shallow(lane.coupling))
+        };
+        if let Some(relaxed) = self.relaxed.take_if(is_due)
+            && self.split_relaxation(lane, relaxed, target.enough).await?
+        {
+            return Ok(Vec::new());
         }
         let Some(at) = self.weakest(target.enough) else { return Ok(Vec::new()) };
         let mut node = self.leaves.swap_remove(at);
@@ -139,6 +153,24 @@ impl Tree {
         Ok(suggestions)
     }
 
+    /// Grows the tree of relaxations for as long as that pays. Returns whether it has grown.
+    async fn split_relaxation(
+        &mut self,
+        lane: &Lane<'_>,
+        mut relaxed: RelaxedTree,
+        enough: f64,
+    ) -> Result<bool, ClearError> {
+        let mut has_grown = false;
+        while relaxed.split(lane, Span::new(self.bound(), enough)).await? {
+            self.raise_to(lane.coupling, relaxed.bound());
+            has_grown = true;
+        }
+        if let Some(leaves) = relaxed.into_few_leaves(Span::new(self.bound(), enough)) {
+            self.leaves = leaves.iter().map(|leaf| Node::of(lane.coupling, leaf)).collect();
+        }
+        Ok(has_grown)
+    }
+
     /// Goes on with the root's relaxation, whose bound holds for every node.
     async fn refine(&mut self, lane: &Lane<'_>) -> Result<(), ClearError> {
         self.root.refine(lane, Phase::Prove, Goal::new((accuracy::REFINED, REFINEMENTS.1))).await?;
@@ -149,8 +181,26 @@ impl Tree {
 }
 
 impl Node {
+    fn of(coupling: &Coupling, relaxed: &Relaxed) -> Self {
+        Self {
+            spans: relaxed.spans.clone(),
+            bound: relaxed.bound,
+            stage: if relaxed.is_infeasible() { Stage::Closed } else { Stage::FirstProof },
+            relaxed: relaxed.consensus.clone(),
+            bundle: Bundle::new(coupling, relaxed.consensus.clone()),
+            steps: 0,
+            promised: 0.0,
+            proofs: 0,
+        }
+    }
+
     async fn prove_first(&mut self, lane: &Lane<'_>, target: Target<'_>) -> Result<Vec<Suggestion>, ClearError> {
         let known = self.bundle.value(lane, &self.bundle.consensus, &self.spans).await?;
+        if known.total() == f64::INFINITY && target.best.is_some() {
+            // The best schedule has other binaries, so there is no start for a proof yet.
+            self.stage = Stage::Opening;
+            return Ok(Vec::new());
+        }
         self.stage = Stage::Ascent;
         self.prove(lane, &known, target).await
     }

@@ -1,16 +1,22 @@
 //! Commitments from several areas at once, their repair, and the fallback.
 
-use tieline_common::Span;
+use std::collections::BTreeMap;
+
 use tieline_common::exchange::{CommitmentId, Effort, Offer, Task};
 
 use super::curves;
 use super::dispatch::{Agreement, Dispatched, Trial};
-use crate::algorithm::consensus::Consensus;
+use crate::algorithm::consensus::{Consensus, Goal, Method, Problem, approach};
 use crate::algorithm::parameters::commit::{FLOW_KINK, REPAIRS, TAKE_BACK_KINK};
-use crate::algorithm::parameters::{Tolerances, time};
+use crate::algorithm::parameters::{Tolerances, accuracy, time};
 use crate::algorithm::relaxation::Relaxed;
-use crate::algorithm::subproblems::{Lane, Request};
+use crate::algorithm::subproblems::{Coupling, Lane, Request};
 use crate::{ClearError, Phase};
+
+fn held_near(coupling: &Coupling, relaxed: &Relaxed, term: usize, area: usize) -> Offer {
+    let kink = if coupling.terms()[term].is_flow() { FLOW_KINK } else { TAKE_BACK_KINK };
+    relaxed.consensus.kinked(coupling, term, area, relaxed.spans[term], kink)
+}
 
 /// Has `areas` commit at once near the relaxation's values, each with its `task`. Returns their commitments, unless
 /// one has none.
@@ -21,29 +27,61 @@ pub(in crate::algorithm) async fn near_relaxation(
     task: impl Fn(usize) -> Task,
 ) -> Result<Option<Vec<CommitmentId>>, ClearError> {
     let coupling = lane.coupling;
-    let offer = |term: usize, area: usize| {
-        let kink = if coupling.terms()[term].is_flow() { FLOW_KINK } else { TAKE_BACK_KINK };
-        relaxed.consensus.kinked(coupling, term, area, relaxed.spans[term], kink)
-    };
-    let request = |&area: &usize| coupling.request(area, task(area), |term| offer(term, area));
+    let request = |&area: &usize| coupling.request(area, task(area), |term| held_near(coupling, relaxed, term, area));
     let round = lane.within_share(time::MILP).round(areas.iter().map(request)).await?;
     coupling.progress.round(Phase::Commit, None);
     Ok(areas.iter().map(|&area| round.commitment(area)).collect())
 }
 
-/// An agreement of all areas near a relaxation whose binaries are fixed.
+/// An agreement of all areas near a relaxation whose binaries are fixed. Large fleets commit last, since they round finely
+/// enough to follow whatever the others' whole units ask of them.
 pub(in crate::algorithm) async fn round_relaxation(
     lane: &Lane<'_>,
     relaxed: &Relaxed,
     tolerances: Tolerances,
 ) -> Result<Option<Agreement>, ClearError> {
-    let areas = lane.coupling.areas();
-    let Some(commitments) = near_relaxation(lane, relaxed, &areas, |_| tolerances.commit(None, 0, 0)).await? else {
+    let (coupling, areas, mut relaxed) = (lane.coupling, lane.coupling.areas(), relaxed.clone());
+    let leading = lead_large_fleets(lane, &mut relaxed, tolerances).await?;
+    let others: Vec<usize> = coupling.areas().into_iter().filter(|area| !leading.contains_key(area)).collect();
+    let Some(found) = near_relaxation(lane, &relaxed, &others, |_| tolerances.commit(None, 0, 0)).await? else {
         return Ok(None);
     };
+    let commitments = leading.into_iter().chain(others.into_iter().zip(found)).collect::<BTreeMap<_, _>>();
+    let commitments = commitments.into_values().collect();
     let (costs, consensus) = (vec![0.0; areas.len()], relaxed.consensus.clone());
     let draft = Agreement { commitments, costs, shedding: Vec::new(), consensus };
     repair(lane, Trial { draft, areas, spans: relaxed.spans.clone() }, tolerances.effort(None, 0)).await
+}
+
+/// Has the areas beside a large fleet commit as if it would follow, and solves the others' relaxations again for that. Returns
+/// their commitments.
+async fn lead_large_fleets(
+    lane: &Lane<'_>,
+    relaxed: &mut Relaxed,
+    tolerances: Tolerances,
+) -> Result<BTreeMap<usize, CommitmentId>, ClearError> {
+    let coupling = lane.coupling;
+    let is_large = |area: usize| coupling.subproblems[area].abilities().large_fleet;
+    let leads = |&area: &usize| !is_large(area) && coupling.day.market.neighbours(area).into_iter().any(is_large);
+    let offer = |term: usize, area: usize| {
+        if coupling.terms()[term].is_flow() && is_large(coupling.across(term, area)) {
+            relaxed.consensus.penalised(coupling, term, area, relaxed.spans[term], 1.0)
+        } else {
+            held_near(coupling, relaxed, term, area)
+        }
+    };
+    let request = |area| coupling.request(area, tolerances.commit(None, 1, 0), |term| offer(term, area));
+    let requests: Vec<Request> = coupling.areas().into_iter().filter(leads).map(request).collect();
+    if requests.is_empty() {
+        return Ok(BTreeMap::new());
+    }
+    let round = lane.within_share(time::MILP).round(requests).await?;
+    let found: BTreeMap<_, _> = round.answers().filter_map(|(area, _)| Some((area, round.commitment(area)?))).collect();
+    let task = |area: usize| (area, found.get(&area).map_or(Task::Relax, |&id| Task::Dispatch(id)));
+    let tasks = coupling.areas().into_iter().map(task).collect();
+    let problem = Problem { phase: Phase::Commit, tasks, spans: relaxed.spans.clone() };
+    approach(lane, &mut relaxed.consensus, &problem, Goal::new(accuracy::GUIDE), Method::Admm).await?;
+    Ok(found)
 }
 
 /// Dispatches a trial. While its commitments are incompatible or shed load, one area at a time commits again
@@ -54,7 +92,7 @@ pub(in crate::algorithm) async fn repair(
     effort: Effort,
 ) -> Result<Option<Agreement>, ClearError> {
     let (areas, mut best) = (lane.coupling.areas(), None::<Agreement>);
-    let mut turns = vec![0; areas.len()];
+    let (mut turns, mut was_held) = (vec![0; areas.len()], vec![false; areas.len()]);
     loop {
         let cutoff = best.as_ref().map_or(f64::INFINITY, Agreement::cost);
         let troubles: Vec<f64> = match trial.dispatch(lane, Phase::Settle, cutoff).await? {
@@ -71,10 +109,9 @@ pub(in crate::algorithm) async fn repair(
             return Ok(best);
         };
         turns[area] += 1;
-        if best.is_some() && turns[area] == REPAIRS {
-            // The curves have promised more than the neighbours deliver, so the area now counts on the agreed values alone.
-            let held = |&term: &usize| Offer::within(Span::at(trial.draft.consensus.centres[term]));
-            let offers = lane.coupling.held[area].iter().map(held).collect();
+        if best.is_some() && !std::mem::replace(&mut was_held[area], true) {
+            // The neighbours deliver all that they can already. Against their curves, so steep there, the MILP would be slow.
+            let offers = trial.draft.as_agreed(lane.coupling, area);
             commit_against(lane, &mut trial, area, offers, effort, turns[area]).await?;
         } else {
             recommit(lane, &mut trial, area, effort, turns[area]).await?;

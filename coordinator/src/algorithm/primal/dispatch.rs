@@ -1,7 +1,7 @@
 //! With commitments fixed, the border values that cost least.
 
 use tieline_common::Span;
-use tieline_common::exchange::{CommitmentId, Plan, Task};
+use tieline_common::exchange::{CommitmentId, Offer, Plan, Task};
 
 use crate::algorithm::consensus::{Agreed, Consensus, Goal, Problem, agree};
 use crate::algorithm::parameters::accuracy;
@@ -48,6 +48,11 @@ impl Agreement {
             commitment: self.commitments[area],
             values: coupling.held[area].iter().map(|&term| self.consensus.centres[term]).collect(),
         }
+    }
+
+    /// Offers that hold an area to the agreed values.
+    pub fn as_agreed(&self, coupling: &Coupling, area: usize) -> Vec<Offer> {
+        self.plan(coupling, area).values.into_iter().map(|value| Offer::within(Span::at(value))).collect()
     }
 
     /// The same commitments with other values, which go with the prices of `consensus`.

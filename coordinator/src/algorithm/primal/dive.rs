@@ -5,9 +5,9 @@ use tieline_common::border::{Day, Kind};
 
 use crate::algorithm::consensus::Goal;
 use crate::algorithm::parameters::accuracy;
-use crate::algorithm::parameters::dive::{EAGERNESS, GOOD, NEARLY_WHOLE, SHARE};
+use crate::algorithm::parameters::dive::{EAGERNESS, GOOD, NEARLY_WHOLE, SHARE, WHOLE};
 use crate::algorithm::relaxation::Relaxed;
-use crate::algorithm::subproblems::Lane;
+use crate::algorithm::subproblems::{Coupling, Lane};
 use crate::{ClearError, Phase};
 
 /// A relaxation's solution within limits on the terms.
@@ -72,11 +72,28 @@ fn next_step(day: &Day, relaxed: &impl Fractional, eagerness: f64) -> Vec<(usize
     let open = open_binaries(day, relaxed.spans());
     let mut open: Vec<(usize, f64)> =
         open.map(|term| (term, leaning(day, relaxed.values(), term, eagerness))).collect();
-    let doubt = |leaning: f64| leaning.min(1.0 - leaning);
     open.sort_by(|a, b| doubt(a.1).total_cmp(&doubt(b.1)).then(b.1.total_cmp(&a.1)));
     let sure = open.iter().filter(|&&(_, leaning)| doubt(leaning) <= NEARLY_WHOLE).count();
     let doubtful = (SHARE * (open.len() - sure) as f64).ceil() as usize;
     open.into_iter().take(sure + doubtful).map(|(term, leaning)| (term, leaning > 0.5)).collect()
+}
+
+fn doubt(value: f64) -> f64 {
+    value.min(1.0 - value)
+}
+
+/// The fractional binary whose two values are likely to cost most.
+pub(in crate::algorithm) fn most_doubtful(coupling: &Coupling, relaxed: &Relaxed) -> Option<usize> {
+    let (day, values) = (coupling.day, relaxed.values());
+    let score = |&term: &usize| {
+        let doubts = doubt(values[term]) + doubt(leaning(day, values, term, EAGERNESS[1]));
+        doubts * relaxed.consensus.worth(coupling, term)
+    };
+    fractional_binaries(day, relaxed).max_by(|a, b| score(a).total_cmp(&score(b)))
+}
+
+pub(in crate::algorithm) fn fractional_binaries(day: &Day, relaxed: &Relaxed) -> impl Iterator<Item = usize> {
+    open_binaries(day, &relaxed.spans).filter(|&term| doubt(relaxed.values()[term]) > WHOLE)
 }
 
 fn open_binaries(day: &Day, spans: &[Span]) -> impl Iterator<Item = usize> {
@@ -115,12 +132,13 @@ impl Fractional for Relaxed {
     }
 }
 
-/// The dive among agents. Only its last relaxation is solved closely.
+/// The dive among the agents of `areas`. Only its last relaxation is solved closely.
 pub(in crate::algorithm) async fn choose_binaries(
     lane: &Lane<'_>,
+    areas: &[usize],
     root: &Relaxed,
 ) -> Result<Option<Relaxed>, ClearError> {
-    let (day, areas) = (lane.coupling.day, lane.coupling.areas());
+    let day = lane.coupling.day;
     let relax = async |from: &Relaxed, spans: Vec<Span>| {
         let is_kept = spans.iter().zip(from.values()).all(|(span, &value)| span.contains(value, 1e-6));
         if is_kept {
@@ -128,7 +146,7 @@ pub(in crate::algorithm) async fn choose_binaries(
         }
         let goal =
             Goal::new(if open_binaries(day, &spans).next().is_none() { accuracy::GUIDE } else { accuracy::DIVE });
-        let relaxed = Relaxed::solve(lane, Phase::Choose, &areas, spans, from.consensus.clone(), goal).await?;
+        let relaxed = Relaxed::solve(lane, Phase::Choose, areas, spans, from.consensus.clone(), goal).await?;
         tracing::debug!(
             estimate = relaxed.estimate.round(),
             open = open_binaries(day, &relaxed.spans).count(),

@@ -123,7 +123,8 @@ impl LocalSearch {
         let (gain, t) = (from.cost() - swept.cost(), lane.coupling.progress.seconds() as f32);
         tracing::debug!(?chosen, gain = gain.round(), cost = swept.cost().round(), t, "swept");
         self.next = if gain > self.tolerances.notable {
-            self.next.min(1)
+            // Another sweep of a large fleet has other windows.
+            if lane.coupling.has_large_fleet() { self.next.min(1) } else { 1 }
         } else if gain > SLIGHT * self.tolerances.notable {
             (self.next + 1).min(MOVES.len())
         } else {
@@ -143,6 +144,8 @@ impl LocalSearch {
         let mut requests = Vec::new();
         for area in coupling.areas() {
             let offers = match against {
+                // It has room enough of its own, and would spend a sweep on what curves promise and neighbours do not deliver.
+                Against::Curves if coupling.subproblems[area].abilities().large_fleet => best.as_agreed(coupling, area),
                 Against::Curves => curves::offers(lane, &whole, area).await?,
                 Against::Prices => {
                     let mut offers = curves::reaches(lane, &whole, area).await?;

@@ -3,7 +3,7 @@
 //! The relaxation weighs each change. One that is promising is tried: the two areas commit again around the periods
 //! that it touches.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
 use tieline_common::Span;
@@ -12,6 +12,7 @@ use tieline_common::exchange::{Effort, Task};
 
 use super::commit::{near_relaxation, recommit, repair};
 use super::dispatch::{Agreement, Dispatched, Trial};
+use super::dive::choose_binaries;
 use super::pair::window_around;
 use crate::algorithm::consensus::{Consensus, Goal};
 use crate::algorithm::parameters::accuracy;
@@ -62,23 +63,24 @@ impl Switching {
                 if lane.stop.is_due() || setting == now || is_ruled_out {
                     continue;
                 }
-                let relax = async |spans: Vec<Span>, from: &Consensus, cutoff: f64| {
-                    let spans = coupling.confined(spans, &areas, &best.consensus.centres);
-                    let goal = Goal::new(accuracy::GUIDE).below(cutoff);
-                    Relaxed::solve(lane, Phase::Choose, &areas, spans, from.clone(), goal).await
-                };
+                let region = Region { lane, areas: &areas, best: &best };
                 let base: &Relaxed = match &mut reference {
                     Some(base) => base,
-                    None => reference.insert(relax(present.clone(), &self.relaxed, f64::INFINITY).await?),
+                    None => reference.insert(region.relax(present.clone(), &self.relaxed, f64::INFINITY).await?),
                 };
                 let share = periods.len() as f64 / coupling.day.horizon.periods() as f64;
                 let room = share * (areas.iter().map(|&area| best.costs[area]).sum::<f64>() - base.estimate).max(1e-6);
-                let relaxed = relax(spans, &base.consensus, base.estimate + allowance * room).await?;
-                let needed = (relaxed.bound.max(relaxed.estimate) - base.estimate) / room;
+                let relaxed = region.weigh(spans, &group, &base.consensus, base.estimate + allowance * room).await?;
+                let needed = (weight(&relaxed) - base.estimate) / room;
                 tracing::debug!(?periods, holders = ?first.holders, needed, t = coupling.progress.seconds() as f32, "weighed");
-                self.weighed.insert(setting, if needed < allowance { f64::INFINITY } else { needed });
+                // Weighing may have led to other values on the borders beside this one.
+                let reached = switched_on(coupling, &relaxed.spans);
+                let is_new = reached == setting || self.weighed.get(&reached) != Some(&f64::INFINITY);
+                let noted = if needed < allowance || !is_new { f64::INFINITY } else { needed };
+                self.weighed.extend([(setting, noted), (reached, noted)]);
                 if needed < allowance
-                    && let Some(better) = attempt(lane, &best, &relaxed, first.holders, &periods, effort).await?
+                    && is_new
+                    && let Some(better) = attempt(lane, &best, &relaxed, &areas, &periods, effort).await?
                 {
                     tracing::debug!(gain = (best.cost() - better.cost()).round(), "switched");
                     self.weighed.insert(now, f64::INFINITY);
@@ -91,18 +93,59 @@ impl Switching {
     }
 }
 
-/// The holders commit near the relaxation, and then each against the other. Returns an agreement below `best`.
+/// The areas that may move for one border's sake. The others stay as in `best`.
+struct Region<'a> {
+    lane: &'a Lane<'a>,
+    areas: &'a [usize],
+    best: &'a Agreement,
+}
+
+fn weight(relaxed: &Relaxed) -> f64 {
+    relaxed.bound.max(relaxed.estimate)
+}
+
+impl Region<'_> {
+    async fn relax(&self, spans: Vec<Span>, from: &Consensus, cutoff: f64) -> Result<Relaxed, ClearError> {
+        let spans = self.lane.coupling.confined(spans, self.areas, &self.best.consensus.centres);
+        let goal = Goal::new(accuracy::GUIDE).below(cutoff);
+        Relaxed::solve(self.lane, Phase::Choose, self.areas, spans, from.clone(), goal).await
+    }
+
+    /// The relaxation of `spans`, in which `group` has changed. If that is above `cutoff`, a dive may choose the support on
+    /// the borders beside it anew.
+    async fn weigh(
+        &self,
+        spans: Vec<Span>,
+        group: &[usize],
+        from: &Consensus,
+        cutoff: f64,
+    ) -> Result<Relaxed, ClearError> {
+        let (opened, relaxed) =
+            (opened_beside(self.lane.coupling, &spans, group), self.relax(spans, from, cutoff).await?);
+        let Some(opened) = opened.filter(|_| weight(&relaxed) >= cutoff) else { return Ok(relaxed) };
+        let opened = self.relax(opened, from, cutoff).await?;
+        let dived =
+            if weight(&opened) < cutoff { choose_binaries(self.lane, self.areas, &opened).await? } else { None };
+        Ok(dived.filter(|dived| dived.estimate.is_finite() && weight(dived) < weight(&relaxed)).unwrap_or(relaxed))
+    }
+}
+
+/// The holders of what is switched commit near the relaxation, and then each against the other. Returns an agreement below `best`.
 async fn attempt(
     lane: &Lane<'_>,
     best: &Agreement,
     relaxed: &Relaxed,
-    holders: [usize; 2],
+    areas: &[usize],
     periods: &Range<usize>,
     effort: Effort,
 ) -> Result<Option<Agreement>, ClearError> {
     let coupling = lane.coupling;
     let effort = Effort { window: window_around(coupling, periods), ..effort };
-    let areas = coupling.with_neighbours(&holders);
+    let is_switched = |&term: &usize| {
+        coupling.terms()[term].is_binary() && !relaxed.spans[term].contains(best.consensus.centres[term], 0.5)
+    };
+    let switched = (0..relaxed.spans.len()).filter(is_switched).flat_map(|term| coupling.terms()[term].holders);
+    let holders: Vec<usize> = switched.collect::<BTreeSet<_>>().into_iter().collect();
     let mut guide = relaxed.clone();
     // Where the commitments stay, so do the values.
     for (term, spec) in coupling.terms().iter().enumerate() {
@@ -113,16 +156,16 @@ async fn attempt(
     }
     let (changing, task) = match effort.window {
         Some(_) => (&holders[..], Some(&best.commitments)),
-        None => (&areas[..], None),
+        None => (areas, None),
     };
     let task = |area: usize| Task::Commit { effort: Effort { start: task.map(|all| all[area]), ..effort }, reach: 0 };
     let Some(found) = near_relaxation(lane, &guide, changing, task).await? else { return Ok(None) };
     let mut draft = Agreement { consensus: guide.consensus, ..best.clone() };
     changing.iter().zip(found).for_each(|(&area, commitment)| draft.commitments[area] = commitment);
-    let mut trial = Trial { draft, areas: areas.clone(), spans: guide.spans };
+    let mut trial = Trial { draft, areas: areas.to_vec(), spans: guide.spans };
     let Some(mut switched) = repair(lane, trial.clone(), effort).await? else { return Ok(None) };
     tracing::debug!(excess = (switched.cost() - best.cost()).round(), "rounded");
-    if effort.window.is_some() {
+    if effort.window.is_some() || coupling.all(|agent| agent.small_fleet) {
         trial.draft = switched.clone();
         for area in holders {
             recommit(lane, &mut trial, area, effort, 1).await?;
@@ -135,6 +178,22 @@ async fn attempt(
         }
     }
     Ok(Some(switched).filter(|switched| switched.cost() < best.cost()))
+}
+
+/// `spans` with the binaries open that the holders of `group` have on their other borders within its periods; `None` if there are
+/// none. An area that turns to supporting one neighbour may then take its own support from another.
+fn opened_beside(coupling: &Coupling, spans: &[Span], group: &[usize]) -> Option<Vec<Span>> {
+    let (terms, mut opened) = (coupling.terms(), spans.to_vec());
+    let (first, end) = (&terms[group[0]], terms[group[group.len() - 1]].periods.end);
+    for (term, spec) in terms.iter().enumerate() {
+        let shared = spec.holders.iter().filter(|holder| first.holders.contains(holder)).count();
+        let is_within = first.periods.start <= spec.periods.start && spec.periods.end <= end;
+        if shared == 1 && is_within && !matches!(spec.kind, Kind::Polarity { .. } | Kind::Flow { .. }) {
+            opened[term] = spec.span;
+        }
+    }
+    let is_open = |term: usize| terms[term].is_binary() && !opened[term].is_point();
+    (0..terms.len()).any(is_open).then_some(opened)
 }
 
 fn switched_on(coupling: &Coupling, spans: &[Span]) -> Vec<usize> {

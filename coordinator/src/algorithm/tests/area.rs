@@ -1,9 +1,9 @@
-//! A copper plate with a flat load, as a subproblem in the same process.
+//! A copper plate as a subproblem in the same process.
 
 use std::sync::Mutex;
 
 use tieline_common::bids::Bidding;
-use tieline_common::border::Day;
+use tieline_common::border::{Day, Kind};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{
     Answer, Assessment, CommitmentId, Costs, Offer, Part, Plan, Proposal, Question, Shortfall, Task,
@@ -18,6 +18,8 @@ type Unit = (f64, f64, f64);
 
 pub(super) struct Area {
     pub load_mw: f64,
+    /// The load is this much higher in even periods, and lower in odd ones.
+    pub swing_mw: f64,
     /// They always run.
     pub units: Vec<Unit>,
     /// One that is on or off all day. A commitment's number is its status.
@@ -26,7 +28,7 @@ pub(super) struct Area {
 
 impl Area {
     pub fn new(load_mw: f64, units: &[Unit]) -> Self {
-        Self { load_mw, units: units.to_vec(), lump: None }
+        Self { load_mw, swing_mw: 0.0, units: units.to_vec(), lump: None }
     }
 }
 
@@ -42,12 +44,17 @@ impl Known {
     pub fn new(day: &Day, at: usize, area: &Area, bids: bool) -> Self {
         let (mut program, held) = (Program::default(), day.border.held_by(at));
         let mut balances = vec![Vec::new(); day.horizon.periods()];
-        for term in held.iter().map(|&term| &day.border.terms[term]) {
-            let sign = if term.holders[0] == at { -1.0 } else { 1.0 };
-            balances[term.periods.start].push((program.add_column(Column::continuous(term.span, 0.0)), sign));
+        let terms = || held.iter().map(|&term| &day.border.terms[term]).enumerate();
+        program.columns.extend(terms().map(|(_, term)| Column::continuous(term.span, 0.0)));
+        for (column, term) in terms() {
+            let Kind::Flow { link } = term.kind else { continue };
+            balances[term.periods.start].push((column, if term.holders[0] == at { -1.0 } else { 1.0 }));
+            if let Some((forward, _)) = terms().find(|(_, other)| other.kind == Kind::Polarity { link }) {
+                program.add_row(Span::new(term.span.lower, 0.0), [(column, 1.0), (forward, term.span.lower)]);
+            }
         }
         let on = program.add_column(Column::continuous(Span::new(0.0, f64::from(area.lump.is_some())), 0.0));
-        for mut balance in balances {
+        for (mut balance, sign) in balances.into_iter().zip([1.0, -1.0].into_iter().cycle()) {
             for &(least, most, cost) in &area.units {
                 balance.push((program.add_column(Column::continuous(Span::new(least, most), cost)), 1.0));
             }
@@ -57,7 +64,7 @@ impl Known {
                 program.add_row(Span::new(f64::NEG_INFINITY, 0.0), [(output, 1.0), (on, -most)]);
                 balance.push((output, 1.0));
             }
-            program.add_row(Span::at(area.load_mw), balance);
+            program.add_row(Span::at(area.load_mw + sign * area.swing_mw), balance);
         }
         Self { program, terms: held.len(), bids, bidders: Mutex::default() }
     }

@@ -13,7 +13,9 @@ use tieline_common::{Span, Stop};
 
 use self::area::{Area, Known};
 use super::dual::branching::Split;
-use super::subproblems::{Coupling, Subproblem};
+use super::dual::relaxed_tree::RelaxedTree;
+use super::relaxation::Relaxed;
+use super::subproblems::{Coupling, Lane, Subproblem};
 use super::{Cleared, Deadlines, clear};
 use crate::{ClearError, Progress, Settings, Status};
 
@@ -122,6 +124,27 @@ fn branching_closes_a_duality_gap() {
     let (cleared, _) = run(&[Area::new(60.0, &[(100.0, 200.0, 20.0)]), importer], &[(0, 1, 100.0)], true).unwrap();
     assert_near(cleared.checked.cost(), 2.0 * 160.0 * 20.0, 1e-9);
     assert!(cleared.status == Status::Converged && cleared.bound <= 6400.0 + 1e-6, "{}", cleared.bound);
+}
+
+#[test]
+fn a_split_of_the_relaxation_proves_what_a_polarity_costs() {
+    // The first area lacks 40 MW of cheap power in one hour and spares 40 MW in the next, but the link holds its direction.
+    let swinging = Area { swing_mw: 40.0, ..Area::new(100.0, &[(0.0, 100.0, 10.0), (0.0, 100.0, 80.0)]) };
+    let areas = [swinging, Area::new(100.0, &[(0.0, 300.0, 30.0)])];
+    let day = day(2, &[(0, 1, 100.0)], "scheme = \"no-limits\"", "technology = \"lcc\"\ndirection_hold_hours = 2");
+    let known: Vec<Known> = areas.iter().enumerate().map(|(at, area)| Known::new(&day, at, area, true)).collect();
+    let progress = Progress::begin(day.horizon.day(), Arc::new(|_| {}));
+    let coupling = Coupling::new(&day, known.iter().map(|area| area as &dyn Subproblem).collect(), &progress);
+    let lane = Lane { coupling: &coupling, index: 0, stop: Stop::default() };
+    let (both_ways, import_only) = (2.0 * 1000.0 + 200.0 * 30.0, 1000.0 + 600.0 + 240.0 * 30.0);
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
+    let root = runtime.block_on(Relaxed::root(&lane)).unwrap();
+    assert_near(root.bound, both_ways, 2e-3);
+    let mut tree = RelaxedTree::new(root, import_only);
+    let missing = Span::new(both_ways, import_only + 1.0);
+    assert!(runtime.block_on(tree.split(&lane, missing)).unwrap());
+    assert_near(tree.bound(), import_only, 2e-3);
+    assert!(tree.bound() <= import_only + 1e-6 && !runtime.block_on(tree.split(&lane, missing)).unwrap());
 }
 
 /// Values for all terms that keep the market's rules, half of them on a limit.
