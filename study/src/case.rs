@@ -8,7 +8,9 @@ use jiff::Timestamp;
 use tieline_area_agent::data::{Area, Start, State};
 use tieline_area_agent::results::area_folder;
 use tieline_common::border::{Border, Day};
-use tieline_common::input::{Change, Fault, Faults, Findings, is_aside, nearest, unknown, visible_entries};
+use tieline_common::input::{
+    Change, Fault, Faults, Findings, entry_named, is_aside, nearest, unknown, visible_entries,
+};
 use tieline_common::market::calendar::{Horizon, rfc3339, whole_days};
 use tieline_common::market::{Market, RampDown};
 use tieline_coordinator::{ClearError, Settings, first_whole_day, plan_days};
@@ -27,7 +29,7 @@ pub struct Case {
 impl Case {
     /// The market file that `path` is, or holds.
     pub fn market_file(path: &Path) -> PathBuf {
-        if path.is_file() { path.to_owned() } else { path.join("market.toml") }
+        if path.is_file() { path.to_owned() } else { entry_named(path, "market.toml") }
     }
 
     /// Reads a case from its folder or its market file, and reports every fault in it.

@@ -8,7 +8,7 @@ use tieline_area_agent::data::State;
 use tieline_area_agent::results::{FILES, area_folder, join_days};
 use tieline_area_agent::service::{Agent, AgentSettings, Cores};
 use tieline_common::Stop;
-use tieline_common::input::{Faults, Findings};
+use tieline_common::input::{Faults, Findings, entry_named};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::output::{Files, WriteError, require_replaceable, require_writable};
@@ -48,7 +48,7 @@ pub struct Islanding {
 /// and its results both have `areas/NAME/generators.csv`, for one.
 pub fn require_apart<'a>(out: &Path, areas: impl IntoIterator<Item = &'a str>) -> Result<(), ClearError> {
     for folder in areas.into_iter().map(|name| area_folder(out, name)) {
-        if folder.join("area.toml").exists() {
+        if entry_named(&folder, "area.toml").exists() {
             let cause = format!(
                 "{} holds a case, whose files the results would overwrite; choose another --out",
                 out.display()

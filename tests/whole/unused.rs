@@ -25,6 +25,18 @@ fn a_slip_is_named_with_the_nearest_name() {
 }
 
 #[test]
+fn files_are_found_in_any_letter_case_and_a_second_spelling_is_named() {
+    let sandbox = pair();
+    let before = cost(&sandbox.clear(""));
+    for (name, other) in [(MARKET, "case/Market.TOML"), ("case/areas/a/area.toml", "case/areas/a/area.TOML")] {
+        std::fs::rename(sandbox.path(name), sandbox.path(other)).unwrap();
+    }
+    assert_near(cost(&sandbox.clear_to("again", "")), before, 1e-9);
+    sandbox.write("case/areas/b/Area.toml", "");
+    sandbox.run("check case").exits(0).says(&["Area.toml: is not used"]);
+}
+
+#[test]
 fn a_limit_in_another_year_and_a_row_behind_a_comment_sign_are_named() {
     let sandbox = pair();
     sandbox.append(MARKET, "[[link.limit]]\nstart = 2029-01-01T00:00:00\nend = 2029-01-02\nforward_mw = 0\n");

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::input::{Folder, Range, Spanned, TomlFile, unknown};
+use tieline_common::input::{Folder, Range, Spanned, TomlFile, entry_named, unknown};
 use tieline_common::market::Market;
 
 use super::catalogue::Catalogue;
@@ -82,7 +82,7 @@ pub(super) fn read(
     buses: &mut Buses,
 ) -> Option<Header> {
     let (file, entry) =
-        TomlFile::read::<AreaFile>(&folder.path().join("area.toml"), &folder.other_changes(), folder.findings)?;
+        TomlFile::read::<AreaFile>(&entry_named(folder.path(), "area.toml"), &folder.other_changes(), folder.findings)?;
     let frequency = entry.frequency.as_ref().map(|entry| frequency(&file, entry, tables.largest_unit_mw));
     let rules = rules(&file, &entry, frequency);
     let spinning = entry.spinning_reserve.as_ref().map(|entry| spinning(&file, entry, tables.profiles));

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use tieline_common::input::{Columns, Fault, Findings, Folder, Kind, is_aside, visible_entries};
+use tieline_common::input::{Columns, Fault, Findings, Folder, Kind, entry_named, is_aside, visible_entries};
 use tieline_common::market::Market;
 
 use super::{
@@ -51,8 +51,9 @@ pub(super) fn is_xml(path: &Path) -> bool {
 /// The files beside one of [`DOWNLOADS`].
 pub(super) fn downloads(area: &Path, table: &str, findings: &Findings) -> Vec<PathBuf> {
     let mut files: Vec<PathBuf> =
-        Some(area.join(format!("{table}.xml"))).filter(|path| path.exists()).into_iter().collect();
-    for (_, path) in visible_entries(&area.join(table)).into_iter().filter(|(name, path)| !is_aside(name, path)) {
+        Some(entry_named(area, &format!("{table}.xml"))).filter(|path| path.exists()).into_iter().collect();
+    for (_, path) in visible_entries(&entry_named(area, table)).into_iter().filter(|(name, path)| !is_aside(name, path))
+    {
         if path.extension().is_some_and(|own| ["xml", "csv", "xlsx"].iter().any(|one| own.eq_ignore_ascii_case(one))) {
             files.push(path);
         } else {

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use tieline_common::digest::sha256;
 use tieline_common::exchange::SessionKey;
+use tieline_common::input::entry_named;
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::output::{Files, entries};
@@ -72,7 +73,7 @@ fn copy(agent: &Shared) -> Files {
         path.is_file() && path.extension().is_some_and(|own| EXTENSIONS.iter().any(|one| own.eq_ignore_ascii_case(one)))
     };
     let within = |folder: &'static str| {
-        let files = entries::<String>(&settings.area_folder.join(folder)).into_iter();
+        let files = entries::<String>(&entry_named(&settings.area_folder, folder)).into_iter();
         files.map(move |(name, path)| (area_folder(case, &agent.name).join(folder).join(name), path))
     };
     let own = [""].into_iter().chain(DOWNLOADS).flat_map(within);

@@ -34,6 +34,13 @@ pub fn visible_entries(folder: &Path) -> Vec<(String, PathBuf)> {
     entries
 }
 
+/// The entry with this name in any letter case, as Windows would find it. The exact name comes first, and stands if there is none.
+pub fn entry_named(folder: &Path, name: &str) -> PathBuf {
+    let alike = || visible_entries(folder).into_iter().find(|entry| entry.0.eq_ignore_ascii_case(name));
+    let exact = folder.join(name);
+    if exact.exists() { exact } else { alike().map_or(exact, |entry| entry.1) }
+}
+
 /// Whether an entry is plainly no input: a word to the reader, or results.
 pub fn is_aside(name: &str, path: &Path) -> bool {
     let name = name.to_lowercase();
@@ -57,7 +64,8 @@ impl<'f> Folder<'f> {
             findings,
         };
         let mut entries = visible_entries(path);
-        entries.retain(|(name, path)| !others.contains(&name.as_str()) && !is_aside(name, path));
+        let read_elsewhere: Vec<PathBuf> = others.iter().map(|name| entry_named(path, name)).collect();
+        entries.retain(|(name, path)| !read_elsewhere.contains(path) && !is_aside(name, path));
         let (books, mut files): (Vec<_>, Vec<_>) = entries.into_iter().partition(|entry| workbook::is_one(&entry.1));
         // The exact name comes first, since a copy beside it was never read.
         files.sort_by_key(|(name, _)| !kinds.iter().any(|kind| *name == format!("{}.csv", kind.0)));

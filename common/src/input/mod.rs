@@ -20,7 +20,7 @@ mod workbook;
 
 pub use change::Change;
 pub use fault::{Fault, Faults, Findings, Range, nearest, unknown};
-pub use folder::{Folder, Kind, is_aside, visible_entries};
+pub use folder::{Folder, Kind, entry_named, is_aside, visible_entries};
 pub use header::{Columns, Header, canonical};
 pub use notation::as_number;
 pub use row::Row;
