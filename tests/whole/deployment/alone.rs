@@ -18,6 +18,8 @@ fn own_part(whole: &Sandbox, area: &str) -> Sandbox {
 #[test]
 fn an_area_is_checked_verified_and_settled_as_in_the_whole_case() {
     let case = markets::secured_pair("bilateral");
+    // With three governors, area a holds its nadir only by its neighbour's support, whichever schedule is found.
+    case.set("case/areas/a/generators.csv", "a4", "", &[("droop", ""), ("turbine_fraction", ""), ("reserve_cost", "")]);
     let agents = ["a", "b"].map(|area| Tso::start(&case, area));
     coordinate(&case, &agents, "--days 2 --work-limit 0");
     assert!(case.series("out/links.csv", "ba", "supports_to").contains(&1.0));
