@@ -55,15 +55,17 @@ begin plain east 30 2017-07-01
 conclude '"run":"plain","status":"[a-z_]*","decoupled":\{\}'
 [ ! -e "$RESULTS/coordinator/areas" ]
 
+# Compose takes long to answer, and a day is short.
+agent="$(compose ps --quiet east)" island="$(compose ps --quiet island)"
+
 begin killed east 30 2017-07-02
-agent="$(compose ps --quiet east)"
 docker kill "$agent" >/dev/null
 sleep 2
 docker start "$agent" >/dev/null
 conclude '"run":"killed","status":"[a-z_]*","decoupled":\{\}'
-compose logs coordinator | grep -q "the agent is back"
+compose logs coordinator | grep -q "the agent has lost its session"
 
 begin cut island 6 2017-07-03
-docker network disconnect "${COMPOSE_PROJECT_NAME}_island" "$(compose ps --quiet island)"
+docker network disconnect "${COMPOSE_PROJECT_NAME}_island" "$island"
 conclude '"run":"cut","status":"decoupled","decoupled":\{"island":'
 passed=yes

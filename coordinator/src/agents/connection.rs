@@ -191,7 +191,11 @@ impl Connection {
                     self.await_return(&cause).await?;
                 }
                 _ if is_transient(&status) => self.await_return(&cause).await?,
-                (Code::NotFound, Call::Within(opening) | Call::Searching(opening)) => reopening = Some(opening),
+                (Code::NotFound, Call::Within(opening) | Call::Searching(opening)) => {
+                    // A restart may be over before any probe has failed.
+                    tracing::info!(area, "the agent has lost its session, as in a restart, and opens it again");
+                    reopening = Some(opening);
+                }
                 (Code::ResourceExhausted, _) if began.elapsed() < self.patience => {
                     tokio::time::sleep(pause).await;
                     pause = LONGEST_PAUSE.min(2 * pause);
