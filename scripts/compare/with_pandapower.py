@@ -12,8 +12,8 @@ from .program import Mismatch, answer, require_cost
 
 Rows = list[list[float]]
 HOURS = 24
-# Twice the most load that a case can have. With much more, pandapower's interior point method may not converge.
-UNLIMITED_MW = 2e3
+# Each is more than any case's load. pandapower's interior point method now and then fails to converge with one of them.
+UNLIMITED_MW = [2e3, 1.1e3, 3e3, 1.5e3]
 
 
 def tables(rng: random.Random) -> dict[str, Rows]:
@@ -55,12 +55,17 @@ def text(case: dict[str, Rows]) -> str:
 
 
 def solved(case: dict[str, Rows], trades: list[float]) -> pandapower.pandapowerNet | None:
+    attempts = (solved_within(case, trades, unlimited_mw) for unlimited_mw in UNLIMITED_MW)
+    return next((net for net in attempts if net is not None), None)
+
+
+def solved_within(case: dict[str, Rows], trades: list[float], unlimited_mw: float) -> pandapower.pandapowerNet | None:
     """Its reader takes no DC lines, so those are added here."""
     arrays = {name: numpy.array(rows, dtype=float) for name, rows in case.items() if name != "dcline"}
     net = from_ppc({"version": "2", "baseMVA": 100.0, **arrays})
     for table in (net.gen, net.sgen, net.ext_grid):
         if "max_p_mw" in table:
-            table["max_p_mw"] = table["max_p_mw"].clip(upper=UNLIMITED_MW)
+            table["max_p_mw"] = table["max_p_mw"].clip(upper=unlimited_mw)
     for line in case["dcline"]:
         start, end = (int(number) for number in line[:2])
         pandapower.create_dcline(net, start, end, 1, 0, 0, 1, 1, max_p_mw=line[10])
