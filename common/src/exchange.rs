@@ -301,13 +301,14 @@ pub enum Limit {
     KineticEnergy,
     LargeUnits,
     NonSynchronous,
+    Ties,
     /// A kind that a newer agent knows.
     Other,
 }
 
 impl Limit {
     /// Each limit's name on the wire, its name in a message, and what its shortfall measures.
-    const WORDS: [(Self, &str, &str, &str); 17] = [
+    const WORDS: [(Self, &str, &str, &str); 18] = [
         (Self::Rocof, "rocof", "the RoCoF limit", "MW·s/Hz of inertia"),
         (Self::SteadyState, "steady-state", "the steady-state limit", "MW/Hz of droop"),
         (Self::Nadir, "nadir", "the nadir limit", "MW/Hz of stiffness"),
@@ -334,6 +335,7 @@ impl Limit {
             "its cap on supply that is not synchronous",
             "MW of synchronous output",
         ),
+        (Self::Ties, "ties", "the angles at its ties, or a flow that its neighbours count on", "MW"),
         (Self::Other, "other", "a limit of its own", "in that limit's unit"),
     ];
 

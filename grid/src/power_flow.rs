@@ -63,6 +63,15 @@ impl PowerFlow {
         self.angles(vec![0.0; self.graph.islands().len()], driven)
     }
 
+    /// The angle at `bus` less that at `other`: when nothing is injected, and by bus what one more MW there adds to it. Each
+    /// counts from the reference of its own island.
+    pub fn angle_between(&self, bus: usize, other: usize) -> (f64, Vec<f64>) {
+        let (nothing, shifted) =
+            (vec![0.0; self.graph.islands().len()], self.branches.iter().map(|one| (one.ends, -one.shift_mw)));
+        let idle = self.angles(nothing.clone(), shifted);
+        (idle[bus] - idle[other], self.angles(nothing, [([bus, other], 1.0)]))
+    }
+
     /// The angles when one MW is sent from one end of a branch to its other, with no phase shift.
     pub(crate) fn transfer(&self, across: usize) -> Vec<f64> {
         self.angles(vec![0.0; self.graph.islands().len()], [(self.branches[across].ends, 1.0)])

@@ -82,6 +82,8 @@ impl From<&Plant> for v1::Plant {
             fast_reserves: plant.fast_reserves.iter().map(write_reserve).collect(),
             rocof_hz_per_s: plant.rocof_hz_per_s.min(UNBOUNDED),
             steady_state_hz: plant.steady_state_hz.min(UNBOUNDED),
+            rocof_trip_mw: plant.trips_mw[0],
+            steady_state_trip_mw: plant.trips_mw[1],
         }
     }
 }
@@ -90,10 +92,11 @@ impl TryFrom<v1::Plant> for Plant {
     type Error = Malformed;
 
     fn try_from(
-        v1::Plant { machines, fast_reserves, rocof_hz_per_s, steady_state_hz }: v1::Plant,
+        v1::Plant { machines, fast_reserves, rocof_hz_per_s, steady_state_hz, rocof_trip_mw, steady_state_trip_mw }: v1::Plant,
     ) -> Result<Self, Malformed> {
-        non_negative("a plant", &[rocof_hz_per_s, steady_state_hz])?;
+        non_negative("a plant", &[rocof_hz_per_s, steady_state_hz, rocof_trip_mw, steady_state_trip_mw])?;
         Ok(Self {
+            trips_mw: [rocof_trip_mw, steady_state_trip_mw],
             machines: machines.into_iter().map(read_machine).collect::<Result<_, _>>()?,
             fast_reserves: fast_reserves.into_iter().map(read_reserve).collect::<Result<_, _>>()?,
             rocof_hz_per_s,

@@ -169,7 +169,7 @@ impl AttachedGrid {
     }
 
     /// A limit as a row: its terms, ascending by column, and the most that they may sum to.
-    pub(super) fn row(&self, sensitivity: &Sensitivity) -> (Vec<(usize, f64)>, f64) {
+    pub fn row(&self, sensitivity: &Sensitivity) -> (Vec<(usize, f64)>, f64) {
         let (mut all, mut room_mw) = (Vec::new(), -sensitivity.idle.excess_mw());
         for (node, factor) in sensitivity.by_node() {
             let (constant, terms) = self.injection(sensitivity.idle.limit.period, node);

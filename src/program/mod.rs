@@ -73,6 +73,7 @@ async fn run(command: Command, invocation: &Invocation, console: &Console) -> Re
         Command::Simulate(arguments) => commands::simulate(&arguments, console)?,
         Command::Bench(arguments) => commands::bench(arguments, invocation, console).await?,
         Command::Settle(arguments) => commands::settle(arguments, console).await?,
+        Command::Split(arguments) => commands::split(&arguments, console)?,
         Command::Import(arguments) => commands::import(arguments, console)?,
         Command::Report(arguments) => commands::report(&arguments, console)?,
         Command::Explain(arguments) => commands::explain(&arguments, console)?,

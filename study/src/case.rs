@@ -115,7 +115,7 @@ impl Case {
     }
 
     pub(crate) fn day(&self, settings: &Settings, horizon: Horizon, states: &[State]) -> Day {
-        let market = self.market.with(settings.overrides);
+        let market = self.market.with(settings.overrides).monitored(&[]);
         let mut border = Border::new(&market, &horizon, self.areas.iter().map(|area| area.disclosure()).collect());
         border.ramp_down =
             RampDown::new(&market, &horizon, &states.iter().flat_map(|state| state.flows_mw.clone()).collect());

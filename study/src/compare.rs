@@ -237,7 +237,8 @@ fn congestion(results: &Results, at: usize, periods: Range<usize>) -> [(Metric, 
     let link = &results.market.links[at];
     let price =
         |area: usize, period: usize| results.areas[area].prices[period][results.case.areas[area].terminals[&at]];
-    let differences = || periods.clone().map(|period| (period, price(link.to, period) - price(link.from, period)));
+    let differences =
+        || periods.clone().map(|period| (period, price(link.lands_in[1], period) - price(link.lands_in[0], period)));
     [
         (Metric::CongestionRent, periods.clone().map(|period| results.link_rent(at, period)).sum()),
         (

@@ -63,11 +63,17 @@ impl<'a> Parties<'a> {
             let name = &market.areas[area];
             let operator = required(codes.operators.get(name), format!("operator_eic for area {name:?}"));
             let (own, coordinator) = (of_area(area), required(codes.coordinator.as_ref(), "coordinator_eic".into()));
-            let far: Vec<_> = market.neighbours(area).into_iter().map(|other| (other, of_area(other))).collect();
+            let far: Vec<_> = market
+                .terminals_in(area)
+                .map(|(_, link)| link.lands_in[0] + link.lands_in[1] - area)
+                .collect::<std::collections::BTreeSet<_>>()
+                .into_iter()
+                .map(|other| (other, of_area(other)))
+                .collect();
             let border = |(at, link): (usize, &tieline_common::market::Link)| {
-                Some((at, far.iter().find(|far| link.across_from(area) == Some(far.0))?.1?))
+                Some((at, far.iter().find(|far| link.lands_in.contains(&far.0))?.1?))
             };
-            let borders = market.links_at(area).map(border).collect::<Option<_>>()?;
+            let borders = market.terminals_in(area).map(border).collect::<Option<_>>()?;
             Some(Self { area: own?, operator: operator?, coordinator: coordinator?, borders })
         })
     }

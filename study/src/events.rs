@@ -6,6 +6,7 @@ use tieline_common::dynamics::product::FastReserve;
 use tieline_common::dynamics::simulator::{Converter, Governor, Mass, System, severest};
 
 use crate::Results;
+use crate::results::Part;
 
 /// So many of an area's largest outputs trip in each period, beside those that no other unit outdoes.
 const LARGEST_TRIPS: usize = 10;
@@ -23,7 +24,7 @@ pub(crate) enum Event {
 impl Event {
     pub fn name(self, Results { market, case, .. }: &Results) -> String {
         match self {
-            Self::Incident(area) => format!("incident:{}", market.areas[area]),
+            Self::Incident(area) => format!("incident:{}", market.frequency_name(area)),
             Self::Pole(link) => format!("pole:{}", market.links[link].name),
             Self::Trip(area, unit) => format!("trip:{}/{}", market.areas[area], case.areas[area].generators[unit].name),
         }
@@ -33,28 +34,40 @@ impl Event {
 impl Results {
     pub(crate) fn frequency(&self, area: usize) -> Option<Frequency> {
         let told = self.neighbours.range((area, 0)..(area + 1, 0)).next().map(|(_, response)| response.frequency);
-        self.case.areas[area].frequency.or(told)
+        self.case.areas[area].frequency.or(told).or_else(|| self.market.membership(area)?.0.frequency)
     }
 
     /// With the period's own incident; `None` also for an area that was decoupled by then.
     pub(crate) fn frequency_in(&self, area: usize, period: usize) -> Option<Frequency> {
-        if let Some(response) = self.neighbours.get(&(area, period)) {
-            return Some(response.frequency);
-        }
-        let (limits, rows) = (self.frequency(area)?, self.areas[area].units.get(period)?);
-        let largest = |least: f64| rows.iter().map(|row| row.output_mw).fold(least, f64::max);
+        let limits = self.frequency(area)?;
+        let incident_mw = |part: Part| match part {
+            Part::Stated(response) => response.periods[0].incident_mw,
+            Part::Known(one) => {
+                let largest =
+                    |least: f64| self.areas[one].units[period].iter().map(|row| row.output_mw).fold(least, f64::max);
+                self.case.areas[one].rules.least_incident_mw.map_or(limits.incident_mw, largest)
+            }
+        };
         Some(Frequency {
-            incident_mw: self.case.areas[area].rules.least_incident_mw.map_or(limits.incident_mw, largest),
+            incident_mw: self.parts(area, period).into_iter().map(incident_mw).reduce(f64::max)?,
             ..limits
         })
     }
 
+    /// Those that stand for a frequency, with its limits.
+    pub(crate) fn limited(&self) -> impl Iterator<Item = (usize, Frequency)> {
+        let monitors = (0..self.areas.len()).filter(|&area| self.market.monitor(area) == area);
+        monitors.filter_map(|area| Some((area, self.frequency(area)?)))
+    }
+
     /// Where one area is checked alone, those in it and in its neighbours.
     pub(crate) fn events(&self) -> Vec<Event> {
+        let own = self.case.only.map(|area| self.market.monitor(area));
         let is_near =
-            |area: usize| self.known_links().any(|(_, link)| link.across_from(area).is_some()) || self.case.knows(area);
-        let incidents = (0..self.areas.len()).filter(|&area| is_near(area) && self.frequency(area).is_some());
-        let poles = self.market.links.iter().enumerate().filter(|(_, link)| is_near(link.from) || is_near(link.to));
+            |area: usize| own.is_none_or(|own| own == area || self.market.links_between(own, area).next().is_some());
+        let incidents = self.limited().map(|(area, _)| area).filter(|&area| is_near(area));
+        let links = self.market.links.iter().enumerate().filter(|(_, link)| link.tie.is_none());
+        let poles = links.filter(|(_, link)| is_near(link.from) || is_near(link.to));
         let tripping =
             (0..self.areas.len()).filter(|&area| self.is_judged_full() && self.case.areas[area].frequency.is_some());
         let trips = tripping
@@ -95,13 +108,25 @@ impl Results {
         Some(unit.machine(&frequency, row.output_mw, data.range_mw(unit, horizon, t)))
     }
 
-    /// With the governors of the level that it is judged at, and without a `tripped` unit.
+    /// Of all that shares the area's frequency, with the governors of the level that it is judged at, and without a `tripped` unit
+    /// of its own.
     pub(crate) fn mass(&self, area: usize, period: usize, tripped: Option<usize>) -> Option<Mass> {
-        let symmetric = self.market.secure_pole_loss;
-        if let Some(response) = self.neighbours.get(&(area, period)) {
-            return Some(response.mass(0, symmetric));
-        }
-        let (frequency, data, own) = (self.frequency_in(area, period)?, &self.case.areas[area], &self.areas[area]);
+        let of_part = |part: Part| match part {
+            Part::Known(one) => self.own_mass(one, period, tripped.filter(|_| one == area)),
+            Part::Stated(response) => Some(response.mass(0, &self.market)),
+        };
+        self.parts(area, period).into_iter().filter_map(of_part).reduce(|mut whole, part| {
+            whole.inertia += part.inertia;
+            whole.governors.extend(part.governors);
+            whole.machines.extend(part.machines);
+            whole.fast_reserves.extend(part.fast_reserves);
+            whole
+        })
+    }
+
+    fn own_mass(&self, area: usize, period: usize, tripped: Option<usize>) -> Option<Mass> {
+        let (data, own, symmetric) = (&self.case.areas[area], &self.areas[area], self.market.secure_pole_loss);
+        let frequency = data.frequency?;
         let tripped = tripped.filter(|&i| own.units[period][i].online);
         let lost = tripped.map_or(0.0, |i| data.generators[i].inertia(frequency.nominal_hz));
         let units =
@@ -109,7 +134,8 @@ impl Results {
         let inverters = data.inverters().zip(&own.inverters[period]).filter(|(_, row)| row.responding);
         let inverters =
             inverters.map(|(one, row)| Machine::inverter(one.gain(frequency.nominal_hz), row.reserve_mw, symmetric));
-        let (inertia, machines) = (self.aggregates(area, period).inertia - lost, units.chain(inverters));
+        let (inertia, machines) =
+            (self.aggregates_of(&Part::Known(area), period).inertia - lost, units.chain(inverters));
         if self.is_judged_full() {
             let offers = data.fast_offers.iter().enumerate();
             let fast = offers.map(|(at, offer)| FastReserve {
@@ -118,19 +144,15 @@ impl Results {
             });
             return Some(Mass::real(&frequency, inertia, machines, fast.filter(|one| one.volume_mw > 0.0).collect()));
         }
-        let ideal = |Machine { drive, gain, room_up_mw, room_down_mw, .. }| Governor {
-            gain,
-            turbine_fraction: drive.fraction,
-            room_up_mw,
-            room_down_mw,
-        };
-        Some(Mass::new(&frequency, inertia, machines.map(ideal).collect()))
+        Some(Mass::new(&frequency, inertia, machines.map(Governor::ideal).collect()))
     }
 
-    /// Every responding unit and converter with the room that the schedule leaves it, and the loss by area.
+    /// Every responding unit and converter with the room that the schedule leaves it, and the loss by area. A synchronous area
+    /// stands at its monitor's place.
     pub(crate) fn strike(&self, event: Event, period: usize) -> (System, Vec<(usize, f64)>) {
         let mass = |area: usize| match event {
-            Event::Trip(struck, unit) if struck == area => self.mass(area, period, Some(unit)),
+            _ if self.market.monitor(area) != area => None,
+            Event::Trip(struck, unit) if self.market.monitor(struck) == area => self.mass(struck, period, Some(unit)),
             _ => self.mass(area, period, None),
         };
         let nominal_hz = |area: usize| self.frequency(area).map_or(f64::INFINITY, |frequency| frequency.nominal_hz);
@@ -147,9 +169,12 @@ impl Results {
             Event::Incident(area) => {
                 vec![(area, self.frequency_in(area, period).map_or(0.0, |frequency| frequency.incident_mw))]
             }
-            Event::Trip(area, unit) => {
-                self.areas[area].units.get(period).map(|rows| (area, rows[unit].output_mw)).into_iter().collect()
-            }
+            Event::Trip(area, unit) => self.areas[area]
+                .units
+                .get(period)
+                .map(|rows| (self.market.monitor(area), rows[unit].output_mw))
+                .into_iter()
+                .collect(),
             Event::Pole(at) => system.lose_pole(at, &self.market.links[at], self.links[period][at].state.flow_mw),
         };
         (system, losses)
@@ -164,7 +189,8 @@ impl Results {
         let of_event = |&event: &Event| {
             let of_period = |period| {
                 let (system, losses) = self.strike(event, period);
-                system.extremes(&losses)
+                let extremes = system.extremes(&losses);
+                (0..extremes.len()).map(|area| extremes[self.market.monitor(area)]).collect()
             };
             (0..self.periods.len()).into_par_iter().map(of_period).collect()
         };
@@ -173,6 +199,7 @@ impl Results {
 
     /// What bilateral supporters take back of the area's stiffness, in MW/Hz.
     pub(crate) fn taken_back(&self, area: usize, period: usize) -> f64 {
+        let area = self.market.monitor(area);
         let by = |neighbour: usize| {
             let links = self
                 .market

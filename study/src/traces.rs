@@ -29,7 +29,8 @@ pub fn simulate(results: &Results, time: Option<&str>, event: Option<&str>) -> R
     let periods: Vec<usize> = time
         .map_or(Ok((0..results.periods.len()).collect()), |text| period_of(results, text).map(|period| vec![period]))?;
     let named = event.map(|text| event_named(results, text)).transpose()?;
-    let limited = || (0..market.areas.len()).filter_map(|area| Some((area, results.frequency(area)?)));
+    let limited = || results.limited();
+    let links = || market.links.iter().enumerate().filter(|(_, link)| link.tie.is_none());
     let outcome = |(event, period): (Event, usize)| {
         let (system, losses) = results.strike(event, period);
         let extremes = system.extremes(&losses);
@@ -47,9 +48,10 @@ pub fn simulate(results: &Results, time: Option<&str>, event: Option<&str>) -> R
     let (_, event, period, extremes) = worst
         .ok_or_else(|| ClearError::Usage("no area has a [frequency] table, so there is nothing to simulate".into()))?;
 
-    let of_areas = limited()
-        .flat_map(|(area, _)| ["frequency_hz", "governors_mw"].map(|what| format!("{what}:{}", market.areas[area])));
-    let of_links = market.links.iter().map(|link| format!("support_mw:{}", link.name));
+    let of_areas = limited().flat_map(|(area, _)| {
+        ["frequency_hz", "governors_mw"].map(|what| format!("{what}:{}", market.frequency_name(area)))
+    });
+    let of_links = links().map(|(_, link)| format!("support_mw:{}", link.name));
     let header: Vec<String> = ["seconds".to_owned()].into_iter().chain(of_areas).chain(of_links).collect();
     let mut table = Csv::new(&header.iter().map(String::as_str).collect::<Vec<_>>());
     let ((system, losses), mut due) = (results.strike(event, period), 0.0);
@@ -58,12 +60,12 @@ pub fn simulate(results: &Results, time: Option<&str>, event: Option<&str>) -> R
             due += SAMPLE_S;
             let of_areas = limited()
                 .flat_map(|(area, frequency)| [frequency.nominal_hz - now.dip_hz(area), now.governors_mw(area)]);
-            let of_links = (0..market.links.len()).map(|link| now.converter_mw(link));
+            let of_links = links().map(|(link, _)| now.converter_mw(link));
             table.row(&[now.seconds].into_iter().chain(of_areas).chain(of_links).map(figure).collect::<Vec<_>>());
         }
     });
     let extremes = limited().map(|(area, f)| {
-        (market.areas[area].clone(), [extremes[area].fall_hz, extremes[area].rise_hz, f.nadir_limit_hz])
+        (market.frequency_name(area).to_owned(), [extremes[area].fall_hz, extremes[area].rise_hz, f.nadir_limit_hz])
     });
     Ok(Traces {
         time: results.label(period),

@@ -28,6 +28,7 @@ mod seeded_grids;
 mod settlement;
 mod shared;
 mod spinning;
+mod splitting;
 mod support;
 mod unit_commitment_jl;
 mod unused;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::input::{Folder, Range, Spanned, TomlFile, entry_named, unknown};
-use tieline_common::market::Market;
+use tieline_common::market::{FrequencyEntry, Market, SharedRules, SynchronousArea};
 
 use super::catalogue::Catalogue;
 use super::network::Buses;
@@ -26,28 +26,6 @@ pub(super) struct AreaFile {
     spinning_reserve: Option<SpinningEntry>,
     #[serde(default)]
     terminals: BTreeMap<Spanned<String>, Spanned<String>>,
-}
-
-#[derive(schemars::JsonSchema, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct FrequencyEntry {
-    nominal_hz: Spanned<f64>,
-    rocof_limit_hz_per_s: Spanned<f64>,
-    nadir_limit_hz: Spanned<f64>,
-    steady_state_limit_hz: Spanned<f64>,
-    incident_mw: Option<Spanned<f64>>,
-    damping_mw_per_hz: Spanned<f64>,
-    turbine_time_constant_s: Spanned<f64>,
-    #[serde(default)]
-    incident_follows_output: bool,
-    domestic_reserve_mw: Option<Spanned<f64>>,
-    domestic_reserve_share: Option<Spanned<f64>>,
-    #[serde(default)]
-    domestic_steady_state: bool,
-    min_kinetic_energy_mws: Option<Spanned<f64>>,
-    min_large_units: Option<Spanned<u32>>,
-    large_unit_mw: Option<Spanned<f64>>,
-    max_non_synchronous_share: Option<Spanned<f64>>,
 }
 
 #[derive(schemars::JsonSchema, Deserialize)]
@@ -83,8 +61,10 @@ pub(super) fn read(
 ) -> Option<Header> {
     let (file, entry) =
         TomlFile::read::<AreaFile>(&entry_named(folder.path(), "area.toml"), &folder.other_changes(), folder.findings)?;
-    let frequency = entry.frequency.as_ref().map(|entry| frequency(&file, entry, tables.largest_unit_mw));
-    let rules = rules(&file, &entry, frequency);
+    let own_limits = entry.frequency.as_ref().map(|entry| {
+        let frequency = entry.frequency(&file, tables.largest_unit_mw);
+        (frequency, entry.rules(&file, &frequency))
+    });
     let spinning = entry.spinning_reserve.as_ref().map(|entry| spinning(&file, entry, tables.profiles));
     let base_mva = file.optional_number("base_mva", &entry.base_mva, Range::Positive).unwrap_or(BASE_MVA);
     let name = entry.name.get_ref();
@@ -95,6 +75,9 @@ pub(super) fn read(
         file.fault(&entry.name, unknown("area", name, market.areas.iter().map(String::as_str)));
         return None;
     };
+    let (frequency, rules) =
+        market.membership(index).map_or(own_limits, |(whole, _)| shared_limits(&file, &entry, whole)).unzip();
+    let rules = rules.unwrap_or_default();
 
     let mut terminals = BTreeMap::new();
     for (link, bus) in &entry.terminals {
@@ -130,54 +113,15 @@ fn spinning(file: &TomlFile, entry: &SpinningEntry, profiles: &Catalogue) -> Spi
     }
 }
 
-fn rules(file: &TomlFile, entry: &AreaFile, frequency: Option<Frequency>) -> Rules {
-    let mut rules = Rules::default();
-    if let Some((entry, frequency)) = entry.frequency.as_ref().zip(frequency) {
-        let mw = file.optional_number("domestic_reserve_mw", &entry.domestic_reserve_mw, Range::NonNegative);
-        let share = file.optional_number("domestic_reserve_share", &entry.domestic_reserve_share, Range::Fraction);
-        rules.domestic_floor_mw = mw.unwrap_or(0.0).max(share.unwrap_or(0.0) * frequency.incident_mw);
-        rules.domestic_steady_state = entry.domestic_steady_state;
-        rules.least_kinetic_mws =
-            file.optional_number("min_kinetic_energy_mws", &entry.min_kinetic_energy_mws, Range::NonNegative);
-        rules.most_non_synchronous =
-            file.optional_number("max_non_synchronous_share", &entry.max_non_synchronous_share, Range::Fraction);
-        let large_mw = file.optional_number("large_unit_mw", &entry.large_unit_mw, Range::NonNegative);
-        match (&entry.min_large_units, &entry.large_unit_mw) {
-            (Some(count), None) => {
-                file.fault(count, "min_large_units needs large_unit_mw, the size from which a unit counts")
-            }
-            (None, Some(size)) => {
-                file.fault(size, "large_unit_mw needs min_large_units, the number that must be online")
-            }
-            (count, _) => rules.large_units = count.as_ref().map(|count| *count.get_ref()).zip(large_mw),
-        }
-        rules.least_incident_mw =
-            entry.incident_follows_output.then(|| entry.incident_mw.as_ref().map_or(0.0, |mw| *mw.get_ref()));
+/// A member has those of its synchronous area.
+fn shared_limits(file: &TomlFile, entry: &AreaFile, whole: &SynchronousArea) -> Option<(Frequency, Rules)> {
+    if entry.frequency.is_some() {
+        let cause = format!("this area is a member of {:?}, whose [frequency] table is in the market file", whole.name);
+        file.fault(&entry.name, cause);
     }
-    rules
-}
-
-fn frequency(file: &TomlFile, entry: &FrequencyEntry, largest_unit_mw: f64) -> Frequency {
-    let nominal_hz = file.number("nominal_hz", &entry.nominal_hz, Range::Positive);
-    let given = file.optional_number("incident_mw", &entry.incident_mw, Range::NonNegative).unwrap_or(largest_unit_mw);
-    let deviation = |key: &str, limit: &Spanned<f64>| {
-        let hz = file.number(key, limit, Range::Positive);
-        if nominal_hz > 0.0 && hz > nominal_hz / 2.0 {
-            file.fault(limit, format!("{key} is a deviation from nominal_hz, such as 0.5, but is {hz}"));
-        }
-        hz
-    };
-    Frequency {
-        nominal_hz,
-        rocof_limit_hz_per_s: file.number("rocof_limit_hz_per_s", &entry.rocof_limit_hz_per_s, Range::Positive),
-        nadir_limit_hz: deviation("nadir_limit_hz", &entry.nadir_limit_hz),
-        steady_state_limit_hz: deviation("steady_state_limit_hz", &entry.steady_state_limit_hz),
-        incident_mw: if entry.incident_follows_output { given.max(largest_unit_mw) } else { given },
-        damping_mw_per_hz: file.number("damping_mw_per_hz", &entry.damping_mw_per_hz, Range::NonNegative),
-        turbine_time_constant_s: file.number(
-            "turbine_time_constant_s",
-            &entry.turbine_time_constant_s,
-            Range::Positive,
-        ),
-    }
+    let SharedRules { least_incident_mw, domestic_floor_mw, domestic_steady_state, least_kinetic_mws, .. } =
+        whole.rules;
+    let rules =
+        Rules { least_incident_mw, domestic_floor_mw, domestic_steady_state, least_kinetic_mws, ..Rules::default() };
+    Some((whole.frequency?, rules))
 }

@@ -35,7 +35,13 @@ pub(super) struct Catalogue<'f> {
     names: HashMap<String, Vec<(u8, usize)>>,
     uses: RefCell<Vec<Use>>,
     positions: RefCell<HashMap<(usize, bool, String), usize>>,
+    cells: RefCell<HashMap<String, usize>>,
     findings: &'f Findings,
+}
+
+/// Cells with the same key name the same profile.
+pub(super) fn cell_key(row: &Row, column: &str) -> String {
+    format!("{} {column} {}", row.path().display(), row.text(column))
 }
 
 impl<'f> Catalogue<'f> {
@@ -47,6 +53,7 @@ impl<'f> Catalogue<'f> {
             names: HashMap::new(),
             uses: RefCell::default(),
             positions: RefCell::default(),
+            cells: RefCell::default(),
             findings,
         };
         if folder.has("profiles") || downloads.is_empty() {
@@ -193,9 +200,10 @@ impl<'f> Catalogue<'f> {
     pub fn in_optional_cell(&self, row: &Row, column: &str, size_mw: f64) -> Option<usize> {
         let name = Some(row.text(column))
             .filter(|name| !name.is_empty() && (!row.is_missing(column) || self.find(name).is_some()))?;
-        self.factors(name, format!("{} {column}", row.path().display()), size_mw)
-            .map_err(|cause| row.fault(column, cause))
-            .ok()?
+        let profile = self.factors(name, format!("{} {column}", row.path().display()), size_mw);
+        let profile = profile.map_err(|cause| row.fault(column, cause)).ok()??;
+        self.cells.borrow_mut().insert(cell_key(row, column), profile);
+        Some(profile)
     }
 
     pub fn in_cell(&self, row: &Row, column: &str, size_mw: f64) -> usize {
@@ -220,6 +228,7 @@ impl<'f> Catalogue<'f> {
             let divisor = unit.map_or(Ok(1.0), |unit| conversion(unit, column))?.recip();
             Ok(self.take((series, unit.is_some(), column.into()), divisor, range, column.starts_with("set_")))
         });
+        self.cells.borrow_mut().extend(profile.iter().map(|&profile| (cell_key(row, column), profile)));
         Some(profile.map_err(|cause| row.fault(column, cause)).map_or(Figure::Fixed(f64::NAN), Figure::Profile))
     }
 
@@ -255,6 +264,14 @@ impl<'f> Catalogue<'f> {
         }
         Some(Profiles {
             used: uses.iter().map(|one| (self.series[one.series].clone(), one.divisor)).collect(),
+            peaks: uses
+                .iter()
+                .map(|one| {
+                    self.series[one.series].values.iter().fold(0.0, |most: f64, value| most.max(value.abs()))
+                        / one.divisor
+                })
+                .collect(),
+            cells: self.cells.take(),
             span: start..end,
             edges: [(latest, 0), (&shortest, intervals - 1)]
                 .map(|(axis, at)| Fault::at(&axis.path, axis.lines[at], "time", ""))

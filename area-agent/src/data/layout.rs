@@ -15,7 +15,7 @@ const MOST_ROWS: usize = 50_000;
 /// Ten years of quarter-hours.
 pub(super) const MOST_PROFILE_ROWS: usize = 360_000;
 
-const TABLES: [Kind; 17] = [
+pub(super) const TABLES: [Kind; 17] = [
     ("generators", generators::COLUMNS, MOST_ROWS),
     ("loads", profiled::LOADS, MOST_ROWS),
     ("profiles", Columns::SERIES, MOST_PROFILE_ROWS),

@@ -75,7 +75,7 @@ pub(super) fn read(
 }
 
 /// The periods that `during` touches.
-fn whole_periods(market: &Market, during: Range<Timestamp>) -> Range<Timestamp> {
+pub(super) fn whole_periods(market: &Market, during: Range<Timestamp>) -> Range<Timestamp> {
     let period_s = i64::from(market.period_minutes) * 60;
     let local_s = |time: Timestamp| time.as_second() + i64::from(market.timezone.to_offset(time).seconds());
     let moved = |time: Timestamp, by_s: i64| time.checked_add(SignedDuration::from_secs(by_s)).unwrap_or(time);

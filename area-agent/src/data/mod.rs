@@ -13,8 +13,10 @@ mod fast_reserves;
 mod generators;
 mod layout;
 mod line_outages;
+mod membership;
 mod network;
 mod outages;
+mod plain;
 mod profiled;
 mod profiles;
 mod reading;
@@ -35,7 +37,9 @@ pub use dc_lines::DcLine;
 pub use fast_reserves::FastOffer;
 pub use generators::Generator;
 pub(crate) use layout::DOWNLOADS;
+pub(crate) use membership::common_power_flow;
 pub use network::{Line, Network, Rating};
+pub use plain::{PlainRow, PlainTable};
 pub use profiled::{Inverter, Profiled};
 use profiles::Figure;
 pub use profiles::Profiles;
@@ -46,6 +50,7 @@ use tieline_common::border::Disclosure;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::input::Fault;
 use tieline_common::market::Market;
+pub use tieline_common::market::Rules;
 pub use unit_terms::UnitInPeriod;
 
 /// Where the first day's state comes from.
@@ -62,21 +67,6 @@ impl Start {
     }
 }
 
-/// The optional rules of `area.toml`.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Rules {
-    /// If there is one, the incident is the largest unit's output but at least this.
-    pub least_incident_mw: Option<f64>,
-    pub domestic_floor_mw: f64,
-    /// Whether domestic reserve alone must hold the steady-state limit.
-    pub domestic_steady_state: bool,
-    pub least_kinetic_mws: Option<f64>,
-    /// How many synchronous units of at least which size in MW must be online.
-    pub large_units: Option<(u32, f64)>,
-    /// As a share of all supply.
-    pub most_non_synchronous: Option<f64>,
-}
-
 #[derive(Debug, Clone, Default)]
 pub struct Area {
     pub name: String,
@@ -90,6 +80,8 @@ pub struct Area {
     side_buses: Vec<usize>,
     /// The bus at which each link lands, by the link's position in the market.
     pub terminals: BTreeMap<usize, usize>,
+    /// Those of its ties that are lines.
+    tied_buses: Vec<usize>,
     pub generators: Vec<Generator>,
     pub stores: Vec<Store>,
     pub loads: Vec<Profiled>,
@@ -102,6 +94,8 @@ pub struct Area {
     planned_outages: Vec<line_outages::Stretch>,
     /// The outages under which the lines must hold.
     pub contingencies: Vec<Contingency>,
+    /// Whether those are its synchronous area's, of whose lines it has its own alone.
+    pub has_common_grid: bool,
     pub spinning: Vec<SpinningReserve>,
     pub fast_offers: Vec<FastOffer>,
     pub profiles: Profiles,
@@ -139,7 +133,7 @@ impl Area {
     /// What the area's files say that a level of security leaves out, or lack for it.
     pub fn remarks_on(&self, market: &Market) -> Option<String> {
         let mut governed = self.generators.iter().filter(|unit| unit.response_mw > 0.0 && self.frequency.is_some());
-        let has_emergency = market.links_at(self.index).any(|(_, link)| link.emergency.is_some());
+        let has_emergency = market.poles_at(self.index).any(|(_, link)| link.emergency.is_some());
         let remark = if market.is_full() {
             let instant = governed.filter(|unit| unit.governor_lag_s == 0.0).count();
             (instant > 0).then(|| {
@@ -155,17 +149,24 @@ impl Area {
             (market.limits_frequency() && (governed.any(is_described) || !self.fast_offers.is_empty() || has_emergency))
                 .then(|| "its units' own governors, and any fast reserves or emergency power, count only under --security full".into())
         };
-        remark.map(|remark| format!("area {:?}: {remark}", self.name))
+        let remarks: Vec<String> = remark.into_iter().chain(self.remark_on_entry(market)).collect();
+        (!remarks.is_empty()).then(|| format!("area {:?}: {}", self.name, remarks.join("; ")))
     }
 
     pub fn network(&self) -> Network<'_> {
-        Network { buses: &self.buses, side_buses: &self.side_buses, lines: &self.lines, base_mva: self.base_mva }
+        Network {
+            buses: &self.buses,
+            side_buses: &self.side_buses,
+            tied_buses: &self.tied_buses,
+            lines: &self.lines,
+            base_mva: self.base_mva,
+        }
     }
 
     /// Each contingency that is left out because it would cut buses off whatever the flows are, with those buses.
     pub fn splitting_contingencies(&self, lines_out: &[usize]) -> Vec<(&Contingency, Vec<usize>)> {
         let graph = self.network().graph(lines_out);
-        let splitting = self.contingencies.iter().filter(|contingency| graph.splits(&contingency.lines));
+        let splitting = self.contingencies.iter().filter(|one| !self.has_common_grid && graph.splits(&one.lines));
         splitting.map(|contingency| (contingency, graph.cut_off(&contingency.lines))).collect()
     }
 

@@ -36,6 +36,8 @@ pub struct Network<'a> {
     pub buses: &'a [String],
     /// The buses with another carrier than the area's AC, ascending.
     pub side_buses: &'a [usize],
+    /// Where lines of other members go on.
+    pub tied_buses: &'a [usize],
     pub lines: &'a [Line],
     /// The power on which reactances are stated.
     pub base_mva: f64,
@@ -48,13 +50,15 @@ impl Network<'_> {
         Graph::new(self.buses.len(), in_service.map(|(at, line)| (at, [line.from, line.to])))
     }
 
-    /// The AC buses that are not on the island with the most of them, ascending.
+    /// The AC buses that are on no island with a tie or, without ties, not on the one with the most of them, ascending.
     pub(super) fn cut_off(&self, lines_out: &[usize]) -> Vec<usize> {
         let (graph, own) =
             (self.graph(lines_out), (0..self.buses.len()).filter(|bus| self.side_buses.binary_search(bus).is_err()));
         // Islands are numbered by falling size, and none mixes carriers.
         let main = own.clone().map(|bus| graph.islands()[bus]).min();
-        own.filter(|&bus| Some(graph.islands()[bus]) != main).collect()
+        let tied = self.tied_buses.iter().map(|&bus| graph.islands()[bus]);
+        let live: Vec<usize> = tied.chain(main.filter(|_| self.tied_buses.is_empty())).collect();
+        own.filter(|&bus| !live.contains(&graph.islands()[bus])).collect()
     }
 
     /// Its angles are in radians.
@@ -113,7 +117,8 @@ pub(super) const LINES: Columns = Columns {
 const LEAST_REACTANCE_PU: f64 = 1e-9;
 const MOST_SHIFT_DEG: f64 = 360.0;
 
-pub(super) fn read(folder: &Folder, profiles: &Catalogue) -> (Vec<Line>, Buses) {
+/// In a market that `has_ties`, the parts of a grid may be joined through its neighbours.
+pub(super) fn read(folder: &Folder, profiles: &Catalogue, has_ties: bool) -> (Vec<Line>, Buses) {
     let (mut buses, table) = (Buses::default(), folder.optional("lines"));
     table.iter().for_each(|table| table.require_unique("name"));
     let rows = || table.iter().flat_map(|table| table.rows());
@@ -126,10 +131,11 @@ pub(super) fn read(folder: &Folder, profiles: &Catalogue) -> (Vec<Line>, Buses) 
         row.fault("to_bus", "a line cannot join the AC network to a bus with another carrier; that takes a converter");
     }
     // Whether there is a power flow does not depend on the base.
-    let network = Network { buses: buses.names(), side_buses: buses.side(), lines: &lines, base_mva: 1.0 };
+    let network =
+        Network { buses: buses.names(), side_buses: buses.side(), tied_buses: &[], lines: &lines, base_mva: 1.0 };
     let (graph, mut own) = (network.graph(&[]), (0..network.buses.len()).filter(|&bus| !buses.is_side(bus)));
     let first = own.next().unwrap_or(0);
-    if let Some(cut) = own.find(|&bus| graph.islands()[bus] != graph.islands()[first]) {
+    if let Some(cut) = own.find(|&bus| !has_ties && graph.islands()[bus] != graph.islands()[first]) {
         let [name, first] = [cut, first].map(|bus| &network.buses[bus]);
         let cause = format!("bus {name:?} is cut off from bus {first:?}, but an area is one synchronous network");
         match rows().zip(&lines).find(|(_, line)| line.from == cut) {

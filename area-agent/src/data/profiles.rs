@@ -20,6 +20,10 @@ pub(super) enum Figure {
 pub struct Profiles {
     /// Each with the figure by which it is divided.
     pub(super) used: Vec<(Arc<Series>, f64)>,
+    /// The largest that each ever is in size.
+    pub(super) peaks: Vec<f64>,
+    /// The one that each [cell](super::catalogue::cell_key) names.
+    pub(super) cells: std::collections::HashMap<String, usize>,
     pub(super) span: Range<Timestamp>,
     /// The places of the rows at which that begins and ends.
     pub(super) edges: Vec<Fault>,

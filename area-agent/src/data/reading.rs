@@ -22,6 +22,7 @@ impl Area {
             let of_lines = outages::read(&folder, market, &mut area);
             area.planned_outages = line_outages::read(&folder, market, &area.network(), area.profiles.span(), of_lines);
             if !findings.has_faults() {
+                area.join(market, &folder);
                 area.require_supporting_links_joined(market, &folder.file("line_outages"), findings);
                 area.require_frequency_on_ac(market, &folder.file("buses"), findings);
             }
@@ -97,7 +98,7 @@ impl Area {
 
 fn read_tables(folder: &Folder, market: &Market, name: Option<&str>, start: Start) -> Option<Area> {
     let profiles = Catalogue::read(folder, market);
-    let (lines, mut buses) = network::read(folder, &profiles);
+    let (lines, mut buses) = network::read(folder, &profiles, market.links.iter().any(|link| link.tie.is_some()));
     let dc_lines = dc_lines::read(folder, &mut buses, &profiles);
     let converters = converters::read(folder, &mut buses, &profiles);
     let listed = contingencies::read(folder, &network::LineNames::of(&lines));
@@ -122,7 +123,10 @@ fn read_tables(folder: &Folder, market: &Market, name: Option<&str>, start: Star
         buses.check(folder.findings);
     }
     let flows = market.links_at(header.index).filter_map(|(_, link)| Some((link.name.clone(), link.initial_flow_mw?)));
+    let is_line = |link: usize| market.links[link].tie.as_ref().is_some_and(|tie| tie.is_line);
     Some(Area {
+        tied_buses: header.terminals.iter().filter(|(link, _)| is_line(**link)).map(|(_, &bus)| bus).collect(),
+        has_common_grid: false,
         name: market.areas[header.index].clone(),
         index: header.index,
         frequency: header.frequency,

@@ -77,6 +77,9 @@ pub(super) fn add(builder: &mut Builder, day: &Day, areas: &[usize]) -> Terms {
                     .map_or(0.0, |power| power.price);
                 builder.charge(price * term.periods.len() as f64 * day.horizon.hours() * variable);
             }
+            Kind::Landing { link, member } if areas.contains(&term.holders[0]) => {
+                builder.require(arrival(day, &terms, link, day.market.monitor(member), period).eq(variable));
+            }
             _ => {}
         }
     }
@@ -100,6 +103,12 @@ pub(super) fn towards(
 
 /// What the end gains by a link's flow.
 pub(super) fn arrival(day: &Day, terms: &Terms, link: usize, end: usize, period: usize) -> Expression {
+    if day.market.links[link].across_from(end).is_none() {
+        let fixed_mw = day.fixed_flow_mw(link, period).map(|flow_mw| day.market.links[link].arrival_mw(end, flow_mw));
+        return terms
+            .find(day, Kind::Landing { link, member: end }, period)
+            .map_or(fixed_mw.unwrap_or(0.0).into(), Into::into);
+    }
     let (spec, flow) = (&day.market.links[link], towards(day, terms, link, end, period).0);
     match day.border.find(Kind::Flow { link }, period).and_then(|term| terms.backward.get(&term)) {
         Some(&backward) if end == spec.to => flow.clone() - spec.loss * (flow + backward),

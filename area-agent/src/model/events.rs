@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use good_lp::{Expression, Variable};
+use tieline_common::border::Service;
 
 use super::{Draft, Fleet, border};
 
@@ -33,7 +34,7 @@ impl Events {
         )
     }
 
-    /// Makes the incident at least each unit's output.
+    /// Makes the incident at least each unit's output, also in the other members of a synchronous area.
     pub fn follow(&self, draft: &mut Draft, fleet: &Fleet) {
         let (area, least_mw) = (draft.area, draft.area.rules.least_incident_mw.unwrap_or(f64::INFINITY));
         for (i, unit) in area.generators.iter().enumerate().filter(|(_, unit)| unit.max_mw > least_mw) {
@@ -41,6 +42,12 @@ impl Events {
                 // While the unit is off the row still asks for the least incident, which is tighter.
                 let off = least_mw.min(unit.min_mw) * (1.0 - fleet.statuses[i].online[t]);
                 draft.builder.require((fleet.output(area, i, t) + off).leq(incident));
+            }
+        }
+        for (t, &incident) in self.0.iter().enumerate() {
+            draft.stay_within(Service::Incident, t, incident.into());
+            for member in draft.other_members() {
+                draft.builder.require(draft.part_of(member, Service::Incident, t).leq(incident));
             }
         }
     }
@@ -61,7 +68,7 @@ impl Events {
         for period in periods.filter(|_| day.market.secure_pole_loss) {
             let supporters = draft.supporters(period);
             for (link, spec) in
-                day.market.links_at(area).filter(|&(link, _)| day.fixed_flow_mw(link, period) != Some(0.0))
+                day.market.poles_at(area).filter(|&(link, _)| day.fixed_flow_mw(link, period) != Some(0.0))
             {
                 let share = 1.0 / f64::from(spec.poles);
                 let flow = share * border::towards(day, draft.terms, link, area, period).0;

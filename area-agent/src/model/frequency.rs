@@ -11,13 +11,15 @@
 use std::ops::Range;
 
 use good_lp::{Expression, Variable};
-use tieline_common::border::Kind;
+use tieline_common::border::{Kind, Service};
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
 
 use super::events::{Event, Events};
 use super::planes::{Means, Planes};
+use super::stock::Stock;
 use super::{Draft, Fleet};
+use crate::data::Area;
 
 /// The columns by period that are zero in every schedule.
 #[derive(Debug, Default)]
@@ -52,36 +54,28 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
     let frequency = area.frequency.filter(|_| day.market.limits_frequency())?;
     if day.market.is_full() {
         return Some(super::full::add(draft, frequency, fleet, events));
+    } else if draft.is_monitored() {
+        return Some(add_member(draft, &frequency, fleet));
     }
     let strongest = |neighbour: usize| {
         let all = draft.blocks.iter().flat_map(|block| draft.supporters(block.start)).filter(|by| by.area == neighbour);
         all.map(|by| (by.gain, by.lag)).reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))
     };
     let means = Means::new(
-        area,
+        &Stock::new(day, area, &frequency),
         frequency,
-        &day.horizon,
+        area.rules.least_incident_mw,
         day.market.neighbours(area.index).into_iter().filter_map(strongest).collect(),
     );
     let first_row = draft.builder.rows();
     let (planes, mut model) = (Planes::fit(&means), FrequencyModel::default());
-    let (units, hz) = (|| area.generators.iter().zip(&fleet.statuses), frequency.nominal_hz);
-    let gains = |fraction: fn(f64) -> f64| {
-        area.generators.iter().map(|unit| unit.response_mw * fraction(unit.turbine_fraction)).sum::<f64>()
-    };
-    let usual_fraction = gains(|fraction| fraction) / gains(|_| 1.0).max(1e-9);
     for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
         let free_droop = draft.builder.continuous(0.0, 0.0);
-        let responding = |fraction: fn(f64) -> f64| -> Expression {
-            let of_units = units().filter_map(|(unit, status)| {
-                Some(unit.gain(hz) * fraction(unit.turbine_fraction) * *status.responding.get(block)?)
-            });
-            let inverters = area.inverters().zip(&fleet.reserves.inverters);
-            let of_inverters =
-                inverters.filter_map(|(one, blocks)| Some(one.gain(hz) * fraction(1.0) * blocks.get(block)?.0));
-            of_units.chain(of_inverters).sum::<Expression>() + fraction(usual_fraction) * free_droop
-        };
-        let droop = responding(|_| 1.0) + frequency.damping_mw_per_hz;
+        let responding = |part: fn(f64) -> f64| droop(area, &frequency, fleet, block, free_droop, part);
+        bring_droop(draft, periods.start, responding);
+        let [others_fast, others_slow] =
+            [Service::FastDroop, Service::SlowDroop].map(|one| draft.of_others(one, periods.start));
+        let droop = responding(|_| 1.0) + frequency.damping_mw_per_hz + &others_fast + &others_slow;
         withstand(
             draft,
             Limit::SteadyState,
@@ -92,13 +86,14 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
         let supporters = draft.supporters(periods.start);
         let support: Expression = supporters.iter().map(|by| by.gain * by.on).sum();
         let lag: Expression = supporters.iter().map(|by| by.lag * by.on).sum();
-        let fast = draft.named(responding(|fraction| fraction) + support + frequency.damping_mw_per_hz);
-        let slow = draft.named(responding(|fraction| 1.0 - fraction));
+        let fast = draft.named(responding(|fraction| fraction) + support + frequency.damping_mw_per_hz + others_fast);
+        let slow = draft.named(responding(|fraction| 1.0 - fraction) + others_slow);
         for step in day.horizon.steps(periods) {
             let (t, events) = (step.start, events.all(draft, step.clone()));
             let [free_inertia, margin] = [(); 2].map(|()| draft.builder.continuous(0.0, 0.0));
-            let inertia =
-                units().map(|(unit, status)| unit.inertia(hz) * status.online[t]).sum::<Expression>() + free_inertia;
+            let own_inertia = fleet.inertia(area, &frequency, t) + free_inertia;
+            draft.bring(Service::Inertia, t, own_inertia.clone());
+            let inertia = own_inertia + draft.of_others(Service::Inertia, t);
             withstand(draft, Limit::Rocof, inertia.clone(), frequency.rocof_limit_hz_per_s, &events);
             let effective = draft.named(inertia - lag.clone());
             if means.lag_may_pass_floor() {
@@ -118,6 +113,49 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
         }
     }
     Some(FrequencyModel { planes: Some(planes), rows: first_row..draft.builder.rows(), ..model })
+}
+
+/// The `part` of the responding droop that follows from each turbine fraction. The `free` droop has the fleet's mean one.
+fn droop(
+    area: &Area,
+    frequency: &Frequency,
+    fleet: &Fleet,
+    block: usize,
+    free: Variable,
+    part: fn(f64) -> f64,
+) -> Expression {
+    let gains = |part: fn(f64) -> f64| {
+        area.generators.iter().map(|unit| unit.response_mw * part(unit.turbine_fraction)).sum::<f64>()
+    };
+    let (usual_fraction, hz) = (gains(|fraction| fraction) / gains(|_| 1.0).max(1e-9), frequency.nominal_hz);
+    let of_units = area.generators.iter().zip(&fleet.statuses).filter_map(|(unit, status)| {
+        Some(unit.gain(hz) * part(unit.turbine_fraction) * *status.responding.get(block)?)
+    });
+    let inverters = area.inverters().zip(&fleet.reserves.inverters);
+    let of_inverters = inverters.filter_map(|(one, blocks)| Some(one.gain(hz) * part(1.0) * blocks.get(block)?.0));
+    of_units.chain(of_inverters).sum::<Expression>() + part(usual_fraction) * free
+}
+
+fn bring_droop(draft: &mut Draft, period: usize, responding: impl Fn(fn(f64) -> f64) -> Expression) {
+    if draft.shared().is_some() {
+        draft.bring(Service::FastDroop, period, responding(|fraction| fraction));
+        draft.bring(Service::SlowDroop, period, responding(|fraction| 1.0 - fraction));
+    }
+}
+
+/// All the rows of a member that is not the monitor. It has no margin and no stiffness of its own.
+fn add_member(draft: &mut Draft, frequency: &Frequency, fleet: &Fleet) -> FrequencyModel {
+    let (area, first_row, mut model) = (draft.area, draft.builder.rows(), FrequencyModel::default());
+    for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
+        let free_droop = draft.builder.continuous(0.0, 0.0);
+        bring_droop(draft, periods.start, |part| droop(area, frequency, fleet, block, free_droop, part));
+        for step in draft.day.horizon.steps(periods) {
+            let [free_inertia, none] = [(); 2].map(|()| draft.builder.continuous(0.0, 0.0));
+            draft.bring(Service::Inertia, step.start, fleet.inertia(area, frequency, step.start) + free_inertia);
+            model.note_step(draft, step, [none, free_inertia, free_droop, none]);
+        }
+    }
+    FrequencyModel { rows: first_row..draft.builder.rows(), ..model }
 }
 
 /// Requires each event's size over `resistance` to be at most `most`.

@@ -6,15 +6,16 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 
-use tieline_common::market::calendar::Horizon;
+use tieline_common::border::Day;
 use tieline_grid::{ContingencyAnalysis, PowerFlow};
 use tieline_solver::{Grid, LineLimit, Loading, Sensitivity};
 
+use super::common_grid::CommonOutages;
 use crate::data::Area;
 use crate::optimiser::lock;
 
 /// A factor below this is rounding, and HiGHS would drop it.
-const NEGLIGIBLE: f64 = 1e-10;
+pub(super) const NEGLIGIBLE: f64 = 1e-10;
 /// How many factors are kept for later rows: 200 MB.
 const MOST_KEPT: usize = 25_000_000;
 
@@ -31,11 +32,14 @@ pub(crate) struct AreaGrid {
     is_limited: bool,
     /// Each with the lines that it takes.
     contingencies: Vec<Vec<usize>>,
+    /// In their place, where the outages are those of a synchronous area.
+    pub(super) common: Option<CommonOutages>,
+    nodes: usize,
     known: Mutex<HashMap<FlowKey, Flow>>,
 }
 
-/// A topology, a line and a contingency.
-type FlowKey = (usize, usize, Option<usize>);
+/// A topology, a line and a contingency, and for one of a common grid that grid's topology and the direction.
+type FlowKey = (usize, usize, Option<usize>, Option<(usize, bool)>);
 
 #[derive(Debug)]
 struct Topology {
@@ -53,8 +57,9 @@ struct Flow {
 
 impl AreaGrid {
     /// The area has lines.
-    pub(super) fn new(area: &Area, horizon: &Horizon) -> Self {
-        let contingencies: Vec<Vec<usize>> = area.contingencies.iter().map(|one| one.lines.clone()).collect();
+    pub(super) fn new(area: &Area, day: &Day) -> Self {
+        let (horizon, own) = (&day.horizon, area.contingencies.iter().filter(|_| !area.has_common_grid));
+        let contingencies: Vec<Vec<usize>> = own.map(|one| one.lines.clone()).collect();
         let watched = || (0..area.lines.len()).filter(|&line| area.lines[line].ratings[1].mw.is_finite());
         let (mut topologies, mut positions) = (Vec::new(), HashMap::new());
         let topology_of = (0..horizon.periods()).map(|t| {
@@ -78,6 +83,8 @@ impl AreaGrid {
             overload_costs: area.lines.iter().map(|line| Some(line.overload_cost? * horizon.hours())).collect(),
             is_limited: area.lines.iter().flat_map(|line| line.ratings).any(|rating| rating.mw.is_finite()),
             contingencies,
+            common: CommonOutages::new(day, area),
+            nodes: area.nodes(),
             known: Mutex::default(),
         }
     }
@@ -100,35 +107,62 @@ impl AreaGrid {
         }
     }
 
-    fn flow(&self, topology: usize, line: usize, contingency: Option<usize>) -> Option<Flow> {
-        if let Some(flow) = lock(&self.known).get(&(topology, line, contingency)) {
+    /// A line's flow when nothing is injected, and its factors by node.
+    pub(super) fn intact_flow(&self, period: usize, line: usize) -> (f64, Vec<f64>) {
+        let circulating_mw = self.topologies[self.topology_of[period]].circulating_mw[line];
+        (circulating_mw, self.power_flow(period).shift_factors(&[(line, 1.0)]))
+    }
+
+    /// The limits after the outages of the common grid.
+    fn screen_common(&self, period: usize, injections: &[f64], flows_mw: &[f64], spare: f64) -> Vec<Loading> {
+        let Some(common) = &self.common else { return Vec::new() };
+        let allowed_mw = |line: usize| (1.0 - spare) * self.ratings_mw[period][line][1];
+        let found = common.overflows(period, flows_mw, &injections[self.nodes..], allowed_mw).into_iter();
+        let mut all: Vec<Loading> =
+            found.map(|one| self.loading(period, one.branch, Some(one.contingency), one.flow_mw)).collect();
+        for (&at, line) in common.compound.iter().flat_map(|at| (0..flows_mw.len()).map(move |line| (at, line))) {
+            let limit = |forward| LineLimit { area: self.area, period, line, contingency: Some(at), forward };
+            let both =
+                [true, false].into_iter().filter_map(|forward| Some(self.sensitivity(limit(forward))?.at(injections)));
+            all.extend(both.filter(|loading| loading.flow_mw > allowed_mw(line)));
+        }
+        all
+    }
+
+    fn flow(&self, LineLimit { period, line, contingency, forward, .. }: LineLimit) -> Option<Flow> {
+        let (topology, common) = (self.topology_of[period], self.common.as_ref().zip(contingency));
+        let key = (topology, line, contingency, common.map(|(common, _)| (common.topology_of[period], forward)));
+        if let Some(flow) = lock(&self.known).get(&key) {
             return Some(flow.clone());
         }
         let Topology { analysis, circulating_mw } = &self.topologies[topology];
-        let weights = contingency.map_or(Some(vec![(line, 1.0)]), |contingency| analysis.after(line, contingency))?;
+        let (weights, beyond) = match (common, contingency) {
+            (Some((common, contingency)), _) => common.after(period, line, contingency, forward)?,
+            (None, Some(contingency)) => (analysis.after(line, contingency)?, Vec::new()),
+            (None, None) => (vec![(line, 1.0)], Vec::new()),
+        };
         let (factors, islands) =
             (analysis.power_flow().shift_factors(&weights), analysis.power_flow().graph().islands());
+        let factors = centred(factors, islands, islands[analysis.power_flow().branches()[line].ends[0]]);
         let flow = Flow {
             idle_mw: weights.iter().map(|&(line, weight)| weight * circulating_mw[line]).sum(),
-            factors: centred(factors, islands, islands[analysis.power_flow().branches()[line].ends[0]]),
+            factors: factors.chain(beyond).map(|factor| if factor.abs() < NEGLIGIBLE { 0.0 } else { factor }).collect(),
         };
         let mut known = lock(&self.known);
         if known.len() * islands.len() > MOST_KEPT {
             known.clear();
         }
-        known.insert((topology, line, contingency), flow.clone());
+        known.insert(key, flow.clone());
         Some(flow)
     }
 }
 
 /// An island's injections sum to zero, so its factors may all be shifted. Their median leaves the most at zero.
-fn centred(factors: Vec<f64>, islands: &[usize], island: usize) -> Arc<[f64]> {
+fn centred(factors: Vec<f64>, islands: &[usize], island: usize) -> impl Iterator<Item = f64> {
     let mut within: Vec<f64> = factors.iter().zip(islands).filter(|(_, of)| **of == island).map(|one| *one.0).collect();
     let middle = within.len() / 2;
     let median = *within.select_nth_unstable_by(middle, f64::total_cmp).1;
-    let shifted =
-        factors.into_iter().zip(islands).map(|(factor, &of)| if of == island { factor - median } else { factor });
-    shifted.map(|factor| if factor.abs() < NEGLIGIBLE { 0.0 } else { factor }).collect()
+    factors.into_iter().zip(islands).map(move |(factor, &of)| if of == island { factor - median } else { factor })
 }
 
 impl Grid for AreaGrid {
@@ -144,12 +178,13 @@ impl Grid for AreaGrid {
             let periods: Vec<usize> =
                 (first..first + injections.len()).filter(|&t| self.topology_of[t] == at).collect();
             let flows: Vec<Vec<f64>> =
-                periods.iter().map(|&t| analysis.power_flow().flows(&injections[t - first])).collect();
+                periods.iter().map(|&t| analysis.power_flow().flows(&injections[t - first][..self.nodes])).collect();
             let allowed_mw =
                 |period: usize, line: usize, rating: usize| (1.0 - spare) * self.ratings_mw[period][line][rating];
             for (&period, flows) in periods.iter().zip(&flows) {
                 let near = flows.iter().enumerate().filter(|&(line, mw)| mw.abs() > allowed_mw(period, line, 0));
                 near.for_each(|(line, &flow_mw)| note(self.loading(period, line, None, flow_mw)));
+                self.screen_common(period, &injections[period - first], flows, spare).into_iter().for_each(&mut note);
             }
             for found in analysis.overflows(&flows, |state, line| allowed_mw(periods[state], line, 1)) {
                 note(self.loading(periods[found.state], found.branch, Some(found.contingency), found.flow_mw));
@@ -161,8 +196,7 @@ impl Grid for AreaGrid {
     fn sensitivity(&self, limit: LineLimit) -> Option<Sensitivity> {
         let LineLimit { period, line, contingency, forward, .. } = limit;
         let rating_mw = self.ratings_mw.get(period)?.get(line)?[usize::from(contingency.is_some())];
-        let Flow { idle_mw, factors } =
-            rating_mw.is_finite().then(|| self.flow(self.topology_of[period], line, contingency))??;
+        let Flow { idle_mw, factors } = rating_mw.is_finite().then(|| self.flow(limit))??;
         let flow_mw = if forward { idle_mw } else { -idle_mw };
         Some(Sensitivity {
             idle: Loading { limit, flow_mw, rating_mw, overload_cost: self.overload_costs[line] },

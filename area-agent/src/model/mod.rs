@@ -2,6 +2,7 @@
 
 mod border;
 mod commitment;
+mod common_grid;
 mod events;
 mod frequency;
 mod full;
@@ -13,8 +14,11 @@ mod output;
 mod paper;
 mod planes;
 mod reserves;
+mod services;
 mod spinning;
+mod stock;
 mod storage;
+mod ties;
 mod written_out;
 
 use std::ops::Range;
@@ -22,7 +26,9 @@ use std::sync::Arc;
 
 use good_lp::{Constraint, Expression, IntoAffineExpression, Variable};
 use tieline_common::border::Day;
+use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
+use tieline_common::market::Flows;
 use tieline_solver::{Builder, LimitPool, LineLimit, Program};
 
 pub(crate) use self::frequency::FrequencyModel;
@@ -75,6 +81,8 @@ pub(crate) struct AreaModel {
     pub limits: Vec<LimitRow>,
     /// By block, the terms of the reserve that units and links hold together.
     pub reserves: Vec<Vec<(usize, f64)>>,
+    /// By block, φ; only for a member of a synchronous area under the paper's security.
+    pub levels: Vec<usize>,
 }
 
 /// By period.
@@ -116,6 +124,7 @@ struct Draft<'a> {
     blocks: Vec<Range<usize>>,
     limits: Vec<LimitRow>,
     reserves: Vec<Vec<(usize, f64)>>,
+    levels: Vec<usize>,
     /// By unit, its columns.
     owned: Vec<Vec<usize>>,
 }
@@ -131,13 +140,20 @@ impl Fleet {
     fn output(&self, area: &Area, unit: usize, period: usize) -> Expression {
         self.outputs[unit].total(&area.generators[unit], &self.statuses[unit], period)
     }
+
+    fn inertia(&self, area: &Area, frequency: &Frequency, period: usize) -> Expression {
+        let units = area.generators.iter().zip(&self.statuses);
+        units.map(|(unit, status)| unit.inertia(frequency.nominal_hz) * status.online[period]).sum()
+    }
 }
 
 impl AreaModel {
-    /// Whether the dispatch, and not the commitment alone, decides how severe the area's events are.
+    /// Whether the dispatch, and not the commitment alone, decides how severe the area's events are, or what
+    /// other members bring against them.
     pub fn events_vary(&self, day: &Day) -> bool {
         self.area.rules.least_incident_mw.is_some()
             || day.market.is_full()
+            || day.market.shared_frequency(self.area.index).is_some()
             || (day.market.secure_pole_loss && !self.area.terminals.is_empty())
     }
 
@@ -219,7 +235,13 @@ impl Formulation {
         Self::with_shares(day, areas, Shares::Exact)
     }
 
-    pub fn with_shares(day: Day, areas: Vec<(Arc<Area>, State)>, shares: Shares) -> Self {
+    pub fn with_shares(day: Day, mut areas: Vec<(Arc<Area>, State)>, shares: Shares) -> Self {
+        // A monitor holds the ramps of links that land in other members.
+        let known: Flows = areas.iter().flat_map(|(_, start)| start.flows_mw.clone()).collect();
+        for (area, start) in &mut areas {
+            let held = day.market.links_at(area.index).filter(|(_, link)| !link.lands_in.contains(&area.index));
+            start.flows_mw.extend(held.filter_map(|(_, link)| Some((link.name.clone(), *known.get(&link.name)?))));
+        }
         let mut builder = Builder::default();
         let terms = border::add(&mut builder, &day, &areas.iter().map(|(area, _)| area.index).collect::<Vec<_>>());
         let areas: Vec<AreaModel> =
@@ -272,6 +294,7 @@ fn add_area(
         blocks,
         limits: Vec::new(),
         reserves: Vec::new(),
+        levels: Vec::new(),
         owned: vec![Vec::new(); area.generators.len()],
     };
 
@@ -312,7 +335,7 @@ fn add_area(
     let inverter_reserves =
         fleet.reserves.inverters.iter().map(|blocks| blocks.iter().map(|held| terms_of(&held.1)).collect()).collect();
     let fast = fleet.reserves.holding.fast.iter().map(|volumes| draft.builder.columns(volumes)).collect();
-    let Draft { limits, reserves, .. } = draft;
+    let Draft { limits, reserves, levels, .. } = draft;
     AreaModel {
         area,
         start,
@@ -326,5 +349,6 @@ fn add_area(
         frequency,
         limits,
         reserves,
+        levels,
     }
 }

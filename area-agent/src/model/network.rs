@@ -7,6 +7,7 @@ use tieline_common::exchange::Limit;
 
 use super::grid::AreaGrid;
 use super::storage::StoreColumns;
+use super::ties::{self, TieRow};
 use super::{Draft, Fleet, LimitRow, border};
 use crate::data::{Area, Converter, DcLine, Profiled};
 
@@ -23,6 +24,8 @@ pub(crate) struct NetworkColumns {
     pub converted: Vec<Vec<usize>>,
     /// Rows, whose duals are the cost of one more MW for the period, congestion aside.
     pub balances: Vec<Vec<usize>>,
+    /// In no order.
+    pub tie_rows: Vec<TieRow>,
     /// With its position in the program; `None` for a copper plate.
     pub grid: Option<(usize, Arc<AreaGrid>)>,
 }
@@ -35,7 +38,7 @@ impl NetworkColumns {
 
 pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, StoreColumns)>]) -> NetworkColumns {
     let (area, day, mut columns) = (draft.area, draft.day, NetworkColumns::default());
-    let grid = (!area.lines.is_empty()).then(|| Arc::new(AreaGrid::new(area, &day.horizon)));
+    let grid = (!area.lines.is_empty()).then(|| Arc::new(AreaGrid::new(area, day)));
     let (rarely_shed, mut injections) = (rarely_shed(area), Vec::new());
     let (mut inverter_supply, nodes) = (Vec::new(), Vec::from_iter(0..area.nodes()));
     for t in draft.periods() {
@@ -66,6 +69,9 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
         columns.dc_flows.push(area.dc_lines.iter().map(|line| add_dc_line(draft, line, &mut supply, t)).collect());
         columns.converted.push(area.converters.iter().map(|one| add_converter(draft, one, &mut supply, t)).collect());
         columns.balances.push(balance(draft, &supply, grid.as_ref().map_or(&nodes, |grid| grid.islands(t)), t));
+        columns.tie_rows.extend(ties::add(draft, grid.as_deref(), &supply, t));
+        let foreign = grid.iter().flat_map(|grid| &grid.common).flat_map(|common| &common.foreign);
+        supply.extend(foreign.flat_map(|&line| ties::outage_flow(draft, line, Some(area.index), t)));
         injections.push(supply);
     }
     super::operating_rules::add(draft, fleet, &inverter_supply);

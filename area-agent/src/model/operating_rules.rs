@@ -2,6 +2,7 @@
 //! is not synchronous. A unit is synchronous if it has inertia.
 
 use good_lp::Expression;
+use tieline_common::border::Service;
 use tieline_common::exchange::Limit;
 
 use super::{Draft, Fleet, border};
@@ -13,10 +14,12 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, inverter_supply: &[Expressio
     for t in
         day.horizon.steps(draft.periods()).into_iter().map(|step| step.start).filter(|_| day.market.limits_frequency())
     {
-        if let Some(least_mws) = rules.least_kinetic_mws {
+        if let Some(least_mws) = rules.least_kinetic_mws.filter(|_| !draft.is_monitored()) {
             let kinetic: Expression =
                 units().map(|(unit, status)| unit.inertia_s * unit.rating_mva * status.online[t]).sum();
-            draft.limit(Limit::KineticEnergy, t, kinetic.geq(least_mws));
+            let of_others =
+                area.frequency.map_or(0.0, |one| one.nominal_hz / 2.0) * draft.of_others(Service::Inertia, t);
+            draft.limit(Limit::KineticEnergy, t, (kinetic + of_others).geq(least_mws));
         }
         if let Some((count, size_mw)) = rules.large_units {
             let large = units().filter(|(unit, _)| unit.inertia_s > 0.0 && unit.max_mw >= size_mw);

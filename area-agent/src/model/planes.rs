@@ -11,9 +11,8 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_common::Span;
 use tieline_common::dynamics::frequency::{Frequency, stiffness};
-use tieline_common::market::calendar::Horizon;
 
-use crate::data::Area;
+use super::stock::{Stock, Unit};
 
 /// M in MW·s/Hz, A and B in MW/Hz; or a plane's coefficients for them.
 #[derive(Debug, Clone, Copy, Default)]
@@ -62,27 +61,23 @@ const MOST_NARROW_STRIPS: f64 = 8.0;
 const SAFETY: f64 = 1e-4;
 
 impl Means {
-    pub fn new(area: &Area, frequency: Frequency, horizon: &Horizon, supporters: Vec<(f64, f64)>) -> Self {
-        let unit = |unit: &crate::data::Generator| {
-            let (gain, fraction) = (unit.gain(frequency.nominal_hz), unit.turbine_fraction);
-            Triple { inertia: unit.inertia(frequency.nominal_hz), fast: gain * fraction, slow: gain * (1.0 - fraction) }
+    pub fn new(
+        stock: &Stock,
+        frequency: Frequency,
+        least_incident_mw: Option<f64>,
+        supporters: Vec<(f64, f64)>,
+    ) -> Self {
+        let unit = |&Unit { inertia, governor }: &Unit| {
+            let (gain, fraction) = (governor.gain, governor.drive.fraction);
+            Triple { inertia, fast: gain * fraction, slow: gain * (1.0 - fraction) }
         };
-        let capacity_mw: f64 = area.generators.iter().map(|unit| unit.max_mw).sum();
-        let total =
-            |all: &[crate::data::Profiled], t| all.iter().map(|one| area.power_mw(one, horizon, t)).sum::<f64>();
-        let loading = |t| (total(&area.loads, t) - total(&area.renewables, t)) / capacity_mw.max(1.0);
-        let inverters =
-            || area.inverters().map(|inverter| inverter.gain(frequency.nominal_hz)).filter(|&gain| gain > 0.0);
         Self {
-            frequency: Frequency {
-                incident_mw: area.rules.least_incident_mw.unwrap_or(frequency.incident_mw),
-                ..frequency
-            },
-            units: area.generators.iter().map(unit).collect(),
-            supporters: supporters.into_iter().chain(inverters().map(|gain| (gain, 0.0))).collect(),
-            inverter_gain: inverters().sum(),
+            frequency: Frequency { incident_mw: least_incident_mw.unwrap_or(frequency.incident_mw), ..frequency },
+            units: stock.units.iter().map(unit).collect(),
+            supporters: supporters.into_iter().chain(stock.inverters.iter().map(|&gain| (gain, 0.0))).collect(),
+            inverter_gain: stock.inverters.iter().sum(),
             likely_incident_mw: frequency.incident_mw,
-            loadings: (0..horizon.periods()).map(loading).collect(),
+            loadings: stock.loadings.clone(),
         }
     }
 

@@ -8,6 +8,7 @@
 
 use good_lp::{Expression, IntoAffineExpression, Variable};
 use tieline_common::Span;
+use tieline_common::border::Service;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
 use tieline_common::market::Headroom;
@@ -109,14 +110,18 @@ fn add_block(
     let links = supporters.iter().map(|by| Responder { on: by.on, gain: by.gain, most_hz: f64::INFINITY });
     let all: Vec<Responder> = units.iter().copied().chain(links).collect();
     let (incident_mw, limits) = (frequency.incident_mw, Level::of(draft, frequency, units, &all));
+    if draft.is_monitored() {
+        return add_shares(draft, units, units.len(), limits, block);
+    }
+    let (of_others, is_shared) = (draft.of_others(Service::Reserve, periods.start), draft.shared().is_some());
 
     let cover = |draft: &mut Draft, limits: Level| {
-        let shares = add_shares(draft, &all, units.len(), limits);
+        let shares = add_shares(draft, &all, units.len(), limits, block);
         let incidents = events.incidents(draft, periods.clone()).into_iter().map(|event| (event.period, event.size_mw));
-        at_least(draft, Limit::IncidentReserve, shares.iter().sum(), incidents.collect());
+        at_least(draft, Limit::IncidentReserve, shares.iter().sum::<Expression>() + &of_others, incidents.collect());
         shares
     };
-    let shares = if draft.shares == Shares::Paper && incident_mw > 0.0 {
+    let shares = if draft.shares == Shares::Paper && incident_mw > 0.0 && !is_shared {
         let responders: Vec<_> = all.iter().map(|responder| (responder.on, responder.gain)).collect();
         paper::add_shares(
             draft,
@@ -129,18 +134,29 @@ fn add_block(
     };
     let held = shares
         .iter()
+        .chain([&of_others])
         .flat_map(|share| share.linear_coefficients())
         .map(|(product, gain)| (draft.builder.column(product), gain));
     draft.reserves.push(held.collect());
 
-    cover_domestic_needs(draft, frequency, events, shares[..units.len()].iter().sum(), limits.floor_mw, block);
+    cover_domestic_needs(
+        draft,
+        frequency,
+        events,
+        shares[..units.len()].iter().sum::<Expression>() + &of_others,
+        limits.floor_mw,
+        block,
+    );
 
     if market.converter_headroom == Headroom::Share && !supporters.is_empty() {
-        // A link holds its share of the incident alone, even where a domestic need has raised φ.
+        // A link holds its share of the incident alone, even where a domestic need has raised φ. Members have one φ only.
         let most_droop = limits.least_droop + total_gain(&all[units.len()..]);
         let may_rise = limits.floor_mw.max(limits.varying_mw) * most_droop > limits.incident.lower * limits.least_droop;
-        let of_incident =
-            if may_rise { cover(draft, Level { floor_mw: 0.0, varying_mw: 0.0, ..limits }) } else { shares.clone() };
+        let of_incident = if may_rise && !is_shared {
+            cover(draft, Level { floor_mw: 0.0, varying_mw: 0.0, ..limits })
+        } else {
+            shares.clone()
+        };
         for (supporter, share) in supporters.iter().zip(&of_incident[units.len()..]) {
             hold_share(draft, frequency, supporter.area, share.clone() / supporter.gain, block);
         }
@@ -195,6 +211,8 @@ struct Level {
     steady_hz: f64,
     roomiest: f64,
     total_gain: f64,
+    /// That of the members' fallback.
+    agreed_hz: Option<f64>,
 }
 
 impl Level {
@@ -203,7 +221,8 @@ impl Level {
         let incident = Span::new(rules.least_incident_mw.unwrap_or(frequency.incident_mw), frequency.incident_mw);
         let (damping, steady_hz) = (frequency.damping_mw_per_hz, frequency.steady_state_limit_hz);
         // Some unit responds, if only to cover the pole, and the steady-state limit asks for more.
-        let smallest = units.iter().map(|unit| unit.gain).reduce(f64::min).unwrap_or(1.0);
+        let whole = draft.shared().map(|(whole, _)| whole);
+        let smallest = units.iter().map(|unit| unit.gain).reduce(f64::min).filter(|_| whole.is_none()).unwrap_or(1.0);
         let least_droop =
             if market.limits_frequency() { (incident.lower / steady_hz - damping).max(smallest) } else { smallest };
         let pole_mw = market.largest_pole_mw(draft.area.index);
@@ -219,8 +238,12 @@ impl Level {
             } else {
                 f64::INFINITY
             },
-            roomiest: units.iter().map(|unit| unit.most_hz).fold(0.0, f64::max),
-            total_gain: total_gain(all),
+            roomiest: whole.map_or(units.iter().map(|unit| unit.most_hz).fold(0.0, f64::max), |one| one.roomiest_hz()),
+            total_gain: whole.map_or(total_gain(all), |whole| {
+                let links = market.poles_at(draft.area.index).map(|(_, link)| link.gain(frequency.nominal_hz));
+                whole.members.iter().map(|member| member.sum(|pool| pool.gain)).chain(links).sum()
+            }),
+            agreed_hz: whole.map(|whole| whole.agreed_level_hz()),
         }
     }
 
@@ -229,7 +252,8 @@ impl Level {
         let for_events = (self.incident.upper / (self.least_droop + support)).max(self.varying_mw / self.least_droop);
         let most = for_events.min(self.steady_hz).max(self.floor_mw / self.least_droop).min(self.roomiest);
         // A lower limit that could bind would take the dual that prices droop.
-        Span::new((0.9999 * self.incident.lower / self.total_gain).min(most), most)
+        let least = (0.9999 * self.incident.lower / self.total_gain).min(most);
+        self.agreed_hz.map_or(Span::new(least, most), |hz| Span::new(least.min(hz), most.max(hz)))
     }
 }
 
@@ -246,7 +270,13 @@ fn supporter_sets(links: &[Responder]) -> Vec<Vec<Responder>> {
 ///
 /// The relaxation loads the cheapest responders to the upper limit of φ, so that limit decides how
 /// tight it is. It falls with each supporter.
-fn add_shares(draft: &mut Draft, responders: &[Responder], units: usize, limits: Level) -> Vec<Expression> {
+fn add_shares(
+    draft: &mut Draft,
+    responders: &[Responder],
+    units: usize,
+    limits: Level,
+    block: usize,
+) -> Vec<Expression> {
     let range = limits.range(0.0);
     let level = draft.builder.continuous(range.lower, range.upper);
     let supported = |set: Vec<Responder>| {
@@ -275,7 +305,14 @@ fn add_shares(draft: &mut Draft, responders: &[Responder], units: usize, limits:
         }
         gain * product
     };
-    responders.iter().enumerate().map(add_share).collect()
+    let (shares, t): (Vec<Expression>, _) =
+        (responders.iter().enumerate().map(add_share).collect(), draft.blocks[block].start);
+    if draft.shared().is_some() {
+        draft.levels.push(draft.builder.column(level));
+        draft.share_level(t, level);
+        draft.bring(Service::Reserve, t, shares[..units].iter().sum());
+    }
+    shares
 }
 
 /// The paper's headroom rule: each link from `supporter` keeps k × `level_hz` free towards this area.

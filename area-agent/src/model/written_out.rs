@@ -5,7 +5,7 @@
 
 use tieline_common::Span;
 use tieline_grid::Branch;
-use tieline_solver::{Column, Program};
+use tieline_solver::{Column, Grid, LineLimit, Program};
 
 use super::{AreaModel, Formulation};
 
@@ -42,8 +42,19 @@ impl Formulation {
         let outages = area
             .contingencies
             .iter()
+            .filter(|_| !area.has_common_grid)
             .map(|one| one.lines.iter().copied().filter(|&line| is_in_service(line)).collect());
         let outages = outages.filter(|lost: &Vec<usize>| !lost.is_empty() && !power_flow.graph().splits(lost));
+        // No member has the angles of the whole grid, so these are rows of shift factors.
+        let of_common = (0..area.contingencies.len()).filter(|_| area.has_common_grid);
+        for (at, line) in of_common.flat_map(|at| (0..area.lines.len()).map(move |line| (at, line))) {
+            let limit = |forward| LineLimit { area: area.index, period: t, line, contingency: Some(at), forward };
+            for sensitivity in [true, false].into_iter().filter_map(|forward| grid.sensitivity(limit(forward))) {
+                let (terms, most_mw) = attached.row(&sensitivity);
+                let overload = overloads[line].map(|column| (column, -1.0));
+                program.add_row(Span::new(f64::NEG_INFINITY, most_mw), terms.into_iter().chain(overload));
+            }
+        }
         for lost in [Vec::new()].into_iter().chain(outages) {
             let first = program.columns.len();
             let mut has_reference = vec![false; area.nodes()];

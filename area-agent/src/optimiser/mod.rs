@@ -265,8 +265,10 @@ impl Optimiser {
         whole
     }
 
+    /// The rows whose duals are part of the prices.
     fn balances(&self) -> impl Iterator<Item = usize> {
-        self.formulation.areas.iter().flat_map(|area| area.network.balances.iter().flatten()).copied()
+        let networks = self.formulation.areas.iter().map(|area| &area.network);
+        networks.flat_map(|one| one.balances.iter().flatten().copied().chain(one.tie_rows.iter().map(|tie| tie.row)))
     }
 
     /// A whole solution as an answer without a bound.

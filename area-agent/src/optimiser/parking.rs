@@ -113,10 +113,14 @@ impl Optimiser {
         let (day, mut imports_mw) = (&self.formulation.day, vec![0.0; self.formulation.day.horizon.periods()]);
         let held = day.border.terms.iter().zip(&self.formulation.terms).filter(|(_, column)| column.is_some());
         for ((term, _), offer) in held.zip(offers).filter(|((term, _), _)| term.holders.contains(&model.area.index)) {
-            if let Kind::Flow { link } = term.kind {
-                let flow_mw = offer.span.nearest(offer.penalty.as_ref().map_or(0.0, |penalty| penalty.centre));
-                imports_mw[term.periods.start] += day.market.links[link].arrival_mw(model.area.index, flow_mw);
-            }
+            let mw = offer.span.nearest(offer.penalty.as_ref().map_or(0.0, |penalty| penalty.centre));
+            imports_mw[term.periods.start] += match term.kind {
+                Kind::Flow { link } if model.area.terminals.contains_key(&link) => {
+                    day.market.links[link].arrival_mw(model.area.index, mw)
+                }
+                Kind::Landing { member, .. } if member == model.area.index => mw,
+                _ => 0.0,
+            };
         }
         imports_mw
     }

@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::self_schedule::{Rates, SelfSchedule, SelfScheduler};
 use crate::data::{Generator, Profiled};
 use crate::model::{AreaModel, Formulation, Triple};
+use tieline_common::border::Service;
 use tieline_common::dynamics::frequency::Aggregates;
 
 const ROUNDS: usize = 60;
@@ -66,12 +67,15 @@ impl<'a> PriorityList<'a> {
             (total(&|unit| unit.max_mw), total(&|unit| unit.inertia(1.0)), total(&|unit| unit.gain(1.0)));
         let machine_mw =
             area.generators.iter().map(|unit| size * f64::midpoint(unit.inertia(1.0) / inertia, unit.gain(1.0) / gain));
+        let primary_mw = match formulation.day.market.membership(area.index) {
+            Some((whole, at)) => Service::Reserve.agreed(whole, &whole.members[at]),
+            None => area.frequency.map_or(0.0, |frequency| frequency.incident_mw),
+        };
         let need = |t: usize| {
             let power = |all: &[Profiled]| all.iter().map(|one| area.power_mw(one, horizon, t)).sum::<f64>();
             let firm_mw: f64 = area.renewables.iter().map(|one| area.firm_mw(one, horizon, t)).sum();
             let spinning_mw: f64 = area.spinning.iter().map(|reserve| area.spinning_mw(reserve, horizon, t)).sum();
-            let (load_mw, primary_mw) =
-                (power(&area.loads), area.frequency.map_or(0.0, |frequency| frequency.incident_mw));
+            let load_mw = power(&area.loads);
             let energy_mw = [power(&area.renewables), firm_mw].map(|supply_mw| load_mw - imports_mw[t] - supply_mw);
             Need { energy_mw, capacity_mw: energy_mw[0].max(0.0) + spinning_mw + primary_mw }
         };
@@ -190,12 +194,24 @@ impl<'a> PriorityList<'a> {
             (area.rules.least_incident_mw.unwrap_or(frequency.incident_mw).max(1e-9), frequency.nominal_hz);
         let able =
             || responding.iter().filter(|&&i| !self.model.units[i].responding.is_empty()).map(|&i| &area.generators[i]);
-        let reserve_mw = incident_mw.max(market.largest_pole_mw(area.index)).max(area.rules.domestic_floor_mw);
-        let room = able().map(|unit| unit.max_mw - unit.min_mw).sum::<f64>() / reserve_mw;
-        let Some(model) = &self.model.frequency else { return [f64::INFINITY, room] };
         let (droop, fast): (f64, f64) =
             (able().map(|unit| unit.gain(hz)).sum(), able().map(|unit| unit.gain(hz) * unit.turbine_fraction).sum());
-        let inertia = running.iter().map(|&i| area.generators[i].inertia(hz)).sum();
+        let (inertia, room_mw): (f64, f64) = (
+            running.iter().map(|&i| area.generators[i].inertia(hz)).sum(),
+            able().map(|unit| unit.max_mw - unit.min_mw).sum(),
+        );
+        if let Some((whole, at)) = market.membership(area.index) {
+            // A member's list is for what it has agreed to bring.
+            let times = |own: f64, service: Service| match service.agreed(whole, &whole.members[at]) {
+                agreed if agreed > 0.0 && (market.limits_frequency() || service == Service::Reserve) => own / agreed,
+                _ => f64::INFINITY,
+            };
+            let of_droop = times(fast, Service::FastDroop).min(times(droop - fast, Service::SlowDroop));
+            let held_mw = room_mw.min(droop * whole.agreed_level_hz());
+            return [times(inertia, Service::Inertia), of_droop.min(times(held_mw, Service::Reserve))];
+        }
+        let room = room_mw / incident_mw.max(market.largest_pole_mw(area.index)).max(area.rules.domestic_floor_mw);
+        let Some(model) = &self.model.frequency else { return [f64::INFINITY, room] };
         let stiffness = match &model.planes {
             Some(planes) => planes.at(Triple { inertia, fast: frequency.damping_mw_per_hz + fast, slow: droop - fast }),
             None => {

@@ -29,10 +29,9 @@ impl Schedule {
                 let now = LinkPeriod {
                     state: surroundings.links[at][t],
                     headroom_mw: surroundings.headroom_mw(market, at, t),
-                    prices: [link.from, link.to]
-                        .map(|end| (end == own).then(|| prices[&link.name].get(t).copied()).flatten()),
+                    prices: link.lands_in.map(|end| (end == own).then(|| prices[&link.name].get(t).copied()).flatten()),
                 };
-                tables[usize::from(link.across_from(own).is_none())].add(market, horizon, t, at, now);
+                tables[usize::from(!link.lands_in.contains(&own))].add(market, horizon, t, at, now);
             }
         }
         tables.map(LinkTable::into_bytes)

@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::market::link_table;
 use tieline_common::output::{Csv, Files, WriteError, figure, flag};
@@ -214,16 +213,15 @@ impl Schedule {
             "steady_state_limit_hz",
         ];
         self.table(&columns, |t, period| {
-            let (sums, area) = (&period.aggregates, self.area());
-            let row = area.frequency.map(|limits| {
-                let frequency = Frequency { incident_mw: period.incident_mw, ..limits };
-                let nadir_hz = frequency.nadir_hz(sums, surroundings.taken_back(&self.day().market, area.index, t));
-                let held = [sums.inertia, sums.droop, sums.fast_droop, sums.support, period.reserve_mw()];
-                let worst = match self.plant(t) {
-                    Some(plant) => [plant.rocof_hz_per_s, simulated[t], plant.steady_state_hz],
-                    None => [frequency.rocof_hz_per_s(sums), nadir_hz, frequency.steady_state_hz(sums)],
+            let (own, area) = (&period.aggregates, self.area());
+            let row = self.whole(surroundings, t).map(|(limits, sums)| {
+                let nadir_hz = limits.nadir_hz(&sums, surroundings.taken_back(&self.day().market, area.index, t));
+                let held = [own.inertia, own.droop, own.fast_droop, sums.support, period.reserve_mw()];
+                let worst = match self.worst_outcome(surroundings, t) {
+                    Some([rocof, steady_state]) => [rocof, simulated[t], steady_state],
+                    None => [limits.rocof_hz_per_s(&sums), nadir_hz, limits.steady_state_hz(&sums)],
                 };
-                let reached = worst.into_iter().chain([simulated[t], period.incident_mw]);
+                let reached = worst.into_iter().chain([simulated[t], limits.incident_mw]);
                 let limits = [limits.rocof_limit_hz_per_s, limits.nadir_limit_hz, limits.steady_state_limit_hz];
                 held.into_iter().chain(reached).chain(prices[t]).chain(limits).map(figure).collect()
             });

@@ -9,7 +9,7 @@ use tieline_solver::{Loading, Program};
 use super::congestion;
 use super::spinning::{self, SpinningPeriod};
 use crate::data::{Area, Generator};
-use crate::model::{AreaModel, StoreColumns, Triple, UnitColumns};
+use crate::model::{AreaModel, FrequencyModel, StoreColumns, UnitColumns};
 
 /// An amount that has a high price as the files state it, so that its cost follows from them to the cent.
 /// The solver's own rounding is none.
@@ -51,18 +51,21 @@ pub(super) struct Period {
     pub dc_flows_mw: Vec<f64>,
     pub converted_mw: Vec<f64>,
     pub spinning: Vec<SpinningPeriod>,
-    /// By the position in the market of each of the area's links.
+    /// By the position in the market of each link and tie that lands in the area.
     pub links_mw: BTreeMap<usize, f64>,
-    /// By the same, the emergency power that is held for the area.
+    /// By that of each link, the emergency power that is held for the area.
     pub emergency_mw: BTreeMap<usize, f64>,
     /// By offer.
     pub fast_mw: Vec<f64>,
+    /// For a member of a synchronous area, this and the aggregates are its own part.
     pub incident_mw: f64,
     /// The deviation at which droop covers what the period's block must.
     pub level_hz: f64,
     pub aggregates: Aggregates,
-    /// The stiffness that the nadir planes credit and the margin that was asked of it, where there are planes.
-    pub credited: Option<(f64, f64)>,
+    /// Σ k·T over the links that support it.
+    pub lag: f64,
+    /// The stiffness that the solution has and the margin that was asked of it, where there are frequency limits.
+    pub stiffness: Option<(f64, f64)>,
 }
 
 impl Period {
@@ -86,10 +89,14 @@ impl Solved<'_> {
         if let Some(frequency) = &model.area.frequency {
             periods.iter_mut().enumerate().for_each(|(t, period)| self.sum_up(model, frequency, period, t));
             for (at, block) in self.day.horizon.blocks(self.day.market.reserve_block_hours).into_iter().enumerate() {
-                match self.day.market.is_full() {
-                    true => periods[block].iter_mut().for_each(|period| self.read_reserve(model, at, period)),
-                    false => self.share_reserve(&model.area, frequency, &mut periods[block]),
+                if self.day.market.is_full() {
+                    periods[block].iter_mut().for_each(|period| self.read_reserve(model, at, period));
+                    continue;
                 }
+                let agreed_hz = model.levels.get(at).map(|&level| self.values[level]);
+                let level_hz =
+                    agreed_hz.unwrap_or_else(|| self.least_level_hz(&model.area, frequency, &periods[block.clone()]));
+                periods[block].iter_mut().for_each(|period| share_reserve(&model.area, frequency, level_hz, period));
             }
         }
         for (i, unit) in model.area.generators.iter().enumerate().filter(|&(i, _)| model.units[i].spins_freely) {
@@ -108,7 +115,8 @@ impl Solved<'_> {
             for ((t, period), binding) in periods.iter_mut().enumerate().zip(congestion::binding(attached, self.values))
             {
                 period.injections_mw = attached.injected(t, self.values);
-                (period.flows_mw, period.binding) = (grid.power_flow(t).flows(&period.injections_mw), binding);
+                (period.flows_mw, period.binding) =
+                    (grid.power_flow(t).flows(&period.injections_mw[..model.area.nodes()]), binding);
             }
         }
         periods
@@ -142,7 +150,7 @@ impl Solved<'_> {
             dc_flows_mw: network.dc_flows[t].iter().map(|&[forward, back]| values[forward] - values[back]).collect(),
             converted_mw: network.converted[t].iter().map(|&column| values[column]).collect(),
             links_mw: area.terminals.keys().map(|&link| (link, state(link).flow_mw)).collect(),
-            emergency_mw: area.terminals.keys().map(|&link| (link, emergency(link))).collect(),
+            emergency_mw: self.day.market.links_at(area.index).map(|(link, _)| (link, emergency(link))).collect(),
             fast_mw: model.fast.iter().map(|columns| stated_mw(values[columns[t]])).collect(),
             ..Period::default()
         }
@@ -152,10 +160,10 @@ impl Solved<'_> {
         let (Day { market, border, .. }, area, hz) = (self.day, &model.area, frequency.nominal_hz);
         let supports = |&by: &usize| border.support(area.index, by, t).is_some_and(|term| self.agreed[term] > 0.5);
         let supporters = market.neighbours(area.index).into_iter().filter(supports);
-        let (sums, mut lag) = (&mut period.aggregates, 0.0);
+        let sums = &mut period.aggregates;
         for (_, link) in supporters.flat_map(|by| border.able_links(market, area.index, by, t)) {
             sums.support += link.gain(hz);
-            lag += link.gain(hz) * link.time_constant_s;
+            period.lag += link.gain(hz) * link.time_constant_s;
         }
         for (unit, now) in area.generators.iter().zip(&period.units) {
             let gain = unit.gain(hz) * f64::from(now.responding);
@@ -167,15 +175,8 @@ impl Solved<'_> {
             sums.droop += inverter.gain(hz);
             sums.fast_droop += inverter.gain(hz);
         }
-        let point = Triple {
-            inertia: sums.inertia - lag,
-            fast: frequency.damping_mw_per_hz + sums.fast_droop + sums.support,
-            slow: sums.droop - sums.fast_droop,
-        };
-        period.credited = model.frequency.as_ref().map(|rows| {
-            let credited = rows.planes.as_ref().map_or(self.values[rows.stiffness[t]], |planes| planes.at(point));
-            (credited, self.values[rows.margins[t]])
-        });
+        let figures = |rows: &FrequencyModel| (self.values[rows.stiffness[t]], self.values[rows.margins[t]]);
+        period.stiffness = model.frequency.as_ref().map(figures);
         let largest = |least: f64| period.units.iter().map(|unit| unit.output_mw).fold(least, f64::max);
         period.incident_mw = area.rules.least_incident_mw.map_or(frequency.incident_mw, largest);
     }
@@ -194,7 +195,7 @@ impl Solved<'_> {
     }
 
     /// The model only bounds a share from below, so where reserve is free it may hold more.
-    fn share_reserve(&self, area: &Area, frequency: &Frequency, block: &mut [Period]) {
+    fn least_level_hz(&self, area: &Area, frequency: &Frequency, block: &[Period]) -> f64 {
         let (market, sums) = (&self.day.market, block[0].aggregates);
         let incident_mw = block.iter().map(|period| period.incident_mw).fold(0.0, f64::max);
         let of_pole = |(&link, &flow_mw): (&usize, &f64)| {
@@ -208,19 +209,20 @@ impl Solved<'_> {
         } else {
             0.0
         });
-        let level_hz = if sums.droop + sums.support > 0.0 {
+        if sums.droop + sums.support > 0.0 {
             (incident_mw / (sums.droop + sums.support)).max(domestic_mw / sums.droop.max(1e-9))
         } else {
             0.0
-        };
-        for period in block {
-            period.level_hz = level_hz;
-            for (unit, now) in area.generators.iter().zip(&mut period.units).filter(|(_, now)| now.responding) {
-                now.reserve_mw = unit.gain(frequency.nominal_hz) * level_hz;
-            }
-            for (inverter, now) in area.inverters().zip(&mut period.inverters) {
-                *now = now.map(|_| inverter.gain(frequency.nominal_hz) * level_hz.max(frequency.nadir_limit_hz));
-            }
         }
+    }
+}
+
+fn share_reserve(area: &Area, frequency: &Frequency, level_hz: f64, period: &mut Period) {
+    period.level_hz = level_hz;
+    for (unit, now) in area.generators.iter().zip(&mut period.units).filter(|(_, now)| now.responding) {
+        now.reserve_mw = unit.gain(frequency.nominal_hz) * level_hz;
+    }
+    for (inverter, now) in area.inverters().zip(&mut period.inverters) {
+        *now = now.map(|_| inverter.gain(frequency.nominal_hz) * level_hz.max(frequency.nadir_limit_hz));
     }
 }

@@ -35,12 +35,16 @@ impl Schedule {
         Ok(Pricing { energy: solve(&Kept::default())?, frequency })
     }
 
-    /// The price per MWh by period and node: its island's dual, and those of the line limits that it moves.
+    /// The price per MWh by period and node: its island's dual, and those of the line limits and ties that it moves.
     pub(super) fn prices(&self, Pricing { energy: dispatched, .. }: &Pricing) -> Vec<Vec<f64>> {
         // Where all load is shed, or a unit is at a limit, the dual is not unique and may be any higher figure.
         let ceiling = self.area().loads.iter().map(|load| load.cost).reduce(f64::max).unwrap_or(f64::INFINITY);
         let (network, horizon) = (&self.model().network, &self.day().horizon);
-        let congestion = network.grid.as_ref().map(|(at, _)| dispatched.congestion(*at));
+        let mut congestion = network.grid.as_ref().map(|(at, _)| dispatched.congestion(*at));
+        for tie in &network.tie_rows {
+            let nodes = congestion.iter_mut().flat_map(|worth| &mut worth[tie.period]);
+            nodes.zip(&tie.factors).for_each(|(worth, factor)| *worth += dispatched.dual(tie.row) * factor);
+        }
         let price = |t: usize, node: usize| {
             let energy = dispatched.dual(network.balances[t][network.island(t, node)]);
             ((energy + congestion.as_ref().map_or(0.0, |worth| worth[t][node])) / horizon.hours()).min(ceiling)

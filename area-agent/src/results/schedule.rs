@@ -5,13 +5,14 @@ use std::sync::{Arc, Mutex};
 use tieline_common::border::Day;
 use tieline_common::exchange::{Assessment, Costs, Plan, PlaneLoss};
 
-use tieline_common::dynamics::response::{PeriodResponse, Response, Surroundings};
+use tieline_common::dynamics::frequency::Aggregates;
+use tieline_common::dynamics::response::{Response, Surroundings};
 use tieline_solver::{Basis, LineLimit};
 
 use super::congestion::overload_mw;
 use super::period::{Period, Solved};
 use crate::data::{Area, Bottleneck, State, UnitState};
-use crate::model::AreaModel;
+use crate::model::{AreaModel, Triple};
 use crate::optimiser::{Optimiser, OptimiserError};
 
 /// The nadirs by period, and the surroundings in which they were simulated.
@@ -74,12 +75,6 @@ impl Schedule {
         let horizon = &self.day().horizon;
         let energy =
             |of: fn(&Period) -> &Vec<f64>| self.delivered().iter().flat_map(of).sum::<f64>() * horizon.hours() + 0.0;
-        let response = |(t, period): (usize, &Period)| PeriodResponse {
-            plant: self.plant(t),
-            aggregates: period.aggregates,
-            reserve_mw: period.reserve_mw(),
-            incident_mw: period.incident_mw,
-        };
         Assessment {
             costs: (0..horizon.delivered()).map(|t| self.costs(t)).sum(),
             look_ahead_cost: (horizon.delivered()..horizon.periods()).map(|t| self.costs(t)).sum::<Costs>().total(),
@@ -87,7 +82,7 @@ impl Schedule {
             curtailed_mwh: energy(|period| &period.curtailed_mw),
             response: self.area().frequency.map(|frequency| Response {
                 frequency,
-                periods: self.delivered().iter().enumerate().map(response).collect(),
+                periods: (0..horizon.delivered()).map(|t| self.response(t)).collect(),
             }),
             plane_loss: self.plane_loss(),
         }
@@ -158,12 +153,35 @@ impl Schedule {
         earlier + run as f64 * self.day().horizon.hours()
     }
 
+    /// Whether it shares its frequency with other areas.
+    pub(super) fn is_member(&self) -> bool {
+        self.day().market.shared_frequency(self.area().index).is_some()
+    }
+
+    /// The stiffness that the model credits these sums with in a period, and the margin that it asked of that. `None` where the
+    /// area has no such rows.
+    pub(super) fn credited(&self, t: usize, sums: &Aggregates) -> Option<(f64, f64)> {
+        let ((stiffness, margin), frequency) = self.periods[t].stiffness.zip(self.area().frequency)?;
+        let point = Triple {
+            inertia: sums.inertia - self.periods[t].lag,
+            fast: frequency.damping_mw_per_hz + sums.fast_droop + sums.support,
+            slow: sums.droop - sums.fast_droop,
+        };
+        let by_planes = self.model().frequency.as_ref()?.planes.as_ref().map(|planes| planes.at(point));
+        Some((by_planes.or(self.day().market.is_full().then_some(stiffness))?, margin))
+    }
+
     fn plane_loss(&self) -> Option<PlaneLoss> {
         let (planes, frequency) = (self.model().frequency.as_ref()?.planes.as_ref()?, self.area().frequency?);
-        let loss = |period: &Period| {
-            Some(1.0 - period.credited?.0 / frequency.stiffness(&period.aggregates)).filter(|loss| loss.is_finite())
+        let loss = |(t, period): (usize, &Period)| {
+            let credited = self.credited(t, &period.aggregates)?.0;
+            Some(1.0 - credited / frequency.stiffness(&period.aggregates)).filter(|loss| loss.is_finite())
         };
-        let scheduled = self.delivered().iter().filter_map(loss).sum::<f64>() / self.delivered().len() as f64;
+        let scheduled = match self.is_member() {
+            // A monitor has only what the others have undertaken, so the planes' usual loss stands in.
+            true => planes.mean_loss,
+            false => self.delivered().iter().enumerate().filter_map(loss).sum::<f64>() / self.delivered().len() as f64,
+        };
         Some(PlaneLoss { mean: planes.mean_loss, worst: planes.worst_loss, scheduled })
     }
 

@@ -52,10 +52,11 @@ impl Session {
             ));
         }
         area.warnings.iter().for_each(|warning| tracing::info!(target: "serving", "{warning}"));
-        let market = market.with(opening.overrides);
-        let mut border = border(&market, &horizon, &area, &opening)?;
+        let decoupled = decoupled(&market, &area, &opening)?;
+        let market = market.with(opening.overrides).monitored(&decoupled);
+        let mut border = border(&market, &horizon, &area, &opening, &decoupled)?;
         if let Some(midnight_mw) = &opening.midnight_mw {
-            let given = market.links_at(area.index).filter_map(|(_, link)| midnight_mw.get_key_value(&link.name));
+            let given = own_links(&market, area.index).filter_map(|(_, link)| midnight_mw.get_key_value(&link.name));
             start.flows_mw.extend(given.map(|(link, &flow_mw)| (link.clone(), flow_mw)));
             border.ramp_down = RampDown::new(&market, &horizon, &start.flows_mw);
         }
@@ -95,7 +96,7 @@ impl Session {
     /// The area's links whose other ends take no part.
     pub fn one_ended_links(&self) -> impl Iterator<Item = (usize, &Link)> {
         let (day, area) = (self.day(), self.optimiser.formulation().areas[0].area.index);
-        day.market.links_at(area).filter(move |&(link, _)| day.fixed_flow_mw(link, 0).is_some())
+        own_links(&day.market, area).filter(move |&(link, _)| day.fixed_flow_mw(link, 0).is_some())
     }
 
     pub fn touch(&self) {
@@ -121,16 +122,31 @@ pub(super) fn data_has_changed() -> Status {
     Status::aborted("the area's data for the day has changed since the session was first opened")
 }
 
-/// The area's terms, in the order in which the coordinator lists them.
-fn border(market: &Market, horizon: &Horizon, area: &Area, opening: &Opening) -> Result<Border, Malformed> {
-    let disclosure =
-        |(index, name)| if index == area.index { area.disclosure() } else { opening.neighbours.get(name).copied() };
+/// Those that land in the area, and those that it holds as a monitor.
+fn own_links(market: &Market, area: usize) -> impl Iterator<Item = (usize, &Link)> {
+    let is_own = move |link: &Link| link.lands_in.contains(&area) || link.across_from(area).is_some();
+    market.links.iter().enumerate().filter(move |(_, link)| is_own(link))
+}
+
+fn decoupled(market: &Market, area: &Area, opening: &Opening) -> Result<Vec<usize>, Malformed> {
     let other = |name: &String| {
         let other = market.area(name).filter(|&other| other != area.index);
         other.ok_or_else(|| Malformed(format!("decoupled: {name:?} is no other area of the market")))
     };
-    let decoupled = opening.decoupled.iter().map(other).collect::<Result<Vec<_>, _>>()?;
-    Border::without(market, horizon, market.areas.iter().enumerate().map(disclosure).collect(), &decoupled)
+    opening.decoupled.iter().map(other).collect()
+}
+
+/// The area's terms, in the order in which the coordinator lists them.
+fn border(
+    market: &Market,
+    horizon: &Horizon,
+    area: &Area,
+    opening: &Opening,
+    decoupled: &[usize],
+) -> Result<Border, Malformed> {
+    let disclosure =
+        |(index, name)| if index == area.index { area.disclosure() } else { opening.neighbours.get(name).copied() };
+    Border::without(market, horizon, market.areas.iter().enumerate().map(disclosure).collect(), decoupled)
         .as_listed(market, area.index, &opening.terms)
         .map_err(|name| Malformed(format!("the two sides differ on the term {name}")))
 }

@@ -33,7 +33,7 @@ impl Border {
                     spans[flow] = if on { Span::new(0.0, whole.upper) } else { Span::new(whole.lower, 0.0) };
                 }
             }
-            Kind::Support { .. } | Kind::Flow { .. } | Kind::TakeBack { .. } | Kind::Emergency { .. } => {}
+            _ => {}
         }
     }
 

@@ -1,12 +1,14 @@
 //! The terms on which two areas must agree.
 
 mod binaries;
+mod members;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::members::Service;
 use crate::Span;
 use crate::market::LinkState;
 use crate::market::calendar::Horizon;
@@ -25,17 +27,51 @@ pub struct Disclosure {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Kind {
     /// In MW.
-    Flow { link: usize },
+    Flow {
+        link: usize,
+    },
     /// 1 if an LCC link may carry positive flow, 0 if negative.
-    Polarity { link: usize },
+    Polarity {
+        link: usize,
+    },
     /// 1 if the pair's links respond to the frequency of `supported` alone.
-    Support { supported: usize, supporter: usize },
+    Support {
+        supported: usize,
+        supporter: usize,
+    },
     /// 1 if the pair's links respond to both frequencies. The areas are in the order of their names.
-    MutualSupport { areas: [usize; 2] },
+    MutualSupport {
+        areas: [usize; 2],
+    },
     /// The stiffness in MW/Hz that `supported` loses to its bilateral supporter's own dip.
-    TakeBack { supported: usize, supporter: usize },
+    TakeBack {
+        supported: usize,
+        supporter: usize,
+    },
     /// The emergency power in MW that a link holds for the end `supported`.
-    Emergency { link: usize, supported: usize },
+    Emergency {
+        link: usize,
+        supported: usize,
+    },
+    /// What a link brings to the member that it lands in, in MW. The monitor holds its flow.
+    Landing {
+        link: usize,
+        member: usize,
+    },
+    /// The voltage angle at a tie, [as MW](Link::mw_per_deg).
+    Angle {
+        link: usize,
+    },
+    Service {
+        member: usize,
+        service: Service,
+    },
+    /// The most or the least that a line of the common grid carries, in MW. `watcher` withstands its loss.
+    OutageFlow {
+        line: usize,
+        watcher: usize,
+        is_upper: bool,
+    },
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -57,7 +93,18 @@ pub struct TermName {
 
 impl TermName {
     /// The kinds that this version knows.
-    pub const KINDS: [&str; 6] = ["flow", "polarity", "support", "mutual-support", "take-back", "emergency-power"];
+    pub const KINDS: [&str; 10] = [
+        "flow",
+        "polarity",
+        "support",
+        "mutual-support",
+        "take-back",
+        "emergency-power",
+        "landing",
+        "angle",
+        "service",
+        "outage-flow",
+    ];
 }
 
 impl std::fmt::Display for TermName {
@@ -69,7 +116,8 @@ impl std::fmt::Display for TermName {
 
 impl Term {
     pub fn name(&self, market: &Market) -> TermName {
-        let [flow, polarity, support, mutual_support, take_back, emergency] = TermName::KINDS;
+        let [flow, polarity, support, mutual_support, take_back, emergency, landing, angle, service_of, outage_flow] =
+            TermName::KINDS;
         let areas = || self.holders.map(|area| market.areas[area].clone()).to_vec();
         let (kind, subjects) = match self.kind {
             Kind::Flow { link } => (flow, vec![market.links[link].name.clone()]),
@@ -80,16 +128,38 @@ impl Term {
             Kind::Emergency { link, supported } => {
                 (emergency, vec![market.links[link].name.clone(), market.areas[supported].clone()])
             }
+            Kind::Landing { link, member } => {
+                (landing, vec![market.links[link].name.clone(), market.areas[member].clone()])
+            }
+            Kind::Angle { link } => (angle, vec![market.links[link].name.clone()]),
+            Kind::Service { member, service } => (service_of, vec![market.areas[member].clone(), service.to_string()]),
+            Kind::OutageFlow { line, watcher, is_upper } => {
+                let line = market.membership(watcher).map(|(whole, _)| whole.grid.lines[line].name.clone());
+                let side = if is_upper { "most" } else { "least" };
+                (outage_flow, line.into_iter().chain([market.areas[watcher].clone(), side.into()]).collect())
+            }
         };
         TermName { kind: kind.into(), subjects, periods: self.periods.clone() }
     }
 
     pub fn is_binary(&self) -> bool {
-        !matches!(self.kind, Kind::Flow { .. } | Kind::TakeBack { .. } | Kind::Emergency { .. })
+        matches!(self.kind, Kind::Polarity { .. } | Kind::Support { .. } | Kind::MutualSupport { .. })
     }
 
     pub fn is_flow(&self) -> bool {
-        matches!(self.kind, Kind::Flow { .. })
+        matches!(self.kind, Kind::Flow { .. } | Kind::Landing { .. })
+    }
+
+    /// Whether moving it changes the cost of a holder whose commitment is fixed. The other terms only have to fit.
+    pub fn is_dispatched(&self) -> bool {
+        match self.kind {
+            Kind::Flow { .. } | Kind::Landing { .. } | Kind::Angle { .. } | Kind::OutageFlow { .. } => true,
+            Kind::Service { service, .. } => !matches!(
+                service,
+                Service::Inertia | Service::FastDroop | Service::SlowDroop | Service::Droop(_) | Service::Fallback
+            ),
+            _ => false,
+        }
     }
 }
 
@@ -102,13 +172,25 @@ pub struct Day {
 }
 
 impl Day {
-    /// By term, its value in the fallback: every link ramps down, and none gives support.
+    /// By term, its value in the fallback: every link ramps down, none gives support, and members do as they have agreed.
     pub fn fallback_values(&self) -> Vec<f64> {
         let flow_mw = |link: usize, period: usize| self.border.ramp_down.flow_mw(&self.market.links[link].name, period);
         let value = |term: &Term| match term.kind {
             Kind::Flow { link } => flow_mw(link, term.periods.start),
             Kind::Polarity { link } => f64::from(flow_mw(link, 0) > 0.0),
             Kind::Support { .. } | Kind::MutualSupport { .. } | Kind::TakeBack { .. } | Kind::Emergency { .. } => 0.0,
+            Kind::Landing { link, member } => {
+                self.market.links[link].arrival_mw(member, flow_mw(link, term.periods.start))
+            }
+            Kind::Angle { link } => self.market.links[link].agreed_angle_mw(),
+            Kind::Service { member, service } => {
+                self.market.membership(member).map_or(0.0, |(whole, at)| service.agreed(whole, &whole.members[at]))
+            }
+            Kind::OutageFlow { line, watcher, is_upper } => {
+                let agreed_mw =
+                    self.market.membership(watcher).map_or(0.0, |(whole, _)| whole.grid.lines[line].agreed_mw);
+                if is_upper { agreed_mw } else { -agreed_mw }
+            }
         };
         self.border.terms.iter().map(value).collect()
     }
@@ -120,7 +202,8 @@ impl Day {
 
     /// What a link without terms carries.
     pub fn fixed_flow_mw(&self, link: usize, period: usize) -> Option<f64> {
-        let is_fixed = self.border.find(Kind::Flow { link }, period).is_none();
+        let is_fixed = self.border.find(Kind::Flow { link }, period).is_none()
+            && self.border.landing(&self.market, link, period).is_none();
         is_fixed.then(|| self.border.ramp_down.flow_mw(&self.market.links[link].name, period))
     }
 }
@@ -138,7 +221,7 @@ pub struct Border {
 }
 
 impl Border {
-    /// `disclosures` is by area. A pair of which one area has disclosed nothing shares no reserve,
+    /// `market` is [monitored](Market::monitored), and `disclosures` is by area. A pair of which one area has disclosed nothing shares no reserve,
     /// so an agent that knows only its neighbours' disclosures finds its own terms right.
     pub fn new(market: &Market, horizon: &Horizon, disclosures: Vec<Option<Disclosure>>) -> Self {
         Self::without(market, horizon, disclosures, &[])
@@ -161,11 +244,12 @@ impl Border {
         };
         for (link, spec) in market.links.iter().enumerate() {
             let ends = [spec.from, spec.to];
-            if ends.iter().any(|end| decoupled.contains(end)) {
+            if spec.lands_in.iter().any(|end| decoupled.contains(end)) {
                 continue;
             }
             for t in 0..horizon.periods() {
                 border.add(Kind::Flow { link }, t..t + 1, ends, spec.span(horizon.interval(t)));
+                border.add_beside_flow(link, spec, spec.span(horizon.interval(t)), t);
             }
             for hold in spec.direction_hold_hours.map(|hours| horizon.blocks(hours)).unwrap_or_default() {
                 border.add(Kind::Polarity { link }, hold, ends, BINARY);
@@ -177,7 +261,20 @@ impl Border {
                 border.add_pair(market, horizon, [a, b], &blocks);
             }
         }
+        market.synchronous_areas.iter().for_each(|whole| border.add_members(market, horizon, whole));
         border
+    }
+
+    /// The links between two areas that have terms.
+    fn coupled<'a>(&self, market: &'a Market, [a, b]: [usize; 2]) -> Vec<(usize, &'a Link)> {
+        let links = market.links_at(a).filter(|(_, link)| link.across_from(a) == Some(b));
+        links.filter(|&(link, _)| self.find(Kind::Flow { link }, 0).is_some()).collect()
+    }
+
+    /// A member that the link lands in, with its term for that.
+    fn landing(&self, market: &Market, link: usize, period: usize) -> Option<(usize, usize)> {
+        let term = |member: usize| Some((member, self.find(Kind::Landing { link, member }, period)?));
+        market.links[link].lands_in.into_iter().find_map(term)
     }
 
     fn add_pair(&mut self, market: &Market, horizon: &Horizon, areas: [usize; 2], blocks: &[Range<usize>]) {
@@ -186,9 +283,7 @@ impl Border {
         if market.is_full() && matches!(scheme, Scheme::Unilateral | Scheme::Bilateral) {
             self.add_emergency_power(market, horizon, areas, blocks);
         }
-        for (link, spec) in
-            market.links_at(a).filter(|(_, link)| link.across_from(a) == Some(b) && link.response_mw > 0.0)
-        {
+        for (link, spec) in self.coupled(market, areas).into_iter().filter(|(_, link)| link.response_mw > 0.0) {
             let fits = |at: Disclosure| {
                 market.converter_headroom == Headroom::Share
                     || spec.gain(at.nominal_hz) * at.nadir_limit_hz <= spec.most_reserve_mw() + 1e-9
@@ -228,7 +323,7 @@ impl Border {
     }
 
     fn add_emergency_power(&mut self, market: &Market, horizon: &Horizon, [a, b]: [usize; 2], blocks: &[Range<usize>]) {
-        for (link, spec) in market.links_at(a).filter(|(_, link)| link.across_from(a) == Some(b)) {
+        for (link, spec) in self.coupled(market, [a, b]) {
             let Some(power) = spec.emergency.filter(|power| power.max_mw > 0.0) else { continue };
             let in_service =
                 |block: &&Range<usize>| (block.start..block.end).all(|t| !spec.span(horizon.interval(t)).is_point());
@@ -312,12 +407,15 @@ impl Border {
         (0..self.terms.len()).filter(|&term| self.terms[term].holders.contains(&area)).collect()
     }
 
-    /// How a link is run when the terms take `values`.
+    /// How a link is run when the terms take `values`. A member that it only lands in knows no more than its flow.
     pub fn link_state(&self, market: &Market, link: usize, period: usize, values: &[f64]) -> LinkState {
         let (from, to) = (market.links[link].from, market.links[link].to);
         let on = |term: usize| values[term] > 0.5;
         let Some(flow) = self.find(Kind::Flow { link }, period) else {
-            return self.ramp_down.state(&market.links[link], period);
+            let (spec, landing) = (&market.links[link], self.landing(market, link, period));
+            let state = self.ramp_down.state(spec, period);
+            let flow_mw = landing.map_or(state.flow_mw, |(member, term)| spec.flow_for_mw(member, values[term]));
+            return LinkState { flow_mw, ..state };
         };
         LinkState {
             flow_mw: values[flow],

@@ -30,6 +30,19 @@ pub struct Aggregates {
     pub support: f64,
 }
 
+impl std::ops::Add for Aggregates {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            inertia: self.inertia + other.inertia,
+            droop: self.droop + other.droop,
+            fast_droop: self.fast_droop + other.fast_droop,
+            support: self.support + other.support,
+        }
+    }
+}
+
 /// The loss withstood per hertz of dip, W, in MW/Hz.
 ///
 /// `fast` is D + F, the response that acts at once, and `slow` is R − F, the response behind the

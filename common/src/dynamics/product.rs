@@ -8,7 +8,7 @@ use super::within;
 pub const MOST_DEVIATION_HZ: f64 = 10.0;
 
 /// All at once, `delay_s` after the dip has reached `trigger_hz`.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Step {
     pub trigger_hz: f64,
     pub delay_s: f64,
@@ -17,7 +17,7 @@ pub struct Step {
 }
 
 /// From nothing at the deadband, through a share at the knee, to all at `full_hz`, behind a lag.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 pub struct Ramp {
     pub deadband_hz: f64,
     pub knee_hz: f64,
@@ -26,7 +26,7 @@ pub struct Ramp {
     pub lag_s: f64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Activation {
     Step(Step),
@@ -57,6 +57,19 @@ impl Ramp {
 }
 
 impl Activation {
+    pub(crate) fn is_sound(&self) -> bool {
+        match *self {
+            Self::Step(Step { trigger_hz, delay_s, duration_s }) => [trigger_hz, delay_s, duration_s.unwrap_or(0.0)]
+                .iter()
+                .all(|figure| (0.0..f64::INFINITY).contains(figure)),
+            Self::Ramp(Ramp { deadband_hz, knee_hz, knee_share, full_hz, lag_s }) => {
+                [0.0, deadband_hz, knee_hz, full_hz, MOST_DEVIATION_HZ].is_sorted()
+                    && (0.0..=1.0).contains(&knee_share)
+                    && (0.0..f64::INFINITY).contains(&lag_s)
+            }
+        }
+    }
+
     /// The share that is delivered for as long as a dip lasts.
     pub fn steady_share(&self, dip_hz: f64) -> f64 {
         match self {

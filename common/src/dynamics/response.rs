@@ -8,7 +8,7 @@ use crate::dynamics::machine::Machine;
 use crate::dynamics::product::FastReserve;
 use crate::dynamics::simulator::{Converter, Governor, Mass, System};
 use crate::market::LinkState;
-use crate::market::{Headroom, Market};
+use crate::market::{Headroom, Market, Member};
 
 /// How many links away an area's simulation still sees its neighbours.
 const SIGHT: usize = 2;
@@ -25,18 +25,21 @@ pub struct PeriodResponse {
     pub aggregates: Aggregates,
     pub reserve_mw: f64,
     pub incident_mw: f64,
-    /// Under full security.
+    /// Under full security, and for a member of a synchronous area.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub plant: Option<Plant>,
 }
 
 /// What responds in an area, by kind, and what the worst of its events does.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Plant {
     pub machines: Vec<Machine>,
     pub fast_reserves: Vec<FastReserve>,
     pub rocof_hz_per_s: f64,
     pub steady_state_hz: f64,
+    /// In place of those two, a member has the plain losses that are as bad as its worst trip for each.
+    #[serde(default)]
+    pub trips_mw: [f64; 2],
 }
 
 impl Response {
@@ -52,11 +55,41 @@ impl Response {
         now.plant.as_ref().map_or(of_incident, |plant| [plant.rocof_hz_per_s, plant.steady_state_hz])
     }
 
-    /// Its plant, or else the area's units as one governor that stops at the reserve they hold, which may be `symmetric`.
-    pub fn mass(&self, period: usize, symmetric: bool) -> Mass {
-        let PeriodResponse { aggregates, reserve_mw, .. } = self.periods[period];
+    /// One period of a synchronous area, from the parts that its members bring.
+    pub fn joined(market: &Market, frequency: Frequency, parts: impl Iterator<Item = PeriodResponse>) -> Self {
+        let (mut sums, mut plant, mut reserve_mw, mut incident_mw) =
+            (Aggregates::default(), Plant::default(), 0.0, 0.0);
+        for part in parts {
+            (sums, reserve_mw) = (sums + part.aggregates, reserve_mw + part.reserve_mw);
+            incident_mw = part.incident_mw.max(incident_mw);
+            let own = part.plant.unwrap_or_default();
+            plant.machines.extend(own.machines);
+            plant.fast_reserves.extend(own.fast_reserves);
+            plant.trips_mw = [0, 1].map(|limit| plant.trips_mw[limit].max(own.trips_mw[limit]));
+        }
+        let now = Frequency { incident_mw, ..frequency };
+        (plant.rocof_hz_per_s, plant.steady_state_hz) = (now.rocof_hz_per_s(&sums), now.steady_state_hz(&sums));
+        let whole = Mass::real(&frequency, sums.inertia, plant.machines, plant.fast_reserves.clone());
+        if market.is_full() {
+            let [for_rocof, for_steady_state] = plant.trips_mw.map(|mw| mw.max(incident_mw));
+            plant.rocof_hz_per_s = whole.rocof_hz_per_s(for_rocof);
+            plant.steady_state_hz = whole.steady_state_hz(for_steady_state, frequency.nominal_hz);
+        }
+        let plant = Some(Plant { machines: whole.machines, ..plant });
+        Self { frequency, periods: vec![PeriodResponse { aggregates: sums, reserve_mw, incident_mw, plant }] }
+    }
+
+    /// Its plant, or else the area's units as one governor that stops at the reserve they hold.
+    pub fn mass(&self, period: usize, market: &Market) -> Mass {
+        let (PeriodResponse { aggregates, reserve_mw, .. }, symmetric) =
+            (&self.periods[period], market.secure_pole_loss);
+        let reserve_mw = *reserve_mw;
         if let Some(Plant { machines, fast_reserves, .. }) = self.periods[period].plant.clone() {
-            return Mass { machines, fast_reserves, ..Mass::new(&self.frequency, aggregates.inertia, Vec::new()) };
+            let bare = Mass::new(&self.frequency, aggregates.inertia, Vec::new());
+            return match market.is_full() {
+                true => Mass { machines, fast_reserves, ..bare },
+                false => Mass { governors: machines.into_iter().map(Governor::ideal).collect(), ..bare },
+            };
         }
         let governor = (aggregates.droop > 0.0).then(|| Governor {
             gain: aggregates.droop,
@@ -84,16 +117,39 @@ impl Surroundings {
         Self { areas, links: (0..day.market.links.len()).map(states).collect() }
     }
 
-    /// The part that is in sight of `area`.
+    /// One period of all that shares the frequency of `area`. A member whose response is not known counts with what it has agreed to.
+    pub fn whole(&self, market: &Market, area: usize, period: usize) -> Option<Response> {
+        self.whole_with(market, area, period, self.areas[area].as_ref()?.periods[period].clone())
+    }
+
+    /// The same with another part for `area` itself.
+    pub fn whole_with(&self, market: &Market, area: usize, period: usize, own: PeriodResponse) -> Option<Response> {
+        let frequency = self.areas[area].as_ref()?.frequency;
+        let Some(whole) = market.shared_frequency(area) else {
+            return Some(Response { frequency, periods: vec![own] });
+        };
+        let part = |member: &Member| {
+            let known = member.area.and_then(|one| match one == area {
+                true => Some(own.clone()),
+                false => Some(self.areas[one].as_ref()?.periods[period].clone()),
+            });
+            known.unwrap_or_else(|| whole.agreed_response(market, member))
+        };
+        Some(Response::joined(market, frequency, whole.members.iter().map(part)))
+    }
+
+    /// The part that is in sight of `area`. A synchronous area is seen whole.
     pub fn around(&self, market: &Market, area: usize) -> Self {
         let mut near = vec![false; self.areas.len()];
-        near[area] = true;
+        near[market.monitor(area)] = true;
         for _ in 0..SIGHT {
             let before = near.clone();
-            for link in market.links.iter().filter(|link| before[link.from] || before[link.to]) {
+            for link in market.links.iter().filter(|link| link.tie.is_none() && (before[link.from] || before[link.to]))
+            {
                 (near[link.from], near[link.to]) = (true, true);
             }
         }
+        let near: Vec<bool> = (0..near.len()).map(|one| near[market.monitor(one)]).collect();
         let links = market.links.iter().zip(&self.links);
         Self {
             areas: self.areas.iter().zip(&near).map(|(response, &near)| response.clone().filter(|_| near)).collect(),
@@ -103,7 +159,7 @@ impl Surroundings {
         }
     }
 
-    /// One period's system, with a converter for every link of the market.
+    /// One period's system, with a converter for every link of the market. A synchronous area stands at its monitor's place.
     pub fn system(&self, Day { market, horizon, .. }: &Day, period: usize) -> System {
         let converter = |(link, states): (&crate::market::Link, &Vec<LinkState>)| {
             let nominal_hz = [link.from, link.to].map(|area| self.nominal_hz(area));
@@ -114,12 +170,12 @@ impl Surroundings {
                 nominal_hz,
             )
         };
+        let mass = |area: usize| {
+            let whole = (market.monitor(area) == area).then(|| self.whole(market, area, period))??;
+            Some(whole.mass(0, market))
+        };
         System {
-            areas: self
-                .areas
-                .iter()
-                .map(|response| response.as_ref().map(|response| response.mass(period, market.secure_pole_loss)))
-                .collect(),
+            areas: (0..self.areas.len()).map(mass).collect(),
             converters: market.links.iter().zip(&self.links).map(converter).collect(),
         }
     }
@@ -128,8 +184,8 @@ impl Surroundings {
     pub fn headroom_mw(&self, market: &Market, link: usize, period: usize) -> [f64; 2] {
         let (spec, state) = (&market.links[link], self.links[link][period]);
         [(spec.from, state.supports_from), (spec.to, state.supports_to)].map(|(end, supports)| {
-            let Some(response) = self.areas[end].as_ref().filter(|_| supports) else { return 0.0 };
-            let (frequency, sums) = (response.frequency_in(period), response.periods[period].aggregates);
+            let Some(response) = supports.then(|| self.whole(market, end, period)).flatten() else { return 0.0 };
+            let (frequency, sums) = (response.frequency_in(0), response.periods[0].aggregates);
             let deviation_hz = match market.converter_headroom {
                 Headroom::Peak => frequency.nadir_limit_hz,
                 Headroom::Share => frequency.incident_mw / (sums.droop + sums.support),
@@ -143,13 +199,14 @@ impl Surroundings {
         self.areas[area].as_ref().map_or(f64::INFINITY, |response| response.frequency.nominal_hz)
     }
 
-    fn stiffness(&self, area: usize, period: usize) -> Option<f64> {
-        let response = self.areas[area].as_ref()?;
-        Some(response.frequency.stiffness(&response.periods[period].aggregates))
+    fn stiffness(&self, market: &Market, area: usize, period: usize) -> Option<f64> {
+        let response = self.whole(market, area, period)?;
+        Some(response.frequency.stiffness(&response.periods[0].aggregates))
     }
 
     /// The stiffness that the area loses to its bilateral supporters' own dips, in MW/Hz.
     pub fn taken_back(&self, market: &Market, area: usize, period: usize) -> f64 {
+        let area = market.monitor(area);
         let by = |neighbour: usize| {
             let links = market.links_at(area).filter(|(_, link)| link.across_from(area) == Some(neighbour));
             let mutual = |&(link, _): &(usize, _)| {
@@ -157,7 +214,10 @@ impl Surroundings {
             };
             let response_mw: f64 = links.filter(mutual).map(|(_, link)| link.response_mw).sum();
             let gains = response_mw / self.nominal_hz(area) * response_mw / self.nominal_hz(neighbour);
-            self.stiffness(neighbour, period).filter(|_| gains > 0.0).map_or(0.0, |stiffness| gains / stiffness)
+            (gains > 0.0)
+                .then(|| self.stiffness(market, neighbour, period))
+                .flatten()
+                .map_or(0.0, |stiffness| gains / stiffness)
         };
         market.neighbours(area).into_iter().map(by).sum()
     }

@@ -26,6 +26,11 @@ pub struct Governor {
 }
 
 impl Governor {
+    /// A machine without its lags and deadband.
+    pub fn ideal(Machine { drive, gain, room_up_mw, room_down_mw, .. }: Machine) -> Self {
+        Self { gain, turbine_fraction: drive.fraction, room_up_mw, room_down_mw }
+    }
+
     /// One that acts at once and stops at its reserve, which may be `symmetric`.
     pub fn inverter(gain: f64, reserve_mw: f64, symmetric: bool) -> Self {
         Self {

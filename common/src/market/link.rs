@@ -1,19 +1,23 @@
-//! HVDC links and their limits.
+//! HVDC links, ties, and their limits.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
 
 use jiff::Timestamp;
 
+use super::Tie;
 use crate::Span;
 use crate::dynamics::product::Step;
 
-/// An HVDC link. Areas are positions in the market. Flow is what is sent, and is positive from `from` to `to`.
+/// An HVDC link or a tie. Areas are positions in the market. Flow is what is sent, and is positive from `from` to `to`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Link {
     pub name: String,
     pub from: usize,
     pub to: usize,
+    /// The areas whose grids have its terminals. Those two are its ends, unless [monitors](super::Market::monitored) are.
+    pub lands_in: [usize; 2],
+    pub tie: Option<Tie>,
     /// How long an LCC link keeps one polarity; `None` for a VSC link.
     pub direction_hold_hours: Option<u32>,
     pub poles: u32,
@@ -82,13 +86,18 @@ impl Link {
 
     /// The factor that turns a flow into one towards the end `area`.
     pub fn sign(&self, area: usize) -> f64 {
-        if area == self.to { 1.0 } else { -1.0 }
+        if area == self.to || area == self.lands_in[1] { 1.0 } else { -1.0 }
     }
 
     /// What the end `area` gains by a flow; negative if it sends.
     pub fn arrival_mw(&self, area: usize, flow_mw: f64) -> f64 {
         let towards = self.sign(area) * flow_mw;
         towards - self.loss * towards.max(0.0)
+    }
+
+    /// The flow by which the end `area` gains this much.
+    pub fn flow_for_mw(&self, area: usize, arrival_mw: f64) -> f64 {
+        self.sign(area) * if arrival_mw > 0.0 { arrival_mw / (1.0 - self.loss) } else { arrival_mw }
     }
 
     /// The most that may be held for support.
@@ -98,6 +107,7 @@ impl Link {
 
     /// The figures that the market's facts state.
     pub(crate) fn figures(&self) -> impl Iterator<Item = (&'static str, f64)> {
+        let (tie, angle) = (self.tie.as_ref(), self.tie.as_ref().and_then(|tie| tie.angle.as_ref()));
         let figures = [
             ("capacity_mw", Some(self.capacity_mw)),
             ("overload", Some(self.overload)),
@@ -112,6 +122,10 @@ impl Link {
             ("emergency/price", self.emergency.map(|power| power.price)),
             ("emergency/trigger_hz", self.emergency.map(|power| power.step.trigger_hz)),
             ("emergency/delay_s", self.emergency.map(|power| power.step.delay_s)),
+            ("tie/line", tie.map(|tie| f64::from(tie.is_line))),
+            ("tie/agreed_mw", tie.map(|tie| tie.agreed_mw)),
+            ("tie/max_angle_deg", angle.map(|angle| angle.most_deg)),
+            ("tie/agreed_angle_deg", angle.map(|angle| angle.agreed_deg)),
         ];
         figures.into_iter().filter_map(|(key, value)| Some((key, value?)))
     }

@@ -33,7 +33,7 @@ impl LinkTable {
         cells.extend([state.supports_from, state.supports_to].map(flag));
         cells.extend(headroom_mw.map(figure));
         cells.extend([link.loss * state.flow_mw.abs(), span.upper, -span.lower, link.overload].map(figure));
-        cells.extend([link.from, link.to].map(|area| market.areas[area].clone()));
+        cells.extend(link.lands_in.map(|area| market.areas[area].clone()));
         cells.extend(prices.map(|price| price.map(figure).unwrap_or_default()));
         cells.extend(state.emergency_mw.map(figure));
         self.0.row(&cells);

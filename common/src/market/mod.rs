@@ -1,11 +1,13 @@
-//! The public side of a case: calendar, rules, areas and HVDC links.
+//! The public side of a case: calendar, rules, areas, HVDC links and ties.
 
 pub mod calendar;
 mod eic;
 mod file;
+mod frequency_table;
 mod link;
 pub mod link_table;
 mod ramp_down;
+mod synchronous;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -15,8 +17,12 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
 pub use self::eic::Codes;
+pub use self::frequency_table::{FrequencyEntry, Rules};
 pub use self::link::{EmergencyPower, Link, LinkLimit, LinkState, RampGroup};
 pub use self::ramp_down::{Flows, RampDown};
+pub use self::synchronous::{
+    CommonGrid, CommonLine, Member, Pool, SharedRules, SynchronousArea, Tie, TieAngle, first_in_loops,
+};
 
 /// How links take part in frequency control.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
@@ -103,7 +109,9 @@ pub struct Market {
     pub reserve_block_hours: u32,
     pub converter_headroom: Headroom,
     pub areas: Vec<String>,
+    /// The HVDC links, and then the ties.
     pub links: Vec<Link>,
+    pub synchronous_areas: Vec<SynchronousArea>,
     pub ramp_groups: Vec<RampGroup>,
     pub codes: Codes,
     /// Those that it was read with, and that its areas are to be read with.
@@ -137,11 +145,12 @@ impl Market {
         market
     }
 
-    /// The market that remains once the areas that are `absent` have been decoupled.
+    /// The [monitored](Self::monitored) market that remains once the areas that are `absent` have been decoupled.
     pub fn without(&self, absent: impl Fn(&String) -> bool) -> Self {
         let areas: Vec<String> = self.areas.iter().filter(|name| !absent(name)).cloned().collect();
         let place = |area: usize| areas.iter().position(|name| *name == self.areas[area]);
-        let link = |link: &Link| Some(Link { from: place(link.from)?, to: place(link.to)?, ..link.clone() });
+        let link =
+            |link: &Link| Some(Link { lands_in: [place(link.lands_in[0])?, place(link.lands_in[1])?], ..link.clone() });
         let pair = |(&(a, b), &scheme): (&(usize, usize), &Scheme)| Some(((place(a)?, place(b)?), scheme));
         let group = |group: &RampGroup| Some(RampGroup { area: place(group.area)?, ..group.clone() });
         Self {
@@ -151,6 +160,7 @@ impl Market {
             areas,
             ..self.clone()
         }
+        .monitored(&[])
     }
 
     /// The same without the limits of links that lie outside `span`.
@@ -198,6 +208,17 @@ impl Market {
         self.links.iter().enumerate().filter(move |(_, link)| link.across_from(area).is_some())
     }
 
+    /// The HVDC links of the frequency that `area` has.
+    pub fn poles_at(&self, area: usize) -> impl Iterator<Item = (usize, &Link)> {
+        let monitor = self.monitor(area);
+        self.links.iter().enumerate().filter(move |(_, link)| link.tie.is_none() && link.across_from(monitor).is_some())
+    }
+
+    /// The links and ties that have a terminal in the grid of `area`.
+    pub fn terminals_in(&self, area: usize) -> impl Iterator<Item = (usize, &Link)> {
+        self.links.iter().enumerate().filter(move |(_, link)| link.lands_in.contains(&area))
+    }
+
     pub fn links_between(&self, a: usize, b: usize) -> impl Iterator<Item = &Link> {
         self.links.iter().filter(move |link| link.across_from(a) == Some(b))
     }
@@ -210,9 +231,10 @@ impl Market {
         neighbours
     }
 
-    /// The largest HVDC pole that lands in `area`, in MW.
+    /// The largest HVDC pole that lands in `area` or in its synchronous area, in MW.
     pub fn largest_pole_mw(&self, area: usize) -> f64 {
-        self.links_at(area).map(|(_, link)| link.capacity_mw / f64::from(link.poles)).fold(0.0, f64::max)
+        let shared_mw = self.membership(area).map_or(0.0, |(whole, _)| whole.rules.largest_pole_mw);
+        self.poles_at(area).map(|(_, link)| link.capacity_mw / f64::from(link.poles)).fold(shared_mw, f64::max)
     }
 
     /// Each fact on which `theirs` differs, on a line of its own. `sides` says where each value holds.
@@ -286,6 +308,7 @@ impl Market {
                 state(key(field), &format_args!("{value:.6}"));
             }
         }
+        facts.extend(self.synchronous_areas.iter().flat_map(SynchronousArea::facts));
         facts
     }
 }

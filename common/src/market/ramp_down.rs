@@ -1,7 +1,7 @@
 //! What a link carries when its ends have agreed on nothing.
 //!
 //! It falls from its flow at midnight to zero, as fast as every ramp limit allows. Each end works that out from the
-//! market file and that one flow, so the two agree without speaking.
+//! market file and that one flow, so the two agree without speaking. A tie carries the exchange that the market file gives it.
 
 use std::collections::BTreeMap;
 
@@ -30,6 +30,10 @@ impl RampDown {
     /// `market` must have all its areas.
     pub fn new(market: &Market, horizon: &Horizon, midnight_mw: &Flows) -> Self {
         let of_link = |link: &Link| {
+            if let Some(tie) = &link.tie {
+                let agreed = |t: usize| link.span(horizon.interval(t)).nearest(tie.agreed_mw);
+                return Some((link.name.clone(), (0..horizon.periods()).map(agreed).collect()));
+            }
             let (mut flow_mw, step_mw) = (
                 *midnight_mw.get(&link.name).filter(|&&mw| mw != 0.0)?,
                 fastest_mw_per_h(market, link) * horizon.hours(),

@@ -15,6 +15,14 @@ pub(super) mod time {
     pub const PATIENCE: f64 = 0.03;
 }
 
+/// What one unit of a term inside a synchronous area is worth, in MW of flow.
+pub(super) mod worth {
+    pub const ANGLE: f64 = 1.0;
+    pub const OUTAGE_FLOW: f64 = 0.1;
+    /// Reserve costs about this share of energy, and so do the inertia and the droop that come with a MW.
+    pub const SERVICE: f64 = 0.1;
+}
+
 pub(super) mod search {
     /// After this many passes without any schedule, the areas are taken to be irreconcilable.
     pub const PASSES_WITHOUT_SCHEDULE: u32 = 40;

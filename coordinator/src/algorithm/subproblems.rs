@@ -1,5 +1,6 @@
 //! The areas' subproblems as the method sees them: rounds of requests, and the answers by term.
 
+use std::collections::BTreeSet;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
@@ -119,10 +120,15 @@ impl<'a> Coupling<'a> {
         (0..self.subproblems.len()).collect()
     }
 
+    /// The areas that hold a term with `area`, in ascending order.
+    pub fn neighbours(&self, area: usize) -> Vec<usize> {
+        self.held[area].iter().map(|&term| self.across(term, area)).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
     /// `areas` and their neighbours.
     pub fn with_neighbours(&self, areas: &[usize]) -> Vec<usize> {
         let mut all: Vec<usize> =
-            areas.iter().flat_map(|&area| self.day.market.neighbours(area)).chain(areas.iter().copied()).collect();
+            areas.iter().flat_map(|&area| self.neighbours(area)).chain(areas.iter().copied()).collect();
         all.sort_unstable();
         all.dedup();
         all

@@ -113,7 +113,10 @@ impl Coordinator {
             return Err(ClearError::Refused { area: name.clone(), cause });
         }
         let disclosure = |neighbour: usize| Some((market.areas[neighbour].clone(), border.disclosure(neighbour)?));
-        let own = self.market.area(name).into_iter().flat_map(|area| self.market.links_at(area));
+        let own = self.market.area(name).into_iter().flat_map(|area| {
+            let is_near = move |end: &usize| self.market.monitor(*end) == self.market.monitor(area);
+            self.market.links.iter().filter(move |link| link.lands_in.iter().any(is_near))
+        });
         Ok(Opening {
             look_ahead_periods: horizon.periods() - horizon.delivered(),
             overrides: request.overrides,
@@ -123,7 +126,7 @@ impl Coordinator {
             decoupled: entry.decoupled.keys().cloned().collect(),
             fingerprint: Some(request.fingerprint.clone()),
             midnight_mw: Some(
-                own.filter_map(|(_, link)| Some((link.name.clone(), *midnight_mw.get(&link.name)?))).collect(),
+                own.filter_map(|link| Some((link.name.clone(), *midnight_mw.get(&link.name)?))).collect(),
             ),
         })
     }

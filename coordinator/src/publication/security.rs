@@ -77,7 +77,7 @@ fn exposures(day: &DayOutcome) -> impl Iterator<Item = ExposureSummary> {
 fn knows_every_pole(day: &DayOutcome) -> bool {
     let market = &day.day.market;
     let at_risk = |&(area, _): &(usize, _)| {
-        day.schedule.assessments[area].response.is_some() && market.links_at(area).next().is_some()
+        day.schedule.assessments[area].response.is_some() && market.poles_at(area).next().is_some()
     };
     market.secure_pole_loss
         || market.areas.iter().enumerate().filter(at_risk).all(|(_, name)| day.exposures.contains_key(name))

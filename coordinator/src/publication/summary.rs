@@ -5,6 +5,7 @@ use std::path::Path;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
+use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Costs, PlaneLoss};
 use tieline_common::input::Fault;
 use tieline_common::market::{Headroom, Scheme, Security};
@@ -146,21 +147,28 @@ fn worst(values: impl Iterator<Item = f64>) -> Option<f64> {
 /// `days` come with the area's position in each.
 fn frequency_summary(days: &[(&DayOutcome, usize)]) -> Option<FrequencySummary> {
     let responses = || days.iter().filter_map(|&(day, area)| day.schedule.assessments[area].response.as_ref());
-    let periods = || {
-        responses().flat_map(|response| {
-            response.periods.iter().enumerate().map(|(t, period)| (response.rocof_and_steady_state(t), period))
-        })
+    let of_day = |&(day, area): &(&DayOutcome, usize)| {
+        let (market, assessments) = (&day.day.market, &day.schedule.assessments);
+        let all =
+            Surroundings { areas: assessments.iter().map(|one| one.response.clone()).collect(), links: Vec::new() };
+        let period = |t: usize| {
+            let (whole, own) = (all.whole(market, area, t)?, &all.areas[area].as_ref()?.periods[t]);
+            Some((whole.rocof_and_steady_state(0), own.reserve_mw, whole.periods[0].aggregates.support))
+        };
+        (0..day.day.horizon.delivered()).filter_map(period).collect::<Vec<_>>()
     };
+    let periods: Vec<([f64; 2], f64, f64)> = days.iter().flat_map(of_day).collect();
+    let periods = || periods.iter();
     let losses = || days.iter().filter_map(|&(day, area)| day.schedule.assessments[area].plane_loss);
     let limits = responses().next_back()?.frequency;
     Some(FrequencySummary {
-        reserve_mw: mean(periods().map(|(_, period)| period.reserve_mw)),
-        support_mw_per_hz: mean(periods().map(|(_, period)| period.aggregates.support)),
-        rocof_hz_per_s: worst(periods().map(|([rocof, _], _)| rocof)),
+        reserve_mw: mean(periods().map(|(_, reserve_mw, _)| *reserve_mw)),
+        support_mw_per_hz: mean(periods().map(|(.., support)| *support)),
+        rocof_hz_per_s: worst(periods().map(|([rocof, _], ..)| *rocof)),
         rocof_limit_hz_per_s: limits.rocof_limit_hz_per_s,
         simulated_nadir_hz: worst(days.iter().flat_map(|&(day, area)| &day.schedule.nadirs_hz[area]).copied()),
         nadir_limit_hz: limits.nadir_limit_hz,
-        steady_state_hz: worst(periods().map(|([_, steady_state], _)| steady_state)),
+        steady_state_hz: worst(periods().map(|([_, steady_state], ..)| *steady_state)),
         steady_state_limit_hz: limits.steady_state_limit_hz,
         plane_loss: losses().next().map(|_| PlaneLoss {
             mean: mean(losses().map(|loss| loss.mean)),
@@ -221,10 +229,16 @@ impl DayOutcome {
         let (market, horizon) = (&self.day.market, &self.day.horizon);
         let day = horizon.day();
         let decoupled = self.decoupled.iter().map(|(area, cause)| {
-            let mut links = self.whole_market.area(area).into_iter().flat_map(|area| self.whole_market.links_at(area));
-            let falls = links.any(|(_, link)| self.midnight.ramp_down.flow_mw(&link.name, 0) != 0.0);
+            let at = self.whole_market.area(area);
+            let mut links = at.into_iter().flat_map(|area| self.whole_market.links_at(area));
+            let falls =
+                links.any(|(_, link)| link.tie.is_none() && self.midnight.ramp_down.flow_mw(&link.name, 0) != 0.0);
             let what = if falls { "ramp down" } else { "are idle" };
-            format!("{day}: area {area:?} is decoupled, so its links {what} and give no support: {cause}")
+            let stays = match at.and_then(|area| self.whole_market.membership(area)) {
+                Some(_) => ", and it is counted on for its agreed exchange and contribution",
+                None => "",
+            };
+            format!("{day}: area {area:?} is decoupled, so its links {what} and give no support{stays}: {cause}")
         });
         let undelivered = self.undelivered.iter().map(|(area, cause)| {
             format!("{day}: the schedule is final, but area {area:?} has not confirmed it ({cause}); run this command again to deliver it")

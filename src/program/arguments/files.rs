@@ -18,6 +18,18 @@ pub struct Example {
 }
 
 #[derive(Args)]
+pub struct Split {
+    /// The case's folder
+    pub case: PathBuf,
+    /// A table with the columns area, bus and operator
+    #[arg(long, value_name = "FILE")]
+    pub operators: PathBuf,
+    /// The folder for the new case
+    #[arg(long, value_name = "CASE")]
+    pub out: PathBuf,
+}
+
+#[derive(Args)]
 pub struct Import {
     #[arg(value_parser = spelled::<Format>(["pglib-uc", "rts-gmlc", "pypsa", "matpower", "unit-commitment-jl"]))]
     pub format: Format,

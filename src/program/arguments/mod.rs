@@ -16,7 +16,7 @@ use tieline_coordinator::{Method, Settings};
 use tieline_study::Contestant;
 
 pub use self::deployment::{Agent, Certs, Island, Remote};
-pub use self::files::{Completions, Example, Export, Import, Report, Schema, Schemed, Status};
+pub use self::files::{Completions, Example, Export, Import, Report, Schema, Schemed, Split, Status};
 use self::time::{Deadline, FirstDay};
 pub use self::what_if::{Diff, Explain, WhatIf};
 
@@ -168,6 +168,11 @@ Examples:
   tieline import pypsa network --out case
   tieline import matpower case30.m --load-shape shape.csv --out case")]
     Import(Import),
+    /// Give each operator of a synchronous area a folder and an agent of its own
+    #[command(after_help = "\
+Example:
+  tieline split case --operators operators.csv --out split-case")]
+    Split(Split),
     /// Write border schedules and prices as ENTSO-E documents
     #[command(after_help = "\
 Example:

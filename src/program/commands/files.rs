@@ -1,4 +1,4 @@
-//! The commands that only write a file or print one: `example`, `import`, `export`, `report`, `schema` and `completions`.
+//! The commands that only write a file or print one: `example`, `import`, `split`, `export`, `report`, `schema` and `completions`.
 
 use tieline_area_agent::data::Area;
 use tieline_common::market::Market;
@@ -7,7 +7,7 @@ use tieline_import::{Imported, Options};
 use tieline_study::{Benchmark, Case, Results};
 
 use crate::program::Console;
-use crate::program::arguments::{Arguments, Completions, Example, Export, Import, Report, Schema, Schemed};
+use crate::program::arguments::{Arguments, Completions, Example, Export, Import, Report, Schema, Schemed, Split};
 
 /// A note is cut short on the screen after this many characters.
 const SHOWN: usize = 200;
@@ -67,6 +67,16 @@ pub fn import(arguments: Import, console: &Console) -> Result<(), ClearError> {
         imported.verdict()
     ));
     imported.differences.iter().for_each(|difference| console.print(format!("- {}", short(difference))));
+    Ok(())
+}
+
+pub fn split(Split { case, operators, out }: &Split, console: &Console) -> Result<(), ClearError> {
+    let split = tieline_study::split(&Case::read(case)?, operators)?;
+    split.files.write_new(out)?;
+    let case =
+        Case::read(out).inspect_err(|_| tracing::warn!("the case was written, but the split has left faults in it"))?;
+    split.notes.iter().for_each(|note| console.print(format!("note: {note}")));
+    console.print(format!("\n{}\n\nwrote the case to {}", super::check::overview(&case), out.display()));
     Ok(())
 }
 

@@ -26,7 +26,7 @@ pub(super) use clear::{clear, island};
 pub(super) use compare::compare;
 pub(super) use diff::diff;
 pub(super) use explain::explain;
-pub(super) use files::{completions, example, export, import, report, schema};
+pub(super) use files::{completions, example, export, import, report, schema, split};
 pub(super) use settle::settle;
 pub(super) use status::status;
 pub(super) use verify::{simulate, verify};

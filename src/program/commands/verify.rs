@@ -33,7 +33,7 @@ pub fn verify(arguments: &Verify, console: &Console) -> Result<bool, ClearError>
     }
     verdict.warnings.iter().take(LISTED).for_each(|finding| console.print(format!("warning: {finding}")));
     if !verdict.warnings.is_empty() {
-        console.print(format!("warnings: {}, in results that do not claim exact prices", verdict.warnings.len()));
+        console.print(format!("warnings: {}", verdict.warnings.len()));
     }
     console.print(format!("judged at security {}", verdict.security));
     let outcome = match verdict.violations.len() {

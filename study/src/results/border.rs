@@ -79,7 +79,7 @@ impl Reader<'_> {
 
     /// The same from an area's own files. A link that is out of its sight is taken to be idle.
     pub fn links_seen(&self, folder: &Path, market: &Market, area: usize, periods: usize) -> Option<Grid<LinkRow>> {
-        let names: Vec<&str> = market.links_at(area).map(|(_, link)| link.name.as_str()).collect();
+        let names: Vec<&str> = market.terminals_in(area).map(|(_, link)| link.name.as_str()).collect();
         self.grid(&folder.join(link_table::FILE), Some("link"), &names, &LINK_COLUMNS, |_| ())?;
         let mut grid = vec![vec![LinkRow::default(); market.links.len()]; periods];
         for file in [link_table::FILE, FAR_LINKS_FILE] {

@@ -3,6 +3,7 @@
 mod border;
 mod costs;
 mod layout;
+mod members;
 mod reader;
 mod sparse;
 
@@ -12,7 +13,6 @@ use std::path::Path;
 use tieline_area_agent::data::{Area, Start, State};
 use tieline_area_agent::data::{Generator, UnitInPeriod};
 use tieline_area_agent::results::NEIGHBOURS_FILE;
-use tieline_common::dynamics::frequency::Aggregates;
 use tieline_common::dynamics::response::Response;
 use tieline_common::input::{Fault, Faults, Findings};
 use tieline_common::market::LinkState;
@@ -22,6 +22,7 @@ use tieline_coordinator::Summary;
 
 pub(crate) use self::costs::unit_costs;
 use self::layout::Layout;
+pub(crate) use self::members::Part;
 use self::reader::Reader;
 use crate::Case;
 
@@ -101,7 +102,7 @@ pub struct Results {
     pub summary: Summary,
     pub(crate) case: Case,
     layout: Layout,
-    /// With the run's overrides.
+    /// With the run's overrides, and [monitored](Market::monitored) by the first member of each synchronous area.
     pub(crate) market: Market,
     pub(crate) days: Vec<Horizon>,
     /// Each period of the run as its day and its period in that day.
@@ -112,6 +113,11 @@ pub struct Results {
     pub(crate) neighbours: BTreeMap<(usize, usize), Response>,
     /// Whether its user holds the schedule to full security, whatever it was cleared under.
     pub(crate) is_held_to_full: bool,
+}
+
+/// Whether an area's files in `folder` are for these days.
+fn covers(folder: &Path, days: &[Horizon]) -> bool {
+    State::time_in(&folder.join(State::FINAL_FILE)) == days.last().map(|day| day.span().end)
 }
 
 impl Results {
@@ -128,12 +134,15 @@ impl Results {
         let path = layout.root().join(layout::SUMMARY_FILE);
         let summary = Summary::read(&path)?;
         let settings = &summary.settings;
-        let market = case.market.with(Overrides {
-            scheme: settings.scheme,
-            security: Some(settings.security),
-            converter_headroom: Some(settings.converter_headroom),
-            reserve_block_hours: Some(settings.reserve_block_hours),
-        });
+        let market = case
+            .market
+            .with(Overrides {
+                scheme: settings.scheme,
+                security: Some(settings.security),
+                converter_headroom: Some(settings.converter_headroom),
+                reserve_block_hours: Some(settings.reserve_block_hours),
+            })
+            .monitored(&[]);
         let days = summary
             .days
             .iter()
@@ -153,7 +162,12 @@ impl Results {
                 _ => reader.links(&layout.root().join(link_table::FILE), &market),
             };
             let read = |area: &std::sync::Arc<Area>| {
-                let days = &days[..summary.days.partition_point(|day| !day.decoupled.contains_key(&area.name))];
+                let taken = summary.days.partition_point(|day| !day.decoupled.contains_key(&area.name));
+                // A member that is lost stays connected, so its fallback counts if it has been put among the results.
+                let has_fallback = market.membership(area.index).is_some()
+                    && case.only.is_none()
+                    && covers(&layout.area(&area.name), &days);
+                let days = &days[..if has_fallback { days.len() } else { taken }];
                 if days.is_empty() || !case.knows(area.index) {
                     return Some(AreaResults::default());
                 }
@@ -198,10 +212,13 @@ impl Results {
         self.areas[area].fast_mw.get(&(period, offer)).copied().unwrap_or(0.0)
     }
 
-    /// What the emergency power costs that a link holds for one of its ends.
-    pub(crate) fn emergency_cost_per_h(&self, link: usize, end: usize, period: usize) -> f64 {
+    /// What `area` pays for the emergency power that a link holds for its frequency. Of several members, the monitor pays.
+    pub(crate) fn emergency_cost_per_h(&self, link: usize, area: usize, period: usize) -> f64 {
+        let (end, pays) = (self.market.monitor(area), self.acting_monitor(area, period) == area);
         let (spec, state) = (&self.market.links[link], self.links[period][link].state);
-        spec.emergency.map_or(0.0, |power| power.price) * state.emergency_mw[usize::from(spec.to == end)]
+        spec.emergency.map_or(0.0, |power| power.price)
+            * state.emergency_mw[usize::from(spec.to == end)]
+            * f64::from(pays)
     }
 
     /// An area is checked alone only if it took part, and with the response of each neighbour that shares reserve with it.
@@ -213,10 +230,10 @@ impl Results {
             return Err(Fault::in_file(&self.layout.root().join(layout::SUMMARY_FILE), cause));
         }
         for (period, (at, link)) in
-            self.periods_of(area).flat_map(|period| self.market.links_at(area).map(move |link| (period, link)))
+            self.periods_of(area).flat_map(|period| self.market.poles_at(area).map(move |link| (period, link)))
         {
-            let (state, other) = (self.links[period][at].state, link.from + link.to - area);
-            if state.shares_reserve() && !self.neighbours.contains_key(&(other, period)) {
+            let (state, other) = (self.links[period][at].state, link.from + link.to - self.market.monitor(area));
+            if state.shares_reserve() && self.parts(other, period).is_empty() {
                 let (other, time) = (&self.market.areas[other], self.label(period));
                 let cause = format!(
                     "has no row for area {other:?} at {time}, which shares reserve then; results of the first release need the whole case"
@@ -236,18 +253,23 @@ impl Results {
         !self.summary.days[self.periods[period].0].decoupled.contains_key(&self.market.areas[area])
     }
 
+    /// Whether the area's results for a period are at hand, and are part of the run.
+    pub(crate) fn has_cleared(&self, area: usize, period: usize) -> bool {
+        self.periods_of(area).contains(&period) && self.takes_part(area, period)
+    }
+
     /// The links with an end whose data is at hand.
     pub(crate) fn known_links(&self) -> impl Iterator<Item = (usize, &tieline_common::market::Link)> {
-        self.market.links.iter().enumerate().filter(|(_, link)| self.case.knows(link.from) || self.case.knows(link.to))
+        self.market.links.iter().enumerate().filter(|(_, link)| link.lands_in.iter().any(|&end| self.case.knows(end)))
     }
 
     /// The price at one end of a link.
     pub(crate) fn terminal_price(&self, link: usize, end: usize, period: usize) -> Option<f64> {
         let own = self.areas[end].prices.get(period).map(|prices| prices[self.case.areas[end].terminals[&link]]);
-        own.or(self.links[period][link].prices[usize::from(self.market.links[link].to == end)])
+        own.or(self.links[period][link].prices[usize::from(self.market.links[link].lands_in[1] == end)])
     }
 
-    /// The periods in which the area took part.
+    /// The periods for which the area's results are at hand.
     pub(crate) fn periods_of(&self, area: usize) -> std::ops::Range<usize> {
         0..self.areas[area].units.len()
     }
@@ -308,35 +330,5 @@ impl Results {
     pub(crate) fn continues_block(&self, period: usize, hours: u32) -> bool {
         let (day, t) = self.periods[period];
         self.days[day].blocks(hours).iter().all(|block| block.start != t)
-    }
-
-    /// Summed from the units' and links' rows; zero for an area without limits.
-    pub(crate) fn aggregates(&self, area: usize, period: usize) -> Aggregates {
-        if let Some(response) = self.neighbours.get(&(area, period)) {
-            return response.periods[0].aggregates;
-        }
-        let mut sums = Aggregates::default();
-        let Some(frequency) = self.frequency_in(area, period) else { return sums };
-        for (unit, row) in
-            self.case.areas[area].generators.iter().zip(&self.areas[area].units[period]).filter(|(_, row)| row.online)
-        {
-            let gain = if row.responding { unit.gain(frequency.nominal_hz) } else { 0.0 };
-            sums.inertia += unit.inertia(frequency.nominal_hz);
-            sums.droop += gain;
-            sums.fast_droop += gain * unit.turbine_fraction;
-        }
-        for (inverter, _) in
-            self.case.areas[area].inverters().zip(&self.areas[area].inverters[period]).filter(|(_, row)| row.responding)
-        {
-            sums.droop += inverter.gain(frequency.nominal_hz);
-            sums.fast_droop += inverter.gain(frequency.nominal_hz);
-        }
-        for (at, link) in self.market.links_at(area) {
-            let state = self.links[period][at].state;
-            if if link.from == area { state.supports_from } else { state.supports_to } {
-                sums.support += link.gain(frequency.nominal_hz);
-            }
-        }
-        sums
     }
 }

@@ -1,5 +1,6 @@
 //! Who pays whom for a schedule, at its prices.
 
+mod members;
 mod support;
 
 use std::collections::BTreeMap;
@@ -30,6 +31,8 @@ pub enum Role {
     Link,
     Grid,
     Provider,
+    /// The other members of a synchronous area.
+    Members,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, serde::Deserialize)]
@@ -85,8 +88,7 @@ impl Results {
     }
 
     pub(crate) fn link_rent(&self, link: usize, period: usize) -> f64 {
-        let ends = [self.market.links[link].from, self.market.links[link].to];
-        ends.iter().map(|&area| self.link_sale(link, area, period)).sum()
+        self.market.links[link].lands_in.iter().map(|&area| self.link_sale(link, area, period)).sum()
     }
 }
 
@@ -150,9 +152,17 @@ impl<'a> Ledger<'a> {
         for (i, offer) in results.case.areas[at].fast_offers.iter().enumerate() {
             self.pay(Role::Provider, &offer.name, Item::FastReserve, |t| offer.price * results.fast_mw(at, i, t));
         }
-        for (link, spec) in results.market.links_at(at) {
+        for (link, spec) in results.market.poles_at(at) {
             self.pay(Role::Link, &spec.name, Item::EmergencyPower, |t| results.emergency_cost_per_h(link, at, t));
         }
+    }
+
+    fn pay_members(&mut self) {
+        let (name, owed) = (
+            self.results.market.frequency_name(self.area),
+            members::owed(self.results, self.area, self.periods.clone()),
+        );
+        self.entries.extend(owed.into_iter().map(|(item, cents)| (Role::Members, name, item, cents)));
     }
 
     /// Loads pay for their energy, and share everything beyond energy by what they consume.
@@ -179,18 +189,23 @@ impl<'a> Ledger<'a> {
     fn close(&mut self) {
         let (results, periods) = (self.results, self.periods.clone());
         let sale = |link: usize, area: usize| cents(periods.clone().map(|t| results.link_sale(link, area, t)).sum());
-        let links = || results.market.links_at(self.area);
+        let links = || results.market.terminals_in(self.area);
         let paid =
             self.entries.iter().map(|entry| entry.3).chain(links().map(|(at, _)| sale(at, self.area))).sum::<i64>();
         self.entries.push((Role::Grid, "", Item::CongestionRent, -paid));
-        for (at, link) in results.market.links_at(self.area) {
-            let rent = sale(at, link.from) + sale(at, link.to);
+        for (at, link) in results.market.terminals_in(self.area) {
+            let [from, to] = link.lands_in;
+            let rent: i64 = [from, to]
+                .into_iter()
+                .filter(|&end| results.takes_part(end, periods.start))
+                .map(|end| sale(at, end))
+                .sum();
             self.entries.push((
                 Role::Link,
                 &link.name,
                 Item::CongestionRent,
-                match link.across_from(self.area).is_some_and(|other| results.takes_part(other, periods.start)) {
-                    true if link.from == self.area => rent / 2,
+                match results.takes_part(from + to - self.area, periods.start) {
+                    true if from == self.area => rent / 2,
                     true => rent - rent / 2,
                     false => rent,
                 },
@@ -205,7 +220,7 @@ fn require_prices(results: &Results) -> Result<(), ClearError> {
         let lacks = |&(period, end): &(usize, usize)| {
             results.takes_part(end, period) && results.terminal_price(at, end, period).is_none()
         };
-        let mut ends = (0..results.periods.len()).flat_map(|period| [(period, link.from), (period, link.to)]);
+        let mut ends = (0..results.periods.len()).flat_map(|period| link.lands_in.map(|end| (period, end)));
         if let Some((period, end)) = ends.find(lacks) {
             return Err(ClearError::Usage(format!(
                 "the rent of link {:?} needs the price in area {:?} at {}, which only the coordinator's links.csv has; \
@@ -226,11 +241,12 @@ pub fn settle(results: &Results) -> Result<Settlement, ClearError> {
     for (at, day) in results.days.iter().enumerate() {
         let first = results.periods.partition_point(|period| period.0 < at);
         for (area, name) in
-            results.market.areas.iter().enumerate().filter(|&(area, _)| results.periods_of(area).contains(&first))
+            results.market.areas.iter().enumerate().filter(|&(area, _)| results.has_cleared(area, first))
         {
             let mut ledger = Ledger { results, area, periods: first..first + day.periods(), entries: Vec::new() };
             ledger.pay_producers();
             ledger.pay_fast_products();
+            ledger.pay_members();
             ledger.charge_loads();
             ledger.close();
             let payment = |(role, party, item, cents): (Role, &str, Item, i64)| Payment {

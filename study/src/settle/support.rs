@@ -30,8 +30,13 @@ pub async fn value_support(results: &Results, run: &Run) -> Result<Vec<SupportVa
         return Err(ClearError::Usage("support cannot be valued from a run in which an area was decoupled".into()));
     }
     require_replaceable(&run.out, [(FILE, "area,other_area,")])?;
-    let pairs = (0..market.areas.len())
-        .flat_map(|a| market.neighbours(a).into_iter().filter(move |&b| a < b).map(move |b| (a, b)));
+    let pairs = (0..market.areas.len()).flat_map(|a| {
+        market
+            .neighbours(a)
+            .into_iter()
+            .filter(move |&b| a < b && market.monitor(a) != market.monitor(b))
+            .map(move |b| (a, b))
+    });
     let shares = |&(a, b): &(usize, usize)| {
         matches!(market.scheme_between(a, b), Scheme::Unilateral | Scheme::Bilateral)
             && market

@@ -33,7 +33,7 @@ fn period_costs(results: &Results, at: usize, period: usize) -> Costs {
     for (offer, spec) in area.fast_offers.iter().enumerate() {
         costs.reserve += spec.price * results.fast_mw(at, offer, period) * hours;
     }
-    for (link, _) in results.market.links_at(at) {
+    for (link, _) in results.market.poles_at(at) {
         costs.reserve += results.emergency_cost_per_h(link, at, period) * hours;
     }
     for (&(_, line), mw) in own.overloads_mw.range((period, 0)..(period + 1, 0)) {
@@ -77,7 +77,7 @@ fn check_statement(audit: &mut Audit, stated: &Statement) -> f64 {
     let mut total = 0.0;
     for (area, name) in results.market.areas.iter().enumerate().filter(|&(area, _)| results.case.knows(area)) {
         let ours: Costs = periods()
-            .filter(|period| results.periods_of(area).contains(period))
+            .filter(|&period| results.has_cleared(area, period))
             .map(|period| period_costs(results, area, period))
             .sum();
         let (theirs, their_total) =

@@ -30,8 +30,12 @@ impl Audit<'_> {
 
 /// What the loss of a pole of each of the area's links takes from it, or gives it if negative.
 pub(super) fn pole_losses_mw(results: &Results, area: usize, period: usize) -> impl Iterator<Item = (&str, f64)> {
-    results.market.links_at(area).map(move |(at, link)| {
-        (link.name.as_str(), link.arrival_mw(area, results.links[period][at].state.flow_mw) / f64::from(link.poles))
+    results.market.poles_at(area).map(move |(at, link)| {
+        (
+            link.name.as_str(),
+            link.arrival_mw(results.market.monitor(area), results.links[period][at].state.flow_mw)
+                / f64::from(link.poles),
+        )
     })
 }
 
@@ -81,13 +85,13 @@ pub(super) fn check_reserves(audit: &mut Audit, at: usize) {
             let inverters = inverters.map(|((name, one), row)| {
                 (name, row.reserve_mw, one.gain(hz) * level_hz.max(limit_hz), row.responding)
             });
-            let mut domestic_mw = 0.0;
+            let mut domestic_mw = results.others_reserve_mw(at, period);
             for (name, held_mw, share_mw, responds) in units.chain(inverters) {
                 let short_mw = if responds { share_mw - held_mw } else { held_mw };
                 audit.limit(
                     "reserve differs from the droop share",
                     Place::new(at, period, name),
-                    if market.is_full() { short_mw } else { short_mw.abs() },
+                    if market.is_full() || market.membership(at).is_some() { short_mw } else { short_mw.abs() },
                     MW,
                 );
                 domestic_mw += held_mw;
@@ -126,8 +130,10 @@ pub(super) fn check_closed_form(audit: &mut Audit, area: usize) {
             steady_state - limits.steady_state_limit_hz,
             HZ,
         );
-        let differences =
-            values.iter().zip(results.areas[area].frequency[period][0]).filter(|(ours, theirs)| **ours != *theirs);
+        let differences = values
+            .iter()
+            .zip(results.areas[area].frequency[period][0])
+            .filter(|(ours, theirs)| **ours != *theirs && results.is_as_cleared(area, period));
         let largest = differences.map(|(ours, theirs)| (ours - theirs).abs()).fold(0.0, f64::max);
         audit.limit("reported frequency differs from the closed form", place, largest, HZ);
 
@@ -150,14 +156,15 @@ pub(super) fn check_closed_form(audit: &mut Audit, area: usize) {
             );
         }
         let stiffness = limits.stiffness(&results.aggregates(area, period));
-        for neighbour in results.market.neighbours(area) {
+        let monitor = results.market.monitor(area);
+        for neighbour in results.market.neighbours(monitor) {
             let Some(theirs) = results.frequency(neighbour) else { continue };
             let links = results
                 .market
                 .links
                 .iter()
                 .zip(&results.links[period])
-                .filter(|(link, _)| link.across_from(area) == Some(neighbour));
+                .filter(|(link, _)| link.across_from(monitor) == Some(neighbour));
             let supporting =
                 links.filter(
                     |(link, row)| if link.to == neighbour { row.state.supports_to } else { row.state.supports_from },
@@ -189,10 +196,12 @@ pub(super) fn simulate(audit: &mut Audit) {
         let (name, undertook) =
             (event.name(results), matches!(event, Event::Incident(_)) || results.market.secure_pole_loss);
         audit.verdict.simulations += 1;
-        for (area, extremes) in areas.into_iter().enumerate().filter(|&(area, _)| results.case.knows(area)) {
-            let (place, Some(limits)) = (Place::new(area, period, &name), results.frequency(area)) else {
+        for (monitor, limits) in results.limited() {
+            let area = results.case.only.unwrap_or(monitor);
+            if results.market.monitor(area) != monitor {
                 continue;
-            };
+            }
+            let (place, extremes) = (Place::new(area, period, &name), areas[monitor]);
             audit.frequency_limit(
                 undertook,
                 "simulated nadir above its limit",

@@ -40,7 +40,7 @@ pub(super) fn check_events(audit: &mut Audit, area: usize) {
             );
             worst = [worst[0].max(*rocof), worst[1].max(*steady_state)];
         }
-        if results.market.is_full() {
+        if results.market.is_full() && results.is_as_cleared(area, period) {
             let [rocof, _, steady_state] = results.areas[area].frequency[period][0];
             let difference = (worst[0] - rocof).abs().max((worst[1] - steady_state).abs());
             audit.limit(
@@ -61,13 +61,14 @@ pub(super) fn check_products(audit: &mut Audit, area: usize) {
             let excess_mw = results.fast_mw(area, at, period) - data.offered_mw(offer, horizon, t);
             audit.limit("more fast reserve than is offered", Place::new(area, period, &offer.name), excess_mw, MW);
         }
-        for (at, link) in market.links_at(area) {
-            let (row, end, span) = (results.links[period][at], usize::from(link.to == area), results.span(at, period));
+        for (at, link) in market.poles_at(area) {
+            let (row, end, span) =
+                (results.links[period][at], usize::from(link.to == market.monitor(area)), results.span(at, period));
             let (held_mw, place, sign) =
-                (row.state.emergency_mw[end], Place::new(area, period, &link.name), link.sign(area));
+                (row.state.emergency_mw[end], Place::new(area, period, &link.name), link.sign(market.monitor(area)));
             let is_allowed =
                 matches!(market.scheme_between(link.from, link.to), Scheme::Unilateral | Scheme::Bilateral)
-                    && results.takes_part(link.from + link.to - area, period);
+                    && link.lands_in.iter().all(|&end| results.takes_part(end, period));
             let offered_mw = link.emergency.filter(|_| is_allowed).map_or(0.0, |power| power.max_mw);
             audit.limit("more emergency power than is offered", place, held_mw - offered_mw, MW);
             if held_mw > 0.0 {
@@ -119,7 +120,8 @@ pub(super) fn check_rules(audit: &mut Audit, area: usize) {
                 .map(|(unit, _)| unit)
         };
         if let Some(least_mws) = data.rules.least_kinetic_mws {
-            let short_mws = least_mws - rotors().map(|unit| unit.inertia_s * unit.rating_mva).sum::<f64>();
+            let nominal_hz = data.frequency.map_or(0.0, |frequency| frequency.nominal_hz);
+            let short_mws = least_mws - results.aggregates(area, period).inertia * nominal_hz / 2.0;
             audit.limit("kinetic energy below its floor", place, short_mws, Unit("MW·s", 1e-2));
         }
         if let Some((count, size_mw)) = data.rules.large_units {

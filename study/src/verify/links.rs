@@ -54,19 +54,30 @@ fn flow_before_mw(results: &Results, link: usize, period: usize) -> Option<f64> 
     period
         .checked_sub(1)
         .map(|before| results.links[before][link].state.flow_mw)
-        .or(remembered(spec.to))
-        .or(remembered(spec.from))
+        .or(remembered(spec.lands_in[1]))
+        .or(remembered(spec.lands_in[0]))
 }
 
 fn is_coupled(results: &Results, link: usize, period: usize) -> bool {
-    [results.market.links[link].from, results.market.links[link].to].iter().all(|&end| results.takes_part(end, period))
+    results.market.links[link].lands_in.iter().all(|&end| results.takes_part(end, period))
 }
 
-/// A link to a decoupled area gives no support, and carries only what its ramp limits keep it from shedding.
+/// A link to a decoupled area gives no support, and carries only what its ramp limits keep it from shedding. A tie carries what
+/// was agreed.
 fn one_ended(audit: &mut Audit, place: Place, at: usize, period: usize) {
     let results = audit.results;
     let (link, now) = (&results.market.links[at], results.links[period][at].state);
-    let is_seen = [link.from, link.to].iter().any(|&end| results.periods_of(end).contains(&period));
+    if let Some(tie) = &link.tie {
+        let agreed_mw =
+            if is_coupled(results, at, period) { now.flow_mw } else { results.span(at, period).nearest(tie.agreed_mw) };
+        return audit.limit(
+            "tie to a lost member differs from the agreed exchange",
+            place,
+            (now.flow_mw - agreed_mw).abs(),
+            MW,
+        );
+    }
+    let is_seen = link.lands_in.iter().any(|&end| results.periods_of(end).contains(&period));
     let is_limited =
         link.ramp_mw_per_h.is_some() || results.market.ramp_groups.iter().any(|group| group.links.contains(&link.name));
     let before_mw = flow_before_mw(results, at, period).unwrap_or(if is_seen { 0.0 } else { now.flow_mw });
@@ -83,7 +94,7 @@ fn one_ended(audit: &mut Audit, place: Place, at: usize, period: usize) {
 fn copies(audit: &mut Audit, at: usize, period: usize) {
     let results = audit.results;
     let (link, public) = (&results.market.links[at], results.links[period][at]);
-    for (end, stated) in [link.from, link.to].into_iter().zip(public.prices) {
+    for (end, stated) in link.lands_in.into_iter().zip(public.prices) {
         let place = Place::new(end, period, &link.name);
         if let Some(own) = results.areas[end].links.get(&(at, period)).map(|row| row.state) {
             let differs = (own.flow_mw - public.state.flow_mw).abs() > MW.1
@@ -156,8 +167,11 @@ fn scheme(audit: &mut Audit, place: Place, link: &Link, now: LinkState, period: 
     };
     audit.forbid("support that the scheme does not allow", place, !allowed);
     let parallel = results.market.links.iter().zip(&results.links[period]);
-    // A link that may be out or capped may also stand aside.
-    let always = |link: &Link| link.response_mw > 0.0 && link.limits.is_empty() && link.max_reserve_share.is_none();
+    // A link that may be out or capped, or lands in a lost member, may also stand aside.
+    let always = |link: &Link| {
+        let is_coupled = link.lands_in.iter().all(|&end| results.takes_part(end, period));
+        link.response_mw > 0.0 && link.limits.is_empty() && link.max_reserve_share.is_none() && is_coupled
+    };
     let mut parallel = parallel.filter(|(other, _)| other.across_from(link.from) == Some(link.to) && always(other));
     let differs = parallel.any(|(other, row)| supports(other, row.state, link.from) != supports(link, now, link.from));
     audit.forbid(

@@ -6,6 +6,7 @@
 mod costs;
 mod frequency;
 mod full;
+mod joined_grid;
 mod links;
 mod network;
 mod payments;
@@ -72,7 +73,8 @@ pub struct Verdict {
     /// Frequency limits that are passed where the clearing did not limit them: after the loss of a
     /// pole without `secure_pole_loss`, and under `no-limits`.
     pub exposures: Vec<Finding>,
-    /// Wrong prices in results that do not claim exact ones, such as those of the first release.
+    /// Wrong prices in results that do not claim exact ones, such as those of the first release, and what could
+    /// not be checked without the results of other members.
     pub warnings: Vec<Finding>,
     /// The level that the schedule was judged at.
     pub security: Security,
@@ -125,7 +127,9 @@ impl Audit<'_> {
 
 fn check_ids(audit: &mut Audit, area: usize) {
     let results = audit.results;
-    for period in results.periods_of(area).filter(|&period| results.periods[period].1 == 0) {
+    for period in
+        results.periods_of(area).filter(|&period| results.periods[period].1 == 0 && results.takes_part(area, period))
+    {
         let day = results.periods[period].0;
         let differs = results.areas[area].schedules.get(day) != results.summary.days[day].schedule.as_ref();
         audit.forbid("its files are of another schedule than the summary's", Place::new(area, period, ""), differs);

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use super::joined_grid::JoinedGrid;
 use super::power_flow::Topology;
-use super::{Audit, MW, Place, Unit};
+use super::{Audit, MW, PERIODS, Place, Unit};
 use crate::Results;
 
 /// A flow sums the rounding of many figures.
@@ -22,19 +23,41 @@ struct Excess {
 pub(super) fn check(audit: &mut Audit, at: usize) {
     let results = audit.results;
     let (area, own) = (&results.case.areas[at], &results.areas[at]);
-    let mut alike = BTreeMap::<&[usize], Vec<usize>>::new();
+    let mut alike = BTreeMap::<Vec<(usize, &[usize])>, Vec<usize>>::new();
     for period in results.periods_of(at) {
         let (horizon, t) = results.when(period);
-        alike.entry(area.lines_out(horizon, t)).or_default().push(period);
+        let members = JoinedGrid::members(results, at, period);
+        let is_whole = JoinedGrid::is_whole(results, &members);
+        let members = members.into_iter().take(if is_whole { usize::MAX } else { 1 });
+        alike
+            .entry(members.map(|one| (one, results.case.areas[one].lines_out(horizon, t))).collect())
+            .or_default()
+            .push(period);
         check_prices(audit, at, period);
     }
     for (lines_out, periods) in alike {
-        let topology = Topology::new(area, lines_out);
+        let members: Vec<usize> = lines_out.iter().map(|one| one.0).collect();
+        let (mut grid, base_mva) = (JoinedGrid::new(results, &members), area.network().base_mva);
+        if !JoinedGrid::is_whole(results, &members) {
+            let rule = "the power flow across its ties is not checked, for want of other members' results";
+            audit.verdict.warnings.extend(audit.finding(rule, Place::new(at, periods[0], ""), 1.0, PERIODS));
+            grid.contingencies.clear();
+        }
+        let all_out =
+            lines_out.iter().zip(&grid.members).flat_map(|((_, out), member)| out.iter().map(|line| member.2 + line));
+        let topology = Topology::new(grid.places.len(), &grid.lines, base_mva, &all_out.collect::<Vec<_>>());
+        let alone = (members.len() > 1).then(|| Topology::new(area.nodes(), &area.lines, base_mva, lines_out[0].1));
         let mut flows = Vec::new();
         for &period in &periods {
-            let injections = injections(audit, at, period);
-            check_balances(audit, at, period, &topology, &injections);
-            flows.push(topology.flows(injections));
+            let own_mw = injections(audit, at, period);
+            check_balances(audit, at, period, alone.as_ref().unwrap_or(&topology), &own_mw);
+            // The others' rules are checked in their turn.
+            let aside = &mut Audit { results, verdict: Default::default() };
+            let all_mw =
+                own_mw.into_iter().chain(members[1..].iter().flat_map(|&other| injections(aside, other, period)));
+            let mut joined_mw = vec![0.0; grid.places.len()];
+            all_mw.zip(&grid.places).for_each(|(mw, &place)| joined_mw[place] += mw);
+            flows.push(topology.flows(joined_mw));
             for ((line, flow_mw), reported_mw) in
                 area.lines.iter().zip(&flows[flows.len() - 1]).zip(&own.flows_mw[period])
             {
@@ -42,7 +65,7 @@ pub(super) fn check(audit: &mut Audit, at: usize) {
                 audit.limit("reported flow differs from the power flow", place, (flow_mw - reported_mw).abs(), FLOW_MW);
             }
         }
-        check_ratings(audit, at, &periods, excesses(results, at, &topology, &periods, &flows));
+        check_ratings(audit, at, &periods, excesses(results, at, &topology, &grid.contingencies, &periods, &flows));
     }
 }
 
@@ -67,7 +90,14 @@ fn check_balances(audit: &mut Audit, at: usize, period: usize, topology: &Topolo
 }
 
 /// In the intact grid and after each outage. `flows` has the intact ones of each of the `periods`.
-fn excesses(results: &Results, at: usize, topology: &Topology, periods: &[usize], flows: &[Vec<f64>]) -> Vec<Excess> {
+fn excesses(
+    results: &Results,
+    at: usize,
+    topology: &Topology,
+    contingencies: &[Vec<usize>],
+    periods: &[usize],
+    flows: &[Vec<f64>],
+) -> Vec<Excess> {
     let area = &results.case.areas[at];
     let limited: Vec<usize> =
         (0..area.lines.len()).filter(|&line| area.lines[line].ratings.iter().any(|one| one.mw.is_finite())).collect();
@@ -83,9 +113,9 @@ fn excesses(results: &Results, at: usize, topology: &Topology, periods: &[usize]
         };
         limited.iter().zip(&ratings_mw[state]).filter_map(excess).collect()
     };
-    let after_outages = area.contingencies.par_iter().enumerate().filter(|_| !limited.is_empty()).flat_map_iter(
-        |(contingency, one)| {
-            let Some(outage) = topology.outage(&one.lines) else { return Vec::new() };
+    let after_outages =
+        contingencies.par_iter().enumerate().filter(|_| !limited.is_empty()).flat_map_iter(|(contingency, lost)| {
+            let Some(outage) = topology.outage(lost) else { return Vec::new() };
             let all = flows
                 .iter()
                 .enumerate()
@@ -97,8 +127,7 @@ fn excesses(results: &Results, at: usize, topology: &Topology, periods: &[usize]
                     || paid_mw.is_none_or(|paid_mw| excess.mw > paid_mw - FLOW_MW.1)
             };
             all.filter(|excess| !outage.lost.contains(&excess.line) && is_news(excess)).collect()
-        },
-    );
+        });
     let intact = flows.iter().enumerate().flat_map(|(state, flows)| beyond(state, None, &|line| flows[line]));
     intact.chain(after_outages.collect::<Vec<_>>()).collect()
 }

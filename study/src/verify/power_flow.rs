@@ -3,12 +3,12 @@
 //! The flows after an outage are worked out in full for every line, by the compensation method: each lost line is
 //! given the injections at its ends that make it carry exactly what they bring, so that it is as good as gone.
 
-use tieline_area_agent::data::{Area, Line};
+use tieline_area_agent::data::Line;
 use tieline_grid::Factorisation;
 
-/// An area's network without the lines that planned outages have taken.
+/// A network without the lines that planned outages have taken.
 pub(super) struct Topology<'a> {
-    area: &'a Area,
+    lines: &'a [Line],
     /// By line, in MW per radian; zero for one that is out of service.
     susceptances: Vec<f64>,
     /// By bus, the first bus of its island, whose angle is zero.
@@ -34,22 +34,21 @@ fn first_joined<'a>(buses: usize, lines: impl Iterator<Item = &'a Line>) -> Vec<
 }
 
 impl<'a> Topology<'a> {
-    pub fn new(area: &'a Area, lines_out: &[usize]) -> Self {
-        let susceptance = |(at, line): (usize, &Line)| {
-            f64::from(!lines_out.contains(&at)) * area.network().base_mva / line.reactance_pu
-        };
-        let susceptances: Vec<f64> = area.lines.iter().enumerate().map(susceptance).collect();
-        let in_service = || area.lines.iter().zip(&susceptances).filter(|(_, susceptance)| **susceptance != 0.0);
-        let references = first_joined(area.nodes(), in_service().map(|(line, _)| line));
+    pub fn new(nodes: usize, lines: &'a [Line], base_mva: f64, lines_out: &[usize]) -> Self {
+        let susceptance =
+            |(at, line): (usize, &Line)| f64::from(!lines_out.contains(&at)) * base_mva / line.reactance_pu;
+        let susceptances: Vec<f64> = lines.iter().enumerate().map(susceptance).collect();
+        let in_service = || lines.iter().zip(&susceptances).filter(|(_, susceptance)| **susceptance != 0.0);
+        let references = first_joined(nodes, in_service().map(|(line, _)| line));
         let is_free = |bus: usize| references[bus] != bus;
-        let mut entries: Vec<_> = (0..area.nodes()).filter(|&bus| !is_free(bus)).map(|bus| (bus, bus, 1.0)).collect();
+        let mut entries: Vec<_> = (0..nodes).filter(|&bus| !is_free(bus)).map(|bus| (bus, bus, 1.0)).collect();
         for (line, &susceptance) in in_service() {
             for (near, far) in [(line.from, line.to), (line.to, line.from)].into_iter().filter(|ends| is_free(ends.0)) {
                 entries.push((near, near, susceptance));
                 entries.extend(is_free(far).then_some((near, far, -susceptance)));
             }
         }
-        Self { area, factors: Factorisation::new(area.nodes(), &entries).ok(), susceptances, references }
+        Self { lines, factors: Factorisation::new(nodes, &entries).ok(), susceptances, references }
     }
 
     /// By line, without phase shifts.
@@ -59,16 +58,16 @@ impl<'a> Topology<'a> {
             Some(factors) => factors.solve(&mut injections),
             None => injections.fill(f64::NAN),
         }
-        let lines = self.area.lines.iter().zip(&self.susceptances);
+        let lines = self.lines.iter().zip(&self.susceptances);
         lines.map(|(line, susceptance)| susceptance * (injections[line.from] - injections[line.to])).collect()
     }
 
     /// By line.
     pub fn flows(&self, mut injections: Vec<f64>) -> Vec<f64> {
-        let lines = self.area.lines.iter().zip(&self.susceptances);
+        let lines = self.lines.iter().zip(&self.susceptances);
         let held_back: Vec<f64> =
             lines.map(|(line, susceptance)| susceptance * line.phase_shift_deg.to_radians()).collect();
-        for (line, mw) in self.area.lines.iter().zip(&held_back) {
+        for (line, mw) in self.lines.iter().zip(&held_back) {
             injections[line.from] += mw;
             injections[line.to] -= mw;
         }
@@ -78,14 +77,13 @@ impl<'a> Topology<'a> {
     /// `None` if none of these lines is in service, or if the rest would not hold together without them.
     pub fn outage(&self, lines: &[usize]) -> Option<Outage> {
         let lost: Vec<usize> = lines.iter().copied().filter(|&line| self.susceptances[line] != 0.0).collect();
-        let rest =
-            self.area.lines.iter().enumerate().filter(|&(at, _)| self.susceptances[at] != 0.0 && !lost.contains(&at));
-        if lost.is_empty() || first_joined(self.area.nodes(), rest.map(|(_, line)| line)) != self.references {
+        let rest = self.lines.iter().enumerate().filter(|&(at, _)| self.susceptances[at] != 0.0 && !lost.contains(&at));
+        if lost.is_empty() || first_joined(self.references.len(), rest.map(|(_, line)| line)) != self.references {
             return None;
         }
         let across = |&line: &usize| {
-            let mut injections = vec![0.0; self.area.nodes()];
-            (injections[self.area.lines[line].from], injections[self.area.lines[line].to]) = (1.0, -1.0);
+            let mut injections = vec![0.0; self.references.len()];
+            (injections[self.lines[line].from], injections[self.lines[line].to]) = (1.0, -1.0);
             self.carried(injections)
         };
         let transfers: Vec<Vec<f64>> = lost.iter().map(across).collect();

@@ -5,6 +5,7 @@
 //! rules on the size of the reserve.
 
 use good_lp::{Expression, Variable};
+use tieline_common::border::Service;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
 
@@ -33,7 +34,7 @@ pub(in crate::model) fn hold(
     let mut reserves = Reserves::none(area);
     for (i, (unit, status)) in area.generators.iter().zip(statuses).enumerate() {
         let (gain, [least_hz, most_hz], mut roomy) =
-            (unit.gain(frequency.nominal_hz), room_hz(frequency, unit), Vec::new());
+            (unit.gain(frequency.nominal_hz), room_hz(frequency, &unit.drive(frequency)), Vec::new());
         for (&on, periods) in status.responding.iter().zip(draft.blocks.clone()) {
             let held = draft.of_unit(i, |draft| {
                 // The same room is held downward.
@@ -67,7 +68,11 @@ pub(in crate::model) fn hold(
         let of_inverters = reserves.inverters.iter().filter_map(|blocks| Some(&blocks.get(block)?.1));
         let domestic =
             reserves.units.iter().filter_map(|blocks| blocks.get(block)).chain(of_inverters).sum::<Expression>();
-        let domestic = Expression::from(draft.named(domestic));
+        draft.bring(Service::Reserve, periods.start, domestic.clone());
+        if draft.is_monitored() {
+            continue;
+        }
+        let domestic = Expression::from(draft.named(domestic + draft.of_others(Service::Reserve, periods.start)));
         let support: Expression = draft.supporters(periods.start).iter().map(|by| by.gain * by.on).sum();
         let incidents = events.incidents(draft, periods.clone()).into_iter().map(|event| (event.period, event.size_mw));
         reserves::at_least(

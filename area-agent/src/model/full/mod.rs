@@ -9,13 +9,15 @@
 
 mod holding;
 mod means;
+mod members;
 mod worth;
 
 use std::ops::Range;
 
 use good_lp::{Expression, Variable};
-use tieline_common::border::Kind;
+use tieline_common::border::{Kind, Service};
 use tieline_common::dynamics::frequency::Frequency;
+use tieline_common::dynamics::product::Activation;
 use tieline_common::exchange::Limit;
 
 pub(super) use self::holding::{Holding, hold};
@@ -45,34 +47,40 @@ struct Writer<'a> {
 }
 
 pub(super) fn add(draft: &mut Draft, frequency: Frequency, fleet: &Fleet, events: &Events) -> FrequencyModel {
-    let (area, horizon, hz) = (draft.area, &draft.day.horizon, frequency.nominal_hz);
+    let (area, horizon) = (draft.area, &draft.day.horizon);
     let means = Means::new(draft.day, area, frequency);
     let planes = means.devices.planes(means.samples(draft.day, area));
     let steepest =
         (0..means.devices.all.len()).map(|at| planes.iter().map(|plane| plane[at]).fold(0.0, f64::max)).collect();
     let (writer, first_row, mut model) =
         (Writer { frequency, fleet, means, steepest }, draft.builder.rows(), FrequencyModel::default());
+    if draft.is_monitored() {
+        return writer.add_member(draft);
+    }
     let most_stiffness = dot(&writer.steepest, &writer.whole_fleet(draft)) / frequency.nadir_limit_hz;
     for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
         let free_droop = draft.builder.continuous(0.0, 0.0);
+        writer.bring_droop(draft, block, free_droop);
         let held: Vec<Variable> =
             planes.iter().map(|plane| draft.named(writer.worth_of_block(draft, plane, block, free_droop))).collect();
         let steady = draft.named(writer.steady_of_block(draft, block) + frequency.steady_state_limit_hz * free_droop);
         for step in horizon.steps(periods) {
             let (t, [free_inertia, margin]) = (step.start, [(); 2].map(|()| draft.builder.continuous(0.0, 0.0)));
-            let rotors =
-                area.generators.iter().zip(&fleet.statuses).map(|(unit, status)| unit.inertia(hz) * status.online[t]);
-            let inertia = draft.named(rotors.sum::<Expression>() + free_inertia);
+            let own_inertia = fleet.inertia(area, &frequency, t) + free_inertia;
+            draft.bring(Service::Inertia, t, own_inertia.clone());
+            writer.bring_fast_reserves(draft, t);
+            let inertia = draft.named(own_inertia + draft.of_others(Service::Inertia, t));
             let (stiffness, first_plane) =
                 (draft.builder.continuous(f64::NEG_INFINITY, f64::INFINITY), draft.builder.rows());
             for (plane, &held) in planes.iter().zip(&held) {
-                let withstood = plane[Devices::INERTIA] * inertia + held + writer.worth_of_fast(plane, t);
+                let withstood = plane[Devices::INERTIA] * inertia + held + writer.worth_of_fast(draft, plane, t);
                 draft.builder.require((withstood / frequency.nadir_limit_hz).geq(stiffness));
             }
             model.plane_rows.push((t, first_plane..draft.builder.rows()));
             let steady = steady + writer.steady_of_fast(draft, t);
+            let of_others = writer.share_trips(draft, step.clone(), margin);
             for Strike { period, size, inertia: lost_inertia, steady: lost_steady, nadir } in
-                writer.strikes(draft, events, step.clone())
+                writer.strikes(draft, events, step.clone()).into_iter().chain(of_others)
             {
                 draft.limit(
                     Limit::Rocof,
@@ -93,12 +101,11 @@ pub(super) fn add(draft: &mut Draft, frequency: Frequency, fleet: &Fleet, events
 impl Writer<'_> {
     /// Everything on, responding and bought.
     fn whole_fleet(&self, draft: &Draft) -> Amounts {
-        let (area, hz, mut amounts) = (draft.area, self.frequency.nominal_hz, vec![0.0; self.steepest.len()]);
-        amounts[Devices::DAMPING] =
-            self.frequency.damping_mw_per_hz + area.inverters().map(|one| one.gain(hz)).sum::<f64>();
-        for (unit, places) in area.generators.iter().zip(&self.means.units) {
-            amounts[Devices::INERTIA] += unit.inertia(hz);
-            places.iter().for_each(|places| amounts[places[1]] += unit.gain(hz));
+        let (stock, hz, mut amounts) = (&self.means.stock, self.frequency.nominal_hz, vec![0.0; self.steepest.len()]);
+        amounts[Devices::DAMPING] = self.frequency.damping_mw_per_hz + stock.inverters.iter().sum::<f64>();
+        for (unit, places) in stock.units.iter().zip(&self.means.stocked) {
+            amounts[Devices::INERTIA] += unit.inertia;
+            places.iter().for_each(|places| amounts[places[1]] += unit.governor.gain);
         }
         let links = &draft.day.market.links;
         self.means.support.iter().for_each(|(&link, &at)| amounts[at] += links[link].gain(hz));
@@ -106,7 +113,7 @@ impl Writer<'_> {
             .emergency
             .iter()
             .for_each(|(&link, &at)| amounts[at] += links[link].emergency.map_or(0.0, |power| power.max_mw));
-        self.means.fast.iter().zip(&area.fast_offers).for_each(|(&at, offer)| amounts[at] += offer.max_mw);
+        stock.fast_reserves.iter().for_each(|one| amounts[self.means.place_of(one.0)] += one.1);
         amounts
     }
 
@@ -139,8 +146,20 @@ impl Writer<'_> {
         draft.day.market.links_at(draft.area.index).map(|(link, _)| self.worth_of_link(draft, plane, link, t)).sum()
     }
 
-    fn worth_of_fast(&self, plane: &[f64], t: usize) -> Expression {
-        self.means.fast.iter().zip(&self.fleet.reserves.holding.fast).map(|(&at, volumes)| plane[at] * volumes[t]).sum()
+    /// Each with its volume, the other members' too.
+    fn fast_reserves(&self, draft: &Draft, t: usize) -> Vec<(Activation, Expression)> {
+        let own = draft.area.fast_offers.iter().zip(&self.fleet.reserves.holding.fast);
+        let mut all: Vec<_> = own.map(|(offer, volumes)| (offer.activation, volumes[t].into())).collect();
+        for member in draft.other_members() {
+            let products = member.fast_reserves.iter().enumerate();
+            all.extend(products.map(|(at, one)| (one.activation, draft.part_of(member, Service::FastReserve(at), t))));
+        }
+        all
+    }
+
+    fn worth_of_fast(&self, draft: &Draft, plane: &[f64], t: usize) -> Expression {
+        let all = self.fast_reserves(draft, t).into_iter();
+        all.map(|(activation, volume)| plane[self.means.place_of(activation)] * volume).sum()
     }
 
     /// Damping and the inverters that respond, in MW/Hz.
@@ -165,25 +184,27 @@ impl Writer<'_> {
         governors
             + plane[Devices::DAMPING] * self.instant_gain(draft, block)
             + self.worth_of_links(draft, plane, draft.blocks[block].start)
+            + self.worth_of_others(draft, plane, block)
             + worth / gain * free_droop
     }
 
     fn steady_of_governor(&self, draft: &Draft, i: usize, block: usize) -> Expression {
         let unit = &draft.area.generators[i];
-        let steady_mw = unit.gain(self.frequency.nominal_hz) * room_hz(&self.frequency, unit)[0];
+        let steady_mw =
+            unit.gain(self.frequency.nominal_hz) * room_hz(&self.frequency, &unit.drive(&self.frequency))[0];
         self.fleet.statuses[i].responding.get(block).map_or(0.0.into(), |&on| steady_mw * on)
     }
 
     fn steady_of_block(&self, draft: &Draft, block: usize) -> Expression {
         let governors: Expression = (0..self.means.units.len()).map(|i| self.steady_of_governor(draft, i, block)).sum();
-        governors + self.frequency.steady_state_limit_hz * self.instant_gain(draft, block)
+        governors
+            + self.frequency.steady_state_limit_hz * self.instant_gain(draft, block)
+            + self.steady_of_others(draft, block)
     }
 
     fn steady_of_fast(&self, draft: &Draft, t: usize) -> Expression {
-        let offers = draft.area.fast_offers.iter().zip(&self.fleet.reserves.holding.fast);
-        offers
-            .map(|(offer, volumes)| offer.activation.steady_share(self.frequency.steady_state_limit_hz) * volumes[t])
-            .sum()
+        let all = self.fast_reserves(draft, t).into_iter();
+        all.map(|(activation, volume)| activation.steady_share(self.frequency.steady_state_limit_hz) * volume).sum()
     }
 
     /// What bilateral supporters take back at the nadir limit.
@@ -202,7 +223,7 @@ impl Writer<'_> {
         strikes.extend(self.emergency_given(draft, step.start));
         for t in step {
             strikes.extend(
-                draft.day.market.links_at(draft.area.index).flat_map(|(link, _)| self.pole_losses(draft, link, t)),
+                draft.day.market.poles_at(draft.area.index).flat_map(|(link, _)| self.pole_losses(draft, link, t)),
             );
             strikes.extend((0..self.means.units.len()).filter_map(|i| self.trip(draft, i, t)));
         }
@@ -216,7 +237,8 @@ impl Writer<'_> {
         let flow = share * super::border::towards(draft.day, draft.terms, link, draft.area.index, period).0;
         let nadir = share * self.worth_of_link(draft, &self.steepest, link, period) + self.taken_back(draft, period);
         let fall = Strike { period, size: (1.0 - spec.loss) * flow.clone(), nadir, ..Strike::default() };
-        let nadir = self.worth_of_links(draft, &self.steepest, period) + self.worth_of_fast(&self.steepest, period);
+        let nadir =
+            self.worth_of_links(draft, &self.steepest, period) + self.worth_of_fast(draft, &self.steepest, period);
         let rise =
             Strike { period, size: -flow, nadir, steady: self.steady_of_fast(draft, period), ..Strike::default() };
         [fall, rise].into_iter().filter(|_| draft.day.fixed_flow_mw(link, period) != Some(0.0)).collect()

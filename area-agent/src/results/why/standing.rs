@@ -40,24 +40,21 @@ pub(super) struct Standing {
 
 impl Standing {
     pub fn of(schedule: &Schedule, t: usize, surroundings: &Surroundings, nadir_hz: f64) -> Option<Self> {
-        let (area, market, period) = (schedule.area(), &schedule.day().market, &schedule.periods[t]);
-        let pole_mw = |(&at, &mw): (&usize, &f64)| {
-            market.links[at].arrival_mw(area.index, mw).abs() / f64::from(market.links[at].poles)
-        };
-        let poles = period.links_mw.iter().filter(|_| market.secure_pole_loss).map(pole_mw);
-        let limits = area.frequency.filter(|_| market.limits_frequency())?;
-        let frequency = Frequency { incident_mw: poles.fold(period.incident_mw, f64::max), ..limits };
-        let (sums, taken_back) = (period.aggregates, surroundings.taken_back(market, area.index, t));
-        let (reached, reckoned_hz) = match schedule.plant(t) {
-            Some(plant) => ([plant.rocof_hz_per_s, nadir_hz, plant.steady_state_hz], FULL_ALLOWANCE * nadir_hz),
+        let (area, market) = (schedule.area(), &schedule.day().market);
+        let poles = schedule.pole_losses_mw(surroundings, t).into_iter().filter(|_| market.secure_pole_loss);
+        let (limits, sums) = schedule.whole(surroundings, t).filter(|_| market.limits_frequency())?;
+        let frequency = Frequency { incident_mw: poles.map(f64::abs).fold(limits.incident_mw, f64::max), ..limits };
+        let taken_back = surroundings.taken_back(market, area.index, t);
+        let (reached, reckoned_hz) = match schedule.worst_outcome(surroundings, t) {
+            Some([rocof, steady_state]) => ([rocof, nadir_hz, steady_state], FULL_ALLOWANCE * nadir_hz),
             None => {
-                let credited =
-                    period.credited.map_or(f64::INFINITY, |(credited, margin)| credited - margin - taken_back);
+                let credited = schedule.credited(t, &sums).map(|(credited, margin)| credited - margin);
+                let credited = credited.unwrap_or(frequency.stiffness(&sums) / PAPER_ALLOWANCE) - taken_back;
                 let reached = [frequency.rocof_hz_per_s(&sums), nadir_hz, frequency.steady_state_hz(&sums)];
                 (reached, nadir_hz.max(frequency.incident_mw / credited))
             }
         };
-        let owed_stiffness = owed_stiffness(schedule, t, surroundings, &frequency);
+        let owed_stiffness = owed_stiffness(schedule, t, surroundings, &frequency, frequency.stiffness(&sums));
         Some(Self { frequency, sums, taken_back, reached, reckoned_hz, owed_stiffness })
     }
 
@@ -126,16 +123,16 @@ impl Standing {
 }
 
 /// A supporter keeps its own limit, and under bilateral support takes back no more than its neighbour can spare.
-fn owed_stiffness(schedule: &Schedule, t: usize, surroundings: &Surroundings, own: &Frequency) -> f64 {
-    let (market, area) = (&schedule.day().market, schedule.area().index);
-    let stiffness = own.stiffness(&schedule.periods[t].aggregates);
+fn owed_stiffness(schedule: &Schedule, t: usize, surroundings: &Surroundings, own: &Frequency, stiffness: f64) -> f64 {
+    let market = &schedule.day().market;
+    let area = market.monitor(schedule.area().index);
     let owed_to = |neighbour: usize| {
-        let theirs = surroundings.areas[neighbour].as_ref()?;
+        let theirs = (market.monitor(neighbour) != area).then(|| surroundings.whole(market, neighbour, t))??;
         let (limits, response_mw) =
-            (theirs.frequency_in(t), |end| schedule.response_mw(surroundings, [area, neighbour], end, t));
+            (theirs.frequency_in(0), |end| schedule.response_mw(surroundings, [area, neighbour], end, t));
         let gain = response_mw(neighbour) / limits.nominal_hz;
         let product = gain * response_mw(area) / own.nominal_hz;
-        let net = limits.stiffness(&theirs.periods[t].aggregates) - surroundings.taken_back(market, neighbour, t);
+        let net = limits.stiffness(&theirs.periods[0].aggregates) - surroundings.taken_back(market, neighbour, t);
         let spare = (net / PAPER_ALLOWANCE - limits.incident_mw / limits.nadir_limit_hz).max(0.0);
         let for_take_back = if product > 0.0 { product / (product / stiffness + spare) } else { 0.0 };
         Some(for_take_back.max(PAPER_ALLOWANCE * gain * limits.nadir_limit_hz / own.nadir_limit_hz))

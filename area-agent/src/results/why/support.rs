@@ -41,7 +41,7 @@ pub(super) fn table(
             };
             vec![link.name.clone(), flag(without_hz.is_some()), reason.into(), figure(without_hz.unwrap_or(f64::NAN))]
         };
-        market.links_at(area.index).map(row).collect()
+        market.links_at(area.index).filter(|(_, link)| link.tie.is_none()).map(row).collect()
     })
 }
 
@@ -84,9 +84,9 @@ impl Question<'_> {
     /// Whether the scheduled flow or polarity leaves some link of the border too little headroom towards `end`.
     fn lacks_room(&self, end: usize) -> bool {
         let (Day { market, horizon, border }, [own, other]) = (self.schedule.day(), self.ends());
-        let Some(response) = &self.surroundings.areas[end] else { return false };
         let is_short = |t: usize, (at, link): (usize, &Link)| {
-            let (limits, sums) = (response.frequency_in(t), response.periods[t].aggregates);
+            let Some(response) = self.surroundings.whole(market, end, t) else { return false };
+            let (limits, sums) = (response.frequency_in(0), response.periods[0].aggregates);
             let (state, span) = (self.surroundings.links[at][t], link.span(horizon.interval(t)));
             let (gain, capacity_mw) =
                 (link.gain(limits.nominal_hz), if end == link.to { span.upper } else { -span.lower });

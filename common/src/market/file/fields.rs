@@ -1,5 +1,10 @@
 //! Values that several tables of `market.toml` have.
 
+use std::collections::HashSet;
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
 use crate::input::{Spanned, TomlFile, unknown};
 
 pub(super) fn block_hours(file: &TomlFile, key: &str, hours: &Option<Spanned<u32>>) -> u32 {
@@ -25,4 +30,28 @@ pub(super) fn eic(file: &TomlFile, code: &Option<Spanned<String>>) -> Option<Str
     let code = code.as_ref()?;
     crate::market::eic::check(code.get_ref()).map_err(|cause| file.fault(code, cause)).ok()?;
     Some(code.get_ref().clone())
+}
+
+pub(super) fn instant(file: &TomlFile, time: &Spanned<toml::Value>, zone: &TimeZone) -> Option<Timestamp> {
+    let value = time.get_ref();
+    let text = value
+        .as_str()
+        .map(str::to_owned)
+        .or(value.as_datetime().map(ToString::to_string))
+        .unwrap_or_else(|| value.to_string());
+    crate::input::instant(&text, zone).map_err(|cause| file.fault(time, cause)).ok()
+}
+
+pub(super) fn require_distinct<'a>(file: &TomlFile, what: &str, names: impl Iterator<Item = &'a Spanned<String>>) {
+    let mut seen = HashSet::new();
+    for name in names {
+        let text = name.get_ref();
+        if text.is_empty() || text.trim() != text {
+            file.fault(name, format!("{what} name {text:?} is blank, or starts or ends with a space"));
+        } else if text.contains(char::is_control) {
+            file.fault(name, format!("{what} name {text:?} holds a control character"));
+        } else if !seen.insert(text) {
+            file.fault(name, format!("duplicate {what} name {text:?}"));
+        }
+    }
 }

@@ -1,18 +1,18 @@
-//! The links and ramp groups of `market.toml` as they are written, and their checks.
+//! The links, ties and ramp groups of `market.toml` as they are written, and their checks.
 
 use std::collections::BTreeSet;
 
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 
-use super::fields::{area_named, block_hours};
+use super::fields::{area_named, block_hours, instant};
 use crate::dynamics::product::{MOST_DEVIATION_HZ, Step};
 use crate::input::{Range, Spanned, TomlFile, unknown};
-use crate::market::{EmergencyPower, Link, LinkLimit, Market, RampGroup};
+use crate::market::{EmergencyPower, Link, LinkLimit, Market, RampGroup, Tie, TieAngle, first_in_loops};
 
 /// A higher loss is one in per cent.
 const MOST_LOSS: f64 = 0.5;
+const USUAL_MOST_ANGLE_DEG: f64 = 180.0;
 
 #[derive(schemars::JsonSchema, Deserialize, PartialEq)]
 #[serde(rename_all = "lowercase")]
@@ -76,7 +76,31 @@ impl EmergencyEntry {
     }
 }
 
+#[derive(schemars::JsonSchema, Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+enum TieKind {
+    Capacity,
+    Line,
+}
+
 #[derive(schemars::JsonSchema, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct TieEntry {
+    pub name: Spanned<String>,
+    pub eic: Option<Spanned<String>>,
+    from: Spanned<String>,
+    to: Spanned<String>,
+    kind: TieKind,
+    capacity_mw: Spanned<f64>,
+    reverse_capacity_mw: Option<Spanned<f64>>,
+    agreed_mw: Option<Spanned<f64>>,
+    max_angle_deg: Option<Spanned<f64>>,
+    agreed_angle_deg: Option<Spanned<f64>>,
+    #[serde(default)]
+    limit: Vec<LimitEntry>,
+}
+
+#[derive(schemars::JsonSchema, Deserialize, Clone)]
 #[serde(deny_unknown_fields)]
 struct LimitEntry {
     #[schemars(with = "String")]
@@ -94,16 +118,6 @@ pub(super) struct GroupEntry {
     area: Spanned<String>,
     links: Option<Vec<Spanned<String>>>,
     ramp_mw_per_h: Spanned<f64>,
-}
-
-fn instant(file: &TomlFile, time: &Spanned<toml::Value>, zone: &TimeZone) -> Option<Timestamp> {
-    let value = time.get_ref();
-    let text = value
-        .as_str()
-        .map(str::to_owned)
-        .or(value.as_datetime().map(ToString::to_string))
-        .unwrap_or_else(|| value.to_string());
-    crate::input::instant(&text, zone).map_err(|cause| file.fault(time, cause)).ok()
 }
 
 impl LinkEntry {
@@ -162,17 +176,86 @@ impl LinkEntry {
             initial_flow_mw: at_most("initial_flow_mw", &self.initial_flow_mw, Range::Any, capacity_mw),
             max_reserve_share: file.optional_number("max_reserve_share", &self.max_reserve_share, Range::Fraction),
             emergency: self.emergency.as_ref().map(|entry| entry.power(file)),
+            lands_in: [from?, to?],
+            tie: None,
             from: from?,
             to: to?,
         })
     }
 }
 
+impl TieEntry {
+    /// Its flow is that of a VSC link without losses or support.
+    fn tie(&self, file: &TomlFile, areas: &[String], zone: &TimeZone) -> Option<Link> {
+        let plain = LinkEntry {
+            name: self.name.clone(),
+            eic: None,
+            from: self.from.clone(),
+            to: self.to.clone(),
+            technology: Technology::Vsc,
+            poles: None,
+            capacity_mw: self.capacity_mw.clone(),
+            reverse_capacity_mw: self.reverse_capacity_mw.clone(),
+            overload: None,
+            gain: None,
+            droop: None,
+            time_constant_s: None,
+            direction_hold_hours: None,
+            loss: None,
+            ramp_mw_per_h: None,
+            initial_flow_mw: None,
+            max_reserve_share: None,
+            emergency: None,
+            limit: self.limit.clone(),
+        };
+        let link = plain.link(file, areas, zone)?;
+        let agreed_mw = file.optional_number("agreed_mw", &self.agreed_mw, Range::Any).unwrap_or(0.0);
+        if let Some(given) =
+            self.agreed_mw.as_ref().filter(|_| agreed_mw > link.capacity_mw || -agreed_mw > link.reverse_capacity_mw)
+        {
+            file.fault(given, format!("agreed_mw must be within the tie's capacity, but is {agreed_mw}"));
+        }
+        let is_line = self.kind == TieKind::Line;
+        if let Some(given) = self.max_angle_deg.as_ref().or(self.agreed_angle_deg.as_ref()).filter(|_| !is_line) {
+            file.fault(given, "an angle applies to a tie of the kind line only");
+        }
+        Some(Link { tie: Some(Tie { agreed_mw, is_line, angle: None }), ..link })
+    }
+
+    fn angle(&self, file: &TomlFile, reference: &Self) -> TieAngle {
+        let agreed = |entry: &Self| file.optional_number("agreed_angle_deg", &entry.agreed_angle_deg, Range::Any);
+        let agreed_deg = agreed(self).unwrap_or(0.0) - agreed(reference).unwrap_or(0.0);
+        let most_deg = file.optional_number("max_angle_deg", &self.max_angle_deg, Range::Positive);
+        let (most_deg, reference) = (most_deg.unwrap_or(USUAL_MOST_ANGLE_DEG), reference.name.get_ref().clone());
+        if agreed_deg.abs() > most_deg {
+            let cause = format!(
+                "its agreed angle is {agreed_deg} degrees from that of {reference:?}, beyond its max_angle_deg"
+            );
+            file.fault(&self.name, cause);
+        }
+        TieAngle { reference, most_deg, agreed_deg }
+    }
+}
+
+/// Lines in a loop count their angles from the one whose name comes first.
+pub(super) fn ties(file: &TomlFile, entries: &[TieEntry], areas: &[String], zone: &TimeZone) -> Vec<Link> {
+    let mut ties: Vec<_> = entries.iter().filter_map(|entry| Some((entry, entry.tie(file, areas, zone)?))).collect();
+    let mut lines: Vec<_> = ties.iter_mut().filter(|(entry, _)| entry.kind == TieKind::Line).collect();
+    lines.sort_by(|a, b| a.1.name.cmp(&b.1.name));
+    let firsts = first_in_loops(&lines.iter().map(|(_, link)| link.lands_in).collect::<Vec<_>>());
+    for (at, first) in firsts.into_iter().enumerate() {
+        let angle = first.map(|first| lines[at].0.angle(file, lines[first].0));
+        lines[at].1.tie.iter_mut().for_each(|tie| tie.angle.clone_from(&angle));
+    }
+    ties.into_iter().map(|(_, link)| link).collect()
+}
+
 impl GroupEntry {
+    /// In a monitored `market`, so that a member's group may have any link of its synchronous area.
     pub fn group(&self, file: &TomlFile, market: &Market) -> Option<RampGroup> {
         let ramp_mw_per_h = file.number("ramp_mw_per_h", &self.ramp_mw_per_h, Range::NonNegative);
         let area = area_named(file, &self.area, &market.areas)?;
-        let mut links: BTreeSet<String> = market.links_at(area).map(|(_, link)| link.name.clone()).collect();
+        let mut links: BTreeSet<String> = market.poles_at(area).map(|(_, link)| link.name.clone()).collect();
         if let Some(listed) = &self.links {
             for name in listed.iter().filter(|name| !links.contains(name.get_ref())) {
                 let what = format!("link of area {:?}:", market.areas[area]);

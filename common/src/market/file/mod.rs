@@ -2,15 +2,17 @@
 
 mod fields;
 mod links;
+mod synchronous;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 
-use self::fields::{area_named, block_hours, eic};
-use self::links::{GroupEntry, LinkEntry};
+use self::fields::{area_named, block_hours, eic, require_distinct};
+use self::links::{GroupEntry, LinkEntry, TieEntry};
+use self::synchronous::SynchronousEntry;
 use crate::input::{Change, Fault, Faults, Findings, Spanned, TomlFile, unknown};
 use crate::market::{Codes, Headroom, Market, Scheme, Security};
 
@@ -39,6 +41,10 @@ struct MarketFile {
     area: Spanned<Vec<AreaEntry>>,
     #[serde(default)]
     link: Vec<LinkEntry>,
+    #[serde(default)]
+    synchronous_area: Vec<SynchronousEntry>,
+    #[serde(default)]
+    tie: Vec<TieEntry>,
     #[serde(default)]
     pair: Vec<PairEntry>,
     #[serde(default)]
@@ -127,7 +133,7 @@ fn read(path: &Path, changes: &[Change], findings: &Findings) -> Option<Market> 
     }
     let horizon_minutes = horizon_minutes(&file, &entry, period_minutes);
     require_distinct(&file, "ramp group", entry.ramp_group.iter().map(|group| &group.name));
-    if entry.area.get_ref().len() > Market::MOST_AREAS || entry.link.len() > Market::MOST_LINKS {
+    if entry.area.get_ref().len() > Market::MOST_AREAS || entry.link.len() + entry.tie.len() > Market::MOST_LINKS {
         file.fault(
             &entry.area,
             format!("a market has at most {} areas and {} links", Market::MOST_AREAS, Market::MOST_LINKS),
@@ -137,7 +143,9 @@ fn read(path: &Path, changes: &[Change], findings: &Findings) -> Option<Market> 
     let label =
         |text: Option<String>, usual: &str| text.map_or(usual.into(), |text| text.replace(char::is_control, " "));
     let areas = area_names(&file, &entry.area);
-    require_distinct(&file, "link", entry.link.iter().map(|link| &link.name));
+    let names: Vec<_> = entry.link.iter().map(|link| &link.name).chain(entry.tie.iter().map(|tie| &tie.name)).collect();
+    require_distinct(&file, "link", names.iter().copied());
+    require_distinct(&file, "synchronous area", entry.synchronous_area.iter().map(|whole| &whole.name));
     let mut market = Market {
         codes: codes(&file, &entry),
         changes: changes.into(),
@@ -154,14 +162,22 @@ fn read(path: &Path, changes: &[Change], findings: &Findings) -> Option<Market> 
         reserve_block_hours: block_hours(&file, "reserve_block_hours", &entry.reserve_block_hours),
         converter_headroom: entry.converter_headroom.unwrap_or(Headroom::Peak),
         links: entry.link.iter().filter_map(|entry| entry.link(&file, &areas, &timezone)).collect(),
+        synchronous_areas: Vec::new(),
         ramp_groups: Vec::new(),
         timezone,
         areas,
         pair_schemes: BTreeMap::new(),
     };
-    market.ramp_groups = entry.ramp_group.iter().filter_map(|group| group.group(&file, &market)).collect();
+    market.links.extend(links::ties(&file, &entry.tie, &market.areas, &market.timezone));
+    for whole in &entry.synchronous_area {
+        let read = whole.read(&file, &market)?;
+        market.synchronous_areas.push(read);
+    }
+    synchronous::check_borders(&file, &entry.synchronous_area, &names, &market);
+    let monitored = market.monitored(&[]);
+    market.ramp_groups = entry.ramp_group.iter().filter_map(|group| group.group(&file, &monitored)).collect();
     for pair in &entry.pair {
-        add_pair(&file, pair, &mut market);
+        add_pair(&file, pair, &monitored, &mut market);
     }
     Some(market)
 }
@@ -178,7 +194,10 @@ fn codes(file: &TomlFile, entry: &MarketFile) -> Codes {
         coordinator: eic(file, &entry.coordinator_eic),
         areas: areas().filter_map(|area| named(&area.name, &area.eic)).collect(),
         operators: areas().filter_map(|area| named(&area.name, &area.operator_eic)).collect(),
-        links: entry.link.iter().filter_map(|link| named(&link.name, &link.eic)).collect(),
+        links: (entry.link.iter().map(|link| (&link.name, &link.eic)))
+            .chain(entry.tie.iter().map(|tie| (&tie.name, &tie.eic)))
+            .filter_map(|(name, code)| named(name, code))
+            .collect(),
     }
 }
 
@@ -218,30 +237,22 @@ fn area_names(file: &TomlFile, entries: &Spanned<Vec<AreaEntry>>) -> Vec<String>
     names
 }
 
-fn require_distinct<'a>(file: &TomlFile, what: &str, names: impl Iterator<Item = &'a Spanned<String>>) {
-    let mut seen = HashSet::new();
-    for name in names {
-        let text = name.get_ref();
-        if text.is_empty() || text.trim() != text {
-            file.fault(name, format!("{what} name {text:?} is blank, or starts or ends with a space"));
-        } else if text.contains(char::is_control) {
-            file.fault(name, format!("{what} name {text:?} holds a control character"));
-        } else if !seen.insert(text) {
-            file.fault(name, format!("duplicate {what} name {text:?}"));
-        }
-    }
-}
-
-fn add_pair(file: &TomlFile, entry: &PairEntry, market: &mut Market) {
+/// A member stands for its whole synchronous area.
+fn add_pair(file: &TomlFile, entry: &PairEntry, monitored: &Market, market: &mut Market) {
     let [Some(a), Some(b)] = entry.areas.each_ref().map(|name| area_named(file, name, &market.areas)) else {
         return;
     };
     let scheme = *entry.scheme.get_ref();
     if scheme == Scheme::NoLimits || market.scheme == Scheme::NoLimits {
         file.fault(&entry.scheme, "no-limits is a scheme of the whole market, and goes with no [[pair]]");
-    } else if market.links_between(a, b).next().is_none() {
+    } else if monitored.links_between(monitored.monitor(a), monitored.monitor(b)).next().is_none() {
         file.fault(&entry.areas[0], "no link joins these two areas");
-    } else if market.pair_schemes.insert((a.min(b), a.max(b)), scheme).is_some() {
+    } else if market.pair_schemes.contains_key(&(a.min(b), a.max(b))) {
         file.fault(&entry.areas[0], "duplicate [[pair]] for these two areas");
+    } else {
+        let with = |one: usize| {
+            (0..monitored.areas.len()).filter(move |&area| monitored.monitor(area) == monitored.monitor(one))
+        };
+        market.pair_schemes.extend(with(a).flat_map(|a| with(b).map(move |b| ((a.min(b), a.max(b)), scheme))));
     }
 }

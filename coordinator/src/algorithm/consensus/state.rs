@@ -1,10 +1,11 @@
 //! The values and prices of the terms, and the offers that are made from them.
 
 use tieline_common::Span;
-use tieline_common::border::{Kind, Term};
+use tieline_common::border::{Kind, Service, Term};
 use tieline_common::exchange::{MAX_STEPS, Offer, Penalty, Step, Task};
 
 use crate::algorithm::parameters::admm::FIRST_STEP;
+use crate::algorithm::parameters::worth;
 use crate::algorithm::subproblems::{Coupling, Request};
 
 /// By term. Journals hold it.
@@ -49,7 +50,14 @@ impl Consensus {
     pub fn worth(&self, coupling: &Coupling, term: usize) -> f64 {
         let (market, term) = (&coupling.day.market, &coupling.terms()[term]);
         let megawatts = match term.kind {
-            Kind::Flow { .. } => 1.0,
+            Kind::Flow { .. } | Kind::Landing { .. } => 1.0,
+            Kind::Angle { .. } => worth::ANGLE,
+            Kind::OutageFlow { .. } => worth::OUTAGE_FLOW,
+            Kind::Service { member, service: Service::Level | Service::Fallback } => {
+                let gain = market.membership(member).map(|(whole, at)| whole.members[at].sum(|pool| pool.agreed_gain));
+                worth::SERVICE * gain.unwrap_or(0.0).max(1.0)
+            }
+            Kind::Service { .. } => worth::SERVICE,
             Kind::TakeBack { .. } | Kind::Emergency { .. } => 0.1,
             Kind::Polarity { link } => 0.1 * market.links[link].capacity_mw,
             Kind::Support { .. } | Kind::MutualSupport { .. } => {
@@ -64,9 +72,9 @@ impl Consensus {
         self.worth(coupling, term) / (3.0 * range(&coupling.terms()[term]))
     }
 
-    /// The same centres, with flows at the relaxation's prices and the other terms free of charge.
+    /// The same centres, with the terms that are dispatched at the relaxation's prices, and the others free of charge.
     pub fn at_relaxed_prices(&self, coupling: &Coupling) -> Self {
-        let price = |(term, &price): (&Term, &f64)| if term.is_flow() { price } else { 0.0 };
+        let price = |(term, &price): (&Term, &f64)| if term.is_dispatched() { price } else { 0.0 };
         Self { prices: coupling.terms().iter().zip(&self.relaxed_prices).map(price).collect(), ..self.clone() }
     }
 

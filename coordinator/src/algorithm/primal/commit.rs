@@ -14,7 +14,7 @@ use crate::algorithm::subproblems::{Coupling, Lane, Request};
 use crate::{ClearError, Phase};
 
 fn held_near(coupling: &Coupling, relaxed: &Relaxed, term: usize, area: usize) -> Offer {
-    let kink = if coupling.terms()[term].is_flow() { FLOW_KINK } else { TAKE_BACK_KINK };
+    let kink = if coupling.terms()[term].is_dispatched() { FLOW_KINK } else { TAKE_BACK_KINK };
     relaxed.consensus.kinked(coupling, term, area, relaxed.spans[term], kink)
 }
 
@@ -62,9 +62,9 @@ async fn lead_large_fleets(
 ) -> Result<BTreeMap<usize, CommitmentId>, ClearError> {
     let coupling = lane.coupling;
     let is_large = |area: usize| coupling.subproblems[area].abilities().large_fleet;
-    let leads = |&area: &usize| !is_large(area) && coupling.day.market.neighbours(area).into_iter().any(is_large);
+    let leads = |&area: &usize| !is_large(area) && coupling.neighbours(area).into_iter().any(is_large);
     let offer = |term: usize, area: usize| {
-        if coupling.terms()[term].is_flow() && is_large(coupling.across(term, area)) {
+        if coupling.terms()[term].is_dispatched() && is_large(coupling.across(term, area)) {
             relaxed.consensus.penalised(coupling, term, area, relaxed.spans[term], 1.0)
         } else {
             held_near(coupling, relaxed, term, area)

@@ -27,7 +27,7 @@ async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> 
     // Where commitments are tight a dispatch's price may be anything up to the value of lost load.
     let consensus = &trial.draft.consensus.at_relaxed_prices(coupling);
     let neighbours: Vec<usize> =
-        coupling.day.market.neighbours(area).into_iter().filter(|other| trial.areas.contains(other)).collect();
+        coupling.neighbours(area).into_iter().filter(|other| trial.areas.contains(other)).collect();
     // A positive offset draws every flow towards `area`. Without one, the neighbours stay as near to the draft as they can.
     let probe = |offset: Option<f64>| {
         let offer = move |term: usize, neighbour: usize| {
@@ -64,8 +64,11 @@ async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> 
                     if offset == OFFSETS[OFFSETS.len() - 1] { away(round).max(away(&held)) } else { away(round) };
                 let width = (farthest - distance).max(0.0);
                 // Within its limits, a take-back costs a neighbour with a fixed commitment nothing.
-                let slope =
-                    if spec.is_flow() { f64::midpoint(lower_offset, offset).min(LAST_SLOPE) * worth } else { 0.0 };
+                let slope = if spec.is_dispatched() {
+                    f64::midpoint(lower_offset, offset).min(LAST_SLOPE) * worth
+                } else {
+                    0.0
+                };
                 steps.push(Step { width, slope });
                 (distance, lower_offset) = (distance + width, offset);
             }

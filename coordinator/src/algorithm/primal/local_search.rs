@@ -150,7 +150,7 @@ impl LocalSearch {
                 Against::Prices => {
                     let mut offers = curves::reaches(lane, &whole, area).await?;
                     let terms = offers.iter_mut().zip(&coupling.held[area]);
-                    for (offer, &term) in terms.filter(|(_, term)| coupling.terms()[**term].is_flow()) {
+                    for (offer, &term) in terms.filter(|(_, term)| coupling.terms()[**term].is_dispatched()) {
                         *offer = self.switching.relaxed.penalised(coupling, term, area, whole.spans[term], 1.0);
                     }
                     offers

@@ -188,7 +188,7 @@ fn opened_beside(coupling: &Coupling, spans: &[Span], group: &[usize]) -> Option
     for (term, spec) in terms.iter().enumerate() {
         let shared = spec.holders.iter().filter(|holder| first.holders.contains(holder)).count();
         let is_within = first.periods.start <= spec.periods.start && spec.periods.end <= end;
-        if shared == 1 && is_within && !matches!(spec.kind, Kind::Polarity { .. } | Kind::Flow { .. }) {
+        if shared == 1 && is_within && !spec.is_dispatched() && !matches!(spec.kind, Kind::Polarity { .. }) {
             opened[term] = spec.span;
         }
     }

@@ -9,7 +9,7 @@ use super::response::{Change, Response};
 pub(super) fn response(clearing: &Clearing, at: usize) -> Response {
     let (results, mut response) = (clearing.results, clearing.response());
     let link = &results.market.links[at];
-    let ends = [link.from, link.to].map(|area| (area, results.case.areas[area].terminals[&at]));
+    let ends = link.lands_in.map(|area| (area, results.case.areas[area].terminals[&at]));
     let prices = |period: usize| ends.map(|(area, bus)| clearing.price(area, bus, period));
     // At a negative price, the direction of a link with losses is part of the commitment.
     let may_turn = link.loss == 0.0 || clearing.periods.clone().flat_map(prices).all(|price| price > 0.0);
@@ -42,7 +42,7 @@ fn allowed(clearing: &Clearing, at: usize, period: usize) -> Span {
     let most_towards = |sign: i8, capacity_mw: f64, is_supported: bool, held_mw: f64| {
         let capacity_mw = if row.state.direction == -sign { 0.0 } else { capacity_mw };
         let scheduled_mw = f64::from(sign) * row.state.flow_mw;
-        let has_limits = [link.from, link.to].iter().any(|&end| results.frequency(end).is_some());
+        let has_limits = link.tie.is_none() && [link.from, link.to].iter().any(|&end| results.frequency(end).is_some());
         let most_mw =
             if is_supported { capacity_mw.min(capacity_mw * (1.0 + link.overload) - held_mw) } else { capacity_mw };
         // The share that a link holds follows the dispatch, as does the size of a pole's loss.
@@ -71,7 +71,8 @@ fn limit_ramps(clearing: &Clearing, at: usize, flows: &[[(Change, f64); 2]], res
         groups.chain(links[at].ramp_mw_per_h.map(|ramp| (links[at].to, Vec::new(), ramp)))
     {
         let inflow = |link: usize, period: Option<usize>| {
-            let initial = || results.areas[area].initial.flows_mw.get(&links[link].name).copied();
+            let end = links[link].lands_in[usize::from(links[link].to == area)];
+            let initial = || results.areas[end].initial.flows_mw.get(&links[link].name).copied();
             Some(
                 links[link].sign(area)
                     * period.map_or_else(initial, |period| Some(results.links[period][link].state.flow_mw))?,

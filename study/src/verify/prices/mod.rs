@@ -72,12 +72,12 @@ pub(super) fn check(audit: &mut Audit) {
     for (day, horizon) in results.days.iter().enumerate() {
         let clearing = Clearing { results, day, periods: first..first + horizon.periods() };
         // A link is judged only with both its ends at hand.
-        let takes_part = |area: usize| results.periods_of(area).contains(&first);
+        let takes_part = |area: usize| results.has_cleared(area, first);
         (0..results.areas.len())
             .filter(|&area| takes_part(area))
             .for_each(|area| plants::check(audit, &clearing, area));
         for (at, link) in
-            results.market.links.iter().enumerate().filter(|(_, link)| takes_part(link.from) && takes_part(link.to))
+            results.market.links.iter().enumerate().filter(|(_, link)| link.lands_in.into_iter().all(takes_part))
         {
             clearing.judge(audit, None, &link.name, &links::response(&clearing, at));
         }

@@ -1,0 +1,194 @@
+//! The terms inside a synchronous area.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::{Border, Kind};
+use crate::Span;
+use crate::market::calendar::Horizon;
+use crate::market::{Link, Market, Member, SynchronousArea};
+
+/// A trip, with all that the unit takes with it, counts as a loss of at most this many times the largest unit.
+const LARGEST_TRIP: f64 = 4.0;
+/// A member's droop may be divided between fast and slow this much otherwise than that of its pools.
+const OTHER_MIX: f64 = 1.1;
+
+/// What a member brings to the frequency at least, or asks of it at most.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Service {
+    /// In MW·s/Hz.
+    Inertia,
+    /// The droop that acts at once, and the rest, in MW/Hz.
+    FastDroop,
+    SlowDroop,
+    /// φ in Hz, which is the same for all members.
+    Level,
+    /// In MW.
+    Reserve,
+    /// Its largest output in MW, where the incident follows the dispatch.
+    Incident,
+    /// Under full security, the droop of one pool, and the part of that with the most room.
+    Droop(usize),
+    RoomyDroop(usize),
+    /// In MW.
+    FastReserve(usize),
+    /// Its worst trip as a plain loss in MW, for the limit on RoCoF, on the steady state and on the nadir.
+    Trip(usize),
+    /// 1 if the monitor brings what it has agreed to. The others' terms say that for them.
+    Fallback,
+}
+
+impl fmt::Display for Service {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Inertia => write!(f, "inertia"),
+            Self::FastDroop => write!(f, "fast-droop"),
+            Self::SlowDroop => write!(f, "slow-droop"),
+            Self::Level => write!(f, "level"),
+            Self::Reserve => write!(f, "reserve"),
+            Self::Incident => write!(f, "incident"),
+            Self::Droop(pool) => write!(f, "droop-{pool}"),
+            Self::RoomyDroop(pool) => write!(f, "roomy-droop-{pool}"),
+            Self::FastReserve(product) => write!(f, "fast-reserve-{product}"),
+            Self::Trip(limit) => write!(f, "trip-{}", ["rocof", "steady-state", "nadir"][limit]),
+            Self::Fallback => write!(f, "fallback"),
+        }
+    }
+}
+
+impl Service {
+    fn all(market: &Market, whole: &SynchronousArea, member: &Member) -> Vec<Self> {
+        let mut all = vec![Self::Reserve];
+        all.extend(whole.rules.least_incident_mw.map(|_| Self::Incident));
+        all.extend(market.limits_frequency().then_some(Self::Inertia));
+        if market.is_full() {
+            for (at, pool) in member.pools.iter().enumerate() {
+                all.push(Self::Droop(at));
+                all.extend((!pool.is_of_inverters()).then_some(Self::RoomyDroop(at)));
+            }
+            all.extend((0..member.fast_reserves.len()).map(Self::FastReserve).chain((0..3).map(Self::Trip)));
+        } else {
+            all.push(Self::Level);
+            all.extend([Self::FastDroop, Self::SlowDroop].into_iter().filter(|_| market.limits_frequency()));
+        }
+        all
+    }
+
+    fn stretches(self, market: &Market, horizon: &Horizon) -> Vec<Range<usize>> {
+        let (all, blocks) = (0..horizon.periods(), horizon.blocks(market.reserve_block_hours));
+        match self {
+            Self::Incident => all.map(|t| t..t + 1).collect(),
+            Self::Inertia | Self::FastReserve(_) | Self::Trip(_) => {
+                blocks.into_iter().flat_map(|block| horizon.steps(block)).collect()
+            }
+            Self::Fallback => vec![all],
+            _ => blocks,
+        }
+    }
+
+    pub fn span(self, whole: &SynchronousArea, member: &Member) -> Span {
+        let incident_mw = whole.frequency.map_or(0.0, |frequency| frequency.incident_mw);
+        let most = match self {
+            Self::Inertia => member.inertia,
+            Self::FastDroop => member.sum(|pool| pool.gain * (OTHER_MIX * pool.drive.fraction).min(1.0)),
+            Self::SlowDroop => member.sum(|pool| pool.gain * (OTHER_MIX * (1.0 - pool.drive.fraction)).min(1.0)),
+            Self::Level => whole.roomiest_hz(),
+            Self::Reserve => whole.most_reserve_mw() * f64::from(!member.pools.is_empty()),
+            Self::Incident => return Span::new(whole.rules.least_incident_mw.unwrap_or(incident_mw), incident_mw),
+            Self::Droop(pool) | Self::RoomyDroop(pool) => member.pools[pool].gain,
+            Self::FastReserve(product) => member.fast_reserves[product].volume_mw,
+            Self::Trip(_) => LARGEST_TRIP * whole.rules.largest_unit_mw.max(incident_mw),
+            Self::Fallback => 1.0,
+        };
+        Span::new(0.0, most)
+    }
+
+    /// Its value in a fallback.
+    pub fn agreed(self, whole: &SynchronousArea, member: &Member) -> f64 {
+        let agreed = match self {
+            Self::Inertia => member.agreed_inertia,
+            Self::FastDroop => member.sum(|pool| pool.agreed_gain * pool.drive.fraction),
+            Self::SlowDroop => member.sum(|pool| pool.agreed_gain * (1.0 - pool.drive.fraction)),
+            Self::Level => whole.agreed_level_hz(),
+            Self::Reserve => member.sum(|pool| pool.agreed_gain) * whole.agreed_level_hz(),
+            Self::Incident | Self::Trip(_) => whole.frequency.map_or(0.0, |frequency| frequency.incident_mw),
+            Self::Droop(pool) => member.pools[pool].agreed_gain,
+            Self::RoomyDroop(_) | Self::FastReserve(_) => 0.0,
+            Self::Fallback => 1.0,
+        };
+        self.span(whole, member).nearest(agreed)
+    }
+}
+
+impl Link {
+    /// An angle's term is in MW, so that it is of a size with the flows: the tie's capacity stands for its largest angle.
+    pub fn mw_per_deg(&self) -> Option<f64> {
+        Some(self.capacity_mw.max(1.0) / self.tie.as_ref()?.angle.as_ref()?.most_deg)
+    }
+
+    pub fn agreed_angle_mw(&self) -> f64 {
+        let angle = self.tie.as_ref().and_then(|tie| tie.angle.as_ref());
+        angle.zip(self.mw_per_deg()).map_or(0.0, |(angle, scale)| angle.agreed_deg * scale)
+    }
+}
+
+impl SynchronousArea {
+    /// The lines of others whose loss may move the flows of the member `watcher`, ascending.
+    pub fn watched_by(&self, watcher: usize) -> Vec<usize> {
+        let matters = |&line: &usize| {
+            let owner = self.grid.lines[line].member;
+            owner != watcher && self.members[owner].is_meshed && self.members[watcher].is_meshed
+        };
+        let lost = self.grid.contingencies.iter().flat_map(|(_, lines)| lines.iter().copied());
+        lost.filter(matters).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    }
+}
+
+impl Border {
+    /// What goes with the flow of a link in one period: its way on to the member that it lands in, or a tie's angle.
+    pub(super) fn add_beside_flow(&mut self, link: usize, spec: &Link, flows: Span, t: usize) {
+        for holders in [[spec.from, spec.lands_in[0]], [spec.to, spec.lands_in[1]]] {
+            if holders[0] != holders[1] {
+                let [a, b] = [flows.lower, flows.upper].map(|mw| spec.arrival_mw(holders[0], mw));
+                self.add(Kind::Landing { link, member: holders[1] }, t..t + 1, holders, Span::new(a.min(b), a.max(b)));
+            }
+        }
+        if spec.tie.as_ref().and_then(|tie| tie.angle.as_ref()).is_some_and(|angle| angle.reference != spec.name) {
+            let most = spec.capacity_mw.max(1.0);
+            self.add(Kind::Angle { link }, t..t + 1, [spec.from, spec.to], Span::new(-most, most));
+        }
+    }
+
+    pub(super) fn add_members(&mut self, market: &Market, horizon: &Horizon, whole: &SynchronousArea) {
+        let present: Vec<(usize, &Member)> = whole.members.iter().filter_map(|one| Some((one.area?, one))).collect();
+        if let [(monitor, own), (deputy, _), ..] = present[..]
+            && whole.frequency.is_some()
+        {
+            let of_member = |&(area, member)| {
+                Service::all(market, whole, member).into_iter().map(move |service| ([area, monitor], member, service))
+            };
+            let all = present[1..].iter().flat_map(of_member).chain([([monitor, deputy], own, Service::Fallback)]);
+            for (holders, member, service) in all.filter(|(_, member, service)| !service.span(whole, member).is_point())
+            {
+                for periods in service.stretches(market, horizon) {
+                    self.add(
+                        Kind::Service { member: holders[0], service },
+                        periods,
+                        holders,
+                        service.span(whole, member),
+                    );
+                }
+            }
+        }
+        for (at, watcher) in whole.members.iter().enumerate().filter_map(|(at, one)| Some((at, one.area?))) {
+            for line in whole.watched_by(at) {
+                let spec = &whole.grid.lines[line];
+                let Some(owner) = whole.members[spec.member].area else { continue };
+                for (t, is_upper) in (0..horizon.periods()).flat_map(|t| [(t, false), (t, true)]) {
+                    let span = Span::new(-spec.most_mw, spec.most_mw);
+                    self.add(Kind::OutageFlow { line, watcher, is_upper }, t..t + 1, [owner, watcher], span);
+                }
+            }
+        }
+    }
+}
