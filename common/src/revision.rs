@@ -92,6 +92,8 @@ pub struct Readiness {
     /// As in a [`Revision`].
     pub inputs: String,
     pub midnight_mw: Flows,
+    /// Those of the schedule that it holds for the day.
+    pub loops: crate::border::LoopValues,
 }
 
 /// A coordinator's signature of a seal.

@@ -33,7 +33,8 @@ fn unit(random: &mut ChaCha8Rng, fleet: Fleet) -> Unit {
 
 /// A ring with chords. One line shifts its phase, some may be overloaded, and one is out for an hour.
 fn write_grid(sandbox: &Sandbox, random: &mut ChaCha8Rng) {
-    let mut lines = "name,from_bus,to_bus,reactance_pu,capacity_mw,emergency_mw,overload_cost,phase_shift_deg\n".to_owned();
+    let mut lines =
+        "name,from_bus,to_bus,reactance_pu,capacity_mw,emergency_mw,overload_cost,phase_shift_deg\n".to_owned();
     for at in 0..BUSES + 3 {
         let (from, to) = (at % BUSES, (at + if at < BUSES { 1 } else { random.random_range(2..BUSES - 1) }) % BUSES);
         let (reactance, capacity_mw) = (random.random_range(0.05..0.3), random.random_range(45..90));
@@ -53,18 +54,23 @@ pub fn whole(seed: u64, fleet: Fleet) -> Sandbox {
         let limits = Limits { incident_mw, rocof: 1.0, nadir_hz: 0.8, steady_state_hz: 0.5, damping: 10.0 };
         Some(limits).filter(|_| fleet == Fleet::Committed)
     };
-    let areas = [(BUSES, [700.0, 900.0, 1000.0, 800.0], 60.0), (3, [150.0, 120.0, 200.0, 170.0], 30.0)].map(|(units, load, mw)| Area {
-        units: (0..units).map(|_| unit(random, fleet)).collect(),
-        load_mw: load.to_vec(),
-        limits: limits(mw * random.random_range(0.7..1.2)),
-    });
+    let areas = [(BUSES, [700.0, 900.0, 1000.0, 800.0], 60.0), (3, [150.0, 120.0, 200.0, 170.0], 30.0)].map(
+        |(units, load, mw)| Area {
+            units: (0..units).map(|_| unit(random, fleet)).collect(),
+            load_mw: load.to_vec(),
+            limits: limits(mw * random.random_range(0.7..1.2)),
+        },
+    );
     let sandbox = write(SCHEMES[seed as usize % 4], &areas, &[Link { droop: 0.06, ..Link::new(1, 0, 60.0) }]);
     sandbox.prepend(MARKET, "horizon_hours = 4\nreserve_block_hours = 2\n");
     sandbox.append(MARKET, "loss = 0.02\n");
     sandbox.replace(AREA, "bus-a", &format!("n{}", random.random_range(0..BUSES)));
     (0..BUSES).for_each(|bus| sandbox.replace(FLEET, "bus-a", &format!("n{bus}")));
     let loads = (0..BUSES).map(|bus| format!("d{bus},n{bus},{},load,1000\n", random.random_range(35..70)));
-    sandbox.write("case/areas/a/loads.csv", format!("name,bus,peak_mw,profile,lost_load_cost\n{}", loads.collect::<String>()));
+    sandbox.write(
+        "case/areas/a/loads.csv",
+        format!("name,bus,peak_mw,profile,lost_load_cost\n{}", loads.collect::<String>()),
+    );
     if !seed.is_multiple_of(3) {
         write_grid(&sandbox, random);
         sandbox.prepend(AREA, &format!("n_minus_1 = {}\n", seed % 3 == 2));
@@ -85,7 +91,8 @@ pub fn split(whole: &Sandbox) -> Sandbox {
 fn prices(sandbox: &Sandbox, areas: &[&str]) -> Vec<(String, String, f64)> {
     let rows = areas.iter().flat_map(|area| sandbox.rows(&format!("out/areas/{area}/prices.csv")));
     let real = rows.filter(|row| !row["bus"].starts_with("X "));
-    let mut all: Vec<_> = real.map(|row| (row["time"].clone(), row["bus"].clone(), row["price"].parse().unwrap())).collect();
+    let mut all: Vec<_> =
+        real.map(|row| (row["time"].clone(), row["bus"].clone(), row["price"].parse().unwrap())).collect();
     all.sort_by_key(|price| (price.0.clone(), price.1.clone()));
     all
 }
@@ -100,10 +107,16 @@ fn without_commitment_a_split_changes_neither_the_optimum_nor_the_prices() {
         for method in METHODS {
             assert_near(cost(&parts.clear(&format!("{method} --gap 0.0000001"))), optimum, 1e-6 * optimum);
             for (found, expected) in prices(&parts, &["north", "south", "west", "b"]).iter().zip(&expected) {
-                assert!(found.1 == expected.1 && (found.2 - expected.2).abs() < 1e-3, "seed {seed}: {found:?}, {expected:?}");
+                assert!(
+                    found.1 == expected.1 && (found.2 - expected.2).abs() < 1e-3,
+                    "seed {seed}: {found:?}, {expected:?}"
+                );
             }
         }
-        spreads += expected.windows(2).filter(|pair| pair[0].1.starts_with('n') && pair[0].0 == pair[1].0 && (pair[0].2 - pair[1].2).abs() > 1.0).count();
+        spreads += expected
+            .windows(2)
+            .filter(|pair| pair[0].1.starts_with('n') && pair[0].0 == pair[1].0 && (pair[0].2 - pair[1].2).abs() > 1.0)
+            .count();
     }
     assert!(spreads > 10, "the grids bind at {spreads} buses only");
 }

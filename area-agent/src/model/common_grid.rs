@@ -24,8 +24,8 @@ pub(super) struct CommonOutages {
     pub foreign: Vec<usize>,
     /// The contingencies that take several of those.
     pub compound: Vec<usize>,
-    /// Each of its lines whose loss moves others' flows: its place, the line, and those members if they take part.
-    pub watched_by_others: Vec<(usize, usize, Vec<Option<usize>>)>,
+    /// Each of its lines whose loss moves others' flows: its place, the line, and those members.
+    pub watched_by_others: Vec<(usize, usize, Vec<usize>)>,
     lines: usize,
 }
 
@@ -52,7 +52,8 @@ impl CommonOutages {
         let watching: Vec<Vec<usize>> = (0..whole.members.len()).map(|other| whole.watched_by(other)).collect();
         let watchers = |(own, &place): (usize, &usize)| {
             let members = whole.members.iter().zip(&watching).filter(|(_, lines)| lines.contains(&place));
-            Some((place, own, members.map(|(one, _)| one.area).collect::<Vec<_>>())).filter(|one| !one.2.is_empty())
+            Some((place, own, members.filter_map(|(one, _)| day.market.area(&one.name)).collect::<Vec<_>>()))
+                .filter(|one| !one.2.is_empty())
         };
         Some(Self {
             analyses,

@@ -71,7 +71,7 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
         columns.balances.push(balance(draft, &supply, grid.as_ref().map_or(&nodes, |grid| grid.islands(t)), t));
         columns.tie_rows.extend(ties::add(draft, grid.as_deref(), &supply, t));
         let foreign = grid.iter().flat_map(|grid| &grid.common).flat_map(|common| &common.foreign);
-        supply.extend(foreign.flat_map(|&line| ties::outage_flow(draft, line, Some(area.index), t)));
+        supply.extend(foreign.flat_map(|&line| ties::outage_flow(draft, line, area.index, t)));
         injections.push(supply);
     }
     super::operating_rules::add(draft, fleet, &inverter_supply);

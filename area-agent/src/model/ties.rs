@@ -38,14 +38,13 @@ fn equate(draft: &mut Draft, supply: &[Expression], mut factors: Vec<f64>, other
 
 /// Among the ties with one reference, each differs in angle from the first as their terms do.
 fn close_loops(draft: &mut Draft, grid: Option<&AreaGrid>, supply: &[Expression], t: usize) -> Vec<TieRow> {
-    let (day, area, terms) = (draft.day, draft.area, draft.terms);
+    let (day, area) = (draft.day, draft.area);
     let (mut firsts, mut offsets, mut rows) = (BTreeMap::new(), BTreeMap::<usize, Variable>::new(), Vec::new());
     for (&link, &bus) in &area.terminals {
         let (spec, node) = (&day.market.links[link], area.node(bus));
         let angle = spec.tie.as_ref().and_then(|tie| tie.angle.as_ref());
         let Some((angle, mw_per_deg)) = angle.zip(spec.mw_per_deg()) else { continue };
-        let term = terms.find(day, Kind::Angle { link }, t);
-        let agreed_deg = term.map_or(angle.agreed_deg.into(), |term| term / mw_per_deg);
+        let agreed_deg = term_or_agreed(draft, Kind::Angle { link }, t) / mw_per_deg;
         let Some((first, first_deg)) = firsts.get(&angle.reference).cloned() else {
             firsts.insert(&angle.reference, (node, agreed_deg));
             continue;
@@ -65,14 +64,13 @@ fn close_loops(draft: &mut Draft, grid: Option<&AreaGrid>, supply: &[Expression]
 }
 
 /// The least and the most that `line` of the common grid carries, as the member `watcher` is told.
-pub(super) fn outage_flow(draft: &Draft, line: usize, watcher: Option<usize>, t: usize) -> [Expression; 2] {
-    let whole = draft.day.market.membership(draft.area.index).map(|(whole, _)| whole);
-    let agreed_mw = whole.map_or(0.0, |whole| whole.grid.lines[line].agreed_mw);
-    [(false, -agreed_mw), (true, agreed_mw)].map(|(is_upper, agreed_mw)| {
-        let term =
-            watcher.and_then(|watcher| draft.terms.find(draft.day, Kind::OutageFlow { line, watcher, is_upper }, t));
-        term.map_or(agreed_mw.into(), Into::into)
-    })
+pub(super) fn outage_flow(draft: &Draft, line: usize, watcher: usize, t: usize) -> [Expression; 2] {
+    [false, true].map(|is_upper| term_or_agreed(draft, Kind::OutageFlow { line, watcher, is_upper }, t))
+}
+
+/// There is no term where the other holder is lost.
+fn term_or_agreed(draft: &Draft, kind: Kind, t: usize) -> Expression {
+    draft.terms.find(draft.day, kind, t).map_or_else(|| draft.day.agreed_on_loop(kind, t).into(), Into::into)
 }
 
 fn bound_outage_flows(draft: &mut Draft, grid: &AreaGrid, supply: &[Expression], t: usize) -> Vec<TieRow> {

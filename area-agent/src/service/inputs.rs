@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use tieline_common::border::LoopValues;
 use tieline_common::digest::sha256;
 use tieline_common::exchange::SessionKey;
 use tieline_common::input::entry_named;
@@ -25,6 +26,7 @@ pub(super) struct Inputs {
     pub area: Area,
     pub horizon: Horizon,
     pub start: State,
+    pub loops: LoopValues,
     /// A case with this area alone, in the folder `case`.
     pub files: Files,
     /// Of what matters for this day, but for the market and the links' flows, which the coordinator knows.
@@ -50,7 +52,11 @@ impl Inputs {
         text += &area.profiles.excerpt(&horizon);
         let units = State { flows_mw: [].into(), ..start.clone() }.to_csv(&area, horizon.start(0));
         let digest = sha256(&[text.into_bytes(), units].concat());
-        Ok(Self { market, area, horizon, start, files, digest })
+        let loops = match market.membership(area.index) {
+            Some(_) => agent.with_store(|store| store.loops(key.day))?,
+            None => LoopValues::new(),
+        };
+        Ok(Self { market, area, horizon, start, loops, files, digest })
     }
 }
 

@@ -39,6 +39,7 @@ impl Session {
             inputs: self.digest.clone(),
             is_continued: self.opening.continued,
             one_ended_mw: self.one_ended_links().map(flows).collect(),
+            loops: day.loops_at(&schedule.plan().values),
             prices: schedule.terminal_prices(&pricing),
             decision: request.decision,
             files,

@@ -245,7 +245,7 @@ impl AreaAgent for Agent {
         let check = |key| {
             self.blocking(move |agent| {
                 let inputs = Inputs::read(agent, &key, read_look_ahead(look_ahead_periods)?, continued)?;
-                Ok(Readiness { inputs: inputs.digest, midnight_mw: inputs.start.flows_mw }.into())
+                Ok(Readiness { inputs: inputs.digest, midnight_mw: inputs.start.flows_mw, loops: inputs.loops }.into())
             })
         };
         self.answer_in("Check", session, check).await

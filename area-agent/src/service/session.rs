@@ -45,7 +45,7 @@ impl From<OptimiserError> for Status {
 
 impl Session {
     pub fn open(agent: &Shared, key: &SessionKey, opening: Opening, inputs: Inputs) -> Result<Self, Status> {
-        let Inputs { market, area, horizon, mut start, files, digest } = inputs;
+        let Inputs { market, area, horizon, mut start, loops, files, digest } = inputs;
         if opening.fingerprint.as_ref().is_some_and(|theirs| *theirs != fingerprint(&market.facts())) {
             return Err(Status::failed_precondition(
                 "the agent's market has another fingerprint; Describe names the difference",
@@ -60,6 +60,8 @@ impl Session {
             start.flows_mw.extend(given.map(|(link, &flow_mw)| (link.clone(), flow_mw)));
             border.ramp_down = RampDown::new(&market, &horizon, &start.flows_mw);
         }
+        border.ramp_down.keep_to(&market, &loops);
+        border.loops = loops;
         let formulation = Formulation::new(Day { market, horizon, border }, vec![(Arc::new(area), start)]);
         let optimiser = Optimiser::new(formulation, agent.settings.cores.clone());
         let notes = agent.store.notes(key);

@@ -30,6 +30,7 @@ pub(crate) struct Proposal {
     /// By link whose other end takes no part, and by period.
     pub one_ended_mw: BTreeMap<String, Vec<f64>>,
     pub prices: TerminalPrices,
+    pub loops: tieline_common::border::LoopValues,
     /// For the coordinator alone.
     pub exposure: Option<tieline_common::dynamics::response::Exposure>,
     pub decision: Vec<u8>,
@@ -55,13 +56,14 @@ impl Proposal {
             is_continued,
             one_ended_mw,
             prices,
+            loops,
             decision,
             mut files,
             ..
         } = self;
         let (run, attempt, place) = (key.run.clone(), key.attempt, (revisions, Timestamp::now()));
         let lineage =
-            Some(Lineage { run, attempt, succession, place, areas, inputs, is_continued, one_ended_mw, prices });
+            Some(Lineage { run, attempt, succession, place, areas, inputs, is_continued, one_ended_mw, prices, loops });
         files.add(record::FILE, serde_json::json!(Record { schedule, values, lineage }).to_string().into_bytes());
         if !decision.is_empty() {
             files.add(DECISION_FILE, decision);

@@ -24,6 +24,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
+use tieline_common::border::LoopValues;
 use tieline_common::exchange::SessionKey;
 use tieline_common::output::{Files, WriteError, entries};
 use tieline_common::revision::Holdings;
@@ -129,6 +130,12 @@ impl Store {
     pub fn fallback(&self, day: Date) -> Result<Option<Kept>, StoreError> {
         let (folder, key) = (self.fallback_folder(day), SessionKey { run: String::new(), day, attempt: 0 });
         tieline_common::seal::read(&folder).map(|_| self.read(folder, &key)).transpose()
+    }
+
+    /// What the area's ties in loops keep to on a day, if their other ends are lost.
+    pub(crate) fn loops(&self, day: Date) -> Result<LoopValues, StoreError> {
+        let held = self.in_force(day)?.map_or_else(|| self.fallback(day), |kept| Ok(Some(kept)))?;
+        Ok(held.and_then(|kept| kept.record.lineage).map(|lineage| lineage.loops).unwrap_or_default())
     }
 
     /// What one run has published for its day.

@@ -1,6 +1,7 @@
 //! The terms on which two areas must agree.
 
 mod binaries;
+mod loops;
 mod members;
 
 use std::collections::{HashMap, HashSet};
@@ -8,6 +9,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::loops::LoopValues;
 pub use self::members::Service;
 use crate::Span;
 use crate::market::LinkState;
@@ -182,22 +184,19 @@ impl Day {
             Kind::Landing { link, member } => {
                 self.market.links[link].arrival_mw(member, flow_mw(link, term.periods.start))
             }
-            Kind::Angle { link } => self.market.links[link].agreed_angle_mw(),
+            Kind::Angle { .. } | Kind::OutageFlow { .. } => self.agreed_on_loop(term.kind, term.periods.start),
             Kind::Service { member, service } => {
                 self.market.membership(member).map_or(0.0, |(whole, at)| service.agreed(whole, &whole.members[at]))
-            }
-            Kind::OutageFlow { line, watcher, is_upper } => {
-                let agreed_mw =
-                    self.market.membership(watcher).map_or(0.0, |(whole, _)| whole.grid.lines[line].agreed_mw);
-                if is_upper { agreed_mw } else { -agreed_mw }
             }
         };
         self.border.terms.iter().map(value).collect()
     }
 
-    /// Those as limits.
+    /// Those as limits, but for the terms of loops, which are left open.
     pub fn fallback_spans(&self) -> Vec<Span> {
-        self.fallback_values().into_iter().map(Span::at).collect()
+        let span =
+            |(term, value): (&Term, f64)| term.kind.loop_label(&self.market).map_or(Span::at(value), |_| term.span);
+        self.border.terms.iter().zip(self.fallback_values()).map(span).collect()
     }
 
     /// What a link without terms carries.
@@ -214,6 +213,8 @@ pub struct Border {
     pub terms: Vec<Term>,
     /// What a link without terms carries, and every link in the fallback.
     pub ramp_down: RampDown,
+    /// What the ties in loops to a lost member keep to, if that has been agreed for the day.
+    pub loops: LoopValues,
     disclosures: Vec<Option<Disclosure>>,
     by_period: HashMap<(Kind, usize), usize>,
     /// Each link, end and period in which the link takes part in any support of that end.
@@ -238,6 +239,7 @@ impl Border {
         let mut border = Self {
             terms: Vec::new(),
             ramp_down: RampDown::default(),
+            loops: LoopValues::new(),
             disclosures,
             by_period: HashMap::new(),
             able: HashSet::new(),

@@ -94,6 +94,8 @@ pub(super) mod accuracy {
     /// Between two steps of the dive.
     pub const DIVE: (f64, usize) = (3e-4, 3);
     pub const DISPATCH: (f64, usize) = (1e-6, 40);
+    /// A fallback need not be cheap.
+    pub const LOOPS: (f64, usize) = (0.02, 40);
     pub const PRICES: (f64, usize) = (1e-11, 75);
     /// Prices are true duals if their bound is within this share of the dispatch's cost.
     pub const TRUE_DUALS: f64 = 1e-8;
@@ -118,6 +120,8 @@ pub(super) mod commit {
     /// square, each would round a part-committed unit down and count on its neighbour for the rest.
     pub const FLOW_KINK: f64 = 2.0;
     pub const TAKE_BACK_KINK: f64 = 100.0;
+    /// The kink that holds a tie in a loop to the market file's flow in a first commitment. It gives way before load is shed.
+    pub const LOOP_KINK: f64 = 10.0;
     /// How often one area commits again in a repair. Its neighbours' curves are approximate, so once may not do.
     pub const REPAIRS: u32 = 2;
     /// The node limit of a search for a commitment. The root finds nearly all that is found.

@@ -106,7 +106,7 @@ impl<'a> Search<'a> {
         coupling.progress.proved(Phase::Price, root.bound);
         if let Some(first) = &mut first {
             first.agreement.consensus = root.consensus.clone();
-            first.agreement.consensus.centres = coupling.day.fallback_values();
+            first.agreement.consensus.centres = coupling.fallback_values();
         }
         let tolerances = Tolerances::new(coupling.subproblems.len(), settings.gap, root.estimate);
         let local = LocalSearch::new(tolerances, root.consensus.clone());

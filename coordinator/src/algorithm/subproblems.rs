@@ -1,7 +1,7 @@
 //! The areas' subproblems as the method sees them: rounds of requests, and the answers by term.
 
 use std::collections::BTreeSet;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use futures::future::{BoxFuture, try_join_all};
@@ -58,6 +58,8 @@ pub(crate) struct Coupling<'a> {
     pub held: Vec<Vec<usize>>,
     /// By term, its position among each holder's.
     slots: Vec<[usize; 2]>,
+    /// By term, once the members of loops have agreed on theirs.
+    fallback: OnceLock<Vec<f64>>,
     traffic: Mutex<Traffic>,
 }
 
@@ -101,11 +103,34 @@ impl<'a> Coupling<'a> {
             })
         };
         let slots = day.border.terms.iter().enumerate().map(place).collect();
-        Self { day, subproblems, progress, grace: GRACE, held, slots, traffic: Mutex::default() }
+        Self {
+            day,
+            subproblems,
+            progress,
+            grace: GRACE,
+            held,
+            slots,
+            fallback: OnceLock::new(),
+            traffic: Mutex::default(),
+        }
     }
 
     pub fn terms(&self) -> &'a [Term] {
         &self.day.border.terms
+    }
+
+    /// By term, its value in the fallback.
+    pub fn fallback_values(&self) -> Vec<f64> {
+        self.fallback.get().cloned().unwrap_or_else(|| self.day.fallback_values())
+    }
+
+    pub(super) fn agree_on_fallback(&self, values: Vec<f64>) {
+        self.fallback.get_or_init(|| values);
+    }
+
+    /// Whether the area holds a term of ties in a loop.
+    pub fn is_in_loop(&self, area: usize) -> bool {
+        self.held[area].iter().any(|&term| self.terms()[term].kind.loop_label(&self.day.market).is_some())
     }
 
     pub fn has_large_fleet(&self) -> bool {

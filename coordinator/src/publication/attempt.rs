@@ -77,7 +77,7 @@ impl Coordinator {
             Role::Market | Role::Island { .. } => (fallback_stop, Exposure::Tighten),
         };
         let fallbacks = fallbacks(&coupling, stop, exposure).await?;
-        let finishing = attempt.keep(&fallbacks).await?;
+        let finishing = attempt.keep(&fallbacks, &coupling, review).await?;
         attempt.require_in_time(&fallbacks)?;
 
         let deadlines = self.timetable.begin_search(
@@ -96,7 +96,7 @@ impl Coordinator {
         };
         let found =
             algorithm::clear(&coupling, &self.settings, deadlines, fallbacks, entry.checkpoint.clone(), &note).await?;
-        attempt.require_not_held_up(&found)?;
+        attempt.require_not_held_up(&found, &coupling.fallback_values())?;
         attempt.prepare(found, review, coupling.traffic()).await
     }
 
@@ -134,16 +134,21 @@ impl Coordinator {
 
 impl Attempt<'_> {
     /// Has each agent store its fallback. Returns how long it takes to finish a schedule once there is a plan.
-    async fn keep(&self, fallbacks: &Fallbacks) -> Result<f64, ClearError> {
+    async fn keep(&self, fallbacks: &Fallbacks, coupling: &Coupling<'_>, review: &Review) -> Result<f64, ClearError> {
         let (began, coordinator) = (Instant::now(), self.coordinator);
         let checking = fallbacks.iter().flatten().map(|fallback| fallback.seconds).fold(0.0, f64::max);
         if coordinator.deployment.role != Role::Market {
             // Prices and files take about twice as long as a simulation.
             return Ok(3.0 * checking);
         }
+        // The members of loops all keep what they have agreed on, or else all keep what they had.
+        let mut in_loops = (0..fallbacks.len()).filter(|&area| coupling.is_in_loop(area));
+        let is_agreed =
+            in_loops.all(|area| fallbacks[area].is_ok() && review.in_force(&self.day.market.areas[area]).is_none());
         let keep = async |(area, fallback): (usize, &Result<Fallback, Lacking>)| {
             let name = &self.day.market.areas[area];
             match fallback {
+                Ok(_) if coupling.is_in_loop(area) && !is_agreed => {}
                 Ok(fallback) if coordinator.descriptions[name].standing.is_some() => {
                     self.keep_one(area, fallback).await?
                 }
@@ -155,6 +160,9 @@ impl Attempt<'_> {
             Ok::<_, ClearError>(())
         };
         try_join_all(fallbacks.iter().enumerate().map(keep)).await?;
+        if is_agreed {
+            coordinator.note_loops(self.day.horizon.day(), self.day.loops_at(&coupling.fallback_values()));
+        }
         // A decision is stored as a fallback is, and then published.
         Ok(checking + 2.0 * began.elapsed().as_secs_f64())
     }
@@ -183,7 +191,10 @@ impl Attempt<'_> {
     fn require_in_time(&self, fallbacks: &Fallbacks) -> Result<(), ClearError> {
         let may_drop =
             self.coordinator.timetable.drops_slow(self.coordinator.slack()) && fallbacks.iter().any(Result::is_ok);
-        match fallbacks.iter().position(|one| may_drop && matches!(one, Err(Lacking::OutOfTime))) {
+        let is_late = |&area: &usize| may_drop && matches!(fallbacks[area], Err(Lacking::OutOfTime));
+        // The members of a loop all lack a fallback if one does.
+        let waited = |area: usize| self.sessions[area].seconds_awaited();
+        match (0..fallbacks.len()).filter(is_late).max_by(|&a, &b| waited(a).total_cmp(&waited(b))) {
             Some(area) => {
                 let cause = format!("it had found no schedule of its own after {:.1} s", self.progress.seconds());
                 Err(ClearError::Slow { area: self.day.market.areas[area].clone(), cause })
@@ -194,8 +205,8 @@ impl Attempt<'_> {
 
     /// It is too slow as well if the search has got no further than the fallback while waiting for it, and the others have
     /// a link that they could use without it.
-    fn require_not_held_up(&self, found: &Cleared) -> Result<(), ClearError> {
-        let (coordinator, day, values) = (self.coordinator, self.day, self.day.fallback_values());
+    fn require_not_held_up(&self, found: &Cleared, values: &[f64]) -> Result<(), ClearError> {
+        let (coordinator, day) = (self.coordinator, self.day);
         let is_fallback = |(area, part): (usize, &(Plan, _, _))| {
             day.border.held_by(area).iter().map(|&term| &values[term]).eq(&part.0.values)
         };

@@ -1,8 +1,11 @@
 //! A run from the coordinator's side: attempt each day until it has a final schedule.
 
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 
+use jiff::civil::Date;
 use tieline_common::Stop;
+use tieline_common::border::LoopValues;
 use tieline_common::exchange::{Description, SessionKey};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
@@ -35,6 +38,8 @@ pub struct Coordinator {
     pub(crate) absent: Causes,
     /// Those that took no part in the run's last day so far.
     pub(crate) decoupled: Causes,
+    /// By day.
+    pub(super) loops: Mutex<BTreeMap<Date, LoopValues>>,
     /// Whether a decision has yet to reach an agent.
     pub(crate) owes: bool,
     pub(crate) interrupt: Stop,

@@ -116,6 +116,7 @@ impl Coordinator {
             absent: deployment.without.iter().map(|area| (area.clone(), "it was left out".to_owned())).collect(),
             decoupled: BTreeMap::new(),
             descriptions: BTreeMap::new(),
+            loops: Default::default(),
             owes: false,
             interrupt: interrupt.clone(),
             span: span.clone(),

@@ -1,7 +1,10 @@
 //! The flows from which a day's links start.
 
 use std::collections::BTreeMap;
+use std::sync::PoisonError;
 
+use jiff::civil::Date;
+use tieline_common::border::LoopValues;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Flows, Link, Market, RampDown};
 use tieline_common::revision::Readiness;
@@ -15,7 +18,7 @@ const SAME_MW: f64 = 1e-3;
 /// both ends can come down to that.
 pub(super) fn remembered(market: &Market, ready: &BTreeMap<String, Readiness>) -> (Flows, Vec<String>) {
     let (mut flows_mw, mut warnings) = (Flows::new(), Vec::new());
-    for link in &market.links {
+    for link in market.links.iter().filter(|link| link.tie.is_none()) {
         let ends = [link.from, link.to].map(|end| &market.areas[end]);
         let known = ends.map(|area| ready.get(area).and_then(|own| own.midnight_mw.get(&link.name)).copied());
         let Some(flow_mw) = known.into_iter().flatten().min_by(|a, b| a.abs().total_cmp(&b.abs())) else { continue };
@@ -33,6 +36,11 @@ pub(super) fn remembered(market: &Market, ready: &BTreeMap<String, Readiness>) -
 }
 
 impl Coordinator {
+    /// Remembers what members have agreed on for their fallbacks, in case that both ends of a tie are lost.
+    pub(super) fn note_loops(&self, day: Date, loops: LoopValues) {
+        self.loops.lock().unwrap_or_else(PoisonError::into_inner).entry(day).or_default().extend(loops);
+    }
+
     /// For the links of which no agent tells.
     fn noted_flows_mw(&self, horizon: &Horizon) -> Result<Flows, ClearError> {
         if !self.is_continued(horizon) {
@@ -70,10 +78,13 @@ impl Coordinator {
             flows_mw.extend(noted.filter(|(name, _)| untold.iter().any(|link| link.name == *name)));
         }
         let (mut ramp_down, mut stopped_links) = (RampDown::new(market, horizon, &flows_mw), Vec::new());
-        for link in untold
-            .into_iter()
-            .filter(|link| ends(link).map(|end| self.absent.contains_key(end)).iter().filter(|&&out| out).count() == 1)
-        {
+        let noted = self.loops.lock().unwrap_or_else(PoisonError::into_inner).get(&horizon.day()).cloned();
+        let held = ready.values().flat_map(|own| own.loops.clone());
+        ramp_down.keep_to(market, &noted.into_iter().flatten().chain(held).collect());
+        for link in untold.into_iter().filter(|link| {
+            ends(link).map(|end| link.tie.is_none() && self.absent.contains_key(end)).iter().filter(|&&out| out).count()
+                == 1
+        }) {
             if ramp_down.stop_at_once(&link.name) {
                 warnings.push(format!(
                     "link {:?} falls from {} MW to zero at midnight, beyond its ramp limit, since the agent at its coupled end is of a release that cannot ramp it down",

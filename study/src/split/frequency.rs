@@ -158,7 +158,7 @@ pub(super) fn members(division: &Division, order: &[usize], notes: &mut Vec<Stri
     let least = shares.get(shares.partition_point(|&share| !is_secure(market, &with_share(&whole, share), frequency)));
     notes.push(match least {
         Some(share) => format!(
-            "if a member of {:?} is lost, it brings {:.1}% of its inertia and droop, and its ties carry nothing; agree on better figures in market.toml",
+            "if a member of {:?} is lost, it brings {:.1}% of its inertia and droop; market.toml has the figures",
             area.name,
             100.0 * share
         ),

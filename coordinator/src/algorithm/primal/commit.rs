@@ -157,7 +157,7 @@ pub(in crate::algorithm) async fn fall_back(
     coupling.progress.round(Phase::Fallback, None);
     let parts = coupling.areas().into_iter().map(|area| Some((round.commitment(area)?, round.proposal(area)?.cost)));
     let mut consensus = consensus.clone();
-    consensus.centres = coupling.day.fallback_values();
+    consensus.centres = coupling.fallback_values();
     Ok(parts.collect::<Option<(Vec<_>, Vec<_>)>>().map(|(commitments, costs)| Agreement {
         commitments,
         costs,

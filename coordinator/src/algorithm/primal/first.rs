@@ -2,12 +2,13 @@
 //! these are the first schedule, which is published if nothing better comes in time.
 
 use futures::future::try_join_all;
-use tieline_common::Stop;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Task};
+use tieline_common::{Span, Stop};
 
 use super::commit::fall_back;
 use super::dispatch::Agreement;
+use super::loops;
 use super::security::{Incumbent, if_secure};
 use crate::algorithm::consensus::Consensus;
 use crate::algorithm::parameters::commit;
@@ -52,34 +53,37 @@ pub(crate) async fn fallbacks(
     exposure: Exposure,
 ) -> Result<Fallbacks, ClearError> {
     let lane = Lane { coupling, index: 0, stop };
-    let round =
-        lane.round(coupling.areas().into_iter().map(|area| alone(coupling, area, first_commit(None, 0)))).await?;
-    coupling.progress.round(Phase::Fallback, None);
-    try_join_all(round.answers().map(|(area, answer)| secure(&lane, area, answer.clone(), exposure))).await
+    let (answers, in_loops) = loops::commit_and_agree(&lane, first_commit(None, 0)).await?;
+    let of_area = |(area, answer): (usize, &Answer)| {
+        let found = if coupling.is_in_loop(area) { in_loops.get(&area).copied() } else { committed(answer) };
+        secure(&lane, area, found, answer.is_infeasible(), exposure)
+    };
+    try_join_all(answers.iter().enumerate().map(of_area)).await
+}
+
+/// A commitment with its cost.
+fn committed(answer: &Answer) -> Option<(CommitmentId, f64)> {
+    answer.proposal.as_ref().and_then(|one| Some((one.commitment?, one.cost)))
 }
 
 pub(super) fn alone(coupling: &Coupling, area: usize, task: Task) -> Request {
-    let spans = coupling.day.fallback_spans();
-    coupling.request(area, task, |term| Offer::within(spans[term]))
+    let values = coupling.fallback_values();
+    coupling.request(area, task, |term| Offer::within(Span::at(values[term])))
 }
 
 async fn secure(
     lane: &Lane<'_>,
     area: usize,
-    mut answer: Answer,
+    mut found: Option<(CommitmentId, f64)>,
+    mut is_infeasible: bool,
     exposure: Exposure,
 ) -> Result<Result<Fallback, Lacking>, ClearError> {
     let (coupling, day) = (lane.coupling, lane.coupling.day);
     let (values, exposure) =
-        (day.fallback_values(), if Checked::is_guaranteed(day) { exposure } else { Exposure::Report });
+        (coupling.fallback_values(), if Checked::is_guaranteed(day) { exposure } else { Exposure::Report });
     for _ in 0..TIGHTENINGS {
-        let Some((commitment, cost)) = answer.proposal.as_ref().and_then(|one| Some((one.commitment?, one.cost)))
-        else {
-            return Ok(Err(if lane.stop.is_due() && !answer.is_infeasible() {
-                Lacking::OutOfTime
-            } else {
-                Lacking::Unable
-            }));
+        let Some((commitment, cost)) = found else {
+            return Ok(Err(if lane.stop.is_due() && !is_infeasible { Lacking::OutOfTime } else { Lacking::Unable }));
         };
         let plan = Plan { commitment, values: coupling.held[area].iter().map(|&term| values[term]).collect() };
         let (began, assessment) = (coupling.progress.seconds(), coupling.subproblems[area].assess(&plan).await?);
@@ -98,7 +102,7 @@ async fn secure(
         coupling.progress.tightening([&day.market.areas[area]]);
         let effort = Effort { start: Some(commitment), max_nodes: Some(commit::NODES), ..Effort::default() };
         let again = lane.round([alone(coupling, area, Task::Commit { effort, reach: 1 })]).await?;
-        answer = again.answer(area).cloned().unwrap_or(answer);
+        (found, is_infeasible) = (again.answer(area).and_then(committed), again.is_infeasible());
     }
     Ok(Err(Lacking::Unable))
 }
@@ -106,7 +110,7 @@ async fn secure(
 /// The schedule that they make together, if every area has one.
 pub(in crate::algorithm) fn join(coupling: &Coupling, fallbacks: Fallbacks) -> Option<Incumbent> {
     let all: Vec<Fallback> = fallbacks.into_iter().collect::<Result<_, _>>().ok()?;
-    let (mut consensus, values) = (Consensus::new(coupling), coupling.day.fallback_values());
+    let (mut consensus, values) = (Consensus::new(coupling), coupling.fallback_values());
     let assessments: Vec<_> = all.iter().map(|one| one.checked.assessments[0].clone()).collect();
     let responses = assessments.iter().map(|assessment| assessment.response.clone()).collect();
     let nadirs_hz = all.iter().map(|one| one.checked.nadirs_hz[0].clone()).collect();

@@ -6,6 +6,7 @@ pub(super) mod dispatch;
 pub(crate) mod dive;
 pub(crate) mod first;
 pub(super) mod local_search;
+mod loops;
 mod pair;
 pub(crate) mod security;
 mod switching;

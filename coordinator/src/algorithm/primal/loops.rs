@@ -1,0 +1,54 @@
+//! The flows and angles at ties in loops, for the fallback.
+//!
+//! No member could hold those by itself at figures that were fixed beforehand. So each commits with its ties near the market
+//! file's flows and at any angle, and one dispatch then finds the power flow that these commitments have in common.
+
+use std::collections::BTreeMap;
+
+use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Task};
+
+use super::commit::repair;
+use super::dispatch::{Agreement, Trial};
+use crate::algorithm::consensus::{Consensus, Goal, agree};
+use crate::algorithm::parameters::{accuracy, commit};
+use crate::algorithm::subproblems::Lane;
+use crate::{ClearError, Phase};
+
+/// Has every area answer `task` for its fallback. Where the members of loops agree, that becomes the coupling's fallback, and
+/// is returned by area as a commitment with its cost. The other answers come as they are.
+pub(super) async fn commit_and_agree(
+    lane: &Lane<'_>,
+    task: Task,
+) -> Result<(Vec<Answer>, BTreeMap<usize, (CommitmentId, f64)>), ClearError> {
+    let (coupling, spans) = (lane.coupling, lane.coupling.day.fallback_spans());
+    let mut consensus = Consensus::new(coupling);
+    consensus.centres = coupling.fallback_values();
+    let offer = |term: usize, area: usize| match coupling.terms()[term].is_flow() {
+        true => consensus.kinked(coupling, term, area, spans[term], commit::LOOP_KINK),
+        false => Offer::within(spans[term]),
+    };
+    let request = |area| coupling.request(area, task.clone(), |term| offer(term, area));
+    let round = lane.round(coupling.areas().into_iter().map(request)).await?;
+    coupling.progress.round(Phase::Fallback, None);
+    let answers: Vec<Answer> = round.answers().map(|(_, answer)| answer.clone()).collect();
+
+    let areas: Vec<usize> = coupling.areas().into_iter().filter(|&area| coupling.is_in_loop(area)).collect();
+    if areas.is_empty() || areas.iter().any(|&area| round.commitment(area).is_none()) {
+        return Ok((answers, BTreeMap::new()));
+    }
+    let commitments =
+        coupling.areas().into_iter().map(|area| round.commitment(area).unwrap_or(CommitmentId(0))).collect();
+    let draft =
+        Agreement { commitments, costs: vec![0.0; answers.len()], shedding: Vec::new(), consensus: consensus.clone() };
+    let trial = Trial { draft, areas: areas.clone(), spans };
+    let outcome = agree(lane, &mut consensus, &mut trial.problem(Phase::Fallback), Goal::new(accuracy::LOOPS)).await?;
+    let agreement = match outcome.agreed {
+        Some(agreed) => Some(trial.draft.with(agreed, consensus)),
+        None => repair(lane, trial, Effort { max_nodes: Some(1), ..Effort::default() }).await?,
+    };
+    let Some(Agreement { commitments, costs, consensus, .. }) = agreement else {
+        return Ok((answers, BTreeMap::new()));
+    };
+    coupling.agree_on_fallback(consensus.centres);
+    Ok((answers, areas.into_iter().map(|area| (area, (commitments[area], costs[area]))).collect()))
+}
