@@ -22,7 +22,9 @@ def within(folder: Path, *patterns: str) -> list[tuple[Path, Path]]:
 
 
 def pack_case(case: Path) -> bytes:
-    market = case if case.is_file() else case / "market.toml"
+    """The market file may have its name in any letter case, as for the command."""
+    named = (path for path in case.glob("*") if path.name.lower() == "market.toml")
+    market = case if case.is_file() else max(named, default=case / "market.toml")
     return pack([(market, Path("market.toml")), *within(market.parent, "areas/*/*", "areas/*/*/*")])
 
 
