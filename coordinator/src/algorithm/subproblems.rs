@@ -150,10 +150,22 @@ impl<'a> Coupling<'a> {
         self.held[area].iter().map(|&term| self.across(term, area)).collect::<BTreeSet<_>>().into_iter().collect()
     }
 
-    /// `areas` and their neighbours.
+    /// The other members of an area's synchronous area, if they share frequency limits.
+    pub fn fellows(&self, area: usize) -> Vec<usize> {
+        self.day
+            .market
+            .shared_frequency(area)
+            .iter()
+            .flat_map(|whole| whole.areas())
+            .filter(|&one| one != area)
+            .collect()
+    }
+
+    /// `areas` and their neighbours. Among small fleets also their fellows, since one unit moves the reserve that all hold.
     pub fn with_neighbours(&self, areas: &[usize]) -> Vec<usize> {
+        let fellows = areas.iter().flat_map(|&area| self.fellows(area)).filter(|_| self.all(|agent| agent.small_fleet));
         let mut all: Vec<usize> =
-            areas.iter().flat_map(|&area| self.neighbours(area)).chain(areas.iter().copied()).collect();
+            areas.iter().flat_map(|&area| self.neighbours(area)).chain(areas.iter().copied()).chain(fellows).collect();
         all.sort_unstable();
         all.dedup();
         all

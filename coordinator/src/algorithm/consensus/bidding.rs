@@ -75,13 +75,6 @@ pub(super) async fn generate_columns(
             bound = outcome.bound,
             master = step.objective,
             mismatches = step.mismatches.len(),
-            first = step
-                .mismatches
-                .iter()
-                .take(3)
-                .map(|one| format!("{} {}", coupling.terms()[one.0].name(&coupling.day.market), one.1))
-                .collect::<Vec<_>>()
-                .join(";"),
             bids = answers.answers().flat_map(|(_, answer)| &answer.book).map(|book| book.bids.len()).sum::<usize>(),
             groups =
                 answers.answers().flat_map(|(_, answer)| &answer.book).map(|book| book.groups.len()).sum::<usize>(),

@@ -4,11 +4,12 @@
 //! their other borders held. Their answers become the steps of a penalty, so an area that commits
 //! against it sees their supply curves.
 
+use tieline_common::border::{Kind, Service};
 use tieline_common::exchange::{Offer, Penalty, Step, Task};
 
 use super::dispatch::Trial;
 use crate::ClearError;
-use crate::algorithm::consensus::range;
+use crate::algorithm::consensus::{Consensus, range};
 use crate::algorithm::parameters::curves::{BEYOND, HOLDING, LAST_SLOPE, OFFSETS, SPREADING};
 use crate::algorithm::subproblems::{Lane, Round};
 
@@ -22,10 +23,38 @@ pub(super) async fn reaches(lane: &Lane<'_>, trial: &Trial, area: usize) -> Resu
     trace(lane, trial, area, &OFFSETS[OFFSETS.len() - 1..]).await
 }
 
+/// The draft at the relaxation's prices. A member's terms say only what the monitor needs of it, and `area` may lean on the rest.
+async fn with_all_that_fellows_bring(lane: &Lane<'_>, trial: &Trial, area: usize) -> Result<Consensus, ClearError> {
+    let (coupling, monitor) = (lane.coupling, lane.coupling.day.market.monitor(area));
+    let mut consensus = trial.draft.consensus.at_relaxed_prices(coupling);
+    let fellows = coupling
+        .fellows(area)
+        .into_iter()
+        .filter(|one| area != monitor && *one != monitor && trial.areas.contains(one));
+    let is_brought = |term: usize| {
+        matches!(coupling.terms()[term].kind, Kind::Service { .. }) && !coupling.terms()[term].is_dispatched()
+    };
+    let offer = |term: usize, fellow: usize| match is_brought(term) && coupling.terms()[term].holders[0] == fellow {
+        true => Offer { price: -consensus.worth(coupling, term), ..Offer::within(trial.spans[term]) },
+        false => consensus.kinked(coupling, term, fellow, trial.spans[term], HOLDING),
+    };
+    let request =
+        |one: usize| coupling.request(one, Task::Dispatch(trial.draft.commitments[one]), |term| offer(term, one));
+    let requests: Vec<_> = fellows.map(request).collect();
+    if !requests.is_empty() {
+        let round = lane.round(requests).await?;
+        for term in (0..trial.spans.len()).filter(|&term| is_brought(term)) {
+            consensus.centres[term] =
+                round.value(term, coupling.terms()[term].holders[0]).unwrap_or(consensus.centres[term]);
+        }
+    }
+    Ok(consensus)
+}
+
 async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> Result<Vec<Offer>, ClearError> {
     let coupling = lane.coupling;
     // Where commitments are tight a dispatch's price may be anything up to the value of lost load.
-    let consensus = &trial.draft.consensus.at_relaxed_prices(coupling);
+    let consensus = &with_all_that_fellows_bring(lane, trial, area).await?;
     let neighbours: Vec<usize> =
         coupling.neighbours(area).into_iter().filter(|other| trial.areas.contains(other)).collect();
     // A positive offset draws every flow towards `area`. Without one, the neighbours stay as near to the draft as they can.
@@ -53,6 +82,10 @@ async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> 
     let offer = |&term: &usize| {
         let (spec, worth, neighbour) =
             (&coupling.terms()[term], consensus.worth(coupling, term), coupling.across(term, area));
+        // The reserve is a product of φ and all members' droop, so neither moves by itself.
+        if matches!(spec.kind, Kind::Service { service: Service::Level | Service::Reserve, .. }) {
+            return trial.draft.consensus.penalised(coupling, term, area, trial.spans[term], 1.0);
+        }
         let offer = consensus.priced(coupling, term, area, trial.spans[term]);
         let centre = offer.span.nearest(middle.value(term, neighbour).unwrap_or(consensus.centres[term]));
         let steps = |rounds: &[Round], direction: f64| {

@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use rand::distr::weighted::WeightedIndex;
+use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_common::border::Kind;
@@ -60,6 +61,11 @@ pub(super) async fn change_together(
     let links = &coupling.day.market.links;
     let (at, is_forward) = (random.random_range(0..links.len()), random.random());
     let (leader, follower) = if is_forward { (links[at].from, links[at].to) } else { (links[at].to, links[at].from) };
+    // Any member may take over from another, with or without a tie between them.
+    let fellow = coupling.fellows(leader).choose(&mut random).copied();
+    let follower = fellow.filter(|_| random.random()).unwrap_or(follower);
+    let between = Some(coupling.day.market.monitor(leader))
+        .filter(|&monitor| fellow.is_some() && ![leader, follower].contains(&monitor));
     let present = Trial::around(coupling, &best, &[leader, follower]);
     let usual = curves::offers(lane, &present, leader).await?;
     let flow = |t: usize| {
@@ -72,7 +78,9 @@ pub(super) async fn change_together(
         let mut offers = usual.clone();
         for (offer, &term) in offers.iter_mut().zip(&coupling.held[leader]) {
             let spec = &coupling.terms()[term];
-            if coupling.across(term, leader) == follower && stretch.contains(&spec.periods.start) {
+            let is_towards = [Some(follower), between].contains(&Some(coupling.across(term, leader)));
+            let follows_suit = spec.is_dispatched() && !spec.is_flow();
+            if is_towards && !follows_suit && stretch.contains(&spec.periods.start) {
                 let shift = relaxed.worth(coupling, term) * if spec.is_flow() { for_flow } else { for_rest };
                 *offer = relaxed.priced(coupling, term, leader, trial.spans[term]);
                 offer.price += coupling.sign(term, leader) * shift;
@@ -84,7 +92,10 @@ pub(super) async fn change_together(
         let round = lane.round([Request { area: leader, task, offers, bidding: None }]).await?;
         if let Some(commitment) = round.commitment(leader).filter(|&id| id != best.commitments[leader]) {
             trial.draft.commitments[leader] = commitment;
-            for area in [follower, leader] {
+            for &term in coupling.held[leader].iter().filter(|&&term| Some(coupling.across(term, leader)) == between) {
+                trial.draft.consensus.centres[term] = round.value(term, leader).unwrap_or(best.consensus.centres[term]);
+            }
+            for area in [follower].into_iter().chain(between).chain([leader]) {
                 recommit(lane, &mut trial, area, effort, REACH).await?;
             }
             if trial.draft.commitments != best.commitments
