@@ -64,7 +64,7 @@ pub(super) async fn generate_columns(
             break;
         }
 
-        let Some(step) = master.solve(consensus, &lane.stop)? else { break };
+        let Some(step) = master.solve(consensus, &lane.stop) else { break };
         let flows = step.mismatches.iter().filter(|mismatch| coupling.terms()[mismatch.0].is_flow());
         let residuals =
             (flows.map(|one| one.1).fold(0.0, f64::max), step.largest_price_change / coupling.day.horizon.hours());

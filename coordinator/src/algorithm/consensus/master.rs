@@ -38,10 +38,11 @@ pub(super) struct Step {
     pub largest_price_change: f64,
 }
 
-fn optimum(program: &Program, stop: &Stop) -> Result<Option<LpSolution>, ClearError> {
-    match Lp::default().solve(program, stop).map_err(|error| ClearError::Solver(error.to_string()))? {
-        LpOutcome::Optimal(solution) => Ok(Some(solution)),
-        LpOutcome::Infeasible | LpOutcome::Stopped => Ok(None),
+/// Near hopeless prices a master can be too ill-conditioned to solve. That ends this agreement, and not the search.
+fn optimum(program: &Program, stop: &Stop) -> Option<LpSolution> {
+    match Lp::default().solve(program, stop).inspect_err(|error| tracing::debug!("a master is given up: {error}")) {
+        Ok(LpOutcome::Optimal(solution)) => Some(solution),
+        Ok(LpOutcome::Infeasible | LpOutcome::Stopped) | Err(_) => None,
     }
 }
 
@@ -98,8 +99,8 @@ impl<'a> Master<'a> {
         (HOPELESS.0 * self.dearest_bid).max(HOPELESS.1 * consensus.worth(self.coupling, term))
     }
 
-    /// Moves the centres to the optimum and the prices to its duals. `None` if time is up.
-    pub fn solve(&mut self, consensus: &mut Consensus, stop: &Stop) -> Result<Option<Step>, ClearError> {
+    /// Moves the centres to the optimum and the prices to its duals. `None` if time is up or the solver fails.
+    pub fn solve(&mut self, consensus: &mut Consensus, stop: &Stop) -> Option<Step> {
         let (coupling, mut program) = (self.coupling, Program::default());
         let placed: BTreeMap<usize, PlacedBook> =
             self.books.iter().map(|(&area, (book, rules))| (area, program.add_book(book, rules))).collect();
@@ -113,14 +114,14 @@ impl<'a> Master<'a> {
                 .map(|cost| program.add_column(Column::continuous(Span::new(0.0, f64::INFINITY), cost)));
             program.add_row(Span::at(0.0), [(paid, 1.0), (paying, -1.0), (short, 1.0), (over, -1.0)]);
         }
-        let Some(mut solution) = optimum(&program, stop)? else { return Ok(None) };
+        let mut solution = optimum(&program, stop)?;
         // A price that is on its box although the holders agree is arbitrary. Without the box, it is some bid's.
         let slacks = || first_slack..program.columns.len();
         if slacks().all(|slack| solution.values[slack] == 0.0)
             && slacks().any(|slack| solution.reduced_costs[slack] < 1e-9)
         {
             program.columns[first_slack..].iter_mut().for_each(|slack| slack.span = Span::at(0.0));
-            solution = optimum(&program, stop)?.unwrap_or(solution);
+            solution = optimum(&program, stop).unwrap_or(solution);
         }
 
         let volumes = |placed: &PlacedBook| {
@@ -149,6 +150,6 @@ impl<'a> Master<'a> {
         for term in self.problem.open_terms().filter(|_| !step.mismatches.is_empty()) {
             self.boxes[term] = self.ceiling(consensus, term).min(BOX_GROWTH * self.boxes[term]);
         }
-        Ok(Some(step))
+        Some(step)
     }
 }
