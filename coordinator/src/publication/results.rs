@@ -22,7 +22,7 @@ fn links(days: &[DayOutcome]) -> Vec<u8> {
                     &day.horizon,
                     t,
                     at,
-                    LinkPeriod { state, headroom_mw, prices: [link.from, link.to].map(price) },
+                    LinkPeriod { state, headroom_mw, prices: link.lands_in.map(price) },
                 );
             }
         }
