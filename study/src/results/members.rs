@@ -30,9 +30,20 @@ impl Results {
         all.map(|(part, member)| part.unwrap_or_else(|| agreed(member))).collect()
     }
 
-    /// Whether its frequency is as its agent saw it. That of a lost member's fallback is not, nor that of the others beside it.
+    /// Whether the fallback of a lost member of its synchronous area stands in for what was agreed.
+    pub(crate) fn has_lost_member(&self, area: usize, period: usize) -> bool {
+        self.market.membership(area).is_some()
+            && self
+                .parts(area, period)
+                .iter()
+                .any(|part| matches!(*part, Part::Known(one) if !self.takes_part(one, period)))
+    }
+
+    /// Whether its frequency is as its agent saw it. A lost member's fallback may bring more than was agreed, which moves
+    /// the frequency of its synchronous area and of those that this one supports.
     pub(crate) fn is_as_cleared(&self, area: usize, period: usize) -> bool {
-        self.parts(area, period).iter().all(|part| !matches!(*part, Part::Known(one) if !self.takes_part(one, period)))
+        let neighbours = self.market.neighbours(self.market.monitor(area));
+        !neighbours.into_iter().chain([area]).any(|one| self.has_lost_member(one, period))
     }
 
     /// The member that held the frequency limits of `area` in a period.

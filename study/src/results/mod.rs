@@ -164,15 +164,16 @@ impl Results {
             let read = |area: &std::sync::Arc<Area>| {
                 let taken = summary.days.partition_point(|day| !day.decoupled.contains_key(&area.name));
                 // A member that is lost stays connected, so its fallback counts if it has been put among the results.
-                let has_fallback = market.membership(area.index).is_some()
-                    && case.only.is_none()
-                    && covers(&layout.area(&area.name), &days);
-                let days = &days[..if has_fallback { days.len() } else { taken }];
+                let own = layout.area(&area.name);
+                let is_lost = taken < days.len() && market.membership(area.index).is_some() && case.only.is_none();
+                let folders = [own.clone(), own.join("fallback").join(days[0].day().to_string())];
+                let fallback = folders.into_iter().find(|folder| is_lost && covers(folder, &days));
+                let days = &days[..if fallback.is_some() { days.len() } else { taken }];
                 if days.is_empty() || !case.knows(area.index) {
                     return Some(AreaResults::default());
                 }
                 Reader::new(days, &market.timezone, findings).area(
-                    &layout.area(&area.name),
+                    &fallback.unwrap_or(own),
                     &market,
                     area,
                     days,

@@ -38,7 +38,8 @@ pub(super) fn check(audit: &mut Audit, at: usize) {
     for (lines_out, periods) in alike {
         let members: Vec<usize> = lines_out.iter().map(|one| one.0).collect();
         let (mut grid, base_mva) = (JoinedGrid::new(results, &members), area.network().base_mva);
-        if !JoinedGrid::is_whole(results, &members) {
+        let is_whole = JoinedGrid::is_whole(results, &members);
+        if !is_whole {
             let rule = "the power flow across its ties is not checked, for want of other members' results";
             audit.verdict.warnings.extend(audit.finding(rule, Place::new(at, periods[0], ""), 1.0, PERIODS));
             grid.contingencies.clear();
@@ -65,7 +66,13 @@ pub(super) fn check(audit: &mut Audit, at: usize) {
                 audit.limit("reported flow differs from the power flow", place, (flow_mw - reported_mw).abs(), FLOW_MW);
             }
         }
-        check_ratings(audit, at, &periods, excesses(results, at, &topology, &grid.contingencies, &periods, &flows));
+        check_ratings(
+            audit,
+            at,
+            &periods,
+            excesses(results, at, &topology, &grid.contingencies, &periods, &flows),
+            is_whole,
+        );
     }
 }
 
@@ -133,7 +140,7 @@ fn excesses(
 }
 
 /// A line with an overload cost may pass its ratings, but by exactly what the results say.
-fn check_ratings(audit: &mut Audit, at: usize, periods: &[usize], excesses: Vec<Excess>) {
+fn check_ratings(audit: &mut Audit, at: usize, periods: &[usize], excesses: Vec<Excess>, is_whole: bool) {
     let (area, stated) = (&audit.results.case.areas[at], &audit.results.areas[at].overloads_mw);
     let of_periods = stated.keys().filter(|(period, _)| periods.contains(period));
     let mut overloads_mw: BTreeMap<(usize, usize), f64> = of_periods.map(|&place| (place, 0.0)).collect();
@@ -151,7 +158,10 @@ fn check_ratings(audit: &mut Audit, at: usize, periods: &[usize], excesses: Vec<
         }
     }
     for ((period, line), mw) in overloads_mw {
-        let difference_mw = (mw - stated.get(&(period, line)).unwrap_or(&0.0)).abs();
+        let unstated_mw = mw - stated.get(&(period, line)).unwrap_or(&0.0);
+        // An overload may be for another member's outage, which is out of sight here, or for the worst that a lost one's may bring.
+        let is_exact = is_whole && !audit.results.has_lost_member(at, period);
+        let difference_mw = if is_exact { unstated_mw.abs() } else { unstated_mw };
         let place = Place::new(at, period, &area.lines[line].name);
         audit.limit("stated overload differs from the power flow", place, difference_mw, FLOW_MW);
     }

@@ -7,6 +7,7 @@ mod deadlines;
 mod faults;
 mod fortnights;
 mod identity;
+mod members;
 mod messages;
 mod operation;
 mod proxy;

@@ -1,0 +1,73 @@
+//! The operators of one synchronous area, each with an agent of its own, and the loss of one of them.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::proxy::{Fate, Meddler, Proxy};
+use super::{Tso, centre, coordinate, flags, gather};
+use crate::splitting::{Fleet, split, whole};
+use crate::support::{Sandbox, assert_near};
+
+const AREAS: [&str; 4] = ["north", "south", "west", "b"];
+const QUICKLY: &str = "--gap 0.05 --work-limit 1 --time-limit 60";
+
+/// Nothing gets through once the agent has stored its fallback.
+struct CutAfterFallback(AtomicBool);
+
+impl Meddler for CutAfterFallback {
+    fn request(&self, method: &str, _: &dyn std::fmt::Debug) -> Fate {
+        if self.0.fetch_or(method == "prepare", Ordering::Relaxed) { Fate::RequestLost } else { Fate::Passed }
+    }
+}
+
+/// Returns the agents and the coordinator's site, after a run that has lost the agent at `lost`.
+fn lose(case: &Sandbox, lost: usize) -> ([Tso; 4], Sandbox) {
+    let (mut agents, centre) = (AREAS.map(|area| Tso::start(case, area)), centre(case));
+    let proxy = Proxy::start(&agents[lost].url, CutAfterFallback(AtomicBool::new(false)));
+    agents[lost].url.clone_from(&proxy.url);
+    let ran = centre.run(&format!("clear market.toml --out out --patience 1 {QUICKLY} {}", flags(&agents)));
+    ran.exits(0).says(&[&format!("decoupled: {}", AREAS[lost]), "counted on for its agreed exchange and contribution"]);
+    agents[lost].kill();
+    (agents, centre)
+}
+
+#[test]
+fn whichever_member_is_lost_the_others_verify_together_with_its_fallback() {
+    for (lost, seed) in [(0, 1), (1, 1), (2, 1), (0, 0), (1, 2)] {
+        let case = split(&whole(seed, Fleet::Committed));
+        let (agents, centre) = lose(&case, lost);
+        gather(&case, agents.iter().map(|tso| &tso.site).chain([&centre]));
+        assert!(!case.run("verify case out").out.contains("is not checked"), "{}", AREAS[lost]);
+
+        let fallback = format!("out/areas/{}/fallback/2030-01-01", AREAS[lost]);
+        case.run(&format!("verify {fallback}/case {fallback} --area {}", AREAS[lost])).exits(0);
+        case.set(&format!("{fallback}/generators.csv"), "", "T01", &[("output_mw", "0")]);
+        case.run("verify case out").exits(1).says(&["supply differs from demand"]);
+    }
+}
+
+#[test]
+fn a_lost_member_that_clears_alone_keeps_to_the_flows_that_the_others_count_on() {
+    let case = split(&whole(1, Fleet::Committed));
+    let (agents, centre) = lose(&case, 2);
+    agents[2].site.run("island data --market market.toml --out out --gap 0.05").exits(0);
+    gather(&case, agents.iter().map(|tso| &tso.site).chain([&centre]));
+    let flows = case.rows("out/areas/west/links.csv").into_iter().map(|row| row["flow_mw"].parse::<f64>().unwrap());
+    assert!(flows.fold(0.0, |most: f64, mw| most.max(mw.abs())) > 1.0);
+}
+
+#[test]
+fn a_member_checks_and_settles_its_own_part_alone() {
+    let case = split(&whole(4, Fleet::Committed));
+    coordinate(&case, &AREAS.map(|area| Tso::start(&case, area)), QUICKLY);
+    case.run("settle case out").exits(0);
+    let paid = |file: &str, area: &str| -> f64 {
+        let rows = case.rows(file).into_iter().filter(|row| row["role"] == "members" && row["area"] == area);
+        rows.map(|row| row["amount"].parse::<f64>().unwrap()).sum()
+    };
+    for area in AREAS {
+        case.run(&format!("verify case out --area {area}")).exits(0);
+        case.run(&format!("settle case out --area {area}")).exits(0);
+        assert_near(paid(&format!("out/areas/{area}/payments.csv"), area), paid("out/payments.csv", area), 0.05);
+    }
+    case.run("verify case out --area south").says(&["the power flow across its ties is not checked"]);
+}
