@@ -31,13 +31,13 @@ use std::path::Path;
 use include_dir::{Dir, include_dir};
 use tieline_area_agent::data::Start;
 pub use tieline_common::market::{Headroom, Scheme, Security};
-use tieline_common::output::Files;
+use tieline_common::output::{Files, WriteError};
 pub use tieline_coordinator::{ClearError as Error, Method, SecurityVerdict, Settings, Status, Summary};
 use tieline_study::{Case, Results, Run};
 pub use tieline_study::{Finding, Verdict};
 
 /// The names of the bundled cases.
-pub const EXAMPLES: &[&str] = &["two-area", "three-area", "quarter-hour", "full-security"];
+pub const EXAMPLES: &[&str] = &["two-area", "three-area", "quarter-hour", "full-security", "operators"];
 
 static FOLDERS: [Dir; 4] = [
     include_dir!("$CARGO_MANIFEST_DIR/examples/two-area"),
@@ -53,9 +53,25 @@ fn gather(folder: &Dir, files: &mut Files) {
 
 /// Writes one of the [`EXAMPLES`] to `folder`, unless that would replace a file which differs.
 pub fn write_example(name: &str, folder: &Path) -> Result<(), Error> {
-    let (mut files, known) = (Files::default(), EXAMPLES.iter().position(|known| *known == name));
-    gather(&FOLDERS[known.ok_or_else(|| Error::Usage(format!("there is no example {name:?}")))?], &mut files);
+    let known = EXAMPLES.iter().position(|known| *known == name);
+    let files = match FOLDERS.get(known.ok_or_else(|| Error::Usage(format!("there is no example {name:?}")))?) {
+        Some(bundled) => {
+            let mut files = Files::default();
+            gather(bundled, &mut files);
+            files
+        }
+        None => operators_example()?,
+    };
     Ok(files.write_new(folder)?)
+}
+
+/// `three-area`, with its west split between two operators.
+fn operators_example() -> Result<Files, Error> {
+    let scratch = tempfile::tempdir().map_err(WriteError::at(&std::env::temp_dir()))?;
+    let (case, table) = (scratch.path().join("case"), scratch.path().join("operators.csv"));
+    write_example("three-area", &case)?;
+    std::fs::write(&table, include_str!("../examples/operators.csv")).map_err(WriteError::at(&table))?;
+    Ok(tieline_study::split(&Case::read(&case)?, &table)?.files)
 }
 
 /// Clears the case in the folder `case` on this machine, and writes the results to `out`.

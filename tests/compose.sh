@@ -1,5 +1,6 @@
 #!/bin/sh
 # Clears three-area through deploy/compose.yaml: undisturbed, with an agent killed, and with one cut off.
+# Then the example operators through its own file, with a member killed.
 # Usage: tests/compose.sh PROGRAM CASE
 set -eu
 TIELINE="$(realpath "$1")"
@@ -24,6 +25,9 @@ trap finish EXIT
 cp -R "$2" "$CASE"
 "$TIELINE" certs "$CERTS" --market "$CASE" >/dev/null
 mkdir -p "$RESULTS/east" "$RESULTS/west" "$RESULTS/island" "$RESULTS/coordinator"
+"$TIELINE" example operators "$work/parts/case" >/dev/null
+"$TIELINE" certs "$work/parts/certs" --market "$work/parts/case" >/dev/null
+for party in east fjord plain island coordinator; do mkdir -p "$work/parts/results/$party"; done
 if [ "$(id -u)" -eq 0 ]; then
     OWNER=65532:65532
     chown -R "$OWNER" "$work"
@@ -68,4 +72,17 @@ compose logs coordinator | grep -q "the agent has lost its session"
 begin cut island 6 2017-07-03
 docker network disconnect "${COMPOSE_PROJECT_NAME}_island" "$island"
 conclude '"run":"cut","status":"decoupled","decoupled":\{"island":'
+
+compose down --timeout 2 >/dev/null 2>&1
+COMPOSE_FILE="$(dirname "$COMPOSE_FILE")/compose-operators.yaml"
+CASE="$work/parts/case" CERTS="$work/parts/certs" RESULTS="$work/parts/results"
+begin lost plain 3 2017-07-01
+agent="$(compose ps --quiet plain)"
+tries=0
+until [ -e "$RESULTS/plain/areas/plain/fallback/2017-07-01/generators.csv" ]; do
+    [ $((tries += 1)) -lt 600 ]
+    sleep 0.1
+done
+docker kill "$agent" >/dev/null
+conclude '"run":"lost","status":"decoupled","decoupled":\{"plain":'
 passed=yes
