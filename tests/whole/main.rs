@@ -18,6 +18,7 @@ mod large_fleet;
 mod links;
 mod markets;
 mod mixed;
+mod operators;
 mod pages;
 mod periods;
 mod prices;

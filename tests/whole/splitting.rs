@@ -106,6 +106,12 @@ fn without_commitment_a_split_changes_neither_the_optimum_nor_the_prices() {
         let expected = prices(&whole, &["a", "b"]);
         for method in METHODS {
             assert_near(cost(&parts.clear(&format!("{method} --gap 0.0000001"))), optimum, 1e-6 * optimum);
+            assert!(
+                parts
+                    .rows("out/links.csv")
+                    .iter()
+                    .all(|row| !row["price_from"].is_empty() && !row["price_to"].is_empty())
+            );
             for (found, expected) in prices(&parts, &["north", "south", "west", "b"]).iter().zip(&expected) {
                 assert!(
                     found.1 == expected.1 && (found.2 - expected.2).abs() < 1e-3,
@@ -121,13 +127,74 @@ fn without_commitment_a_split_changes_neither_the_optimum_nor_the_prices() {
     assert!(spreads > 10, "the grids bind at {spreads} buses only");
 }
 
+/// The split case, its optimum, and that of the whole. Both schedules have passed `verify`.
+fn optima(seed: u64, whole: &Sandbox) -> (Sandbox, f64, f64) {
+    let (optimum, parts) = (cost(&whole.clear("--method central --gap 0.000001")), split(whole));
+    let found = cost(&parts.clear("--method central --gap 0.000001"));
+    eprintln!("seed {seed}: {found} against {optimum}");
+    (parts, found, optimum)
+}
+
 #[test]
 fn with_one_frequency_a_split_does_not_change_the_optimum() {
     for seed in seeds(6) {
         let whole = whole(seed, Fleet::Committed);
-        let (optimum, parts) = (cost(&whole.clear("--method central --gap 0.000001")), split(&whole));
-        assert_near(cost(&parts.clear("--method central --gap 0.000001")), optimum, 2e-6 * optimum);
-        let decomposed = parts.clear("--gap 0.001 --work-limit 12");
-        assert!(bound(&decomposed) <= optimum * (1.0 + 1e-6) && cost(&decomposed) <= 1.02 * optimum, "seed {seed}");
+        if seed % 5 == 4 {
+            whole.prepend(MARKET, "secure_pole_loss = true\n");
+            whole.replace(AREA, "[terminals]", "incident_follows_output = true\n[terminals]");
+        }
+        let (_, found, optimum) = optima(seed, &whole);
+        assert_near(found, optimum, 2e-6 * optimum);
+    }
+}
+
+/// The planes rest on pools and not on units, so each of the two models gives up secure schedules that the other has.
+#[test]
+#[ignore = "long: make test-soak runs it"]
+fn under_real_governors_a_split_is_secure_and_costs_about_the_same() {
+    let whole = Sandbox::example("full-security");
+    let fleet = whole.read("case/areas/east/generators.csv");
+    let deal =
+        |(at, row): (usize, &str)| if at % 2 == 1 { row.replacen(",east,", ",coast,", 1) } else { row.to_owned() };
+    whole.write("case/areas/east/generators.csv", fleet.lines().enumerate().map(deal).collect::<Vec<_>>().join("\n"));
+    whole.write("operators.csv", "area,bus,operator\neast,east,inland\neast,coast,coast\n");
+    let (unsplit, parts) = (cost(&whole.clear("--gap 0.007 --time-limit 300")), split(&whole));
+    for method in METHODS {
+        assert_near(cost(&parts.clear(&format!("{method} --gap 0.007 --time-limit 300"))), unsplit, 0.01 * unsplit);
+    }
+}
+
+/// A trip takes a third of so small a fleet, and the agents haggle at prices at which a master LP can fail.
+#[test]
+fn under_full_security_small_members_have_a_secure_optimum_and_a_failed_master_ends_no_search() {
+    let whole = whole(0, Fleet::Committed);
+    whole.write("case/areas/a/fast_reserves.csv", "name,kind,max_mw,price,trigger_hz,delay_s\nffr,step,15,2,0.3,0.5\n");
+    for area in [AREA, "case/areas/b/area.toml"] {
+        whole.replace(
+            area,
+            "= 1.0\nnadir_limit_hz = 0.8\nsteady_state_limit_hz = 0.5",
+            "= 2.5\nnadir_limit_hz = 1.5\nsteady_state_limit_hz = 0.7",
+        );
+    }
+    whole.replace("case/areas/b/area.toml", "damping_mw_per_hz = 10", "damping_mw_per_hz = 40");
+    let parts = split(&whole);
+    assert_eq!(parts.clear("--security full --method central")["status"], "converged");
+    let ran = parts.run("clear case --out agents --security full --time-limit 4");
+    assert!(!ran.err.contains("solver failed"), "{}", ran.err);
+}
+
+#[test]
+#[ignore = "long: make test-soak runs it"]
+fn the_agents_of_members_come_near_that_optimum_with_a_valid_bound() {
+    for seed in seeds(4) {
+        let (parts, optimum, _) = optima(seed, &whole(seed, Fleet::Committed));
+        let summary = parts.clear("--gap 0.001 --work-limit 12 --time-limit 100");
+        eprintln!(
+            "seed {seed}: {:.5} above, gap {}, {} s",
+            cost(&summary) / optimum - 1.0,
+            summary["gap"],
+            summary["wall_seconds"]
+        );
+        assert!(bound(&summary) <= optimum * (1.0 + 1e-6) && cost(&summary) <= 1.02 * optimum, "seed {seed}");
     }
 }
