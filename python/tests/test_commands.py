@@ -94,3 +94,12 @@ def test_the_command_comes_with_it(example, tmp_path):
     assert run("check", tmp_path / "nowhere").returncode == 2
     assert run("clear", example, "--out", tmp_path / "out", "--work-limit", "0").returncode == 0
     assert tieline.Result(tmp_path / "out").total_cost == tieline.clear(example, work_limit=0).total_cost
+
+
+def test_a_split_case_clears_with_an_agent_for_each_operator(tmp_path):
+    whole = tieline.example("three-area", tmp_path / "whole")
+    rows = "".join(f"west,w{bus},{'fjord' if bus < 4 else 'plain'}\n" for bus in range(1, 7))
+    (tmp_path / "operators.csv").write_text("area,bus,operator\n" + rows)
+    result = tieline.clear(tieline.split(whole, tmp_path / "operators.csv", tmp_path / "parts"), gap=0.02)
+    assert set(result.table("generators")["area"]) == {"east", "fjord", "island", "plain"}
+    assert tieline.verify(result)

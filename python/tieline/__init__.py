@@ -4,7 +4,7 @@ Each function runs the command of its name, and takes that command's flags as ke
 """
 
 from ._case import Area, Case
-from ._commands import bench, clear, compare, diff, example, verify
+from ._commands import bench, clear, compare, diff, example, split, verify
 from ._errors import Error, InputError, NoScheduleError, TielineWarning
 from ._native import VERSION as __version__
 from ._outcomes import Benchmark, Comparison, Difference, Verdict
@@ -29,6 +29,7 @@ __all__ = [
     "compare",
     "diff",
     "example",
+    "split",
     "study",
     "verify",
 ]

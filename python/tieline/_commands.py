@@ -18,6 +18,13 @@ def example(name: str, folder: Path) -> pathlib.Path:
     return pathlib.Path(folder)
 
 
+def split(case: Source, operators: Path, out: Path) -> pathlib.Path:
+    """Writes the case with a folder for each operator, and returns it. The table has area, bus and operator."""
+    stored = Stored(case, {})
+    call("split", [stored.path], {"operators": operators, "out": out})
+    return pathlib.Path(out)
+
+
 def with_all_days(stored: Stored, flags: dict[str, Any]) -> dict[str, Any]:
     """A network is cleared over all its snapshots, unless days are named."""
     return flags if "day" in flags else {"days": stored.days, **flags}
