@@ -179,7 +179,9 @@ impl Day {
         let flow_mw = |link: usize, period: usize| self.border.ramp_down.flow_mw(&self.market.links[link].name, period);
         let value = |term: &Term| match term.kind {
             Kind::Flow { link } => flow_mw(link, term.periods.start),
-            Kind::Polarity { link } => f64::from(flow_mw(link, 0) > 0.0),
+            Kind::Polarity { link } => {
+                f64::from(self.border.ramp_down.state(&self.market.links[link], 0).direction > 0)
+            }
             Kind::Support { .. } | Kind::MutualSupport { .. } | Kind::TakeBack { .. } | Kind::Emergency { .. } => 0.0,
             Kind::Landing { link, member } => {
                 self.market.links[link].arrival_mw(member, flow_mw(link, term.periods.start))
