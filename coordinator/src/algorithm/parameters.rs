@@ -86,7 +86,7 @@ pub(super) mod accuracy {
     /// The relaxation gives the first bound. It is refined later, if that would prove the gap.
     pub const ROOT: (f64, usize) = (1e-4, 60);
     pub const ROOT_BY_ADMM: (f64, usize) = (3e-4, 60);
-    pub const REFINED: f64 = 1e-9;
+    pub const REFINED: (f64, usize) = (1e-9, 12);
     /// ADMM's is refined at once if its bound is further than this from its estimate.
     pub const ADMM_HAS_FAILED: f64 = 0.01;
     /// Other relaxations only guide.
@@ -99,6 +99,13 @@ pub(super) mod accuracy {
     pub const PRICES: (f64, usize) = (1e-11, 75);
     /// Prices are true duals if their bound is within this share of the dispatch's cost.
     pub const TRUE_DUALS: f64 = 1e-8;
+}
+
+pub(super) mod refinement {
+    /// A relaxation is solved more closely while its estimate would prove this share of what is missing.
+    pub const PROMISE: f64 = 0.6;
+    /// How often at most, since the estimate may be what is wrong.
+    pub const MOST: usize = 6;
 }
 
 pub(super) mod dive {
@@ -196,8 +203,6 @@ pub(super) mod tree {
     pub const MOST_STEPS: u32 = 12;
     /// A node in which some area has found no commitment after this many proofs is left as it is.
     pub const MOST_PROOFS: u32 = 4;
-    /// The relaxation is refined at most this often, each time by this many rounds.
-    pub const REFINEMENTS: (usize, usize) = (6, 12);
     /// A continuous term is not split finer than this share of its range.
     pub const NARROWEST: f64 = 1e-4;
 }

@@ -4,7 +4,7 @@ use tieline_common::Span;
 use tieline_common::exchange::Task;
 
 use super::consensus::{Consensus, Goal, Method, Problem, approach, first_prices};
-use super::parameters::{accuracy, time};
+use super::parameters::{accuracy, refinement, time};
 use super::subproblems::{Coupling, Lane};
 use crate::{ClearError, Phase};
 
@@ -16,6 +16,7 @@ pub(super) struct Relaxed {
     pub bound: f64,
     /// Infinite if there is no solution.
     pub estimate: f64,
+    pub refinements: usize,
 }
 
 fn relaxations(phase: Phase, areas: &[usize], spans: Vec<Span>) -> Problem {
@@ -47,16 +48,30 @@ impl Relaxed {
             root.bound_by_prices(&lane).await?;
             let is_close = Goal { accuracy: accuracy::ADMM_HAS_FAILED, ..goal }.is_met(root.estimate, root.bound);
             if !is_close && !coupling.has_large_fleet() {
-                root.refine(&lane, Phase::Price, Goal::new(accuracy::GUIDE)).await?;
+                root.go_on(&lane, Phase::Price, Goal::new(accuracy::GUIDE)).await?;
             }
         }
         root.consensus.take_scale_from_prices(coupling);
         Ok(root)
     }
 
+    /// Whether a closer solution might prove the most of what is `missing` from the best bound so far to one that would do.
+    pub fn may_refine(&self, missing: Span) -> bool {
+        let is_promising =
+            missing.width() > 0.0 && self.estimate - missing.lower > refinement::PROMISE * missing.width();
+        is_promising && self.refinements < refinement::MOST && !self.spans.is_empty()
+    }
+
+    pub async fn refine(&mut self, lane: &Lane<'_>) -> Result<(), ClearError> {
+        self.refinements += 1;
+        self.go_on(lane, Phase::Prove, Goal::new(accuracy::REFINED)).await?;
+        tracing::debug!(bound = self.bound.round(), estimate = self.estimate.round(), "refined a relaxation");
+        Ok(())
+    }
+
     /// Goes on with the whole market's, by bids where they are made. Their prices swing, and would take a large fleet's
     /// LP far from its basis.
-    pub async fn refine(&mut self, lane: &Lane<'_>, phase: Phase, goal: Goal) -> Result<(), ClearError> {
+    async fn go_on(&mut self, lane: &Lane<'_>, phase: Phase, goal: Goal) -> Result<(), ClearError> {
         let problem = relaxations(phase, &lane.coupling.areas(), self.spans.clone());
         let method = if lane.coupling.has_large_fleet() { Method::Admm } else { Method::Bids };
         let outcome = approach(lane, &mut self.consensus, &problem, goal, method).await?;
@@ -82,7 +97,7 @@ impl Relaxed {
         let problem = relaxations(phase, areas, spans);
         let outcome = approach(lane, &mut consensus, &problem, goal, quickest(lane.coupling, areas)).await?;
         consensus.relaxed_prices.clone_from(&consensus.prices);
-        Ok(Self { spans: problem.spans, consensus, bound: outcome.bound, estimate: outcome.estimate })
+        Ok(Self { spans: problem.spans, consensus, bound: outcome.bound, estimate: outcome.estimate, refinements: 0 })
     }
 
     /// The whole market's within narrower limits, with a bound that is at least this one's.

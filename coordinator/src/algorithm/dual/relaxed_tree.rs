@@ -42,19 +42,24 @@ impl RelaxedTree {
         self.leaves.iter().all(|leaf| fractional_binaries(coupling.day, leaf).count() <= FEW_FRACTIONAL)
     }
 
-    /// Splits the weakest leaf, unless that promises little of what is `missing` from the best bound so far to one that would
-    /// do. Returns whether it has.
-    pub async fn split(&mut self, lane: &Lane<'_>, missing: Span) -> Result<bool, ClearError> {
-        let (coupling, bound, enough) = (lane.coupling, self.bound(), missing.upper);
+    /// Refines or splits the weakest leaf, unless neither promises much of what is `missing` from the best bound so far to one
+    /// that would do. Returns whether it has.
+    pub async fn grow(&mut self, lane: &Lane<'_>, missing: Span) -> Result<bool, ClearError> {
+        let bound = self.bound();
+        match self.leaves.iter().position(|leaf| leaf.bound == bound).filter(|_| !lane.stop.is_due()) {
+            Some(at) if self.leaves[at].may_refine(missing) => self.leaves[at].refine(lane).await.map(|()| true),
+            Some(at) => self.split(lane, at, missing).await,
+            None => Ok(false),
+        }
+    }
+
+    async fn split(&mut self, lane: &Lane<'_>, at: usize, missing: Span) -> Result<bool, ClearError> {
+        let (coupling, bound, enough) = (lane.coupling, self.leaves[at].bound, missing.upper);
         let reach = self.ceiling.min(enough);
         let is_worthwhile = missing.width() > 0.0 && reach - missing.lower >= WORTHWHILE * missing.width();
         let earlier = self.course.len().checked_sub(PROGRESS.1).map(|split| self.course[split]);
         let is_slow = earlier.is_some_and(|earlier| bound - earlier < PROGRESS.0 * (reach - bound));
-        if !is_worthwhile || is_slow || lane.stop.is_due() {
-            return Ok(false);
-        }
-        let weakest = self.leaves.iter().position(|leaf| leaf.bound == bound);
-        let Some((at, term)) = weakest.and_then(|at| Some((at, most_doubtful(coupling, &self.leaves[at])?))) else {
+        let Some(term) = most_doubtful(coupling, &self.leaves[at]).filter(|_| is_worthwhile && !is_slow) else {
             return Ok(false);
         };
         let (parent, goal) = (self.leaves[at].clone(), Goal::new(accuracy::GUIDE).below(enough));

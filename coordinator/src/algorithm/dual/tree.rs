@@ -13,7 +13,7 @@ use super::relaxed_tree::RelaxedTree;
 use crate::algorithm::consensus::{Consensus, Goal};
 use crate::algorithm::parameters::search::NEARLY_PROVEN;
 use crate::algorithm::parameters::tree::{
-    AMPLE, FEW_NODES, FLAT, LEFT_OVER, MOST_PROOFS, MOST_STEPS, NODES, REFINEMENTS, TOLERANCE,
+    AMPLE, FEW_NODES, FLAT, LEFT_OVER, MOST_PROOFS, MOST_STEPS, NODES, TOLERANCE,
 };
 use crate::algorithm::parameters::{Tolerances, accuracy};
 use crate::algorithm::primal::dispatch::Agreement;
@@ -61,7 +61,6 @@ pub(in crate::algorithm) struct Tree {
     leaves: Vec<Node>,
     seed: u32,
     root: Relaxed,
-    refinements: usize,
     /// Until it has had its turn.
     relaxed: Option<RelaxedTree>,
 }
@@ -69,7 +68,7 @@ pub(in crate::algorithm) struct Tree {
 impl Tree {
     pub fn new(coupling: &Coupling, root: &Relaxed, tolerances: Tolerances) -> Self {
         let leaves = vec![Node::of(coupling, root)];
-        Self { tolerances, leaves, seed: 0, root: root.clone(), refinements: 0, relaxed: None }
+        Self { tolerances, leaves, seed: 0, root: root.clone(), relaxed: None }
     }
 
     /// Takes note of the relaxation's cost at the end of a dive, which says what splitting its binaries could bring.
@@ -99,8 +98,7 @@ impl Tree {
 
     /// Whether a closer solution of the relaxation might prove the gap, or the most of it, with no MILP.
     pub fn may_refine(&self, enough: f64) -> bool {
-        let (promised, missing) = (self.root.estimate - self.bound(), enough - self.bound());
-        self.refinements < REFINEMENTS.0 && !self.root.spans.is_empty() && missing > 0.0 && promised > 0.6 * missing
+        self.root.may_refine(Span::new(self.bound(), enough))
     }
 
     /// Whether splitting the relaxation might prove the gap, with no MILP.
@@ -161,7 +159,7 @@ impl Tree {
         enough: f64,
     ) -> Result<bool, ClearError> {
         let mut has_grown = false;
-        while relaxed.split(lane, Span::new(self.bound(), enough)).await? {
+        while relaxed.grow(lane, Span::new(self.bound(), enough)).await? {
             self.raise_to(lane.coupling, relaxed.bound());
             has_grown = true;
         }
@@ -173,8 +171,7 @@ impl Tree {
 
     /// Goes on with the root's relaxation, whose bound holds for every node.
     async fn refine(&mut self, lane: &Lane<'_>) -> Result<(), ClearError> {
-        self.root.refine(lane, Phase::Prove, Goal::new((accuracy::REFINED, REFINEMENTS.1))).await?;
-        self.refinements += 1;
+        self.root.refine(lane).await?;
         self.raise_to(lane.coupling, self.root.bound);
         Ok(())
     }

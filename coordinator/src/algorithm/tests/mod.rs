@@ -142,9 +142,9 @@ fn a_split_of_the_relaxation_proves_what_a_polarity_costs() {
     assert!(root.bound <= both_ways + 1e-6, "half of each polarity lets the relaxation trade both ways");
     let mut tree = RelaxedTree::new(root, import_only);
     let missing = Span::new(both_ways, import_only + 1.0);
-    assert!(runtime.block_on(tree.split(&lane, missing)).unwrap());
+    assert!(runtime.block_on(tree.grow(&lane, missing)).unwrap());
     assert_near(tree.bound(), import_only, 2e-3);
-    assert!(tree.bound() <= import_only + 1e-6 && !runtime.block_on(tree.split(&lane, missing)).unwrap());
+    assert!(tree.bound() <= import_only + 1e-6 && !runtime.block_on(tree.grow(&lane, missing)).unwrap());
 }
 
 /// Values for all terms that keep the market's rules, half of them on a limit.
