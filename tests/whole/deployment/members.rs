@@ -6,6 +6,7 @@ use super::proxy::{Fate, Meddler, Proxy};
 use super::{Tso, centre, coordinate, flags, gather};
 use crate::splitting::{Fleet, split, whole};
 use crate::support::{Sandbox, assert_near};
+use crate::worked::MARKET;
 
 const AREAS: [&str; 4] = ["north", "south", "west", "b"];
 const QUICKLY: &str = "--gap 0.05 --work-limit 1 --time-limit 60";
@@ -43,6 +44,16 @@ fn whichever_member_is_lost_the_others_verify_together_with_its_fallback() {
         case.set(&format!("{fallback}/generators.csv"), "", "T01", &[("output_mw", "0")]);
         case.run("verify case out").exits(1).says(&["supply differs from demand"]);
     }
+}
+
+#[test]
+fn a_link_that_lands_in_a_lost_member_has_one_polarity_at_both_ends() {
+    let case = split(&whole(1, Fleet::Committed));
+    case.replace(MARKET, "\"vsc\"", "\"lcc\"");
+    let lands_in = |area: &&str| case.read(&format!("case/areas/{area}/area.toml")).contains("ba = ");
+    let (agents, centre) = lose(&case, AREAS.iter().position(lands_in).unwrap());
+    gather(&case, agents.iter().map(|tso| &tso.site).chain([&centre]));
+    assert!(case.rows("out/links.csv").iter().any(|row| row["direction"] == "1"));
 }
 
 #[test]
