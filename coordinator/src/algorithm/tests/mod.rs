@@ -144,7 +144,9 @@ fn a_split_of_the_relaxation_proves_what_a_polarity_costs() {
     let missing = Span::new(both_ways, import_only + 1.0);
     assert!(runtime.block_on(tree.grow(&lane, missing)).unwrap());
     assert_near(tree.bound(), import_only, 2e-3);
-    assert!(tree.bound() <= import_only + 1e-6 && !runtime.block_on(tree.grow(&lane, missing)).unwrap());
+    // No binary is left, so it only solves its leaves more closely, and then ends.
+    assert!((0..20).any(|_| !runtime.block_on(tree.grow(&lane, missing)).unwrap()));
+    assert_near(tree.bound(), import_only, 1e-9);
 }
 
 /// Values for all terms that keep the market's rules, half of them on a limit.
