@@ -118,6 +118,8 @@ impl Highs {
         let model = Model::try_new(ColProblem::default()).map_err(|_| SolverError("start"))?;
         let mut highs = Self { model, columns: costs.len(), rows: rows.lower.len(), edge_weights: None };
         highs.set("threads", 1)?;
+        // By each row's and column's largest entry. The default takes tiny shift factors to heart, and so scales costs up to 1e9.
+        highs.set("simplex_scale_strategy", 4)?;
         // SAFETY: see the module's note.
         let status = unsafe {
             sys::Highs_passMip(
