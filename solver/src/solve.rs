@@ -53,6 +53,9 @@ const SPARE_LIMITS: usize = 150;
 
 /// About what it costs to compute exact weights.
 const DEVEX_ITERATIONS: usize = 300;
+/// Most re-solves take far fewer.
+const UNPERTURBED_ITERATIONS: usize = 700;
+const PERTURBATION: &str = "dual_simplex_cost_perturbation_multiplier";
 
 /// An LP solver that keeps its basis for as long as it is given programs with the same matrix.
 /// It ignores integrality.
@@ -180,25 +183,33 @@ impl Lp {
 
 /// Exact edge weights take far fewer iterations, but for a new basis or new rows they first cost a solve for each
 /// row. So a re-solve that lacks them starts with Devex weights, and turns to exact ones if it goes on.
+///
+/// HiGHS perturbs the costs anew for each solve, which sends an optimal basis all over a face of equal cost, as among units
+/// with one price of reserve. So a re-solve is perturbed only once it may be stalling.
 fn run(set: &mut WorkingSet, stop: &Stop) -> Result<Status, SolverError> {
-    let mut attempt = |edge_weights: EdgeWeights, iterations: usize| {
+    let mut attempt = |edge_weights: EdgeWeights, iterations: Option<usize>| {
         set.highs.price_by(edge_weights)?;
-        set.highs.set("simplex_iteration_limit", iterations.min(i32::MAX as usize) as i32)?;
+        set.highs.set(PERTURBATION, f64::from(iterations.is_none()))?;
+        set.highs
+            .set("simplex_iteration_limit", iterations.and_then(|most| most.try_into().ok()).unwrap_or(i32::MAX))?;
         set.highs.run(stop.seconds_left(), &mut |_| stop.is_cancelled())
     };
     let (mut status, start) = (Status::Stopped, set.start);
     if start == Start::Warm {
-        status = attempt(EdgeWeights::Devex, DEVEX_ITERATIONS)?;
+        status = attempt(EdgeWeights::Devex, Some(DEVEX_ITERATIONS))?;
     }
-    if status == Status::Stopped && !stop.is_due() {
-        status = attempt(EdgeWeights::Exact, usize::MAX)?;
-        set.start = if start == Start::Cold { Start::Warm } else { Start::Weighted };
+    for iterations in (start != Start::Cold).then_some(Some(UNPERTURBED_ITERATIONS)).into_iter().chain([None]) {
+        if status == Status::Stopped && !stop.is_due() {
+            status = attempt(EdgeWeights::Exact, iterations)?;
+            set.start = if start == Start::Cold { Start::Warm } else { Start::Weighted };
+        }
     }
     // A basis may be too ill-conditioned to go on from, and presolve may leave one that cannot be cleaned up.
     for presolve in ["on", "off"] {
         if status == Status::Unknown {
             set.highs.forget_basis();
             set.highs.set("presolve", presolve)?;
+            set.highs.set(PERTURBATION, 1.0)?;
             set.highs.set("simplex_iteration_limit", i32::MAX)?;
             status = set.highs.run(stop.seconds_left(), &mut |_| stop.is_cancelled())?;
         }

@@ -162,3 +162,20 @@ fn a_solve_that_was_cut_off_leaves_the_solver_fit_for_the_next() {
     assert_near(optimum(&mut lp, &dearer).objective, 200.0 + 80.0 * 31.0);
     assert_near(optimum(&mut lp, &whole).objective, cost);
 }
+
+#[test]
+fn a_small_change_leaves_an_optimum_where_it_is_among_equal_costs() {
+    let mut builder = Builder::default();
+    let outputs: Vec<_> = (0..60).map(|_| builder.continuous(0.0, 10.0)).collect();
+    builder.charge(4.0 * outputs.iter().sum::<Expression>());
+    builder.require(outputs.iter().sum::<Expression>().eq(302.0));
+    let (mut program, mut lp) = (builder.finish(), Lp::resumable());
+    let mut before = optimum(&mut lp, &program).values;
+    for demand in [313.0, 324.0, 335.0] {
+        program.rows[0] = Span::at(demand);
+        let now = optimum(&mut lp, &program).values;
+        let moved: f64 = now.iter().zip(&before).map(|(now, before)| (now - before).abs()).sum();
+        assert!(moved < 11.001, "{moved} MW have moved for 11 MW more");
+        before = now;
+    }
+}
