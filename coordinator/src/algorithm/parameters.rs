@@ -129,7 +129,7 @@ pub(super) mod commit {
     pub const TAKE_BACK_KINK: f64 = 100.0;
     /// The kink that holds a tie in a loop to the market file's flow in a first commitment. It gives way before load is shed.
     pub const LOOP_KINK: f64 = 10.0;
-    /// How often one area commits again in a repair. Its neighbours' curves are approximate, so once may not do.
+    /// How often one area commits again in a repair that gains little. Its neighbours' curves are approximate, so once may not do.
     pub const REPAIRS: u32 = 2;
     /// The node limit of a search for a commitment. The root finds nearly all that is found.
     pub const NODES: u32 = 50;

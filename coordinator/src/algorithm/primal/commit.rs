@@ -103,18 +103,22 @@ pub(in crate::algorithm) async fn repair(
             Dispatched::Incompatible(mismatches) if best.is_none() => mismatches,
             Dispatched::Incompatible(_) | Dispatched::Dropped => return Ok(best),
         };
-        let candidates = trial.areas.iter().copied().filter(|&area| troubles[area] > 0.0 && turns[area] < REPAIRS);
+        // A dispatch may spread one shortage over several areas, and each then mends only its part.
+        let is_gaining = best.as_ref().is_some_and(|best| best.cost() < cutoff - effort.tolerance);
+        let has_turn = |&area: &usize| troubles[area] > 0.0 && (turns[area] < REPAIRS || is_gaining);
+        let candidates = trial.areas.iter().copied().filter(has_turn);
         let Some(area) = candidates.min_by(|&a, &b| turns[a].cmp(&turns[b]).then(troubles[b].total_cmp(&troubles[a])))
         else {
             return Ok(best);
         };
         turns[area] += 1;
-        if best.is_some() && !std::mem::replace(&mut was_held[area], true) {
+        let reach = turns[area].min(REPAIRS);
+        if best.is_some() && (!std::mem::replace(&mut was_held[area], true) || turns[area] > REPAIRS) {
             // The neighbours deliver all that they can already. Against their curves, so steep there, the MILP would be slow.
             let offers = trial.draft.as_agreed(lane.coupling, area);
-            commit_against(lane, &mut trial, area, offers, effort, turns[area]).await?;
+            commit_against(lane, &mut trial, area, offers, effort, reach).await?;
         } else {
-            recommit(lane, &mut trial, area, effort, turns[area]).await?;
+            recommit(lane, &mut trial, area, effort, reach).await?;
         }
     }
 }
