@@ -33,8 +33,10 @@ test-markets: tools
 	$(CARGO) test $(FLAGS) --test whole --no-run
 	python3 -B scripts/bench_markets.py $(TIELINE) --only convex small --seeds 5
 
+# The fortnights have deadlines in real time, so they get the machine to themselves.
 test-soak: tools
-	$(CARGO) test $(FLAGS) --test whole -- --ignored --skip shared:: --skip released::
+	$(CARGO) test $(FLAGS) --test whole -- --ignored fortnights::
+	$(CARGO) test $(FLAGS) --test whole -- --ignored --skip fortnights:: --skip shared:: --skip released::
 
 test-released: tools
 	scripts/build-released.sh $(dir $(TIELINE))..

@@ -338,9 +338,9 @@ fn fortnight(seed: u64) -> Tally {
 fn no_border_splits_in_silence_and_every_party_has_a_schedule() {
     let (seeds, total) = (Mutex::new(crate::random::seeds(15)), Mutex::new(Tally::new()));
     let next = || seeds.lock().unwrap().next();
-    // Most of a fortnight is spent waiting.
+    // The deadlines are in real time, so the worlds must not queue for the cores. Each waits for half of its time.
     std::thread::scope(|scope| {
-        for _ in 0..6 {
+        for _ in 0..=std::thread::available_parallelism().unwrap().get() {
             scope.spawn(|| {
                 for (what, count) in std::iter::from_fn(next).flat_map(fortnight) {
                     *total.lock().unwrap().entry(what).or_default() += count;
