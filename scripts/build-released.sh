@@ -15,4 +15,9 @@ git archive "$released" | tar -x -C "$source"
 sed -i -e '/^version = /s/0.1.0/0.0.1/' -e '/^tieline-/s/0.1.0/0.0.1/' -e '/^\[\[bin\]\]/{n;s/tieline/tieline-released/}' "$source/Cargo.toml"
 cp Cargo.lock "$source"
 cd "$source"
-CARGO_TARGET_DIR="$target" cargo build --release --workspace --bin tieline-released
+# Its tests are small, so what it cannot share is built without optimisation.
+set --
+for crate in tieline-common tieline-proto tieline-area-agent tieline-coordinator tieline-study tieline-import tonic; do
+    set -- "$@" --config "profile.release.package.$crate.opt-level=0"
+done
+CARGO_TARGET_DIR="$target" cargo build --release --workspace --bin tieline-released "$@"
