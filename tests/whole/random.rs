@@ -96,6 +96,7 @@ fn decomposed_and_central_agree_within_their_gaps() {
 }
 
 #[test]
+#[ignore = "long: make test-soak runs it"]
 fn a_run_that_stops_on_work_repeats_bit_for_bit() {
     let (sandbox, flags) = market(2);
     for method in crate::support::METHODS {

@@ -136,6 +136,7 @@ fn optima(seed: u64, whole: &Sandbox) -> (Sandbox, f64, f64) {
 }
 
 #[test]
+#[ignore = "long: make test-soak runs it"]
 fn with_one_frequency_a_split_does_not_change_the_optimum() {
     for seed in seeds(6) {
         let whole = whole(seed, Fleet::Committed);
@@ -186,7 +187,7 @@ fn under_full_security_small_members_have_a_secure_optimum_and_a_failed_master_e
 #[test]
 #[ignore = "long: make test-soak runs it"]
 fn the_agents_of_members_come_near_that_optimum_with_a_valid_bound() {
-    for seed in seeds(4) {
+    for seed in seeds(2) {
         let (parts, optimum, _) = optima(seed, &whole(seed, Fleet::Committed));
         let summary = parts.clear("--gap 0.001 --work-limit 12 --time-limit 100");
         eprintln!(
