@@ -109,6 +109,11 @@ impl Dive<'_> {
 
     fn solve_with(&mut self, fixed: &[(usize, f64)], cutoff: f64) -> Result<Option<LpSolution>, SolverError> {
         let columns = &mut self.program.columns;
+        // A reduction may have turned a row into a column's limits, and then nothing else keeps that row.
+        let is_beyond = |span: Span, value: f64| value < span.lower - WHOLE || value > span.upper + WHOLE;
+        if fixed.iter().any(|&(column, value)| is_beyond(columns[column].span, value)) {
+            return Ok(None);
+        }
         let before: Vec<Span> = fixed
             .iter()
             .map(|&(column, value)| std::mem::replace(&mut columns[column].span, Span::at(value)))
@@ -116,5 +121,26 @@ impl Dive<'_> {
         let outcome = self.lp.solve_below(&self.program, cutoff, self.stop);
         fixed.iter().zip(before).for_each(|(&(column, _), span)| self.program.columns[column].span = span);
         Ok(if let LpOutcome::Optimal(solution) = outcome? { Some(solution) } else { None })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Lp, Pace, Program, Span, Stop, dive};
+    use crate::Column;
+
+    #[test]
+    fn a_rounding_stays_within_limits_that_are_not_whole() {
+        for (lower, upper, cost, expected) in
+            [(0.1, 1.0, 1.0, Some(1.0)), (0.0, 0.9, -1.0, Some(0.0)), (0.1, 0.9, 1.0, None)]
+        {
+            let mut program = Program::default();
+            let status =
+                program.add_column(Column { integer: true, ..Column::continuous(Span::new(lower, upper), cost) });
+            let output = program.add_column(Column::continuous(Span::new(0.0, 10.0), 0.1));
+            program.add_row(Span::new(5.0, 20.0), [(status, 1.0), (output, 1.0)]);
+            let found = dive(&mut Lp::default(), &program, &[1.0; 2], Pace::QUICK, &Stop::default()).unwrap();
+            assert_eq!(found.map(|solution| solution.values[status]), expected, "within {lower} and {upper}");
+        }
     }
 }
