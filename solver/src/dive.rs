@@ -110,8 +110,7 @@ impl Dive<'_> {
     fn solve_with(&mut self, fixed: &[(usize, f64)], cutoff: f64) -> Result<Option<LpSolution>, SolverError> {
         let columns = &mut self.program.columns;
         // A reduction may have turned a row into a column's limits, and then nothing else keeps that row.
-        let is_beyond = |span: Span, value: f64| value < span.lower - WHOLE || value > span.upper + WHOLE;
-        if fixed.iter().any(|&(column, value)| is_beyond(columns[column].span, value)) {
+        if !fixed.iter().all(|&(column, value)| columns[column].span.contains(value, WHOLE)) {
             return Ok(None);
         }
         let before: Vec<Span> = fixed
