@@ -15,7 +15,7 @@ const SHORT_ROW: usize = 6;
 /// What stays in a reduced program.
 #[derive(Debug, Clone, Default)]
 pub struct Kept {
-    /// So that they can be edited and their reduced costs read.
+    /// So that they can be edited and their reduced costs read. Wider limits hold only in the rows that are kept.
     pub columns: Vec<usize>,
     /// So that their duals can be read.
     pub rows: Vec<usize>,

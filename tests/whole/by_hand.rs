@@ -208,13 +208,18 @@ fn a_nadir_that_only_simulation_shows_is_tightened_away() {
         Area { limits: Some(Limits { nadir_hz: 0.8, ..LOOSE }), ..area(vec![responding(400.0, 10.0, 1.0)], &[100.0]) };
     let second = Unit { min_mw: 0.0, ..responding(400.0, 20.0, 1.0) };
     let limits = Limits { incident_mw: 10.0, nadir_hz: 1.0, ..LOOSE };
-    let supporter = Area { limits: Some(limits), ..area(vec![responding(400.0, 9.9, 0.0), second], &[390.0]) };
-    let sandbox = markets::write("unilateral", &[supported, supporter], &[Link::new(0, 1, 200.0)]);
-    sandbox.replace("case/market.toml", "poles = 2", "poles = 20");
-    for method in METHODS {
-        sandbox.run(&format!("clear case --out out {method}")).exits(0).says(&["tightening"]);
-        sandbox.run("verify case out").exits(0);
-        assert_eq!(sandbox.series("out/areas/b/generators.csv", "b2", "responding"), [1.0; 24]);
+    let idle = Unit { min_mw: 0.5, inertia_s: 0.0, ..Unit::new(1.0, 500.0) };
+    // With so many idle units the fleet is large, and its relaxation is sifted.
+    for idle_units in [0, 130] {
+        let units = [vec![responding(400.0, 9.9, 0.0), second.clone()], vec![idle.clone(); idle_units]].concat();
+        let supporter = Area { limits: Some(limits), ..area(units, &[390.0]) };
+        let sandbox = markets::write("unilateral", &[supported.clone(), supporter], &[Link::new(0, 1, 200.0)]);
+        sandbox.replace("case/market.toml", "poles = 2", "poles = 20");
+        for method in METHODS {
+            sandbox.run(&format!("clear case --out out {method}")).exits(0).says(&["tightening"]);
+            sandbox.run("verify case out").exits(0);
+            assert_eq!(sandbox.series("out/areas/b/generators.csv", "b2", "responding"), [1.0; 24]);
+        }
     }
 }
 

@@ -4,6 +4,7 @@
 //! The duals then price each unit by itself. Where one would gain by moving, those binaries are released. What
 //! the units could still gain is taken off the bound, which therefore holds for the whole relaxation.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use tieline_common::Stop;
@@ -40,6 +41,7 @@ struct Block {
 #[derive(Debug)]
 pub(super) struct Sieve {
     blocks: Vec<Block>,
+    /// Also the rows with a margin, since a simulation may raise that once the LP is built.
     ties: Vec<usize>,
     first_ceiling: f64,
 }
@@ -88,9 +90,13 @@ impl Sieve {
                     Some((at, block.program.add_column(Column { integer: false, ..program.columns[column] })));
             }
         }
+        let margins: HashSet<usize> = formulation.areas.iter().flat_map(|area| area.margins()).copied().collect();
         let mut ties = Vec::new();
         for row in 0..program.rows.len() {
-            let Some((owner, _)) = program.row(row).find_map(|(column, _)| places[column]) else { continue };
+            let Some((owner, _)) = program.row(row).find_map(|(column, _)| places[column]) else {
+                ties.extend(program.row(row).any(|(column, _)| margins.contains(&column)).then_some(row));
+                continue;
+            };
             let own = program
                 .row(row)
                 .map(|(column, value)| places[column].filter(|place| place.0 == owner).map(|place| (place.1, value)));
@@ -130,7 +136,7 @@ impl Optimiser {
                 .for_each(|grid| grid.ceiling = sieve.first_ceiling * CEILING_GROWTH.0.powi(state.raised));
         }
         let margins = self.formulation.areas.iter().flat_map(|area| area.margins());
-        // A tie that became a limit on a column would lose its dual.
+        // A tie that became a limit on a column would lose its dual, or its margin.
         let kept = Kept {
             columns: self.offered.terms.iter().chain(margins).copied().collect(),
             rows: Vec::new(),
