@@ -9,6 +9,7 @@ It fails if a result does not verify, a bound passes a cost, or a convex market 
 import argparse
 import csv
 import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -144,19 +145,27 @@ def verdict(summary: Summary | None, optimum: float | None) -> str:
 
 
 def small(bench: Bench) -> Rows:
-    excesses, gaps, central_gaps = [], [], []
+    """A market without a schedule by either method is left out. Each of the others gets a line on standard error."""
+    excesses: list[float] = []
+    gaps: dict[str, list[float]] = {method: [] for method in METHODS}
     for case in bench.seeded("small", bench.seeds):
-        if central := bench.clear(case, "central", 10):
-            ours = bench.clear(case, "decomposed", 10)
-            require_valid_bounds(case, [central, *filter(None, [ours])])
-            excesses.append(excess(ours["total_cost"], central["total_cost"]) if ours else float("inf"))
-            gaps.append(ours["gap"] if ours and ours["gap"] is not None else 1)
-            central_gaps.append(central["gap"] if central["gap"] is not None else 1)
+        results = [bench.clear(case, method, 10) for method in METHODS]
+        if not any(results):
+            continue
+        require_valid_bounds(case, list(filter(None, results)))
+        ours, central = (one["total_cost"] if one else math.inf for one in results)
+        excesses.append(excess(ours, central) if central < math.inf else -math.inf)
+        for method, one in zip(METHODS, results, strict=True):
+            gaps[method].append(one["gap"] if one and one["gap"] is not None else math.inf)
+        reached = ", ".join(f"{method} gap {gaps[method][-1]:.3%}" for method in METHODS)
+        print(f"{case.name}: {excesses[-1]:+.3%}, {reached}", file=sys.stderr, flush=True)
     dearer = f"{sum(one > 0.001 for one in excesses)} more than 0.1% dearer than central, at worst {max(excesses):+.2%}"
-    proven = (
-        f"{sum(gap <= 0.01 for gap in gaps)} proven within 1% (central: {sum(gap <= 0.01 for gap in central_gaps)})"
+    cheaper = f"{sum(one < -0.001 for one in excesses)} as much cheaper"
+    proven = [sum(gap <= 0.01 for gap in gaps[method]) for method in METHODS]
+    yield (
+        f"{len(excesses)} small markets, 10 s",
+        f"{dearer}; {cheaper}; {proven[0]} proven within 1% (central: {proven[1]}); no bound above a cost",
     )
-    yield f"{len(gaps)} small markets, 10 s", f"{dearer}; {proven}; no bound above a cost"
 
 
 def rts(bench: Bench) -> Rows:
