@@ -13,7 +13,7 @@ if ! command -v chromium >/dev/null; then
 fi
 if [ ! -x "$tools/bin/tsc" ]; then
     command -v micromamba >/dev/null || { echo "The script's linters come from conda-forge; install micromamba." >&2; exit 1; }
-    micromamba create --yes --quiet --prefix "$tools" --channel conda-forge biome typescript
+    micromamba create --yes --quiet --prefix "$tools" --channel conda-forge biome=2.4 typescript=5.9
 fi
 (
     cd "$root/report/web"

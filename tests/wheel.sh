@@ -12,7 +12,7 @@ python3 -m venv environment
 bin="$work/environment/bin"
 "$bin/pip" install --quiet --disable-pip-version-check --only-binary :all: --no-compile "$target"/wheels/tieline-*.whl \
     "$(grep '^pypsa' "$root/.ci/requirements.txt")" pytest nbclient ipykernel
-cp -r "$root/python/tests" "$root/python/shared-reserve.ipynb" "$root/scripts/compare" .
+cp -R "$root/python/tests" "$root/python/shared-reserve.ipynb" "$root/scripts/compare" .
 MPLBACKEND=agg "$bin/python" -m pytest --quiet --disable-warnings tests
 PATH="$bin:$PATH" "$bin/jupyter" execute shared-reserve.ipynb
 "$bin/python" "$root/tests/docs.py" "$bin"
