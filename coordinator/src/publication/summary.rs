@@ -246,7 +246,7 @@ impl DayOutcome {
         let mut warnings: Vec<String> = decoupled.chain(undelivered).collect();
         warnings.extend(self.midnight.warnings.iter().map(|warning| format!("{day}: {warning}")));
         if !self.has_exact_prices {
-            warnings.push(format!("{day}: the prices are approximate, since time ran out or an agent makes no bids; the two ends of a link with room may differ"));
+            warnings.push(format!("{day}: the prices are approximate, since time or rounds ran out, or an agent makes no bids; the two ends of a link with room may differ"));
         }
         for (area, name) in market.areas.iter().enumerate() {
             let (exposed, shed_mwh) = (self.schedule.exposed(area), self.schedule.assessments[area].shed_mwh);

@@ -26,6 +26,8 @@ const TOLERANCE: f64 = 1e-5;
 const WATCHED: f64 = 0.03;
 /// A book has at most this many bids for each open coordinate, and this many more.
 const BIDS: (usize, usize) = (12, 1000);
+/// Most agreements end within this many books, in which the base moves too far for old ways to be worth their bytes.
+const FORGETFUL_BOOKS: usize = 6;
 
 /// One LP through the rounds of one consensus.
 pub struct Bidder {
@@ -40,6 +42,9 @@ pub struct Bidder {
     offered: Vec<Sparse>,
     /// Edges of earlier bases. At a degenerate point no single basis shows all the ways out.
     earlier: Vec<Sparse>,
+    /// The ways to earlier optima, the newest first. Each has refuted some prices, to which the master could return without it.
+    refuting: Vec<Sparse>,
+    books: usize,
 }
 
 impl Bidder {
@@ -51,7 +56,8 @@ impl Bidder {
         };
         let is_rule = (0..program.rows.len()).map(is_rule).collect();
         let explicit = Explicit::new(program);
-        Self { base: explicit.complete(base), explicit, border, is_rule, offered: Vec::new(), earlier: Vec::new() }
+        let (base, [offered, earlier, refuting]) = (explicit.complete(base), Default::default());
+        Self { explicit, border, is_rule, base, offered, earlier, refuting, books: 0 }
     }
 
     pub fn base(&self) -> &[f64] {
@@ -123,16 +129,23 @@ impl Bidder {
         // One that takes no room, as from one link to another, is a single bid for both directions.
         let (mut free, moves): (Vec<Move>, Vec<Move>) = moves.into_iter().partition(|one| one.usage.is_empty());
         free.retain(|one| one.changes[0].1 > 0.0);
-        let mut steps = curves::steps(&mut point, moves, longest);
+        let (mut steps, most) = (curves::steps(&mut point, moves, longest), (BIDS.0 * open + BIDS.1) / 2);
         for some in [&mut steps.single, &mut steps.merged] {
             some.sort_by(|a, b| a.reduced_cost.total_cmp(&b.reduced_cost));
-            some.truncate((BIDS.0 * open + BIDS.1) / 2);
+            some.truncate(most);
         }
         self.earlier = steps.single.iter().map(|one| one.changes.clone()).collect();
         let parts = point.parts_towards(&self.explicit.complete(&optimum.values));
         let mut parts: Vec<Move> = parts.iter().filter_map(|part| point.try_move(part, 1.0)).collect();
+        parts.extend(self.refuting.iter().filter_map(|part| point.try_move(part, 1.0)).take(most));
+        let mut distinct = HashSet::new();
+        parts.retain(|one| !one.usage.is_empty() && distinct.insert(signature(one)));
+        self.books += 1;
+        if self.books > FORGETFUL_BOOKS {
+            self.refuting = parts.iter().map(|one| one.changes.clone()).collect();
+        }
         let offered: HashSet<_> = steps.single.iter().map(signature).collect();
-        parts.retain(|one| !one.usage.is_empty() && !offered.contains(&signature(one)));
+        parts.retain(|one| !offered.contains(&signature(one)));
 
         let moves: Vec<Move> = [free, steps.single, steps.merged, parts].into_iter().flatten().collect();
         let bid = |one: &Move| {

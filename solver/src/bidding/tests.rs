@@ -4,7 +4,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_common::{Span, Stop};
 
-use super::Bidder;
+use super::{Bidder, FORGETFUL_BOOKS};
 use crate::{Column, Lp, LpOutcome, LpSolution, Program};
 
 const PERIODS: usize = 6;
@@ -57,5 +57,25 @@ fn accepted_bids_can_be_delivered_at_their_cost_and_lead_to_the_optimum() {
             step.objective < best.objective + 1e-6
         };
         assert!((0..6).any(is_optimal), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_long_consensus_is_reminded_of_what_has_refuted_its_prices() {
+    for seed in 0..10 {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let (program, border) = (area(&mut random), Vec::from_iter(0..PERIODS));
+        let mut bidder = Bidder::new(program.clone(), border.clone(), &optimum(program.clone(), &[], &[]).values);
+        let mut round = |_| {
+            let prices = [(); PERIODS].map(|()| random.random_range(10.0..55.0));
+            let best = optimum(program.clone(), &border, &prices);
+            (prices, best.objective, bidder.book(&best))
+        };
+        let rounds: Vec<_> = (0..FORGETFUL_BOOKS + 4).map(&mut round).collect();
+        let mut master = Program::default();
+        let placed = master.add_book(&rounds[rounds.len() - 1].2, &bidder.rules());
+        for (prices, best, _) in &rounds[FORGETFUL_BOOKS..] {
+            assert!(optimum(master.clone(), &placed.coordinates, prices).objective < best + 1e-6, "seed {seed}");
+        }
     }
 }
