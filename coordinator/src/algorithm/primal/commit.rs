@@ -1,6 +1,6 @@
 //! Commitments from several areas at once, their repair, and the fallback.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tieline_common::exchange::{CommitmentId, Effort, Offer, Task};
 
@@ -84,13 +84,32 @@ async fn lead_large_fleets(
     Ok(found)
 }
 
-/// Dispatches a trial. While its commitments are incompatible or shed load, one area at a time commits again
-/// against what its neighbours can deliver.
+/// Dispatches a trial, and has its areas commit again while their commitments are incompatible or shed load.
 pub(in crate::algorithm) async fn repair(
     lane: &Lane<'_>,
-    mut trial: Trial,
+    trial: Trial,
     effort: Effort,
 ) -> Result<Option<Agreement>, ClearError> {
+    let Some(mut best) = repair_in_turns(lane, trial.clone(), effort).await? else { return Ok(None) };
+    // What one area has mended may have moved the shortage to another, which has yet to commit at the flows as they are now.
+    let mut has_tried = BTreeSet::new();
+    while let Some(&area) = best.shedding.iter().find(|area| !has_tried.contains(*area)) {
+        has_tried.insert(area);
+        let mut held = Trial { draft: best.clone(), ..trial.clone() };
+        commit_against(lane, &mut held, area, best.as_agreed(lane.coupling, area), effort, REPAIRS).await?;
+        if held.draft.commitments != best.commitments
+            && let Dispatched::Agreed(better) =
+                held.dispatch(lane, Phase::Settle, best.cost() - effort.tolerance).await?
+        {
+            best = better;
+            has_tried.retain(|&other| other == area);
+        }
+    }
+    Ok(Some(best))
+}
+
+/// One area at a time commits again, against what its neighbours can deliver. It ends with the first turn that does not pay.
+async fn repair_in_turns(lane: &Lane<'_>, mut trial: Trial, effort: Effort) -> Result<Option<Agreement>, ClearError> {
     let (areas, mut best) = (lane.coupling.areas(), None::<Agreement>);
     let (mut turns, mut was_held) = (vec![0; areas.len()], vec![false; areas.len()]);
     loop {

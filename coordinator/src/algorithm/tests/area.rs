@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use tieline_common::bids::Bidding;
+use tieline_common::bids::{BidBook, Bidding};
 use tieline_common::border::{Day, Kind};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{
@@ -15,6 +15,9 @@ use crate::algorithm::subproblems::{Abilities, Exposure, Reply, Subproblem};
 
 /// The least and the most output, and the cost per MWh.
 type Unit = (f64, f64, f64);
+
+/// A unit that stands for shedding load.
+pub(super) const SHEDDING: Unit = (0.0, 1e3, 1e4);
 
 pub(super) struct Area {
     pub load_mw: f64,
@@ -104,6 +107,10 @@ impl Known {
         (hull, weights)
     }
 
+    fn shed_mwh(program: &Program, values: &[f64]) -> f64 {
+        program.columns.iter().zip(values).filter(|(column, _)| column.cost == SHEDDING.2).map(|(_, mw)| mw).sum()
+    }
+
     fn optimum(&self, own: &Program, offers: &[Offer]) -> Option<(LpSolution, Proposal)> {
         let mut program = own.clone();
         for (term, offer) in offers.iter().enumerate() {
@@ -128,7 +135,7 @@ impl Known {
             values: offers.iter().zip(&solution.values).map(|(offer, &value)| offer.span.nearest(value)).collect(),
             marginals: offers.iter().enumerate().map(marginal).collect(),
             cost: own.cost_of(&solution.values),
-            shed_mwh: 0.0,
+            shed_mwh: Self::shed_mwh(own, &solution.values),
             commitment: Some(CommitmentId(solution.values[self.terms].round() as u64)),
         };
         Some((solution, proposal))
@@ -153,8 +160,8 @@ impl Known {
             let new = || Bidder::new(programs[0].clone(), (0..self.terms).collect(), &solution.values);
             let bidder = kept.get_or_insert_with(new);
             assert!(bidder.accept(accepted), "what is accepted can be delivered");
-            answer.book = Some(bidder.book(&solution));
-            answer.book.iter_mut().for_each(|book| book.rules = Some(bidder.rules()));
+            let (book, shed_mwh) = (bidder.book(&solution), Self::shed_mwh(&programs[0], bidder.base()));
+            answer.book = Some(BidBook { rules: Some(bidder.rules()), shed_mwh, ..book });
         }
         if let Task::Blend(ids) = task {
             let part = |(&commitment, at): (&CommitmentId, usize)| {

@@ -7,15 +7,20 @@ use std::sync::Arc;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_common::border::{Border, Day, Disclosure, Kind};
+use tieline_common::exchange::{CommitmentId, Effort};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::{Span, Stop};
 
-use self::area::{Area, Known};
+use self::area::{Area, Known, SHEDDING};
+use super::consensus::Consensus;
 use super::dual::branching::Split;
 use super::dual::relaxed_tree::RelaxedTree;
+use super::primal::commit::repair;
+use super::primal::dispatch::{Agreement, Trial};
+use super::primal::first::fallbacks;
 use super::relaxation::Relaxed;
-use super::subproblems::{Coupling, Lane, Subproblem};
+use super::subproblems::{Coupling, Exposure, Lane, Subproblem};
 use super::{Cleared, Deadlines, clear};
 use crate::{ClearError, Progress, Settings, Status};
 
@@ -37,22 +42,28 @@ fn day(areas: usize, links: &[(usize, usize, f64)], rules: &str, link_rules: &st
     Day { market, horizon, border }
 }
 
+/// Takes a step of the method with these areas.
+fn with_areas<T>(day: &Day, areas: &[Area], bids: bool, step: impl AsyncFnOnce(&Lane) -> T) -> T {
+    let known: Vec<Known> = areas.iter().enumerate().map(|(at, area)| Known::new(day, at, area, bids)).collect();
+    let progress = Progress::begin(day.horizon.day(), Arc::new(|_| {}));
+    let coupling = Coupling::new(day, known.iter().map(|area| area as &dyn Subproblem).collect(), &progress);
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
+    runtime.block_on(step(&Lane { coupling: &coupling, index: 0, stop: Stop::default() }))
+}
+
+fn without_binaries(areas: usize, links: &[(usize, usize, f64)]) -> Day {
+    day(areas, links, "scheme = \"no-limits\"", "technology = \"vsc\"")
+}
+
 /// The outcome, and the rounds that it took.
 fn run(areas: &[Area], links: &[(usize, usize, f64)], bids: bool) -> Result<(Cleared, u64), ClearError> {
-    let day = day(areas.len(), links, "scheme = \"no-limits\"", "technology = \"vsc\"");
-    let known: Vec<Known> = areas.iter().enumerate().map(|(at, area)| Known::new(&day, at, area, bids)).collect();
-    let progress = Progress::begin(day.horizon.day(), Arc::new(|_| {}));
-    let coupling = Coupling::new(&day, known.iter().map(|area| area as &dyn Subproblem).collect(), &progress);
-    let settings = Settings { gap: 1e-4, work_limit: Some(200), ..Settings::default() };
-    let deadlines = Deadlines { search: Stop::default(), pricing: Stop::default() };
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
-    let alone = runtime.block_on(super::primal::first::fallbacks(
-        &coupling,
-        Stop::default(),
-        super::subproblems::Exposure::Report,
-    ))?;
-    let cleared = runtime.block_on(clear(&coupling, &settings, deadlines, alone, None, &|_| Ok(())))?;
-    Ok((cleared, coupling.traffic().rounds))
+    with_areas(&without_binaries(areas.len(), links), areas, bids, async |lane| {
+        let settings = Settings { gap: 1e-4, work_limit: Some(200), ..Settings::default() };
+        let deadlines = Deadlines { search: Stop::default(), pricing: Stop::default() };
+        let alone = fallbacks(lane.coupling, Stop::default(), Exposure::Report).await?;
+        let cleared = clear(lane.coupling, &settings, deadlines, alone, None, &|_| Ok(())).await?;
+        Ok((cleared, lane.coupling.traffic().rounds))
+    })
 }
 
 fn assert_near(found: f64, expected: f64, share: f64) {
@@ -132,21 +143,33 @@ fn a_split_of_the_relaxation_proves_what_a_polarity_costs() {
     let swinging = Area { swing_mw: 40.0, ..Area::new(100.0, &[(0.0, 100.0, 10.0), (0.0, 100.0, 80.0)]) };
     let areas = [swinging, Area::new(100.0, &[(0.0, 300.0, 30.0)])];
     let day = day(2, &[(0, 1, 100.0)], "scheme = \"no-limits\"", "technology = \"lcc\"\ndirection_hold_hours = 2");
-    let known: Vec<Known> = areas.iter().enumerate().map(|(at, area)| Known::new(&day, at, area, true)).collect();
-    let progress = Progress::begin(day.horizon.day(), Arc::new(|_| {}));
-    let coupling = Coupling::new(&day, known.iter().map(|area| area as &dyn Subproblem).collect(), &progress);
-    let lane = Lane { coupling: &coupling, index: 0, stop: Stop::default() };
     let (both_ways, import_only) = (2.0 * 1000.0 + 200.0 * 30.0, 1000.0 + 600.0 + 240.0 * 30.0);
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
-    let root = runtime.block_on(Relaxed::root(&lane)).unwrap();
-    assert!(root.bound <= both_ways + 1e-6, "half of each polarity lets the relaxation trade both ways");
-    let mut tree = RelaxedTree::new(root, import_only);
-    let missing = Span::new(both_ways, import_only + 1.0);
-    assert!(runtime.block_on(tree.grow(&lane, missing)).unwrap());
-    assert_near(tree.bound(), import_only, 2e-3);
-    // No binary is left, so it only solves its leaves more closely, and then ends.
-    assert!((0..20).any(|_| !runtime.block_on(tree.grow(&lane, missing)).unwrap()));
-    assert_near(tree.bound(), import_only, 1e-9);
+    with_areas(&day, &areas, true, async |lane| {
+        let root = Relaxed::root(lane).await.unwrap();
+        assert!(root.bound <= both_ways + 1e-6, "half of each polarity lets the relaxation trade both ways");
+        let mut tree = RelaxedTree::new(root, import_only);
+        let missing = Span::new(both_ways, import_only + 1.0);
+        assert!(tree.grow(lane, missing).await.unwrap());
+        assert_near(tree.bound(), import_only, 2e-3);
+        // No binary is left, so it only solves its leaves more closely, and then ends.
+        let mut steps = 0..20;
+        while tree.grow(lane, missing).await.unwrap() {
+            assert!(steps.next().is_some());
+        }
+        assert_near(tree.bound(), import_only, 1e-9);
+    });
+}
+
+#[test]
+fn a_repair_goes_on_after_an_area_that_cannot_help_shedding() {
+    let short = |cost| Area::new(100.0, &[(0.0, 50.0, cost), SHEDDING]);
+    let areas = [short(10.0), Area { lump: Some((20.0, 50.0, 30.0)), ..short(20.0) }];
+    let repaired = with_areas(&without_binaries(2, &[(0, 1, 10.0)]), &areas, true, async |lane| {
+        let (commitments, consensus) = (vec![CommitmentId(0); 2], Consensus::new(lane.coupling));
+        let all_off = Agreement { commitments, costs: vec![0.0; 2], shedding: Vec::new(), consensus };
+        repair(lane, Trial::of(lane.coupling, &all_off), Effort::default()).await.unwrap().unwrap()
+    });
+    assert_near(repaired.cost(), 2.0 * 50.0 * (10.0 + 20.0 + 30.0 + SHEDDING.2), 1e-9);
 }
 
 /// Values for all terms that keep the market's rules, half of them on a limit.
