@@ -1,7 +1,7 @@
 //! Cases whose answers are worked by hand, under both methods.
 
 use crate::markets::{self, Area, LOST_LOAD_COST, Limits, Link, Unit};
-use crate::support::{METHODS, assert_near, cost};
+use crate::support::{METHODS, Sandbox, assert_near, cost};
 use crate::worked::{area, costs, price};
 
 #[test]
@@ -200,27 +200,39 @@ fn share_headroom_is_warned_of_and_fails_verification() {
     }
 }
 
-#[test]
-fn a_nadir_that_only_simulation_shows_is_tightened_away() {
-    // The closed form takes a supporter's units to have room. Here the one that responds for free
-    // holds 10 MW, so it runs out while `b` supports `a`, unless the second one responds too.
+/// The closed form takes a supporter's units to have room. Here the one that responds for free holds 10 MW, so it runs
+/// out while `b` supports `a`, unless one of its `others` responds too.
+fn exhausted_supporter(others: Vec<Unit>) -> Sandbox {
     let supported =
         Area { limits: Some(Limits { nadir_hz: 0.8, ..LOOSE }), ..area(vec![responding(400.0, 10.0, 1.0)], &[100.0]) };
+    let (units, limits) =
+        ([vec![responding(400.0, 9.9, 0.0)], others].concat(), Limits { incident_mw: 10.0, nadir_hz: 1.0, ..LOOSE });
+    let supporter = Area { limits: Some(limits), ..area(units, &[390.0]) };
+    let sandbox = markets::write("unilateral", &[supported, supporter], &[Link::new(0, 1, 200.0)]);
+    sandbox.replace("case/market.toml", "poles = 2", "poles = 20");
+    sandbox
+}
+
+#[test]
+fn a_nadir_that_only_simulation_shows_is_tightened_away() {
     let second = Unit { min_mw: 0.0, ..responding(400.0, 20.0, 1.0) };
-    let limits = Limits { incident_mw: 10.0, nadir_hz: 1.0, ..LOOSE };
     let idle = Unit { min_mw: 0.5, inertia_s: 0.0, ..Unit::new(1.0, 500.0) };
     // With so many idle units the fleet is large, and its relaxation is sifted.
     for idle_units in [0, 130] {
-        let units = [vec![responding(400.0, 9.9, 0.0), second.clone()], vec![idle.clone(); idle_units]].concat();
-        let supporter = Area { limits: Some(limits), ..area(units, &[390.0]) };
-        let sandbox = markets::write("unilateral", &[supported.clone(), supporter], &[Link::new(0, 1, 200.0)]);
-        sandbox.replace("case/market.toml", "poles = 2", "poles = 20");
+        let sandbox = exhausted_supporter([vec![second.clone()], vec![idle.clone(); idle_units]].concat());
         for method in METHODS {
             sandbox.run(&format!("clear case --out out {method}")).exits(0).says(&["tightening"]);
             sandbox.run("verify case out").exits(0);
             assert_eq!(sandbox.series("out/areas/b/generators.csv", "b2", "responding"), [1.0; 24]);
         }
     }
+}
+
+#[test]
+fn a_nadir_that_cannot_be_tightened_away_is_given_as_the_cause() {
+    let sandbox = exhausted_supporter(Vec::new());
+    sandbox.run("clear case --out out").exits(1).says(&["kept every nadir within its limit in simulation"]);
+    sandbox.run("clear case --out out --method central").exits(1).says(&["area \"b\" cannot meet", "the nadir limit"]);
 }
 
 #[test]

@@ -10,7 +10,9 @@ use crate::{ClearError, Status};
 /// Names the limits that areas cannot meet whatever their neighbours do, or else those that they
 /// cannot meet alone. `status` is why the search stopped.
 pub(super) async fn explain(coupling: &Coupling<'_>, status: Status) -> Result<ClearError, ClearError> {
-    let alone = if status == Status::Stalled {
+    let alone = if coupling.progress.has_tightened() {
+        "no agreement that was tried kept every nadir within its limit in simulation, and with the links idle"
+    } else if status == Status::Stalled {
         "the areas found nothing that all can accept, and with the links idle"
     } else {
         "the areas found nothing that all can accept within the time limit, and with the links idle"
