@@ -25,6 +25,15 @@ fn a_slip_is_named_with_the_nearest_name() {
 }
 
 #[test]
+fn numbered_buses_are_no_slips_for_each_other() {
+    let sandbox = pair();
+    let lines = "name,from_bus,to_bus,reactance_pu,capacity_mw\nl1,bus-a,node 17,0.1,90\nl2,node 17,node 18,0.1,90\n";
+    sandbox.write("case/areas/a/lines.csv", lines);
+    let ran = sandbox.run("check case").exits(0).says(&["\"node 18\" has nothing on it"]);
+    assert!(!(ran.out + &ran.err).contains("did you mean"));
+}
+
+#[test]
 fn files_are_found_in_any_letter_case_and_a_second_spelling_is_named() {
     let sandbox = pair();
     let before = cost(&sandbox.clear(""));

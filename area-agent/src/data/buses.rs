@@ -113,13 +113,18 @@ impl Buses {
                 (1, Some(twin)) => findings.add(at(format!("{lone}; did you mean {twin:?}?"))),
                 (_, Some(twin)) if twin < name => findings.warn(at(format!("{name:?} and {twin:?} are two buses"))),
                 (1, None) => {
-                    // Numbered buses are all alike.
+                    // Buses that differ in their numbers alone are all alike.
                     let others = self.names.iter().filter(|other| *other != name).map(String::as_str);
                     let near = name.chars().any(char::is_alphabetic).then(|| nearest(name, others)).flatten();
+                    let near = near.filter(|near| !unnumbered(near).eq(unnumbered(name)));
                     findings.warn(at(near.map_or(lone.clone(), |near| format!("{lone}; did you mean {near:?}?"))));
                 }
                 _ => {}
             }
         }
     }
+}
+
+fn unnumbered(name: &str) -> impl Iterator<Item = char> {
+    name.chars().filter(|letter| !letter.is_ascii_digit())
 }
