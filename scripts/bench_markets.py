@@ -23,6 +23,7 @@ import markets
 Summary = dict[str, Any]
 Rows = Iterator[tuple[str, str]]
 METHODS = ["decomposed", "central"]
+PLAIN = "central-plain"
 # The optimum of each, or None if it has no schedule.
 FEW_UNITS = {
     "wrong-price": 76_800,
@@ -71,6 +72,10 @@ class Bench:
         )
         require(done.returncode == 0, f"{case.name}:\n{done.stderr}")
         return {entry["contestant"]: entry for entry in json.loads(done.stdout)["entries"]}
+
+    def plain(self, case: Path, seconds: float, *flags: object) -> Summary:
+        """Its schedules are not simulated, so they check no bound."""
+        return self.contest(case, seconds, [PLAIN], *flags)[PLAIN]
 
     def seeded(self, kind: str, count: int) -> Iterator[Path]:
         for seed in range(count):
@@ -126,16 +131,10 @@ def convex(bench: Bench) -> Rows:
 def few_units(bench: Bench) -> Rows:
     for name, optimum in FEW_UNITS.items():
         if case := bench.find(name):
-            yield (
-                f"`{name}`",
-                "; ".join(f"{method} {verdict(bench.clear(case, method, 5), optimum)}" for method in METHODS),
-            )
-    if case := bench.find("central-slow"):
-        entries = bench.contest(case, 60, ["central", "central-plain"])
-        yield (
-            "`central-slow`, to 0.1%",
-            "; ".join(f"{name} {one['wall_seconds']:.1f} s" for name, one in entries.items()),
-        )
+            shown = [f"{method} {verdict(bench.clear(case, method, 5), optimum)}" for method in METHODS]
+            if optimum is not None:
+                shown.append(ending(PLAIN, bench.plain(case, 5), optimum))
+            yield f"`{name}`", "; ".join(shown)
 
 
 def verdict(summary: Summary | None, optimum: float | None) -> str:
@@ -147,7 +146,7 @@ def verdict(summary: Summary | None, optimum: float | None) -> str:
 def small(bench: Bench) -> Rows:
     """A market without a schedule by either method is left out. Each of the others gets a line on standard error."""
     excesses: list[float] = []
-    gaps: dict[str, list[float]] = {method: [] for method in METHODS}
+    gaps: dict[str, list[float]] = {name: [] for name in [*METHODS, PLAIN]}
     for case in bench.seeded("small", bench.seeds):
         results = [bench.clear(case, method, 10) for method in METHODS]
         if not any(results):
@@ -155,16 +154,16 @@ def small(bench: Bench) -> Rows:
         require_valid_bounds(case, list(filter(None, results)))
         ours, central = (one["total_cost"] if one else math.inf for one in results)
         excesses.append(excess(ours, central) if central < math.inf else -math.inf)
-        for method, one in zip(METHODS, results, strict=True):
-            gaps[method].append(one["gap"] if one and one["gap"] is not None else math.inf)
-        reached = ", ".join(f"{method} gap {gaps[method][-1]:.3%}" for method in METHODS)
+        for reached_gaps, one in zip(gaps.values(), [*results, bench.plain(case, 10)], strict=True):
+            reached_gaps.append(one["gap"] if one and one["gap"] is not None else math.inf)
+        reached = ", ".join(f"{name} gap {gaps[name][-1]:.3%}" for name in gaps)
         print(f"{case.name}: {excesses[-1]:+.3%}, {reached}", file=sys.stderr, flush=True)
     dearer = f"{sum(one > 0.001 for one in excesses)} more than 0.1% dearer than central, at worst {max(excesses):+.2%}"
     cheaper = f"{sum(one < -0.001 for one in excesses)} as much cheaper"
-    proven = [sum(gap <= 0.01 for gap in gaps[method]) for method in METHODS]
+    proven = ", ".join(f"{name} {sum(gap <= 0.01 for gap in gaps[name])}" for name in gaps)
     yield (
         f"{len(excesses)} small markets, 10 s",
-        f"{dearer}; {cheaper}; {proven[0]} proven within 1% (central: {proven[1]}); no bound above a cost",
+        f"{dearer}; {cheaper}; proven within 1%: {proven}; no bound above a cost",
     )
 
 
@@ -175,7 +174,7 @@ def rts(bench: Bench) -> Rows:
         for month in ["01", "04", "07", "10"]:
             day = ("--day", f"2020-{month}-06", "--scheme", "bilateral")
             entries = bench.contest(case, bench.reference_seconds, METHODS, *day)
-            entries |= bench.contest(case, 90, ["central-plain"], *day)
+            entries[PLAIN] = bench.plain(case, 90, *day)
             best = min(entries[method]["cost"] for method in METHODS)
             shown = [f"{name} {percent(cost_after(entry, 90), best)}" for name, entry in entries.items()]
             yield f"RTS-GMLC, 2020-{month}-06, 90 s", f"{'; '.join(shown)}, from {best:,.0f}"
@@ -194,11 +193,11 @@ def percent(cost: float | None, reference: float) -> str:
 
 def ending(name: str, entry: Summary, best: float) -> str:
     gap = f"gap {entry['gap']:.2%}" if entry["gap"] is not None else "no gap"
-    return f"{name} {percent(entry['cost'], best)}, {gap} after {entry['wall_seconds']:.0f} s"
+    return f"{name} {percent(entry['cost'], best)}, {gap} after {entry['wall_seconds']:.1f} s"
 
 
 def side_by_side(bench: Bench, case: Path, seconds: float, *flags: object) -> str:
-    entries = bench.contest(case, seconds, [*METHODS, "central-plain"], *flags)
+    entries = bench.contest(case, seconds, [*METHODS, PLAIN], *flags)
     best = min(entry["cost"] for entry in entries.values() if entry["cost"] is not None)
     sent = f"{entries['decomposed']['traffic']['bytes'] / 1e6:.1f} MB sent"
     return "; ".join([*(ending(name, entry, best) for name, entry in entries.items()), sent])
