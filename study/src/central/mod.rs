@@ -114,16 +114,16 @@ pub(crate) fn clear(
     Ok(Cleared { outcome, files, states: schedules.iter().map(Schedule::final_state).collect() })
 }
 
-/// One thread improves the schedule. The other helps it at first, and then proves.
+/// One thread improves the schedule. The other helps it for as long as that pays, and then proves.
 fn search_side_by_side(shared: &Shared, cores: &Cores) -> Result<(), OptimiserError> {
     let (mut searcher, optimiser) = (Searcher::new(shared), &shared.optimiser);
     std::thread::scope(|scope| {
         let prove = || {
-            let core = cores.occupy();
+            let (mut second, core) = (Searcher::new(shared), cores.occupy());
             if !optimiser.has_small_fleet() && !optimiser.has_large_fleet() {
-                Searcher::help(shared)?;
+                while second.improve_widely()? {}
             }
-            let proven = Searcher::new(shared).prove(None, NonZero::new(cores.count() - 1));
+            let proven = second.prove(None, NonZero::new(cores.count() - 1));
             drop(core);
             shared.end();
             proven

@@ -18,9 +18,6 @@ const POLL: Duration = Duration::from_millis(10);
 const SEARCH_NODES: u32 = 200;
 /// The share of the gap that such a search may leave.
 const SEARCH_TOLERANCE: f64 = 0.2;
-/// The share of the time that is left for which the proof's thread may search instead. Under a weak relaxation such
-/// a search is long, and only the proof can close the gap.
-const HELPING_TIME: f64 = 0.2;
 /// The lengths of a window, taken in turn.
 const WINDOW_HOURS: [f64; 3] = [6.0, 8.0, 12.0];
 
@@ -50,8 +47,6 @@ pub(super) struct Searcher<'a> {
     shared: &'a Shared<'a>,
     starts: WarmStarts,
     seed: u32,
-    /// When its searches end with what they have.
-    until: Stop,
 }
 
 fn commitment(answer: Answer) -> Option<CommitmentId> {
@@ -65,7 +60,7 @@ fn at_once<T>(step: impl Future<Output = T>) -> T {
 
 impl<'a> Searcher<'a> {
     pub fn new(shared: &'a Shared<'a>) -> Self {
-        Self { shared, starts: WarmStarts::default(), seed: 0, until: shared.stop.clone() }
+        Self { shared, starts: WarmStarts::default(), seed: 0 }
     }
 
     fn solve(&mut self, task: &Task, offers: &[Offer]) -> Result<Answer, OptimiserError> {
@@ -147,14 +142,6 @@ impl<'a> Searcher<'a> {
         self.search(Phase::Improve, self.effort(Some(plan.commitment)), 1, &self.shared.offers(None))
     }
 
-    /// Improves widely for as long as that pays, but leaves most of the time to a proof.
-    pub fn help(shared: &'a Shared<'a>) -> Result<(), OptimiserError> {
-        let mut helper =
-            Self { until: shared.stop.within(HELPING_TIME * shared.stop.seconds_left()), ..Self::new(shared) };
-        while helper.improve_widely()? {}
-        Ok(())
-    }
-
     /// Searches until the work has ended: near the relaxation, and in windows that sweep the horizon.
     pub fn keep_improving(&mut self) -> Result<(), OptimiserError> {
         while self.improve()? {}
@@ -190,11 +177,11 @@ impl<'a> Searcher<'a> {
     }
 
     fn search(&mut self, phase: Phase, effort: Effort, reach: u32, offers: &[Offer]) -> Result<bool, OptimiserError> {
-        if self.until.is_due() {
+        if !self.shared.has_work_left() {
             return Ok(false);
         }
-        let (before, task) = (self.shared.objective(), Task::Commit { effort, reach });
-        let found = self.shared.optimiser.solve(&mut self.starts, &task, offers, &self.until, &mut |_| {})?;
+        let before = self.shared.objective();
+        let found = self.solve(&Task::Commit { effort, reach }, offers)?;
         self.adopt(phase, commitment(found))?;
         Ok(self.shared.objective() < before - effort.tolerance.max(1e-6))
     }
