@@ -152,7 +152,7 @@ fn a_split_of_the_relaxation_proves_what_a_polarity_costs() {
         assert!(tree.grow(lane, missing).await.unwrap());
         assert_near(tree.bound(), import_only, 2e-3);
         // No binary is left, so it only solves its leaves more closely, and then ends.
-        let mut steps = 0..20;
+        let mut steps = 1..20;
         while tree.grow(lane, missing).await.unwrap() {
             assert!(steps.next().is_some());
         }
