@@ -24,7 +24,7 @@ def main(address: str, area: str, day: str, tls: str) -> None:
     wire, services = grpc.protos_and_services("tieline/v1/agent.proto")
     agent = services.AreaAgentStub(connect(address, area, Path(tls)))
 
-    about = agent.Describe(wire.DescribeRequest(protocol=1))
+    about = agent.Describe(wire.DescribeRequest(protocol=2))
     facts = "".join(f"{key}={value}\n" for key, value in sorted(about.market.items()))
     if hashlib.sha256(facts.encode()).hexdigest() != about.fingerprint:
         sys.exit("the fingerprint is not that of the market")
@@ -43,7 +43,7 @@ def main(address: str, area: str, day: str, tls: str) -> None:
     if nadir > totals.response.nadir_limit_hz:
         sys.exit(f"the nadir of {nadir:.3f} Hz is over its limit")
 
-    agent.Prepare(wire.PrepareRequest(**checked, schedule="alone"))
+    agent.Prepare(wire.PrepareRequest(**checked, schedule="alone", succession=wire.Succession(number=1, first_day=day)))
     agent.Publish(wire.PublishRequest(session=session, schedule="alone"))
     agent.Close(wire.CloseRequest(session=session))
     published = agent.Recall(wire.RecallRequest(session=session)).schedule

@@ -27,10 +27,7 @@ pub struct Description {
     pub market: BTreeMap<String, String>,
     pub disclosure: Option<Disclosure>,
     pub profiles: Range<Timestamp>,
-    pub term_kinds: Vec<String>,
-    pub knows_full_security: bool,
-    /// `None` from an agent of the first release, which keeps no revisions.
-    pub standing: Option<Standing>,
+    pub standing: Standing,
 }
 
 /// Where an agent's store stands.
@@ -71,8 +68,8 @@ pub struct Opening {
     pub decoupled: Vec<String>,
     /// Of the market as its file gives it.
     pub fingerprint: Option<String>,
-    /// The flows from which the links start. Without them, a link to a decoupled area is idle at once.
-    pub midnight_mw: Option<Flows>,
+    /// The flows from which the links start, in place of those that the agent remembers.
+    pub midnight_mw: Flows,
 }
 
 /// The terms on which an agent may choose one border value.
@@ -302,7 +299,7 @@ pub enum Limit {
     LargeUnits,
     NonSynchronous,
     Ties,
-    /// A kind that a newer agent knows.
+    /// A kind that only another implementation of the agent knows.
     Other,
 }
 

@@ -130,7 +130,7 @@ pub struct Origin {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Midnight {
     pub ramp_down: RampDown,
-    /// The links to decoupled areas that pass their ramp limits, since an agent cannot let them fall.
+    /// In a journal of version 0.1, the links to decoupled areas that an agent could not ramp down.
     pub stopped_links: Vec<String>,
     pub warnings: Vec<String>,
 }

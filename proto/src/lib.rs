@@ -23,11 +23,11 @@ pub use results::{read_surroundings, write_surroundings};
 pub use revisions::{read_day, read_prices, read_seal, write_prices};
 pub use session::{read_id, read_look_ahead, read_session, write_opening};
 pub use solving::{
-    check_answer, check_offers, check_values, pack_question, read_offers, read_plan, write_offers, write_question,
+    check_answer, check_offers, check_values, read_offers, read_plan, write_offers, write_question,
 };
 
 /// The version of the protocol that this program speaks.
-pub const PROTOCOL: u32 = 1;
+pub const PROTOCOL: u32 = 2;
 /// The largest message that either side accepts.
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
 /// The contract as a descriptor set, for reflection.

@@ -51,9 +51,7 @@ impl From<Description> for v1::DescribeResponse {
             disclosure: description.disclosure.map(Into::into),
             profiles_start: description.profiles.start.as_second(),
             profiles_end: description.profiles.end.as_second(),
-            term_kinds: description.term_kinds,
-            full_security: description.knows_full_security,
-            standing: description.standing.map(Into::into),
+            standing: Some(description.standing.into()),
         }
     }
 }
@@ -71,9 +69,7 @@ impl TryFrom<v1::DescribeResponse> for Description {
             market: wire.market,
             disclosure: wire.disclosure.map(TryInto::try_into).transpose()?,
             profiles: instant(wire.profiles_start)?..instant(wire.profiles_end)?,
-            term_kinds: wire.term_kinds,
-            knows_full_security: wire.full_security,
-            standing: wire.standing.map(TryInto::try_into).transpose()?,
+            standing: required("standing", wire.standing)?.try_into()?,
         })
     }
 }
@@ -102,7 +98,7 @@ pub fn write_opening(key: &SessionKey, opening: &Opening) -> v1::OpenRequest {
         continued: opening.continued,
         decoupled: opening.decoupled.clone(),
         fingerprint: opening.fingerprint.clone(),
-        midnight: opening.midnight_mw.clone().map(|mw| v1::Flows { mw }),
+        midnight: Some(v1::Flows { mw: opening.midnight_mw.clone() }),
     }
 }
 
@@ -134,7 +130,7 @@ impl TryFrom<v1::OpenRequest> for Opening {
             continued: wire.continued,
             decoupled: wire.decoupled,
             fingerprint: wire.fingerprint,
-            midnight_mw: wire.midnight.map(crate::revisions::read_flows).transpose()?,
+            midnight_mw: crate::revisions::read_flows(wire.midnight.unwrap_or_default())?,
         })
     }
 }

@@ -65,19 +65,11 @@ pub fn write_question(key: &SessionKey, question: &Question, seconds: f64) -> v1
     v1::SolveRequest {
         session: Some(key.into()),
         lane: question.lane as u32,
-        offers: write_offers(&question.offers),
+        offers: Some(pack(&question.offers)),
         seconds: Some(seconds).filter(|seconds| seconds.is_finite()),
         task: Some(task),
-        packed_offers: None,
         bidding: question.bidding.as_ref().map(Into::into),
     }
-}
-
-/// The same for an agent that reads packed offers.
-pub fn pack_question(key: &SessionKey, question: &Question, seconds: f64) -> v1::SolveRequest {
-    let Question { lane, task, offers, bidding } = question;
-    let bare = Question { lane: *lane, task: task.clone(), offers: Vec::new(), bidding: bidding.clone() };
-    v1::SolveRequest { packed_offers: Some(pack(offers)), ..write_question(key, &bare, seconds) }
 }
 
 fn read_effort(wire: Option<v1::Effort>) -> Result<Effort, Malformed> {
@@ -116,8 +108,7 @@ impl TryFrom<v1::SolveRequest> for Question {
         Malformed::unless(bidding.is_none() || matches!(task, Task::Relax | Task::Dispatch(_)), || {
             "bidding goes with a relaxation or a dispatch only".into()
         })?;
-        Malformed::unless(wire.offers.is_empty() || wire.packed_offers.is_none(), || "offers are given twice".into())?;
-        let offers = wire.packed_offers.map_or_else(|| read_offers(wire.offers), unpack)?;
+        let offers = unpack(wire.offers.unwrap_or_default())?;
         Ok(Self { lane: wire.lane as usize, task, offers, bidding })
     }
 }

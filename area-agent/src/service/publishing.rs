@@ -4,7 +4,7 @@ use jiff::civil::Date;
 use tieline_common::exchange::SessionKey;
 use tieline_common::market::Link;
 use tieline_common::revision::{Holdings, Revision, Signature};
-use tieline_proto::{check_offers, read_id, read_offers, v1, write_prices};
+use tieline_proto::{Malformed, check_offers, read_id, read_offers, v1, write_prices};
 use tonic::Status;
 
 use super::Shared;
@@ -17,6 +17,7 @@ impl Session {
     pub fn propose(&self, schedule: &Schedule, request: v1::PrepareRequest) -> Result<Proposal, Status> {
         let (day, id, offers) = (self.day(), read_id("schedule", &request.schedule)?, read_offers(request.pricing)?);
         check_offers(day, "pricing", &offers)?;
+        Malformed::unless(request.fallback || request.succession.is_some(), || "succession is missing".into())?;
         let pricing = schedule.pricing(&offers)?;
         let surroundings = self.surroundings(request.surroundings)?;
         let mut files = schedule.files(&id, &surroundings, &pricing);

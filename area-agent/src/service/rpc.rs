@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use tieline_common::border::TermName;
 use tieline_common::exchange::{Description, Opening, Question, SessionKey, Shortfall};
 use tieline_common::revision::Readiness;
 use tieline_proto::v1::area_agent_server::AreaAgent;
@@ -93,12 +92,10 @@ impl Shared {
         let area = self.read_area(&market, Start::Stored)?;
         let shown = area_folder(&self.settings.earlier_results, &area.name);
         let description = Description {
-            standing: Some(self.with_store(|store| Ok(store.standing(&market.timezone, &shown)))?),
+            standing: self.with_store(|store| Ok(store.standing(&market.timezone, &shown)))?,
             market: market.facts(),
             disclosure: area.disclosure(),
             profiles: area.profiles.span(),
-            knows_full_security: true,
-            term_kinds: TermName::KINDS.map(String::from).to_vec(),
             area: area.name,
         };
         Ok(description.into())
@@ -108,7 +105,6 @@ impl Shared {
         let reply = |session: &Session| v1::OpenResponse {
             large_fleet: session.optimiser.has_large_fleet(),
             bids: self.settings.bids,
-            packed_offers: true,
             small_fleet: session.optimiser.has_small_fleet(),
             reach: tieline_proto::write_spans(session.optimiser.reach().into_iter()),
         };

@@ -55,11 +55,9 @@ impl Session {
         let decoupled = decoupled(&market, &area, &opening)?;
         let market = market.with(opening.overrides).monitored(&decoupled);
         let mut border = border(&market, &horizon, &area, &opening, &decoupled)?;
-        if let Some(midnight_mw) = &opening.midnight_mw {
-            let given = own_links(&market, area.index).filter_map(|(_, link)| midnight_mw.get_key_value(&link.name));
-            start.flows_mw.extend(given.map(|(link, &flow_mw)| (link.clone(), flow_mw)));
-            border.ramp_down = RampDown::new(&market, &horizon, &start.flows_mw);
-        }
+        let given = own_links(&market, area.index).filter_map(|(_, link)| opening.midnight_mw.get_key_value(&link.name));
+        start.flows_mw.extend(given.map(|(link, &flow_mw)| (link.clone(), flow_mw)));
+        border.ramp_down = RampDown::new(&market, &horizon, &start.flows_mw);
         border.ramp_down.keep_to(&market, &loops);
         border.loops = loops;
         let formulation = Formulation::new(Day { market, horizon, border }, vec![(Arc::new(area), start)]);

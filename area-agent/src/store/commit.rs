@@ -107,7 +107,7 @@ impl Store {
         }
     }
 
-    /// Coordinators that know no revisions may each have a schedule on its way.
+    /// A store of the first release may hold several undecided schedules, none of which follows another.
     fn require_no_rival(&self, key: &SessionKey, succession: Option<&Succession>) -> Result<(), StoreError> {
         let is_rival = |other: &Kept| {
             let theirs = other.revision.key(key.day);

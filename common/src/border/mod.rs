@@ -93,22 +93,6 @@ pub struct TermName {
     pub periods: Range<usize>,
 }
 
-impl TermName {
-    /// The kinds that this version knows.
-    pub const KINDS: [&str; 10] = [
-        "flow",
-        "polarity",
-        "support",
-        "mutual-support",
-        "take-back",
-        "emergency-power",
-        "landing",
-        "angle",
-        "service",
-        "outage-flow",
-    ];
-}
-
 impl std::fmt::Display for TermName {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let subjects = self.subjects.join(" and ");
@@ -118,27 +102,25 @@ impl std::fmt::Display for TermName {
 
 impl Term {
     pub fn name(&self, market: &Market) -> TermName {
-        let [flow, polarity, support, mutual_support, take_back, emergency, landing, angle, service_of, outage_flow] =
-            TermName::KINDS;
         let areas = || self.holders.map(|area| market.areas[area].clone()).to_vec();
         let (kind, subjects) = match self.kind {
-            Kind::Flow { link } => (flow, vec![market.links[link].name.clone()]),
-            Kind::Polarity { link } => (polarity, vec![market.links[link].name.clone()]),
-            Kind::Support { .. } => (support, areas()),
-            Kind::MutualSupport { .. } => (mutual_support, areas()),
-            Kind::TakeBack { .. } => (take_back, areas()),
+            Kind::Flow { link } => ("flow", vec![market.links[link].name.clone()]),
+            Kind::Polarity { link } => ("polarity", vec![market.links[link].name.clone()]),
+            Kind::Support { .. } => ("support", areas()),
+            Kind::MutualSupport { .. } => ("mutual-support", areas()),
+            Kind::TakeBack { .. } => ("take-back", areas()),
             Kind::Emergency { link, supported } => {
-                (emergency, vec![market.links[link].name.clone(), market.areas[supported].clone()])
+                ("emergency-power", vec![market.links[link].name.clone(), market.areas[supported].clone()])
             }
             Kind::Landing { link, member } => {
-                (landing, vec![market.links[link].name.clone(), market.areas[member].clone()])
+                ("landing", vec![market.links[link].name.clone(), market.areas[member].clone()])
             }
-            Kind::Angle { link } => (angle, vec![market.links[link].name.clone()]),
-            Kind::Service { member, service } => (service_of, vec![market.areas[member].clone(), service.to_string()]),
+            Kind::Angle { link } => ("angle", vec![market.links[link].name.clone()]),
+            Kind::Service { member, service } => ("service", vec![market.areas[member].clone(), service.to_string()]),
             Kind::OutageFlow { line, watcher, is_upper } => {
                 let line = market.membership(watcher).map(|(whole, _)| whole.grid.lines[line].name.clone());
                 let side = if is_upper { "most" } else { "least" };
-                (outage_flow, line.into_iter().chain([market.areas[watcher].clone(), side.into()]).collect())
+                ("outage-flow", line.into_iter().chain([market.areas[watcher].clone(), side.into()]).collect())
             }
         };
         TermName { kind: kind.into(), subjects, periods: self.periods.clone() }

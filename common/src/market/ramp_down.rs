@@ -70,11 +70,6 @@ impl RampDown {
         LinkState { flow_mw: self.flow_mw(&link.name, period), direction, ..LinkState::default() }
     }
 
-    /// Makes a link idle from the first period on. Returns whether that breaks a ramp limit.
-    pub fn stop_at_once(&mut self, link: &str) -> bool {
-        self.0.remove(link).is_some_and(|flows_mw| flows_mw[0] != 0.0)
-    }
-
     /// Whether the link falls from a flow at midnight.
     pub fn has_started(&self, link: &str) -> bool {
         self.0.contains_key(link)

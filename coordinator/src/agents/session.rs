@@ -14,7 +14,7 @@ use tieline_common::market::calendar::Horizon;
 use tieline_common::revision::{Holdings, Readiness, Revision, Succession, TerminalPrices};
 use tieline_common::{Span, Stop};
 use tieline_proto::{
-    Malformed, PROTOCOL, pack_question, read_prices, read_seal, read_spans, v1, write_offers, write_opening,
+    Malformed, PROTOCOL, read_prices, read_seal, read_spans, v1, write_offers, write_opening,
     write_question, write_surroundings,
 };
 
@@ -117,7 +117,6 @@ pub(crate) struct Session<'a> {
     opening: v1::OpenRequest,
     abilities: Abilities,
     reach: Vec<Span>,
-    packs_offers: bool,
     awaited: Mutex<Duration>,
 }
 
@@ -144,7 +143,6 @@ impl<'a> Session<'a> {
             opening,
             abilities,
             reach,
-            packs_offers: reply.packed_offers,
             awaited: Mutex::default(),
         })
     }
@@ -165,8 +163,7 @@ impl<'a> Session<'a> {
         let send = |mut c: crate::agents::connection::Client, q| async move {
             c.solve(v1::SolveRequest { seconds: seconds(), ..q }).await
         };
-        let write = if self.packs_offers { pack_question } else { write_question };
-        let request = write(self.key, question, stop.seconds_left());
+        let request = write_question(self.key, question, stop.seconds_left());
         let answer = self
             .connection
             .checked(self.connection.call(Call::Searching(&self.opening), request, send).await?.try_into())?;
@@ -241,7 +238,7 @@ impl<'a> Session<'a> {
     }
 }
 
-/// What an agent answers once it has stored a schedule. One of the first release leaves all of it out.
+/// What an agent answers once it has stored a schedule.
 pub(crate) struct Receipt {
     pub seal: Option<String>,
     pub prices: TerminalPrices,

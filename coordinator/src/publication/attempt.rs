@@ -7,7 +7,6 @@ use tieline_common::border::{Border, Day};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Offer, Opening, Plan, SessionKey};
 use tieline_common::market::Flows;
-use tieline_common::market::Security;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::revision::Succession;
 
@@ -56,7 +55,7 @@ impl Coordinator {
         day.border.ramp_down = midnight.ramp_down.clone();
 
         let open = async |(area, name): (usize, &String)| {
-            Session::open(&self.connections[name], &day, &key, self.opening(&day, area, entry, &midnight_mw)?).await
+            Session::open(&self.connections[name], &day, &key, self.opening(&day, area, entry, &midnight_mw)).await
         };
         let sessions = try_join_all(day.market.areas.iter().enumerate().map(open)).await?;
         let mut coupling =
@@ -100,24 +99,16 @@ impl Coordinator {
         attempt.prepare(found, review, coupling.traffic()).await
     }
 
-    fn opening(&self, day: &Day, area: usize, entry: &DayEntry, midnight_mw: &Flows) -> Result<Opening, ClearError> {
+    fn opening(&self, day: &Day, area: usize, entry: &DayEntry, midnight_mw: &Flows) -> Opening {
         let Day { market, horizon, border } = day;
         let (name, request) = (&market.areas[area], &self.entry.request);
         let terms: Vec<_> = border.held_by(area).into_iter().map(|term| border.terms[term].name(market)).collect();
-        if let Some(term) = terms.iter().find(|term| !self.descriptions[name].term_kinds.contains(&term.kind)) {
-            let cause = format!("this market needs terms of kind {:?}, which its agent does not know", term.kind);
-            return Err(ClearError::Refused { area: name.clone(), cause });
-        }
-        if market.security == Security::Full && !self.descriptions[name].knows_full_security {
-            let cause = "this market asks for full security, which its agent does not know; upgrade the agent".into();
-            return Err(ClearError::Refused { area: name.clone(), cause });
-        }
         let disclosure = |neighbour: usize| Some((market.areas[neighbour].clone(), border.disclosure(neighbour)?));
         let own = self.market.area(name).into_iter().flat_map(|area| {
             let is_near = move |end: &usize| self.market.monitor(*end) == self.market.monitor(area);
             self.market.links.iter().filter(move |link| link.lands_in.iter().any(is_near))
         });
-        Ok(Opening {
+        Opening {
             look_ahead_periods: horizon.periods() - horizon.delivered(),
             overrides: request.overrides,
             neighbours: market.neighbours(area).into_iter().filter_map(disclosure).collect(),
@@ -125,10 +116,8 @@ impl Coordinator {
             continued: self.is_continued(horizon),
             decoupled: entry.decoupled.keys().cloned().collect(),
             fingerprint: Some(request.fingerprint.clone()),
-            midnight_mw: Some(
-                own.filter_map(|link| Some((link.name.clone(), *midnight_mw.get(&link.name)?))).collect(),
-            ),
-        })
+            midnight_mw: own.filter_map(|link| Some((link.name.clone(), *midnight_mw.get(&link.name)?))).collect(),
+        }
     }
 }
 
@@ -149,13 +138,11 @@ impl Attempt<'_> {
             let name = &self.day.market.areas[area];
             match fallback {
                 Ok(_) if coupling.is_in_loop(area) && !is_agreed => {}
-                Ok(fallback) if coordinator.descriptions[name].standing.is_some() => {
-                    self.keep_one(area, fallback).await?
-                }
+                Ok(fallback) => self.keep_one(area, fallback).await?,
                 Err(Lacking::Unable) => {
                     tracing::warn!("area {name:?} has no fallback, since it found no secure schedule by itself")
                 }
-                Ok(_) | Err(Lacking::OutOfTime) => {}
+                Err(Lacking::OutOfTime) => {}
             }
             Ok::<_, ClearError>(())
         };

@@ -11,7 +11,7 @@ use super::journal::DayEntry;
 use crate::agents::connection::Connection;
 use crate::{ClearError, Coordinator};
 
-/// By area, for the agents that are there and keep revisions.
+/// By area, for the agents that are there.
 pub(super) type Survey = BTreeMap<String, Holdings>;
 /// By area, why it has not confirmed a decision.
 pub(super) type Failures = BTreeMap<String, ClearError>;
@@ -19,6 +19,10 @@ pub(super) type Failures = BTreeMap<String, ClearError>;
 /// Whether a later run might get through.
 pub(super) fn is_owed(failures: &Failures) -> bool {
     failures.values().any(|error| !matches!(error, ClearError::Restart { .. } | ClearError::Agent { .. }))
+}
+
+fn is_published(doubt: &Revision, survey: &Survey) -> bool {
+    survey.values().any(|holdings| holdings.has_published(doubt))
 }
 
 impl Coordinator {
@@ -65,10 +69,9 @@ impl Coordinator {
         join_all(all).await;
     }
 
-    /// The connections to the agents that are there and keep revisions.
-    pub(super) fn keepers(&self) -> impl Iterator<Item = &Connection> {
-        let keepers = self.descriptions.iter().filter(|(_, agent)| agent.standing.is_some());
-        keepers.filter_map(|(area, _)| self.reachable(area).ok())
+    /// The connections to the agents that are there.
+    pub(super) fn present(&self) -> impl Iterator<Item = &Connection> {
+        self.descriptions.keys().filter_map(|area| self.reachable(area).ok())
     }
 
     pub(super) async fn ask_for_holdings(
@@ -76,7 +79,7 @@ impl Coordinator {
         day: Date,
         withhold: Option<&Revision>,
     ) -> Vec<Result<(String, Holdings), ClearError>> {
-        join_all(self.keepers().map(async |agent| Ok((agent.name.clone(), agent.survey(day, withhold).await?)))).await
+        join_all(self.present().map(async |agent| Ok((agent.name.clone(), agent.survey(day, withhold).await?)))).await
     }
 
     pub(super) async fn survey(&mut self, day: Date, withhold: Option<&Revision>) -> Result<Survey, ClearError> {
@@ -98,10 +101,10 @@ impl Coordinator {
                 self.deliver(&doubt.run, day, &mut entry).await?;
             }
             let mut is_final =
-                (is_decided && entry.final_decision().is_some()) || self.is_published(&key, doubt, &survey).await;
+                (is_decided && entry.final_decision().is_some()) || is_published(doubt, &survey);
             if !is_final {
                 survey = self.survey(day, Some(doubt)).await?;
-                is_final = self.is_published(&key, doubt, &survey).await;
+                is_final = is_published(doubt, &survey);
             }
             let awaiting =
                 || survey.iter().filter_map(|(area, own)| Some((self.reachable(area).ok()?, own.awaiting(doubt)?)));
@@ -134,15 +137,6 @@ impl Coordinator {
             }
         }
         if doubts.is_empty() { Ok(survey) } else { self.survey(day, None).await }
-    }
-
-    /// An agent of the first release can only be asked about one run.
-    async fn is_published(&self, key: &SessionKey, doubt: &Revision, survey: &Survey) -> bool {
-        let older =
-            self.descriptions.iter().filter(|(area, agent)| agent.standing.is_none() && doubt.may_include(area));
-        let recalled = join_all(older.map(async |(area, _)| self.reachable(area)?.recall(key).await)).await;
-        survey.values().any(|holdings| holdings.has_published(doubt))
-            || recalled.into_iter().flatten().flatten().any(|schedule| schedule == doubt.schedule)
     }
 
     /// Whether a schedule that the surveyed agents have all withheld, and none has published, can never become final.

@@ -12,7 +12,6 @@ use tieline_common::market::calendar::Horizon;
 use tieline_common::revision::{Holdings, Readiness};
 
 use super::handshake::{connections, days};
-use super::journal::Journal;
 use crate::agents::connection::Connection;
 use crate::agents::cutoff::Cutoff;
 use crate::{ClearError, Deployment, Settings};
@@ -70,8 +69,7 @@ pub async fn dry_run(market: &Market, deployment: &Deployment, settings: &Settin
         trials.extend(expiry.map(|expiry| Trial::of_expiry(area, "certificate", expiry)));
         descriptions.extend(description.map(|description| (area.clone(), description)));
     }
-    let journal = Journal::within(deployment.records.as_deref());
-    let horizons = match days(market, settings, &descriptions, &journal) {
+    let horizons = match days(market, settings, &descriptions) {
         Ok(horizons) => horizons,
         Err(error) => {
             trials.extend((!descriptions.is_empty()).then(|| Trial::new("coordinator", "days", Verdict::Fault, error)));
@@ -100,11 +98,6 @@ async fn try_day(
 ) -> (Vec<Trial>, Option<Readiness>) {
     let (day, area) = (horizon.day(), &agent.name);
     let trial = |verdict, detail: String| Trial::new(area, day, verdict, detail);
-    let Some(standing) = &description.standing else {
-        let detail =
-            "its profiles cover the day; its agent is of a release that cannot try its state or tell what it holds";
-        return (vec![trial(Verdict::Warning, detail.into())], None);
-    };
     let (readiness, holdings) =
         join(agent.check("dry-run", horizon, settings.continued), agent.survey(day, None)).await;
     let mut trials = vec![match &readiness {
@@ -120,6 +113,6 @@ async fn try_day(
         Err(error) => trials.push(trial(Verdict::Fault, error.cause())),
     }
     let behind = |day| Trial::new(area, day, Verdict::Warning, "is behind, and a real run would tell it what is final");
-    trials.extend(standing.undecided_days.iter().map(behind));
+    trials.extend(description.standing.undecided_days.iter().map(behind));
     (trials, readiness.ok())
 }

@@ -48,23 +48,14 @@ pub(super) fn connections(
 }
 
 /// The run's days, as the agents' profiles allow. A continued run starts by default where most of their states stand.
-/// The journal knows that for agents that do not say.
 pub(super) fn days(
     market: &Market,
     settings: &Settings,
     agents: &BTreeMap<String, Description>,
-    journal: &Journal,
 ) -> Result<Vec<Horizon>, ClearError> {
     let mut settings = settings.clone();
     if settings.continued && settings.first_day.is_none() {
-        settings.first_day = most_common(agents.values().filter_map(|agent| agent.standing.as_ref()?.next_day));
-        let noted: BTreeSet<Date> =
-            journal.runs()?.into_values().flat_map(|run| run.days).map(|(day, _)| day).collect();
-        for day in noted.into_iter().rev() {
-            if settings.first_day.is_none() && journal.in_force(day)?.is_some() {
-                settings.first_day = market.clearings(Some(day)).nth(1);
-            }
-        }
+        settings.first_day = most_common(agents.values().filter_map(|agent| agent.standing.next_day));
     }
     let present = market.without(|area| !agents.contains_key(area));
     plan_days(&present, &settings, &present.areas.iter().map(|area| agents[area].profiles.clone()).collect::<Vec<_>>())
@@ -143,7 +134,7 @@ impl Coordinator {
             self.describe(market).await?;
         }
         if self.entry.days.is_empty() {
-            let horizons = days(&self.market, &self.settings, &self.descriptions, &self.journal)?;
+            let horizons = days(&self.market, &self.settings, &self.descriptions)?;
             self.entry.days = horizons.iter().map(|day| (day.day(), day.periods() - day.delivered())).collect();
             if self.deployment.run.is_some() {
                 self.require_unpublished().await?;
@@ -172,7 +163,7 @@ impl Coordinator {
 
     /// An agent may still lack yesterday's decision, from whose end today starts. Returns whether any was behind.
     async fn catch_up(&mut self, others: BTreeMap<String, RunEntry>) -> Result<bool, ClearError> {
-        let standings = self.descriptions.values().filter_map(|agent| agent.standing.as_ref());
+        let standings = self.descriptions.values().map(|agent| &agent.standing);
         let mut undecided: BTreeSet<Date> = standings.flat_map(|standing| standing.undecided_days.clone()).collect();
         undecided.retain(|_| self.deployment.role != Role::Island { forced: false });
         for &day in &undecided {

@@ -69,7 +69,7 @@ impl Coordinator {
         horizon: &Horizon,
         ready: &BTreeMap<String, Readiness>,
     ) -> Result<(Flows, Midnight), ClearError> {
-        let (market, (mut flows_mw, mut warnings)) = (&self.market, remembered(&self.market, ready));
+        let (market, (mut flows_mw, warnings)) = (&self.market, remembered(&self.market, ready));
         let ends = |link: &Link| [link.from, link.to].map(|end| &market.areas[end]);
         let untold: Vec<&Link> =
             market.links.iter().filter(|link| !ends(link).iter().any(|&end| ready.contains_key(end))).collect();
@@ -77,22 +77,10 @@ impl Coordinator {
             let noted = self.noted_flows_mw(horizon)?.into_iter();
             flows_mw.extend(noted.filter(|(name, _)| untold.iter().any(|link| link.name == *name)));
         }
-        let (mut ramp_down, mut stopped_links) = (RampDown::new(market, horizon, &flows_mw), Vec::new());
+        let mut ramp_down = RampDown::new(market, horizon, &flows_mw);
         let noted = self.loops.lock().unwrap_or_else(PoisonError::into_inner).get(&horizon.day()).cloned();
         let held = ready.values().flat_map(|own| own.loops.clone());
         ramp_down.keep_to(market, &noted.into_iter().flatten().chain(held).collect());
-        for link in untold.into_iter().filter(|link| {
-            ends(link).map(|end| link.tie.is_none() && self.absent.contains_key(end)).iter().filter(|&&out| out).count()
-                == 1
-        }) {
-            if ramp_down.stop_at_once(&link.name) {
-                warnings.push(format!(
-                    "link {:?} falls from {} MW to zero at midnight, beyond its ramp limit, since the agent at its coupled end is of a release that cannot ramp it down",
-                    link.name, flows_mw[&link.name]
-                ));
-                stopped_links.push(link.name.clone());
-            }
-        }
-        Ok((flows_mw, Midnight { ramp_down, stopped_links, warnings }))
+        Ok((flows_mw, Midnight { ramp_down, stopped_links: Vec::new(), warnings }))
     }
 }

@@ -68,7 +68,7 @@ impl Coordinator {
     pub(super) async fn review(&mut self, horizon: &Horizon) -> Result<Review, ClearError> {
         let (day, continued) = (horizon.day(), self.is_continued(horizon));
         let checks = self
-            .keepers()
+            .present()
             .map(async |agent| Ok((agent.name.clone(), agent.check(&self.run, horizon, continued).await?)));
         let (holdings, checks) = join(self.ask_for_holdings(day, None), join_all(checks)).await;
         let mut survey = self.answered(holdings)?;
@@ -216,10 +216,7 @@ impl Coordinator {
             for [here, there] in
                 [ends, [ends[1], ends[0]]].into_iter().filter(|ends| !self.absent.contains_key(ends[0]))
             {
-                let is_coupled = match review.survey.get(here) {
-                    Some(own) => own.in_force().is_some_and(|held| held.may_include(there)),
-                    None => review.noted_decision().is_some_and(|decision| decision.order[1].contains(&link.name)),
-                };
+                let is_coupled = review.in_force(here).is_some_and(|held| held.may_include(there));
                 if let Some(cause) = self.absent.get(there).filter(|_| is_coupled) {
                     let cause = format!(
                         "its final one stays, since link {:?} changes only with both its ends, and area {there:?} takes no part: {cause}",

@@ -85,7 +85,7 @@ pub struct DaySummary {
     /// The id of the one that was in force before.
     #[serde(default)]
     pub replaces: Option<String>,
-    /// The links to decoupled areas that fall to zero faster than their ramps allow.
+    /// In results of version 0.1, the links to decoupled areas that fall to zero faster than their ramps allow.
     #[serde(default)]
     pub stopped_links: Vec<String>,
     pub status: Status,

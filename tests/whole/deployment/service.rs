@@ -2,7 +2,7 @@
 
 use tieline_proto::v1::area_agent_client::AreaAgentClient;
 use tieline_proto::v1::solve_request::Task;
-use tieline_proto::v1::{DescribeRequest, Offer, OpenRequest, Prove, Relax, Session, SolveRequest, Term};
+use tieline_proto::v1::{DescribeRequest, Offer, OpenRequest, PackedOffers, Prove, Relax, Session, SolveRequest, Term};
 use tonic::Code;
 use tonic_health::pb::health_client::HealthClient;
 use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
@@ -28,19 +28,21 @@ fn a_wrong_request_is_named() {
     let mut client = AreaAgentClient::new(channel(&tso.url));
     RUNTIME.block_on(async {
         let version = client.describe(DescribeRequest { protocol: 9, ..DescribeRequest::default() }).await.unwrap_err();
-        assert!(version.message().contains("version 1, and the coordinator version 9"));
+        assert!(version.message().contains("version 2, and the coordinator version 9"));
         let stale = client.open(OpenRequest { fingerprint: Some("0".into()), ..opening("r") }).await.unwrap_err();
         assert!(stale.message().contains("another fingerprint"));
         assert_eq!(client.open(opening("../r")).await.unwrap_err().code(), Code::InvalidArgument);
         client.open(opening("r")).await.unwrap();
 
         let offer = Offer { lower: -50.0, upper: 50.0, price: 0.0, penalty: None };
-        for (offers, cause) in [
+        for (shapes, cause) in [
             (vec![offer.clone(); 23], "23 entries instead of 24"),
             (vec![Offer { price: f64::NAN, ..offer.clone() }; 24], "holds NaN"),
             (vec![Offer { upper: 60.0, ..offer.clone() }; 24], "holds 60 for the term flow of ab"),
         ] {
             let (session, task) = (session("r", "2030-01-01"), Some(Task::Relax(Relax {})));
+            let (choices, prices) = ((0..shapes.len() as u32).collect(), vec![0.0; shapes.len()]);
+            let offers = Some(PackedOffers { shapes, choices, prices, ..PackedOffers::default() });
             let status =
                 client.solve(SolveRequest { session, offers, task, ..SolveRequest::default() }).await.unwrap_err();
             assert!(status.code() == Code::InvalidArgument && status.message().contains(cause), "{status}");
