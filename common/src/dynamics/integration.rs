@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::machine::STATES;
+use super::bank::{Bank, STATES};
 use super::product::{Activation, Step};
 use super::simulator::{Converter, Instant, Mass, System};
 
@@ -14,6 +14,7 @@ const QUICKEST_S: f64 = 0.002;
 struct Moved<'a> {
     area: usize,
     mass: &'a Mass,
+    banks: Vec<Bank>,
     /// The response in MW/Hz that can act on it at once.
     gain: f64,
     /// Where the states of its machines begin. Those of its fast reserves follow.
@@ -83,12 +84,12 @@ impl System {
                 {
                     return;
                 }
-                for i in 0..size {
-                    sum[i] += weight * slope[i];
-                    trial[i] = state[i] + advance * step * slope[i];
+                for ((sum, trial), (state, slope)) in sum.iter_mut().zip(&mut trial).zip(state.iter().zip(&slope)) {
+                    *sum += weight * slope;
+                    *trial = state + advance * step * slope;
                 }
             }
-            state.iter_mut().zip(&sum).for_each(|(value, sum)| *value += step * sum / 6.0);
+            state.iter_mut().zip(&sum).for_each(|(value, sum)| *value += step / 6.0 * sum);
             motion.hold_within_limits(&mut state);
             // `trial` is the state before the step again.
             for relay in relays
@@ -117,8 +118,9 @@ impl<'a> Motion<'a> {
             });
             let gains = units.chain(links.map(|c| c.gain_from + c.gain_to)).chain(ramps);
             let first_state = size;
-            size += STATES * mass.machines.len() + mass.fast_reserves.len();
-            Moved { area, mass, gain: (mass.damping_mw_per_hz + gains.sum::<f64>()).max(1e-3), first_state }
+            let banks = Bank::all_of(&mass.machines, QUICKEST_S);
+            size += STATES * banks.len() + mass.fast_reserves.len();
+            Moved { area, mass, banks, gain: (mass.damping_mw_per_hz + gains.sum::<f64>()).max(1e-3), first_state }
         };
         let moved = system.reached_by(losses).into_iter().map(describe).collect();
         let converters = system.converters.iter().enumerate().filter(|(_, c)| c.responds()).collect();
@@ -180,9 +182,9 @@ impl<'a> Motion<'a> {
             slope[areas + converter.from] += output_mw;
             slope[areas + converter.to] -= output_mw;
         }
-        for &Moved { area, mass, gain, first_state } in &self.moved {
+        for &Moved { area, mass, ref banks, gain, first_state } in &self.moved {
             let (dip, lagged) = (state[area], state[areas + area]);
-            let own_mw = own_response_mw(mass, dip, &state[first_state..], &mut slope[first_state..]);
+            let own_mw = own_response_mw(mass, banks, dip, &state[first_state..], &mut slope[first_state..]);
             let response_mw = mass.response_mw(dip, lagged) + own_mw + self.relayed_mw[0][area];
             self.outputs_mw[0][area] = response_mw;
             slope[area] = (slope[areas + area] - mass.damping_mw_per_hz * dip - response_mw)
@@ -192,19 +194,18 @@ impl<'a> Motion<'a> {
     }
 
     fn hold_within_limits(&self, state: &mut [f64]) {
-        for Moved { mass, first_state, .. } in &self.moved {
-            let states = state[*first_state..].chunks_exact_mut(STATES);
-            mass.machines.iter().zip(states).for_each(|(machine, state)| machine.hold_within_limits(state));
+        for Moved { banks, first_state, .. } in &self.moved {
+            let states = state[*first_state..].as_chunks_mut().0;
+            banks.iter().zip(states).for_each(|(bank, state)| bank.hold_within_limits(state));
         }
     }
 }
 
 /// What the machines and the ramps of one area give. Their states come first in `state`.
-fn own_response_mw(mass: &Mass, dip_hz: f64, state: &[f64], slope: &mut [f64]) -> f64 {
-    let machines = mass.machines.iter().zip(state.chunks_exact(STATES).zip(slope.chunks_exact_mut(STATES)));
-    let mut sum_mw =
-        machines.fold(0.0, |sum, (machine, (state, slope))| sum + machine.respond(dip_hz, state, slope, QUICKEST_S));
-    for (at, reserve) in (STATES * mass.machines.len()..).zip(&mass.fast_reserves) {
+fn own_response_mw(mass: &Mass, banks: &[Bank], dip_hz: f64, state: &[f64], slope: &mut [f64]) -> f64 {
+    let states = state.as_chunks().0.iter().zip(slope.as_chunks_mut().0);
+    let mut sum_mw = banks.iter().zip(states).map(|(bank, (state, slope))| bank.respond(dip_hz, state, slope)).sum();
+    for (at, reserve) in (STATES * banks.len()..).zip(&mass.fast_reserves) {
         let Activation::Ramp(ramp) = reserve.activation else { continue };
         let wanted_mw = reserve.volume_mw * ramp.share(dip_hz);
         slope[at] = if ramp.lag_s > 0.0 { (wanted_mw - state[at]) / ramp.lag_s.max(QUICKEST_S) } else { 0.0 };

@@ -12,9 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::within;
 
 /// A gate passes at least this share of its full flow at the start, and half of that at any time.
-const LEAST_FLOW: f64 = 0.1;
-/// How many states a machine has.
-pub(super) const STATES: usize = 3;
+pub(super) const LEAST_FLOW: f64 = 0.1;
 
 /// How a unit follows the frequency. A time of zero leaves its stage out.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -78,14 +76,10 @@ impl Machine {
 
     /// What it adds once a dip has lasted.
     pub fn steady_mw(&self, dip_hz: f64) -> f64 {
-        self.limited(self.gain * self.drive.felt_hz(dip_hz))
+        within(self.gain * self.drive.felt_hz(dip_hz), -self.room_down_mw, self.room_up_mw)
     }
 
-    fn limited(&self, mw: f64) -> f64 {
-        within(mw, -self.room_down_mw, self.room_up_mw)
-    }
-
-    fn flow_mw(&self) -> f64 {
+    pub(super) fn flow_mw(&self) -> f64 {
         self.output_mw.max(LEAST_FLOW * self.size_mw)
     }
 
@@ -93,30 +87,6 @@ impl Machine {
     pub(super) fn lags_s(&self) -> impl Iterator<Item = f64> {
         let water_s = self.drive.water_s * self.flow_mw() / self.size_mw;
         [self.drive.lag_s, self.drive.turbine_s, water_s].into_iter().filter(|&lag_s| lag_s > 0.0)
-    }
-
-    /// Returns what it adds. The states are the valve or gate, the lag behind T, and the flow, all in MW from the start.
-    pub(super) fn respond(&self, dip_hz: f64, state: &[f64], slope: &mut [f64], quickest_s: f64) -> f64 {
-        let Drive { lag_s, fraction, turbine_s, water_s, .. } = self.drive;
-        let (wanted, mut lag) = (self.gain * self.drive.felt_hz(dip_hz), |at: usize, input: f64, time_s: f64| {
-            slope[at] = if time_s > 0.0 { (input - state[at]) / time_s.max(quickest_s) } else { 0.0 };
-            if time_s > 0.0 { state[at] } else { input }
-        });
-        if water_s <= 0.0 {
-            let valve = self.limited(lag(0, wanted, lag_s));
-            return fraction * valve + (1.0 - fraction) * lag(1, valve, turbine_s);
-        }
-        let command = self.limited(fraction * wanted + (1.0 - fraction) * lag(1, wanted, turbine_s));
-        let (start, gate) = (self.flow_mw(), lag(0, command, lag_s));
-        let flow = start + state[2];
-        let head = (flow / (start + gate).max(LEAST_FLOW * self.size_mw / 2.0)).powi(2);
-        slope[2] = self.size_mw * (1.0 - head) / water_s.max(quickest_s / LEAST_FLOW);
-        flow * head - start
-    }
-
-    /// A valve does not wind up beyond its limit.
-    pub(super) fn hold_within_limits(&self, state: &mut [f64]) {
-        state[0] = self.limited(state[0]);
     }
 
     /// Joins those that are alike, so that others can be told of them. They reach their limits within `step_hz` of each other, or

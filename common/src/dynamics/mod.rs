@@ -1,5 +1,6 @@
 //! The physics of frequency: its closed forms, what areas disclose of it, and its simulation.
 
+mod bank;
 pub mod frequency;
 mod integration;
 pub mod machine;
