@@ -91,9 +91,15 @@ impl Checked {
         (0..self.nadirs_hz[area].len()).filter(|&t| self.nadirs_hz[area][t] > limit_hz + NADIR_TOLERANCE_HZ).collect()
     }
 
-    /// The areas that keep this schedule from being published.
+    /// The areas that keep this schedule from being published. A dip that a monitor sees as well is the monitor's to mend.
     pub fn insecure(&self, day: &Day) -> Vec<usize> {
-        (0..self.assessments.len()).filter(|&area| Self::is_guaranteed(day) && !self.exposed(area).is_empty()).collect()
+        let is_whole_market = self.assessments.len() == day.market.areas.len();
+        let is_at_fault = |&area: &usize| {
+            let monitor = if is_whole_market && day.market.is_full() { day.market.monitor(area) } else { area };
+            let is_own = |&t: &usize| monitor == area || self.nadirs_hz[area][t] > self.nadirs_hz[monitor][t];
+            self.exposed(area).iter().any(is_own)
+        };
+        (0..self.assessments.len()).filter(|_| Self::is_guaranteed(day)).filter(is_at_fault).collect()
     }
 }
 

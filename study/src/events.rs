@@ -8,7 +8,7 @@ use tieline_common::dynamics::simulator::{Converter, Governor, Mass, System, sev
 use crate::Results;
 use crate::results::Part;
 
-/// So many of an area's largest outputs trip in each period, beside those that no other unit outdoes.
+/// So many of a synchronous area's largest outputs trip in each period, beside those that no other unit outdoes.
 const LARGEST_TRIPS: usize = 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -77,26 +77,40 @@ impl Results {
 
     /// Those of [`Self::events`] that may be the period's worst.
     pub(crate) fn events_in(&self, period: usize) -> Vec<Event> {
-        let of_area = |area| if self.is_judged_full() { self.trips(area, period) } else { Vec::new() };
-        let (trips, mut events): (Vec<_>, _) = ((0..self.areas.len()).map(of_area).collect(), self.events());
-        events.retain(|&event| !matches!(event, Event::Trip(area, unit) if !trips[area].contains(&unit)));
+        let monitors = self.limited().filter(|_| self.is_judged_full());
+        let trips: Vec<_> = monitors.flat_map(|(monitor, _)| self.trips_beside(monitor, period)).collect();
+        let mut events = self.events();
+        events.retain(|&event| !matches!(event, Event::Trip(area, unit) if !trips.contains(&(area, unit))));
         events
     }
 
     /// The units whose trip may be the area's worst.
     pub(crate) fn trips(&self, area: usize, period: usize) -> Vec<usize> {
-        let (data, rows) = (&self.case.areas[area], self.areas[area].units.get(period));
-        let Some((frequency, rows)) = data.frequency.zip(rows) else { return Vec::new() };
-        let mut online: Vec<usize> = (0..rows.len()).filter(|&i| rows[i].online).collect();
-        online.sort_by(|&a, &b| rows[b].output_mw.total_cmp(&rows[a].output_mw));
-        let stakes = |&i: &usize| {
-            let inertia = data.generators[i].inertia(frequency.nominal_hz);
-            (i, Machine::stakes(rows[i].output_mw, inertia, self.machine(area, i, period), frequency.nadir_limit_hz))
-        };
-        let mut trips = severest(&online.iter().map(stakes).collect::<Vec<_>>());
-        trips.extend(online.into_iter().take(LARGEST_TRIPS));
+        self.worst_trips(&[area], period).into_iter().map(|(_, unit)| unit).collect()
+    }
+
+    /// The same among all that share a monitor's frequency, each with its area.
+    fn trips_beside(&self, monitor: usize, period: usize) -> Vec<(usize, usize)> {
+        let members: Vec<usize> = (0..self.areas.len()).filter(|&area| self.market.monitor(area) == monitor).collect();
+        self.worst_trips(&members, period)
+    }
+
+    fn worst_trips(&self, areas: &[usize], period: usize) -> Vec<(usize, usize)> {
+        let mut online = Vec::new();
+        for &area in areas {
+            let (data, rows) = (&self.case.areas[area], self.areas[area].units.get(period));
+            let Some((frequency, rows)) = data.frequency.zip(rows) else { continue };
+            for (i, row) in rows.iter().enumerate().filter(|(_, row)| row.online) {
+                let (inertia, machine) = (data.generators[i].inertia(frequency.nominal_hz), self.machine(area, i, period));
+                let stakes = Machine::stakes(row.output_mw, inertia, machine, frequency.nadir_limit_hz);
+                online.push((row.output_mw, (area, i), stakes));
+            }
+        }
+        online.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let severe = severest(&online.iter().map(|one| one.2).enumerate().collect::<Vec<_>>());
+        let worst = (0..online.len()).filter(|at| *at < LARGEST_TRIPS || severe.contains(at));
+        let mut trips: Vec<_> = worst.map(|at| online[at].1).collect();
         trips.sort_unstable();
-        trips.dedup();
         trips
     }
 

@@ -11,6 +11,9 @@ use super::outages::Outage;
 use super::unit_terms::UnitTerms;
 use super::{Store, UnitState};
 
+/// A trip is mild if it takes less than this share of the incident. The rest allows for the swings of a real response.
+const MILD_TRIP: f64 = 0.8;
+
 #[derive(Debug, Clone)]
 pub struct Generator {
     pub name: String,
@@ -68,6 +71,14 @@ impl Generator {
     /// The unit's part of M, in MW·s/Hz.
     pub fn inertia(&self, nominal_hz: f64) -> f64 {
         2.0 * self.inertia_s * self.rating_mva / nominal_hz
+    }
+
+    /// Whether its trip from `output_mw` is clearly milder than the loss of `incident_mw`. While the limits hold, its rotor
+    /// and its governor can give only so much, and the trip takes no more than that beside the output.
+    pub fn trips_mildly(&self, frequency: &Frequency, output_mw: f64, incident_mw: f64) -> bool {
+        let rotor_mw = self.inertia(frequency.nominal_hz) * frequency.rocof_limit_hz_per_s;
+        let governor_mw = self.gain(frequency.nominal_hz) * frequency.nadir_limit_hz.max(frequency.steady_state_limit_hz);
+        output_mw + rotor_mw + governor_mw < MILD_TRIP * incident_mw
     }
 
     pub fn drive(&self, frequency: &Frequency) -> Drive {

@@ -53,10 +53,13 @@ impl Schedule {
         Mass::real(frequency, inertia, units.chain(inverters), fast.collect())
     }
 
-    /// The online units whose trip no other's outdoes; none without full security.
+    /// The online units whose trip neither the incident nor another's outdoes; none without full security.
     pub(super) fn trips(&self, frequency: &Frequency, t: usize) -> Vec<usize> {
         let units = self.area().generators.iter().zip(&self.periods[t].units).enumerate();
-        let online = units.filter(|(_, (_, now))| now.online && self.day().market.is_full());
+        let incident_mw = self.area().rules.least_incident_mw.unwrap_or(frequency.incident_mw);
+        let online = units.filter(|(_, (unit, now))| {
+            now.online && self.day().market.is_full() && !unit.trips_mildly(frequency, now.output_mw, incident_mw)
+        });
         let stakes = online.map(|(i, (unit, now))| {
             (
                 i,

@@ -86,6 +86,10 @@ impl Schedule {
             (name, left, vec![(own, self.periods[t].units[i].output_mw)])
         };
         let trips = self.trips(frequency, t).into_iter().map(trip);
+        if market.is_full() && own != self.area().index {
+            // The monitor simulates the other events, in which all members are alike.
+            return incident(&own).into_iter().chain(trips).collect();
+        }
         struck.iter().filter_map(incident).chain(links.filter_map(pole)).chain(trips).collect()
     }
 
