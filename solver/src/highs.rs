@@ -4,6 +4,8 @@
 //! passed with them or the sizes of the loaded program.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
+use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::{Arc, Mutex};
 
 use highs::{ColProblem, HighsOptionValue, Model};
 use highs_sys as sys;
@@ -17,6 +19,8 @@ pub(super) struct Highs {
     columns: usize,
     rows: usize,
     edge_weights: Option<EdgeWeights>,
+    /// What the callback is given. During a run it points to that run's listener, and else it is null.
+    listener: Arc<AtomicPtr<c_void>>,
 }
 
 /// How the dual simplex method chooses its row.
@@ -25,6 +29,15 @@ pub(super) enum EdgeWeights {
     Devex = 1,
     /// Those of the steepest edge.
     Exact = 2,
+}
+
+/// How rows and columns are scaled.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Scaling {
+    /// HiGHS's default. It takes tiny shift factors to heart, and so scales costs up to 1e9.
+    Equilibrated = 2,
+    /// By each one's largest entry.
+    Largest = 4,
 }
 
 /// Rows as HiGHS takes them.
@@ -93,9 +106,11 @@ unsafe extern "C" fn relay(
     reply: *mut sys::HighsCallbackDataIn,
     listener: *mut c_void,
 ) {
-    // SAFETY: `run` registered a mutex that outlives the run, and HiGHS passes its own structures.
-    let (listener, out) = unsafe { (&*listener.cast::<std::sync::Mutex<Listener>>(), &*out) };
-    let Ok(mut listener) = listener.lock() else { return };
+    // SAFETY: `load` registered a pointer that outlives the instance. It is null, or that of a mutex that outlives the run.
+    let listener = unsafe { (*listener.cast::<AtomicPtr<Mutex<Listener>>>()).load(Ordering::Acquire).as_ref() };
+    let Some(Ok(mut listener)) = listener.map(Mutex::lock) else { return };
+    // SAFETY: HiGHS passes its own structures.
+    let out = unsafe { &*out };
     if kind == sys::kHighsCallbackMipImprovingSolution {
         // SAFETY: this kind of call carries a solution of the stated size.
         let values = unsafe { std::slice::from_raw_parts(out.mip_solution, out.mip_solution_size as usize) };
@@ -116,10 +131,20 @@ impl Highs {
         refuse_nan(costs.iter().chain(&lower).chain(&upper).chain(rows.numbers()))?;
         let integrality: Vec<c_int> = columns.iter().map(|column| c_int::from(column.integer)).collect();
         let model = Model::try_new(ColProblem::default()).map_err(|_| SolverError("start"))?;
-        let mut highs = Self { model, columns: costs.len(), rows: rows.lower.len(), edge_weights: None };
+        let mut highs =
+            Self { model, columns: costs.len(), rows: rows.lower.len(), edge_weights: None, listener: Arc::default() };
+        // Each call of the callback copies a vector as long as the program was when it was set. Set on a loaded program,
+        // that takes longer than a simplex iteration.
+        // SAFETY: the pointer is to a field that is dropped after the instance.
+        unsafe {
+            sys::Highs_setCallback(
+                highs.model.as_mut_ptr(),
+                Some(relay),
+                Arc::as_ptr(&highs.listener).cast_mut().cast(),
+            )
+        };
         highs.set("threads", 1)?;
-        // By each row's and column's largest entry. The default takes tiny shift factors to heart, and so scales costs up to 1e9.
-        highs.set("simplex_scale_strategy", 4)?;
+        highs.scale_by(Scaling::Largest)?;
         // SAFETY: see the module's note.
         let status = unsafe {
             sys::Highs_passMip(
@@ -237,6 +262,10 @@ impl Highs {
         Ok(())
     }
 
+    pub fn scale_by(&mut self, scaling: Scaling) -> Result<(), SolverError> {
+        self.set("simplex_scale_strategy", scaling as i32)
+    }
+
     /// By row, multipliers that prove an LP infeasible. They are signed like duals.
     pub fn dual_ray(&mut self) -> Option<Vec<f64>> {
         let (mut found, mut ray) = (0, vec![0.0; self.rows]);
@@ -294,7 +323,8 @@ impl Highs {
 
     pub fn run(&mut self, seconds: f64, listener: Listener) -> Result<Status, SolverError> {
         self.set("time_limit", seconds.max(1e-3))?;
-        let listener = std::sync::Mutex::new(listener);
+        let listener = Mutex::new(listener);
+        self.listener.store(std::ptr::from_ref(&listener).cast_mut().cast(), Ordering::Release);
         let highs = self.model.as_mut_ptr();
         let kinds = [
             sys::kHighsCallbackSimplexInterrupt,
@@ -306,7 +336,6 @@ impl Highs {
         let status = unsafe {
             // The time limit counts from the instance's first run unless its clocks are zeroed.
             sys::Highs_zeroAllClocks(highs);
-            sys::Highs_setCallback(highs, Some(relay), std::ptr::from_ref(&listener).cast_mut().cast());
             for kind in kinds {
                 sys::Highs_startCallback(highs, kind);
             }
@@ -316,6 +345,7 @@ impl Highs {
             }
             sys::Highs_getModelStatus(highs)
         };
+        self.listener.store(std::ptr::null_mut(), Ordering::Release);
         Ok(match status {
             sys::kHighsModelStatusOptimal | sys::kHighsModelStatusModelEmpty => Status::Optimal,
             // Every column is bounded on the side that its cost favours, so no program here is unbounded.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use tieline_common::Stop;
 
 use super::basis::Standing;
-use super::highs::{EdgeWeights, Solved, Status};
+use super::highs::{EdgeWeights, Scaling, Solved, Status};
 use super::working_set::{Placed, Start, WorkingSet};
 use super::{Basis, LimitPool, LineLimit, Program};
 
@@ -205,9 +205,11 @@ fn run(set: &mut WorkingSet, stop: &Stop) -> Result<Status, SolverError> {
         }
     }
     // A basis may be too ill-conditioned to go on from, and presolve may leave one that cannot be cleaned up.
-    for presolve in ["on", "off"] {
+    for (presolve, scaling) in [("on", Scaling::Largest), ("on", Scaling::Equilibrated), ("off", Scaling::Equilibrated)]
+    {
         if status == Status::Unknown {
             set.highs.forget_basis();
+            set.highs.scale_by(scaling)?;
             set.highs.set("presolve", presolve)?;
             set.highs.set(PERTURBATION, 1.0)?;
             set.highs.set("simplex_iteration_limit", i32::MAX)?;
