@@ -79,13 +79,22 @@ fn operators_example() -> Result<Files, Error> {
 /// It blocks until the run has ended. From asynchronous code, call it on a thread that may block.
 pub fn clear(case: &Path, out: &Path, settings: &Settings) -> Result<Summary, Error> {
     let case = Case::read_area(case, None, Start::of_run(settings.continued), &[])?;
-    runtime(|| {})?.block_on(Run::new(settings.clone(), out).clear(&case))
+    run_to_end(|| {}, Run::new(settings.clone(), out).clear(&case))
 }
 
-fn runtime(on_thread_start: impl Fn() + Send + Sync + 'static) -> Result<tokio::runtime::Runtime, Error> {
+fn run_to_end<T>(
+    on_thread_start: impl Fn() + Send + Sync + 'static,
+    work: impl Future<Output = Result<T, Error>>,
+) -> Result<T, Error> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     let runtime = builder.worker_threads(2).on_thread_start(on_thread_start).enable_all().build();
-    runtime.map_err(|error| Error::Solver(format!("no thread can be started: {error}")))
+    let runtime = runtime.map_err(|error| Error::Solver(format!("no thread can be started: {error}")))?;
+    let outcome = runtime.block_on(Box::pin(work));
+    if matches!(outcome, Err(Error::OutOfTime { .. })) {
+        // A model that is still being built is of no use to anybody.
+        runtime.shutdown_background();
+    }
+    outcome
 }
 
 /// Checks stored results against their case, and simulates every event in every period.

@@ -139,6 +139,8 @@ pub struct Effort {
 pub enum Task {
     /// The LP relaxation.
     Relax,
+    /// That of the [day in hours](crate::border::Day::in_hours), with offers for its terms.
+    RelaxInHours,
     /// The LP that remains once the commitment is fixed.
     Dispatch(CommitmentId),
     /// The LP over all mixtures of these commitments' dispatches.

@@ -11,12 +11,13 @@ mod publication;
 mod settings;
 
 pub use agents::deployment::{Decouple, Deployment, Role};
-pub use algorithm::primal::dive::{Fractional, dive};
+pub use algorithm::primal::dive::{Diver, Fractional};
 pub use algorithm::primal::first::{first_commit, is_good_start};
+pub use algorithm::primal::projection::Projection;
 pub use algorithm::primal::security::until_secure;
 pub use error::ClearError;
-pub use outcome::{Checked, DayOutcome, Midnight, Origin, Status, Traffic, schedule_id};
-pub use progress::{Iteration, Observer, Phase, Progress};
+pub use outcome::{Checked, DayOutcome, Midnight, Origin, Status, Traffic, schedule_id, why_only_fallback};
+pub use progress::{Iteration, Observer, Phase, Progress, StepStatistics};
 pub use publication::archive::{Archived, archived};
 pub use publication::clearing::Coordinator;
 pub use publication::dry_run::{Trial, Verdict, dry_run};

@@ -11,7 +11,7 @@ use tieline_common::exchange::{Assessment, Offer, Plan};
 use tieline_common::market::{Headroom, Market, RampDown};
 use tieline_common::revision::TerminalPrices;
 
-use crate::Iteration;
+use crate::{Iteration, StepStatistics};
 
 /// What rounding in the solver may leave of a closed gap.
 const CLOSED: f64 = 1e-8;
@@ -42,6 +42,19 @@ impl Status {
 }
 
 tieline_common::spelled_as_in_files!(Status);
+
+/// Why a search has ended with the fallback, if it has. Idle borders that are proven to be good enough are no fallback.
+pub fn why_only_fallback(day: &Day, is_fallback: bool, status: Status) -> Option<String> {
+    let could_trade = day.border.terms.iter().any(|term| term.is_flow() && !term.span.is_point());
+    let cause = match status {
+        Status::Converged | Status::Decoupled => return None,
+        Status::TimeLimit => "time ran out before a coupled schedule was found; raise --time-limit",
+        Status::Interrupted => "the run was interrupted before a coupled schedule was found",
+        Status::WorkLimit => "the work limit was reached before a cheaper coupled schedule was found",
+        Status::Stalled => "no coupled schedule was found that is cheaper and within the limits",
+    };
+    (is_fallback && could_trade).then(|| cause.into())
+}
 
 /// An agreed schedule that every area has assessed and simulated.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -156,6 +169,8 @@ pub struct DayOutcome {
     pub undelivered: BTreeMap<String, String>,
     pub status: Status,
     pub schedule: Checked,
+    /// If the schedule is only the fallback, why.
+    pub fallback: Option<String>,
     pub midnight: Midnight,
     /// By area.
     pub prices: BTreeMap<String, TerminalPrices>,
@@ -167,5 +182,7 @@ pub struct DayOutcome {
     pub bound: f64,
     pub wall_seconds: f64,
     pub iterations: Vec<Iteration>,
+    /// Empty for a day that an earlier run has cleared.
+    pub steps: Vec<StepStatistics>,
     pub traffic: Traffic,
 }

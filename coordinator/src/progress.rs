@@ -54,6 +54,31 @@ pub struct Iteration {
     pub lower_bound: Option<f64>,
 }
 
+/// What one step of the method has taken and brought. A step's seconds include those of the steps that it calls, and
+/// steps may run side by side.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct StepStatistics {
+    pub name: &'static str,
+    pub calls: u32,
+    pub seconds: f64,
+    /// By how much it has lowered the best cost or raised the bound, once there was one.
+    pub gain: f64,
+}
+
+/// One call of a step, which ends when this is dropped.
+pub struct Step<'a> {
+    pub name: &'static str,
+    progress: &'a Progress,
+    began: Instant,
+}
+
+impl Drop for Step<'_> {
+    fn drop(&mut self) {
+        self.progress.state().step(self.name).seconds += self.began.elapsed().as_secs_f64();
+    }
+}
+
 pub type Observer = Arc<dyn Fn(&Iteration) + Send + Sync>;
 
 pub struct Progress {
@@ -70,6 +95,17 @@ struct State {
     lower_bound: Option<f64>,
     has_tightened: bool,
     blamed: BTreeSet<String>,
+    /// In the order of their first calls.
+    steps: Vec<StepStatistics>,
+}
+
+impl State {
+    fn step(&mut self, name: &'static str) -> &mut StepStatistics {
+        let known = self.steps.iter().position(|step| step.name == name);
+        let at = known.unwrap_or(self.steps.len());
+        self.steps.extend(known.is_none().then(|| StepStatistics { name, ..StepStatistics::default() }));
+        &mut self.steps[at]
+    }
 }
 
 impl Progress {
@@ -113,6 +149,42 @@ impl Progress {
         state.best_cost = Some(state.best_cost.map_or(cost, |best| best.min(cost)));
         drop(state);
         self.round(phase, None);
+    }
+
+    /// The same, to the credit of a step.
+    pub fn found_by(&self, step: &'static str, phase: Phase, cost: f64) {
+        let mut state = self.state();
+        state.step(step).gain += state.best_cost.map_or(0.0, |best| (best - cost).max(0.0));
+        drop(state);
+        self.found(phase, cost);
+    }
+
+    /// Notes a bound, to the credit of a step.
+    pub fn proved_by(&self, step: &'static str, phase: Phase, bound: f64) {
+        let mut state = self.state();
+        let known = state.lower_bound.filter(|_| bound.is_finite());
+        state.step(step).gain += known.map_or(0.0, |known| (bound - known).max(0.0));
+        drop(state);
+        self.proved(phase, bound);
+    }
+
+    pub fn step(&self, name: &'static str) -> Step<'_> {
+        self.state().step(name).calls += 1;
+        Step { name, progress: self, began: Instant::now() }
+    }
+
+    /// Of one call of a step; zero if there has been none.
+    pub fn mean_seconds(&self, name: &str) -> f64 {
+        let state = self.state();
+        state
+            .steps
+            .iter()
+            .find(|step| step.name == name)
+            .map_or(0.0, |step| step.seconds / f64::from(step.calls.max(1)))
+    }
+
+    pub fn steps(&self) -> Vec<StepStatistics> {
+        self.state().steps.clone()
     }
 
     /// Notes a bound on the whole problem.

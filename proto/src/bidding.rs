@@ -38,12 +38,12 @@ fn read_lists(field: &str, wire: Option<v1::SparseLists>, size: usize) -> Result
     lengths.into_iter().map(list).collect()
 }
 
-pub fn write_spans(spans: impl Iterator<Item = Span>) -> Option<v1::Intervals> {
+fn write_spans(spans: impl Iterator<Item = Span>) -> Option<v1::Intervals> {
     let (lower, upper) = spans.map(|span| (span.lower.max(-UNLIMITED), span.upper.min(UNLIMITED))).unzip();
     Some(v1::Intervals { lower, upper })
 }
 
-pub fn read_spans(field: &str, wire: Option<v1::Intervals>) -> Result<Vec<Span>, Malformed> {
+fn read_spans(field: &str, wire: Option<v1::Intervals>) -> Result<Vec<Span>, Malformed> {
     let v1::Intervals { lower, upper } = wire.unwrap_or_default();
     Malformed::unless_length(field, upper.len(), lower.len())?;
     Malformed::unless_finite(field, lower.iter().chain(&upper))?;
@@ -68,15 +68,20 @@ impl TryFrom<v1::Bidding> for Bidding {
     }
 }
 
-impl From<BidBook> for v1::BidBook {
-    fn from(book: BidBook) -> Self {
-        let rules = |rules: BorderRules| v1::BorderRules {
+impl From<BorderRules> for v1::BorderRules {
+    fn from(rules: BorderRules) -> Self {
+        Self {
             limits: write_spans(rules.spans.into_iter()),
             rows: write_lists(rules.rows.iter().map(|row| &row.1)),
             row_limits: write_spans(rules.rows.iter().map(|row| row.0)),
             lossy_flows: rules.backward.iter().map(|pair| pair.0 as u32).collect(),
             backward_parts: rules.backward.iter().map(|pair| pair.1 as u32).collect(),
-        };
+        }
+    }
+}
+
+impl From<BidBook> for v1::BidBook {
+    fn from(book: BidBook) -> Self {
         Self {
             changes: write_lists(book.bids.iter().map(|bid| &bid.changes)),
             costs: book.bids.iter().map(|bid| bid.cost).collect(),
@@ -85,15 +90,17 @@ impl From<BidBook> for v1::BidBook {
             base: book.base,
             cost: book.cost,
             shed_mwh: book.shed_mwh,
-            rules: book.rules.map(rules),
+            rules: book.rules.map(Into::into),
         }
     }
 }
 
-fn read_rules(wire: v1::BorderRules, coordinates: usize) -> Result<BorderRules, Malformed> {
+/// They must have at least `terms` coordinates.
+pub fn read_rules(wire: v1::BorderRules, terms: usize) -> Result<BorderRules, Malformed> {
     let (spans, limits) = (read_spans("limits", wire.limits)?, read_spans("row_limits", wire.row_limits)?);
-    let rows = read_lists("rows", wire.rows, coordinates)?;
+    let coordinates = spans.len().max(terms);
     Malformed::unless_length("limits", spans.len(), coordinates)?;
+    let rows = read_lists("rows", wire.rows, coordinates)?;
     Malformed::unless_length("row_limits", limits.len(), rows.len())?;
     Malformed::unless_length("backward_parts", wire.backward_parts.len(), wire.lossy_flows.len())?;
     let backward: Vec<(usize, usize)> = wire

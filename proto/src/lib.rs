@@ -17,14 +17,12 @@ pub mod v1 {
     tonic::include_proto!("tieline.v1");
 }
 
-pub use bidding::{read_spans, write_spans};
+pub use bidding::read_rules;
 pub use plant::read_exposure;
 pub use results::{read_surroundings, write_surroundings};
 pub use revisions::{read_day, read_prices, read_seal, write_prices};
 pub use session::{read_id, read_look_ahead, read_session, write_opening};
-pub use solving::{
-    check_answer, check_offers, check_values, read_offers, read_plan, write_offers, write_question,
-};
+pub use solving::{check_answer, check_offers, check_values, read_offers, read_plan, write_offers, write_question};
 
 /// The version of the protocol that this program speaks.
 pub const PROTOCOL: u32 = 2;

@@ -53,7 +53,8 @@ pub fn write_question(key: &SessionKey, question: &Question, seconds: f64) -> v1
         Some(v1::Effort { start: start.map(|id| id.0), tolerance, max_nodes, seed, window })
     };
     let task = match &question.task {
-        Task::Relax => WireTask::Relax(v1::Relax {}),
+        Task::Relax => WireTask::Relax(v1::Relax { hourly: false }),
+        Task::RelaxInHours => WireTask::Relax(v1::Relax { hourly: true }),
         Task::Dispatch(id) => WireTask::Dispatch(v1::Dispatch { commitment: id.0 }),
         Task::Blend(ids) => WireTask::Blend(v1::Blend { commitments: ids.iter().map(|id| id.0).collect() }),
         Task::FirstCommit(effort) => WireTask::Commit(v1::Commit { effort: wire(effort), reach: 0, first: true }),
@@ -90,6 +91,7 @@ impl TryFrom<v1::SolveRequest> for Question {
         Malformed::unless((wire.lane as usize) < LANES, || format!("lane is not below {LANES}"))?;
         non_negative("seconds", &wire.seconds)?;
         let task = match required("task", wire.task)? {
+            WireTask::Relax(task) if task.hourly => Task::RelaxInHours,
             WireTask::Relax(_) => Task::Relax,
             WireTask::Dispatch(task) => Task::Dispatch(CommitmentId(task.commitment)),
             WireTask::Blend(task) => {

@@ -26,13 +26,16 @@ pub type Listener = Arc<dyn Fn(Word) + Send + Sync>;
 #[derive(Clone)]
 pub(super) enum Console {
     /// Results go to standard output. The log goes to standard error, on a terminal with one line of progress below it.
-    Terminal(ProgressBar),
+    Terminal {
+        bar: ProgressBar,
+        is_verbose: bool,
+    },
     Caller(Listener, Stop),
 }
 
 impl Console {
     /// The agents' own notices are shown only by a process that is `serving`.
-    pub fn of_terminal(quiet: bool, json: bool, serving: bool) -> (Self, Dispatch) {
+    pub fn of_terminal(quiet: bool, is_verbose: bool, json: bool, serving: bool) -> (Self, Dispatch) {
         let terminal = io::stderr().is_terminal() && !json;
         let bar = if terminal && !quiet { ProgressBar::new_spinner() } else { ProgressBar::hidden() };
         bar.set_style(
@@ -48,7 +51,7 @@ impl Console {
         };
         let filter = EnvFilter::try_from_env("TIELINE_LOG").unwrap_or_else(|_| EnvFilter::new(level));
         let colour = terminal && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-        let (console, writer) = (Self::Terminal(bar.clone()), Self::Terminal(bar));
+        let (console, writer) = (Self::Terminal { bar: bar.clone(), is_verbose }, Self::Terminal { bar, is_verbose });
         let log = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_ansi(colour);
         let log = log.with_writer(move || writer.clone());
         (console, if json { log.json().flatten_event(true).with_span_list(false).into() } else { log.into() })
@@ -64,8 +67,15 @@ impl Console {
     /// Prints a result. A reader that has closed the pipe wants no more, which is no failure.
     pub fn print(&self, text: impl Display) {
         match self {
-            Self::Terminal(_) => drop(writeln!(io::stdout(), "{text}")),
+            Self::Terminal { .. } => drop(writeln!(io::stdout(), "{text}")),
             Self::Caller(listener, _) => listener(Word::Printed(text.to_string())),
+        }
+    }
+
+    /// Shows what only a verbose run does, beside the log.
+    pub fn detail(&self, text: impl Display) {
+        if let Self::Terminal { is_verbose: true, .. } = self {
+            drop(writeln!(io::stderr(), "{text}"));
         }
     }
 
@@ -75,13 +85,13 @@ impl Console {
 
     pub fn show(&self, progress: String) {
         match self {
-            Self::Terminal(bar) => bar.set_message(progress),
+            Self::Terminal { bar, .. } => bar.set_message(progress),
             Self::Caller(listener, _) => listener(Word::Progress(progress)),
         }
     }
 
     pub fn observer(&self) -> Observer {
-        if let Self::Terminal(bar) = self {
+        if let Self::Terminal { bar, .. } = self {
             bar.enable_steady_tick(Duration::from_millis(200));
         }
         let console = self.clone();
@@ -110,7 +120,7 @@ impl Console {
     }
 
     pub fn finish(&self) {
-        if let Self::Terminal(bar) = self {
+        if let Self::Terminal { bar, .. } = self {
             bar.finish_and_clear();
         }
     }
@@ -147,7 +157,7 @@ fn describe(now: &Iteration) -> String {
 impl Write for Console {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self {
-            Self::Terminal(bar) => return bar.suspend(|| io::stderr().write(bytes)),
+            Self::Terminal { bar, .. } => return bar.suspend(|| io::stderr().write(bytes)),
             Self::Caller(listener, _) => listener(Word::Warning(String::from_utf8_lossy(bytes).trim().into())),
         }
         Ok(bytes.len())

@@ -31,7 +31,8 @@ struct Invocation {
 pub fn main(launcher: Vec<OsString>, words: Vec<OsString>) -> u8 {
     let arguments = Arguments::read(&words);
     let json = arguments.log_format == LogFormat::Json;
-    let (console, log) = Console::of_terminal(arguments.quiet, json, matches!(arguments.command, Command::Agent(_)));
+    let (console, log) =
+        Console::of_terminal(arguments.quiet, arguments.verbose, json, matches!(arguments.command, Command::Agent(_)));
     drop(tracing::dispatcher::set_global_default(log.clone()));
     let outcome = run_to_end(arguments.command, &Invocation { launcher, words }, &console, log);
     console.finish();
@@ -55,8 +56,8 @@ pub fn call(launcher: Vec<OsString>, words: Vec<OsString>, stop: Stop, listener:
 
 fn run_to_end(command: Command, invocation: &Invocation, console: &Console, log: Dispatch) -> Result<bool, ClearError> {
     let _logging = tracing::dispatcher::set_default(&log);
-    let runtime = crate::runtime(move || std::mem::forget(tracing::dispatcher::set_default(&log)))?;
-    runtime.block_on(Box::pin(run(command, invocation, console)))
+    let on_thread_start = move || std::mem::forget(tracing::dispatcher::set_default(&log));
+    crate::run_to_end(on_thread_start, run(command, invocation, console))
 }
 
 async fn run(command: Command, invocation: &Invocation, console: &Console) -> Result<bool, ClearError> {

@@ -2,7 +2,7 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 pub use tieline_common::output::grouped as money;
-use tieline_coordinator::{AreaSummary, Summary};
+use tieline_coordinator::{AreaSummary, DaySummary, StepStatistics, Summary};
 use tieline_report::Listing;
 
 const ROWS_PRINTED: usize = 15;
@@ -76,8 +76,11 @@ pub fn summary(summary: &Summary) -> String {
         .as_ref()
         .map_or(String::new(), |shown| format!("\nsecurity {}, {}", shown.level, shown.statement));
     let without: String = summary.decoupled.keys().map(|area| format!("\ndecoupled: {area}")).collect();
+    let fallback =
+        |day: &DaySummary| Some(format!("FALLBACK on {}, with nothing traded: {}\n", day.day, day.fallback.as_ref()?));
+    let fallbacks: String = summary.days.iter().filter_map(fallback).collect();
     format!(
-        "{}, {days}, {}{run}{revision}\n\n{}\n\ncost {} {}, {proof}{security}\nstatus {} after {:.1} s{without}",
+        "{fallbacks}{}, {days}, {}{run}{revision}\n\n{}\n\ncost {} {}, {proof}{security}\nstatus {} after {:.1} s{without}",
         summary.case,
         summary.scheme,
         table(&header, 1, summary.areas.iter().map(area_row)),
@@ -86,4 +89,12 @@ pub fn summary(summary: &Summary) -> String {
         summary.status,
         summary.wall_seconds
     )
+}
+
+/// What each step of one day's search has taken and brought.
+pub fn steps(day: &DaySummary) -> String {
+    let row = |step: &StepStatistics| {
+        vec![step.name.into(), step.calls.to_string(), format!("{:.1}", step.seconds), money(step.gain)]
+    };
+    table(&[&format!("step on {}", day.day), "calls", "seconds", "gain"], 1, day.steps.iter().map(row))
 }

@@ -101,7 +101,8 @@ impl Results {
             let (data, rows) = (&self.case.areas[area], self.areas[area].units.get(period));
             let Some((frequency, rows)) = data.frequency.zip(rows) else { continue };
             for (i, row) in rows.iter().enumerate().filter(|(_, row)| row.online) {
-                let (inertia, machine) = (data.generators[i].inertia(frequency.nominal_hz), self.machine(area, i, period));
+                let (inertia, machine) =
+                    (data.generators[i].inertia(frequency.nominal_hz), self.machine(area, i, period));
                 let stakes = Machine::stakes(row.output_mw, inertia, machine, frequency.nadir_limit_hz);
                 online.push((row.output_mw, (area, i), stakes));
             }

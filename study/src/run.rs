@@ -237,10 +237,8 @@ impl Run {
         for (days_left, horizon) in (1..=horizons.len()).rev().zip(horizons) {
             self.mps.iter().try_for_each(|folder| export::write(case, &self.settings, &horizon, &states, folder))?;
             let (settings, stop, observer) = (self.settings.clone(), self.stop.clone(), self.observer.clone());
-            let (case, request) =
-                (case.clone(), central::Request { settings, days_left, threads: self.threads, stop, observer });
-            let solving = tokio::task::spawn_blocking(move || central::clear(&case, horizon, states, &request));
-            let cleared = solving.await.map_err(|_| ClearError::Solver("the central solve failed".into()))??;
+            let request = central::Request { settings, days_left, threads: self.threads, stop, observer };
+            let cleared = central::clear(case.clone(), horizon, states, request).await?;
             states = cleared.states;
             days.push(cleared.outcome);
             files.iter_mut().zip(cleared.files).for_each(|(earlier, day)| earlier.push(day));

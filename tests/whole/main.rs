@@ -4,6 +4,7 @@ mod bad_input;
 mod by_hand;
 mod by_period;
 mod causes;
+mod continent;
 mod corruption;
 mod deployment;
 mod enumeration;

@@ -77,7 +77,8 @@ impl Generator {
     /// and its governor can give only so much, and the trip takes no more than that beside the output.
     pub fn trips_mildly(&self, frequency: &Frequency, output_mw: f64, incident_mw: f64) -> bool {
         let rotor_mw = self.inertia(frequency.nominal_hz) * frequency.rocof_limit_hz_per_s;
-        let governor_mw = self.gain(frequency.nominal_hz) * frequency.nadir_limit_hz.max(frequency.steady_state_limit_hz);
+        let governor_mw =
+            self.gain(frequency.nominal_hz) * frequency.nadir_limit_hz.max(frequency.steady_state_limit_hz);
         output_mw + rotor_mw + governor_mw < MILD_TRIP * incident_mw
     }
 

@@ -13,8 +13,8 @@ use super::{Interim, Margins, Optimiser, OptimiserError, Relaxed, Tell, WarmStar
 const POOR_START: f64 = 0.003;
 /// In a large fleet, a new dive may well beat a start that is still this far above it after a sweep.
 const HOPELESS_START: f64 = 0.03;
-/// The share of the time that is left which a dive may take from a start that is merely poor.
-const DIVE_TIME: f64 = 0.25;
+/// The share of the time that is left which a first dive may take, so that the priority list can follow.
+const DIVE_TIME: f64 = 0.6;
 
 /// A search that leaves no unit out takes this many times the nodes. They are cheap ones, without cuts.
 const CHEAP_NODES: u32 = 4;
@@ -152,7 +152,7 @@ impl Optimiser {
             let near =
                 neighbourhood::around(&self.formulation, &whole, values, &options.start, reach, effort.seed, shedding);
             best = sweep.cheaper(best, self.search(&near, &options, offers, stop, tell)?);
-            if reach == 0 && !serves(&best) {
+            if reach == 0 && (!serves(&best) || sweep.excess(&best) > WEAK_RELAXATION) {
                 // A dive solves its LP again as it rounds, and so starts whichever unit that calls for.
                 best = sweep.cheaper(best, self.dive_from_relaxation(lane, offers, stop)?);
             }
@@ -186,12 +186,12 @@ impl Optimiser {
         Ok(sweep.cheaper(improved, self.dive_from_relaxation(lane, sweep.offers, sweep.stop)?))
     }
 
-    /// The priority list's commitment or, if that is poor, a dive's. Windows seldom mend a wrong choice of large units.
+    /// A dive's commitment or, if that is poor, the priority list's. Windows seldom mend a wrong choice of large units.
     fn first_start(&self, lane: &mut WarmStarts, sweep: &Sweep) -> Result<Option<CommitmentId>, OptimiserError> {
-        let mut best = self.listed_commitment(lane, sweep.offers, sweep.stop)?;
-        if sweep.excess(&best) > POOR_START {
-            let stop = sweep.stop.within(DIVE_TIME * sweep.stop.seconds_left());
-            best = sweep.cheaper(best, self.dive_from_relaxation(lane, sweep.offers, &stop)?);
+        let stop = sweep.stop.within(DIVE_TIME * sweep.stop.seconds_left());
+        let mut best = self.dive_from_relaxation(lane, sweep.offers, &stop)?;
+        if sweep.excess(&best) > WEAK_RELAXATION {
+            best = sweep.cheaper(best, self.listed_commitment(lane, sweep.offers, sweep.stop)?);
         }
         Ok(best.proposal.and_then(|proposal| proposal.commitment))
     }

@@ -195,15 +195,18 @@ impl Optimiser {
             let found = |solution: LpSolution| self.found(offers, &solution.values, solution.pool());
             return Ok(dived.map_or(Answer::bare(f64::NEG_INFINITY), found));
         };
-        let (mut program, mut lp) =
-            (self.sifted_program(sifter, offers, Margins::Kept), Lp::starting_at(sifter.lp.basis()));
+        let mut program = self.sifted_program(sifter, offers, Margins::Kept);
         program.grids.iter_mut().for_each(|grid| grid.ceiling = f64::INFINITY);
-        let Some(solution) = self.dive(&mut lp, &program, &sifter.reduction, Pace::CAREFUL, stop)? else {
+        // The offers stay as they are, so the room for other penalties goes. That is most of a monitor's columns.
+        let Some(bare) = Reduction::new(&program, &Kept::default()) else { return Ok(Answer::bare(f64::NEG_INFINITY)) };
+        let mut lp = Lp::starting_at(sifter.lp.basis().map(|basis| bare.reduce_basis(basis)));
+        let sizes = self.sizes(&bare.program, |column| bare.column(sifter.reduction.column(column)?));
+        let Some(solution) = dive(&mut lp, &bare.program, &sizes, Pace::CAREFUL, stop)? else {
             return Ok(Answer::bare(f64::NEG_INFINITY));
         };
         tracing::debug!(area = self.formulation.areas[0].area.name, objective = solution.objective.round(), "dived");
-        lane.dispatch_basis = lp.basis().map(|basis| sifter.reduction.restore_basis(basis));
-        Ok(self.found(offers, &sifter.reduction.restore(&solution.values), solution.pool()))
+        lane.dispatch_basis = lp.basis().map(|basis| sifter.reduction.restore_basis(bare.restore_basis(basis)));
+        Ok(self.found(offers, &sifter.reduction.restore(&bare.restore(&solution.values)), solution.pool()))
     }
 
     /// A dive in a `program` that has the reduction's columns.

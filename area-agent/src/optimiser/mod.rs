@@ -19,6 +19,7 @@ mod windows;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Instant;
 
+use tieline_common::bids::BorderRules;
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Task};
 use tieline_common::{Span, Stop};
 use tieline_solver::{Basis, LimitPool, Lp, LpOutcome, Program, SolverError};
@@ -47,6 +48,15 @@ pub enum OptimiserError {
     UnknownCommitment(CommitmentId),
     #[error("the plan's commitment cannot deliver the plan's border values")]
     Undeliverable,
+}
+
+impl OptimiserError {
+    /// A solve that fails for its numbers is one that has found nothing, and the search goes on without it.
+    pub fn into_no_answer(self) -> Result<Answer, Self> {
+        let Self::Solver(error) = self else { return Err(self) };
+        tracing::warn!("{error}; the search goes on without that step");
+        Ok(Answer::bare(f64::NEG_INFINITY))
+    }
 }
 
 /// What a MILP has to show while it runs.
@@ -110,6 +120,8 @@ pub struct WarmStarts {
     met: LimitPool,
     blender: Option<Blender>,
     auction: Option<Auction>,
+    /// The day in hours, for as long as that is asked about.
+    hourly: Option<Box<(Optimiser, WarmStarts)>>,
 }
 
 /// The relaxation's answer and, if it has a proposal, its solution by column of the formulation.
@@ -201,10 +213,17 @@ impl Optimiser {
         self.is_small
     }
 
-    /// By term, limits that no solution passes. A large fleet's would be the links' own.
-    pub fn reach(&self) -> Vec<Span> {
-        let spans = self.sieve.is_none().then(|| self.formulation.program.implied_spans());
-        spans.iter().flat_map(|spans| self.offered.terms.iter().map(|&column| spans[column])).collect()
+    /// What holds among the terms alone. In a large fleet, finding limits that other rows imply would add nothing to the links' own.
+    pub fn border_rules(&self) -> BorderRules {
+        let (program, terms) = (&self.formulation.program, &self.offered.terms);
+        let auxiliaries = self.backward.iter().chain(&self.turns).map(|&(_, column)| column);
+        let mut rules = program.rules_among(&terms.iter().copied().chain(auxiliaries).collect::<Vec<_>>());
+        rules.backward = self.backward.iter().zip(terms.len()..).map(|(&(flow, _), part)| (flow, part)).collect();
+        if self.sieve.is_none() {
+            let implied = program.implied_spans();
+            rules.spans.iter_mut().zip(terms).for_each(|(span, &column)| *span = span.narrowed_to(implied[column]));
+        }
+        rules
     }
 
     /// Keeps commitments and margins in a file too. Returns `false` if that file is about another program.
@@ -221,7 +240,9 @@ impl Optimiser {
         tell: Tell,
     ) -> Result<Answer, OptimiserError> {
         let began = Instant::now();
+        lane.hourly.take_if(|_| *task != Task::RelaxInHours);
         let answer = match task {
+            Task::RelaxInHours => self.relax_in_hours(lane, offers, stop)?,
             Task::Relax => self.relax(lane, offers, Margins::Ignored, stop)?.answer,
             Task::Dispatch(id) => self.dispatch(lane, *id, offers, stop)?,
             Task::Blend(ids) => self.blend(lane, ids, offers, stop)?,
@@ -232,6 +253,17 @@ impl Optimiser {
             Task::Prove { effort, enough } => self.prove(*effort, *enough, offers, stop, tell)?,
         };
         Ok(Answer { seconds: began.elapsed().as_secs_f64(), ..answer })
+    }
+
+    fn relax_in_hours(&self, lane: &mut WarmStarts, offers: &[Offer], stop: &Stop) -> Result<Answer, SolverError> {
+        let build = || {
+            let areas = self.formulation.areas.iter().map(|model| (model.area.clone(), model.start.clone())).collect();
+            let formulation = Formulation::new(self.formulation.day.in_hours()?, areas);
+            Some(Box::new((Self::new(formulation, self.cores.clone()), WarmStarts::default())))
+        };
+        lane.hourly = lane.hourly.take().or_else(build);
+        let Some((hourly, starts)) = lane.hourly.as_deref_mut() else { return Ok(Answer::bare(f64::NEG_INFINITY)) };
+        Ok(hourly.relax(starts, offers, Margins::Ignored, stop)?.answer)
     }
 
     fn relax(

@@ -13,7 +13,7 @@ use super::inputs::Inputs;
 use super::session::{Session, data_has_changed};
 use super::{Agent, Shared};
 use crate::data::Start;
-use crate::optimiser::lock;
+use crate::optimiser::{OptimiserError, lock};
 use crate::results::{Schedule, area_folder};
 use crate::store::StoreError;
 
@@ -106,7 +106,7 @@ impl Shared {
             large_fleet: session.optimiser.has_large_fleet(),
             bids: self.settings.bids,
             small_fleet: session.optimiser.has_small_fleet(),
-            reach: tieline_proto::write_spans(session.optimiser.reach().into_iter()),
+            rules: Some(session.optimiser.border_rules().into()),
         };
         let present = lock(&self.sessions).get(&key).ok();
         if present.is_none() {
@@ -141,7 +141,15 @@ impl AreaAgent for Agent {
     async fn open(&self, request: Request<v1::OpenRequest>) -> Reply<v1::OpenResponse> {
         let mut request = request.into_inner();
         let session = request.session.take();
-        let open = |key| self.blocking(|agent| agent.open(key, request.try_into()?));
+        let open = |key| async move {
+            // A call that is given up while it waits for a core builds nothing.
+            let core = self.0.settings.cores.planning.clone().acquire_owned().await;
+            let build = move |agent: &Shared| {
+                let _core = core;
+                agent.open(key, request.try_into()?)
+            };
+            self.blocking(build).await
+        };
         self.answer_in("Open", session, open).await
     }
 
@@ -151,13 +159,14 @@ impl AreaAgent for Agent {
         let solve = |key| async move {
             let (session, seconds) = (self.session(&key)?, request.seconds.unwrap_or(f64::INFINITY));
             let Question { lane, task, offers, bidding } = request.try_into()?;
-            check_offers(session.day(), "offers", &offers)?;
+            check_offers(session.day_of(&task)?, "offers", &offers)?;
             let optimiser = session.optimiser.clone();
             let answer = session.lanes[lane].run(seconds, move |lane, stop| {
-                Ok(match bidding {
-                    Some(bidding) => optimiser.solve_with_bids(lane, &task, &offers, &bidding, stop)?,
-                    None => optimiser.solve(lane, &task, &offers, stop, &mut |_| {})?,
-                })
+                let answer = match bidding {
+                    Some(bidding) => optimiser.solve_with_bids(lane, &task, &offers, &bidding, stop),
+                    None => optimiser.solve(lane, &task, &offers, stop, &mut |_| {}),
+                };
+                Ok(answer.or_else(OptimiserError::into_no_answer)?)
             });
             Ok(answer.await?.into())
         };

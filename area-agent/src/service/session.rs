@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use tieline_common::border::{Border, Day};
 use tieline_common::dynamics::response::Surroundings;
-use tieline_common::exchange::{LANES, Opening, Plan, SessionKey};
+use tieline_common::exchange::{LANES, Opening, Plan, SessionKey, Task};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Link, Market, RampDown, fingerprint};
 use tieline_common::output::{Files, WriteError};
@@ -26,6 +26,7 @@ pub(super) struct Session {
     pub digest: String,
     pub case: Files,
     pub optimiser: Arc<Optimiser>,
+    day_in_hours: Option<Day>,
     pub lanes: [Worker; LANES],
     /// Works on plans, so that they never wait behind a MILP in a lane.
     pub desk: Worker,
@@ -55,7 +56,8 @@ impl Session {
         let decoupled = decoupled(&market, &area, &opening)?;
         let market = market.with(opening.overrides).monitored(&decoupled);
         let mut border = border(&market, &horizon, &area, &opening, &decoupled)?;
-        let given = own_links(&market, area.index).filter_map(|(_, link)| opening.midnight_mw.get_key_value(&link.name));
+        let given =
+            own_links(&market, area.index).filter_map(|(_, link)| opening.midnight_mw.get_key_value(&link.name));
         start.flows_mw.extend(given.map(|(link, &flow_mw)| (link.clone(), flow_mw)));
         border.ramp_down = RampDown::new(&market, &horizon, &start.flows_mw);
         border.ramp_down.keep_to(&market, &loops);
@@ -71,6 +73,7 @@ impl Session {
             opening,
             digest,
             case: if agent.settings.keeps_inputs { files } else { Files::default() },
+            day_in_hours: optimiser.formulation().day().in_hours(),
             optimiser: Arc::new(optimiser),
             lanes: [Worker::start(&[&cores.searching])?, Worker::start(&[&cores.second_lane, &cores.searching])?],
             desk: Worker::start(&[&cores.planning])?,
@@ -81,6 +84,16 @@ impl Session {
 
     pub fn day(&self) -> &Day {
         self.optimiser.formulation().day()
+    }
+
+    /// The day whose terms a task's offers are for.
+    pub fn day_of(&self, task: &Task) -> Result<&Day, Malformed> {
+        match task {
+            Task::RelaxInHours => {
+                self.day_in_hours.as_ref().ok_or_else(|| Malformed("this day has no hourly form".into()))
+            }
+            _ => Ok(self.day()),
+        }
     }
 
     /// What the coordinator has sent, with the area's links to decoupled areas.

@@ -1,6 +1,7 @@
 //! The terms on which two areas must agree.
 
 mod binaries;
+mod hourly;
 mod loops;
 mod members;
 

@@ -43,7 +43,8 @@ impl Bank {
     }
 
     fn new(machines: &[&Machine], quickest_s: f64) -> Self {
-        let figures = |of: &dyn Fn(&Machine) -> f64| std::array::from_fn(|at| machines.get(at).map_or(0.0, |&one| of(one)));
+        let figures =
+            |of: &dyn Fn(&Machine) -> f64| std::array::from_fn(|at| machines.get(at).map_or(0.0, |&one| of(one)));
         let rate = |lag_s: f64| if lag_s > 0.0 { 1.0 / lag_s.max(quickest_s) } else { 0.0 };
         let water = (machines[0].drive.water_s > 0.0).then(|| WaterColumns {
             start_mw: figures(&Machine::flow_mw),

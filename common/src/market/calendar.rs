@@ -61,6 +61,16 @@ impl Horizon {
         Self::new(market, day, (minutes / i64::from(market.period_minutes)) as usize)
     }
 
+    /// The same time in hours, if its periods are shorter and make up whole hours of the clock.
+    pub fn in_hours(&self) -> Option<Self> {
+        let per_hour = self.periods_in(1.0);
+        let starts: Vec<Zoned> = self.starts.iter().step_by(per_hour).cloned().collect();
+        let is_whole = self.periods().is_multiple_of(per_hour) && self.delivered.is_multiple_of(per_hour);
+        let (delivered, period) = (self.delivered / per_hour, SignedDuration::from_hours(1));
+        let fits = per_hour > 1 && is_whole && starts.iter().all(|start| start.minute() == 0);
+        fits.then_some(Self { day: self.day, starts, delivered, period, step: 1 })
+    }
+
     pub fn day(&self) -> Date {
         self.day
     }

@@ -59,6 +59,16 @@ impl RampDown {
         }
     }
 
+    /// With only the first of every so many `periods`.
+    pub(crate) fn thinned(&self, periods: usize) -> Self {
+        Self(
+            self.0
+                .iter()
+                .map(|(link, flows_mw)| (link.clone(), flows_mw.iter().step_by(periods).copied().collect()))
+                .collect(),
+        )
+    }
+
     pub fn flow_mw(&self, link: &str, period: usize) -> f64 {
         self.0.get(link).and_then(|flows_mw| flows_mw.get(period)).copied().unwrap_or(0.0)
     }

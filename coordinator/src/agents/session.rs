@@ -4,6 +4,8 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use jiff::civil::Date;
+use tieline_common::Stop;
+use tieline_common::bids::BorderRules;
 use tieline_common::border::Day;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{
@@ -12,10 +14,9 @@ use tieline_common::exchange::{
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::revision::{Holdings, Readiness, Revision, Succession, TerminalPrices};
-use tieline_common::{Span, Stop};
 use tieline_proto::{
-    Malformed, PROTOCOL, read_prices, read_seal, read_spans, v1, write_offers, write_opening,
-    write_question, write_surroundings,
+    Malformed, PROTOCOL, read_prices, read_rules, read_seal, v1, write_offers, write_opening, write_question,
+    write_surroundings,
 };
 
 use crate::ClearError;
@@ -116,7 +117,7 @@ pub(crate) struct Session<'a> {
     key: &'a SessionKey,
     opening: v1::OpenRequest,
     abilities: Abilities,
-    reach: Vec<Span>,
+    rules: BorderRules,
     awaited: Mutex<Duration>,
 }
 
@@ -130,21 +131,8 @@ impl<'a> Session<'a> {
         let opening = write_opening(key, &opening);
         let reply = connection.call(Call::Starting, opening.clone(), |mut c, q| async move { c.open(q).await }).await?;
         let abilities = Abilities { bids: reply.bids, large_fleet: reply.large_fleet, small_fleet: reply.small_fleet };
-        let reach = connection.checked(read_spans("reach", reply.reach))?;
-        connection.checked(Malformed::unless_length(
-            "reach",
-            reach.len(),
-            if reach.is_empty() { 0 } else { opening.terms.len() },
-        ))?;
-        Ok(Self {
-            connection,
-            day,
-            key,
-            opening,
-            abilities,
-            reach,
-            awaited: Mutex::default(),
-        })
+        let rules = connection.checked(read_rules(reply.rules.unwrap_or_default(), opening.terms.len()))?;
+        Ok(Self { connection, day, key, opening, abilities, rules, awaited: Mutex::default() })
     }
 
     /// How long its solves have taken, as the coordinator has seen it.
@@ -250,8 +238,8 @@ impl Subproblem for Session<'_> {
         self.abilities
     }
 
-    fn reach(&self) -> &[Span] {
-        &self.reach
+    fn rules(&self) -> &BorderRules {
+        &self.rules
     }
 
     fn solve<'a>(&'a self, question: &'a Question, stop: &'a Stop) -> Reply<'a, Answer> {

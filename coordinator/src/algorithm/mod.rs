@@ -16,7 +16,9 @@ use tieline_common::Stop;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Offer, Plan};
 
+use self::parameters::time;
 use self::primal::first::Fallbacks;
+use self::primal::{dispatch, security};
 pub(crate) use self::search::Checkpoint;
 use self::search::{Note, Search};
 use self::subproblems::{Coupling, Lane};
@@ -33,6 +35,8 @@ pub(crate) struct Cleared {
     /// By area: its plan, what its simulations see, and the offers under which it reads its prices.
     pub parts: Vec<(Plan, Surroundings, Vec<Offer>)>,
     pub checked: Checked,
+    /// Whether every term has its value of the fallback.
+    pub is_fallback: bool,
     pub has_exact_prices: bool,
     /// Minus infinity if there is none.
     pub bound: f64,
@@ -52,12 +56,20 @@ pub(crate) async fn clear(
 
     // Each area alone, so that there is a schedule whatever happens next. Then the LP relaxation.
     let first = primal::first::join(coupling, fallbacks);
-    let mut search = Search::from_relaxation(&lane, settings, first).await?;
-    search.resume(resumed).await?;
+    // A work limit asks for a run that repeats, in which the clock decides nothing.
+    let patience_s = if settings.work_limit.is_some() { f64::INFINITY } else { time::SLOW };
+    let mut search = Search::from_relaxation(&lane, settings, first, patience_s).await?;
+    let is_resumed = search.resume(resumed).await?;
+    search.trade_early(note).await?;
 
     // Whole values for the border's binaries, and commitments near the relaxation under those.
     let chosen = search.choose_binaries().await?;
-    search.commit(chosen).await?;
+    if !is_resumed {
+        search.commit(chosen).await?;
+    }
+    search.keep_cheapest();
+    let finishing_s = time::FINISHING * coupling.progress.mean_seconds(security::STEP);
+    search.leave(time::PRICING.0 * coupling.progress.mean_seconds(dispatch::STEP) + finishing_s);
 
     // Local search lowers the cost, while Lagrangian branch and bound raises the bound.
     let reason = loop {
@@ -70,9 +82,12 @@ pub(crate) async fn clear(
     let (mut best, bound) = search.conclude(reason).await?;
 
     // The duals of the final dispatch are the prices. The status comes last, from what is published.
-    let priced = pricing::price(&Lane { stop: deadlines.pricing, ..lane }, &mut best).await?;
+    let hurry_s = if reason == Status::Interrupted { time::AFTER_INTERRUPTION } else { f64::INFINITY };
+    let stop = deadlines.pricing.within((deadlines.pricing.seconds_left() - finishing_s).min(hurry_s));
+    let priced = pricing::price(&Lane { stop, ..lane }, &mut best).await?;
     let status = best.checked.status(reason, bound, settings.gap);
     let part = |(area, offers)| (best.agreement.plan(coupling, area), best.surroundings_of(coupling, area), offers);
     let parts = priced.offers.into_iter().enumerate().map(part).collect();
-    Ok(Cleared { parts, checked: best.checked, has_exact_prices: priced.are_exact, bound, status })
+    let is_fallback = best.agreement.consensus.centres == coupling.fallback_values();
+    Ok(Cleared { parts, is_fallback, checked: best.checked, has_exact_prices: priced.are_exact, bound, status })
 }

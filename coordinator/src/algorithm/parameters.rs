@@ -7,12 +7,26 @@ use tieline_common::exchange::{CommitmentId, Effort, Task};
 /// Shares of the time that is left, so that a slow step leaves time for those after it.
 pub(super) mod time {
     pub const RELAXATION: f64 = 0.4;
+    /// Of the relaxation's time, for the day in hours.
+    pub const IN_HOURS: f64 = 0.4;
+    /// Of the relaxation's time, for ADMM's rounds.
+    pub const ROUNDS: f64 = 0.85;
     pub const DIVE: f64 = 0.3;
     pub const COMMITMENT: f64 = 0.8;
     /// Of one round of MILPs, whose commitments have yet to be dispatched.
     pub const MILP: f64 = 0.7;
     /// The share of the whole time limit for which local search and proof wait for each other.
     pub const PATIENCE: f64 = 0.03;
+    /// Exact prices take about this many times as long as a dispatch, and get up to this share of the search's time for that.
+    pub const PRICING: (f64, f64) = (5.0, 0.8);
+    /// The last simulation and the results' files take about this many times as long as one simulation.
+    pub const FINISHING: f64 = 3.0;
+    /// The most seconds that prices get once the user has interrupted.
+    pub const AFTER_INTERRUPTION: f64 = 10.0;
+    /// Of the prices' time, for the exact ones.
+    pub const EXACT_PRICES: f64 = 0.85;
+    /// No schedule that trades is kept waiting for a relaxation that still needs more than these seconds.
+    pub const SLOW: f64 = 90.0;
 }
 
 /// What one unit of a term inside a synchronous area is worth, in MW of flow.
@@ -47,6 +61,8 @@ pub(super) mod master {
     pub const HOPELESS: (f64, f64) = (1e3, 1e5);
     /// After this many rounds without a better cost or bound, only rounding is left.
     pub const IDLE_ROUNDS: usize = 8;
+    /// A dispatch that burns power is solved only within this share, which shows the flows' directions.
+    pub const BURNING: f64 = 5e-4;
     /// Within this many times its accuracy, a dispatch ends after a round that has left this share of what was uncertain.
     pub const TAILING: (f64, f64) = (60.0, 0.5);
 }
@@ -56,6 +72,9 @@ pub(super) mod admm {
 
     /// The first step of a penalty, as a share of the term's range. Each further one ends three times as far out.
     pub const FIRST_STEP: f64 = 5e-4;
+    /// Inside a synchronous area, and on the links that land there, the penalties of flows and of services are this many times
+    /// as steep. A price has many borders to cross there, and each member has a small part of a term's range to give.
+    pub const AMONG_MEMBERS: (f64, f64) = (6.0, 12.0);
     /// What a residual is taken to cost, as a share of the most that it could.
     pub const RESIDUAL_WEIGHT: f64 = 0.03;
     /// A move below this share of a term's range is none.
@@ -68,17 +87,25 @@ pub(super) mod admm {
     pub const BEST_ACCURACY: f64 = 2e-5;
 }
 
-pub(super) mod forcing {
-    /// The kink of the first round in worths, and its growth per round.
-    pub const KINK: (f64, f64) = (0.02, 1.7);
-    /// After these rounds, the kink of a term on which the holders still differ grows faster, up to this factor. An
-    /// area that must give way on one of several terms then stops choosing the one that its neighbour takes back.
-    pub const STIFFENING: (i32, f64) = (3, 16.0);
-    /// A steep kink forces agreement at any cost, by shedding load if need be, so those rounds come last.
-    pub const GENTLE_ROUNDS: i32 = 12;
-    pub const STEEP_ROUNDS: i32 = 30;
-    /// How often ADMM goes on, each time to a tenth of the error, while forcing fails or costs too much.
-    pub const STAGES: usize = 3;
+pub(super) mod turns {
+    /// The kinks, in worths, that hold an area near the consensus on the terms that it may choose. Under a mere square it
+    /// would round a part-committed unit down, and count on its neighbour for the rest.
+    pub const FLOW_KINK: f64 = 2.0;
+    pub const OTHER_KINK: f64 = 100.0;
+    /// The price of missing a closed term in worths, and its growth with each miss. It starts below that of lost load.
+    pub const MISS: (f64, f64) = (30.0, 4.0);
+    /// An area commits again after every so many turns, since a miss that keeps coming back needs other units.
+    pub const RECOMMIT: u32 = 3;
+    /// By then a miss costs more than anything that an area could do about it.
+    pub const MOST_TURNS: u32 = 10;
+}
+
+pub(super) mod projection {
+    /// Moving a flow loses only the difference of two prices, which is about this share of its worth.
+    pub const CONTINUOUS: f64 = 0.1;
+    /// The weights are rough, so the nearest values are sought only to this share, and with these nodes.
+    pub const TOLERANCE: f64 = 1e-4;
+    pub const NODES: u32 = 100;
 }
 
 /// The share of the total within which an LP is solved, and the most rounds for that.
@@ -86,6 +113,9 @@ pub(super) mod accuracy {
     /// The relaxation gives the first bound. It is refined later, if that would prove the gap.
     pub const ROOT: (f64, usize) = (1e-4, 60);
     pub const ROOT_BY_ADMM: (f64, usize) = (3e-4, 60);
+    /// The day in hours, and a root that goes on from there or from a pause.
+    pub const IN_HOURS: (f64, usize) = (1e-3, 40);
+    pub const ROOT_FROM_NEAR: (f64, usize) = (5e-4, 21);
     pub const REFINED: (f64, usize) = (1e-9, 12);
     /// ADMM's is refined at once if its bound is further than this from its estimate.
     pub const ADMM_HAS_FAILED: f64 = 0.01;
@@ -93,10 +123,16 @@ pub(super) mod accuracy {
     pub const GUIDE: (f64, usize) = (2e-4, 25);
     /// Between two steps of the dive.
     pub const DIVE: (f64, usize) = (3e-4, 3);
+    /// At its end, where rounds are slow.
+    pub const SLOW_GUIDE: (f64, usize) = (4e-4, 8);
     pub const DISPATCH: (f64, usize) = (1e-6, 40);
+    /// Where rounds are slow, the first dispatch leaves its last digits to the prices.
+    pub const SLOW_DISPATCH: (f64, usize) = (5e-4, 40);
     /// A fallback need not be cheap.
     pub const LOOPS: (f64, usize) = (0.02, 40);
     pub const PRICES: (f64, usize) = (1e-11, 75);
+    /// Among large fleets the last digits take many slow rounds, so those stop once they tail off at true duals.
+    pub const LARGE_PRICES: (f64, usize) = (0.9 * TRUE_DUALS / super::master::TAILING.0, 75);
     /// Prices are true duals if their bound is within this share of the dispatch's cost.
     pub const TRUE_DUALS: f64 = 1e-8;
 }
@@ -109,13 +145,23 @@ pub(super) mod refinement {
 }
 
 pub(super) mod dive {
+    #[derive(Clone, Copy)]
+    pub struct Dive {
+        /// The share of the doubtful binaries that one step fixes.
+        pub share: f64,
+        /// The factor on how much support the relaxation asks for.
+        pub eagerness: f64,
+    }
+
     /// A binary this near to a whole value is fixed there without further ado.
     pub const NEARLY_WHOLE: f64 = 0.1;
-    /// The share of the doubtful binaries that one step fixes.
-    pub const SHARE: f64 = 0.34;
-    /// By dive, the factor on how much support the relaxation asks for. A small part of a strong link is all that a
-    /// relaxation needs, yet doing without it may be dear, so the first dive rounds such parts up.
-    pub const EAGERNESS: [f64; 2] = [30.0, 1.0];
+    /// The dives in the order in which they are tried. The first is left out unless rounds are slow. A small part of a strong
+    /// link is all that a relaxation needs, yet doing without it may be dear, so the second rounds such parts up.
+    pub const DIVES: [Dive; 3] = [
+        Dive { share: 1.0, eagerness: 1.0 },
+        Dive { share: 0.34, eagerness: 30.0 },
+        Dive { share: 0.34, eagerness: 1.0 },
+    ];
     /// A dive that raises the relaxation's cost by less than this share needs no second.
     pub const GOOD: f64 = 0.003;
     /// A binary this near to a whole value may be so by ADMM's error alone, and is not worth a split.
@@ -123,10 +169,6 @@ pub(super) mod dive {
 }
 
 pub(super) mod commit {
-    /// The kinks, in worths, that hold areas to the relaxation's values while they commit at once. Under a mere
-    /// square, each would round a part-committed unit down and count on its neighbour for the rest.
-    pub const FLOW_KINK: f64 = 2.0;
-    pub const TAKE_BACK_KINK: f64 = 100.0;
     /// The kink that holds a tie in a loop to the market file's flow in a first commitment. It gives way before load is shed.
     pub const LOOP_KINK: f64 = 10.0;
     /// How often one area commits again in a repair that gains little. Its neighbours' curves are approximate, so once may not do.
@@ -227,6 +269,11 @@ impl Tolerances {
             milp: 0.2 * share * total / areas as f64,
             notable: (0.4 * share * total).max(1e-6),
         }
+    }
+
+    /// For a large fleet's first commitment where the rounds are slow. Sweeping its windows can wait for local search.
+    pub fn hasty(self) -> Self {
+        Self { milp: self.milp.max(self.notable), ..self }
     }
 
     pub fn effort(self, start: Option<CommitmentId>, seed: u32) -> Effort {

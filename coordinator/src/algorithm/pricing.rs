@@ -6,8 +6,8 @@
 use tieline_common::exchange::{Offer, Task};
 
 use super::consensus::{Consensus, Goal, Problem, agree};
-use super::parameters::accuracy;
 use super::parameters::master::HOLDING;
+use super::parameters::{accuracy, time};
 use super::primal::dispatch::{Agreement, Trial};
 use super::primal::security::{Incumbent, if_secure};
 use super::subproblems::Lane;
@@ -29,19 +29,35 @@ pub(crate) struct Priced {
 
 /// Solves the dispatch of `best` to the end, and replaces it if that is cheaper and as secure.
 pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent) -> Result<Priced, ClearError> {
-    let (coupling, goal) = (lane.coupling, Goal::new(accuracy::PRICES));
+    let coupling = lane.coupling;
+    let goal = Goal::new(if coupling.has_large_fleet() { accuracy::LARGE_PRICES } else { accuracy::PRICES });
     if coupling.terms().is_empty() {
         return Ok(Priced { offers: vec![Vec::new(); coupling.subproblems.len()], are_exact: true });
     }
+    let step = coupling.progress.step("prices");
     let is_optimal = |cost: f64, bound: f64| Goal { accuracy: accuracy::TRUE_DUALS, ..goal }.is_met(cost, bound);
-    let whole = Trial::of(coupling, &best.agreement).problem(Phase::Settle);
+    let exactly = lane.within_share(time::EXACT_PRICES);
+    let mut whole = Trial::of(coupling, &best.agreement).problem(Phase::Settle);
+    for &(term, direction) in &best.agreement.consensus.burning {
+        whole.spans[term] = whole.spans[term].narrowed_to(direction);
+    }
     let (mut problem, mut consensus) = (whole.clone(), best.agreement.consensus.clone());
-    let mut outcome = agree(lane, &mut consensus, &mut problem, goal).await?;
-    if problem.spans != whole.spans && !is_optimal(outcome.estimate, best.agreement.cost()) {
+    let mut outcome = agree(&exactly, &mut consensus, &mut problem, goal).await?;
+    let has_stopped = |&term: &usize| {
+        let is_kept = problem.spans[term] != whole.spans[term] && consensus.burning.iter().all(|one| one.0 != term);
+        is_kept && consensus.centres[term] == 0.0 && best.agreement.consensus.centres[term] != 0.0
+    };
+    let stopped: Vec<usize> = (0..whole.spans.len()).filter(has_stopped).collect();
+    if !stopped.is_empty() {
+        // A flow that was kept to its direction has fallen to zero, and might go on to reverse.
+        stopped.into_iter().for_each(|term| problem.spans[term] = whole.spans[term]);
+        outcome = agree(&exactly, &mut consensus, &mut problem, goal).await?;
+    }
+    if problem.spans != whole.spans && !exactly.stop.is_due() && !is_optimal(outcome.estimate, best.agreement.cost()) {
         // The flows that would burn power have been kept to worse directions than the schedule's.
         (problem, consensus) = (whole, best.agreement.consensus.clone());
         problem.direct(coupling, 0..consensus.centres.len(), &consensus.centres);
-        outcome = agree(lane, &mut consensus, &mut problem, goal).await?;
+        outcome = agree(&exactly, &mut consensus, &mut problem, goal).await?;
     }
     let is_within = |values: &[f64]| problem.spans.iter().zip(values).all(|(span, &value)| span.contains(value, 0.0));
     let is_better = |cost: f64| {
@@ -49,7 +65,7 @@ pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent) -> Result<Price
         cost < present || (is_optimal(cost, present) && !is_within(values))
     };
     if let Some(agreed) = outcome.agreed.take().filter(|agreed| is_better(agreed.cost()))
-        && let Some(polished) = if_secure(coupling, best.agreement.with(agreed, consensus.clone())).await?
+        && let Some(polished) = if_secure(coupling, step.name, best.agreement.with(agreed, consensus.clone())).await?
     {
         *best = polished;
     }

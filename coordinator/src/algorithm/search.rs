@@ -5,19 +5,20 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use futures::future::try_join;
-use tieline_common::Stop;
-use tieline_common::exchange::CommitmentId;
+use tieline_common::exchange::{CommitmentId, Task};
+use tieline_common::{Span, Stop};
 use tokio::sync::watch;
 
+use super::consensus::Consensus;
 use super::dual::tree::{Target, Tree};
 use super::explain::explain;
 use super::parameters::search::{NEARLY_PROVEN, PASSES_WITHOUT_SCHEDULE, PROGRESS};
-use super::parameters::{Tolerances, time};
-use super::primal::dispatch::Agreement;
+use super::parameters::{Tolerances, accuracy, time};
+use super::primal::dispatch::{Agreement, Trial};
 use super::primal::local_search::{LocalSearch, follow};
 use super::primal::security::{Incumbent, secure};
 use super::primal::{commit, dive, first};
-use super::relaxation::Relaxed;
+use super::relaxation::{self, Relaxed};
 use super::subproblems::{Coupling, Lane, Suggestion};
 use crate::{ClearError, Phase, Settings, Status};
 
@@ -81,15 +82,16 @@ async fn outlasts<T>(patience: &Stop, ended: &mut watch::Receiver<Option<T>>) ->
 }
 
 impl<'a> Search<'a> {
-    /// Solves the relaxation. Without links that takes one core, and the other improves the `first` schedule.
+    /// Solves the relaxation, or begins to if it would take more than `patience_s`. Without links that takes one core, and the other improves the `first` schedule.
     pub async fn from_relaxation(
         lane: &Lane<'a>,
         settings: &'a Settings,
         mut first: Option<Incumbent>,
+        patience_s: f64,
     ) -> Result<Self, ClearError> {
         let (coupling, is_solved) = (lane.coupling, AtomicBool::new(false));
         let relax = async {
-            let root = Relaxed::root(lane).await;
+            let root = Relaxed::root(lane, patience_s).await;
             is_solved.store(true, Ordering::Relaxed);
             root
         };
@@ -103,7 +105,7 @@ impl<'a> Search<'a> {
         if root.is_infeasible() && first.is_none() {
             return Err(explain(coupling, Status::Stalled).await?);
         }
-        coupling.progress.proved(Phase::Price, root.bound);
+        coupling.progress.proved_by(relaxation::STEP, Phase::Price, root.bound);
         if let Some(first) = &mut first {
             first.agreement.consensus = root.consensus.clone();
             first.agreement.consensus.centres = coupling.fallback_values();
@@ -116,48 +118,111 @@ impl<'a> Search<'a> {
         Ok(Self { settings, root, first, primal, tree, unproven: Vec::new(), noted: None, cannot_do_alone: false })
     }
 
-    /// Takes up an earlier search. The agents know a commitment only while their data is what the bound was proven on.
-    pub async fn resume(&mut self, checkpoint: Option<Checkpoint>) -> Result<(), ClearError> {
-        if let Some(checkpoint) = checkpoint.filter(|checkpoint| checkpoint.layout == layout(self.primal.lane.coupling))
-            && self.primal.adopt(Some(checkpoint.agreement)).await?
-        {
+    /// Takes up an earlier search, and returns whether it could. The agents know a commitment only while their data is what the
+    /// bound was proven on.
+    pub async fn resume(&mut self, checkpoint: Option<Checkpoint>) -> Result<bool, ClearError> {
+        let coupling = self.primal.lane.coupling;
+        let Some(checkpoint) = checkpoint.filter(|checkpoint| checkpoint.layout == layout(coupling)) else {
+            return Ok(false);
+        };
+        let is_resumed = self.primal.adopt("resume", Some(checkpoint.agreement)).await?;
+        if is_resumed {
             tracing::info!(cost = self.primal.cost().round(), "took up the best schedule so far");
-            checkpoint.bound.into_iter().for_each(|bound| self.tree.raise_to(self.primal.lane.coupling, bound));
+            checkpoint.bound.into_iter().for_each(|bound| self.tree.raise_to(coupling, bound));
         }
+        Ok(is_resumed)
+    }
+
+    /// Where the relaxation is slow, a schedule that trades comes first, from what its first rounds have shown.
+    pub async fn trade_early(&mut self, note: Note<'_>) -> Result<(), ClearError> {
+        let lane = self.primal.lane.clone();
+        if !self.root.is_unfinished {
+            return Ok(());
+        }
+        if self.primal.best.is_none() {
+            let trial = self.trial_near(&self.root.consensus, lane.diver(true).round(&self.root));
+            let effort = self.primal.tolerances.effort(None, 0);
+            let rounded = commit::in_turns(&lane, trial, |area| self.first_task(area)).await?;
+            let agreement = match rounded {
+                Some(rounded) if !rounded.is_agreed => {
+                    rounded.dispatched(&lane.within_share(time::DIVE), effort).await?
+                }
+                rounded => rounded.and_then(|rounded| rounded.agreement()),
+            };
+            self.primal.adopt(commit::IN_TURNS, agreement).await?;
+            self.note_advance(note)?;
+        }
+        self.root.finish(&lane).await?;
+        lane.coupling.progress.proved_by(relaxation::STEP, Phase::Price, self.root.bound);
+        let bound = self.tree.bound();
+        self.primal.tolerances =
+            Tolerances::new(lane.coupling.subproblems.len(), self.settings.gap, self.root.estimate);
+        self.tree = Tree::new(lane.coupling, &self.root, self.primal.tolerances);
+        self.tree.raise_to(lane.coupling, bound);
         Ok(())
     }
 
     /// The relaxation with the border's binaries fixed.
     pub async fn choose_binaries(&mut self) -> Result<Option<Relaxed>, ClearError> {
-        let lane = self.primal.lane.within_share(time::DIVE);
-        let chosen = dive::choose_binaries(&lane, &lane.coupling.areas(), &self.root).await?;
-        if let Some(chosen) = &chosen {
-            self.tree.expect(chosen.estimate);
-            self.primal.local = LocalSearch::new(self.primal.tolerances, chosen.consensus.clone());
-        }
+        let lane = &self.primal.lane;
+        let (areas, _step) = (lane.coupling.areas(), lane.coupling.progress.step("round the border"));
+        let chosen =
+            dive::choose_binaries(&lane.within_share(time::DIVE), &areas, &self.root, lane.diver(self.root.is_slow))
+                .await?;
+        let guide = chosen.as_ref().unwrap_or(&self.root).consensus.clone();
+        chosen.iter().for_each(|chosen| self.tree.expect(chosen.estimate));
+        self.primal.local = LocalSearch::new(self.primal.tolerances, guide);
         Ok(chosen)
     }
 
-    /// Finds the agreement that local search starts from, unless there is one.
+    /// Has the areas commit near that relaxation, and dispatches them together.
     pub async fn commit(&mut self, chosen: Option<Relaxed>) -> Result<(), ClearError> {
-        let primal = &mut self.primal;
-        let (lane, tolerances) = (primal.lane.clone(), primal.tolerances);
+        let (lane, tolerances) = (self.primal.lane.clone(), self.primal.tolerances);
         let is_one_large_fleet = lane.coupling.terms().is_empty() && lane.coupling.has_large_fleet();
         let is_good = |first: &Incumbent| first::is_good_start(first.agreement.cost(), self.root.estimate);
-        if primal.best.is_none() && !(is_one_large_fleet && self.first.as_ref().is_some_and(is_good)) {
-            if let Some(chosen) = chosen {
-                let rounded =
-                    commit::round_relaxation(&lane.within_share(time::COMMITMENT), &chosen, tolerances).await?;
-                primal.adopt(rounded).await?;
-            }
-            if primal.best.is_none() {
-                let alone = commit::fall_back(&lane, &self.root.consensus, |_| tolerances.commit(None, 0, 0)).await?;
-                primal.adopt(alone).await?;
+        if is_one_large_fleet && self.first.as_ref().is_some_and(is_good) {
+            return Ok(());
+        }
+        if let Some(chosen) = chosen {
+            let (lane, trial) = (lane.within_share(time::COMMITMENT), self.trial_near(&chosen.consensus, chosen.spans));
+            if let Some(rounded) = commit::in_turns(&lane, trial, |area| self.first_task(area)).await? {
+                let undispatched = rounded.agreement();
+                let dispatched = rounded.dispatched(&lane, tolerances.effort(None, 0)).await?;
+                let is_other = undispatched.as_ref().map(Agreement::cost) != dispatched.as_ref().map(Agreement::cost);
+                if !self.primal.adopt(commit::IN_TURNS, dispatched).await? && is_other {
+                    self.primal.adopt(commit::IN_TURNS, undispatched).await?;
+                }
             }
         }
-        primal.best = self.first.take().filter(|first| first.agreement.cost() < primal.cost()).or(primal.best.take());
-        self.cannot_do_alone = primal.best.is_none() && !lane.stop.is_due();
+        if self.primal.best.is_none() {
+            let alone = commit::fall_back(&lane, &self.root.consensus, |_| tolerances.commit(None, 0, 0)).await?;
+            self.primal.adopt(first::STEP, alone).await?;
+        }
         Ok(())
+    }
+
+    fn trial_near(&self, consensus: &Consensus, spans: Vec<Span>) -> Trial {
+        let accuracy = if self.root.is_slow { accuracy::SLOW_DISPATCH } else { accuracy::DISPATCH };
+        Trial { accuracy, ..Trial::near(self.primal.lane.coupling, consensus, spans) }
+    }
+
+    fn first_task(&self, area: usize) -> Task {
+        let (tolerances, coupling) = (self.primal.tolerances, self.primal.lane.coupling);
+        let is_hasty = self.root.is_slow && coupling.subproblems[area].abilities().large_fleet;
+        if is_hasty { tolerances.hasty() } else { tolerances }.commit(None, 0, 0)
+    }
+
+    /// Leaves these seconds of the search's time to what comes after it.
+    pub fn leave(&mut self, seconds: f64) {
+        let stop = &mut self.primal.lane.stop;
+        *stop = stop.within(stop.seconds_left() - seconds.min(time::PRICING.1 * stop.seconds_left()));
+    }
+
+    /// Local search starts from the fallback if nothing cheaper has been found.
+    pub fn keep_cheapest(&mut self) {
+        let primal = &mut self.primal;
+        primal.best = self.first.take().filter(|first| first.agreement.cost() < primal.cost()).or(primal.best.take());
+        self.cannot_do_alone = primal.best.is_none() && !primal.lane.stop.is_due();
     }
 
     pub fn note_advance(&mut self, note: Note) -> Result<(), ClearError> {
@@ -270,19 +335,21 @@ impl Primal<'_> {
         self.best.as_ref().map_or(f64::INFINITY, |best| best.checked.sufficient_bound(self.gap))
     }
 
-    /// Makes an agreement the best one if it is still the cheapest once it is secure.
-    async fn adopt(&mut self, agreement: Option<Agreement>) -> Result<bool, ClearError> {
+    /// Makes the agreement that a `step` has found the best one, if it is still the cheapest once it is secure.
+    async fn adopt(&mut self, step: &'static str, agreement: Option<Agreement>) -> Result<bool, ClearError> {
         let Some(agreement) = agreement.filter(|agreement| agreement.cost() < self.cost()) else { return Ok(false) };
         let secured = secure(&self.lane, agreement, self.tolerances).await?;
-        let better = secured.filter(|secured| secured.agreement.cost() < self.cost());
-        Ok(better.map(|better| self.best = Some(better)).is_some())
+        let Some(better) = secured.filter(|secured| secured.agreement.cost() < self.cost()) else { return Ok(false) };
+        self.lane.coupling.progress.found_by(step, Phase::Simulate, better.checked.objective());
+        self.best = Some(better);
+        Ok(true)
     }
 
     /// One sweep.
     async fn improve(&mut self) -> Result<(), ClearError> {
         let Some(best) = &self.best else { return Ok(()) };
-        let improved = self.local.sweep(&self.lane, &best.agreement).await?;
-        if improved.is_some() && !self.adopt(improved).await? {
+        let (step, improved) = self.local.sweep(&self.lane, &best.agreement).await?;
+        if improved.is_some() && !self.adopt(step, improved).await? {
             self.local.discard_gain();
         }
         Ok(())
@@ -312,10 +379,11 @@ impl Primal<'_> {
     /// Tries the commitments that the proof has met, once each.
     async fn follow(&mut self, root: &Relaxed, suggestions: &[Suggestion]) -> Result<(), ClearError> {
         if self.suggested.insert(suggestions.iter().map(|one| one.commitment).collect()) {
+            let step = self.lane.coupling.progress.step("follow the proof");
             let (before, best) = (self.cost(), self.best.as_ref().map(|best| &best.agreement));
             let agreement =
                 follow(&self.lane, best, &root.consensus, suggestions, self.tolerances.effort(None, 0)).await?;
-            if self.adopt(agreement).await? && self.cost() < before - self.tolerances.notable {
+            if self.adopt(step.name, agreement).await? && self.cost() < before - self.tolerances.notable {
                 self.local.restart();
             }
         }

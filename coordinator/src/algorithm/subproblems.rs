@@ -1,28 +1,30 @@
 //! The areas' subproblems as the method sees them: rounds of requests, and the answers by term.
 
 use std::collections::BTreeSet;
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use futures::future::{BoxFuture, try_join_all};
-use tieline_common::bids::Bidding;
+use tieline_common::bids::{Bidding, BorderRules};
 use tieline_common::border::{Day, Term};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Answer, Assessment, CommitmentId, Offer, Plan, Proposal, Question, Shortfall, Task};
 use tieline_common::{Span, Stop};
 
+use super::primal::dive::Diver;
+use super::primal::projection::Projection;
 use crate::{ClearError, Progress, Traffic};
 
 pub(crate) const GRACE: Duration = Duration::from_secs(1);
-const POLL: Duration = Duration::from_millis(50);
+pub(crate) const POLL: Duration = Duration::from_millis(50);
 
 pub(crate) type Reply<'a, T> = BoxFuture<'a, Result<T, ClearError>>;
 
 /// All that the method asks of one area. `agent.proto` documents the calls.
 pub(crate) trait Subproblem: Sync {
     fn abilities(&self) -> Abilities;
-    /// For each of its terms, limits that none of its solutions passes; empty if it has not said.
-    fn reach(&self) -> &[Span];
+    /// What every solution keeps to among its terms alone.
+    fn rules(&self) -> &BorderRules;
     fn solve<'a>(&'a self, question: &'a Question, stop: &'a Stop) -> Reply<'a, Answer>;
     fn explain<'a>(&'a self, offers: &'a [Offer]) -> Reply<'a, Vec<Shortfall>>;
     fn assess<'a>(&'a self, plan: &'a Plan) -> Reply<'a, Assessment>;
@@ -56,11 +58,12 @@ pub(crate) struct Coupling<'a> {
     pub grace: Duration,
     /// By area, the terms that it holds.
     pub held: Vec<Vec<usize>>,
+    pub projection: Projection<'a>,
     /// By term, its position among each holder's.
     slots: Vec<[usize; 2]>,
     /// By term, once the members of loops have agreed on theirs.
     fallback: OnceLock<Vec<f64>>,
-    traffic: Mutex<Traffic>,
+    traffic: Arc<Mutex<Traffic>>,
 }
 
 /// One line of work, with its own warm starts in every agent and its own deadline.
@@ -95,6 +98,19 @@ pub(super) struct Round<'a> {
 
 impl<'a> Coupling<'a> {
     pub fn new(day: &'a Day, subproblems: Vec<&'a dyn Subproblem>, progress: &'a Progress) -> Self {
+        let mut coupling = Self::without_rules(day, subproblems, progress);
+        let rules = coupling.held.iter().zip(&coupling.subproblems).map(|(held, one)| (&held[..], one.rules()));
+        coupling.projection = Projection::new(day, rules);
+        coupling
+    }
+
+    /// The same areas on their [day in hours](Day::in_hours), for [`Task::RelaxInHours`] alone.
+    pub(super) fn in_hours(&self, day: &'a Day) -> Self {
+        let hourly = Self::without_rules(day, self.subproblems.clone(), self.progress);
+        Self { grace: self.grace, traffic: self.traffic.clone(), ..hourly }
+    }
+
+    fn without_rules(day: &'a Day, subproblems: Vec<&'a dyn Subproblem>, progress: &'a Progress) -> Self {
         let mut held = vec![Vec::new(); subproblems.len()];
         let place = |(at, term): (usize, &Term)| {
             term.holders.map(|area| {
@@ -104,6 +120,7 @@ impl<'a> Coupling<'a> {
         };
         let slots = day.border.terms.iter().enumerate().map(place).collect();
         Self {
+            projection: Projection::new(day, []),
             day,
             subproblems,
             progress,
@@ -111,7 +128,7 @@ impl<'a> Coupling<'a> {
             held,
             slots,
             fallback: OnceLock::new(),
-            traffic: Mutex::default(),
+            traffic: Arc::default(),
         }
     }
 
@@ -180,7 +197,7 @@ impl<'a> Coupling<'a> {
     pub fn reachable(&self) -> Vec<Span> {
         let mut spans = self.spans();
         for (subproblem, held) in self.subproblems.iter().zip(&self.held) {
-            for (&term, &reach) in held.iter().zip(subproblem.reach()) {
+            for (&term, &reach) in held.iter().zip(&subproblem.rules().spans) {
                 spans[term] = spans[term].narrowed_to(reach);
             }
         }
@@ -225,6 +242,10 @@ impl<'a> Lane<'a> {
     /// The same lane, with only this share of the time that is left.
     pub fn within_share(&self, share: f64) -> Self {
         Self { stop: self.stop.within(share * self.stop.seconds_left()), ..self.clone() }
+    }
+
+    pub fn diver(&self, is_slow: bool) -> Diver<'_> {
+        Diver { projection: &self.coupling.projection, is_slow, stop: &self.stop }
     }
 
     /// The other lane, which can be stopped by itself.

@@ -3,9 +3,10 @@
 use std::time::Instant;
 
 use futures::future::try_join_all;
+use tieline_common::Stop;
 use tieline_common::border::{Border, Day};
 use tieline_common::dynamics::response::Surroundings;
-use tieline_common::exchange::{Offer, Opening, Plan, SessionKey};
+use tieline_common::exchange::{Offer, Opening, SessionKey};
 use tieline_common::market::Flows;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::revision::Succession;
@@ -16,9 +17,11 @@ use super::review::Review;
 use super::timetable::Timing;
 use crate::agents::session::{Preparation, Session};
 use crate::algorithm::primal::first::{Fallback, Fallbacks, Lacking, fallbacks};
-use crate::algorithm::subproblems::{Coupling, Exposure, Subproblem};
+use crate::algorithm::subproblems::{Coupling, Exposure, POLL, Subproblem};
 use crate::algorithm::{self, Cleared};
-use crate::{Checked, ClearError, Coordinator, Midnight, Progress, Role, Status, Traffic, schedule_id};
+use crate::{
+    Checked, ClearError, Coordinator, Midnight, Progress, Role, Status, Traffic, schedule_id, why_only_fallback,
+};
 
 /// An agent holds a search up if it takes this many times as long as any other.
 const MUCH_SLOWER: f64 = 3.0;
@@ -35,6 +38,12 @@ struct Attempt<'a> {
 
 fn json(value: &impl serde::Serialize) -> Vec<u8> {
     serde_json::json!(value).to_string().into_bytes()
+}
+
+async fn until_due(stop: &Stop) {
+    while !stop.is_due() {
+        tokio::time::sleep(POLL).await;
+    }
 }
 
 impl Coordinator {
@@ -57,7 +66,19 @@ impl Coordinator {
         let open = async |(area, name): (usize, &String)| {
             Session::open(&self.connections[name], &day, &key, self.opening(&day, area, entry, &midnight_mw)).await
         };
-        let sessions = try_join_all(day.market.areas.iter().enumerate().map(open)).await?;
+        // A user who holds the whole case would rather have the program end than wait for a first schedule.
+        let (stop, exposure) = match self.deployment.role {
+            Role::Study => (self.interrupt.within(fallback_stop.seconds_left()), Exposure::Report),
+            Role::Market | Role::Island { .. } => (fallback_stop, Exposure::Tighten),
+        };
+        let building = progress.step("build the models");
+        let sessions = tokio::select! {
+            sessions = try_join_all(day.market.areas.iter().enumerate().map(open)) => sessions?,
+            () = until_due(&stop), if !self.timetable.drops_slow(slack) => {
+                return Err(ClearError::stopped_early(&day, stop.is_cancelled()));
+            }
+        };
+        drop(building);
         let mut coupling =
             Coupling::new(&day, sessions.iter().map(|session| session as &dyn Subproblem).collect(), progress);
         coupling.grace = self.timetable.grace();
@@ -70,11 +91,6 @@ impl Coordinator {
             progress,
         };
 
-        // A user who holds the whole case would rather have the program end than wait for a first schedule.
-        let (stop, exposure) = match self.deployment.role {
-            Role::Study => (self.interrupt.within(fallback_stop.seconds_left()), Exposure::Report),
-            Role::Market | Role::Island { .. } => (fallback_stop, Exposure::Tighten),
-        };
         let fallbacks = fallbacks(&coupling, stop, exposure).await?;
         let finishing = attempt.keep(&fallbacks, &coupling, review).await?;
         attempt.require_in_time(&fallbacks)?;
@@ -95,7 +111,7 @@ impl Coordinator {
         };
         let found =
             algorithm::clear(&coupling, &self.settings, deadlines, fallbacks, entry.checkpoint.clone(), &note).await?;
-        attempt.require_not_held_up(&found, &coupling.fallback_values())?;
+        attempt.require_not_held_up(&found)?;
         attempt.prepare(found, review, coupling.traffic()).await
     }
 
@@ -162,6 +178,7 @@ impl Attempt<'_> {
         let decision = Decision {
             order: [vec![name.clone()], Vec::new()],
             disclosures: vec![self.day.border.disclosure(area)],
+            fallback: Some("it is stored in case the area takes no part in a coupled schedule".into()),
             ..self.decision(schedule_id([(plan, &pricing[..])]), Checked { surroundings: alone, ..checked.clone() })
         };
         let others = coordinator.market.areas.iter().filter(|other| *other != name);
@@ -192,12 +209,9 @@ impl Attempt<'_> {
 
     /// It is too slow as well if the search has got no further than the fallback while waiting for it, and the others have
     /// a link that they could use without it.
-    fn require_not_held_up(&self, found: &Cleared, values: &[f64]) -> Result<(), ClearError> {
+    fn require_not_held_up(&self, found: &Cleared) -> Result<(), ClearError> {
         let (coordinator, day) = (self.coordinator, self.day);
-        let is_fallback = |(area, part): (usize, &(Plan, _, _))| {
-            day.border.held_by(area).iter().map(|&term| &values[term]).eq(&part.0.values)
-        };
-        let is_stuck = found.status == Status::TimeLimit && found.parts.iter().enumerate().all(is_fallback);
+        let is_stuck = found.status == Status::TimeLimit && found.is_fallback;
         let mut waits: Vec<(f64, usize)> =
             self.sessions.iter().map(|session| session.seconds_awaited()).zip(0..).collect();
         waits.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -228,6 +242,7 @@ impl Attempt<'_> {
             disclosures: (0..self.sessions.len()).map(|area| self.day.border.disclosure(area)).collect(),
             status: Status::Stalled,
             schedule,
+            fallback: None,
             midnight: self.midnight.clone(),
             has_exact_prices: true,
             bound: None,
@@ -241,12 +256,14 @@ impl Attempt<'_> {
     }
 
     async fn prepare(&self, found: Cleared, review: &Review, traffic: Traffic) -> Result<Decision, ClearError> {
+        let _step = self.progress.step("write the results");
         let (coordinator, market, (number, replaces)) = (self.coordinator, &self.day.market, review.latest());
         let id = schedule_id(found.parts.iter().map(|(plan, _, offers)| (plan, &offers[..])));
         let mut decision = Decision {
             revision: Some(number + 1),
             replaces,
             status: found.status,
+            fallback: why_only_fallback(self.day, found.is_fallback, found.status),
             has_exact_prices: found.has_exact_prices,
             bound: Some(found.bound).filter(|bound| bound.is_finite()),
             traffic,

@@ -84,7 +84,11 @@ impl Coordinator {
         self.absent.extend(entry.decoupled.clone().into_iter().chain(undelivered.clone()));
         self.decoupled = entry.decoupled.clone();
         self.forget_old_days(day)?;
-        Ok(DayOutcome { undelivered, ..self.outcome(&horizon, &run, decision, entry.decoupled)? })
+        Ok(DayOutcome {
+            undelivered,
+            steps: progress.steps(),
+            ..self.outcome(&horizon, &run, decision, entry.decoupled)?
+        })
     }
 
     /// Notes that the run has stopped by itself, so that the same command starts a new one.

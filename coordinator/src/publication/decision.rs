@@ -34,6 +34,8 @@ pub(crate) struct Decision {
     pub status: Status,
     pub schedule: Checked,
     #[serde(default)]
+    pub fallback: Option<String>,
+    #[serde(default)]
     pub midnight: Midnight,
     #[serde(default)]
     pub has_exact_prices: bool,
@@ -162,6 +164,8 @@ impl Coordinator {
             bound,
             wall_seconds: decision.wall_seconds,
             iterations: decision.iterations,
+            steps: Vec::new(),
+            fallback: decision.fallback,
             traffic: decision.traffic,
         })
     }

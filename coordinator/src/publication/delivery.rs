@@ -100,8 +100,7 @@ impl Coordinator {
             if is_decided {
                 self.deliver(&doubt.run, day, &mut entry).await?;
             }
-            let mut is_final =
-                (is_decided && entry.final_decision().is_some()) || is_published(doubt, &survey);
+            let mut is_final = (is_decided && entry.final_decision().is_some()) || is_published(doubt, &survey);
             if !is_final {
                 survey = self.survey(day, Some(doubt)).await?;
                 is_final = is_published(doubt, &survey);

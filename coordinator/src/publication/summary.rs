@@ -10,7 +10,7 @@ use tieline_common::exchange::{Costs, PlaneLoss};
 use tieline_common::input::Fault;
 use tieline_common::market::{Headroom, Scheme, Security};
 
-use crate::{DayOutcome, Method, SecuritySummary, Settings, Status, Traffic};
+use crate::{DayOutcome, Method, SecuritySummary, Settings, Status, StepStatistics, Traffic};
 
 const FORMAT: u32 = 1;
 
@@ -89,6 +89,9 @@ pub struct DaySummary {
     #[serde(default)]
     pub stopped_links: Vec<String>,
     pub status: Status,
+    /// If the schedule is only the fallback, in which nothing is traded beyond what was agreed before: why.
+    #[serde(default)]
+    pub fallback: Option<String>,
     #[serde(default)]
     pub decoupled: BTreeMap<String, String>,
     #[serde(default)]
@@ -104,6 +107,9 @@ pub struct DaySummary {
     pub costs: Costs,
     pub areas: BTreeMap<String, AreaSummary>,
     pub traffic: Traffic,
+    /// Only in the run that has cleared the day, and not in its files.
+    #[serde(skip)]
+    pub steps: Vec<StepStatistics>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, schemars::JsonSchema)]
@@ -221,6 +227,8 @@ impl DayOutcome {
             costs: self.schedule.assessments.iter().map(|area| area.costs).sum(),
             areas: area_summaries(std::slice::from_ref(self)),
             traffic: self.traffic,
+            fallback: self.fallback.clone(),
+            steps: self.steps.clone(),
         }
     }
 
@@ -243,7 +251,8 @@ impl DayOutcome {
         let undelivered = self.undelivered.iter().map(|(area, cause)| {
             format!("{day}: the schedule is final, but area {area:?} has not confirmed it ({cause}); run this command again to deliver it")
         });
-        let mut warnings: Vec<String> = decoupled.chain(undelivered).collect();
+        let fallback = self.fallback.iter().map(|cause| format!("{day}: the schedule is only a fallback: {cause}"));
+        let mut warnings: Vec<String> = fallback.chain(decoupled).chain(undelivered).collect();
         warnings.extend(self.midnight.warnings.iter().map(|warning| format!("{day}: {warning}")));
         if !self.has_exact_prices {
             warnings.push(format!("{day}: the prices are approximate, since time or rounds ran out, or an agent makes no bids; the two ends of a link with room may differ"));

@@ -26,10 +26,6 @@ impl Explicit {
         Self { program, own, rows: BTreeMap::new(), overloads: BTreeMap::new() }
     }
 
-    pub fn own_rows(&self) -> usize {
-        self.own.1
-    }
-
     pub fn show(&mut self, limits: impl IntoIterator<Item = Placed>) {
         for (grid, limit) in limits {
             let is_new = !self.rows.contains_key(&(grid, limit));

@@ -8,6 +8,7 @@ mod circuits;
 mod curves;
 mod explicit;
 mod moves;
+mod rules;
 #[cfg(test)]
 mod tests;
 
@@ -36,6 +37,7 @@ pub struct Bidder {
     border: Vec<usize>,
     /// By row, whether it is among the border's columns alone.
     is_rule: Vec<bool>,
+    rules: BorderRules,
     /// The point from which the bids lead.
     base: Vec<f64>,
     /// By bid of the last book.
@@ -50,14 +52,10 @@ pub struct Bidder {
 impl Bidder {
     /// `base` is a feasible point of `program`, and may have more values than that has columns.
     pub fn new(program: Program, border: Vec<usize>, base: &[f64]) -> Self {
-        let on_border: HashSet<usize> = border.iter().copied().collect();
-        let is_rule = |row: usize| {
-            program.row(row).all(|(column, _)| program.columns[column].span.is_point() || on_border.contains(&column))
-        };
-        let is_rule = (0..program.rows.len()).map(is_rule).collect();
         let explicit = Explicit::new(program);
+        let (is_rule, rules) = (explicit.program.rows_among(&border), explicit.program.rules_among(&border));
         let (base, [offered, earlier, refuting]) = (explicit.complete(base), Default::default());
-        Self { explicit, border, is_rule, base, offered, earlier, refuting, books: 0 }
+        Self { explicit, border, is_rule, rules, base, offered, earlier, refuting, books: 0 }
     }
 
     pub fn base(&self) -> &[f64] {
@@ -85,29 +83,8 @@ impl Bidder {
         is_feasible
     }
 
-    /// Without those that the coordinates' own limits imply.
     pub fn rules(&self) -> BorderRules {
-        let program = &self.explicit.program;
-        let mut spans: Vec<Span> = self.border.iter().map(|&column| program.columns[column].span).collect();
-        let coordinates: BTreeMap<usize, usize> = self.border.iter().enumerate().map(|(at, &one)| (one, at)).collect();
-        let mut rows = Vec::new();
-        for row in (0..self.explicit.own_rows()).filter(|&row| self.is_rule[row]) {
-            let (fixed, open): (Sparse, Sparse) =
-                program.row(row).partition(|&(column, _)| program.columns[column].span.is_point());
-            let fixed: f64 = fixed.iter().map(|&(column, value)| value * program.columns[column].span.lower).sum();
-            let span = Span::new(program.rows[row].lower - fixed, program.rows[row].upper - fixed);
-            let terms: Sparse = open.into_iter().map(|(column, value)| (coordinates[&column], value)).collect();
-            match terms[..] {
-                [] => {}
-                [(at, value)] => spans[at] = spans[at].narrowed_to(span.times(1.0 / value)),
-                _ => rows.push((span, terms)),
-            }
-        }
-        rows.retain(|(span, terms)| {
-            let reach: Span = terms.iter().map(|&(at, value)| spans[at].times(value)).sum();
-            span.meet(reach) != reach
-        });
-        BorderRules { spans, rows, backward: Vec::new() }
+        self.rules.clone()
     }
 
     /// The bids from the base. `optimum` is that of the same program under some prices on the border. If it is better
@@ -195,6 +172,8 @@ pub struct PlacedBook {
     pub coordinates: Vec<usize>,
     /// The column of each bid.
     pub bids: Vec<usize>,
+    /// The row that sums the first coordinate's changes. Those of the others follow.
+    pub first_sum: usize,
 }
 
 impl Program {
@@ -208,6 +187,7 @@ impl Program {
         for (bid, &column) in book.bids.iter().zip(&bids) {
             bid.changes.iter().for_each(|&(at, change)| sums[at].push((column, -change)));
         }
+        let first_sum = self.rows.len();
         for ((sum, &base), span) in sums.into_iter().zip(&book.base).zip(&rules.spans) {
             self.add_row(Span::at(span.nearest(base)), sum);
         }
@@ -222,6 +202,6 @@ impl Program {
             let terms = group.iter().map(|&(bid, share)| (bids[bid], share / largest));
             self.add_row(Span::new(f64::NEG_INFINITY, 1.0 / largest), terms);
         }
-        PlacedBook { coordinates, bids }
+        PlacedBook { coordinates, bids, first_sum }
     }
 }

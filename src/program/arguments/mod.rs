@@ -41,6 +41,9 @@ pub struct Arguments {
     /// Show no progress, and log only errors
     #[arg(long, short, global = true)]
     pub quiet: bool,
+    /// End a clearing with a table of its steps: their calls, seconds and gain
+    #[arg(long, short, global = true, conflicts_with = "quiet")]
+    pub verbose: bool,
     /// How the log is written
     #[arg(long, global = true, value_name = "FORMAT", default_value = "text")]
     pub log_format: LogFormat,

@@ -126,4 +126,7 @@ fn show(summary: &Summary, json: bool, console: &Console) {
     console.finish();
     summary.warnings.iter().for_each(|warning| tracing::warn!(run = summary.run, "{warning}"));
     console.print(if json { format!("{:#}", serde_json::json!(summary)) } else { tables::summary(summary) });
+    for day in summary.days.iter().filter(|day| !day.steps.is_empty()) {
+        console.detail(format!("\n{}", tables::steps(day)));
+    }
 }

@@ -10,6 +10,12 @@ use tieline_common::exchange::{CommitmentId, Offer, Plan, Task};
 use tieline_common::{Span, Stop};
 use tieline_coordinator::{Checked, Phase, Progress};
 
+/// Checking the last commitment, and its prices and files, take about this many times as long as a check alone.
+const FINISHING: f64 = 2.0;
+
+/// A step of the search: its name in the statistics, and its phase.
+pub(super) type Step = (&'static str, Phase);
+
 /// A commitment that has been dispatched and simulated.
 #[derive(Clone)]
 pub(super) struct Incumbent {
@@ -29,18 +35,26 @@ pub(super) struct Shared<'a> {
     pub progress: &'a Progress,
     pub gap: f64,
     /// It is cancelled once the gap is proven, or nothing more can be.
-    pub stop: Stop,
+    stop: Stop,
     state: Mutex<State>,
 }
 
 struct State {
     best: Option<Incumbent>,
     bound: f64,
+    /// How long it has taken to dispatch and simulate the last commitment.
+    checking_s: f64,
 }
 
 impl<'a> Shared<'a> {
     pub fn new(optimiser: Arc<Optimiser>, progress: &'a Progress, gap: f64, stop: Stop) -> Self {
-        Self { optimiser, progress, gap, stop, state: Mutex::new(State { best: None, bound: f64::NEG_INFINITY }) }
+        Self {
+            optimiser,
+            progress,
+            gap,
+            stop,
+            state: Mutex::new(State { best: None, bound: f64::NEG_INFINITY, checking_s: 0.0 }),
+        }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -72,8 +86,13 @@ impl<'a> Shared<'a> {
         self.state().best.as_ref().map_or(f64::INFINITY, |best| best.checked.sufficient_bound(self.gap))
     }
 
+    /// When a search must end, so that what it has found can still be checked and priced.
+    pub fn stop(&self) -> Stop {
+        self.stop.within(self.stop.seconds_left() - FINISHING * self.state().checking_s)
+    }
+
     pub fn has_work_left(&self) -> bool {
-        !self.stop.is_due()
+        !self.stop().is_due()
     }
 
     pub fn end(&self) {
@@ -86,21 +105,21 @@ impl<'a> Shared<'a> {
         }
     }
 
-    pub fn raise_bound(&self, phase: Phase, bound: f64) {
+    pub fn raise_bound(&self, (step, phase): Step, bound: f64) {
         let mut state = self.state();
         state.bound = state.bound.max(bound);
         drop(state);
-        self.progress.proved(phase, bound);
+        self.progress.proved_by(step, phase, bound);
         self.end_if_proven();
     }
 
     /// Keeps a secure candidate if it is the cheapest.
-    pub fn offer(&self, phase: Phase, candidate: Incumbent) {
+    pub fn offer(&self, (step, phase): Step, candidate: Incumbent) {
         let (mut state, objective) = (self.state(), candidate.checked.objective());
         if state.best.as_ref().is_none_or(|best| objective < best.checked.objective()) {
             state.best = Some(candidate);
             drop(state);
-            self.progress.found(phase, objective);
+            self.progress.found_by(step, phase, objective);
             self.end_if_proven();
         }
     }
@@ -121,6 +140,7 @@ impl<'a> Shared<'a> {
             return Ok(None);
         }
         let (day, task) = (self.day(), Task::Dispatch(commitment));
+        let (_step, began) = (self.progress.step("dispatch and simulate"), self.progress.seconds());
         let answer = self.optimiser.solve(starts, &task, &self.offers(None), &Stop::default(), &mut |_| {})?;
         let Some(proposal) = answer.proposal.filter(|proposal| proposal.cost < self.objective()) else {
             return Ok(None);
@@ -131,6 +151,7 @@ impl<'a> Shared<'a> {
         let surroundings =
             Surroundings::new(day, assessments.iter().map(|area| area.response.clone()).collect(), &plan.values);
         let nadirs_hz = schedules.iter().map(|schedule| schedule.nadirs_hz(&surroundings)).collect();
+        self.state().checking_s = self.progress.seconds() - began;
         Ok(Some(Incumbent { plan, schedules, checked: Checked { assessments, surroundings, nadirs_hz } }))
     }
 
@@ -138,11 +159,11 @@ impl<'a> Shared<'a> {
     pub fn offer_if_secure(
         &self,
         starts: &mut WarmStarts,
-        phase: Phase,
+        step: Step,
         commitment: CommitmentId,
     ) -> Result<(), OptimiserError> {
         let candidate = self.simulate(starts, commitment)?.filter(|one| one.checked.insecure(self.day()).is_empty());
-        candidate.into_iter().for_each(|secure| self.offer(phase, secure));
+        candidate.into_iter().for_each(|secure| self.offer(step, secure));
         Ok(())
     }
 }

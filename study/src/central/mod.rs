@@ -6,6 +6,8 @@ mod searcher;
 
 use std::num::NonZero;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use tieline_area_agent::data::State;
 use tieline_area_agent::model::Formulation;
@@ -15,7 +17,9 @@ use tieline_area_agent::service::Cores;
 use tieline_common::Stop;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::output::Files;
-use tieline_coordinator::{ClearError, DayOutcome, Observer, Progress, Settings, Status, Traffic, schedule_id};
+use tieline_coordinator::{
+    ClearError, DayOutcome, Observer, Progress, Settings, Status, Traffic, schedule_id, why_only_fallback,
+};
 
 use self::incumbent::{Incumbent, Shared};
 use self::searcher::Searcher;
@@ -23,6 +27,8 @@ use crate::Case;
 
 /// How long the cause may be sought when there is no schedule.
 const EXPLAIN_SECONDS: f64 = 60.0;
+/// How long after its time a search without a schedule is still waited for.
+const GRACE_S: f64 = 1.0;
 
 pub(crate) struct Request {
     pub settings: Settings,
@@ -40,21 +46,43 @@ pub(crate) struct Cleared {
     pub states: Vec<State>,
 }
 
-pub(crate) fn clear(
-    case: &Case,
+/// Solves on a thread of its own. Building and presolving a large model cannot be stopped, so if there is no schedule by the
+/// time limit, that thread is left to end by itself.
+pub(crate) async fn clear(
+    case: Case,
     horizon: Horizon,
     states: Vec<State>,
-    request: &Request,
+    mut request: Request,
 ) -> Result<Cleared, ClearError> {
+    let (day, has_schedule) = (horizon.day(), Arc::new(AtomicBool::new(false)));
+    let (shown, noted) = (request.observer.clone(), has_schedule.clone());
+    request.observer = Arc::new(move |now| {
+        noted.fetch_or(now.best_cost.is_some(), Ordering::Relaxed);
+        shown(now);
+    });
+    let limit = request.settings.search_stop(&Stop::default(), request.days_left).seconds_left() + GRACE_S;
+    let mut solving = tokio::task::spawn_blocking(move || solve(&case, horizon, states, &request));
+    let solved =
+        match tokio::time::timeout(Duration::try_from_secs_f64(limit).unwrap_or(Duration::MAX), &mut solving).await {
+            Ok(solved) => solved,
+            Err(_) if has_schedule.load(Ordering::Relaxed) => solving.await,
+            Err(_) => return Err(ClearError::OutOfTime { day }),
+        };
+    solved.map_err(|_| ClearError::Solver("the central solve failed".into()))?
+}
+
+fn solve(case: &Case, horizon: Horizon, states: Vec<State>, request: &Request) -> Result<Cleared, ClearError> {
     let (settings, progress) = (&request.settings, Progress::begin(horizon.day(), request.observer.clone()));
     let (day, stop, cores) = (
         case.day(settings, horizon, &states),
         settings.search_stop(&request.stop, request.days_left),
         Cores::new(request.threads),
     );
+    let building = progress.step("build the model");
     let formulation = Formulation::new(day.clone(), case.areas.iter().cloned().zip(states).collect());
     let shared =
         Shared::new(Arc::new(Optimiser::new(formulation, cores.clone())), &progress, settings.gap, stop.child());
+    drop(building);
     let failed = |error: OptimiserError| ClearError::Solver(error.to_string());
 
     // What two threads find depends on which is faster, and a work limit asks for a run that repeats.
@@ -65,7 +93,12 @@ pub(crate) fn clear(
         search_in_turn(&shared, settings.work_limit).map_err(failed)?;
     }
     let is_worked_out = settings.work_limit.is_some() && shared.has_work_left();
-    let reason = Status::of_stop(&stop).unwrap_or(if is_worked_out { Status::WorkLimit } else { Status::Stalled });
+    let is_late = shared.stop().seconds_left() <= 0.0;
+    let reason = Status::of_stop(&stop).or(is_late.then_some(Status::TimeLimit)).unwrap_or(if is_worked_out {
+        Status::WorkLimit
+    } else {
+        Status::Stalled
+    });
 
     let Some(Incumbent { plan, schedules, checked }) = shared.best() else {
         if reason != Status::Stalled {
@@ -77,10 +110,12 @@ pub(crate) fn clear(
             shortfalls => ClearError::short(&day, "even with the areas helping each other,", shortfalls),
         });
     };
-    let pricing = shared.offers(Some(&plan));
+    let (pricing, finishing) = (shared.offers(Some(&plan)), progress.step("prices and results"));
     let id = schedule_id([(&plan, &pricing[..])]);
     let priced = schedules[0].pricing(&pricing).map_err(failed)?;
     let files = schedules.iter().map(|schedule| schedule.files(&id, &checked.surroundings, &priced)).collect();
+    drop(finishing);
+    let status = checked.status(reason, shared.bound(), settings.gap);
     let outcome = DayOutcome {
         whole_market: day.market.clone(),
         prices: day
@@ -98,12 +133,14 @@ pub(crate) fn clear(
             .filter_map(|(area, one)| Some((area.clone(), one.exposure(&checked.surroundings)?)))
             .collect(),
         origin: None,
+        fallback: why_only_fallback(&day, plan.values == day.fallback_values(), status),
+        steps: progress.steps(),
         midnight: Default::default(),
         day,
         id,
         decoupled: [].into(),
         undelivered: [].into(),
-        status: checked.status(reason, shared.bound(), settings.gap),
+        status,
         schedule: checked,
         has_exact_prices: true,
         bound: shared.bound(),
@@ -133,7 +170,7 @@ fn search_side_by_side(shared: &Shared, cores: &Cores) -> Result<(), OptimiserEr
         let started = (|| {
             searcher.first_schedule()?;
             let root = searcher.relax(optimiser.has_large_fleet().then_some(cores))?;
-            root.map_or(Ok(()), |root| searcher.commit_near(&root))?;
+            root.map_or(Ok(()), |root| searcher.commit_near(&root, true))?;
             // A large fleet's search has work for all cores by itself.
             while optimiser.has_large_fleet() && searcher.improve()? {}
             Ok(())
@@ -148,7 +185,7 @@ fn search_side_by_side(shared: &Shared, cores: &Cores) -> Result<(), OptimiserEr
 fn search_in_turn(shared: &Shared, passes: Option<u32>) -> Result<(), OptimiserError> {
     let mut searcher = Searcher::new(shared);
     searcher.first_schedule()?;
-    searcher.relax(None)?.map_or(Ok(()), |root| searcher.commit_near(&root))?;
+    searcher.relax(None)?.map_or(Ok(()), |root| searcher.commit_near(&root, passes.is_none()))?;
     let mut is_improving = true;
     for pass in 0.. {
         if !shared.has_work_left() || (shared.best().is_some() && passes.is_some_and(|passes| pass >= passes)) {

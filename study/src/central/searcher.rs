@@ -9,9 +9,9 @@ use tieline_area_agent::optimiser::{Interim, OptimiserError, WarmStarts};
 use tieline_area_agent::service::Cores;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Task};
 use tieline_common::{Span, Stop};
-use tieline_coordinator::{Fractional, Phase, dive, first_commit, is_good_start, until_secure};
+use tieline_coordinator::{Diver, Fractional, Phase, Projection, first_commit, is_good_start, until_secure};
 
-use super::incumbent::{Incumbent, Shared, within};
+use super::incumbent::{Incumbent, Shared, Step, within};
 
 const POLL: Duration = Duration::from_millis(10);
 /// The node limit of a search for a commitment.
@@ -20,6 +20,14 @@ const SEARCH_NODES: u32 = 200;
 const SEARCH_TOLERANCE: f64 = 0.2;
 /// The lengths of a window, taken in turn.
 const WINDOW_HOURS: [f64; 3] = [6.0, 8.0, 12.0];
+/// A relaxation that has taken longer than these seconds is not solved again for each step of a dive.
+const SLOW_S: f64 = 20.0;
+
+const FIRST: Step = ("priority list", Phase::Fallback);
+const RELAXATION: Step = ("relaxation", Phase::Price);
+const COMMIT: Step = ("commit near the relaxation", Phase::Commit);
+const IMPROVE: Step = ("search near the best", Phase::Improve);
+const PROVE: Step = ("branch and bound", Phase::Prove);
 
 /// The relaxation's solution within limits on the terms.
 #[derive(Clone)]
@@ -64,7 +72,8 @@ impl<'a> Searcher<'a> {
     }
 
     fn solve(&mut self, task: &Task, offers: &[Offer]) -> Result<Answer, OptimiserError> {
-        self.shared.optimiser.solve(&mut self.starts, task, offers, &self.shared.stop, &mut |_| {})
+        let answer = self.shared.optimiser.solve(&mut self.starts, task, offers, &self.shared.stop(), &mut |_| {});
+        answer.or_else(OptimiserError::into_no_answer)
     }
 
     fn effort(&self, start: Option<CommitmentId>) -> Effort {
@@ -73,16 +82,26 @@ impl<'a> Searcher<'a> {
         Effort { start, tolerance, max_nodes: Some(SEARCH_NODES), seed: self.seed, window: None }
     }
 
-    /// From a commitment that needs no relaxation. Idle links make it easiest to find.
+    /// From a commitment that needs no relaxation. Idle links make it easiest to find, and its dispatch then trades. If an area
+    /// cannot do without the others, the flows are open from the start.
     pub fn first_schedule(&mut self) -> Result<(), OptimiserError> {
-        let alone = within(&self.shared.day().fallback_spans());
-        let first = commitment(self.solve(&first_commit(None, 0), &alone)?);
-        first.map_or(Ok(()), |first| self.shared.offer_if_secure(&mut self.starts, Phase::Fallback, first))
+        let (day, _step) = (self.shared.day(), self.shared.progress.step(FIRST.0));
+        let mut borders = vec![day.fallback_spans(), day.border.with_binaries_of(&day.fallback_values())];
+        borders.dedup();
+        for spans in borders {
+            if self.shared.plan().is_none()
+                && let Some(first) = commitment(self.solve(&first_commit(None, 0), &within(&spans))?)
+            {
+                self.shared.offer_if_secure(&mut self.starts, FIRST, first)?;
+            }
+        }
+        Ok(())
     }
 
     /// Solves the relaxation. Meanwhile, any of `cores` that is idle improves the first schedule.
     pub fn relax(&mut self, cores: Option<&Cores>) -> Result<Option<Relaxed>, OptimiserError> {
-        let (shared, is_solved) = (self.shared, self.shared.stop.child());
+        let (shared, is_solved) = (self.shared, self.shared.stop().child());
+        let _step = shared.progress.step(RELAXATION.0);
         let answer = std::thread::scope(|scope| {
             let improving = cores.map(|cores| scope.spawn(|| Self::new(shared).improve_first(cores, &is_solved)));
             let relaxed = self.solve(&Task::Relax, &shared.offers(None));
@@ -91,7 +110,7 @@ impl<'a> Searcher<'a> {
                 .map_or(Ok(()), |thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
                 .and(relaxed)
         })?;
-        shared.raise_bound(Phase::Price, answer.bound);
+        shared.raise_bound(RELAXATION, answer.bound);
         let spans = shared.day().border.spans();
         Ok(answer.proposal.map(|proposal| Relaxed { spans, values: proposal.values, cost: proposal.cost }))
     }
@@ -103,14 +122,14 @@ impl<'a> Searcher<'a> {
                 continue;
             };
             let found = self.solve(&first_commit(Some(plan.commitment), self.seed), &self.shared.offers(None))?;
-            commitment(found).map_or(Ok(()), |id| self.shared.offer_if_secure(&mut self.starts, Phase::Improve, id))?;
+            commitment(found).map_or(Ok(()), |id| self.shared.offer_if_secure(&mut self.starts, IMPROVE, id))?;
             self.seed += 1;
         }
         Ok(())
     }
 
-    /// A dive for the border's binaries, and a commitment under them.
-    pub fn commit_near(&mut self, root: &Relaxed) -> Result<(), OptimiserError> {
+    /// A dive for the border's binaries, and a commitment under them. In a run that must repeat, the clock decides nothing.
+    pub fn commit_near(&mut self, root: &Relaxed, may_hurry: bool) -> Result<(), OptimiserError> {
         let shared = self.shared;
         if root.spans.is_empty() && shared.optimiser.has_large_fleet() && is_good_start(shared.objective(), root.cost) {
             return Ok(());
@@ -120,8 +139,13 @@ impl<'a> Searcher<'a> {
             let proposal = self.solve(&Task::Relax, &within(&spans))?.proposal;
             Ok::<_, OptimiserError>(proposal.map(|one| Relaxed { spans, values: one.values, cost: one.cost }))
         };
-        let chosen = at_once(dive(shared.day(), root, relax))?;
-        self.search(Phase::Commit, self.effort(None), 0, &within(&chosen.as_ref().unwrap_or(root).spans)).map(drop)
+        let (terms, rules): (Vec<usize>, _) = ((0..root.spans.len()).collect(), shared.optimiser.border_rules());
+        let projection = Projection::new(shared.day(), [(&terms[..], &rules)]);
+        let (step, stop) = (shared.progress.step("round the border"), shared.stop());
+        let is_slow = may_hurry && shared.progress.mean_seconds(RELAXATION.0) > SLOW_S;
+        let chosen = at_once(Diver { projection: &projection, is_slow, stop: &stop }.dive(root, relax))?;
+        drop(step);
+        self.search(COMMIT, self.effort(None), 0, &within(&chosen.as_ref().unwrap_or(root).spans)).map(drop)
     }
 
     /// A search near the best schedule. Unless the fleet is large, that keeps its border's binaries. Returns whether
@@ -130,7 +154,7 @@ impl<'a> Searcher<'a> {
         let Some(plan) = self.shared.plan() else { return Ok(false) };
         self.seed += 1;
         let offers = self.shared.offers(Some(&plan).filter(|_| !self.shared.optimiser.has_large_fleet()));
-        self.search(Phase::Improve, self.effort(Some(plan.commitment)), 1, &offers)
+        self.search(IMPROVE, self.effort(Some(plan.commitment)), 1, &offers)
     }
 
     /// The same, but the border's binaries may change.
@@ -139,7 +163,7 @@ impl<'a> Searcher<'a> {
             return Ok(false);
         };
         self.seed += 1;
-        self.search(Phase::Improve, self.effort(Some(plan.commitment)), 1, &self.shared.offers(None))
+        self.search(IMPROVE, self.effort(Some(plan.commitment)), 1, &self.shared.offers(None))
     }
 
     /// Searches until the work has ended: near the relaxation, and in windows that sweep the horizon.
@@ -172,23 +196,22 @@ impl<'a> Searcher<'a> {
             }
         }
         self.seed += 1;
-        self.search(Phase::Improve, Effort { window, ..self.effort(Some(plan.commitment)) }, 2, &within(&spans))
-            .map(drop)
+        self.search(IMPROVE, Effort { window, ..self.effort(Some(plan.commitment)) }, 2, &within(&spans)).map(drop)
     }
 
-    fn search(&mut self, phase: Phase, effort: Effort, reach: u32, offers: &[Offer]) -> Result<bool, OptimiserError> {
+    fn search(&mut self, step: Step, effort: Effort, reach: u32, offers: &[Offer]) -> Result<bool, OptimiserError> {
         if !self.shared.has_work_left() {
             return Ok(false);
         }
-        let before = self.shared.objective();
+        let (before, _step) = (self.shared.objective(), self.shared.progress.step(step.0));
         let found = self.solve(&Task::Commit { effort, reach }, offers)?;
-        self.adopt(phase, commitment(found))?;
+        self.adopt(step, commitment(found))?;
         Ok(self.shared.objective() < before - effort.tolerance.max(1e-6))
     }
 
     /// Branch and bound with all that HiGHS has. A `pass` limits its nodes; without one it ends the work.
     pub fn prove(&mut self, pass: Option<u32>, threads: Option<NonZero<usize>>) -> Result<(), OptimiserError> {
-        let shared = self.shared;
+        let (shared, _step) = (self.shared, self.shared.progress.step(PROVE.0));
         let max_nodes = pass.and_then(|pass| 8u32.checked_pow(pass + 1)?.checked_mul(SEARCH_NODES));
         let tolerance = Some(0.99 * (shared.objective() - shared.enough())).filter(|tolerance| tolerance.is_finite());
         let start = shared.plan().map(|plan| plan.commitment);
@@ -199,19 +222,21 @@ impl<'a> Searcher<'a> {
                 let mut starts = WarmStarts::default();
                 // Only the newest of those that are waiting is worth a simulation.
                 while let Some(id) = news.recv().ok().map(|first| news.try_iter().last().unwrap_or(first)) {
-                    drop(shared.offer_if_secure(&mut starts, Phase::Prove, id));
+                    drop(shared.offer_if_secure(&mut starts, PROVE, id));
                 }
             });
             let mut tell = move |interim| match interim {
                 _ if pass.is_some() => {}
                 Interim::Found(id) => found.send(id).unwrap_or(()),
-                Interim::Bound(bound) => shared.raise_bound(Phase::Prove, bound),
+                Interim::Bound(bound) => shared.raise_bound(PROVE, bound),
             };
-            shared.optimiser.prove_in_full(effort, &shared.offers(None), threads, &shared.stop, &mut tell)
+            let proof =
+                shared.optimiser.prove_in_full(effort, &shared.offers(None), threads, &shared.stop(), &mut tell);
+            proof.or_else(OptimiserError::into_no_answer)
         })?;
         let bound = proof.bound;
-        self.adopt(Phase::Prove, commitment(proof))?;
-        shared.raise_bound(Phase::Prove, bound);
+        self.adopt(PROVE, commitment(proof))?;
+        shared.raise_bound(PROVE, bound);
         if max_nodes.is_none() {
             shared.end();
         }
@@ -219,7 +244,7 @@ impl<'a> Searcher<'a> {
     }
 
     /// Makes a commitment the best one if it is still the cheapest once it is secure.
-    fn adopt(&mut self, phase: Phase, found: Option<CommitmentId>) -> Result<(), OptimiserError> {
+    fn adopt(&mut self, step: Step, found: Option<CommitmentId>) -> Result<(), OptimiserError> {
         let shared = self.shared;
         let candidate = found.map(|id| shared.simulate(&mut self.starts, id)).transpose()?.flatten();
         let tighten = async |exposed: Incumbent, areas: Vec<usize>| {
@@ -231,7 +256,7 @@ impl<'a> Searcher<'a> {
             Ok::<_, OptimiserError>(tightened.map(|id| shared.simulate(&mut self.starts, id)).transpose()?.flatten())
         };
         let secure = at_once(until_secure(shared.day(), shared.progress, candidate, tighten))?;
-        secure.into_iter().for_each(|secure| shared.offer(phase, secure));
+        secure.into_iter().for_each(|secure| shared.offer(step, secure));
         Ok(())
     }
 }

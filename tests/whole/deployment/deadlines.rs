@@ -120,3 +120,34 @@ fn links_of_one_ramp_group_share_its_limit_on_the_way_down() {
     }
     case.run("clear case --out out --deadline 12").exits(2).says(&["a time of day such as 12:45"]);
 }
+
+#[test]
+fn a_schedule_that_is_only_the_fallback_says_so_first() {
+    let mut market = Operation::new();
+    let is_for_fallback = |method: &str, request: &str| method != "solve" || request.contains("first: true");
+    market.meddle(
+        1,
+        move |method, request| if is_for_fallback(method, request) { Fate::Passed } else { Fate::Swallowed },
+    );
+    let ran = market.clear("--continue --decouple never --time-limit 3").exits(0);
+    assert!(
+        ran.out.starts_with("FALLBACK on 2030-01-02") && ran.out.lines().next().unwrap().contains("time ran out"),
+        "{}",
+        ran.out
+    );
+    let summary = market.verify(&[0, 1, 2]);
+    assert!(
+        summary["days"][0]["fallback"].is_string() && summary["warnings"][0].to_string().contains("only a fallback")
+    );
+    assert_eq!(market.flows(0, 2, "ab"), ramp_down());
+}
+
+#[test]
+fn the_time_limit_ends_the_wait_for_a_model() {
+    let mut market = Operation::new();
+    market.meddle(1, |method, _| if method == "open" { Fate::Swallowed } else { Fate::Passed });
+    market
+        .clear("--continue --decouple never --time-limit 1 --patience 9000")
+        .exits(1)
+        .says(&["none was found in time"]);
+}

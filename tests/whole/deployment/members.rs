@@ -77,8 +77,12 @@ fn a_member_checks_and_settles_its_own_part_alone() {
     };
     for area in AREAS {
         case.run(&format!("verify case out --area {area}")).exits(0);
-        case.run(&format!("settle case out --area {area}")).exits(0);
-        assert_near(paid(&format!("out/areas/{area}/payments.csv"), area), paid("out/payments.csv", area), 0.05);
+        let is_estimate = case.run(&format!("settle case out --area {area}")).exits(0).err.contains("is an estimate");
+        // The monitor lacks the prices at which the others pay it.
+        assert_eq!(is_estimate, area == "west");
+        if !is_estimate {
+            assert_near(paid(&format!("out/areas/{area}/payments.csv"), area), paid("out/payments.csv", area), 0.05);
+        }
     }
     case.run("verify case out --area south").says(&["the power flow across its ties is not checked"]);
 }

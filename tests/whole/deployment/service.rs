@@ -40,7 +40,7 @@ fn a_wrong_request_is_named() {
             (vec![Offer { price: f64::NAN, ..offer.clone() }; 24], "holds NaN"),
             (vec![Offer { upper: 60.0, ..offer.clone() }; 24], "holds 60 for the term flow of ab"),
         ] {
-            let (session, task) = (session("r", "2030-01-01"), Some(Task::Relax(Relax {})));
+            let (session, task) = (session("r", "2030-01-01"), Some(Task::Relax(Relax::default())));
             let (choices, prices) = ((0..shapes.len() as u32).collect(), vec![0.0; shapes.len()]);
             let offers = Some(PackedOffers { shapes, choices, prices, ..PackedOffers::default() });
             let status =
@@ -128,7 +128,7 @@ fn concurrent_runs_stay_apart_and_new_data_needs_no_restart() {
 
 #[cfg(target_os = "linux")]
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn memory_is_flat_over_a_hundred_clearings() {
     let case = chain();
     let (agents, centre) = (["a", "b", "c"].map(|area| Tso::start(&case, area)), centre(&case));

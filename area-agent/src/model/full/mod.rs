@@ -51,8 +51,8 @@ pub(super) fn add(draft: &mut Draft, frequency: Frequency, fleet: &Fleet, events
     let means = Means::new(draft.day, area, frequency);
     // A member that is not the monitor needs planes only to weigh its own trips.
     let incident_mw = area.rules.least_incident_mw.unwrap_or(frequency.incident_mw);
-    let needs_no_planes =
-        draft.is_monitored() && area.generators.iter().all(|unit| unit.trips_mildly(&frequency, unit.max_mw, incident_mw));
+    let needs_no_planes = draft.is_monitored()
+        && area.generators.iter().all(|unit| unit.trips_mildly(&frequency, unit.max_mw, incident_mw));
     let planes = if needs_no_planes { Vec::new() } else { means.devices.planes(means.samples(draft.day, area)) };
     let steepest =
         (0..means.devices.all.len()).map(|at| planes.iter().map(|plane| plane[at]).fold(0.0, f64::max)).collect();

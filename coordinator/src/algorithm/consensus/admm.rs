@@ -28,13 +28,17 @@ pub(in crate::algorithm) struct Anchor<'a> {
 
 /// One round under stiff penalties shows each area's marginal cost with its links nearly idle. That of an area which
 /// cannot balance so is only the penalty's slope, and does not count.
-pub(in crate::algorithm) async fn first_prices(lane: &Lane<'_>, consensus: &mut Consensus) -> Result<(), ClearError> {
+pub(in crate::algorithm) async fn first_prices(
+    lane: &Lane<'_>,
+    consensus: &mut Consensus,
+    task: Task,
+) -> Result<(), ClearError> {
     let coupling = lane.coupling;
     let offer = |term: usize, area| {
         let spec = &coupling.terms()[term];
         consensus.penalised(coupling, term, area, spec.span, if spec.is_flow() { 100.0 } else { 1.0 })
     };
-    let request = |area| coupling.request(area, Task::Relax, |term| offer(term, area));
+    let request = |area| coupling.request(area, task.clone(), |term| offer(term, area));
     let round = lane.round(coupling.areas().into_iter().map(request)).await?;
     for term in (0..coupling.terms().len()).filter(|&term| coupling.terms()[term].is_flow()) {
         let (Some([first, second]), Some(values)) = (round.marginals(term), round.values(term)) else { continue };
@@ -67,6 +71,7 @@ pub(in crate::algorithm) async fn iterate<'a>(
             })
         };
         let requests: Vec<Request> = problem.tasks.iter().map(request).collect();
+        let began = coupling.progress.seconds();
         let round = lane.round(requests.iter().cloned()).await?;
         if round.is_infeasible() {
             return Ok((Outcome::INFEASIBLE, None));
@@ -103,6 +108,11 @@ pub(in crate::algorithm) async fn iterate<'a>(
         (reached.bound, reached.estimate, last) = (reached.bound.max(bound), estimate, Some(round));
         let is_cut_off = reached.bound >= goal.cutoff || (done >= 2 && estimate - disagreement >= goal.cutoff);
         if !moved || is_cut_off || disagreement <= goal.accuracy * estimate.abs().max(1.0) {
+            break;
+        }
+        let rest_s = (coupling.progress.seconds() - began) * (goal.rounds - done - 1) as f64;
+        if 3 * (done + 1) == goal.rounds && rest_s > goal.patience && rest_s < lane.stop.seconds_left() {
+            reached.is_paused = true;
             break;
         }
     }

@@ -13,7 +13,7 @@ use super::master::Master;
 use super::problem::{Goal, Outcome, Problem};
 use super::state::Consensus;
 use crate::ClearError;
-use crate::algorithm::parameters::master::{HOLDING, IDLE_ROUNDS, TAILING};
+use crate::algorithm::parameters::master::{BURNING, HOLDING, IDLE_ROUNDS, TAILING};
 use crate::algorithm::subproblems::{Lane, Request};
 
 /// Leaves `consensus` with the best values and the prices of the best bound.
@@ -58,7 +58,11 @@ pub(super) async fn generate_columns(
         let accuracy = goal.accuracy * if is_tailing { TAILING.0 } else { 1.0 };
         let is_proven = cost.is_finite() && Goal { accuracy, ..goal }.is_met(cost, outcome.bound);
         uncertain = cost - outcome.bound;
-        if is_proven || outcome.bound >= goal.cutoff || idle_rounds >= IDLE_ROUNDS {
+        // It will start again with other limits, so its last digits do not matter.
+        let burns = !only_guides
+            && outcome.agreed.as_ref().is_some_and(|agreed| !agreed.burning.is_empty())
+            && Goal { accuracy: BURNING, ..goal }.is_met(cost, outcome.bound);
+        if is_proven || burns || outcome.bound >= goal.cutoff || idle_rounds >= IDLE_ROUNDS {
             outcome.estimate = outcome.estimate.max(outcome.bound);
             outcome.agreed.iter().for_each(|agreed| consensus.centres.clone_from(&agreed.values));
             break;
@@ -104,6 +108,11 @@ pub(super) async fn agree(
     problem: &mut Problem,
     goal: Goal,
 ) -> Result<Outcome, ClearError> {
+    // A flow that would burn power keeps its direction from the start, since each attempt takes several rounds. Among large
+    // fleets every flow does, as a dispatch seldom reverses one there.
+    let is_large = lane.coupling.has_large_fleet();
+    let keeps_direction = |&term: &usize| consensus.centres[term] != 0.0 && (is_large || consensus.prices[term] < 0.0);
+    problem.direct(lane.coupling, (0..problem.spans.len()).filter(keeps_direction), &consensus.centres);
     let mut attempts = 0;
     loop {
         let outcome = generate_columns(lane, consensus, problem, goal).await?;
@@ -115,5 +124,6 @@ pub(super) async fn agree(
         if outcome.bound >= goal.cutoff || !problem.direct(lane.coupling, terms, &agreed.values) {
             return Ok(Outcome { agreed: None, ..outcome });
         }
+        consensus.burning.extend(agreed.burning.iter().map(|&term| (term, problem.spans[term])));
     }
 }

@@ -20,6 +20,8 @@ pub(super) struct Master<'a> {
     problem: &'a Problem,
     /// By area, the last book and its rules.
     books: BTreeMap<usize, (BidBook, BorderRules)>,
+    /// By area and coordinate, the last dual of the row that sums its bids.
+    marginals: BTreeMap<usize, Vec<f64>>,
     /// By term, how far its price may move.
     boxes: Vec<f64>,
     dearest_bid: f64,
@@ -39,18 +41,26 @@ pub(super) struct Step {
 }
 
 /// Near hopeless prices a master can be too ill-conditioned to solve. That ends this agreement, and not the search.
-fn optimum(program: &Program, stop: &Stop) -> Option<LpSolution> {
-    match Lp::default().solve(program, stop).inspect_err(|error| tracing::debug!("a master is given up: {error}")) {
+fn optimum(lp: &mut Lp, program: &Program, stop: &Stop) -> Option<LpSolution> {
+    match lp.solve(program, stop).inspect_err(|error| tracing::debug!("a master is given up: {error}")) {
         Ok(LpOutcome::Optimal(solution)) => Some(solution),
         Ok(LpOutcome::Infeasible | LpOutcome::Stopped) | Err(_) => None,
     }
+}
+
+/// Subtracts a multiple of each of these equations from the objective. The optimum stays, and the dual simplex method
+/// starts from those multiples instead of from zero.
+fn shift_costs(program: &mut Program, duals: &[(usize, f64)]) {
+    let earnings = program.earnings(duals.iter().copied(), &[]);
+    program.columns.iter_mut().zip(earnings).for_each(|(column, earned)| column.cost -= earned);
+    program.offset += duals.iter().map(|&(row, dual)| dual * program.rows[row].lower).sum::<f64>();
 }
 
 impl<'a> Master<'a> {
     pub fn new(coupling: &'a Coupling<'a>, problem: &'a Problem, consensus: &Consensus) -> Self {
         let first_box = |term: usize| FIRST_BOX * consensus.worth(coupling, term).max(consensus.prices[term].abs());
         let boxes = (0..problem.spans.len()).map(first_box).collect();
-        Self { coupling, problem, books: BTreeMap::new(), boxes, dearest_bid: 0.0 }
+        Self { coupling, problem, books: BTreeMap::new(), marginals: BTreeMap::new(), boxes, dearest_bid: 0.0 }
     }
 
     /// Takes in the books of a complete round.
@@ -99,6 +109,20 @@ impl<'a> Master<'a> {
         (HOPELESS.0 * self.dearest_bid).max(HOPELESS.1 * consensus.worth(self.coupling, term))
     }
 
+    /// For the equations, by row. Before the first solve, the prices stand in.
+    fn last_duals(&self, consensus: &Consensus, placed: &BTreeMap<usize, PlacedBook>, first_row: usize) -> Sparse {
+        let mut duals: Sparse =
+            (first_row..).zip(self.problem.open_terms().map(|term| consensus.prices[term])).collect();
+        for (&area, placed) in placed {
+            let price = |&term: &usize| consensus.priced(self.coupling, term, area, self.problem.spans[term]).price;
+            let last = self.marginals.get(&area).filter(|last| last.len() == placed.coordinates.len()).cloned();
+            duals.extend(
+                (placed.first_sum..).zip(last.unwrap_or_else(|| self.coupling.held[area].iter().map(price).collect())),
+            );
+        }
+        duals
+    }
+
     /// Moves the centres to the optimum and the prices to its duals. `None` if time is up or the solver fails.
     pub fn solve(&mut self, consensus: &mut Consensus, stop: &Stop) -> Option<Step> {
         let (coupling, mut program) = (self.coupling, Program::default());
@@ -114,14 +138,21 @@ impl<'a> Master<'a> {
                 .map(|cost| program.add_column(Column::continuous(Span::new(0.0, f64::INFINITY), cost)));
             program.add_row(Span::at(0.0), [(paid, 1.0), (paying, -1.0), (short, 1.0), (over, -1.0)]);
         }
-        let mut solution = optimum(&program, stop)?;
+        // Presolve would take longer than the simplex method does from the last duals.
+        let (start, mut lp) = (self.last_duals(consensus, &placed, first_row), Lp::resumable());
+        shift_costs(&mut program, &start);
+        let mut solution = optimum(&mut lp, &program, stop)?;
         // A price that is on its box although the holders agree is arbitrary. Without the box, it is some bid's.
         let slacks = || first_slack..program.columns.len();
         if slacks().all(|slack| solution.values[slack] == 0.0)
             && slacks().any(|slack| solution.reduced_costs[slack] < 1e-9)
         {
             program.columns[first_slack..].iter_mut().for_each(|slack| slack.span = Span::at(0.0));
-            solution = optimum(&program, stop).unwrap_or(solution);
+            solution = optimum(&mut lp, &program, stop).unwrap_or(solution);
+        }
+        start.iter().for_each(|&(row, dual)| solution.duals[row] += dual);
+        for (&area, placed) in &placed {
+            self.marginals.insert(area, solution.duals[placed.first_sum..][..placed.coordinates.len()].to_vec());
         }
 
         let volumes = |placed: &PlacedBook| {

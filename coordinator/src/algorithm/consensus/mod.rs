@@ -1,18 +1,20 @@
 //! Agreement on the border terms, for any task that is an LP.
 //!
 //! Where all agents bid, [column generation](master) finds the optimum and its duals exactly. Where one does
-//! not, [ADMM](admm) approaches them and [kinks](forcing) then force an agreement.
+//! not, [ADMM](admm) approaches them and the areas then close the terms [in turns](turns).
 
 mod admm;
 mod bidding;
-mod forcing;
 mod master;
 mod problem;
 mod state;
+mod turns;
 
 pub(super) use self::admm::{Anchor, first_prices, iterate};
 pub(super) use self::problem::{Agreed, Goal, Outcome, Problem};
-pub(super) use self::state::{Consensus, range};
+pub(super) use self::state::{Consensus, range, weight};
+pub(super) use self::turns::Turns;
+use super::parameters::admm::BEST_ACCURACY;
 use super::subproblems::Lane;
 use crate::ClearError;
 
@@ -51,6 +53,26 @@ pub(super) async fn agree(
     if problem.is_open_to_bids(lane.coupling) {
         bidding::agree(lane, consensus, problem, goal).await
     } else {
-        forcing::agree(lane, consensus, problem, goal).await
+        agree_without_bids(lane, consensus, problem, goal).await
     }
+}
+
+async fn agree_without_bids(
+    lane: &Lane<'_>,
+    consensus: &mut Consensus,
+    problem: &mut Problem,
+    goal: Goal,
+) -> Result<Outcome, ClearError> {
+    let goal = Goal { accuracy: goal.accuracy.max(BEST_ACCURACY), ..goal };
+    consensus.reset_weights();
+    let mut reached = iterate(lane, consensus, problem, goal, None).await?.0;
+    if reached.bound < goal.cutoff && problem.direct(lane.coupling, 0..consensus.centres.len(), &consensus.centres) {
+        reached = iterate(lane, consensus, problem, goal, None).await?.0;
+    }
+    if reached.bound.max(reached.estimate) >= goal.cutoff || !reached.estimate.is_finite() {
+        return Ok(reached);
+    }
+    let mut turns = Turns::new(lane.coupling, consensus.clone(), problem.clone());
+    let agreed = turns.take(lane).await?;
+    Ok(Outcome { mismatches: turns.misses(), agreed, ..reached })
 }

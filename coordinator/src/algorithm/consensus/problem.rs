@@ -23,6 +23,8 @@ pub(in crate::algorithm) struct Goal {
     pub rounds: usize,
     /// There is no interest in a total above this.
     pub cutoff: f64,
+    /// ADMM pauses after a third of its rounds if the rest would take longer than these seconds.
+    pub patience: f64,
 }
 
 /// Totals are over those who took part.
@@ -35,6 +37,8 @@ pub(in crate::algorithm) struct Outcome {
     pub agreed: Option<Agreed>,
     /// If they cannot agree: by area, the worth of the mismatches on its terms.
     pub mismatches: Option<Vec<f64>>,
+    /// Whether it has run out of [patience](Goal::patience).
+    pub is_paused: bool,
 }
 
 /// Values on which both holders of every term agree.
@@ -59,14 +63,20 @@ impl Agreed {
 }
 
 impl Outcome {
-    pub const UNKNOWN: Self =
-        Self { bound: f64::NEG_INFINITY, estimate: f64::NEG_INFINITY, agreed: None, mismatches: None };
-    pub const INFEASIBLE: Self = Self { bound: f64::INFINITY, estimate: f64::INFINITY, agreed: None, mismatches: None };
+    pub const UNKNOWN: Self = Self {
+        bound: f64::NEG_INFINITY,
+        estimate: f64::NEG_INFINITY,
+        agreed: None,
+        mismatches: None,
+        is_paused: false,
+    };
+    pub const INFEASIBLE: Self =
+        Self { bound: f64::INFINITY, estimate: f64::INFINITY, agreed: None, mismatches: None, is_paused: false };
 }
 
 impl Goal {
     pub fn new((accuracy, rounds): (f64, usize)) -> Self {
-        Self { accuracy, rounds, cutoff: f64::INFINITY }
+        Self { accuracy, rounds, cutoff: f64::INFINITY, patience: f64::INFINITY }
     }
 
     pub fn below(self, cutoff: f64) -> Self {

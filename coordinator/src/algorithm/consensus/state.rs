@@ -1,10 +1,10 @@
 //! The values and prices of the terms, and the offers that are made from them.
 
 use tieline_common::Span;
-use tieline_common::border::{Kind, Service, Term};
+use tieline_common::border::{Day, Kind, Service, Term};
 use tieline_common::exchange::{MAX_STEPS, Offer, Penalty, Step, Task};
 
-use crate::algorithm::parameters::admm::FIRST_STEP;
+use crate::algorithm::parameters::admm::{AMONG_MEMBERS, FIRST_STEP};
 use crate::algorithm::parameters::worth;
 use crate::algorithm::subproblems::{Coupling, Request};
 
@@ -19,10 +19,33 @@ pub(in crate::algorithm) struct Consensus {
     pub(super) weights: Vec<f64>,
     /// A typical price per MWh, which sets the scale of every penalty.
     pub price_level: f64,
+    /// The flows that burnt power in the last dispatch, each with the direction that it was then kept to.
+    #[serde(skip)]
+    pub burning: Vec<(usize, Span)>,
 }
 
 pub(in crate::algorithm) fn range(term: &Term) -> f64 {
     (term.span.upper - term.span.lower).max(1e-6)
+}
+
+/// The MWh of flow that one unit of a term is typically worth.
+pub(in crate::algorithm) fn weight(Day { market, horizon, .. }: &Day, term: &Term) -> f64 {
+    let megawatts = match term.kind {
+        Kind::Flow { .. } | Kind::Landing { .. } => 1.0,
+        Kind::Angle { .. } => worth::ANGLE,
+        Kind::OutageFlow { .. } => worth::OUTAGE_FLOW,
+        Kind::Service { member, service: Service::Level | Service::Fallback } => {
+            let gain = market.membership(member).map(|(whole, at)| whole.members[at].sum(|pool| pool.agreed_gain));
+            worth::SERVICE * gain.unwrap_or(0.0).max(1.0)
+        }
+        Kind::Service { .. } => worth::SERVICE,
+        Kind::TakeBack { .. } | Kind::Emergency { .. } => 0.1,
+        Kind::Polarity { link } => 0.1 * market.links[link].capacity_mw,
+        Kind::Support { .. } | Kind::MutualSupport { .. } => {
+            0.1 * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()
+        }
+    };
+    horizon.hours() * term.periods.len() as f64 * megawatts.max(1e-3)
 }
 
 /// The steps that stand for ρ/2·d² on one side, out to beyond `range`.
@@ -43,39 +66,55 @@ impl Consensus {
             relaxed_prices: vec![0.0; terms],
             weights: vec![1.0; terms],
             price_level: 30.0,
+            burning: Vec::new(),
         }
+    }
+
+    /// The state of the [day in hours](Day::in_hours), for the terms of `day` itself.
+    pub fn spread_over(&self, hourly: &Day, day: &Day) -> Option<Self> {
+        let per_hour = day.horizon.periods_in(1.0);
+        let of_hour = |term: &Term| hourly.border.find(term.kind, term.periods.start / per_hour);
+        let places: Vec<usize> = day.border.terms.iter().map(of_hour).collect::<Option<_>>()?;
+        let price = |(term, &at): (&Term, &usize)| {
+            self.prices[at] * term.periods.len() as f64 / (per_hour * hourly.border.terms[at].periods.len()) as f64
+        };
+        let prices: Vec<f64> = day.border.terms.iter().zip(&places).map(price).collect();
+        let spread = |values: &[f64]| places.iter().map(|&at| values[at]).collect();
+        Some(Self {
+            centres: spread(&self.centres),
+            weights: spread(&self.weights),
+            relaxed_prices: prices.clone(),
+            prices,
+            ..self.clone()
+        })
     }
 
     /// What one unit of a term is typically worth.
     pub fn worth(&self, coupling: &Coupling, term: usize) -> f64 {
-        let (market, term) = (&coupling.day.market, &coupling.terms()[term]);
-        let megawatts = match term.kind {
-            Kind::Flow { .. } | Kind::Landing { .. } => 1.0,
-            Kind::Angle { .. } => worth::ANGLE,
-            Kind::OutageFlow { .. } => worth::OUTAGE_FLOW,
-            Kind::Service { member, service: Service::Level | Service::Fallback } => {
-                let gain = market.membership(member).map(|(whole, at)| whole.members[at].sum(|pool| pool.agreed_gain));
-                worth::SERVICE * gain.unwrap_or(0.0).max(1.0)
-            }
-            Kind::Service { .. } => worth::SERVICE,
-            Kind::TakeBack { .. } | Kind::Emergency { .. } => 0.1,
-            Kind::Polarity { link } => 0.1 * market.links[link].capacity_mw,
-            Kind::Support { .. } | Kind::MutualSupport { .. } => {
-                0.1 * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()
-            }
-        };
-        self.price_level * coupling.day.horizon.hours() * term.periods.len() as f64 * megawatts.max(1e-3)
+        self.price_level * weight(coupling.day, &coupling.terms()[term])
     }
 
     /// The ρ at which crossing the whole range moves the price by a third of the term's worth.
     pub fn usual_rho(&self, coupling: &Coupling, term: usize) -> f64 {
-        self.worth(coupling, term) / (3.0 * range(&coupling.terms()[term]))
+        let (market, spec) = (&coupling.day.market, &coupling.terms()[term]);
+        let steepness = match spec.kind {
+            Kind::Service { .. } => AMONG_MEMBERS.1,
+            _ if spec.is_flow() && spec.holders.iter().any(|&area| market.membership(area).is_some()) => {
+                AMONG_MEMBERS.0
+            }
+            _ => 1.0,
+        };
+        steepness * self.worth(coupling, term) / (3.0 * range(spec))
     }
 
     /// The same centres, with the terms that are dispatched at the relaxation's prices, and the others free of charge.
     pub fn at_relaxed_prices(&self, coupling: &Coupling) -> Self {
         let price = |(term, &price): (&Term, &f64)| if term.is_dispatched() { price } else { 0.0 };
-        Self { prices: coupling.terms().iter().zip(&self.relaxed_prices).map(price).collect(), ..self.clone() }
+        Self {
+            prices: coupling.terms().iter().zip(&self.relaxed_prices).map(price).collect(),
+            burning: Vec::new(),
+            ..self.clone()
+        }
     }
 
     pub fn reset_weights(&mut self) {

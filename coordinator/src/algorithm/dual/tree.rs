@@ -21,6 +21,9 @@ use crate::algorithm::relaxation::Relaxed;
 use crate::algorithm::subproblems::{Coupling, Lane, Suggestion};
 use crate::{ClearError, Phase};
 
+/// Its name in the statistics.
+const STEP: &str = "raise the bound";
+
 /// What is to be proven.
 #[derive(Clone, Copy)]
 pub(in crate::algorithm) struct Target<'a> {
@@ -83,7 +86,7 @@ impl Tree {
     /// Takes in a bound on the whole problem.
     pub fn raise_to(&mut self, coupling: &Coupling, bound: f64) {
         self.leaves.iter_mut().for_each(|node| node.bound = node.bound.max(bound));
-        coupling.progress.proved(Phase::Prove, self.bound());
+        coupling.progress.proved_by(STEP, Phase::Prove, self.bound());
     }
 
     /// Whether no MILP has been solved yet.
@@ -119,6 +122,7 @@ impl Tree {
 
     /// Takes one step on the weakest node. Returns commitments that may make a good agreement.
     pub async fn advance(&mut self, lane: &Lane<'_>, target: Target<'_>) -> Result<Vec<Suggestion>, ClearError> {
+        let _step = lane.coupling.progress.step(STEP);
         if self.may_refine(target.enough) {
             return self.refine(lane).await.map(|()| Vec::new());
         }
@@ -147,7 +151,7 @@ impl Tree {
             Stage::Split(split) => self.leaves.extend(node.children(lane.coupling, split)),
             _ => self.leaves.push(node),
         }
-        lane.coupling.progress.proved(Phase::Prove, self.bound());
+        lane.coupling.progress.proved_by(STEP, Phase::Prove, self.bound());
         Ok(suggestions)
     }
 

@@ -1,87 +1,64 @@
-//! Commitments from several areas at once, their repair, and the fallback.
+//! Commitments from several areas in turns, their repair, and the fallback.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
-use tieline_common::exchange::{CommitmentId, Effort, Offer, Task};
+use tieline_common::exchange::{Effort, Offer, Task};
 
 use super::curves;
 use super::dispatch::{Agreement, Dispatched, Trial};
-use crate::algorithm::consensus::{Consensus, Goal, Method, Problem, approach};
-use crate::algorithm::parameters::commit::{FLOW_KINK, REPAIRS, TAKE_BACK_KINK};
-use crate::algorithm::parameters::{Tolerances, accuracy, time};
-use crate::algorithm::relaxation::Relaxed;
-use crate::algorithm::subproblems::{Coupling, Lane, Request};
+use crate::algorithm::consensus::{Consensus, Problem, Turns};
+use crate::algorithm::parameters::commit::REPAIRS;
+use crate::algorithm::parameters::time;
+use crate::algorithm::subproblems::{Lane, Request};
 use crate::{ClearError, Phase};
 
-fn held_near(coupling: &Coupling, relaxed: &Relaxed, term: usize, area: usize) -> Offer {
-    let kink = if coupling.terms()[term].is_dispatched() { FLOW_KINK } else { TAKE_BACK_KINK };
-    relaxed.consensus.kinked(coupling, term, area, relaxed.spans[term], kink)
+/// The step's name in the statistics.
+pub(in crate::algorithm) const IN_TURNS: &str = "commit in turns";
+
+/// Commitments that have been found in turns.
+pub(in crate::algorithm) struct Rounded {
+    pub trial: Trial,
+    /// Whether the trial's draft is an agreement as it stands.
+    pub is_agreed: bool,
 }
 
-/// Has `areas` commit at once near the relaxation's values, each with its `task`. Returns their commitments, unless
-/// one has none.
-pub(in crate::algorithm) async fn near_relaxation(
+/// Has the areas of `trial` answer in turns near its values, each with its `task`. `None` if one has no commitment.
+pub(in crate::algorithm) async fn in_turns(
     lane: &Lane<'_>,
-    relaxed: &Relaxed,
-    areas: &[usize],
+    mut trial: Trial,
     task: impl Fn(usize) -> Task,
-) -> Result<Option<Vec<CommitmentId>>, ClearError> {
-    let coupling = lane.coupling;
-    let request = |&area: &usize| coupling.request(area, task(area), |term| held_near(coupling, relaxed, term, area));
-    let round = lane.within_share(time::MILP).round(areas.iter().map(request)).await?;
-    coupling.progress.round(Phase::Commit, None);
-    Ok(areas.iter().map(|&area| round.commitment(area)).collect())
-}
-
-/// An agreement of all areas near a relaxation whose binaries are fixed. Large fleets commit last, since they round finely
-/// enough to follow whatever the others' whole units ask of them.
-pub(in crate::algorithm) async fn round_relaxation(
-    lane: &Lane<'_>,
-    relaxed: &Relaxed,
-    tolerances: Tolerances,
-) -> Result<Option<Agreement>, ClearError> {
-    let (coupling, areas, mut relaxed) = (lane.coupling, lane.coupling.areas(), relaxed.clone());
-    let leading = lead_large_fleets(lane, &mut relaxed, tolerances).await?;
-    let others: Vec<usize> = coupling.areas().into_iter().filter(|area| !leading.contains_key(area)).collect();
-    let Some(found) = near_relaxation(lane, &relaxed, &others, |_| tolerances.commit(None, 0, 0)).await? else {
-        return Ok(None);
-    };
-    let commitments = leading.into_iter().chain(others.into_iter().zip(found)).collect::<BTreeMap<_, _>>();
-    let commitments = commitments.into_values().collect();
-    let (costs, consensus) = (vec![0.0; areas.len()], relaxed.consensus.clone());
-    let draft = Agreement { commitments, costs, shedding: Vec::new(), consensus };
-    repair(lane, Trial { draft, areas, spans: relaxed.spans.clone() }, tolerances.effort(None, 0)).await
-}
-
-/// Has the areas beside a large fleet commit as if it would follow, and solves the others' relaxations again for that. Returns
-/// their commitments.
-async fn lead_large_fleets(
-    lane: &Lane<'_>,
-    relaxed: &mut Relaxed,
-    tolerances: Tolerances,
-) -> Result<BTreeMap<usize, CommitmentId>, ClearError> {
-    let coupling = lane.coupling;
-    let is_large = |area: usize| coupling.subproblems[area].abilities().large_fleet;
-    let leads = |&area: &usize| !is_large(area) && coupling.neighbours(area).into_iter().any(is_large);
-    let offer = |term: usize, area: usize| {
-        if coupling.terms()[term].is_dispatched() && is_large(coupling.across(term, area)) {
-            relaxed.consensus.penalised(coupling, term, area, relaxed.spans[term], 1.0)
-        } else {
-            held_near(coupling, relaxed, term, area)
-        }
-    };
-    let request = |area| coupling.request(area, tolerances.commit(None, 1, 0), |term| offer(term, area));
-    let requests: Vec<Request> = coupling.areas().into_iter().filter(leads).map(request).collect();
-    if requests.is_empty() {
-        return Ok(BTreeMap::new());
+) -> Result<Option<Rounded>, ClearError> {
+    let (coupling, mut consensus) = (lane.coupling, trial.draft.consensus.clone());
+    let _step = coupling.progress.step(IN_TURNS);
+    let tasks = trial.areas.iter().map(|&area| (area, task(area))).collect();
+    let mut problem = Problem { phase: Phase::Commit, tasks, spans: trial.spans.clone() };
+    // With a direction for each flow, no area counts on burning power where its price is negative.
+    problem.direct(coupling, 0..trial.spans.len(), &consensus.centres);
+    consensus.centres = coupling.projection.nearest(&problem.spans, &consensus.centres, &lane.stop);
+    let mut turns = Turns::new(coupling, consensus, problem);
+    let agreed = turns.take(lane).await?;
+    for &area in &trial.areas {
+        let Some(commitment) = turns.commitment(area) else { return Ok(None) };
+        trial.draft.commitments[area] = commitment;
     }
-    let round = lane.within_share(time::MILP).round(requests).await?;
-    let found: BTreeMap<_, _> = round.answers().filter_map(|(area, _)| Some((area, round.commitment(area)?))).collect();
-    let task = |area: usize| (area, found.get(&area).map_or(Task::Relax, |&id| Task::Dispatch(id)));
-    let tasks = coupling.areas().into_iter().map(task).collect();
-    let problem = Problem { phase: Phase::Commit, tasks, spans: relaxed.spans.clone() };
-    approach(lane, &mut relaxed.consensus, &problem, Goal::new(accuracy::GUIDE), Method::Admm).await?;
-    Ok(found)
+    let is_agreed = agreed.is_some();
+    trial.draft = match agreed {
+        Some(agreed) => trial.draft.with(agreed, turns.consensus),
+        None => Agreement { consensus: turns.consensus, ..trial.draft },
+    };
+    Ok(Some(Rounded { trial, is_agreed }))
+}
+
+impl Rounded {
+    pub fn agreement(&self) -> Option<Agreement> {
+        self.is_agreed.then(|| self.trial.draft.clone())
+    }
+
+    /// The same commitments dispatched together, and repaired if need be. If that fails, what was agreed stands.
+    pub async fn dispatched(self, lane: &Lane<'_>, effort: Effort) -> Result<Option<Agreement>, ClearError> {
+        let (agreed, repaired) = (self.agreement(), repair(lane, self.trial, effort).await?);
+        Ok(repaired.into_iter().chain(agreed).min_by(|a, b| a.cost().total_cmp(&b.cost())))
+    }
 }
 
 /// Dispatches a trial, and has its areas commit again while their commitments are incompatible or shed load.

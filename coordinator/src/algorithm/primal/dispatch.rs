@@ -8,6 +8,9 @@ use crate::algorithm::parameters::accuracy;
 use crate::algorithm::subproblems::{Coupling, Lane};
 use crate::{ClearError, Phase};
 
+/// Its name in the statistics.
+pub(in crate::algorithm) const STEP: &str = "dispatch together";
+
 /// A commitment for every area, and the border values that go with them. Journals hold it.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
 pub(in crate::algorithm) struct Agreement {
@@ -28,6 +31,7 @@ pub(in crate::algorithm) struct Trial {
     pub areas: Vec<usize>,
     /// With every binary fixed.
     pub spans: Vec<Span>,
+    pub accuracy: (f64, usize),
 }
 
 pub(in crate::algorithm) enum Dispatched {
@@ -70,11 +74,23 @@ impl Trial {
         Self::around(coupling, agreement, &coupling.areas())
     }
 
+    /// All areas, near values whose binaries are fixed by `spans`. They have yet to commit.
+    pub fn near(coupling: &Coupling, consensus: &Consensus, spans: Vec<Span>) -> Self {
+        let areas = coupling.areas();
+        let (commitments, costs) = (vec![CommitmentId(0); areas.len()], vec![0.0; areas.len()]);
+        Self {
+            draft: Agreement { commitments, costs, shedding: Vec::new(), consensus: consensus.clone() },
+            areas,
+            spans,
+            accuracy: accuracy::DISPATCH,
+        }
+    }
+
     /// The same for `areas` and their neighbours alone, so that a trial's work does not grow with the market.
     pub fn around(coupling: &Coupling, agreement: &Agreement, areas: &[usize]) -> Self {
         let (areas, values) = (coupling.with_neighbours(areas), &agreement.consensus.centres);
         let spans = coupling.confined(coupling.day.border.with_binaries_of(values), &areas, values);
-        Self { draft: agreement.clone(), spans, areas }
+        Self { draft: agreement.clone(), spans, areas, accuracy: accuracy::DISPATCH }
     }
 
     pub fn problem(&self, phase: Phase) -> Problem {
@@ -88,9 +104,10 @@ impl Trial {
     }
 
     pub async fn dispatch(&self, lane: &Lane<'_>, phase: Phase, cutoff: f64) -> Result<Dispatched, ClearError> {
+        let _step = lane.coupling.progress.step(STEP);
         // The draft's own prices may have run up to a kink that the new commitments do not have.
         let mut consensus = self.draft.consensus.at_relaxed_prices(lane.coupling);
-        let goal = Goal::new(accuracy::DISPATCH).below(cutoff - self.outside_cost());
+        let goal = Goal::new(self.accuracy).below(cutoff - self.outside_cost());
         let outcome = agree(lane, &mut consensus, &mut self.problem(phase), goal).await?;
         Ok(match (outcome.agreed, outcome.mismatches) {
             (Some(agreed), _) if agreed.cost() < goal.cutoff => Dispatched::Agreed(self.draft.with(agreed, consensus)),

@@ -16,6 +16,9 @@ use crate::algorithm::parameters::search::TIGHTENINGS;
 use crate::algorithm::subproblems::{Coupling, Exposure, Lane, Request};
 use crate::{Checked, ClearError, Phase};
 
+/// Its name in the statistics.
+pub(in crate::algorithm) const STEP: &str = "each area alone";
+
 /// One area's secure schedule by itself.
 pub(crate) struct Fallback {
     pub plan: Plan,
@@ -52,7 +55,7 @@ pub(crate) async fn fallbacks(
     stop: Stop,
     exposure: Exposure,
 ) -> Result<Fallbacks, ClearError> {
-    let lane = Lane { coupling, index: 0, stop };
+    let (lane, _step) = (Lane { coupling, index: 0, stop }, coupling.progress.step(STEP));
     let (answers, in_loops) = loops::commit_and_agree(&lane, first_commit(None, 0)).await?;
     let of_area = |(area, answer): (usize, &Answer)| {
         let found = if coupling.is_in_loop(area) { in_loops.get(&area).copied() } else { committed(answer) };
@@ -131,7 +134,7 @@ pub(in crate::algorithm) async fn keep_improving(
         let task = |area: usize| first_commit(Some(best.agreement.commitments[area]), seed);
         let Some(found) = fall_back(lane, &best.agreement.consensus, task).await? else { break };
         if found.cost() < best.agreement.cost()
-            && let Some(better) = if_secure(lane.coupling, found).await?
+            && let Some(better) = if_secure(lane.coupling, STEP, found).await?
         {
             *best = better;
         }

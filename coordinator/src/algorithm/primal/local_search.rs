@@ -23,6 +23,17 @@ enum Move {
     Pair,
 }
 
+impl Move {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Recommit(_, Against::Curves) => "recommit against curves",
+            Self::Recommit(_, Against::Prices) => "recommit against prices",
+            Self::Switch(..) => "switch a border",
+            Self::Pair => "change a pair",
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Against {
     /// What the neighbours can deliver as they are committed.
@@ -107,12 +118,17 @@ impl LocalSearch {
         }
     }
 
-    /// Tries the next move everywhere, and returns a cheaper agreement if it finds one.
-    pub async fn sweep(&mut self, lane: &Lane<'_>, from: &Agreement) -> Result<Option<Agreement>, ClearError> {
-        if self.is_exhausted() {
-            return Ok(None);
-        }
+    /// Tries the next move everywhere, and returns its name, with a cheaper agreement if it finds one.
+    pub async fn sweep(
+        &mut self,
+        lane: &Lane<'_>,
+        from: &Agreement,
+    ) -> Result<(&'static str, Option<Agreement>), ClearError> {
         let chosen = self.next_move(lane.coupling);
+        if self.is_exhausted() {
+            return Ok((chosen.name(), None));
+        }
+        let _step = lane.coupling.progress.step(chosen.name());
         (self.sweeps, self.last) = (self.sweeps + 1, self.next);
         let (best, effort) = (from.clone(), self.tolerances.effort(None, self.sweeps));
         let swept = match chosen {
@@ -130,7 +146,7 @@ impl LocalSearch {
         } else {
             self.next + 1
         };
-        Ok(Some(swept).filter(|_| gain > 0.0))
+        Ok((chosen.name(), Some(swept).filter(|_| gain > 0.0)))
     }
 
     async fn recommit_all(

@@ -36,11 +36,10 @@ pub(super) async fn commit_and_agree(
     if areas.is_empty() || areas.iter().any(|&area| round.commitment(area).is_none()) {
         return Ok((answers, BTreeMap::new()));
     }
-    let commitments =
-        coupling.areas().into_iter().map(|area| round.commitment(area).unwrap_or(CommitmentId(0))).collect();
-    let draft =
-        Agreement { commitments, costs: vec![0.0; answers.len()], shedding: Vec::new(), consensus: consensus.clone() };
-    let trial = Trial { draft, areas: areas.clone(), spans };
+    let mut trial = Trial { areas: areas.clone(), ..Trial::near(coupling, &consensus, spans) };
+    for &area in &areas {
+        trial.draft.commitments[area] = round.commitment(area).unwrap_or(CommitmentId(0));
+    }
     let outcome = agree(lane, &mut consensus, &mut trial.problem(Phase::Fallback), Goal::new(accuracy::LOOPS)).await?;
     let agreement = match outcome.agreed {
         Some(agreed) => Some(trial.draft.with(agreed, consensus)),

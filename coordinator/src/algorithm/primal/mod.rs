@@ -8,5 +8,6 @@ pub(crate) mod first;
 pub(super) mod local_search;
 mod loops;
 mod pair;
+pub(crate) mod projection;
 pub(crate) mod security;
 mod switching;

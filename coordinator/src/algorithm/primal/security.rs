@@ -11,6 +11,9 @@ use crate::algorithm::parameters::search::TIGHTENINGS;
 use crate::algorithm::subproblems::{Coupling, Exposure, Lane};
 use crate::{Checked, ClearError, Phase, Progress};
 
+/// Its name in the statistics.
+pub(in crate::algorithm) const STEP: &str = "simulate";
+
 /// An agreement with every area's assessment and simulation.
 #[derive(Debug, Clone)]
 pub(in crate::algorithm) struct Incumbent {
@@ -52,7 +55,7 @@ pub async fn until_secure<C: AsRef<Checked>, E>(
 }
 
 async fn simulate(coupling: &Coupling<'_>, agreement: Agreement, exposure: Exposure) -> Result<Incumbent, ClearError> {
-    let (day, areas) = (coupling.day, coupling.areas());
+    let (day, areas, _step) = (coupling.day, coupling.areas(), coupling.progress.step(STEP));
     let plans: Vec<_> = areas.iter().map(|&area| agreement.plan(coupling, area)).collect();
     let assessments = try_join_all(coupling.subproblems.iter().zip(&plans).map(|(one, plan)| one.assess(plan))).await?;
     let responses = assessments.iter().map(|assessment| assessment.response.clone()).collect();
@@ -66,14 +69,15 @@ async fn simulate(coupling: &Coupling<'_>, agreement: Agreement, exposure: Expos
     Ok(Incumbent { agreement, checked: Checked { assessments, surroundings, nadirs_hz } })
 }
 
-/// The agreement if it is secure as it stands. No area's model changes.
+/// The agreement that a `step` has found, if it is secure as it stands. No area's model changes.
 pub(in crate::algorithm) async fn if_secure(
     coupling: &Coupling<'_>,
+    step: &'static str,
     agreement: Agreement,
 ) -> Result<Option<Incumbent>, ClearError> {
     let simulated = simulate(coupling, agreement, Exposure::Report).await?;
     let secure = Some(simulated).filter(|simulated| simulated.checked.insecure(coupling.day).is_empty());
-    secure.iter().for_each(|secure| coupling.progress.found(Phase::Fallback, secure.checked.objective()));
+    secure.iter().for_each(|secure| coupling.progress.found_by(step, Phase::Fallback, secure.checked.objective()));
     Ok(secure)
 }
 
@@ -97,7 +101,5 @@ pub(in crate::algorithm) async fn secure(
         }
     };
     let first = simulate(coupling, agreement, Exposure::Tighten).await?;
-    let secure = until_secure(coupling.day, coupling.progress, Some(first), tighten).await?;
-    secure.iter().for_each(|secure| coupling.progress.found(Phase::Simulate, secure.checked.objective()));
-    Ok(secure)
+    until_secure(coupling.day, coupling.progress, Some(first), tighten).await
 }

@@ -10,7 +10,7 @@ use tieline_common::Span;
 use tieline_common::border::Kind;
 use tieline_common::exchange::{Effort, Task};
 
-use super::commit::{near_relaxation, recommit, repair};
+use super::commit::{in_turns, recommit};
 use super::dispatch::{Agreement, Dispatched, Trial};
 use super::dive::choose_binaries;
 use super::pair::window_around;
@@ -124,8 +124,11 @@ impl Region<'_> {
             (opened_beside(self.lane.coupling, &spans, group), self.relax(spans, from, cutoff).await?);
         let Some(opened) = opened.filter(|_| weight(&relaxed) >= cutoff) else { return Ok(relaxed) };
         let opened = self.relax(opened, from, cutoff).await?;
-        let dived =
-            if weight(&opened) < cutoff { choose_binaries(self.lane, self.areas, &opened).await? } else { None };
+        let dived = if weight(&opened) < cutoff {
+            choose_binaries(self.lane, self.areas, &opened, self.lane.diver(false)).await?
+        } else {
+            None
+        };
         Ok(dived.filter(|dived| dived.estimate.is_finite() && weight(dived) < weight(&relaxed)).unwrap_or(relaxed))
     }
 }
@@ -154,16 +157,14 @@ async fn attempt(
             guide.consensus.centres[term] = best.consensus.centres[term];
         }
     }
-    let (changing, task) = match effort.window {
-        Some(_) => (&holders[..], Some(&best.commitments)),
-        None => (areas, None),
+    let task = |area: usize| match effort.window {
+        Some(_) if !holders.contains(&area) => Task::Dispatch(best.commitments[area]),
+        window => Task::Commit { effort: Effort { start: window.map(|_| best.commitments[area]), ..effort }, reach: 0 },
     };
-    let task = |area: usize| Task::Commit { effort: Effort { start: task.map(|all| all[area]), ..effort }, reach: 0 };
-    let Some(found) = near_relaxation(lane, &guide, changing, task).await? else { return Ok(None) };
-    let mut draft = Agreement { consensus: guide.consensus, ..best.clone() };
-    changing.iter().zip(found).for_each(|(&area, commitment)| draft.commitments[area] = commitment);
-    let mut trial = Trial { draft, areas: areas.to_vec(), spans: guide.spans };
-    let Some(mut switched) = repair(lane, trial.clone(), effort).await? else { return Ok(None) };
+    let draft = Agreement { consensus: guide.consensus, ..best.clone() };
+    let mut trial = Trial { draft, areas: areas.to_vec(), spans: guide.spans, accuracy: accuracy::DISPATCH };
+    let Some(rounded) = in_turns(lane, trial.clone(), task).await? else { return Ok(None) };
+    let Some(mut switched) = rounded.dispatched(lane, effort).await? else { return Ok(None) };
     tracing::debug!(excess = (switched.cost() - best.cost()).round(), "rounded");
     if effort.window.is_some() || coupling.all(|agent| agent.small_fleet) {
         trial.draft = switched.clone();

@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use tieline_common::bids::{BidBook, Bidding};
+use tieline_common::bids::{BidBook, Bidding, BorderRules};
 use tieline_common::border::{Day, Kind};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{
@@ -39,6 +39,7 @@ impl Area {
 pub(super) struct Known {
     program: Program,
     terms: usize,
+    rules: BorderRules,
     bids: bool,
     bidders: Mutex<[Option<Bidder>; 2]>,
 }
@@ -69,7 +70,8 @@ impl Known {
             }
             program.add_row(Span::at(area.load_mw + sign * area.swing_mw), balance);
         }
-        Self { program, terms: held.len(), bids, bidders: Mutex::default() }
+        let rules = program.rules_among(&(0..held.len()).collect::<Vec<_>>());
+        Self { program, terms: held.len(), rules, bids, bidders: Mutex::default() }
     }
 
     fn within(&self, status: Span, offers: &[Offer]) -> Program {
@@ -187,8 +189,8 @@ impl Subproblem for Known {
         Abilities { bids: self.bids, small_fleet: true, large_fleet: false }
     }
 
-    fn reach(&self) -> &[Span] {
-        &[]
+    fn rules(&self) -> &BorderRules {
+        &self.rules
     }
 
     fn solve<'a>(&'a self, question: &'a Question, _: &'a Stop) -> Reply<'a, Answer> {

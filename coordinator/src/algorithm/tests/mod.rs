@@ -1,6 +1,7 @@
 //! The method against areas whose costs are known.
 
 mod area;
+mod ladder;
 
 use std::sync::Arc;
 
@@ -145,7 +146,7 @@ fn a_split_of_the_relaxation_proves_what_a_polarity_costs() {
     let day = day(2, &[(0, 1, 100.0)], "scheme = \"no-limits\"", "technology = \"lcc\"\ndirection_hold_hours = 2");
     let (both_ways, import_only) = (2.0 * 1000.0 + 200.0 * 30.0, 1000.0 + 600.0 + 240.0 * 30.0);
     with_areas(&day, &areas, true, async |lane| {
-        let root = Relaxed::root(lane).await.unwrap();
+        let root = Relaxed::root(lane, f64::INFINITY).await.unwrap();
         assert!(root.bound <= both_ways + 1e-6, "half of each polarity lets the relaxation trade both ways");
         let mut tree = RelaxedTree::new(root, import_only);
         let missing = Span::new(both_ways, import_only + 1.0);

@@ -1,0 +1,200 @@
+//! An exact agreement from values on which the areas only nearly agree.
+//!
+//! The areas answer in turns, the best connected last. An area chooses the terms that it shares with later ones, near the
+//! consensus, and so closes them. It must take the terms that are closed already, but may miss one at a steep price. The
+//! other holder then has another turn, in which that term is dearer still, so a miss moves on until some area can absorb it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use tieline_common::border::Kind;
+use tieline_common::exchange::{CommitmentId, Effort, Offer, Proposal, Task};
+
+use super::problem::{Agreed, Problem};
+use super::state::Consensus;
+use crate::ClearError;
+use crate::algorithm::parameters::master::SAME;
+use crate::algorithm::parameters::time;
+use crate::algorithm::parameters::turns::{FLOW_KINK, MISS, MOST_TURNS, OTHER_KINK, RECOMMIT};
+use crate::algorithm::subproblems::{Coupling, Lane};
+
+pub(in crate::algorithm) struct Turns<'a> {
+    coupling: &'a Coupling<'a>,
+    /// Its centres are the values so far.
+    pub consensus: Consensus,
+    /// An area's task is that of its first turn. In most later ones it dispatches the commitment that it has found.
+    problem: Problem,
+    /// By term, the price of missing it in worths; `None` while it is open.
+    closed: Vec<Option<f64>>,
+    /// The areas that are still to answer.
+    waiting: BTreeSet<usize>,
+    answered: BTreeMap<usize, Answered>,
+    /// The terms that were missed when the areas gave up, and by how much.
+    missed: Vec<(usize, f64)>,
+}
+
+struct Answered {
+    proposal: Proposal,
+    turns: u32,
+}
+
+impl<'a> Turns<'a> {
+    /// The centres of `consensus` should keep the border's rules. A link that lands in a member concerns three or four areas,
+    /// so its terms are closed from the start.
+    pub fn new(coupling: &'a Coupling<'a>, mut consensus: Consensus, problem: Problem) -> Self {
+        consensus.confine(&problem.spans);
+        let is_passed_on = |kind: Kind| match kind {
+            Kind::Flow { link } | Kind::Landing { link, .. } => {
+                let link = &coupling.day.market.links[link];
+                link.lands_in != [link.from, link.to]
+            }
+            _ => false,
+        };
+        let closed = coupling.terms().iter().map(|term| is_passed_on(term.kind).then_some(MISS.0)).collect();
+        let waiting = problem.tasks.iter().map(|task| task.0).collect();
+        Self { coupling, consensus, problem, closed, waiting, answered: BTreeMap::new(), missed: Vec::new() }
+    }
+
+    /// `None` if an area has no answer, or the misses do not end.
+    pub async fn take(&mut self, lane: &Lane<'_>) -> Result<Option<Agreed>, ClearError> {
+        let order = self.order();
+        while !self.waiting.is_empty() {
+            let areas = self.next_areas(&order);
+            let mut answers = self.ask(&lane.within_share(time::MILP), &areas, |area| self.task(area)).await?;
+            // A MILP's values hold only to its looser tolerance.
+            let searched: Vec<usize> =
+                answers.iter().filter(|one| one.1.marginals.is_empty()).map(|one| *one.0).collect();
+            let found = |area: usize| answers[&area].commitment.map_or(Task::Relax, Task::Dispatch);
+            answers.extend(self.ask(lane, &searched, found).await?);
+            if answers.len() < areas.len() {
+                return Ok(None);
+            }
+            let missed: Vec<_> = answers.into_iter().flat_map(|(area, proposal)| self.accept(area, proposal)).collect();
+            tracing::debug!(?areas, missed = missed.len(), t = self.coupling.progress.seconds() as f32, "took a turn");
+            if self.waiting.iter().any(|area| self.answered.get(area).is_some_and(|own| own.turns >= MOST_TURNS)) {
+                self.missed = missed;
+                return Ok(None);
+            }
+        }
+        let proposals = || self.answered.iter().map(|(&area, own)| (area, &own.proposal));
+        Ok(Some(Agreed {
+            values: self.consensus.centres.clone(),
+            costs: proposals().map(|(area, proposal)| (area, proposal.cost)).collect(),
+            shedding: proposals().filter(|(_, one)| one.shed_mwh > Agreed::SHED_MWH).map(|one| one.0).collect(),
+            burning: Vec::new(),
+        }))
+    }
+
+    pub fn commitment(&self, area: usize) -> Option<CommitmentId> {
+        self.answered.get(&area)?.proposal.commitment
+    }
+
+    /// If the areas have given up: by area, the worth of the last misses on its terms.
+    pub fn misses(&self) -> Option<Vec<f64>> {
+        (!self.missed.is_empty()).then(|| self.consensus.worth_by_area(self.coupling, &self.missed))
+    }
+
+    /// It is built from the last area backwards, so that every area has an open flow to a later one where that can be.
+    /// Monitors and large fleets come late, since they can follow what the others' whole units ask of them.
+    fn order(&self) -> Vec<usize> {
+        let (coupling, mut left, mut order) = (self.coupling, self.waiting.clone(), Vec::new());
+        let mut room_mw = vec![0.0; coupling.subproblems.len()];
+        loop {
+            let rank = |&area: &usize| {
+                let is_monitor = coupling.day.market.monitor(area) == area && !coupling.fellows(area).is_empty();
+                let is_large = coupling.subproblems[area].abilities().large_fleet;
+                (room_mw[area] > 0.0, is_monitor, is_large, room_mw[area] as u64)
+            };
+            let Some(area) = left.iter().copied().max_by_key(rank) else { break };
+            for &term in coupling.held[area].iter().filter(|&&term| coupling.terms()[term].is_flow()) {
+                if self.closed[term].is_none() {
+                    room_mw[coupling.across(term, area)] += self.problem.spans[term].width();
+                }
+            }
+            left.remove(&area);
+            order.push(area);
+        }
+        order.reverse();
+        order
+    }
+
+    /// Those that wait for no earlier neighbour. No two of them share a term, so they answer at once.
+    fn next_areas(&self, order: &[usize]) -> Vec<usize> {
+        let (mut next, mut blocked) = (Vec::new(), BTreeSet::new());
+        for &area in order.iter().filter(|area| self.waiting.contains(area)) {
+            if !blocked.contains(&area) {
+                next.push(area);
+            }
+            blocked.extend(self.coupling.neighbours(area));
+        }
+        next
+    }
+
+    fn task(&self, area: usize) -> Task {
+        let first = self.problem.tasks.iter().find(|task| task.0 == area).map_or(Task::Relax, |task| task.1.clone());
+        let turns = self.answered.get(&area).map_or(0, |own| own.turns);
+        match (first, self.commitment(area)) {
+            (Task::Commit { effort, reach }, start @ Some(_)) if turns.is_multiple_of(RECOMMIT) => {
+                Task::Commit { effort: Effort { start, ..effort }, reach }
+            }
+            (first, found) => found.map_or(first, Task::Dispatch),
+        }
+    }
+
+    /// The proposals of those that have one.
+    async fn ask(
+        &self,
+        lane: &Lane<'_>,
+        areas: &[usize],
+        task: impl Fn(usize) -> Task,
+    ) -> Result<BTreeMap<usize, Proposal>, ClearError> {
+        if areas.is_empty() {
+            return Ok(BTreeMap::new());
+        }
+        let request = |&area: &usize| self.coupling.request(area, task(area), |term| self.offer(term, area));
+        let round = lane.round(areas.iter().map(request)).await?;
+        self.coupling.progress.round(self.problem.phase, None);
+        Ok(areas.iter().filter_map(|&area| Some((area, round.proposal(area)?.clone()))).collect())
+    }
+
+    fn offer(&self, term: usize, area: usize) -> Offer {
+        let (coupling, consensus, span) = (self.coupling, &self.consensus, self.problem.spans[term]);
+        let is_large = |area: usize| coupling.subproblems[area].abilities().large_fleet;
+        let kink = match self.closed[term] {
+            Some(miss) => miss * (consensus.prices[term].abs() / consensus.worth(coupling, term)).max(1.0),
+            // A monitor adds up what its members bring, and makes up the rest.
+            None if matches!(coupling.terms()[term].kind, Kind::Service { .. })
+                && is_large(coupling.across(term, area)) =>
+            {
+                return consensus.penalised(coupling, term, area, span, consensus.weights[term].max(1.0));
+            }
+            None if !coupling.terms()[term].is_dispatched() => OTHER_KINK,
+            // A large fleet follows at about the same price.
+            None if is_large(coupling.across(term, area)) && !is_large(area) => {
+                return consensus.penalised(coupling, term, area, span, 1.0);
+            }
+            None => FLOW_KINK,
+        };
+        consensus.kinked(coupling, term, area, span, kink)
+    }
+
+    /// Closes the area's terms at its values. Returns those that it has missed, and by how much.
+    fn accept(&mut self, area: usize, proposal: Proposal) -> Vec<(usize, f64)> {
+        let mut missed = Vec::new();
+        self.waiting.remove(&area);
+        for (&term, &value) in self.coupling.held[area].iter().zip(&proposal.values) {
+            let (distance, was_closed) = ((value - self.consensus.centres[term]).abs(), self.closed[term].is_some());
+            let price = self.closed[term].get_or_insert(MISS.0);
+            if distance > SAME {
+                self.consensus.centres[term] = value;
+                if was_closed {
+                    *price *= MISS.1;
+                    self.waiting.insert(self.coupling.across(term, area));
+                    missed.push((term, distance));
+                }
+            }
+        }
+        let turns = self.answered.get(&area).map_or(1, |own| own.turns + 1);
+        self.answered.insert(area, Answered { proposal, turns });
+        missed
+    }
+}

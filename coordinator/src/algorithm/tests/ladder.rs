@@ -1,0 +1,88 @@
+//! The steps from a relaxation that is not exact to a schedule.
+
+use tieline_common::bids::BorderRules;
+use tieline_common::border::Kind;
+use tieline_common::exchange::{CommitmentId, Task};
+use tieline_common::{Span, Stop};
+
+use super::area::Area;
+use super::{PERIODS, assert_near, day, with_areas, without_binaries};
+use crate::algorithm::consensus::{Consensus, Problem, Turns};
+use crate::algorithm::primal::projection::Projection;
+use crate::algorithm::search::Search;
+use crate::{Phase, Settings};
+
+/// The agreed flows, from a consensus in which every flow has this value; `None` if there is no agreement.
+fn in_turns(areas: &[Area], links: &[(usize, usize, f64)], start_mw: f64) -> Option<Vec<f64>> {
+    with_areas(&without_binaries(areas.len(), links), areas, false, async |lane| {
+        let (coupling, mut consensus) = (lane.coupling, Consensus::new(lane.coupling));
+        consensus.centres.fill(start_mw);
+        let tasks = coupling.areas().into_iter().map(|area| (area, Task::Dispatch(CommitmentId(0)))).collect();
+        let mut turns =
+            Turns::new(coupling, consensus, Problem { phase: Phase::Commit, tasks, spans: coupling.spans() });
+        let agreed = turns.take(lane).await.unwrap();
+        assert_eq!(agreed.is_none(), turns.misses().is_some());
+        agreed.map(|agreed| agreed.values)
+    })
+}
+
+#[test]
+fn a_miss_moves_on_to_the_one_area_that_can_absorb_it() {
+    // All but one have a surplus of 10 MW that they cannot avoid, so the flows follow, whichever area answers last.
+    for flexible in 0..4 {
+        let area = |at| {
+            if at == flexible { Area::new(100.0, &[(0.0, 200.0, 5.0)]) } else { Area::new(20.0, &[(30.0, 30.0, 5.0)]) }
+        };
+        let flows = in_turns(&[0, 1, 2, 3].map(area), &[(0, 1, 100.0), (1, 2, 100.0), (2, 3, 100.0)], 3.0).unwrap();
+        for link in 0..3 {
+            let expected = if link < flexible { 10.0 * (link + 1) as f64 } else { -10.0 * (3 - link) as f64 };
+            flows[link * PERIODS..][..PERIODS].iter().for_each(|&flow| assert_near(flow, expected, 1e-9));
+        }
+    }
+}
+
+#[test]
+fn turns_end_where_nobody_can() {
+    let areas = [Area::new(20.0, &[(30.0, 30.0, 5.0)]), Area::new(20.0, &[(25.0, 25.0, 5.0)])];
+    assert_eq!(in_turns(&areas, &[(0, 1, 100.0)], 0.0), None);
+}
+
+#[test]
+fn a_rounding_that_the_ramp_forbids_gives_way_where_it_is_least_sure() {
+    let rules = "scheme = \"no-limits\"";
+    let day = day(2, &[(0, 1, 100.0)], rules, "technology = \"lcc\"\ndirection_hold_hours = 1");
+    let at = |kind: Kind| [0, 1].map(|period| day.border.find(kind, period).unwrap());
+    let (flows, forward) = (at(Kind::Flow { link: 0 }), at(Kind::Polarity { link: 0 }));
+    // The link carries from 20 to 100 MW in the direction of its polarity, and ramps by 30 MW. So it cannot turn.
+    let mut rows: Vec<_> =
+        (0..2).map(|t| (Span::new(-100.0, -20.0), vec![(flows[t], 1.0), (forward[t], -120.0)])).collect();
+    rows.push((Span::new(-30.0, 30.0), vec![(flows[0], 1.0), (flows[1], -1.0)]));
+    let (spans, held) = (day.border.spans(), day.border.held_by(0));
+    let projection =
+        Projection::new(&day, [(&held[..], &BorderRules { spans: spans.clone(), rows, backward: Vec::new() })]);
+
+    let mut targets = vec![0.0; spans.len()];
+    (targets[flows[0]], targets[forward[0]]) = (25.0, 0.9);
+    (targets[flows[1]], targets[forward[1]]) = (-5.0, 0.4);
+    let whole = projection.nearest(&spans, &targets, &Stop::default());
+    assert_eq!(forward.map(|term| whole[term]), [1.0, 1.0]);
+    assert_eq!(flows.map(|term| whole[term].round()), [25.0, 20.0]);
+}
+
+#[test]
+fn a_slow_relaxation_pauses_for_a_schedule_that_trades() {
+    // The price of the one cheap area has eleven borders to cross.
+    let areas: Vec<Area> =
+        (0..12).map(|at| Area::new(10.0, &[(0.0, 200.0, if at == 0 { 5.0 } else { 50.0 })])).collect();
+    let links: Vec<_> = (1..12).map(|to| (to - 1, to, 200.0)).collect();
+    with_areas(&without_binaries(12, &links), &areas, false, async |lane| {
+        let settings = Settings::default();
+        let mut search = Search::from_relaxation(lane, &settings, None, 0.0).await.unwrap();
+        search.trade_early(&|_| Ok(())).await.unwrap();
+        let course = lane.coupling.progress.iterations();
+        let first = course.iter().position(|now| now.best_cost.is_some()).expect("a schedule");
+        assert!(course[first..].iter().any(|now| now.phase == Phase::Price), "the relaxation goes on after it");
+        let (least, idle) = (2.0 * 120.0 * 5.0, 2.0 * (10.0 * 5.0 + 110.0 * 50.0));
+        assert!((least - 1e-6..idle / 2.0).contains(&course[first].best_cost.unwrap()), "{:?}", course[first]);
+    });
+}
