@@ -11,6 +11,13 @@ use super::{Item, cents};
 use crate::Results;
 use crate::results::Part;
 
+/// Whether other members pay `area`.
+pub(super) fn is_monitor(results: &Results, area: usize) -> bool {
+    let members = results.market.shared_frequency(area).into_iter().flat_map(|whole| whole.areas());
+    let present: Vec<usize> = members.filter(|&member| results.takes_part(member, 0)).collect();
+    present.len() > 1 && present[0] == area
+}
+
 /// What `area` pays the others in the `periods` of one day.
 pub(super) fn owed(results: &Results, area: usize, periods: Range<usize>) -> Vec<(Item, i64)> {
     let Some(whole) = results.market.shared_frequency(area) else { return Vec::new() };

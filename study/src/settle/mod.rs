@@ -224,7 +224,7 @@ fn require_prices(results: &Results) -> Result<(), ClearError> {
         if let Some((period, end)) = ends.find(lacks) {
             return Err(ClearError::Usage(format!(
                 "the rent of link {:?} needs the price in area {:?} at {}, which only the coordinator's links.csv has; \
-                 put that and summary.json among the results, or settle the whole case if an agent is of the first release",
+                 put that and summary.json among the results, or settle the whole case if they are of the first release",
                 link.name,
                 results.market.areas[end],
                 results.label(period)
@@ -237,6 +237,13 @@ fn require_prices(results: &Results) -> Result<(), ClearError> {
 /// Of the areas whose data is at hand.
 pub fn settle(results: &Results) -> Result<Settlement, ClearError> {
     require_prices(results)?;
+    if let Some(area) = results.case.only.filter(|&area| members::is_monitor(results, area)) {
+        tracing::warn!(
+            "area {:?} is a monitor, so what its members pay it is an estimate at its own prices; they pay at theirs, \
+             which only the whole case has",
+            results.market.areas[area]
+        );
+    }
     let mut payments = Vec::new();
     for (at, day) in results.days.iter().enumerate() {
         let first = results.periods.partition_point(|period| period.0 < at);
