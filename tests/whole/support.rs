@@ -16,11 +16,7 @@ pub struct Ran {
 }
 
 pub fn program(folder: &Path, arguments: &str) -> Command {
-    command(Path::new(env!("CARGO_BIN_EXE_tieline")), folder, arguments)
-}
-
-pub fn command(program: &Path, folder: &Path, arguments: &str) -> Command {
-    let mut command = Command::new(program);
+    let mut command = Command::new(env!("CARGO_BIN_EXE_tieline"));
     command.current_dir(folder).args(arguments.split_whitespace()).env_remove("TIELINE_LOG");
     command
 }

@@ -11,13 +11,12 @@ mod members;
 mod messages;
 mod operation;
 mod proxy;
-mod released;
 mod service;
 mod set_up;
+mod upgrade;
 
 use std::fs::File;
 use std::io::{BufRead, BufReader};
-use std::path::PathBuf;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
@@ -32,8 +31,6 @@ pub struct Tso {
     /// The host and port of its metrics.
     metrics: String,
     more: String,
-    /// Another release's, in place of this one's.
-    program: Option<PathBuf>,
     process: Option<Child>,
 }
 
@@ -43,10 +40,6 @@ impl Tso {
     }
 
     fn with(case: &Sandbox, area: &str, more: &str) -> Self {
-        Self::of_release(case, area, more, None)
-    }
-
-    fn of_release(case: &Sandbox, area: &str, more: &str, program: Option<PathBuf>) -> Self {
         let site = Sandbox::new();
         site.copy(&case.path(&format!("case/areas/{area}")), "data");
         site.write("market.toml", case.read("case/market.toml"));
@@ -56,7 +49,6 @@ impl Tso {
             url: String::new(),
             metrics: String::new(),
             more: more.into(),
-            program,
             process: None,
         };
         tso.revive();
@@ -68,10 +60,7 @@ impl Tso {
         self.kill();
         let flags = "--listen 127.0.0.1:0 --metrics-listen 127.0.0.1:0 --out out";
         let arguments = format!("agent data --market market.toml {flags} {}", self.more);
-        let mut command = match &self.program {
-            Some(other) => crate::support::command(other, &self.site.path(""), &arguments),
-            None => program(&self.site.path(""), &arguments),
-        };
+        let mut command = program(&self.site.path(""), &arguments);
         let log = File::options().create(true).append(true).open(self.site.path("log")).unwrap();
         let mut process = command.stdout(Stdio::piped()).stderr(log).spawn().unwrap();
         let mut lines = BufReader::new(process.stdout.take().unwrap()).lines();
