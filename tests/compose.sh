@@ -1,9 +1,9 @@
 #!/bin/sh
 # Clears three-area through deploy/compose.yaml: undisturbed, with an agent killed, and with one cut off.
 # Then the example operators through its own file, with a member killed.
-# Usage: tests/compose.sh PROGRAM CASE
+# Usage: tests/compose.sh quick|long PROGRAM CASE. A quick run ends after the first.
 set -eu
-TIELINE="$(realpath "$1")"
+TIELINE="$(realpath "$2")"
 work="$(mktemp -d)"
 COMPOSE_FILE="$(realpath "$(dirname "$0")/../deploy/compose.yaml")"
 COMPOSE_PROJECT_NAME="tielinetest$$"
@@ -22,7 +22,7 @@ finish() {
 trap finish EXIT
 
 "$(dirname "$COMPOSE_FILE")/image.sh" "$IMAGE"
-cp -R "$2" "$CASE"
+cp -R "$3" "$CASE"
 "$TIELINE" certs "$CERTS" --market "$CASE" >/dev/null
 mkdir -p "$RESULTS/east" "$RESULTS/west" "$RESULTS/island" "$RESULTS/coordinator"
 "$TIELINE" example operators "$work/parts/case" >/dev/null
@@ -58,6 +58,10 @@ conclude() {
 begin plain east 30 2017-07-01
 conclude '"run":"plain","status":"[a-z_]*","decoupled":\{\}'
 [ ! -e "$RESULTS/coordinator/areas" ]
+if [ "$1" = quick ]; then
+    passed=yes
+    exit
+fi
 
 # Compose takes long to answer, and a day is short.
 agent="$(compose ps --quiet east)" island="$(compose ps --quiet island)"

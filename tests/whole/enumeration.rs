@@ -79,7 +79,7 @@ fn optimum(areas: &[Area; 2], capacity_mw: f64) -> f64 {
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn both_methods_find_the_enumerated_optimum() {
     for seed in crate::random::seeds(4) {
         let mut random = ChaCha8Rng::seed_from_u64(seed);

@@ -79,7 +79,7 @@ fn market(random: &mut ChaCha8Rng) -> Sandbox {
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn any_mix_of_rules_verifies_and_no_bound_passes_a_cost() {
     for seed in crate::random::seeds(2) {
         let sandbox = market(&mut ChaCha8Rng::seed_from_u64(seed));
@@ -89,7 +89,7 @@ fn any_mix_of_rules_verifies_and_no_bound_passes_a_cost() {
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn the_same_holds_under_full_security() {
     for seed in crate::random::seeds(1) {
         let sandbox = market(&mut ChaCha8Rng::seed_from_u64(seed));

@@ -71,7 +71,7 @@ fn a_local_time_that_cannot_be_placed_is_refused() {
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn the_quarter_hour_example_withstands_every_event_across_a_clock_change() {
     let sandbox = Sandbox::example("quarter-hour");
     let [decomposed, central] = METHODS.map(|method| {

@@ -65,7 +65,7 @@ fn market(seed: u64) -> (Sandbox, String) {
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn decomposed_and_central_agree_within_their_gaps() {
     let mut cleared = 0;
     for seed in seeds(3) {
@@ -96,7 +96,7 @@ fn decomposed_and_central_agree_within_their_gaps() {
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn a_run_that_stops_on_work_repeats_bit_for_bit() {
     let (sandbox, flags) = market(2);
     for method in crate::support::METHODS {

@@ -136,7 +136,7 @@ fn optima(seed: u64, whole: &Sandbox) -> (Sandbox, f64, f64) {
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn with_one_frequency_a_split_does_not_change_the_optimum() {
     for seed in seeds(6) {
         let whole = whole(seed, Fleet::Committed);
@@ -151,7 +151,7 @@ fn with_one_frequency_a_split_does_not_change_the_optimum() {
 
 /// The planes rest on pools and not on units, so each of the two models gives up secure schedules that the other has.
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn under_real_governors_a_split_is_secure_and_costs_about_the_same() {
     let whole = Sandbox::example("full-security");
     let fleet = whole.read("case/areas/east/generators.csv");
@@ -185,7 +185,7 @@ fn under_full_security_small_members_have_a_secure_optimum_and_a_failed_master_e
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn the_agents_of_members_come_near_that_optimum_with_a_valid_bound() {
     for seed in seeds(2) {
         let (parts, optimum, _) = optima(seed, &whole(seed, Fleet::Committed));

@@ -181,7 +181,7 @@ fn weather_one(seed: u64) -> (bool, usize) {
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn every_run_ends_in_one_verified_schedule_or_a_declared_decoupling() {
     let (seeds, decoupled, killed) = (Mutex::new(crate::random::seeds(200)), AtomicUsize::new(0), AtomicUsize::new(0));
     let next = || seeds.lock().unwrap().next();

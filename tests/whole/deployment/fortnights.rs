@@ -334,7 +334,7 @@ fn fortnight(seed: u64) -> Tally {
 }
 
 #[test]
-#[ignore = "long: make test-soak runs it"]
+#[ignore = "long: make test-long runs it"]
 fn no_border_splits_in_silence_and_every_party_has_a_schedule() {
     let (seeds, total) = (Mutex::new(crate::random::seeds(15)), Mutex::new(Tally::new()));
     let next = || seeds.lock().unwrap().next();

@@ -95,7 +95,10 @@ fn a_wrong_answer_is_named_and_nothing_is_published() {
             Proxy::start(url, Spoiler(|answer: &mut SimulateResponse| answer.nadirs_hz[3] = f64::NAN)),
             "nadirs_hz holds NaN",
         ),
-        (Proxy::start(url, Spoiler(|answer: &mut DescribeResponse| answer.protocol = 1)), "speaks protocol version 1, and this coordinator version 2"),
+        (
+            Proxy::start(url, Spoiler(|answer: &mut DescribeResponse| answer.protocol = 1)),
+            "speaks protocol version 1, and this coordinator version 2",
+        ),
     ] {
         let centre = centre(&case);
         let ran = centre.run(&format!("clear market.toml --out out --agent a={} {}", proxy.url, flags(&agents[1..])));
