@@ -279,6 +279,8 @@ pub struct Assessment {
     pub curtailed_mwh: f64,
     pub response: Option<Response>,
     pub plane_loss: Option<PlaneLoss>,
+    #[serde(default)]
+    pub assumed: crate::dynamics::machine::Assumed,
 }
 
 /// A limit that an area may be unable to meet.

@@ -4,7 +4,7 @@ use tieline_common::dynamics::machine::{Drive, Machine};
 use tieline_common::dynamics::product::{Activation, FastReserve, Ramp, Step};
 use tieline_common::dynamics::response::{Exposure, Plant};
 
-use crate::{Malformed, non_negative, v1};
+use crate::{Malformed, non_negative, parsed, v1};
 
 /// What stands for a deviation that nothing stops.
 const UNBOUNDED: f64 = 1e9;
@@ -42,10 +42,11 @@ fn read_machine(wire: v1::Machine) -> Result<Machine, Malformed> {
     })
 }
 
-fn write_reserve(&FastReserve { activation, volume_mw }: &FastReserve) -> v1::FastReserve {
+fn write_reserve(&FastReserve { activation, direction, volume_mw }: &FastReserve) -> v1::FastReserve {
+    let direction = direction.to_string();
     match activation {
         Activation::Step(Step { trigger_hz, delay_s, duration_s }) => {
-            v1::FastReserve { volume_mw, trigger_hz, delay_s, duration_s, ..Default::default() }
+            v1::FastReserve { volume_mw, trigger_hz, delay_s, duration_s, direction, ..Default::default() }
         }
         Activation::Ramp(Ramp { deadband_hz: trigger_hz, knee_hz, knee_share, full_hz, lag_s: delay_s }) => {
             v1::FastReserve {
@@ -56,13 +57,14 @@ fn write_reserve(&FastReserve { activation, volume_mw }: &FastReserve) -> v1::Fa
                 full_hz: Some(full_hz),
                 knee_hz,
                 knee_share,
+                direction,
             }
         }
     }
 }
 
 fn read_reserve(wire: v1::FastReserve) -> Result<FastReserve, Malformed> {
-    let v1::FastReserve { volume_mw, trigger_hz, delay_s, duration_s, full_hz, knee_hz, knee_share } = wire;
+    let v1::FastReserve { volume_mw, trigger_hz, delay_s, duration_s, full_hz, knee_hz, knee_share, direction } = wire;
     non_negative(
         "a fast reserve",
         [volume_mw, trigger_hz, delay_s, knee_hz, knee_share].iter().chain(&duration_s).chain(&full_hz),
@@ -71,6 +73,7 @@ fn read_reserve(wire: v1::FastReserve) -> Result<FastReserve, Malformed> {
         |full_hz| Activation::Ramp(Ramp { deadband_hz: trigger_hz, knee_hz, knee_share, full_hz, lag_s: delay_s });
     Ok(FastReserve {
         activation: full_hz.map_or(Activation::Step(Step { trigger_hz, delay_s, duration_s }), ramp),
+        direction: parsed("a fast reserve's direction", &direction)?,
         volume_mw,
     })
 }
@@ -84,6 +87,7 @@ impl From<&Plant> for v1::Plant {
             steady_state_hz: plant.steady_state_hz.min(UNBOUNDED),
             rocof_trip_mw: plant.trips_mw[0],
             steady_state_trip_mw: plant.trips_mw[1],
+            steady_state_rise_mw: plant.rise_mw,
         }
     }
 }
@@ -91,12 +95,13 @@ impl From<&Plant> for v1::Plant {
 impl TryFrom<v1::Plant> for Plant {
     type Error = Malformed;
 
-    fn try_from(
-        v1::Plant { machines, fast_reserves, rocof_hz_per_s, steady_state_hz, rocof_trip_mw, steady_state_trip_mw }: v1::Plant,
-    ) -> Result<Self, Malformed> {
-        non_negative("a plant", &[rocof_hz_per_s, steady_state_hz, rocof_trip_mw, steady_state_trip_mw])?;
+    fn try_from(wire: v1::Plant) -> Result<Self, Malformed> {
+        let v1::Plant { machines, fast_reserves, rocof_hz_per_s, steady_state_hz, .. } = wire;
+        let (trips_mw, rise_mw) = ([wire.rocof_trip_mw, wire.steady_state_trip_mw], wire.steady_state_rise_mw);
+        non_negative("a plant", &[rocof_hz_per_s, steady_state_hz, trips_mw[0], trips_mw[1], rise_mw])?;
         Ok(Self {
-            trips_mw: [rocof_trip_mw, steady_state_trip_mw],
+            trips_mw,
+            rise_mw,
             machines: machines.into_iter().map(read_machine).collect::<Result<_, _>>()?,
             fast_reserves: fast_reserves.into_iter().map(read_reserve).collect::<Result<_, _>>()?,
             rocof_hz_per_s,

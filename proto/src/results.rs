@@ -1,6 +1,7 @@
 //! Messages about a plan: its totals, its frequency response, and why there is none.
 
 use tieline_common::dynamics::frequency::{Aggregates, Frequency};
+use tieline_common::dynamics::machine::Assumed;
 use tieline_common::dynamics::response::{PeriodResponse, Response, Surroundings};
 use tieline_common::exchange::{Assessment, Costs, Limit, PlaneLoss, Shortfall};
 use tieline_common::market::LinkState;
@@ -117,6 +118,8 @@ impl From<Assessment> for v1::AssessResponse {
             curtailed_mwh: assessment.curtailed_mwh,
             response: assessment.response.as_ref().map(Into::into),
             plane_loss: assessment.plane_loss.map(Into::into),
+            assumes_governor_lag: assessment.assumed.governor_lag,
+            assumes_water_time: assessment.assumed.water_time,
         }
     }
 }
@@ -134,6 +137,7 @@ impl TryFrom<v1::AssessResponse> for Assessment {
             curtailed_mwh: wire.curtailed_mwh,
             response: wire.response.map(TryInto::try_into).transpose()?,
             plane_loss: wire.plane_loss.map(TryInto::try_into).transpose()?,
+            assumed: Assumed { governor_lag: wire.assumes_governor_lag, water_time: wire.assumes_water_time },
         })
     }
 }

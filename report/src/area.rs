@@ -132,17 +132,22 @@ fn prices(area: &AreaData, axis: Axis, currency: &str) -> Markup {
 pub(super) fn charts(area: &AreaData, times: &[String], currency: &str) -> Markup {
     let (axis, of) = (Axis::Time(times), |column: &str| area.frequency.only(column));
     let limit = |column: &str| Mark::limit("limit", "red", of(column));
-    let nadirs = [
-        limit("nadir_limit_hz"),
-        Mark::line("closed form", "c5", of("nadir_hz")),
-        Mark::line("simulated", "c0", of("simulated_nadir_hz")),
-    ];
+    let mut nadirs = vec![limit("nadir_limit_hz"), Mark::line("worst event", "c0", of("simulated_nadir_hz"))];
+    // Under full security both columns are the simulation's.
+    nadirs
+        .extend((of("nadir_hz") != of("simulated_nadir_hz")).then(|| Mark::line("closed form", "c5", of("nadir_hz"))));
+    let worst = |value: &str, bound: &str| [limit(bound), Mark::line("worst event", "c0", of(value))];
+    let scaled = |column: &str, factor: f64| of(column).into_iter().map(|value| factor * value).collect();
     html! {
         (dispatch(area, axis))
         (commitment(area))
-        (chart("RoCoF", "Hz/s", axis, &[limit("rocof_limit_hz_per_s"), Mark::line("after the incident", "c0", of("rocof_hz_per_s"))]))
+        (chart("RoCoF", "Hz/s", axis, &worst("rocof_hz_per_s", "rocof_limit_hz_per_s")))
         (chart("Nadir", "Hz from nominal", axis, &nadirs))
+        (chart("Steady state", "Hz from nominal", axis, &worst("steady_state_hz", "steady_state_limit_hz")))
         @if let Some(worst) = &area.trace { (trace(worst, of("nadir_limit_hz").first().copied().unwrap_or(f64::NAN))) }
+        (chart("Inertia", "GW·s of kinetic energy", axis, &[Mark::line("online", "c1", scaled("kinetic_energy_mws", 1e-3))]))
+        (chart("Non-synchronous share", "% of supply", axis, &[Mark::line("share", "c5", scaled("non_synchronous_share", 100.0))]))
+        @if !area.renewables.objects.is_empty() { (chart("Curtailment", "MW", axis, &[Mark::line("curtailed", "c5", area.renewables.sum("curtailed_mw"))])) }
         (reserves(area, axis))
         (prices(area, axis, currency))
         @if !area.stores.objects.is_empty() { (chart("Stored energy", "MWh", axis, &[Mark::line("at the period's end", "c2", area.stores.sum("level_mwh"))])) }

@@ -19,8 +19,8 @@ pub(super) fn verdict(summary: Option<&Summary>) -> (&'static str, &'static str)
     let shown = summary.and_then(|summary| summary.security.as_ref()).map(|shown| (shown.verdict, shown.level));
     match shown {
         Some((SecurityVerdict::Secure, Security::Full)) => ("Secure", "good"),
-        Some((SecurityVerdict::Secure, Security::Paper)) => ("Secure by the paper's model", "good"),
         Some((SecurityVerdict::Exposed, _)) => ("Exposed to a pole's loss", "warn"),
+        Some((_, Security::Paper)) => ("Within the paper's limits only", "warn"),
         _ => ("Within limits", "warn"),
     }
 }
@@ -51,13 +51,15 @@ fn security(data: &Data) -> Markup {
     let sheds = stated().any(|area| area.1.shed_mwh > 1e-3)
         || data.areas.iter().flat_map(|area| area.loads.sum("shed_mw")).any(|mw| mw > 1e-3);
     let shown = data.summary.as_ref().and_then(|summary| summary.security.as_ref());
-    let statement = shown
-        .map_or("for the events that it was cleared against; tieline verify judges others".into(), |shown| {
-            format!("security {}, {}", shown.level, shown.statement)
+    let statement =
+        shown.map_or("for the events that it was cleared against; tieline verify judges others".into(), |shown| {
+            let parts: Vec<&str> =
+                [&shown.statement].into_iter().chain(&shown.assumptions).map(String::as_str).collect();
+            format!("security {}, {}", shown.level, parts.join("; "))
         });
     let (words, colour) = verdict(data.summary.as_ref());
     match (exposed.is_empty(), limited, sheds) {
-        (false, ..) => tile("Frequency", "Not secure", "bad", &format!("over a limit in {}", exposed.join(", "))),
+        (false, ..) => tile("Frequency", "Over a limit", "bad", &format!("in {}", exposed.join(", "))),
         (_, false, _) => tile(
             "Frequency",
             "Not assessed",

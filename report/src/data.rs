@@ -65,8 +65,8 @@ const LINKS: &[&str] = &[
     "price_from",
     "price_to",
 ];
-/// The columns that results of the first release lack.
-const ADDED: [&str; 2] = ["price_from", "price_to"];
+/// The columns that results of earlier releases lack.
+const ADDED: [&str; 4] = ["price_from", "price_to", "kinetic_energy_mws", "non_synchronous_share"];
 const FREQUENCY: &[&str] = &[
     "rocof_hz_per_s",
     "nadir_hz",
@@ -78,6 +78,8 @@ const FREQUENCY: &[&str] = &[
     "incident_mw",
     "support_mw_per_hz",
     "droop_mw_per_hz",
+    "kinetic_energy_mws",
+    "non_synchronous_share",
 ];
 
 pub(super) fn open<'f>(path: &Path, required: &[&str], findings: &'f Findings) -> Option<Table<'f>> {

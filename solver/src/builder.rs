@@ -12,6 +12,7 @@ use super::{AttachedGrid, Column, Grid, Program, Span};
 pub struct Builder {
     variables: ProblemVariables,
     columns: HashMap<Variable, usize>,
+    by_column: HashMap<usize, Variable>,
     program: Program,
 }
 
@@ -31,12 +32,18 @@ impl Builder {
 
     fn add(&mut self, column: Column) -> Variable {
         let variable = self.variables.add_variable();
-        self.columns.insert(variable, self.program.add_column(column));
+        let column = self.program.add_column(column);
+        self.columns.insert(variable, column);
+        self.by_column.insert(column, variable);
         variable
     }
 
     pub fn column(&self, variable: Variable) -> usize {
         self.columns[&variable]
+    }
+
+    pub fn variable(&self, column: usize) -> Variable {
+        self.by_column[&column]
     }
 
     pub fn columns(&self, variables: &[Variable]) -> Vec<usize> {

@@ -71,10 +71,10 @@ pub fn summary(summary: &Summary) -> String {
     let run = summary.run.as_ref().map_or(String::new(), |run| format!(", run {run}"));
     let revision =
         summary.days.last().and_then(|day| day.revision).map_or(String::new(), |number| format!(", revision {number}"));
-    let security = summary
-        .security
-        .as_ref()
-        .map_or(String::new(), |shown| format!("\nsecurity {}, {}", shown.level, shown.statement));
+    let security = summary.security.as_ref().map_or(String::new(), |shown| {
+        let assumptions: String = shown.assumptions.iter().map(|one| format!("\n{one}")).collect();
+        format!("\nsecurity {}, {}{assumptions}", shown.level, shown.statement)
+    });
     let without: String = summary.decoupled.keys().map(|area| format!("\ndecoupled: {area}")).collect();
     let fallback =
         |day: &DaySummary| Some(format!("FALLBACK on {}, with nothing traded: {}\n", day.day, day.fallback.as_ref()?));

@@ -1,14 +1,15 @@
 //! The events that a schedule must withstand, and the system that they strike.
 
+use tieline_area_agent::data::Trip;
+use tieline_area_agent::results::{Dispatch, Loss, OperatingPoint, Running};
+use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::machine::Machine;
-use tieline_common::dynamics::product::FastReserve;
-use tieline_common::dynamics::simulator::{Converter, Governor, Mass, System, severest};
+use tieline_common::dynamics::simulator::{Converter, Mass, System};
 
 use crate::Results;
-use crate::results::Part;
+use crate::results::{Part, UnitRow};
 
-/// So many of a synchronous area's largest outputs trip in each period, beside those that no other unit outdoes.
+/// So many of a synchronous area's largest losses each way are tried in each period, beside those that no other outdoes.
 const LARGEST_TRIPS: usize = 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,8 +18,8 @@ pub(crate) enum Event {
     Incident(usize),
     /// A link loses one of its poles, which are all alike.
     Pole(usize),
-    /// An area loses one of its units, with its output, rotor and governor.
-    Trip(usize, usize),
+    /// A fault inside an area.
+    Trip(usize, Trip),
 }
 
 impl Event {
@@ -26,7 +27,7 @@ impl Event {
         match self {
             Self::Incident(area) => format!("incident:{}", market.frequency_name(area)),
             Self::Pole(link) => format!("pole:{}", market.links[link].name),
-            Self::Trip(area, unit) => format!("trip:{}/{}", market.areas[area], case.areas[area].generators[unit].name),
+            Self::Trip(area, trip) => case.areas[area].trip_name(trip),
         }
     }
 }
@@ -60,77 +61,94 @@ impl Results {
         monitors.filter_map(|area| Some((area, self.frequency(area)?)))
     }
 
-    /// Where one area is checked alone, those in it and in its neighbours.
-    pub(crate) fn events(&self) -> Vec<Event> {
+    /// By period.
+    pub(crate) fn operating_points(&self, area: usize) -> Vec<OperatingPoint> {
+        let (data, own) = (&self.case.areas[area], &self.areas[area]);
+        let running = |row: &UnitRow| {
+            let reserve_mw = row.responding.then_some([row.reserve_mw, row.down_reserve_mw]);
+            row.online.then_some(Running { output_mw: row.output_mw, reserve_mw })
+        };
+        let of_period = |period: usize| {
+            let inverters = own.inverters[period].iter();
+            let arrival =
+                |&link: &usize| self.market.links[link].arrival_mw(area, self.links[period][link].state.flow_mw);
+            let dispatch = Dispatch {
+                units: own.units[period].iter().map(running).collect(),
+                stores_mw: own.stores[period].iter().map(|row| row.discharge_mw - row.charge_mw).collect(),
+                inverter_reserves_mw: inverters
+                    .map(|row| row.responding.then_some([row.reserve_mw, row.down_reserve_mw]))
+                    .collect(),
+                shed_mw: &own.shed_mw[period],
+                curtailed_mw: &own.curtailed_mw[period],
+                dc_flows_mw: own.dc_flows_mw.get(period).map_or(&[], Vec::as_slice),
+                converted_mw: own.converted_mw.get(period).map_or(&[], Vec::as_slice),
+                arrivals_mw: data.terminals.keys().map(arrival).collect(),
+                fast_mw: (0..data.fast_offers.len()).map(|offer| self.fast_mw(area, offer, period)).collect(),
+            };
+            let (horizon, t) = self.when(period);
+            OperatingPoint::new(data, horizon, t, &dispatch)
+        };
+        self.periods_of(area).map_while(of_period).collect()
+    }
+
+    /// The incidents and the losses of poles. Where one area is checked alone, those in it and in its neighbours.
+    fn common_events(&self) -> Vec<Event> {
         let own = self.case.only.map(|area| self.market.monitor(area));
         let is_near =
             |area: usize| own.is_none_or(|own| own == area || self.market.links_between(own, area).next().is_some());
         let incidents = self.limited().map(|(area, _)| area).filter(|&area| is_near(area));
         let links = self.market.links.iter().enumerate().filter(|(_, link)| link.tie.is_none());
         let poles = links.filter(|(_, link)| is_near(link.from) || is_near(link.to));
-        let tripping =
-            (0..self.areas.len()).filter(|&area| self.is_judged_full() && self.case.areas[area].frequency.is_some());
-        let trips = tripping
-            .flat_map(|area| (0..self.case.areas[area].generators.len()).map(move |unit| Event::Trip(area, unit)));
-        incidents.map(Event::Incident).chain(poles.map(|(at, _)| Event::Pole(at))).chain(trips).collect()
+        incidents.map(Event::Incident).chain(poles.map(|(at, _)| Event::Pole(at))).collect()
+    }
+
+    /// Those, and under full security every fault inside an area.
+    pub(crate) fn events(&self) -> Vec<Event> {
+        let mut events = self.common_events();
+        for (area, data) in self.case.areas.iter().enumerate().filter(|(_, data)| data.frequency.is_some()) {
+            let plants = data.plants().into_iter().filter(|plant| plant.trip_mw > 0.0).map(|plant| plant.trip);
+            let occurring = self.points[area].iter().flat_map(|point| &point.losses).map(|loss| loss.trip);
+            let trips: std::collections::BTreeSet<Trip> = plants.chain(occurring).collect();
+            events.extend(trips.into_iter().filter(|_| self.is_judged_full()).map(|trip| Event::Trip(area, trip)));
+        }
+        events
     }
 
     /// Those of [`Self::events`] that may be the period's worst.
     pub(crate) fn events_in(&self, period: usize) -> Vec<Event> {
-        let monitors = self.limited().filter(|_| self.is_judged_full());
-        let trips: Vec<_> = monitors.flat_map(|(monitor, _)| self.trips_beside(monitor, period)).collect();
-        let mut events = self.events();
-        events.retain(|&event| !matches!(event, Event::Trip(area, unit) if !trips.contains(&(area, unit))));
+        let mut events = self.common_events();
+        for (monitor, _) in self.limited().filter(|_| self.is_judged_full()) {
+            let members: Vec<usize> =
+                (0..self.areas.len()).filter(|&area| self.market.monitor(area) == monitor).collect();
+            events.extend(
+                self.worst_trips(&members, period).into_iter().map(|(area, loss)| Event::Trip(area, loss.trip)),
+            );
+        }
         events
     }
 
-    /// The units whose trip may be the area's worst.
-    pub(crate) fn trips(&self, area: usize, period: usize) -> Vec<usize> {
-        self.worst_trips(&[area], period).into_iter().map(|(_, unit)| unit).collect()
-    }
-
-    /// The same among all that share a monitor's frequency, each with its area.
-    fn trips_beside(&self, monitor: usize, period: usize) -> Vec<(usize, usize)> {
-        let members: Vec<usize> = (0..self.areas.len()).filter(|&area| self.market.monitor(area) == monitor).collect();
-        self.worst_trips(&members, period)
-    }
-
-    fn worst_trips(&self, areas: &[usize], period: usize) -> Vec<(usize, usize)> {
-        let mut online = Vec::new();
-        for &area in areas {
-            let (data, rows) = (&self.case.areas[area], self.areas[area].units.get(period));
-            let Some((frequency, rows)) = data.frequency.zip(rows) else { continue };
-            for (i, row) in rows.iter().enumerate().filter(|(_, row)| row.online) {
-                let (inertia, machine) =
-                    (data.generators[i].inertia(frequency.nominal_hz), self.machine(area, i, period));
-                let stakes = Machine::stakes(row.output_mw, inertia, machine, frequency.nadir_limit_hz);
-                online.push((row.output_mw, (area, i), stakes));
-            }
+    /// The faults that may be the worst among some areas of one frequency, each with its area.
+    pub(crate) fn worst_trips(&self, areas: &[usize], period: usize) -> Vec<(usize, &Loss)> {
+        let mut all = Vec::new();
+        for (area, point) in areas.iter().filter_map(|&area| Some((area, self.points[area].get(period)?))) {
+            all.extend(point.losses.iter().map(|loss| ((area, loss), Deviation::after(loss.mw), point.severity(loss))));
         }
-        online.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let severe = severest(&online.iter().map(|one| one.2).enumerate().collect::<Vec<_>>());
-        let worst = (0..online.len()).filter(|at| *at < LARGEST_TRIPS || severe.contains(at));
-        let mut trips: Vec<_> = worst.map(|at| online[at].1).collect();
-        trips.sort_unstable();
+        all.sort_by(|a, b| b.0.1.mw.abs().total_cmp(&a.0.1.mw.abs()));
+        let largest = |way| all.iter().filter(move |one| one.1 == way).take(LARGEST_TRIPS).map(|one| one.0);
+        let mut trips: Vec<_> = Deviation::BOTH.into_iter().flat_map(largest).collect();
+        trips.extend(OperatingPoint::severest(all));
+        trips.sort_unstable_by_key(|&(area, loss)| (area, loss.trip));
+        trips.dedup_by_key(|&mut (area, loss)| (area, loss.trip));
         trips
     }
 
-    /// `None` for a unit that does not respond.
-    fn machine(&self, area: usize, i: usize, period: usize) -> Option<Machine> {
-        let (data, row) = (&self.case.areas[area], self.areas[area].units[period][i]);
-        let (unit, frequency) = (&data.generators[i], data.frequency.filter(|_| row.online && row.responding)?);
-        let (horizon, t) = self.when(period);
-        Some(unit.machine(&frequency, row.output_mw, data.range_mw(unit, horizon, t)))
-    }
-
-    /// Of all that shares the area's frequency, with the governors of the level that it is judged at, and without a `tripped` unit
-    /// of its own.
-    pub(crate) fn mass(&self, area: usize, period: usize, tripped: Option<usize>) -> Option<Mass> {
+    /// Of all that shares the area's frequency, with the governors of the level that it is judged at, `after` a loss of its own.
+    pub(crate) fn mass(&self, area: usize, period: usize, after: Option<&Loss>) -> Option<Mass> {
         let of_part = |part: Part| match part {
-            Part::Known(one) => self.own_mass(one, period, tripped.filter(|_| one == area)),
-            Part::Stated(response) => Some(response.mass(0, &self.market)),
+            Part::Known(one) => self.points[one][period].mass(self.judged_at(), after.filter(|_| one == area)),
+            Part::Stated(response) => response.mass(0, &self.market),
         };
-        self.parts(area, period).into_iter().filter_map(of_part).reduce(|mut whole, part| {
+        self.parts(area, period).into_iter().map(of_part).reduce(|mut whole, part| {
             whole.inertia += part.inertia;
             whole.governors.extend(part.governors);
             whole.machines.extend(part.machines);
@@ -139,35 +157,16 @@ impl Results {
         })
     }
 
-    fn own_mass(&self, area: usize, period: usize, tripped: Option<usize>) -> Option<Mass> {
-        let (data, own, symmetric) = (&self.case.areas[area], &self.areas[area], self.market.secure_pole_loss);
-        let frequency = data.frequency?;
-        let tripped = tripped.filter(|&i| own.units[period][i].online);
-        let lost = tripped.map_or(0.0, |i| data.generators[i].inertia(frequency.nominal_hz));
-        let units =
-            (0..data.generators.len()).filter(|&i| Some(i) != tripped).filter_map(|i| self.machine(area, i, period));
-        let inverters = data.inverters().zip(&own.inverters[period]).filter(|(_, row)| row.responding);
-        let inverters =
-            inverters.map(|(one, row)| Machine::inverter(one.gain(frequency.nominal_hz), row.reserve_mw, symmetric));
-        let (inertia, machines) =
-            (self.aggregates_of(&Part::Known(area), period).inertia - lost, units.chain(inverters));
-        if self.is_judged_full() {
-            let offers = data.fast_offers.iter().enumerate();
-            let fast = offers.map(|(at, offer)| FastReserve {
-                activation: offer.activation,
-                volume_mw: self.fast_mw(area, at, period),
-            });
-            return Some(Mass::real(&frequency, inertia, machines, fast.filter(|one| one.volume_mw > 0.0).collect()));
-        }
-        Some(Mass::new(&frequency, inertia, machines.map(Governor::ideal).collect()))
-    }
-
     /// Every responding unit and converter with the room that the schedule leaves it, and the loss by area. A synchronous area
     /// stands at its monitor's place.
     pub(crate) fn strike(&self, event: Event, period: usize) -> (System, Vec<(usize, f64)>) {
-        let mass = |area: usize| match event {
+        let tripped = match event {
+            Event::Trip(area, trip) => self.points[area].get(period).and_then(|point| Some((area, point.loss(trip)?))),
+            Event::Incident(_) | Event::Pole(_) => None,
+        };
+        let mass = |area: usize| match tripped {
             _ if self.market.monitor(area) != area => None,
-            Event::Trip(struck, unit) if self.market.monitor(struck) == area => self.mass(struck, period, Some(unit)),
+            Some((struck, loss)) if self.market.monitor(struck) == area => self.mass(struck, period, Some(loss)),
             _ => self.mass(area, period, None),
         };
         let nominal_hz = |area: usize| self.frequency(area).map_or(f64::INFINITY, |frequency| frequency.nominal_hz);
@@ -180,16 +179,12 @@ impl Results {
                 })
                 .collect(),
         };
+        tripped.iter().flat_map(|(_, loss)| &loss.links).for_each(|&link| system.silence_link(link));
         let losses = match event {
             Event::Incident(area) => {
                 vec![(area, self.frequency_in(area, period).map_or(0.0, |frequency| frequency.incident_mw))]
             }
-            Event::Trip(area, unit) => self.areas[area]
-                .units
-                .get(period)
-                .map(|rows| (self.market.monitor(area), rows[unit].output_mw))
-                .into_iter()
-                .collect(),
+            Event::Trip(..) => tripped.map(|(area, loss)| (self.market.monitor(area), loss.mw)).into_iter().collect(),
             Event::Pole(at) => system.lose_pole(at, &self.market.links[at], self.links[period][at].state.flow_mw),
         };
         (system, losses)

@@ -99,8 +99,13 @@ fn event_named(results: &Results, text: &str) -> Result<Event, ClearError> {
         ClearError::Usage(format!(
             "{} (the events are {}{})",
             unknown("event", text, names.iter().map(String::as_str)),
-            names.iter().filter(|name| !name.starts_with("trip:")).cloned().collect::<Vec<_>>().join(", "),
-            if results.is_judged_full() { ", and trip:AREA/UNIT" } else { "" }
+            names
+                .iter()
+                .filter(|name| !name.starts_with("trip:") && !name.starts_with("outage:"))
+                .cloned()
+                .collect::<Vec<_>>()
+                .join(", "),
+            if results.is_judged_full() { ", trip:AREA/PLANT and outage:AREA/LINE" } else { "" }
         ))
     })
 }

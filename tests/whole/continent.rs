@@ -21,7 +21,7 @@ fn continent() -> Sandbox {
     };
     let link = Link { hold_hours: Some(1), droop: 0.1, ..Link::new(0, 1, 150.0) };
     let whole = write("bilateral", &[area(70, 2500.0), area(12, 700.0)], &[link]);
-    let periods = "period_minutes = 15\nhorizon_hours = 12\nreserve_block_hours = 4\nsecurity = \"full\"\n";
+    let periods = "period_minutes = 15\nhorizon_hours = 12\nreserve_block_hours = 4\n";
     whole.prepend(MARKET, periods);
     whole.append(MARKET, "loss = 0.03\nramp_mw_per_h = 200.0\n");
     (0..64).for_each(|_| whole.replace(FLEET, "bus-a", "north"));

@@ -44,7 +44,7 @@ fn the_examples_clear_and_verify_by_both_methods() {
         let sandbox = Sandbox::example(name);
         sandbox.run("check case").exits(0).says(&[days, "has no faults"]);
         let [decomposed, central] = METHODS.map(|method| {
-            let summary = sandbox.clear(&format!("{method} --work-limit 0 --time-limit 200"));
+            let summary = sandbox.clear(&format!("{method} --security paper --work-limit 0 --time-limit 200"));
             free += free_links_level_prices(&sandbox);
             assert!(
                 summary["areas"]
@@ -61,10 +61,15 @@ fn the_examples_clear_and_verify_by_both_methods() {
 }
 
 #[test]
-fn the_example_of_full_security_is_secure() {
-    let sandbox = Sandbox::example("full-security");
-    assert!(!sandbox.run("check case").exits(0).out.contains("warning"));
-    assert_eq!(sandbox.clear("--gap 0.01 --work-limit 0 --time-limit 200")["security"]["verdict"], "secure");
+fn by_default_the_examples_are_secure_against_every_single_fault() {
+    for name in ["two-area", "three-area", "quarter-hour", "full-security"] {
+        let sandbox = Sandbox::example(name);
+        let summary = sandbox.clear("--gap 0.05 --work-limit 0 --time-limit 200");
+        assert_eq!(summary["security"]["verdict"], "secure", "{name}");
+        assert!(summary["areas"].as_object().unwrap().values().all(|area| area["shed_mwh"] == 0.0), "{name}");
+        sandbox.run("verify case out --security full --strict").exits(0);
+    }
+    assert!(!Sandbox::example("full-security").run("check case").exits(0).out.contains("warning"));
 }
 
 #[test]

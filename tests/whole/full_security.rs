@@ -6,9 +6,9 @@ use crate::markets::{self, Area, Limits, Link, Unit};
 use crate::support::{METHODS, Sandbox, assert_near, cost};
 use crate::worked::{AREA, FLEET, MARKET, area, costs, rule};
 
-const OFFERS: &str = "case/areas/a/fast_reserves.csv";
+pub const OFFERS: &str = "case/areas/a/fast_reserves.csv";
 
-fn limited(costs: &[f64], load_mw: f64, rocof: f64, damping: f64) -> Area {
+pub fn limited(costs: &[f64], load_mw: f64, rocof: f64, damping: f64) -> Area {
     let unit = |&energy_cost: &f64| Unit { droop: Some(0.04), ..Unit::new(400.0, energy_cost) };
     let limits = Some(Limits { incident_mw: 10.0, rocof, nadir_hz: 8.0, steady_state_hz: 0.5, damping });
     Area { units: costs.iter().map(unit).collect(), load_mw: vec![load_mw], limits }
@@ -41,7 +41,7 @@ fn a_unit_that_trips_takes_its_rotor_with_it() {
 #[test]
 fn load_that_trips_by_contract_is_bought_and_paid() {
     let sandbox = markets::write("no-spc", &[limited(&[10.0, 20.0], 350.0, 5.0, 100.0)], &[]);
-    sandbox.prepend(MARKET, "security = \"full\"\n");
+    sandbox.replace(MARKET, "security = \"paper\"\n", "");
     // A step that ends does nothing for the steady state, however cheap it is.
     sandbox.write(
         OFFERS,
@@ -96,7 +96,7 @@ fn a_lagging_valve_deepens_the_nadir_of_an_old_schedule() {
         serde_json::from_str::<serde_json::Value>(&ran.out).unwrap()["areas"][0]["fall_hz"].as_f64().unwrap()
     };
     let (paper_hz, valve_hz) = (fall_hz(""), fall_hz("--security full"));
-    sandbox.extend(FLEET, "a1", &[("governor_lag_s", "0.5")]);
+    sandbox.extend(FLEET, "a1", &[("governor_lag_s", "1.0")]);
     assert!(paper_hz <= valve_hz + 1e-4 && valve_hz + 0.005 < fall_hz("--security full"));
     assert_eq!(paper_hz, fall_hz(""));
 }

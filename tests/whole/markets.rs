@@ -79,10 +79,10 @@ pub fn name(area: usize) -> char {
     char::from(b'a' + area as u8)
 }
 
-/// Three days of profiles from 2030-01-01, in UTC.
+/// Three days of profiles from 2030-01-01, in UTC. Its security is the paper's, whose optima can be worked by hand.
 pub fn write(scheme: &str, areas: &[Area], links: &[Link]) -> Sandbox {
     let sandbox = Sandbox::new();
-    let mut market = format!("format = 1\ntimezone = \"UTC\"\nscheme = \"{scheme}\"\n");
+    let mut market = format!("format = 1\ntimezone = \"UTC\"\nscheme = \"{scheme}\"\nsecurity = \"paper\"\n");
     for (at, area) in areas.iter().enumerate() {
         market += &format!("[[area]]\nname = \"{}\"\n", name(at));
         write_area(&sandbox, at, area, links);

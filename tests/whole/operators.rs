@@ -133,9 +133,8 @@ fn the_example_clears_and_has_a_report_for_each_operator() {
     let sandbox = Sandbox::example("operators");
     assert!(sandbox.run("check case").exits(0).out.contains("has no faults"));
     let summary = sandbox.clear("--gap 0.02 --time-limit 200");
-    assert_eq!(
-        summary["areas"]["fjord"]["frequency"]["simulated_nadir_hz"],
-        summary["areas"]["plain"]["frequency"]["simulated_nadir_hz"]
-    );
+    assert_eq!(summary["security"]["verdict"], "secure");
+    let rocof = |area: &str| summary["areas"][area]["frequency"]["rocof_hz_per_s"].clone();
+    assert_eq!(rocof("fjord"), rocof("plain"));
     assert!(["fjord", "plain", "w1-w4"].iter().all(|name| sandbox.read("out/report.html").contains(name)));
 }

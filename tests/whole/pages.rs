@@ -35,7 +35,7 @@ fn the_page_gives_the_verdict_and_can_be_written_again() {
     sandbox.run("report case").exits(2).says(&["holds no results"]);
 
     sandbox.clear("--scheme no-limits");
-    shows(&sandbox, "out", &["Not secure", "over a limit in a"]);
+    shows(&sandbox, "out", &["Over a limit", ">in a"]);
 }
 
 #[test]

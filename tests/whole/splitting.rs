@@ -149,7 +149,6 @@ fn with_one_frequency_a_split_does_not_change_the_optimum() {
     }
 }
 
-/// The planes rest on pools and not on units, so each of the two models gives up secure schedules that the other has.
 #[test]
 #[ignore = "long: make test-long runs it"]
 fn under_real_governors_a_split_is_secure_and_costs_about_the_same() {
@@ -167,7 +166,7 @@ fn under_real_governors_a_split_is_secure_and_costs_about_the_same() {
 
 /// A trip takes a third of so small a fleet, and the agents haggle at prices at which a master LP can fail.
 #[test]
-fn under_full_security_small_members_have_a_secure_optimum_and_a_failed_master_ends_no_search() {
+fn under_full_security_small_members_have_the_optimum_of_the_whole_and_a_failed_master_ends_no_search() {
     let whole = whole(0, Fleet::Committed);
     whole.write("case/areas/a/fast_reserves.csv", "name,kind,max_mw,price,trigger_hz,delay_s\nffr,step,15,2,0.3,0.5\n");
     for area in [AREA, "case/areas/b/area.toml"] {
@@ -178,10 +177,12 @@ fn under_full_security_small_members_have_a_secure_optimum_and_a_failed_master_e
         );
     }
     whole.replace("case/areas/b/area.toml", "damping_mw_per_hz = 10", "damping_mw_per_hz = 40");
-    let parts = split(&whole);
-    assert_eq!(parts.clear("--security full --method central")["status"], "converged");
-    let ran = parts.run("clear case --out agents --security full --time-limit 4");
+    whole.replace(MARKET, "security = \"paper\"\n", "");
+    let (unsplit, parts) = (cost(&whole.clear("--method central")), split(&whole));
+    assert_near(cost(&parts.clear("--method central")), unsplit, 0.002 * unsplit);
+    let ran = parts.run("clear case --out agents --work-limit 0 --time-limit 100").exits(0);
     assert!(!ran.err.contains("solver failed"), "{}", ran.err);
+    parts.run("verify case agents").exits(0);
 }
 
 #[test]

@@ -41,7 +41,10 @@ fn the_limit_that_keeps_a_unit_on_is_named_and_priced() {
     // The second unit lets the area withstand 40 MW more.
     let sandbox = limited([0.5, 8.0, 2.0]);
     assert_near(explained(&sandbox, "", "limits")[0]["price"].as_f64().unwrap(), 2000.0 / 40.0, 1e-3);
-    sandbox.run("explain out").exits(0).says(&["the RoCoF limit binds in 24 of 24 hours", "48,000 EUR"]);
+    sandbox
+        .run("explain out")
+        .exits(0)
+        .says(&["the RoCoF limit binds after incident:a in 24 of 24 hours", "48,000 EUR"]);
     assert!(explained(&sandbox, "--set areas.a.frequency.rocof_limit_hz_per_s=1", "losses").is_empty());
 }
 

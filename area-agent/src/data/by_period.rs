@@ -93,6 +93,11 @@ impl Area {
 
     /// The most that there is of a fast reserve, in every period of a step of commitment.
     pub fn offered_mw(&self, offer: &FastOffer, horizon: &Horizon, period: usize) -> f64 {
+        let is_cut_off =
+            |store: usize| horizon.step_of(period).any(|t| self.is_cut_off(self.stores[store].bus, horizon, t));
+        if offer.store.is_some_and(is_cut_off) {
+            return 0.0;
+        }
         let factors = horizon.step_of(period).map(|t| self.factor(offer.profile, horizon, t).unwrap_or(1.0));
         offer.max_mw * factors.fold(f64::INFINITY, f64::min).max(0.0)
     }
@@ -111,7 +116,7 @@ impl Area {
         Span::new(-factor * line.reverse_mw, factor * line.forward_mw)
     }
 
-    fn stretch(&self, horizon: &Horizon, period: usize) -> Option<&line_outages::Stretch> {
+    pub(super) fn stretch(&self, horizon: &Horizon, period: usize) -> Option<&line_outages::Stretch> {
         let time = horizon.start(period).timestamp();
         let next = self.planned_outages.partition_point(|stretch| stretch.during.end <= time);
         self.planned_outages.get(next).filter(|stretch| stretch.during.contains(&time))

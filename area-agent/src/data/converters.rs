@@ -17,6 +17,8 @@ pub struct Converter {
     pub(super) max_mw: Figure,
     pub(super) set_mw: Option<Figure>,
     pub(super) energy_cost: Figure,
+    /// The most that one fault takes of what it gives to the AC buses, or takes from them.
+    pub trip_mw: f64,
 }
 
 const OUTPUTS: [[&str; 2]; 4] =
@@ -33,6 +35,7 @@ pub(super) const COLUMNS: Columns = Columns {
         "efficiency_3",
         "bus_4",
         "efficiency_4",
+        "trip_mw",
     ],
     ..Columns::exactly(&["name", "from_bus", "to_bus", "max_mw", "efficiency"])
 };
@@ -77,5 +80,6 @@ fn converter(row: &Row, buses: &mut Buses, profiles: &Catalogue) -> Converter {
         max_mw,
         set_mw: optional("set_mw"),
         energy_cost: optional("energy_cost").unwrap_or(Figure::Fixed(0.0)),
+        trip_mw: row.optional_number("trip_mw", Range::NonNegative).unwrap_or(f64::INFINITY),
     }
 }

@@ -1,14 +1,18 @@
-//! `fast_reserves.csv`: the products that the operator can buy against a fall of frequency.
+//! `fast_reserves.csv`: the products that the operator can buy against a deviation of frequency.
 
-use tieline_common::dynamics::product::{Activation, MOST_DEVIATION_HZ, Ramp, Step};
-use tieline_common::input::{Columns, Folder, Range, Row};
+use tieline_common::dynamics::product::{Activation, Direction, FastReserve, MOST_DEVIATION_HZ, Ramp, Step};
+use tieline_common::input::{Columns, Folder, Range, Row, unknown};
 
+use super::Store;
 use super::catalogue::Catalogue;
 
 #[derive(Debug, Clone)]
 pub struct FastOffer {
     pub name: String,
     pub activation: Activation,
+    pub direction: Direction,
+    /// The store whose power and energy it uses.
+    pub store: Option<usize>,
     pub max_mw: f64,
     /// The profile that scales that.
     pub profile: Option<usize>,
@@ -16,9 +20,20 @@ pub struct FastOffer {
     pub price: f64,
 }
 
+impl FastOffer {
+    pub fn product(&self, volume_mw: f64) -> FastReserve {
+        FastReserve { activation: self.activation, direction: self.direction, volume_mw }
+    }
+
+    /// How long a `store` must be able to deliver it.
+    pub fn hours_in(&self, store: &Store) -> f64 {
+        self.activation.duration_s().map_or(store.response_h, |seconds| seconds / 3600.0)
+    }
+}
+
 const RAMP_COLUMNS: [&str; 3] = ["knee_hz", "knee_share", "full_hz"];
 pub(super) const COLUMNS: Columns = Columns {
-    optional: &["profile", "duration_s", "knee_hz", "knee_share", "full_hz"],
+    optional: &["profile", "direction", "store", "duration_s", "knee_hz", "knee_share", "full_hz"],
     ..Columns::exactly(&["name", "kind", "max_mw", "price", "trigger_hz", "delay_s"])
 };
 
@@ -67,7 +82,30 @@ fn activation(row: &Row) -> Activation {
     Activation::Ramp(Ramp { deadband_hz: trigger_hz, knee_hz, knee_share, full_hz, lag_s: delay_s })
 }
 
-pub(super) fn read(folder: &Folder, profiles: &Catalogue) -> Vec<FastOffer> {
+fn direction(row: &Row) -> Direction {
+    if row.is_missing("direction") {
+        return Direction::Up;
+    }
+    let direction = row.text("direction").to_lowercase().parse().unwrap_or_else(|_| {
+        row.fault("direction", format!("must be up, down or both, but is {:?}", row.text("direction")));
+        Direction::Up
+    });
+    if direction != Direction::Up && row.text("kind").eq_ignore_ascii_case("load") {
+        row.fault("direction", "must be up for load that trips by contract");
+    }
+    direction
+}
+
+fn store(row: &Row, stores: &[Store]) -> Option<usize> {
+    let name = Some(row.text("store")).filter(|name| !name.is_empty())?;
+    let position = stores.iter().position(|store| store.name == name);
+    if position.is_none() {
+        row.fault("store", unknown("store", name, stores.iter().map(|store| store.name.as_str())));
+    }
+    position
+}
+
+pub(super) fn read(folder: &Folder, stores: &[Store], profiles: &Catalogue) -> Vec<FastOffer> {
     let Some(table) = folder.optional("fast_reserves") else { return Vec::new() };
     table.require_unique("name");
     let offer = |row: Row| {
@@ -75,6 +113,8 @@ pub(super) fn read(folder: &Folder, profiles: &Catalogue) -> Vec<FastOffer> {
         FastOffer {
             name: row.text("name").to_owned(),
             activation: activation(&row),
+            direction: direction(&row),
+            store: store(&row, stores),
             max_mw,
             profile: profiles.in_optional_cell(&row, "profile", max_mw),
             price: row.number("price", Range::NonNegative),

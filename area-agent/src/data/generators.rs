@@ -2,7 +2,7 @@
 
 use tieline_common::Span;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::machine::{Drive, Machine};
+use tieline_common::dynamics::machine::{Assumed, Drive, Machine, TYPICAL_LAG_S, TYPICAL_WATER_S};
 use tieline_common::input::{Columns, Folder, Range, Row, unknown};
 
 use super::catalogue::Catalogue;
@@ -11,8 +11,8 @@ use super::outages::Outage;
 use super::unit_terms::UnitTerms;
 use super::{Store, UnitState};
 
-/// A trip is mild if it takes less than this share of the incident. The rest allows for the swings of a real response.
-const MILD_TRIP: f64 = 0.8;
+/// A unit whose technology has one of these in it has a water column.
+const HYDRO: [&str; 3] = ["hydro", "pump", "river"];
 
 #[derive(Debug, Clone)]
 pub struct Generator {
@@ -54,12 +54,17 @@ pub struct Generator {
     pub inertia_s: f64,
     /// Gain over droop, times `max_mw`; zero for a unit that gives no frequency response.
     pub response_mw: f64,
+    /// The most that its governor moves it, either way.
+    pub most_response_mw: f64,
+    /// The most that one fault takes of it.
+    pub trip_mw: f64,
     pub turbine_fraction: f64,
     /// These four count under full security alone. Without its own time constant, a turbine has the area's.
     pub governor_lag_s: f64,
     pub deadband_hz: f64,
     pub turbine_time_constant_s: Option<f64>,
     pub water_time_s: f64,
+    pub assumed: Assumed,
 }
 
 impl Generator {
@@ -73,13 +78,9 @@ impl Generator {
         2.0 * self.inertia_s * self.rating_mva / nominal_hz
     }
 
-    /// Whether its trip from `output_mw` is clearly milder than the loss of `incident_mw`. While the limits hold, its rotor
-    /// and its governor can give only so much, and the trip takes no more than that beside the output.
-    pub fn trips_mildly(&self, frequency: &Frequency, output_mw: f64, incident_mw: f64) -> bool {
-        let rotor_mw = self.inertia(frequency.nominal_hz) * frequency.rocof_limit_hz_per_s;
-        let governor_mw =
-            self.gain(frequency.nominal_hz) * frequency.nadir_limit_hz.max(frequency.steady_state_limit_hz);
-        output_mw + rotor_mw + governor_mw < MILD_TRIP * incident_mw
+    /// The most reserve that it can ever hold, either way.
+    pub fn most_reserve_mw(&self) -> f64 {
+        if self.response_mw > 0.0 { (self.max_mw - self.min_mw).min(self.most_response_mw) } else { 0.0 }
     }
 
     pub fn drive(&self, frequency: &Frequency) -> Drive {
@@ -97,8 +98,8 @@ impl Generator {
         Machine {
             drive: self.drive(frequency),
             gain: self.gain(frequency.nominal_hz),
-            room_up_mw: (range_mw.upper - output_mw).max(0.0),
-            room_down_mw: (output_mw - range_mw.lower).max(0.0),
+            room_up_mw: (range_mw.upper - output_mw).clamp(0.0, self.most_response_mw),
+            room_down_mw: (output_mw - range_mw.lower).clamp(0.0, self.most_response_mw),
             output_mw,
             size_mw: self.max_mw,
         }
@@ -184,6 +185,8 @@ pub(super) const COLUMNS: Columns = Columns {
         "deadband_hz",
         "turbine_time_constant_s",
         "water_time_s",
+        "max_response_mw",
+        "trip_mw",
         "initial_h",
         "initial_mw",
         "rating_mva",
@@ -305,6 +308,13 @@ fn generator(row: &Row, buses: &mut Buses, known: Known) -> Generator {
         let given = row.optional_limit(column).map(|mw| if mw.is_infinite() { max_mw } else { mw });
         given.or((highest_min_mw > min_mw).then(|| highest_min_mw.max(ramp * known.hours)))
     };
+    let (response_mw, technology) = (response_mw(row, max_mw), row.text("technology").to_lowercase());
+    let is_hydro = HYDRO.iter().any(|word| technology.contains(word)) && !technology.contains("hydrogen");
+    let (lag_s, water_s) = (optional("governor_lag_s"), optional("water_time_s"));
+    let assumed = Assumed {
+        governor_lag: response_mw > 0.0 && lag_s.is_none(),
+        water_time: response_mw > 0.0 && is_hydro && water_s.is_none(),
+    };
     Generator {
         name: row.text("name").to_owned(),
         bus: buses.in_cell(row, "bus"),
@@ -320,7 +330,9 @@ fn generator(row: &Row, buses: &mut Buses, known: Known) -> Generator {
         shutdown_cost: row.number("shutdown_cost", Range::NonNegative),
         reserve_cost: optional("reserve_cost").unwrap_or(0.0),
         inertia_s: optional("inertia_s").unwrap_or(0.0),
-        response_mw: response_mw(row, max_mw),
+        response_mw,
+        most_response_mw: optional("max_response_mw").unwrap_or(f64::INFINITY).max(0.0),
+        trip_mw: optional("trip_mw").unwrap_or(f64::INFINITY),
         rating_mva: optional("rating_mva").unwrap_or(max_mw),
         startup_limit_mw: switching_limit("startup_limit_mw", up),
         shutdown_limit_mw: switching_limit("shutdown_limit_mw", down),
@@ -332,10 +344,11 @@ fn generator(row: &Row, buses: &mut Buses, known: Known) -> Generator {
         daily_energy_mwh: optional("daily_energy_mwh"),
         reservoir: known.stores.and_then(|stores| reservoir(row, stores)),
         no_load_cost,
-        governor_lag_s: optional("governor_lag_s").unwrap_or(0.0),
+        governor_lag_s: lag_s.unwrap_or(TYPICAL_LAG_S),
         deadband_hz: super::fast_reserves::deviation(row, "deadband_hz").unwrap_or(0.0),
         turbine_time_constant_s: row.optional_number("turbine_time_constant_s", Range::Positive),
-        water_time_s: optional("water_time_s").unwrap_or(0.0),
+        water_time_s: water_s.unwrap_or(if assumed.water_time { TYPICAL_WATER_S } else { 0.0 }),
+        assumed,
         cost_steps: Vec::new(),
         startup_steps: Vec::new(),
         turbine_fraction: row.optional_number("turbine_fraction", Range::Fraction).unwrap_or(0.0),

@@ -17,6 +17,7 @@ pub(super) struct Stretch {
     pub lines_out: Vec<usize>,
     /// The buses that are left outside the largest island.
     pub cut_off: Vec<usize>,
+    pub pockets: std::sync::OnceLock<Vec<super::Pocket>>,
 }
 
 pub(super) const COLUMNS: Columns = Columns::exactly(&["line", "start", "end"]);
@@ -69,7 +70,12 @@ pub(super) fn read(
             let cause = format!("from {}, {cause}", rfc3339(&pair[0].to_zoned(market.timezone.clone())));
             findings.add(Fault::in_file(&folder.file("line_outages"), cause));
         }
-        Stretch { during: pair[0]..pair[1], cut_off: network.cut_off(&lines_out), lines_out }
+        Stretch {
+            during: pair[0]..pair[1],
+            cut_off: network.cut_off(&lines_out),
+            lines_out,
+            pockets: Default::default(),
+        }
     };
     changes.windows(2).map(stretch).collect()
 }

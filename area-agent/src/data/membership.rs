@@ -131,15 +131,13 @@ impl Area {
     pub(super) fn remark_on_entry(&self, market: &Market) -> Option<String> {
         let ((whole, at), frequency) = market.membership(self.index).zip(self.frequency)?;
         let (member, hz) = (&whole.members[at], frequency.nominal_hz);
-        let mut pools = self.generators.iter().map(|unit| unit.pool(&frequency)).filter(|own| own.gain > 0.0);
         let gain = self.generators.iter().map(|unit| unit.gain(hz)).chain(self.inverters().map(|one| one.gain(hz)));
         let inertia: f64 = self.generators.iter().map(|unit| unit.inertia(hz)).sum();
         let is_listed =
-            |offer: &super::FastOffer| member.fast_reserves.iter().any(|one| one.activation == offer.activation);
+            |offer: &super::FastOffer| member.fast_reserves.iter().any(|one| one.is_same_product(&offer.product(0.0)));
         let beyond = [
             (inertia > (1.0 + SAME) * member.inertia, "more inertia"),
             (gain.sum::<f64>() > (1.0 + SAME) * member.sum(|pool| pool.gain), "more droop"),
-            (pools.any(|own| !member.pools.iter().any(|pool| pool.is_like(&own))), "other governors"),
             (!self.fast_offers.iter().all(is_listed), "other fast reserves"),
         ];
         let beyond: Vec<&str> = beyond.into_iter().filter(|one| one.0).map(|one| one.1).collect();

@@ -24,6 +24,7 @@ mod series;
 mod spinning;
 mod state;
 mod storage;
+mod trips;
 mod unit_terms;
 
 use std::collections::BTreeMap;
@@ -45,12 +46,14 @@ use profiles::Figure;
 pub use profiles::Profiles;
 pub use spinning::SpinningReserve;
 pub use state::{State, UnitState};
-pub use storage::Store;
+pub use storage::{RESPONSE_MINUTES, Store};
 use tieline_common::border::Disclosure;
 use tieline_common::dynamics::frequency::Frequency;
+use tieline_common::dynamics::machine::Assumed;
 use tieline_common::input::Fault;
 use tieline_common::market::Market;
 pub use tieline_common::market::Rules;
+pub use trips::{Plant, Pocket, Trip};
 pub use unit_terms::UnitInPeriod;
 
 /// Where the first day's state comes from.
@@ -94,6 +97,8 @@ pub struct Area {
     planned_outages: Vec<line_outages::Stretch>,
     /// The outages under which the lines must hold.
     pub contingencies: Vec<Contingency>,
+    /// What they cut off the intact grid.
+    pockets: std::sync::OnceLock<Vec<Pocket>>,
     /// Whether those are its synchronous area's, of whose lines it has its own alone.
     pub has_common_grid: bool,
     pub spinning: Vec<SpinningReserve>,
@@ -130,25 +135,20 @@ impl Area {
         self.stores.iter().map(|store| store.bus).chain(self.renewables.iter().map(|one| one.bus))
     }
 
-    /// What the area's files say that a level of security leaves out, or lack for it.
+    /// Which typical figures stand in for some of its units' own.
+    pub fn assumed(&self) -> Assumed {
+        Assumed {
+            governor_lag: self.generators.iter().any(|unit| unit.assumed.governor_lag),
+            water_time: self.generators.iter().any(|unit| unit.assumed.water_time),
+        }
+    }
+
+    /// What the area's files say that the market leaves out.
     pub fn remarks_on(&self, market: &Market) -> Option<String> {
-        let mut governed = self.generators.iter().filter(|unit| unit.response_mw > 0.0 && self.frequency.is_some());
         let has_emergency = market.poles_at(self.index).any(|(_, link)| link.emergency.is_some());
-        let remark = if market.is_full() {
-            let instant = governed.filter(|unit| unit.governor_lag_s == 0.0).count();
-            (instant > 0).then(|| {
-                format!(
-                    "{instant} units with a droop have no governor_lag_s, so their valves are taken to move at once"
-                )
-            })
-        } else {
-            let is_described = |unit: &Generator| {
-                unit.governor_lag_s + unit.deadband_hz + unit.water_time_s > 0.0
-                    || unit.turbine_time_constant_s.is_some()
-            };
-            (market.limits_frequency() && (governed.any(is_described) || !self.fast_offers.is_empty() || has_emergency))
-                .then(|| "its units' own governors, and any fast reserves or emergency power, count only under --security full".into())
-        };
+        let has_products = !self.fast_offers.is_empty() || has_emergency;
+        let remark = (has_products && market.limits_frequency() && !market.is_full())
+            .then(|| "fast reserves and emergency power count only under --security full".into());
         let remarks: Vec<String> = remark.into_iter().chain(self.remark_on_entry(market)).collect();
         (!remarks.is_empty()).then(|| format!("area {:?}: {}", self.name, remarks.join("; ")))
     }
@@ -163,7 +163,7 @@ impl Area {
         }
     }
 
-    /// Each contingency that is left out because it would cut buses off whatever the flows are, with those buses.
+    /// Each contingency that splits the grid, with the buses on its smaller side.
     pub fn splitting_contingencies(&self, lines_out: &[usize]) -> Vec<(&Contingency, Vec<usize>)> {
         let graph = self.network().graph(lines_out);
         let splitting = self.contingencies.iter().filter(|one| !self.has_common_grid && graph.splits(&one.lines));

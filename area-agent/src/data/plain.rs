@@ -14,7 +14,7 @@ use super::{Area, Figure, Profiled, layout, line_outages};
 
 /// The tables that are not taken from their files, but from what was made of them.
 const DERIVED: [&str; 4] = ["profiles", "outages", "line_outages", "contingencies"];
-const NAMES: [&str; 7] = ["name", "technology", "carrier", "generator", "reserve", "reservoir", "providers"];
+const NAMES: [&str; 8] = ["name", "technology", "carrier", "generator", "reserve", "reservoir", "providers", "store"];
 
 /// By column.
 pub type PlainRow = BTreeMap<&'static str, String>;

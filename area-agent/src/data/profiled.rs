@@ -19,6 +19,8 @@ pub struct Profiled {
     pub min_profile: Option<usize>,
     pub cost: f64,
     pub inverter: Inverter,
+    /// The most that one fault takes of it; zero for an aggregate.
+    pub trip_mw: f64,
     pub(super) outages: Vec<Outage>,
 }
 
@@ -42,9 +44,10 @@ impl Inverter {
     }
 }
 
-pub(super) const LOADS: Columns = Columns::exactly(&["name", "bus", "peak_mw", "profile", "lost_load_cost"]);
+pub(super) const LOADS: Columns =
+    Columns { optional: &["trip_mw"], ..Columns::exactly(&["name", "bus", "peak_mw", "profile", "lost_load_cost"]) };
 pub(super) const RENEWABLES: Columns = Columns {
-    optional: &["technology", "min_profile", "gain", "droop", "reserve_cost"],
+    optional: &["technology", "min_profile", "gain", "droop", "reserve_cost", "trip_mw"],
     ..Columns::exactly(&["name", "bus", "capacity_mw", "profile", "curtailment_cost"])
 };
 
@@ -70,6 +73,7 @@ fn read(table: &Table, columns: Columns, buses: &mut Buses, profiles: &Catalogue
             outages: Vec::new(),
             cost: row.number(columns.required[4], Range::NonNegative),
             inverter: Inverter::in_row(&row, size_mw),
+            trip_mw: row.optional_number("trip_mw", Range::NonNegative).unwrap_or(0.0),
         }
     };
     table.rows().map(entry).collect()

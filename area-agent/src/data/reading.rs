@@ -78,7 +78,8 @@ impl Area {
             .map(|one| one.0);
         let links = self.terminals.iter().map(|(&link, &bus)| (&market.links[link], bus));
         let links = links.filter(|(link, _)| link.gain(frequency.nominal_hz) > 0.0 || link.emergency.is_some());
-        for (name, bus) in units.chain(inverters).chain(links.map(|(link, bus)| (&link.name, bus))) {
+        let products = self.fast_offers.iter().filter_map(|offer| Some((&offer.name, self.stores[offer.store?].bus)));
+        for (name, bus) in units.chain(inverters).chain(products).chain(links.map(|(link, bus)| (&link.name, bus))) {
             if self.side_buses.contains(&bus) {
                 let cause = format!(
                     "bus {:?} is no AC bus, so {name:?} cannot have inertia or respond to frequency there",
@@ -118,7 +119,7 @@ fn read_tables(folder: &Folder, market: &Market, name: Option<&str>, start: Star
     let header = area_file::read(folder, market, name, tables, &mut buses)?;
     let ((generators, units), stores, loads) = (fleet?, stores?, loads?);
     let named_reserves = spinning::read(folder, &generators, &profiles);
-    let fast_offers = fast_reserves::read(folder, &profiles);
+    let fast_offers = fast_reserves::read(folder, &stores, &profiles);
     if !folder.findings.has_faults() {
         buses.check(folder.findings);
     }
@@ -151,6 +152,7 @@ fn read_tables(folder: &Folder, market: &Market, name: Option<&str>, start: Star
         converters,
         fast_offers,
         planned_outages: Vec::new(),
+        pockets: Default::default(),
         spinning: header.spinning.into_iter().chain(named_reserves).collect(),
         profiles: profiles.into_profiles()?,
         warnings: Vec::new(),

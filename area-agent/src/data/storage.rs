@@ -45,6 +45,8 @@ pub struct Store {
     pub inverter: Inverter,
     /// How long it must be able to deliver its reserve.
     pub response_h: f64,
+    /// The most that one fault takes of it.
+    pub trip_mw: f64,
 }
 
 type Setter = fn(&mut Store, f64);
@@ -90,7 +92,7 @@ impl Store {
 }
 
 /// The least that the System Operation Guideline asks of a provider with limited energy.
-const RESPONSE_MINUTES: f64 = 15.0;
+pub const RESPONSE_MINUTES: f64 = 15.0;
 
 pub(super) const COLUMNS: Columns = Columns {
     required: &["name", "bus", "charge_mw", "discharge_mw", "max_mwh"],
@@ -114,6 +116,7 @@ pub(super) const COLUMNS: Columns = Columns {
         "set_mwh",
         "cyclic",
         "simultaneous",
+        "trip_mw",
     ],
     open: false,
 };
@@ -157,6 +160,7 @@ fn store(row: &Row, buses: &mut Buses, profiles: &Catalogue) -> Store {
         by_period: Vec::new(),
         inverter: Inverter::default(),
         response_h: optional("response_minutes").unwrap_or(RESPONSE_MINUTES) / 60.0,
+        trip_mw: optional("trip_mw").unwrap_or(f64::INFINITY),
     };
     COLUMNS.required[2..].iter().for_each(|column| row.require(column));
     for (column, range, set) in BY_PERIOD {

@@ -24,7 +24,7 @@ pub(super) struct Status {
     /// Zero but for the first period of a step.
     pub starts: Vec<Expression>,
     pub stops: Vec<Expression>,
-    /// By reserve block; empty for a unit that cannot respond.
+    /// By reserve block; empty for a unit that cannot respond. Under full security any share of its droop may be used.
     pub responding: Vec<Variable>,
     pub out: Vec<bool>,
     /// The minimum up time in periods, at least one.
@@ -37,7 +37,8 @@ pub(super) fn add(draft: &mut Draft) -> Vec<Status> {
 
 fn add_unit(draft: &mut Draft, i: usize) -> Status {
     let (horizon, unit, before) = (&draft.day.horizon, &draft.area.generators[i], draft.start.units[i]);
-    let responds = draft.area.frequency.is_some() && unit.response_mw > 0.0 && unit.max_mw > unit.min_mw;
+    let responds = draft.area.frequency.is_some() && unit.most_reserve_mw() > 0.0;
+    let is_full = draft.day.market.is_full();
     let steps = horizon.steps(draft.periods());
     let online = steps.iter().flat_map(|step| vec![draft.builder.binary(); step.len()]).collect();
     let out: Vec<bool> = draft.periods().map(|t| draft.area.is_out(unit, horizon, t)).collect();
@@ -53,7 +54,10 @@ fn add_unit(draft: &mut Draft, i: usize) -> Status {
         online,
         starts: switches(&|_| can_start),
         stops: switches(&|t| can_stop || out[t] || (t == 0 && before.is_some_and(|state| state.output_mw.is_none()))),
-        responding: (0..draft.blocks.len()).filter(|_| responds).map(|_| draft.builder.binary()).collect(),
+        responding: (0..draft.blocks.len())
+            .filter(|_| responds)
+            .map(|_| if is_full { draft.builder.continuous(0.0, 1.0) } else { draft.builder.binary() })
+            .collect(),
         out,
         min_up: horizon.periods_in(unit.min_up_h).max(1),
     };

@@ -12,10 +12,11 @@ use std::ops::Range;
 
 use good_lp::{Expression, Variable};
 use tieline_common::border::{Kind, Service};
+use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
 
-use super::events::{Event, Events};
+use super::events::{Event, EventRow, Events, Resource};
 use super::planes::{Means, Planes};
 use super::stock::Stock;
 use super::{Draft, Fleet};
@@ -31,8 +32,6 @@ pub(crate) struct FrequencyModel {
     /// Inertia and droop that cost nothing, whose reduced costs are their prices.
     pub free_inertia: Vec<usize>,
     pub free_droop: Vec<usize>,
-    /// Unlike those, this is not zero: the stiffness that the limits rest on.
-    pub stiffness: Vec<usize>,
     pub rows: Range<usize>,
     /// By step, its first period and the rows that keep its stiffness below the planes. Where the nadir limit
     /// cannot be met, these are what gives way, since the take-backs rest on that stiffness too.
@@ -40,9 +39,9 @@ pub(crate) struct FrequencyModel {
 }
 
 impl FrequencyModel {
-    /// Notes a step's margin, free inertia, free droop and stiffness for each of its periods.
-    pub(super) fn note_step(&mut self, draft: &Draft, step: Range<usize>, variables: [Variable; 4]) {
-        let lists = [&mut self.margins, &mut self.free_inertia, &mut self.free_droop, &mut self.stiffness];
+    /// Notes a step's margin, free inertia and free droop for each of its periods.
+    pub(super) fn note_step(&mut self, draft: &Draft, step: Range<usize>, variables: [Variable; 3]) {
+        let lists = [&mut self.margins, &mut self.free_inertia, &mut self.free_droop];
         for (columns, variable) in lists.into_iter().zip(variables) {
             columns.extend(step.clone().map(|_| draft.builder.column(variable)));
         }
@@ -109,7 +108,7 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
             model.plane_rows.push((t, first_plane..draft.builder.rows()));
             limit_nadir(draft, &frequency, stiffness - margin, planes.steepest_fast(), events);
             give_support(draft, &frequency, means.most_stiffness(), stiffness, t);
-            model.note_step(draft, step, [margin, free_inertia, free_droop, stiffness]);
+            model.note_step(draft, step, [margin, free_inertia, free_droop]);
         }
     }
     Some(FrequencyModel { planes: Some(planes), rows: first_row..draft.builder.rows(), ..model })
@@ -131,8 +130,8 @@ fn droop(
     let of_units = area.generators.iter().zip(&fleet.statuses).filter_map(|(unit, status)| {
         Some(unit.gain(hz) * part(unit.turbine_fraction) * *status.responding.get(block)?)
     });
-    let inverters = area.inverters().zip(&fleet.reserves.inverters);
-    let of_inverters = inverters.filter_map(|(one, blocks)| Some(one.gain(hz) * part(1.0) * blocks.get(block)?.0));
+    let inverters = area.inverters().zip(&fleet.reserves.responding_inverters);
+    let of_inverters = inverters.filter_map(|(one, blocks)| Some(one.gain(hz) * part(1.0) * *blocks.get(block)?));
     of_units.chain(of_inverters).sum::<Expression>() + part(usual_fraction) * free
 }
 
@@ -152,7 +151,7 @@ fn add_member(draft: &mut Draft, frequency: &Frequency, fleet: &Fleet) -> Freque
         for step in draft.day.horizon.steps(periods) {
             let [free_inertia, none] = [(); 2].map(|()| draft.builder.continuous(0.0, 0.0));
             draft.bring(Service::Inertia, step.start, fleet.inertia(area, frequency, step.start) + free_inertia);
-            model.note_step(draft, step, [none, free_inertia, free_droop, none]);
+            model.note_step(draft, step, [none, free_inertia, free_droop]);
         }
     }
     FrequencyModel { rows: first_row..draft.builder.rows(), ..model }
@@ -162,6 +161,8 @@ fn add_member(draft: &mut Draft, frequency: &Frequency, fleet: &Fleet) -> Freque
 fn withstand(draft: &mut Draft, limit: Limit, resistance: Expression, most: f64, events: &[Event]) {
     let resistance = if events.len() > 1 { draft.named(resistance).into() } else { resistance };
     for event in events {
+        let (row, periods) = (draft.builder.rows(), event.period..event.period + 1);
+        draft.event_rows.push(EventRow { row, limit, cause: event.cause, periods, mw: most });
         draft.limit(limit, event.period, resistance.clone().geq(event.size_mw.clone() / most));
     }
 }
@@ -172,12 +173,21 @@ pub(super) fn taken_back(draft: &Draft, period: usize) -> Expression {
     draft.supporters(period).iter().filter_map(|by| draft.terms.find(draft.day, kind(by), period)).sum()
 }
 
-/// Support that is lost takes at most `steepest` times its gain off the stiffness.
+/// Support that is lost takes at most `steepest` times its gain off the stiffness. Against a rise none counts, since links
+/// hold no headroom in that direction.
 fn limit_nadir(draft: &mut Draft, frequency: &Frequency, stiffness: Expression, steepest: f64, events: Vec<Event>) {
-    for Event { period, size_mw, unsupported, is_rise } in events {
-        let taken_back = if is_rise { 0.0.into() } else { taken_back(draft, period) };
-        let left = stiffness.clone() - taken_back - steepest * unsupported;
-        draft.builder.require(left.geq(size_mw / frequency.nadir_limit_hz));
+    for Event { cause, period, deviation, size_mw, lost, .. } in events {
+        let of_link = |(resource, share): (Resource, f64)| match resource {
+            Resource::Link(link) => share * draft.support_over(link, period),
+            Resource::Unit(_) | Resource::Inverter(_) => 0.0.into(),
+        };
+        let missing = match deviation {
+            Deviation::Fall => steepest * lost.into_iter().map(of_link).sum::<Expression>() + taken_back(draft, period),
+            Deviation::Rise => steepest * draft.supporters(period).iter().map(|by| by.gain * by.on).sum::<Expression>(),
+        };
+        let mw = frequency.nadir_limit_hz;
+        let row = draft.builder.require((stiffness.clone() - missing).geq(size_mw / mw));
+        draft.event_rows.push(EventRow { row, limit: Limit::Nadir, cause, periods: period..period + 1, mw });
     }
 }
 

@@ -1,16 +1,18 @@
 //! An area's AC grid through a horizon: its flows, and the limits that they come near.
 //!
 //! Each topology that the planned outages leave is factorised once. The loss of lines that would cut
-//! buses off is left out, since no dispatch could make it hold.
+//! buses off leaves no flows to check, and is an [event](super::trips) for the frequency instead.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, Mutex};
 
 use tieline_common::border::Day;
+use tieline_common::market::Market;
 use tieline_grid::{ContingencyAnalysis, PowerFlow};
 use tieline_solver::{Grid, LineLimit, Loading, Sensitivity};
 
 use super::common_grid::CommonOutages;
+use super::power_shifts::{Place, PowerShifts};
 use crate::data::Area;
 use crate::optimiser::lock;
 
@@ -34,11 +36,13 @@ pub(crate) struct AreaGrid {
     contingencies: Vec<Vec<usize>>,
     /// In their place, where the outages are those of a synchronous area.
     pub(super) common: Option<CommonOutages>,
+    /// Those that are numbered after them.
+    pub(super) shifts: Option<PowerShifts>,
     nodes: usize,
     known: Mutex<HashMap<FlowKey, Flow>>,
 }
 
-/// A topology, a line and a contingency, and for one of a common grid that grid's topology and the direction.
+/// A topology, a line and a contingency, and where they matter the common grid's topology and the direction.
 type FlowKey = (usize, usize, Option<usize>, Option<(usize, bool)>);
 
 #[derive(Debug)]
@@ -75,9 +79,11 @@ impl AreaGrid {
             })
         });
         let ratings = |t: usize| area.lines.iter().map(|line| area.ratings_mw(line, horizon, t)).collect();
+        let topology_of = topology_of.collect();
         Self {
             area: area.index,
-            topology_of: topology_of.collect(),
+            topology_of,
+            shifts: PowerShifts::new(&day.market, area, topologies.len()),
             topologies,
             ratings_mw: (0..horizon.periods()).map(ratings).collect(),
             overload_costs: area.lines.iter().map(|line| Some(line.overload_cost? * horizon.hours())).collect(),
@@ -96,6 +102,28 @@ impl AreaGrid {
     /// By bus. The largest is the first.
     pub fn islands(&self, period: usize) -> &[usize] {
         self.power_flow(period).graph().islands()
+    }
+
+    /// That of a limit's contingency.
+    pub fn outage_name(&self, market: &Market, area: &Area, contingency: usize) -> String {
+        let of_lines = area.contingencies.get(contingency).map(|one| one.name.clone());
+        let shift = || self.shifts.as_ref()?.name(market, area, contingency - self.contingencies.len());
+        of_lines.or_else(shift).unwrap_or_default()
+    }
+
+    fn place(&self, period: usize, line: usize) -> Place<'_> {
+        Place { topology: self.topology_of[period], power_flow: self.power_flow(period), line }
+    }
+
+    /// The limits after the loss of a DC line, and while reserve is delivered.
+    fn screen_shifts(&self, period: usize, injections: &[f64], flows_mw: &[f64], spare: f64) -> Vec<Loading> {
+        let Some(shifts) = &self.shifts else { return Vec::new() };
+        let lines = flows_mw.iter().zip(&self.ratings_mw[period]).enumerate();
+        let rated = lines.filter(|(_, (_, ratings_mw))| ratings_mw[1].is_finite());
+        let rated =
+            rated.map(|(line, (&mw, ratings_mw))| (self.place(period, line), mw, (1.0 - spare) * ratings_mw[1]));
+        let loading = |(line, shift, mw)| self.loading(period, line, Some(self.contingencies.len() + shift), mw);
+        shifts.overflows(&injections[self.nodes..], rated).into_iter().map(loading).collect()
     }
 
     fn loading(&self, period: usize, line: usize, contingency: Option<usize>, flow_mw: f64) -> Loading {
@@ -131,15 +159,18 @@ impl AreaGrid {
 
     fn flow(&self, LineLimit { period, line, contingency, forward, .. }: LineLimit) -> Option<Flow> {
         let (topology, common) = (self.topology_of[period], self.common.as_ref().zip(contingency));
-        let key = (topology, line, contingency, common.map(|(common, _)| (common.topology_of[period], forward)));
+        let shift = self.shifts.as_ref().zip(contingency.and_then(|at| at.checked_sub(self.contingencies.len())));
+        let of_common = common.map(|(common, _)| (common.topology_of[period], forward));
+        let key = (topology, line, contingency, of_common.or(shift.map(|_| (0, forward))));
         if let Some(flow) = lock(&self.known).get(&key) {
             return Some(flow.clone());
         }
         let Topology { analysis, circulating_mw } = &self.topologies[topology];
-        let (weights, beyond) = match (common, contingency) {
-            (Some((common, contingency)), _) => common.after(period, line, contingency, forward)?,
-            (None, Some(contingency)) => (analysis.after(line, contingency)?, Vec::new()),
-            (None, None) => (vec![(line, 1.0)], Vec::new()),
+        let (weights, beyond) = match (common, shift, contingency) {
+            (Some((common, contingency)), ..) => common.after(period, line, contingency, forward)?,
+            (_, Some((shifts, at)), _) => (vec![(line, 1.0)], shifts.weights(self.place(period, line), at, forward)?),
+            (.., Some(contingency)) => (analysis.after(line, contingency)?, Vec::new()),
+            (.., None) => (vec![(line, 1.0)], Vec::new()),
         };
         let (factors, islands) =
             (analysis.power_flow().shift_factors(&weights), analysis.power_flow().graph().islands());
@@ -185,6 +216,7 @@ impl Grid for AreaGrid {
                 let near = flows.iter().enumerate().filter(|&(line, mw)| mw.abs() > allowed_mw(period, line, 0));
                 near.for_each(|(line, &flow_mw)| note(self.loading(period, line, None, flow_mw)));
                 self.screen_common(period, &injections[period - first], flows, spare).into_iter().for_each(&mut note);
+                self.screen_shifts(period, &injections[period - first], flows, spare).into_iter().for_each(&mut note);
             }
             for found in analysis.overflows(&flows, |state, line| allowed_mw(periods[state], line, 1)) {
                 note(self.loading(periods[found.state], found.branch, Some(found.contingency), found.flow_mw));

@@ -3,6 +3,7 @@
 mod border;
 mod commitment;
 mod common_grid;
+mod delivery;
 mod events;
 mod frequency;
 mod full;
@@ -13,24 +14,29 @@ mod operating_rules;
 mod output;
 mod paper;
 mod planes;
+mod power_shifts;
 mod reserves;
 mod services;
 mod spinning;
 mod stock;
 mod storage;
 mod ties;
+mod trips;
 mod written_out;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use good_lp::{Constraint, Expression, IntoAffineExpression, Variable};
+use tieline_common::bids::Sparse;
 use tieline_common::border::Day;
+use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
 use tieline_common::market::Flows;
 use tieline_solver::{Builder, LimitPool, LineLimit, Program};
 
+pub(crate) use self::events::{Cause, EventRow};
 pub(crate) use self::frequency::FrequencyModel;
 pub(crate) use self::network::NetworkColumns;
 pub(crate) use self::planes::Triple;
@@ -70,15 +76,16 @@ pub(crate) struct AreaModel {
     pub spinning: Vec<spinning::ProviderGroup>,
     /// By store and period.
     pub stores: Vec<Vec<StoreColumns>>,
-    /// By inverter and period, whether it responds; empty for one that cannot.
+    /// By inverter and period, whether it responds; empty for one that cannot, and under full security.
     pub inverters: Vec<Vec<usize>>,
-    /// By inverter and block, the terms of the reserve that it holds.
-    pub inverter_reserves: Vec<Vec<Vec<(usize, f64)>>>,
+    /// By inverter, block and deviation, the terms of the reserve that it holds.
+    pub inverter_reserves: Vec<Vec<[Sparse; 2]>>,
     /// By offer and period, the volume of each fast reserve.
     pub fast: Vec<Vec<usize>>,
     /// `None` without frequency limits.
     pub frequency: Option<FrequencyModel>,
     pub limits: Vec<LimitRow>,
+    pub event_rows: Vec<EventRow>,
     /// By block, the terms of the reserve that units and links hold together.
     pub reserves: Vec<Vec<(usize, f64)>>,
     /// By block, φ; only for a member of a synchronous area under the paper's security.
@@ -95,10 +102,10 @@ pub(crate) struct UnitColumns {
     pub spinning: Vec<usize>,
     /// Whether all its headroom is spinning reserve.
     pub spins_freely: bool,
-    /// The same column throughout a reserve block; empty for a unit that cannot respond.
+    /// The same column throughout a reserve block; empty for a unit that cannot respond, and under full security.
     pub responding: Vec<usize>,
-    /// By block, the terms of the reserve that it holds.
-    pub reserve: Vec<Vec<(usize, f64)>>,
+    /// By block and deviation, the terms of the reserve that it holds; empty for a unit that cannot respond.
+    pub reserve: Vec<[Sparse; 2]>,
     /// Every column of the unit, in no order.
     pub all: Vec<usize>,
 }
@@ -123,6 +130,7 @@ struct Draft<'a> {
     shares: Shares,
     blocks: Vec<Range<usize>>,
     limits: Vec<LimitRow>,
+    event_rows: Vec<EventRow>,
     reserves: Vec<Vec<(usize, f64)>>,
     levels: Vec<usize>,
     /// By unit, its columns.
@@ -203,6 +211,17 @@ impl Draft<'_> {
 
     fn block_of(&self, period: usize) -> usize {
         self.blocks.partition_point(|block| block.end <= period)
+    }
+
+    /// The droop in MW/Hz with which one link supports this area.
+    fn support_over(&self, link: usize, period: usize) -> Expression {
+        let (Day { market, border, .. }, area) = (self.day, self.area.index);
+        let supporter = market.links[link].across_from(area).filter(|_| border.is_able(link, area, period));
+        let term = supporter.and_then(|supporter| border.support(area, supporter, period));
+        match term.zip(self.area.frequency) {
+            Some((term, frequency)) => market.links[link].gain(frequency.nominal_hz) * self.terms.get(term),
+            None => 0.0.into(),
+        }
     }
 
     /// The neighbours that may support this area in `period`.
@@ -293,12 +312,13 @@ fn add_area(
         shares,
         blocks,
         limits: Vec::new(),
+        event_rows: Vec::new(),
         reserves: Vec::new(),
         levels: Vec::new(),
         owned: vec![Vec::new(); area.generators.len()],
     };
 
-    let events = events::Events::new(&mut draft);
+    let mut events = events::Events::new(&mut draft);
     let statuses = commitment::add(&mut draft);
     let reserves = reserves::add(&mut draft, &statuses, &events);
     let outputs = output::add(&mut draft, &statuses, &reserves.units);
@@ -306,15 +326,20 @@ fn add_area(
     let fleet = Fleet { statuses, outputs, reserves };
     events.follow(&mut draft, &fleet);
     let stores = storage::add(&mut draft, &fleet);
-    let network = network::add(&mut draft, &fleet, &stores);
+    let mut network = network::add(&mut draft, &fleet, &stores);
+    events.trips = trips::add(&mut draft, &fleet, &stores, &mut network);
+    let network = network.attach(&mut draft, &fleet, &events);
     link_ramps::add(&mut draft);
     let frequency = frequency::add(&mut draft, &fleet, &events);
 
     let by_period = |blocks: &[Variable]| {
         draft.periods().filter_map(|t| Some(draft.builder.column(*blocks.get(draft.block_of(t))?))).collect()
     };
-    let terms_of =
-        |sum: &Expression| sum.linear_coefficients().map(|(one, factor)| (draft.builder.column(one), factor)).collect();
+    let terms_of = |held: &reserves::Held| {
+        let terms =
+            |sum: Expression| sum.linear_coefficients().map(|(one, by)| (draft.builder.column(one), by)).collect();
+        Deviation::BOTH.map(|deviation| terms(held.against(deviation)))
+    };
     let columns = |(i, (status, output)): (usize, (&commitment::Status, &output::Output))| UnitColumns {
         all: draft.owned[i].clone(),
         reserve: fleet.reserves.units[i].iter().map(terms_of).collect(),
@@ -322,20 +347,15 @@ fn add_area(
         output: draft.builder.columns(&output.above_minimum),
         spinning: draft.builder.columns(&output.spinning),
         spins_freely: !output.headroom.is_empty(),
-        responding: by_period(&status.responding),
+        responding: if day.market.is_full() { Vec::new() } else { by_period(&status.responding) },
     };
     let units = fleet.statuses.iter().zip(&fleet.outputs).enumerate().map(columns).collect();
-    let inverters = fleet
-        .reserves
-        .inverters
-        .iter()
-        .map(|blocks| by_period(&blocks.iter().map(|held| held.0).collect::<Vec<_>>()))
-        .collect();
+    let inverters = fleet.reserves.responding_inverters.iter().map(|blocks| by_period(blocks)).collect();
     let stores = stores.into_iter().map(|periods| periods.into_iter().map(|period| period.1).collect()).collect();
     let inverter_reserves =
-        fleet.reserves.inverters.iter().map(|blocks| blocks.iter().map(|held| terms_of(&held.1)).collect()).collect();
+        fleet.reserves.inverters.iter().map(|blocks| blocks.iter().map(terms_of).collect()).collect();
     let fast = fleet.reserves.holding.fast.iter().map(|volumes| draft.builder.columns(volumes)).collect();
-    let Draft { limits, reserves, levels, .. } = draft;
+    let Draft { limits, event_rows, reserves, levels, .. } = draft;
     AreaModel {
         area,
         start,
@@ -348,6 +368,7 @@ fn add_area(
         fast,
         frequency,
         limits,
+        event_rows,
         reserves,
         levels,
     }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use good_lp::{Expression, Variable};
 use tieline_common::exchange::Limit;
 
+use super::events::Events;
 use super::grid::AreaGrid;
+use super::reserves::Held;
 use super::storage::StoreColumns;
 use super::ties::{self, TieRow};
 use super::{Draft, Fleet, LimitRow, border};
@@ -36,7 +38,27 @@ impl NetworkColumns {
     }
 }
 
-pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, StoreColumns)>]) -> NetworkColumns {
+/// The network before its grid is put beside the program.
+pub(super) struct Network {
+    pub columns: NetworkColumns,
+    /// By period and node.
+    pub injections: Vec<Vec<Expression>>,
+    grid: Option<Arc<AreaGrid>>,
+}
+
+impl Network {
+    pub fn attach(self, draft: &mut Draft, fleet: &Fleet, events: &Events) -> NetworkColumns {
+        let Self { columns, mut injections, grid } = self;
+        let Some(grid) = grid else { return columns };
+        for (t, injections) in injections.iter_mut().enumerate() {
+            injections.extend(grid.shifts.iter().flat_map(|shifts| shifts.figures(draft, fleet, events, &columns, t)));
+        }
+        let at = draft.builder.attach(draft.area.index, grid.clone(), &injections);
+        NetworkColumns { grid: Some((at, grid)), ..columns }
+    }
+}
+
+pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, StoreColumns)>]) -> Network {
     let (area, day, mut columns) = (draft.area, draft.day, NetworkColumns::default());
     let grid = (!area.lines.is_empty()).then(|| Arc::new(AreaGrid::new(area, day)));
     let (rarely_shed, mut injections) = (rarely_shed(area), Vec::new());
@@ -56,15 +78,15 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
         columns.shed.push(loads.map(|(load, &rarely)| add_load(draft, load, rarely, &mut supply, t)).collect());
         let (block, renewables) =
             (draft.block_of(t), area.renewables.iter().zip(&fleet.reserves.inverters[area.stores.len()..]));
-        let curtailed = renewables
-            .map(|(one, blocks)| add_renewable(draft, one, blocks.get(block).map(|held| &held.1), &mut supply, t));
+        let curtailed = renewables.map(|(one, blocks)| add_renewable(draft, one, blocks.get(block), &mut supply, t));
         let curtailed: Vec<Variable> = curtailed.collect();
         let renewable = area
             .renewables
             .iter()
             .zip(&curtailed)
             .map(|(one, &curtailed)| area.power_mw(one, &day.horizon, t) - curtailed);
-        inverter_supply.push(renewable.chain(stores.iter().map(|periods| periods[t].0.clone())).sum());
+        let discharges = stores.iter().map(|periods| draft.builder.variable(periods[t].1.discharge).into());
+        inverter_supply.push(renewable.chain(discharges).sum());
         columns.curtailed.push(draft.builder.columns(&curtailed));
         columns.dc_flows.push(area.dc_lines.iter().map(|line| add_dc_line(draft, line, &mut supply, t)).collect());
         columns.converted.push(area.converters.iter().map(|one| add_converter(draft, one, &mut supply, t)).collect());
@@ -75,8 +97,7 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, stores: &[Vec<(Expression, S
         injections.push(supply);
     }
     super::operating_rules::add(draft, fleet, &inverter_supply);
-    columns.grid = grid.map(|grid| (draft.builder.attach(area.index, grid.clone(), &injections), grid));
-    columns
+    Network { columns, injections, grid }
 }
 
 /// By load: whether it has the highest value of lost load, and is not among the largest that do.
@@ -119,7 +140,7 @@ fn add_load(draft: &mut Draft, load: &Profiled, rarely_shed: bool, supply: &mut 
 fn add_renewable(
     draft: &mut Draft,
     one: &Profiled,
-    held: Option<&Expression>,
+    held: Option<&Held>,
     supply: &mut [Expression],
     t: usize,
 ) -> Variable {
@@ -130,9 +151,9 @@ fn add_renewable(
     draft.builder.charge(one.cost * horizon.hours() * curtailed);
     supply[area.node(one.bus)] += power_mw - curtailed;
     if let Some(held) = held {
-        draft.builder.require(held.clone().leq(curtailed));
-        if draft.day.market.secure_pole_loss {
-            draft.builder.require((held.clone() + curtailed).leq(flexible_mw));
+        draft.builder.require(held.up.clone().leq(curtailed));
+        if let Some(down) = &held.down {
+            draft.builder.require((down.clone() + curtailed).leq(flexible_mw));
         }
     }
     curtailed

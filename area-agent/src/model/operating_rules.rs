@@ -7,7 +7,7 @@ use tieline_common::exchange::Limit;
 
 use super::{Draft, Fleet, border};
 
-/// `inverter_supply` is by period: what renewables and stores give, less what stores take.
+/// `inverter_supply` is by period: what renewables and stores give. What stores take is demand.
 pub(super) fn add(draft: &mut Draft, fleet: &Fleet, inverter_supply: &[Expression]) {
     let (area, day, rules) = (draft.area, draft.day, draft.area.rules);
     let units = || area.generators.iter().zip(&fleet.statuses);

@@ -12,7 +12,8 @@ use tieline_common::market::calendar::Horizon;
 
 use super::Draft;
 use super::commitment::Status;
-use crate::data::{Area, Generator, UnitInPeriod, UnitState};
+use super::reserves::Held;
+use crate::data::{Area, Generator, RESPONSE_MINUTES, UnitInPeriod, UnitState};
 
 /// One unit's decisions by period, in MW.
 pub(super) struct Output {
@@ -74,12 +75,12 @@ impl Reach {
 }
 
 /// `reserves` is by unit and block.
-pub(super) fn add(draft: &mut Draft, statuses: &[Status], reserves: &[Vec<Expression>]) -> Vec<Output> {
+pub(super) fn add(draft: &mut Draft, statuses: &[Status], reserves: &[Vec<Held>]) -> Vec<Output> {
     let add = |i: usize| draft.of_unit(i, |draft| add_unit(draft, i, &statuses[i], &reserves[i]));
     (0..statuses.len()).map(add).collect()
 }
 
-fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression]) -> Output {
+fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Held]) -> Output {
     let (unit, horizon) = (&draft.area.generators[i], &draft.day.horizon);
     let reach = Reach::of(draft, unit, status);
     let spins = draft.area.spinning.iter().any(|reserve| reserve.admits(i)) && reach.whole > 0.0;
@@ -93,16 +94,17 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression
         let now = draft.area.unit_in(unit, horizon, t);
         charge(draft, unit, now, status.online[t], output.above_minimum[t]);
         follow_terms(draft, unit, now, status, &output, t);
-        let reserve = reserves.get(draft.block_of(t));
-        cap(draft, status, &reach, &output, reserve, t);
+        let held = reserves.get(draft.block_of(t));
+        let kept_free = held.map(|held| held.up.clone() + held.unloaded.iter().sum::<Expression>());
+        cap(draft, status, &reach, &output, kept_free.as_ref(), t);
         if spins && is_quick {
-            output.headroom.push(
-                reach.range[t] * status.online[t] - output.above_minimum[t] - reserve.cloned().unwrap_or_default(),
-            );
+            output
+                .headroom
+                .push(reach.range[t] * status.online[t] - output.above_minimum[t] - kept_free.unwrap_or_default());
         }
-        if let Some(reserve) = reserve.filter(|_| draft.day.market.secure_pole_loss) {
+        if let Some(down) = held.and_then(|held| held.down.as_ref()) {
             let floor = (now.least_mw > unit.min_mw).then(|| (now.least_mw - unit.min_mw) * status.online[t]);
-            draft.builder.require((floor.unwrap_or_default() + reserve).leq(output.above_minimum[t]));
+            draft.builder.require((floor.unwrap_or_default() + down).leq(output.above_minimum[t]));
         }
     }
     keep_switching_floors(draft, i, status, &output);
@@ -119,7 +121,14 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Expression
         // A look-ahead gets its share of the next day's budget.
         let share = if day.start < horizon.delivered() { 1.0 } else { day.len() as f64 * horizon.hours() / 24.0 };
         let used: Expression = day.clone().map(|t| horizon.hours() * output.total(unit, status, t)).sum();
-        draft.limit(Limit::Energy, day.end - 1, used.leq(share * budget_mwh));
+        draft.limit(Limit::Energy, day.end - 1, used.clone().leq(share * budget_mwh));
+        // What is left of the budget must last for its largest reserve.
+        for held in reserves.iter().take(draft.block_of(day.end - 1) + 1).skip(draft.block_of(day.start)) {
+            if draft.day.market.is_full() {
+                let needed = used.clone() + RESPONSE_MINUTES / 60.0 * held.up.clone();
+                draft.limit(Limit::Energy, day.end - 1, needed.leq(share * budget_mwh));
+            }
+        }
     }
     output
 }

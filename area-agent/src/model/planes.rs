@@ -67,7 +67,7 @@ impl Means {
         least_incident_mw: Option<f64>,
         supporters: Vec<(f64, f64)>,
     ) -> Self {
-        let unit = |&Unit { inertia, governor }: &Unit| {
+        let unit = |&Unit { inertia, governor, .. }: &Unit| {
             let (gain, fraction) = (governor.gain, governor.drive.fraction);
             Triple { inertia, fast: gain * fraction, slow: gain * (1.0 - fraction) }
         };

@@ -1,4 +1,4 @@
-//! Each responding unit's droop share of the incident.
+//! Each responding unit's droop share of the incident, as the paper has it. Full security has [its own](super::full) reserve.
 //!
 //! A unit holds r = k·v·φ, where φ = ΔP / R is the deviation in Hz at which droop alone covers the
 //! incident. With w = v·φ, linearised exactly, R·φ = ΔP is the linear row Σ k·w = ΔP. This replaces
@@ -9,6 +9,7 @@
 use good_lp::{Expression, IntoAffineExpression, Variable};
 use tieline_common::Span;
 use tieline_common::border::Service;
+use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
 use tieline_common::market::Headroom;
@@ -29,30 +30,50 @@ struct Responder {
     most_hz: f64,
 }
 
-/// What is held, in MW by block; nothing for one that cannot respond.
+/// What one unit or inverter holds through a block, in MW.
+#[derive(Clone)]
+pub(super) struct Held {
+    pub up: Expression,
+    /// `None` where no event makes the frequency rise.
+    pub down: Option<Expression>,
+    /// What a hydro unit keeps free beyond `up`, so that its water is quicker.
+    pub unloaded: Option<Variable>,
+}
+
+/// By unit or inverter, and block; nothing for one that cannot respond.
 pub(super) struct Reserves {
-    pub units: Vec<Vec<Expression>>,
-    /// Each with whether it responds.
-    pub inverters: Vec<Vec<(Variable, Expression)>>,
+    pub units: Vec<Vec<Held>>,
+    pub inverters: Vec<Vec<Held>>,
+    /// Empty under full security, where that is no decision of its own.
+    pub responding_inverters: Vec<Vec<Variable>>,
     /// Under full security.
     pub holding: Holding,
 }
 
-impl Reserves {
-    pub fn none(area: &Area) -> Self {
-        let (units, inverters) =
-            (vec![Vec::new(); area.generators.len()], area.inverters().map(|_| Vec::new()).collect());
-        Self { units, inverters, holding: Holding::default() }
+impl Held {
+    pub fn against(&self, deviation: Deviation) -> Expression {
+        match deviation {
+            Deviation::Fall => self.up.clone(),
+            Deviation::Rise => self.down.clone().unwrap_or_default(),
+        }
     }
 }
 
-/// Whether an inverter at `bus` responds in a block.
-pub(super) fn add_responding_inverter(draft: &mut Draft, bus: usize, block: usize) -> Variable {
-    let on = draft.builder.binary();
-    if draft.blocks[block].clone().any(|t| draft.area.is_cut_off(bus, &draft.day.horizon, t)) {
-        draft.builder.limit(on, Span::at(0.0));
+impl Reserves {
+    pub fn none(area: &Area) -> Self {
+        let inverters = area.inverters().count();
+        Self {
+            units: vec![Vec::new(); area.generators.len()],
+            inverters: vec![Vec::new(); inverters],
+            responding_inverters: vec![Vec::new(); inverters],
+            holding: Holding::default(),
+        }
     }
-    on
+}
+
+/// Whether a planned outage keeps an inverter at `bus` from responding in a block.
+pub(super) fn is_cut_off(draft: &Draft, bus: usize, block: usize) -> bool {
+    draft.blocks[block].clone().any(|t| draft.area.is_cut_off(bus, &draft.day.horizon, t))
 }
 
 pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Reserves {
@@ -60,21 +81,30 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Re
     let mut reserves = Reserves::none(area);
     let Some(frequency) = area.frequency else { return reserves };
     if draft.day.market.is_full() {
-        return full::hold(draft, &frequency, statuses, events);
+        return full::hold(draft, &frequency, statuses);
     }
     let able: Vec<usize> = (0..statuses.len()).filter(|&i| !statuses[i].responding.is_empty()).collect();
     let inverters: Vec<_> = area.inverters().enumerate().filter(|(_, inverter)| inverter.response_mw > 0.0).collect();
     let buses: Vec<usize> = area.inverter_buses().collect();
-    let directions = if draft.day.market.secure_pole_loss { 2.0 } else { 1.0 };
+    let is_symmetric = draft.day.market.secure_pole_loss;
+    let directions = if is_symmetric { 2.0 } else { 1.0 };
+    let both_ways = |up: Expression| Held { down: is_symmetric.then(|| up.clone()), up, unloaded: None };
     for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
         let responder = |&i: &usize| {
             let (unit, on) = (&area.generators[i], statuses[i].responding[block]);
             let gain = unit.gain(frequency.nominal_hz);
-            Responder { on, gain, most_hz: (unit.max_mw - unit.min_mw) / directions / gain }
+            Responder {
+                on,
+                gain,
+                most_hz: ((unit.max_mw - unit.min_mw) / directions).min(unit.most_response_mw) / gain,
+            }
         };
         let mut domestic: Vec<Responder> = able.iter().map(responder).collect();
         for &(at, inverter) in &inverters {
-            let on = add_responding_inverter(draft, buses[at], block);
+            let on = draft.builder.binary();
+            if is_cut_off(draft, buses[at], block) {
+                draft.builder.limit(on, Span::at(0.0));
+            }
             domestic.push(Responder { on, gain: inverter.gain(frequency.nominal_hz), most_hz: frequency.nominal_hz });
         }
         let hours = periods.len() as f64 * draft.day.horizon.hours();
@@ -82,7 +112,7 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Re
         for (&i, share) in able.iter().zip(&shares) {
             draft.builder.charge(area.generators[i].reserve_cost * hours * share.clone());
             draft.owned[i].extend(share.linear_coefficients().map(|(product, _)| draft.builder.column(product)));
-            reserves.units[i].push(share.clone());
+            reserves.units[i].push(both_ways(share.clone()));
         }
         for (&(at, inverter), (share, &Responder { on, gain, .. })) in
             inverters.iter().zip(shares.iter().zip(&domestic).skip(able.len()))
@@ -91,7 +121,8 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Re
             draft.builder.require(share.clone().leq(held));
             draft.builder.require((gain * frequency.nadir_limit_hz * on).leq(held));
             draft.builder.charge(inverter.reserve_cost * hours * held);
-            reserves.inverters[at].push((on, held.into()));
+            reserves.inverters[at].push(both_ways(held.into()));
+            reserves.responding_inverters[at].push(on);
         }
     }
     reserves
@@ -165,7 +196,7 @@ fn add_block(
 }
 
 /// What the area holds itself covers its poles and its floors.
-pub(super) fn cover_domestic_needs(
+fn cover_domestic_needs(
     draft: &mut Draft,
     frequency: &Frequency,
     events: &Events,
@@ -187,7 +218,7 @@ pub(super) fn cover_domestic_needs(
 }
 
 /// Requires `held` to cover each need, which comes with its period.
-pub(super) fn at_least(draft: &mut Draft, limit: Limit, held: Expression, needs: Vec<(usize, Expression)>) {
+fn at_least(draft: &mut Draft, limit: Limit, held: Expression, needs: Vec<(usize, Expression)>) {
     let held = if needs.len() > 1 { draft.named(held).into() } else { held };
     for (period, need) in needs {
         draft.limit(limit, period, held.clone().geq(need));

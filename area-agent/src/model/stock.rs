@@ -2,7 +2,7 @@
 
 use tieline_common::border::Day;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::product::Activation;
+use tieline_common::dynamics::product::FastReserve;
 use tieline_common::market::{Pool, SynchronousArea};
 
 use crate::data::{Area, Generator, Profiled};
@@ -18,17 +18,20 @@ pub(super) struct Unit {
     pub inertia: f64,
     /// With no gain if it cannot respond.
     pub governor: Pool,
+    /// The deviation at which its governor has used all the room that it can have.
+    pub most_room_hz: f64,
 }
 
 pub(super) struct Stock {
     pub units: Vec<Unit>,
     /// In MW/Hz.
     pub inverters: Vec<f64>,
-    /// Each with the most that it ever offers, and what it does by period.
-    pub fast_reserves: Vec<(Activation, f64, Vec<f64>)>,
+    /// Each with the most that it offers.
+    pub fast_reserves: Vec<FastReserve>,
     /// By period, the share of the fleet's capacity that the net load takes.
     pub loadings: Vec<f64>,
-    pub largest_mw: f64,
+    /// By deviation, the largest loss that a fault inside it can be.
+    pub largest_mw: [f64; 2],
 }
 
 impl Stock {
@@ -42,19 +45,21 @@ impl Stock {
 
     fn of_area(Day { horizon, .. }: &Day, area: &Area, frequency: &Frequency) -> Self {
         let (hz, periods) = (frequency.nominal_hz, || 0..horizon.periods());
-        let unit = |unit: &Generator| Unit { inertia: unit.inertia(hz), governor: unit.pool(frequency) };
+        let unit = |unit: &Generator| Unit {
+            inertia: unit.inertia(hz),
+            governor: unit.pool(frequency),
+            most_room_hz: unit.most_reserve_mw() / unit.gain(hz).max(1e-9),
+        };
         let capacity_mw: f64 = area.generators.iter().map(|unit| unit.max_mw).sum();
         let total = |all: &[Profiled], t| all.iter().map(|one| area.power_mw(one, horizon, t)).sum::<f64>();
         let loading = |t| (total(&area.loads, t) - total(&area.renewables, t)) / capacity_mw.max(1.0);
-        let offers = area.fast_offers.iter();
+        let most_mw = |offer| periods().map(|t| area.offered_mw(offer, horizon, t)).fold(0.0, f64::max);
         Self {
             units: area.generators.iter().map(unit).collect(),
             inverters: area.inverters().map(|one| one.gain(hz)).filter(|&gain| gain > 0.0).collect(),
-            fast_reserves: offers
-                .map(|one| (one.activation, one.max_mw, periods().map(|t| area.offered_mw(one, horizon, t)).collect()))
-                .collect(),
+            fast_reserves: area.fast_offers.iter().map(|offer| offer.product(most_mw(offer))).collect(),
             loadings: periods().map(loading).collect(),
-            largest_mw: area.generators.iter().map(|unit| unit.max_mw).fold(0.0, f64::max),
+            largest_mw: area.most_losses_mw(),
         }
     }
 
@@ -66,18 +71,22 @@ impl Stock {
         let slices = |pool: &&Pool| {
             let count = (SLICES * pool.gain / total).ceil();
             let governor = Pool { gain: pool.gain / count, capacity_mw: pool.capacity_mw / count, ..**pool };
-            vec![Unit { inertia: 0.0, governor }; count as usize]
+            vec![Unit { inertia: 0.0, governor, most_room_hz: pool.capacity_mw / pool.gain }; count as usize]
         };
         let idle = Pool { drive: Default::default(), gain: 0.0, agreed_gain: 0.0, capacity_mw: 0.0 };
-        let rotor = Unit { inertia: members().map(|member| member.inertia).sum::<f64>() / SLICES, governor: idle };
+        let rotor = Unit {
+            inertia: members().map(|member| member.inertia).sum::<f64>() / SLICES,
+            governor: idle,
+            most_room_hz: 0.0,
+        };
         let offers = members().flat_map(|member| &member.fast_reserves);
         let loading = |t: usize| LOADINGS[0] + (LOADINGS[1] - LOADINGS[0]) * (t as f64 + 0.5) / periods as f64;
         Self {
             units: pools.iter().flat_map(slices).chain(vec![rotor; SLICES as usize]).collect(),
             inverters: inverters.iter().map(|pool| pool.gain).collect(),
-            fast_reserves: offers.map(|one| (one.activation, one.volume_mw, vec![one.volume_mw; periods])).collect(),
+            fast_reserves: offers.copied().collect(),
             loadings: (0..periods).map(loading).collect(),
-            largest_mw: whole.rules.largest_unit_mw,
+            largest_mw: [whole.rules.largest_unit_mw, whole.rules.largest_unit_mw / 2.0],
         }
     }
 }

@@ -8,9 +8,12 @@
 //! charge and discharge in one period, but as a rule only one after the other, which needs no binary.
 
 use good_lp::{Expression, Variable};
+use tieline_common::dynamics::Deviation;
 use tieline_common::exchange::Limit;
 
+use super::reserves::Held;
 use super::{Draft, Fleet, LimitRow};
+use crate::data::Store;
 
 /// The columns of one store in one period.
 #[derive(Debug, Clone, Copy)]
@@ -32,7 +35,7 @@ fn add_store(draft: &mut Draft, fleet: &Fleet, at: usize) -> Vec<(Expression, St
     let first = draft.start.stored_mwh[at];
     let first = draft.builder.continuous(first.unwrap_or(store.min_mwh), first.unwrap_or(store.max_mwh));
     let fed: Vec<usize> = (0..area.generators.len()).filter(|&i| area.generators[i].reservoir == Some(at)).collect();
-    let (mut before, mut periods) = (first, Vec::new());
+    let (mut before, mut least_before_mwh, mut periods) = (first, store.min_mwh, Vec::new());
     for t in draft.periods() {
         let store = &*area.store_in(store, horizon, t);
         let inflow_mw = area.inflow_mw(store, horizon, t);
@@ -52,9 +55,9 @@ fn add_store(draft: &mut Draft, fleet: &Fleet, at: usize) -> Vec<(Expression, St
         if store.takes_turns() {
             draft.builder.require((discharge + store.discharge_mw / store.charge_mw * charge).leq(store.discharge_mw));
         }
-        if let Some((_, held)) = fleet.reserves.inverters[at].get(draft.block_of(t)) {
-            hold(draft, store, held, discharge - charge, [before, level]);
-        }
+        let reserve = Reserve::of(draft, fleet, at, &fed, t);
+        reserve.hold(draft, store, discharge - charge, [before, level], least_before_mwh);
+        least_before_mwh = store.min_mwh;
         let [charge_at, discharge_at, spill, level_at] =
             [charge, discharge, spill, level].map(|one| draft.builder.column(one));
         periods.push((
@@ -71,17 +74,54 @@ fn add_store(draft: &mut Draft, fleet: &Fleet, at: usize) -> Vec<(Expression, St
     periods
 }
 
-/// The power for a reserve, and the energy for it at both ends of the period.
-fn hold(draft: &mut Draft, store: &crate::data::Store, held: &Expression, net: Expression, levels: [Variable; 2]) {
-    let energy = store.response_h * held.clone();
-    draft.builder.require((net.clone() + held).leq(store.discharge_mw));
-    for level in levels {
-        draft.builder.require((energy.clone() / store.discharge_efficiency + store.min_mwh).leq(level));
+/// By deviation, what a store holds: the power, and the energy behind that.
+#[derive(Default)]
+struct Reserve {
+    power_mw: [Option<Expression>; 2],
+    energy_mwh: [Option<Expression>; 2],
+}
+
+impl Reserve {
+    /// Its droop and its own fast reserves. Under full security, the reserve of the units that it feeds needs its water too.
+    fn of(draft: &Draft, fleet: &Fleet, at: usize, fed: &[usize], t: usize) -> Self {
+        let (store, reserves, block) = (&draft.area.stores[at], &fleet.reserves, draft.block_of(t));
+        let mut all = Self::default();
+        let mut add = |deviation: Deviation, mw: Expression, hours: f64| {
+            *all.energy_mwh[deviation as usize].get_or_insert_default() += hours * mw.clone();
+            *all.power_mw[deviation as usize].get_or_insert_default() += mw;
+        };
+        if let Some(Held { up, down, .. }) = reserves.inverters[at].get(block) {
+            add(Deviation::Fall, up.clone(), store.response_h);
+            down.iter().for_each(|down| add(Deviation::Rise, down.clone(), store.response_h));
+        }
+        let offers = draft.area.fast_offers.iter().zip(&reserves.holding.fast);
+        for (offer, volumes) in offers.filter(|(offer, _)| offer.store == Some(at)) {
+            for deviation in Deviation::BOTH.into_iter().filter(|&one| offer.direction.opposes(one)) {
+                add(deviation, volumes[t].into(), offer.hours_in(store));
+            }
+        }
+        for held in fed.iter().filter(|_| draft.day.market.is_full()).filter_map(|&i| reserves.units[i].get(block)) {
+            *all.energy_mwh[Deviation::Fall as usize].get_or_insert_default() += store.response_h * held.up.clone();
+        }
+        all
     }
-    if draft.day.market.secure_pole_loss {
-        draft.builder.require((held.clone() - net).leq(store.charge_mw));
-        for level in levels {
-            draft.builder.require((energy.clone() * store.charge_efficiency + level).leq(store.max_mwh));
+
+    /// The energy must be there at both ends of the period.
+    fn hold(self, draft: &mut Draft, store: &Store, net: Expression, levels: [Variable; 2], least_before_mwh: f64) {
+        let Self { power_mw: [up_mw, down_mw], energy_mwh: [up_mwh, down_mwh] } = self;
+        if let Some(up_mw) = up_mw {
+            draft.builder.require((net.clone() + up_mw).leq(store.discharge_mw));
+        }
+        if let Some(down_mw) = down_mw {
+            draft.builder.require((down_mw - net).leq(store.charge_mw));
+        }
+        for (level, least_mwh) in levels.into_iter().zip([least_before_mwh, store.min_mwh]) {
+            if let Some(mwh) = &up_mwh {
+                draft.builder.require((mwh.clone() / store.discharge_efficiency + least_mwh).leq(level));
+            }
+            if let Some(mwh) = &down_mwh {
+                draft.builder.require((mwh.clone() * store.charge_efficiency + level).leq(store.max_mwh));
+            }
         }
     }
 }

@@ -16,10 +16,16 @@ const MOST_ROWS: usize = 10_000_000;
 #[error("its line limits would take {0} rows, and at most {MOST_ROWS} are written; list fewer contingencies")]
 pub struct TooLarge(usize);
 
+fn power_shifts(model: &AreaModel) -> usize {
+    model.network.grid.as_ref().and_then(|(_, grid)| grid.shifts.as_ref()).map_or(0, |shifts| shifts.count())
+}
+
 impl Formulation {
     pub fn written_out(&self) -> Result<Program, TooLarge> {
-        let size =
-            |model: &AreaModel| (model.area.nodes() + model.area.lines.len()) * (1 + model.area.contingencies.len());
+        let size = |model: &AreaModel| {
+            let area = &model.area;
+            (area.nodes() + area.lines.len()) * (1 + area.contingencies.len()) + area.lines.len() * power_shifts(model)
+        };
         let rows = self.areas.iter().map(size).sum::<usize>() * self.day.horizon.periods();
         if rows > MOST_ROWS {
             return Err(TooLarge(rows));
@@ -45,9 +51,11 @@ impl Formulation {
             .filter(|_| !area.has_common_grid)
             .map(|one| one.lines.iter().copied().filter(|&line| is_in_service(line)).collect());
         let outages = outages.filter(|lost: &Vec<usize>| !lost.is_empty() && !power_flow.graph().splits(lost));
-        // No member has the angles of the whole grid, so these are rows of shift factors.
-        let of_common = (0..area.contingencies.len()).filter(|_| area.has_common_grid);
-        for (at, line) in of_common.flat_map(|at| (0..area.lines.len()).map(move |line| (at, line))) {
+        // No member has the angles of the whole grid, and a power shift needs none, so these are rows of shift factors.
+        let first = if area.has_common_grid { 0 } else { area.contingencies.len() };
+        for (at, line) in (first..area.contingencies.len() + power_shifts(model))
+            .flat_map(|at| (0..area.lines.len()).map(move |line| (at, line)))
+        {
             let limit = |forward| LineLimit { area: area.index, period: t, line, contingency: Some(at), forward };
             for sensitivity in [true, false].into_iter().filter_map(|forward| grid.sensitivity(limit(forward))) {
                 let (terms, most_mw) = attached.row(&sensitivity);

@@ -47,13 +47,13 @@ impl Optimiser {
             }
         }
         for model in &self.formulation.areas {
-            let loadings =
-                model.network.grid.iter().flat_map(|(at, _)| elastic.program.grids[*at].screen(&values, 0.0));
+            let Some((at, grid)) = &model.network.grid else { continue };
+            let loadings = elastic.program.grids[*at].screen(&values, 0.0).into_iter();
             // Without a balance there is no power flow.
             for loading in loadings.filter(|one| !unbalanced.contains(&(one.limit.area, one.limit.period))) {
                 let LineLimit { period, line, contingency, .. } = loading.limit;
-                let outage =
-                    contingency.map_or(String::new(), |at| format!(" without {:?}", model.area.contingencies[at].name));
+                let name = |at| grid.outage_name(&self.formulation.day.market, &model.area, at);
+                let outage = contingency.map_or(String::new(), |at| format!(" without {:?}", name(at)));
                 let limit = if contingency.is_some() { Limit::LineOutage } else { Limit::Line };
                 let object = Some(format!("line {:?}{outage}", model.area.lines[line].name));
                 note(model, Shortfall { limit, period, amount: loading.excess_mw(), object });

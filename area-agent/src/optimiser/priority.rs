@@ -193,12 +193,12 @@ impl<'a> PriorityList<'a> {
         let (incident_mw, hz) =
             (area.rules.least_incident_mw.unwrap_or(frequency.incident_mw).max(1e-9), frequency.nominal_hz);
         let able =
-            || responding.iter().filter(|&&i| !self.model.units[i].responding.is_empty()).map(|&i| &area.generators[i]);
+            || responding.iter().filter(|&&i| !self.model.units[i].reserve.is_empty()).map(|&i| &area.generators[i]);
         let (droop, fast): (f64, f64) =
             (able().map(|unit| unit.gain(hz)).sum(), able().map(|unit| unit.gain(hz) * unit.turbine_fraction).sum());
         let (inertia, room_mw): (f64, f64) = (
             running.iter().map(|&i| area.generators[i].inertia(hz)).sum(),
-            able().map(|unit| unit.max_mw - unit.min_mw).sum(),
+            able().map(Generator::most_reserve_mw).sum(),
         );
         if let Some((whole, at)) = market.membership(area.index) {
             // A member's list is for what it has agreed to bring.

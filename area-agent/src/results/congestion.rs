@@ -41,11 +41,13 @@ impl Schedule {
     }
 
     pub(super) fn congestion_table(&self, pricing: &Pricing) -> Vec<u8> {
-        let area = self.area();
+        let (area, market) = (self.area(), &self.day().market);
+        let grid = self.model().network.grid.as_ref().map(|(_, grid)| grid);
         self.table(&["line", "outage", "flow_mw", "limit_mw", "overload_mw", "price"], |t, _| {
             let row = |(loading, price): (Loading, f64)| {
                 let LineLimit { line, contingency, forward, .. } = loading.limit;
-                let outage = contingency.map_or(String::new(), |at| area.contingencies[at].name.clone());
+                let outage =
+                    contingency.zip(grid).map_or(String::new(), |(at, grid)| grid.outage_name(market, area, at));
                 let flow_mw = if forward { loading.flow_mw } else { -loading.flow_mw };
                 let figures = [flow_mw, loading.rating_mw, overload_mw(&loading), price].map(figure);
                 [area.lines[line].name.clone(), outage].into_iter().chain(figures).collect()

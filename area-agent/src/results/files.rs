@@ -15,7 +15,7 @@ use crate::data::{CONGESTION_FILE, State};
 pub const SCHEDULE_FILE: &str = "schedule.csv";
 pub const FAST_RESERVES_FILE: &str = "fast_reserve_volumes.csv";
 
-/// The files that results of an earlier release may lack, with their headers.
+/// The files that results of an earlier release may lack, with the columns that every release has.
 const ADDED_FILES: [(&str, &str); 12] = [
     (CONGESTION_FILE, "time,line,outage,flow_mw,limit_mw,overload_mw,price"),
     ("dc_lines.csv", "time,dc_line,flow_mw"),
@@ -73,7 +73,7 @@ impl Schedule {
         named_days.row(&[horizon.day().to_string(), id.to_owned()]);
         let in_sight = surroundings.around(&self.day().market, area.index);
         let [own_links, far_links] = self.link_tables(&in_sight, pricing);
-        let [limits, losses, support] = self.why_tables(surroundings, &prices);
+        let [limits, losses, support] = self.why_tables(surroundings, pricing, &prices);
         let contents = [
             named_days.into_bytes(),
             self.model().start.to_csv(area, horizon.start(0)),
@@ -133,11 +133,10 @@ impl Schedule {
             "spinning_mw",
             "technology",
         ];
-        let downward = f64::from(self.day().market.secure_pole_loss);
         self.table(&columns, |_, period| {
             let units = self.area().generators.iter().zip(&period.units);
             let rows = units.map(|(unit, now)| {
-                let figures = [now.output_mw, now.reserve_mw, downward * now.reserve_mw, now.spinning_mw].map(figure);
+                let figures = [now.output_mw, now.reserve_mw, now.down_reserve_mw, now.spinning_mw].map(figure);
                 [
                     &[unit.name.clone(), flag(now.online), flag(now.responding)],
                     &figures[..],
@@ -152,7 +151,7 @@ impl Schedule {
     fn renewables_table(&self) -> Vec<u8> {
         let (area, horizon) = (self.area(), &self.day().horizon);
         self.table(
-            &["renewable", "curtailed_mw", "output_mw", "responding", "reserve_mw", "technology"],
+            &["renewable", "curtailed_mw", "output_mw", "responding", "reserve_mw", "technology", "down_reserve_mw"],
             |t, period| {
                 let all = area.renewables.iter().zip(&period.curtailed_mw).zip(&period.inverters[area.stores.len()..]);
                 let rows = all.map(|((one, &curtailed_mw), held_mw)| {
@@ -162,8 +161,9 @@ impl Schedule {
                         figure(curtailed_mw),
                         figure(output_mw),
                         flag(held_mw.is_some()),
-                        figure(held_mw.unwrap_or(0.0)),
+                        figure(held_mw.unwrap_or_default()[0]),
                         one.technology.clone(),
+                        figure(held_mw.unwrap_or_default()[1]),
                     ]
                 });
                 rows.collect()
@@ -172,15 +172,24 @@ impl Schedule {
     }
 
     fn storage_table(&self) -> Vec<u8> {
-        let columns =
-            ["store", "charge_mw", "discharge_mw", "spill_mw", "level_mwh", "reserve_mw", "responding", "technology"];
+        let columns = [
+            "store",
+            "charge_mw",
+            "discharge_mw",
+            "spill_mw",
+            "level_mwh",
+            "reserve_mw",
+            "responding",
+            "technology",
+            "down_reserve_mw",
+        ];
         self.table(&columns, |_, period| {
             let all = self.area().stores.iter().zip(&period.stores).zip(&period.inverters);
             let rows = all.map(|((store, now), held_mw)| {
-                let figures =
-                    [now.charge_mw, now.discharge_mw, now.spill_mw, now.level_mwh, held_mw.unwrap_or(0.0)].map(figure);
-                [std::slice::from_ref(&store.name), &figures, &[flag(held_mw.is_some()), store.technology.clone()]]
-                    .concat()
+                let [up_mw, down_mw] = held_mw.unwrap_or_default();
+                let figures = [now.charge_mw, now.discharge_mw, now.spill_mw, now.level_mwh, up_mw].map(figure);
+                let last = [flag(held_mw.is_some()), store.technology.clone(), figure(down_mw)];
+                [std::slice::from_ref(&store.name), &figures, &last].concat()
             });
             rows.collect()
         })
@@ -194,7 +203,7 @@ impl Schedule {
     }
 
     fn frequency_table(&self, surroundings: &Surroundings, prices: &[[f64; 2]]) -> Vec<u8> {
-        let simulated = self.nadirs_hz(surroundings);
+        let simulated = self.nadirs(surroundings);
         let columns = [
             "inertia_mws_per_hz",
             "droop_mw_per_hz",
@@ -211,6 +220,10 @@ impl Schedule {
             "rocof_limit_hz_per_s",
             "nadir_limit_hz",
             "steady_state_limit_hz",
+            "kinetic_energy_mws",
+            "non_synchronous_share",
+            "curtailed_mw",
+            "worst_event",
         ];
         self.table(&columns, |t, period| {
             let (own, area) = (&period.aggregates, self.area());
@@ -218,12 +231,16 @@ impl Schedule {
                 let nadir_hz = limits.nadir_hz(&sums, surroundings.taken_back(&self.day().market, area.index, t));
                 let held = [own.inertia, own.droop, own.fast_droop, sums.support, period.reserve_mw()];
                 let worst = match self.worst_outcome(surroundings, t) {
-                    Some([rocof, steady_state]) => [rocof, simulated[t], steady_state],
+                    Some([rocof, steady_state]) => [rocof.0, simulated[t].0, steady_state.0],
                     None => [limits.rocof_hz_per_s(&sums), nadir_hz, limits.steady_state_hz(&sums)],
                 };
-                let reached = worst.into_iter().chain([simulated[t], limits.incident_mw]);
+                let reached = worst.into_iter().chain([simulated[t].0, limits.incident_mw]);
+                let share = period.non_synchronous_share(self.day(), area, t);
+                let supply =
+                    [own.inertia * limits.nominal_hz / 2.0, share, period.curtailed_mw.iter().sum::<f64>() + 0.0];
                 let limits = [limits.rocof_limit_hz_per_s, limits.nadir_limit_hz, limits.steady_state_limit_hz];
-                held.into_iter().chain(reached).chain(prices[t]).chain(limits).map(figure).collect()
+                let figures = held.into_iter().chain(reached).chain(prices[t]).chain(limits).chain(supply);
+                figures.map(figure).chain([simulated[t].1.clone()]).collect()
             });
             row.into_iter().collect()
         })

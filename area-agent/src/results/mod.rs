@@ -3,6 +3,7 @@
 mod border;
 mod congestion;
 mod files;
+mod operating_point;
 mod period;
 mod plant;
 mod prices;
@@ -14,5 +15,6 @@ mod why;
 pub use border::{FAR_LINKS_FILE, NEIGHBOURS_FILE};
 pub(crate) use files::read_files;
 pub use files::{FAST_RESERVES_FILE, FILES, SCHEDULE_FILE, area_folder, join_days};
+pub use operating_point::{Dispatch, Loss, OperatingPoint, Running};
 pub use prices::Pricing;
 pub use schedule::Schedule;

@@ -11,7 +11,7 @@ use crate::optimiser::{Dispatched, OptimiserError};
 pub struct Pricing {
     pub(super) energy: Dispatched,
     /// `None` without frequency limits, or if a row among fixed columns alone holds only to the MILP's looser tolerance.
-    frequency: Option<Dispatched>,
+    pub(super) frequency: Option<Dispatched>,
 }
 
 fn reserve_rows(model: &AreaModel) -> impl Iterator<Item = &LimitRow> {
@@ -23,6 +23,7 @@ impl Schedule {
         let mut kept = Kept::default();
         for model in &self.optimiser.formulation().areas {
             kept.rows.extend(reserve_rows(model).map(|limit| limit.row));
+            kept.rows.extend(model.limits.iter().filter(|row| row.limit == Limit::NonSynchronous).map(|row| row.row));
             if let Some(frequency) = &model.frequency {
                 kept.rows.extend(frequency.rows.clone());
                 kept.columns.extend(frequency.free_inertia.iter().chain(&frequency.free_droop));

@@ -9,14 +9,15 @@ use tieline_common::dynamics::frequency::Aggregates;
 use tieline_common::dynamics::response::{Response, Surroundings};
 use tieline_solver::{Basis, LineLimit};
 
+use super::OperatingPoint;
 use super::congestion::overload_mw;
 use super::period::{Period, Solved};
 use crate::data::{Area, Bottleneck, State, UnitState};
 use crate::model::{AreaModel, Triple};
 use crate::optimiser::{Optimiser, OptimiserError};
 
-/// The nadirs by period, and the surroundings in which they were simulated.
-type Simulated = (Surroundings, Vec<f64>);
+/// The nadirs by period with their events, and the surroundings in which they were simulated.
+type Simulated = (Surroundings, Vec<(f64, String)>);
 
 /// One area's schedule over a horizon, look-ahead included.
 #[derive(Debug, Clone)]
@@ -28,6 +29,8 @@ pub struct Schedule {
     /// That of its dispatch, if the LPs for its prices are to start there.
     pub(super) basis: Option<Arc<Basis>>,
     pub(super) periods: Vec<Period>,
+    /// By delivered period; empty without frequency limits.
+    pub(super) points: Arc<[OperatingPoint]>,
     pub(super) simulated: Arc<Mutex<Option<Simulated>>>,
 }
 
@@ -40,13 +43,18 @@ impl Schedule {
         let agreed: Vec<f64> =
             formulation.terms.iter().map(|held| held.and_then(|_| planned.next()).unwrap_or(0.0)).collect();
         let solved = Solved { day: &formulation.day, program: &formulation.program, values: &values, agreed: &agreed };
-        let schedule = |(position, model)| Self {
-            optimiser: optimiser.clone(),
-            position,
-            plan: plan.clone(),
-            basis: basis.clone(),
-            periods: solved.periods(model),
-            simulated: Arc::default(),
+        let schedule = |(position, model): (usize, &AreaModel)| {
+            let (day, periods) = (&formulation.day, solved.periods(model));
+            let points = (0..day.horizon.delivered()).filter_map(|t| periods[t].operating_point(day, &model.area, t));
+            Self {
+                optimiser: optimiser.clone(),
+                position,
+                plan: plan.clone(),
+                basis: basis.clone(),
+                points: points.collect(),
+                periods,
+                simulated: Arc::default(),
+            }
         };
         Ok(formulation.areas.iter().enumerate().map(schedule).collect())
     }
@@ -85,6 +93,13 @@ impl Schedule {
                 periods: (0..horizon.delivered()).map(|t| self.response(t)).collect(),
             }),
             plane_loss: self.plane_loss(),
+            assumed: self
+                .model()
+                .frequency
+                .as_ref()
+                .filter(|_| self.day().market.is_full())
+                .map(|_| self.area().assumed())
+                .unwrap_or_default(),
         }
     }
 
@@ -123,7 +138,7 @@ impl Schedule {
             costs.energy += area.converter_in(converter, horizon, t).cost * flow_mw * hours;
         }
         for (inverter, held_mw) in area.inverters().zip(&period.inverters) {
-            costs.reserve += inverter.reserve_cost * held_mw.unwrap_or(0.0) * hours;
+            costs.reserve += inverter.reserve_cost * held_mw.map_or(0.0, |mw| mw[0]) * hours;
         }
         for (offer, volume_mw) in area.fast_offers.iter().zip(&period.fast_mw) {
             costs.reserve += offer.price * volume_mw * hours;
@@ -158,17 +173,16 @@ impl Schedule {
         self.day().market.shared_frequency(self.area().index).is_some()
     }
 
-    /// The stiffness that the model credits these sums with in a period, and the margin that it asked of that. `None` where the
+    /// The stiffness that the paper's planes credit these sums with in a period, and the margin that it asked of that. `None` where the
     /// area has no such rows.
     pub(super) fn credited(&self, t: usize, sums: &Aggregates) -> Option<(f64, f64)> {
-        let ((stiffness, margin), frequency) = self.periods[t].stiffness.zip(self.area().frequency)?;
+        let (margin, frequency) = self.periods[t].margin.zip(self.area().frequency)?;
         let point = Triple {
             inertia: sums.inertia - self.periods[t].lag,
             fast: frequency.damping_mw_per_hz + sums.fast_droop + sums.support,
             slow: sums.droop - sums.fast_droop,
         };
-        let by_planes = self.model().frequency.as_ref()?.planes.as_ref().map(|planes| planes.at(point));
-        Some((by_planes.or(self.day().market.is_full().then_some(stiffness))?, margin))
+        Some((self.model().frequency.as_ref()?.planes.as_ref()?.at(point), margin))
     }
 
     fn plane_loss(&self) -> Option<PlaneLoss> {
@@ -207,11 +221,17 @@ impl Schedule {
                 .delivered()
                 .iter()
                 .flat_map(|period| &period.binding)
+                .filter(|one| one.limit.contingency < Some(self.area().contingencies.len()))
                 .map(|one| bottleneck(one.limit))
                 .collect(),
             units: last.units.iter().enumerate().map(unit).collect(),
             stored_mwh: last.stores.iter().map(|store| Some(store.level_mwh)).collect(),
-            flows_mw: last.links_mw.iter().map(|(&link, &mw)| (links[link].name.clone(), mw)).collect(),
+            flows_mw: self
+                .area()
+                .terminals
+                .keys()
+                .map(|&link| (links[link].name.clone(), last.links_mw[&link]))
+                .collect(),
         }
     }
 }

@@ -5,11 +5,16 @@ use tieline_common::dynamics::response::{Exposure, Surroundings};
 use tieline_common::dynamics::simulator::{DURATION_S, System};
 use tieline_common::output::figure;
 
-use super::Schedule;
+use super::{Loss, Schedule};
 use crate::optimiser::lock;
 
 /// What a tightening adds beyond the simulated excess, so that few rounds of it are needed.
 const OVERSHOOT: f64 = 1.002;
+/// The share by which an event is made smaller, to see how much of it is too much; and the most that is taken to be.
+const PROBE: f64 = 0.02;
+const MOST_EXCESS: f64 = 0.1;
+/// A small excess is asked for twice over, which saves rounds. That adds at most this share of the incident.
+const MOST_SPARE: f64 = 0.005;
 /// As much as `verify` lets pass.
 const ROUNDING_HZ: f64 = 1e-4;
 const TRACE_STEP_S: f64 = 0.25;
@@ -20,7 +25,13 @@ type Strike = (String, System, Vec<(usize, f64)>);
 impl Schedule {
     /// By delivered period, the largest deviation after any event that the area must withstand.
     pub fn nadirs_hz(&self, surroundings: &Surroundings) -> Vec<f64> {
-        let simulate = || (0..self.delivered().len()).filter_map(|t| Some(self.worst(surroundings, t)?.0)).collect();
+        self.nadirs(surroundings).into_iter().map(|nadir| nadir.0).collect()
+    }
+
+    /// The same, each with the name of its event.
+    pub(super) fn nadirs(&self, surroundings: &Surroundings) -> Vec<(f64, String)> {
+        let of_period = |t: usize| self.worst(surroundings, t).map(|(hz, (event, ..))| (hz, event));
+        let simulate = || (0..self.delivered().len()).filter_map(of_period).collect();
         let mut kept = lock(&self.simulated);
         let known = kept.take().filter(|(earlier, _)| earlier == surroundings);
         kept.insert(known.unwrap_or_else(|| (surroundings.clone(), simulate()))).1.clone()
@@ -79,11 +90,11 @@ impl Schedule {
         let links = market.links.iter().enumerate().filter(|(_, link)| {
             with_poles && link.tie.is_none() && (struck.contains(&link.from) || struck.contains(&link.to))
         });
-        let trip = |i: usize| {
+        let trip = |loss: &Loss| {
             let mut left = system.clone();
-            left.areas[own] = Some(self.whole_mass(surroundings, frequency, t, Some(i)));
-            let name = format!("trip:{}/{}", self.area().name, self.area().generators[i].name);
-            (name, left, vec![(own, self.periods[t].units[i].output_mw)])
+            left.areas[own] = Some(self.whole_mass(surroundings, frequency, t, Some(loss)));
+            loss.links.iter().for_each(|&link| left.silence_link(link));
+            (self.area().trip_name(loss.trip), left, vec![(own, loss.mw)])
         };
         let trips = self.trips(frequency, t).into_iter().map(trip);
         if market.is_full() && own != self.area().index {
@@ -93,12 +104,16 @@ impl Schedule {
         struck.iter().filter_map(incident).chain(links.filter_map(pole)).chain(trips).collect()
     }
 
+    /// How far an event takes the area's frequency, if its losses are a `share` of what they are.
+    fn deviation_hz(&self, (_, system, losses): &Strike, share: f64) -> f64 {
+        let losses: Vec<_> = losses.iter().map(|&(area, mw)| (area, share * mw)).collect();
+        let extremes = system.extremes(&losses)[self.monitor()];
+        extremes.fall_hz.max(if self.day().market.secure_pole_loss { extremes.rise_hz } else { 0.0 })
+    }
+
     /// The largest deviation in a period, and its event; `None` for an area without limits.
     fn worst(&self, surroundings: &Surroundings, t: usize) -> Option<(f64, Strike)> {
-        let deviation = |strike: Strike| {
-            let extremes = strike.1.extremes(&strike.2)[self.monitor()];
-            (extremes.fall_hz.max(if self.day().market.secure_pole_loss { extremes.rise_hz } else { 0.0 }), strike)
-        };
+        let deviation = |strike: Strike| (self.deviation_hz(&strike, 1.0), strike);
         self.strikes(surroundings, self.area().frequency.as_ref()?, t, self.day().market.secure_pole_loss)
             .into_iter()
             .map(deviation)
@@ -122,6 +137,18 @@ impl Schedule {
         Some((t, rows))
     }
 
+    /// By how many MW the worst event of a period is too large. `None` if it is the monitor's to mend.
+    fn excess_mw(&self, surroundings: &Surroundings, frequency: &Frequency, t: usize) -> Option<f64> {
+        let (deviation_hz, strike) = self.worst(surroundings, t)?;
+        if self.monitor() != self.area().index && strike.0.starts_with("incident:") {
+            return None;
+        }
+        let per_share = (deviation_hz - self.deviation_hz(&strike, 1.0 - PROBE)) / PROBE;
+        let share = ((deviation_hz - frequency.nadir_limit_hz) / per_share.max(deviation_hz)).min(MOST_EXCESS);
+        let own = strike.2.iter().find(|loss| loss.0 == self.monitor());
+        Some((share + (OVERSHOOT - 1.0) / 2.0) * own.map_or(0.0, |loss| loss.1.abs()).max(frequency.incident_mw / 2.0))
+    }
+
     /// Asks later commitments for more stiffness in each period whose nadir is over the limit.
     pub fn tighten(&self, nadirs_hz: &[f64], surroundings: &Surroundings) {
         let Some(frequency) = &self.area().frequency else { return };
@@ -129,11 +156,20 @@ impl Schedule {
         for (t, (&nadir_hz, &column)) in
             nadirs_hz.iter().zip(self.model().margins()).enumerate().filter(|(_, (hz, _))| **hz > limit_hz)
         {
+            // Among several events the one at fault may have slack in its row, which doubling soon uses up.
+            if market.is_full() {
+                let margin = self.periods[t].margin.unwrap_or(0.0);
+                if let Some(excess_mw) = self.excess_mw(surroundings, frequency, t) {
+                    tracing::debug!(area = self.area().name, t, nadir_hz, excess_mw, margin, "raised a margin");
+                    let spare_mw = excess_mw.min(MOST_SPARE * frequency.incident_mw);
+                    self.optimiser.raise_margin(column, 2.0 * margin + (excess_mw + spare_mw) / limit_hz);
+                }
+                continue;
+            }
             let Some((Frequency { incident_mw, .. }, sums)) = self.whole(surroundings, t) else { continue };
             let Some((credited, margin)) = self.credited(t, &sums) else { continue };
             let net = credited - surroundings.taken_back(market, self.area().index, t);
             let wanted = net * (nadir_hz / limit_hz).min(1.2) * OVERSHOOT;
-            // Among several events the one at fault may have slack in its row, which doubling soon uses up.
             let raised = if self.model().events_vary(self.day()) {
                 2.0 * margin + wanted - net
             } else {

@@ -5,11 +5,16 @@ use std::ops::Range;
 
 use super::{Border, Kind};
 use crate::Span;
+use crate::dynamics::Deviation;
 use crate::market::calendar::Horizon;
 use crate::market::{Link, Market, Member, SynchronousArea};
 
+/// Under full security, each way of deviation has at most so many criteria: RoCoF, steady state, and then the nadir planes.
+pub const MOST_CRITERIA: usize = 7;
 /// A trip, with all that the unit takes with it, counts as a loss of at most this many times the largest unit.
 const LARGEST_TRIP: f64 = 4.0;
+/// An incident of this many times the largest unit is worse than the trip of any usual one.
+const USUAL_TRIP: f64 = 1.6;
 /// A member's droop may be divided between fast and slow this much otherwise than that of its pools.
 const OTHER_MIX: f64 = 1.1;
 
@@ -27,13 +32,14 @@ pub enum Service {
     Reserve,
     /// Its largest output in MW, where the incident follows the dispatch.
     Incident,
-    /// Under full security, the droop of one pool, and the part of that with the most room.
-    Droop(usize),
-    RoomyDroop(usize),
+    /// Under full security, what its governors and inverters are worth by one criterion, in MW beyond its agreed droop.
+    Response(Deviation, usize),
     /// In MW.
     FastReserve(usize),
-    /// Its worst trip as a plain loss in MW, for the limit on RoCoF, on the steady state and on the nadir.
+    /// Its worst loss of supply by one criterion, as a plain loss in MW.
     Trip(usize),
+    /// The same for its worst loss of demand, by any criterion.
+    DemandTrip,
     /// 1 if the monitor brings what it has agreed to. The others' terms say that for them.
     Fallback,
 }
@@ -47,26 +53,41 @@ impl fmt::Display for Service {
             Self::Level => write!(f, "level"),
             Self::Reserve => write!(f, "reserve"),
             Self::Incident => write!(f, "incident"),
-            Self::Droop(pool) => write!(f, "droop-{pool}"),
-            Self::RoomyDroop(pool) => write!(f, "roomy-droop-{pool}"),
+            Self::Response(Deviation::Fall, at) => write!(f, "up-{}", criterion_name(at)),
+            Self::Response(Deviation::Rise, at) => write!(f, "down-{}", criterion_name(at)),
             Self::FastReserve(product) => write!(f, "fast-reserve-{product}"),
-            Self::Trip(limit) => write!(f, "trip-{}", ["rocof", "steady-state", "nadir"][limit]),
+            Self::Trip(at) => write!(f, "trip-{}", criterion_name(at)),
+            Self::DemandTrip => write!(f, "demand-trip"),
             Self::Fallback => write!(f, "fallback"),
         }
     }
 }
 
+fn criterion_name(at: usize) -> String {
+    match at {
+        0 => "rocof".into(),
+        1 => "steady-state".into(),
+        _ => format!("nadir-{}", at - 2),
+    }
+}
+
 impl Service {
     fn all(market: &Market, whole: &SynchronousArea, member: &Member) -> Vec<Self> {
-        let mut all = vec![Self::Reserve];
+        let mut all = Vec::new();
+        all.extend((!market.is_full() || whole.rules.domestic_floor_mw > 0.0).then_some(Self::Reserve));
         all.extend(whole.rules.least_incident_mw.map(|_| Self::Incident));
         all.extend(market.limits_frequency().then_some(Self::Inertia));
         if market.is_full() {
-            for (at, pool) in member.pools.iter().enumerate() {
-                all.push(Self::Droop(at));
-                all.extend((!pool.is_of_inverters()).then_some(Self::RoomyDroop(at)));
+            for deviation in Deviation::BOTH {
+                all.extend((1..MOST_CRITERIA).map(|at| Self::Response(deviation, at)));
             }
-            all.extend((0..member.fast_reserves.len()).map(Self::FastReserve).chain((0..3).map(Self::Trip)));
+            all.extend((0..member.fast_reserves.len()).map(Self::FastReserve));
+            all.push(Self::DemandTrip);
+            // Without these terms, a member keeps its trips within what is agreed.
+            let incident_mw = whole.rules.least_incident_mw.or(whole.frequency.map(|frequency| frequency.incident_mw));
+            if Some((USUAL_TRIP * whole.rules.largest_unit_mw).max(whole.agreed_trip_mw())) > incident_mw {
+                all.extend((0..MOST_CRITERIA).map(Self::Trip));
+            }
         } else {
             all.push(Self::Level);
             all.extend([Self::FastDroop, Self::SlowDroop].into_iter().filter(|_| market.limits_frequency()));
@@ -78,7 +99,7 @@ impl Service {
         let (all, blocks) = (0..horizon.periods(), horizon.blocks(market.reserve_block_hours));
         match self {
             Self::Incident => all.map(|t| t..t + 1).collect(),
-            Self::Inertia | Self::FastReserve(_) | Self::Trip(_) => {
+            Self::Inertia | Self::FastReserve(_) | Self::Trip(_) | Self::DemandTrip => {
                 blocks.into_iter().flat_map(|block| horizon.steps(block)).collect()
             }
             Self::Fallback => vec![all],
@@ -88,6 +109,7 @@ impl Service {
 
     pub fn span(self, whole: &SynchronousArea, member: &Member) -> Span {
         let incident_mw = whole.frequency.map_or(0.0, |frequency| frequency.incident_mw);
+        let most_loss_mw = (LARGEST_TRIP * whole.rules.largest_unit_mw).max(2.0 * whole.agreed_trip_mw());
         let most = match self {
             Self::Inertia => member.inertia,
             Self::FastDroop => member.sum(|pool| pool.gain * (OTHER_MIX * pool.drive.fraction).min(1.0)),
@@ -95,9 +117,12 @@ impl Service {
             Self::Level => whole.roomiest_hz(),
             Self::Reserve => whole.most_reserve_mw() * f64::from(!member.pools.is_empty()),
             Self::Incident => return Span::new(whole.rules.least_incident_mw.unwrap_or(incident_mw), incident_mw),
-            Self::Droop(pool) | Self::RoomyDroop(pool) => member.pools[pool].gain,
+            Self::Response(..) => {
+                let most_loss_mw = most_loss_mw.max(2.0 * whole.rules.largest_pole_mw);
+                return response_span(whole, member, most_loss_mw);
+            }
             Self::FastReserve(product) => member.fast_reserves[product].volume_mw,
-            Self::Trip(_) => LARGEST_TRIP * whole.rules.largest_unit_mw.max(incident_mw),
+            Self::Trip(_) | Self::DemandTrip => most_loss_mw,
             Self::Fallback => 1.0,
         };
         Span::new(0.0, most)
@@ -111,13 +136,22 @@ impl Service {
             Self::SlowDroop => member.sum(|pool| pool.agreed_gain * (1.0 - pool.drive.fraction)),
             Self::Level => whole.agreed_level_hz(),
             Self::Reserve => member.sum(|pool| pool.agreed_gain) * whole.agreed_level_hz(),
-            Self::Incident | Self::Trip(_) => whole.frequency.map_or(0.0, |frequency| frequency.incident_mw),
-            Self::Droop(pool) => member.pools[pool].agreed_gain,
-            Self::RoomyDroop(_) | Self::FastReserve(_) => 0.0,
+            Self::Incident | Self::DemandTrip => whole.frequency.map_or(0.0, |frequency| frequency.incident_mw),
+            Self::Trip(_) => whole.agreed_trip_mw(),
+            Self::Response(..) | Self::FastReserve(_) => 0.0,
             Self::Fallback => 1.0,
         };
         self.span(whole, member).nearest(agreed)
     }
+}
+
+/// A member may bring nothing at all. A water column can even make its governors worth a little less than that.
+fn response_span(whole: &SynchronousArea, member: &Member, most_loss_mw: f64) -> Span {
+    let Some(frequency) = whole.frequency else { return Span::at(0.0) };
+    let deepest_hz = frequency.nadir_limit_hz.max(frequency.steady_state_limit_hz);
+    let most_mw = (member.sum(|pool| pool.gain) * deepest_hz).min(most_loss_mw);
+    let agreed_mw = member.sum(|pool| pool.agreed_gain) * frequency.steady_state_limit_hz;
+    Span::new(-1.25 * agreed_mw - 0.1 * most_mw, most_mw)
 }
 
 impl Link {

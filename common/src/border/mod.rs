@@ -11,7 +11,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 pub use self::loops::LoopValues;
-pub use self::members::Service;
+pub use self::members::{MOST_CRITERIA, Service};
 use crate::Span;
 use crate::market::LinkState;
 use crate::market::calendar::Horizon;
@@ -139,10 +139,9 @@ impl Term {
     pub fn is_dispatched(&self) -> bool {
         match self.kind {
             Kind::Flow { .. } | Kind::Landing { .. } | Kind::Angle { .. } | Kind::OutageFlow { .. } => true,
-            Kind::Service { service, .. } => !matches!(
-                service,
-                Service::Inertia | Service::FastDroop | Service::SlowDroop | Service::Droop(_) | Service::Fallback
-            ),
+            Kind::Service { service, .. } => {
+                !matches!(service, Service::Inertia | Service::FastDroop | Service::SlowDroop | Service::Fallback)
+            }
             _ => false,
         }
     }

@@ -64,6 +64,28 @@ impl Bank {
         }
     }
 
+    /// What one machine adds at each instant, while the frequency takes a given course in steps of `step_s`.
+    pub fn follow(machine: &Machine, dips_hz: &[f64], step_s: f64, quickest_s: f64) -> Vec<f64> {
+        let bank = Self::new(&[machine], quickest_s);
+        let longest_s = machine.lags_s().fold(f64::INFINITY, f64::min).max(quickest_s) / 2.0;
+        let parts = (step_s / longest_s).ceil().max(1.0);
+        let (mut state, mut slope) = ([0.0; STATES], [0.0; STATES]);
+        let mut added_mw = vec![0.0];
+        // The midpoint method.
+        for pair in dips_hz.windows(2) {
+            let dip_hz = |part: f64| pair[0] + (pair[1] - pair[0]) * part / parts;
+            for part in (0..parts as u32).map(f64::from) {
+                bank.respond(dip_hz(part), &state, &mut slope);
+                let middle = std::array::from_fn(|at| state[at] + slope[at] * step_s / parts / 2.0);
+                bank.respond(dip_hz(part + 0.5), &middle, &mut slope);
+                state.iter_mut().zip(slope).for_each(|(value, slope)| *value += slope * step_s / parts);
+                bank.hold_within_limits(&mut state);
+            }
+            added_mw.push(bank.respond(pair[1], &state, &mut slope));
+        }
+        added_mw
+    }
+
     /// Sets the slopes of the states, and returns what the machines add.
     pub fn respond(&self, dip_hz: f64, state: &[f64; STATES], slope: &mut [f64; STATES]) -> f64 {
         let mut added_mw = [0.0; WIDTH];

@@ -2,13 +2,14 @@
 
 use std::ops::ControlFlow;
 
+use super::Deviation;
 use super::bank::{Bank, STATES};
 use super::product::{Activation, Step};
 use super::simulator::{Converter, Instant, Mass, System};
 
 const STEP_S: f64 = 0.05;
 /// Anything quicker than this is slowed to it, which bounds the number of steps.
-const QUICKEST_S: f64 = 0.002;
+pub(super) const QUICKEST_S: f64 = 0.002;
 
 /// An area that the event moves.
 struct Moved<'a> {
@@ -21,9 +22,10 @@ struct Moved<'a> {
     first_state: usize,
 }
 
-/// A step of power that waits for an area's dip.
+/// A step of power that waits for a deviation of an area's frequency.
 struct Relay {
     area: usize,
+    deviation: Deviation,
     step: Step,
     /// The converter that carries it, if it does not come from within the area. Then it is positive forward.
     converter: Option<usize>,
@@ -92,13 +94,13 @@ impl System {
             state.iter_mut().zip(&sum).for_each(|(value, sum)| *value += step / 6.0 * sum);
             motion.hold_within_limits(&mut state);
             // `trial` is the state before the step again.
-            for relay in relays
-                .iter_mut()
-                .filter(|relay| relay.triggered_s.is_none() && state[relay.area] >= relay.step.trigger_hz)
-            {
-                let (before, after) = (trial[relay.area], state[relay.area]);
-                relay.triggered_s =
-                    Some(seconds + step * ((relay.step.trigger_hz - before) / (after - before)).max(0.0));
+            for relay in relays.iter_mut().filter(|relay| relay.triggered_s.is_none()) {
+                let before = relay.deviation.sign() * trial[relay.area];
+                let after = relay.deviation.sign() * state[relay.area];
+                if after > 0.0 && after >= relay.step.trigger_hz {
+                    let share = (relay.step.trigger_hz - before) / (after - before);
+                    relay.triggered_s = Some(seconds + step * share.max(0.0));
+                }
             }
         }
     }
@@ -143,15 +145,24 @@ impl<'a> Motion<'a> {
         let mut relays = Vec::new();
         for Moved { area, mass, .. } in &self.moved {
             for reserve in &mass.fast_reserves {
-                if let Activation::Step(step) = reserve.activation {
-                    relays.push(Relay { area: *area, step, converter: None, mw: reserve.volume_mw, triggered_s: None });
+                let Activation::Step(step) = reserve.activation else { continue };
+                for deviation in Deviation::BOTH.into_iter().filter(|&one| reserve.direction.opposes(one)) {
+                    let mw = deviation.sign() * reserve.volume_mw;
+                    relays.push(Relay { area: *area, deviation, step, converter: None, mw, triggered_s: None });
                 }
             }
         }
         for &(at, converter) in &self.converters {
             let Some((step, [to_from_mw, to_to_mw])) = converter.emergency else { continue };
             for (area, mw) in [(converter.from, -to_from_mw), (converter.to, to_to_mw)] {
-                relays.push(Relay { area, step, converter: Some(at), mw, triggered_s: None });
+                relays.push(Relay {
+                    area,
+                    deviation: Deviation::Fall,
+                    step,
+                    converter: Some(at),
+                    mw,
+                    triggered_s: None,
+                });
             }
         }
         relays
@@ -160,7 +171,7 @@ impl<'a> Motion<'a> {
     /// A relay that switches within a step gives its mean over that step.
     fn relay(&mut self, relays: &[Relay], seconds: f64, step_s: f64) {
         self.relayed_mw.iter_mut().for_each(|all| all.fill(0.0));
-        for Relay { area, step, converter, mw, triggered_s } in relays {
+        for Relay { area, step, converter, mw, triggered_s, .. } in relays {
             let (kind, at) = converter.map_or((0, *area), |at| (1, at));
             self.relayed_mw[kind][at] += mw * step.share(*triggered_s, seconds, step_s);
         }
@@ -207,7 +218,7 @@ fn own_response_mw(mass: &Mass, banks: &[Bank], dip_hz: f64, state: &[f64], slop
     let mut sum_mw = banks.iter().zip(states).map(|(bank, (state, slope))| bank.respond(dip_hz, state, slope)).sum();
     for (at, reserve) in (STATES * banks.len()..).zip(&mass.fast_reserves) {
         let Activation::Ramp(ramp) = reserve.activation else { continue };
-        let wanted_mw = reserve.volume_mw * ramp.share(dip_hz);
+        let wanted_mw = reserve.steady_mw(dip_hz);
         slope[at] = if ramp.lag_s > 0.0 { (wanted_mw - state[at]) / ramp.lag_s.max(QUICKEST_S) } else { 0.0 };
         sum_mw += if ramp.lag_s > 0.0 { state[at] } else { wanted_mw };
     }

@@ -14,6 +14,17 @@ use super::within;
 /// A gate passes at least this share of its full flow at the start, and half of that at any time.
 pub(super) const LEAST_FLOW: f64 = 0.1;
 
+/// What a governor's lag and a hydro unit's water time are taken to be where none is stated. Both are slower than most.
+pub const TYPICAL_LAG_S: f64 = 0.4;
+pub const TYPICAL_WATER_S: f64 = 1.5;
+
+/// Which of those figures stand in for some that are not stated.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Assumed {
+    pub governor_lag: bool,
+    pub water_time: bool,
+}
+
 /// How a unit follows the frequency. A time of zero leaves its stage out.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Drive {
@@ -52,26 +63,21 @@ impl Drive {
 }
 
 impl Machine {
-    /// One that acts at once and stops at its reserve, which may be `symmetric`.
-    pub fn inverter(gain: f64, reserve_mw: f64, symmetric: bool) -> Self {
-        let room_down_mw = if symmetric { reserve_mw } else { 0.0 };
-        Self { drive: Drive::lagging(0.0), gain, room_up_mw: reserve_mw, room_down_mw, output_mw: 0.0, size_mw: 0.0 }
+    /// One that acts at once and stops at its reserve, which is by deviation.
+    pub fn inverter(gain: f64, [room_up_mw, room_down_mw]: [f64; 2]) -> Self {
+        Self { drive: Drive::lagging(0.0), gain, room_up_mw, room_down_mw, output_mw: 0.0, size_mw: 0.0 }
     }
 
-    /// The figures that each make a unit's trip worse: its output, its rotor, and how much its governor gives and how soon.
-    pub fn stakes(output_mw: f64, inertia: f64, machine: Option<Self>, limit_hz: f64) -> [f64; 9] {
-        let of = |figure: &dyn Fn(&Self) -> f64| machine.as_ref().map_or(f64::NEG_INFINITY, figure);
-        [
-            output_mw,
-            inertia,
-            of(&|one| one.gain),
-            of(&|one| one.steady_mw(limit_hz)),
-            of(&|one| one.gain * one.drive.fraction),
-            of(&|one| -one.drive.deadband_hz),
-            of(&|one| -one.drive.lag_s),
-            of(&|one| -one.drive.turbine_s),
-            of(&|one| -one.drive.water_s),
-        ]
+    /// A share of it.
+    pub fn times(self, share: f64) -> Self {
+        Self {
+            drive: self.drive,
+            gain: share * self.gain,
+            room_up_mw: share * self.room_up_mw,
+            room_down_mw: share * self.room_down_mw,
+            output_mw: share * self.output_mw,
+            size_mw: share * self.size_mw,
+        }
     }
 
     /// What it adds once a dip has lasted.

@@ -1,8 +1,8 @@
-//! The fast products that operators buy against a fall of frequency.
+//! The fast products that operators buy against a deviation of frequency.
 
 use serde::{Deserialize, Serialize};
 
-use super::within;
+use super::{Deviation, within};
 
 /// A larger figure is a frequency, and no deviation from one.
 pub const MOST_DEVIATION_HZ: f64 = 10.0;
@@ -33,10 +33,54 @@ pub enum Activation {
     Ramp(Ramp),
 }
 
+/// The way in which a product moves its power: `up` against a fall of frequency, and `down` against a rise.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Direction {
+    #[default]
+    Up,
+    Down,
+    Both,
+}
+
+crate::spelled_as_in_files!(Direction);
+
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct FastReserve {
     pub activation: Activation,
+    #[serde(default, skip_serializing_if = "Direction::is_up")]
+    pub direction: Direction,
     pub volume_mw: f64,
+}
+
+impl Direction {
+    fn is_up(&self) -> bool {
+        *self == Self::Up
+    }
+
+    pub fn opposes(self, deviation: Deviation) -> bool {
+        matches!((self, deviation), (Self::Both, _) | (Self::Up, Deviation::Fall) | (Self::Down, Deviation::Rise))
+    }
+}
+
+impl FastReserve {
+    /// One that works against a fall alone.
+    pub fn upward(activation: Activation, volume_mw: f64) -> Self {
+        Self { activation, direction: Direction::Up, volume_mw }
+    }
+
+    pub fn is_same_product(&self, other: &Self) -> bool {
+        self.activation == other.activation && self.direction == other.direction
+    }
+
+    /// What it adds once a dip has lasted.
+    pub fn steady_mw(&self, dip_hz: f64) -> f64 {
+        let deviation = Deviation::after(dip_hz);
+        if !self.direction.opposes(deviation) {
+            return 0.0;
+        }
+        deviation.sign() * self.volume_mw * self.activation.steady_share(dip_hz.abs())
+    }
 }
 
 impl Step {
@@ -67,6 +111,14 @@ impl Activation {
                     && (0.0..=1.0).contains(&knee_share)
                     && (0.0..f64::INFINITY).contains(&lag_s)
             }
+        }
+    }
+
+    /// How long it delivers, if it ends.
+    pub fn duration_s(&self) -> Option<f64> {
+        match self {
+            Self::Step(step) => step.duration_s,
+            Self::Ramp(_) => None,
         }
     }
 

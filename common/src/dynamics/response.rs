@@ -37,9 +37,12 @@ pub struct Plant {
     pub fast_reserves: Vec<FastReserve>,
     pub rocof_hz_per_s: f64,
     pub steady_state_hz: f64,
-    /// In place of those two, a member has the plain losses that are as bad as its worst trip for each.
+    /// In place of those two, a member has the plain losses that are as bad as its worst event for each.
     #[serde(default)]
     pub trips_mw: [f64; 2],
+    /// And the loss of demand that is as bad as its worst for the steady state.
+    #[serde(default)]
+    pub rise_mw: f64,
 }
 
 impl Response {
@@ -66,6 +69,7 @@ impl Response {
             plant.machines.extend(own.machines);
             plant.fast_reserves.extend(own.fast_reserves);
             plant.trips_mw = [0, 1].map(|limit| plant.trips_mw[limit].max(own.trips_mw[limit]));
+            plant.rise_mw = plant.rise_mw.max(own.rise_mw);
         }
         let now = Frequency { incident_mw, ..frequency };
         (plant.rocof_hz_per_s, plant.steady_state_hz) = (now.rocof_hz_per_s(&sums), now.steady_state_hz(&sums));
@@ -73,7 +77,8 @@ impl Response {
         if market.is_full() {
             let [for_rocof, for_steady_state] = plant.trips_mw.map(|mw| mw.max(incident_mw));
             plant.rocof_hz_per_s = whole.rocof_hz_per_s(for_rocof);
-            plant.steady_state_hz = whole.steady_state_hz(for_steady_state, frequency.nominal_hz);
+            let settled_hz = |loss_mw: f64| whole.steady_state_hz(loss_mw, frequency.nominal_hz);
+            plant.steady_state_hz = settled_hz(for_steady_state).max(settled_hz(-plant.rise_mw));
         }
         let plant = Some(Plant { machines: whole.machines, ..plant });
         Self { frequency, periods: vec![PeriodResponse { aggregates: sums, reserve_mw, incident_mw, plant }] }

@@ -6,7 +6,7 @@
 use std::ops::ControlFlow;
 
 use super::machine::Machine;
-use super::product::{Activation, FastReserve, Step};
+use super::product::{FastReserve, Step};
 use super::within;
 use crate::Span;
 use crate::dynamics::frequency::Frequency;
@@ -29,16 +29,6 @@ impl Governor {
     /// A machine without its lags and deadband.
     pub fn ideal(Machine { drive, gain, room_up_mw, room_down_mw, .. }: Machine) -> Self {
         Self { gain, turbine_fraction: drive.fraction, room_up_mw, room_down_mw }
-    }
-
-    /// One that acts at once and stops at its reserve, which may be `symmetric`.
-    pub fn inverter(gain: f64, reserve_mw: f64, symmetric: bool) -> Self {
-        Self {
-            gain,
-            turbine_fraction: 1.0,
-            room_up_mw: reserve_mw,
-            room_down_mw: if symmetric { reserve_mw } else { 0.0 },
-        }
     }
 }
 
@@ -84,16 +74,18 @@ impl Mass {
         if loss_mw == 0.0 { 0.0 } else { loss_mw.abs() / self.inertia.max(0.0) }
     }
 
+    /// What it adds once a dip has lasted.
+    pub fn steady_mw(&self, dip_hz: f64) -> f64 {
+        let machines = self.machines.iter().map(|machine| machine.steady_mw(dip_hz));
+        let fast = self.fast_reserves.iter().map(|one| one.steady_mw(dip_hz));
+        self.damping_mw_per_hz * dip_hz + self.response_mw(dip_hz, dip_hz) + machines.chain(fast).sum::<f64>()
+    }
+
     /// How far from nominal the frequency settles without any link's help; infinite if it does not within `most_hz`.
     pub fn steady_state_hz(&self, loss_mw: f64, most_hz: f64) -> f64 {
         let covers = |hz: f64| {
-            let dip_hz = hz.copysign(loss_mw);
-            let machines = self.machines.iter().map(|machine| machine.steady_mw(dip_hz));
-            let fast = self.fast_reserves.iter().map(|one| one.volume_mw * one.activation.steady_share(dip_hz));
-            let given_mw =
-                self.damping_mw_per_hz * dip_hz + self.response_mw(dip_hz, dip_hz) + machines.chain(fast).sum::<f64>();
             // Rounding must not take a response that is exactly enough, and at its limit, for too little.
-            given_mw.abs() >= loss_mw.abs() - 1e-3
+            self.steady_mw(hz.copysign(loss_mw)).abs() >= loss_mw.abs() - 1e-3
         };
         let halve = |(short, enough): (f64, f64), _| match f64::midpoint(short, enough) {
             middle if covers(middle) => (short, middle),
@@ -215,6 +207,11 @@ impl System {
         [link.to, link.from].map(|end| (end, share * link.arrival_mw(end, flow_mw))).to_vec()
     }
 
+    /// Takes the whole response of a link away.
+    pub fn silence_link(&mut self, at: usize) {
+        self.converters[at] = self.converters[at].scaled(0.0);
+    }
+
     /// Applies a step loss, in MW by area, and shows every instant to `observe`.
     pub fn run(&self, losses: &[(usize, f64)], duration_s: f64, mut observe: impl FnMut(Instant)) {
         self.integrate(losses, duration_s, |now| {
@@ -225,28 +222,12 @@ impl System {
 
     /// Each area's deepest fall and highest rise of frequency after a step loss, in Hz.
     pub fn extremes(&self, losses: &[(usize, f64)]) -> Vec<Extremes> {
-        self.extremes_until(losses, |_, _| false)
-    }
-
-    /// The deepest fall in a system of one area. It is followed only until it has recovered for good, or passed `most_hz`.
-    pub fn first_nadir_hz(&self, loss_mw: f64, most_hz: f64) -> f64 {
-        let ends = |one: &FastReserve| {
-            matches!(one.activation, Activation::Step(Step { duration_s: Some(_), .. })) && one.volume_mw > 1e-3
-        };
-        let may_fall_again = self.areas.iter().flatten().any(|mass| mass.fast_reserves.iter().any(ends));
-        let is_over =
-            |dip_hz: f64, deepest_hz: f64| deepest_hz > most_hz || (!may_fall_again && dip_hz < 0.8 * deepest_hz);
-        self.extremes_until(&[(0, loss_mw)], is_over)[0].fall_hz
-    }
-
-    /// `is_over` is given the first area's dip, and its deepest so far.
-    fn extremes_until(&self, losses: &[(usize, f64)], is_over: impl Fn(f64, f64) -> bool) -> Vec<Extremes> {
         let (mut extremes, reached) = (vec![Extremes::default(); self.areas.len()], self.reached_by(losses));
         if reached.is_empty() {
             return extremes;
         }
         let mut recent = vec![[0.0; 2]; self.areas.len()];
-        self.integrate(losses, DURATION_S, |now| {
+        self.run(losses, DURATION_S, |now| {
             for &(area, _) in &reached {
                 let ([first, middle], last) = (recent[area], now.dip_hz(area));
                 recent[area] = [middle, last];
@@ -257,7 +238,6 @@ impl System {
                 extremes[area].fall_hz = extremes[area].fall_hz.max(last).max(turn);
                 extremes[area].rise_hz = extremes[area].rise_hz.max(-last).max(-turn);
             }
-            if is_over(now.dip_hz(0), extremes[0].fall_hz) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
         extremes
     }
@@ -267,13 +247,4 @@ impl System {
 pub struct Extremes {
     pub fall_hz: f64,
     pub rise_hz: f64,
-}
-
-/// Of some units, each given by figures that all make its trip worse, those that no other one outdoes in every figure. Of
-/// equal ones the first stands for all.
-pub fn severest<const N: usize>(units: &[(usize, [f64; N])]) -> Vec<usize> {
-    let outdoes = |a: &(usize, [f64; N]), b: &(usize, [f64; N])| {
-        a.1.iter().zip(&b.1).all(|(a, b)| a >= b) && (a.1 != b.1 || a.0 < b.0)
-    };
-    units.iter().filter(|unit| !units.iter().any(|other| outdoes(other, unit))).map(|unit| unit.0).collect()
 }

@@ -58,10 +58,10 @@ pub enum Headroom {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Security {
-    /// Each area's incident, with the paper's governors.
-    #[default]
+    /// Each area's incident alone, with governors that have no lag.
     Paper,
-    /// Also the trip of any unit and the loss of any pole, with governors as they are built.
+    /// Also every single fault, with governors as they are built.
+    #[default]
     Full,
 }
 
@@ -108,6 +108,8 @@ pub struct Market {
     pub scheme: Scheme,
     pub reserve_block_hours: u32,
     pub converter_headroom: Headroom,
+    /// That under the paper's security. Full security always holds the peak.
+    asked_headroom: Headroom,
     pub areas: Vec<String>,
     /// The HVDC links, and then the ties.
     pub links: Vec<Link>,
@@ -138,11 +140,17 @@ impl Market {
             market.scheme = scheme;
             market.pair_schemes.clear();
         }
-        market.converter_headroom = overrides.converter_headroom.unwrap_or(self.converter_headroom);
+        market.asked_headroom = overrides.converter_headroom.unwrap_or(self.asked_headroom);
         market.reserve_block_hours = overrides.reserve_block_hours.unwrap_or(self.reserve_block_hours);
         market.security = overrides.security.unwrap_or(self.security);
-        market.secure_pole_loss = self.asks_for_pole_loss || market.security == Security::Full;
+        market.secure_pole_loss = market.asks_for_pole_loss || market.is_full();
+        market.converter_headroom = if market.is_full() { Headroom::Peak } else { market.asked_headroom };
         market
+    }
+
+    /// Whether it asks for a headroom that its security overrules.
+    pub fn has_overruled_headroom(&self) -> bool {
+        self.converter_headroom != self.asked_headroom
     }
 
     /// The [monitored](Self::monitored) market that remains once the areas that are `absent` have been decoupled.
@@ -263,8 +271,8 @@ impl Market {
         state("period_minutes".into(), &self.period_minutes);
         state("scheme".into(), &self.scheme);
         state("reserve_block_hours".into(), &self.reserve_block_hours);
-        state("converter_headroom".into(), &self.converter_headroom);
-        // What is left at its default is not stated, so that a new key changes no other market's fingerprint.
+        state("converter_headroom".into(), &self.asked_headroom);
+        // A key is stated only where it changes the rules, so that a new one changes no other market's fingerprint.
         if self.commitment_minutes != self.period_minutes {
             state("commitment_minutes".into(), &self.commitment_minutes);
         }

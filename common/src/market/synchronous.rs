@@ -29,6 +29,9 @@ pub struct SynchronousArea {
 pub struct SharedRules {
     pub largest_unit_mw: f64,
     pub largest_pole_mw: f64,
+    /// The loss that each member's trips stay within in a fallback, if that is more than the incident.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub agreed_trip_mw: Option<f64>,
     /// If there is one, the incident is the largest unit's output but at least this.
     pub least_incident_mw: Option<f64>,
     pub domestic_floor_mw: f64,
@@ -143,6 +146,12 @@ impl SynchronousArea {
     pub fn most_reserve_mw(&self) -> f64 {
         let incident_mw = self.frequency.map_or(0.0, |frequency| frequency.incident_mw);
         incident_mw.max(self.rules.largest_pole_mw).max(self.rules.domestic_floor_mw)
+    }
+
+    /// The plain loss that no member's trip is worse than in a fallback.
+    pub fn agreed_trip_mw(&self) -> f64 {
+        let incident_mw = self.frequency.map_or(0.0, |frequency| frequency.incident_mw);
+        incident_mw.max(self.rules.agreed_trip_mw.unwrap_or(0.0))
     }
 
     /// The largest deviation whose droop share any unit has room for.

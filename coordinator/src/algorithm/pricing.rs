@@ -65,7 +65,8 @@ pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent) -> Result<Price
         cost < present || (is_optimal(cost, present) && !is_within(values))
     };
     if let Some(agreed) = outcome.agreed.take().filter(|agreed| is_better(agreed.cost()))
-        && let Some(polished) = if_secure(coupling, step.name, best.agreement.with(agreed, consensus.clone())).await?
+        && let Some(polished) =
+            if_secure(coupling, (step.name, Phase::Simulate), best.agreement.with(agreed, consensus.clone())).await?
     {
         *best = polished;
     }

@@ -7,7 +7,7 @@ use tieline_common::border::{Border, Day, Disclosure};
 use tieline_common::dynamics::response::Exposure;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::market::{Flows, Market};
+use tieline_common::market::{Flows, Market, Overrides, Security};
 use tieline_common::revision::TerminalPrices;
 
 use crate::{
@@ -28,6 +28,9 @@ pub(crate) struct Decision {
     /// The digest of the market and the flags that define the day.
     #[serde(default)]
     pub rules: Option<String>,
+    /// The level that it was cleared under, whatever the market file says by now.
+    #[serde(default)]
+    pub security: Option<Security>,
     /// The names of the areas and of the links.
     pub order: [Vec<String>; 2],
     pub disclosures: Vec<Option<Disclosure>>,
@@ -66,6 +69,14 @@ pub(crate) fn order_of(market: &Market) -> [Vec<String>; 2] {
 impl Decision {
     pub fn areas(&self) -> &[String] {
         &self.order[0]
+    }
+
+    /// The level `paper`, if version 0.1 may have cleared it under that, its default. That version did not note the level, but
+    /// only `full` has an area's plant.
+    pub fn former_default(&self) -> Option<Security> {
+        let mut responses = self.schedule.assessments.iter().filter_map(|area| area.response.as_ref());
+        let is_full = responses.any(|response| response.periods.iter().any(|period| period.plant.is_some()));
+        (self.security.is_none() && !is_full).then_some(Security::Paper)
     }
 
     /// `market` has the areas that take part.
@@ -137,7 +148,9 @@ impl Coordinator {
         decision: Decision,
         decoupled: Causes,
     ) -> Result<DayOutcome, ClearError> {
-        let market = self.market.without(|area| decoupled.contains_key(area));
+        let as_cleared =
+            Overrides { security: decision.security.or(decision.former_default()), ..Overrides::default() };
+        let market = self.market.with(as_cleared).without(|area| decoupled.contains_key(area));
         if order_of(&market) != decision.order {
             let cause =
                 format!("the market file lists other areas or links, or in another order, than when run {run} began");

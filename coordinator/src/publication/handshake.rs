@@ -10,7 +10,7 @@ use tieline_common::Stop;
 use tieline_common::exchange::{Description, SessionKey};
 use tieline_common::input::unknown;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::market::{Market, fingerprint};
+use tieline_common::market::{Market, Overrides, Security, fingerprint};
 use tracing::Instrument;
 
 use super::delivery::is_owed;
@@ -75,8 +75,16 @@ impl Coordinator {
         let timetable = Timetable::new(settings, clearings, deployment.decouple, interrupt, cutoff.clone());
         let (connections, journal) =
             (connections(market, deployment, &cutoff)?, Journal::open(deployment.records.as_deref())?);
-        let (fingerprint, replaces) = (fingerprint(&market.facts()), deployment.replaces);
-        let request = Request { fingerprint, first_day, days, overrides, look_ahead_hours, continued, gap, replaces };
+        let request = Request {
+            fingerprint: fingerprint(&market.facts()),
+            replaces: deployment.replaces,
+            first_day,
+            days,
+            overrides,
+            look_ahead_hours,
+            continued,
+            gap,
+        };
 
         let mut unended = journal.runs()?;
         unended.retain(|_, run| !run.ended);
@@ -90,7 +98,11 @@ impl Coordinator {
         SessionKey::check_id(&run).map_err(|cause| ClearError::Usage(format!("--run: {cause}")))?;
         unended.remove(&run);
         let known = journal.run(&run)?;
-        if let Some(other) = known.as_ref().filter(|known| known.request != request) {
+        // A run that has ended is only stated again, so it may be of the level that was the default then.
+        let paper = market.with(Overrides { security: Some(Security::Paper), ..Overrides::default() });
+        let under_paper = Request { fingerprint: fingerprint(&paper.facts()), ..request.clone() };
+        let fits = |known: &RunEntry| known.request == request || (known.ended && known.request == under_paper);
+        if let Some(other) = known.as_ref().filter(|known| !fits(known)) {
             let asked = serde_json::json!(other.request);
             return Err(ClearError::Usage(format!(
                 "run {run} was started with another market or other flags: {asked}"

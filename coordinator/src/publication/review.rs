@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use futures::future::{join, join_all};
 use tieline_common::digest::sha256;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::market::fingerprint;
+use tieline_common::market::{Overrides, Security, fingerprint};
 use tieline_common::revision::{Readiness, Revision};
 
 use super::decision::{Decision, Share};
@@ -60,8 +60,9 @@ impl Coordinator {
     }
 
     /// The digest of what the coordinator knows of a day's problem.
-    pub(super) fn rules(&self, horizon: &Horizon) -> String {
-        let market = fingerprint(&self.market.during(&horizon.span()).facts());
+    pub(super) fn rules(&self, horizon: &Horizon, security: Option<Security>) -> String {
+        let market = self.market.with(Overrides { security, ..Overrides::default() });
+        let market = fingerprint(&market.during(&horizon.span()).facts());
         sha256(format!("{market} {} {}", horizon.periods(), self.is_continued(horizon)).as_bytes())
     }
 
@@ -170,7 +171,9 @@ impl Coordinator {
             decision
                 .rules
                 .iter()
-                .filter(|&rules| *rules != self.rules(horizon))
+                .filter(|&rules| {
+                    [None, decision.former_default()].iter().all(|&level| *rules != self.rules(horizon, level))
+                })
                 .map(|_| "the market or the flags".into()),
         );
         if changes.is_empty() {

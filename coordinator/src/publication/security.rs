@@ -1,8 +1,9 @@
 //! What a run has shown about frequency: against which events, with which governors, and what is left exposed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
+use tieline_common::dynamics::machine::{TYPICAL_LAG_S, TYPICAL_WATER_S};
 use tieline_common::market::Security;
 
 use crate::{AreaSummary, DayOutcome};
@@ -14,9 +15,9 @@ const ROUNDING_HZ: f64 = 1e-4;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum SecurityVerdict {
-    /// No limit is passed after the events that are covered, nor after the loss of any pole.
+    /// No limit is passed after any single fault.
     Secure,
-    /// None is passed after those events. The loss of a pole is not among them, and is not assessed here.
+    /// None is passed after the paper's events, with the paper's governors.
     WithinLimits,
     /// None is passed after those events, but one is after the loss of a pole.
     Exposed,
@@ -34,6 +35,9 @@ pub struct SecuritySummary {
     pub verdict: SecurityVerdict,
     /// The same in words.
     pub statement: String,
+    /// The typical figures that stand in for some that the case leaves blank.
+    #[serde(default)]
+    pub assumptions: Vec<String>,
     /// For each day, the areas whose nadir limit the loss of a pole passes.
     pub exposures: Vec<ExposureSummary>,
 }
@@ -73,14 +77,17 @@ fn exposures(day: &DayOutcome) -> impl Iterator<Item = ExposureSummary> {
     })
 }
 
-/// Whether every area that the loss of a pole can hurt has either covered or assessed it.
-fn knows_every_pole(day: &DayOutcome) -> bool {
-    let market = &day.day.market;
-    let at_risk = |&(area, _): &(usize, _)| {
-        day.schedule.assessments[area].response.is_some() && market.poles_at(area).next().is_some()
+fn assumptions(days: &[DayOutcome]) -> Vec<String> {
+    let mut blank = [BTreeSet::new(), BTreeSet::new()];
+    for (name, assessment) in days.iter().flat_map(|day| day.day.market.areas.iter().zip(&day.schedule.assessments)) {
+        blank[0].extend(assessment.assumed.governor_lag.then_some(name.as_str()));
+        blank[1].extend(assessment.assumed.water_time.then_some(name.as_str()));
+    }
+    let columns = [("governor_lag_s", TYPICAL_LAG_S), ("water_time_s", TYPICAL_WATER_S)];
+    let sentence = |((column, seconds), areas): ((&str, f64), BTreeSet<&str>)| {
+        format!("a blank {column} is taken as {seconds} s in {}", Vec::from_iter(areas).join(", "))
     };
-    market.secure_pole_loss
-        || market.areas.iter().enumerate().filter(at_risk).all(|(_, name)| day.exposures.contains_key(name))
+    columns.into_iter().zip(blank).filter(|(_, areas)| !areas.is_empty()).map(sentence).collect()
 }
 
 impl SecuritySummary {
@@ -91,14 +98,20 @@ impl SecuritySummary {
             (true, _) => (
                 Security::Full,
                 &["incident", "pole", "trip"][..],
-                "each area's incident, any pole's loss and any unit's trip, with real governors",
+                "each area's incident and every single fault, with real governors",
             ),
             (false, true) => (
                 Security::Paper,
                 &["incident", "pole"][..],
-                "each area's incident and any pole's loss, with the paper's governors",
+                "each area's incident and any pole's loss only; this leaves out the trip of units and other plant, and \
+                 the lags of real governors",
             ),
-            (false, false) => (Security::Paper, &["incident"][..], "each area's incident, with the paper's governors"),
+            (false, false) => (
+                Security::Paper,
+                &["incident"][..],
+                "each area's incident only; this leaves out the loss of a pole, the trip of units and other plant, and \
+                 the lags of real governors",
+            ),
         };
         let exposures: Vec<_> = days.iter().flat_map(exposures).collect();
         let named = |is_meant: fn(&AreaSummary) -> bool| {
@@ -113,23 +126,21 @@ impl SecuritySummary {
         let (verdict, mut statement) = if areas.values().all(|area| area.frequency.is_none()) {
             (SecurityVerdict::NotAssessed, "not assessed: no area has frequency limits".into())
         } else if !broken.is_empty() {
-            (SecurityVerdict::NotSecure, format!("not secure: over a limit in {broken}, simulated for {covered}"))
+            (SecurityVerdict::NotSecure, format!("over a limit in {broken}, simulated for {covered}"))
         } else if let Some(worst) = exposures.iter().max_by(|a, b| a.deviation_hz.total_cmp(&b.deviation_hz)) {
             let ExposureSummary { area, link, time, deviation_hz, .. } = worst;
             let exposure =
                 format!("the loss of a pole of {link} takes {area} {deviation_hz:.3} Hz off nominal at {time}");
-            (SecurityVerdict::Exposed, format!("exposed: {exposure}; within limits only for {covered}"))
-        } else if !days.iter().all(knows_every_pole) {
-            (
-                SecurityVerdict::WithinLimits,
-                format!("within limits for {covered}; the loss of a pole is not assessed here"),
-            )
+            (SecurityVerdict::Exposed, format!("exposed: {exposure}; within limits for {covered}"))
+        } else if level == Security::Paper {
+            (SecurityVerdict::WithinLimits, format!("within limits for {covered}"))
         } else {
             (SecurityVerdict::Secure, format!("secure against {covered}"))
         };
         if verdict != SecurityVerdict::NotAssessed && !unlimited.is_empty() {
             statement = format!("{statement}; no limits in {unlimited}");
         }
-        Self { level, events: events.iter().map(|&kind| kind.into()).collect(), verdict, statement, exposures }
+        let events = events.iter().map(|&kind| kind.into()).collect();
+        Self { level, events, verdict, statement, assumptions: assumptions(days), exposures }
     }
 }

@@ -57,7 +57,7 @@ pub struct SettingsSummary {
     pub period_minutes: u32,
     #[serde(default)]
     pub secure_pole_loss: bool,
-    #[serde(default)]
+    #[serde(default = "first_release_security")]
     pub security: Security,
     pub gap: f64,
     pub time_limit: f64,
@@ -135,6 +135,10 @@ pub struct FrequencySummary {
     pub steady_state_hz: Option<f64>,
     pub steady_state_limit_hz: f64,
     pub plane_loss: Option<PlaneLoss>,
+}
+
+fn first_release_security() -> Security {
+    Security::Paper
 }
 
 fn gap(cost: f64, bound: Option<f64>) -> Option<f64> {

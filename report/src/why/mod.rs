@@ -23,11 +23,11 @@ struct Limit {
     time: String,
     /// For a link, the area that would take more.
     area: String,
-    /// `rocof`, `nadir`, `steady_state`, `line` or `link`.
+    /// A frequency limit, an operator's rule, `line` or `link`.
     limit: String,
     /// The line, the link, or the unit that sets a frequency limit's price.
     object: String,
-    /// A line's outage, or what holds a link back.
+    /// The event, a line's outage, or what holds a link back.
     condition: String,
     value: f64,
     bound: f64,
@@ -113,7 +113,7 @@ impl Explanation {
             &folder.join("limits.csv"),
             &["limit", "value", "bound", "price", "generator"],
             findings,
-            |row| limit(row, [row.text("limit"), row.text("generator"), ""], ["value", "bound"]),
+            |row| limit(row, [row.text("limit"), row.text("generator"), row.text("event")], ["value", "bound"]),
         )?);
         self.limits.extend(rows(
             &folder.join("congestion.csv"),
@@ -175,14 +175,23 @@ impl Explanation {
     }
 
     pub(crate) fn section(&self, times: &[String]) -> Markup {
-        let states = [("RoCoF", "c1"), ("nadir", "c0"), ("steady state", "c7"), ("line", "c3"), ("link", "c2")];
+        let states = [
+            ("RoCoF", "c1"),
+            ("nadir", "c0"),
+            ("steady state", "c7"),
+            ("line", "c3"),
+            ("link", "c2"),
+            ("operator's rule", "c5"),
+        ];
         let positions: std::collections::HashMap<&String, usize> = times.iter().zip(0..).collect();
         let lane = |all: &Vec<&Limit>| {
-            let state =
-                ["rocof", "nadir", "steady_state", "line"].iter().position(|kind| *kind == all[0].limit).unwrap_or(4);
+            let state = ["rocof", "nadir", "steady_state", "line", "link"]
+                .iter()
+                .position(|kind| *kind == all[0].limit)
+                .unwrap_or(5);
             let mut periods = vec![None; times.len()];
             for (limit, &t) in all.iter().filter_map(|limit| Some((limit, positions.get(&limit.time)?))) {
-                periods[t] = Some((state, format!("{} {} per MW and hour", number(limit.price), self.currency)));
+                periods[t] = Some((state, format!("{} {} {}", number(limit.price), self.currency, words::per(limit))));
             }
             Lane { name: format!("{}: {}", all[0].area, words::limit(all[0])), periods }
         };

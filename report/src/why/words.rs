@@ -13,13 +13,45 @@ const MOST: usize = 2;
 pub(super) fn limit(limit: &Limit) -> String {
     let object = &limit.object;
     match (limit.limit.as_str(), limit.condition.as_str()) {
-        ("rocof", _) => "RoCoF".into(),
+        ("rocof" | "nadir" | "steady_state", "") => kind(limit).into(),
+        ("rocof" | "nadir" | "steady_state", event) => format!("{} after {event}", kind(limit)),
+        ("kinetic_energy", _) => "least kinetic energy, per MW·s".into(),
+        ("large_units", _) => "least number of large units, per unit".into(),
+        ("non_synchronous_share", _) => "non-synchronous share".into(),
         ("line", "") => format!("line {object}"),
         ("line", outage) => format!("line {object} after losing {outage}"),
         ("link", "headroom") => format!("link {object}'s headroom"),
         ("link", "ramp_or_reserve") => format!("link {object}'s ramp or reserve"),
         ("link", what) => format!("link {object}'s {what}"),
         (other, _) => other.replace('_', " "),
+    }
+}
+
+fn kind(limit: &Limit) -> &str {
+    match limit.limit.as_str() {
+        "rocof" => "RoCoF",
+        "steady_state" => "steady state",
+        other => other,
+    }
+}
+
+/// What a limit's price is for.
+pub(super) fn per(limit: &Limit) -> &'static str {
+    match limit.limit.as_str() {
+        "kinetic_energy" => "per MW·s and hour",
+        "large_units" => "per unit and hour",
+        _ => "per MW and hour",
+    }
+}
+
+/// A frequency limit or an operator's rule as the subject of a sentence, with its verb.
+fn binds(limit: &Limit) -> String {
+    match (limit.limit.as_str(), limit.condition.as_str()) {
+        ("kinetic_energy", _) => "the floor on kinetic energy binds".into(),
+        ("large_units", _) => "the least number of large units binds".into(),
+        ("non_synchronous_share", _) => "the cap on the non-synchronous share binds".into(),
+        (_, "") => format!("the {} limit binds", kind(limit)),
+        (_, event) => format!("the {} limit binds after {event}", kind(limit)),
     }
 }
 
@@ -32,6 +64,7 @@ pub(super) fn kept_on(reason: &str) -> &'static str {
         "steady_state" => "for its droop, against the steady-state limit",
         "kinetic_energy" => "for the least kinetic energy",
         "large_units" => "for the least number of large units",
+        "non_synchronous_share" => "for the cap on the non-synchronous share",
         "support" => "so that the area can support a neighbour",
         "primary_reserve" => "to hold primary reserve through its block",
         "spinning_reserve" => "for spinning reserve",
@@ -74,22 +107,30 @@ pub(super) fn findings(all: &Explanation, data: &Data, is_whole: bool) -> Vec<St
     let when = |limits: &[&Limit]| {
         let [mean, _] = tallies::prices(limits).map(number);
         format!(
-            "in {} of {} hours, at a mean of {mean} {} per MW and hour",
+            "in {} of {} hours, at a mean of {mean} {} {}",
             hours(limits.len()),
             hours(data.times.len()),
-            all.currency
+            all.currency,
+            per(limits[0])
         )
     };
     let groups = tallies::limits(all);
     let of_kind = |is_one: &dyn Fn(&Limit) -> bool| groups.iter().filter(|group| is_one(group[0])).collect::<Vec<_>>();
     let [frequency, lines, links] =
         [of_kind(&Limit::is_of_frequency), of_kind(&|one| one.limit == "line"), of_kind(&|one| one.limit == "link")];
-    let mut findings = Vec::new();
+    let fallbacks = data.summary.iter().flat_map(|summary| &summary.days);
+    let mut findings: Vec<String> = fallbacks
+        .filter_map(|day| Some(format!("On {}, the schedule is only a fallback: {}.", day.day, day.fallback.as_ref()?)))
+        .collect();
     for group in frequency.iter().take(MOST) {
-        findings.push(format!("In {}, the {} limit binds {}.", group[0].area, limit(group[0]), when(group)));
+        findings.push(format!("In {}, {} {}.", group[0].area, binds(group[0]), when(group)));
     }
     if is_whole && frequency.is_empty() && data.areas.iter().any(|area| !area.frequency.objects.is_empty()) {
-        findings.push("No frequency limit binds.".into());
+        let reasons = ["rocof", "nadir", "steady_state", "kinetic_energy", "large_units"];
+        findings.push(match all.losses.iter().any(|loss| reasons.contains(&loss.reason.as_str())) {
+            true => "No frequency limit binds alone: without any one of them, the same units would be needed.".into(),
+            false => "No frequency limit binds.".into(),
+        });
     }
     if let Some(dearest) = lines.first() {
         let count = lines.iter().map(|group| (&group[0].area, &group[0].object)).collect::<BTreeSet<_>>().len();

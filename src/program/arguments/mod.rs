@@ -364,10 +364,10 @@ pub struct Search {
     /// How many days to clear in turn
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     days: u32,
-    /// Replace the market's rule for the room that a supporting link keeps free
+    /// Under --security paper, replace the market's rule for the room that a supporting link keeps free
     #[arg(long, value_parser = spelled::<Headroom>(["peak", "share"]))]
     converter_headroom: Option<Headroom>,
-    /// Replace the market's level of security
+    /// Replace the market's level of security: full covers every single fault, and paper each area's incident alone
     #[arg(long, value_parser = spelled::<Security>(["paper", "full"]))]
     security: Option<Security>,
     /// Replace the market's length of a reserve block

@@ -14,11 +14,11 @@ use crate::program::tables::{money, table};
 
 /// More than this many buses are counted, not listed.
 const BUSES_LISTED: usize = 10;
-/// Before a clearing, more than this many outages that are left out are only counted.
+/// Before a clearing, more than this many such outages are only counted.
 const OUTAGES_LISTED: usize = 5;
 const WARNINGS_LISTED: usize = 10;
 
-/// The outages that no dispatch could withstand, and that are therefore left out.
+/// The outages after which there are no flows to check.
 fn left_out(area: &Area) -> Vec<String> {
     let describe = |(contingency, buses): (&Contingency, Vec<usize>)| {
         let mut listed =
@@ -30,7 +30,7 @@ fn left_out(area: &Area) -> Vec<String> {
             [line] => format!("line {:?} is radial", area.lines[line].name),
             _ => format!("contingency {:?} splits the grid", contingency.name),
         };
-        format!("area {:?}: {what}, so N-1 leaves out its loss, which cuts off {listed}", area.name)
+        format!("area {:?}: {what}, so N-1 checks no flows after its loss, which cuts off {listed}", area.name)
     };
     area.splitting_contingencies(&[]).into_iter().map(describe).collect()
 }
@@ -52,7 +52,7 @@ pub(super) fn brief_warnings(case: &Case) -> Vec<String> {
         if outages.len() > OUTAGES_LISTED {
             let (name, count) = (&area.name, outages.len());
             all.push(format!(
-                "area {name:?}: N-1 leaves out {count} outages that would cut buses off; tieline check lists them"
+                "area {name:?}: N-1 checks no flows after {count} outages that cut buses off; tieline check lists them"
             ));
         } else {
             all.extend(outages);

@@ -62,6 +62,9 @@ pub async fn clear(arguments: Clear, console: &Console) -> Result<bool, ClearErr
         let in_force = market.with(run.settings.overrides);
         let remarks = whole.iter().flat_map(|case| &case.areas).filter_map(|area| area.remarks_on(&in_force));
         remarks.for_each(|remark| tracing::warn!("{remark}"));
+        if in_force.has_overruled_headroom() {
+            tracing::warn!("share headroom counts only under --security paper; links hold their peak headroom");
+        }
         deadline = arguments.deadline.and_then(|deadline| deadline.resolve(&market.timezone));
         (run.settings.continued, run.settings.deadline) = (continued, deadline);
         (run.earlier_results, run.mps) = (start_from, write_mps);

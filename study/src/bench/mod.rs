@@ -36,7 +36,11 @@ pub async fn measure(case: &Case, run: &Run, contestant: Contestant) -> Result<E
     run.settings.method = if contestant == Contestant::Decomposed { Method::Decomposed } else { Method::Central };
     let ending = match contestant {
         Contestant::CentralPlain => plain::solve(case, &run, Shares::Exact)?,
-        Contestant::CentralPaper => plain::solve(case, &run, Shares::Paper)?,
+        Contestant::CentralPaper => {
+            let mut run = run.clone();
+            run.settings.overrides.security = Some(tieline_common::market::Security::Paper);
+            plain::solve(case, &run, Shares::Paper)?
+        }
         Contestant::Decomposed | Contestant::Central => match run.clear(case).await {
             Ok(summary) => {
                 let traffic = Some(summary.days[0].traffic).filter(|_| contestant == Contestant::Decomposed);

@@ -12,7 +12,7 @@ use std::path::Path;
 
 use tieline_area_agent::data::{Area, Start, State};
 use tieline_area_agent::data::{Generator, UnitInPeriod};
-use tieline_area_agent::results::NEIGHBOURS_FILE;
+use tieline_area_agent::results::{NEIGHBOURS_FILE, OperatingPoint};
 use tieline_common::dynamics::response::Response;
 use tieline_common::input::{Fault, Faults, Findings};
 use tieline_common::market::LinkState;
@@ -35,6 +35,7 @@ pub(crate) struct UnitRow {
     pub responding: bool,
     pub output_mw: f64,
     pub reserve_mw: f64,
+    pub down_reserve_mw: f64,
     pub spinning_mw: f64,
 }
 
@@ -50,6 +51,7 @@ pub(crate) struct StoreRow {
 pub(crate) struct InverterRow {
     pub responding: bool,
     pub reserve_mw: f64,
+    pub down_reserve_mw: f64,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -111,6 +113,8 @@ pub struct Results {
     pub(crate) areas: Vec<AreaResults>,
     /// By area and period, what is known of an area whose data is not at hand.
     pub(crate) neighbours: BTreeMap<(usize, usize), Response>,
+    /// By area and period; empty for an area without limits, or whose data is not at hand.
+    pub(crate) points: Grid<OperatingPoint>,
     /// Whether its user holds the schedule to full security, whatever it was cleared under.
     pub(crate) is_held_to_full: bool,
 }
@@ -134,7 +138,7 @@ impl Results {
         let path = layout.root().join(layout::SUMMARY_FILE);
         let summary = Summary::read(&path)?;
         let settings = &summary.settings;
-        let market = case
+        let mut market = case
             .market
             .with(Overrides {
                 scheme: settings.scheme,
@@ -143,6 +147,9 @@ impl Results {
                 reserve_block_hours: Some(settings.reserve_block_hours),
             })
             .monitored(&[]);
+        // The run's own rules count, also where its level of security now means others.
+        market.secure_pole_loss |= settings.secure_pole_loss;
+        market.converter_headroom = settings.converter_headroom;
         let days = summary
             .days
             .iter()
@@ -184,7 +191,7 @@ impl Results {
             let neighbours = case.only.map(|area| reader.neighbours(&layout.area(&market.areas[area]), &market));
             Some((links?, areas.into_iter().collect::<Option<_>>()?, neighbours.unwrap_or_default()))
         })?;
-        let results = Self {
+        let mut results = Self {
             summary,
             case: case.clone(),
             layout,
@@ -194,8 +201,10 @@ impl Results {
             links,
             areas,
             neighbours,
+            points: Vec::new(),
             is_held_to_full: false,
         };
+        results.points = (0..results.areas.len()).map(|area| results.operating_points(area)).collect();
         case.only.map_or(Ok(()), |area| results.require_enough_for(area))?;
         Ok(results)
     }
@@ -207,6 +216,11 @@ impl Results {
 
     pub(crate) fn is_judged_full(&self) -> bool {
         self.is_held_to_full || self.market.is_full()
+    }
+
+    /// The level of security whose events and governors count.
+    pub(crate) fn judged_at(&self) -> Security {
+        if self.is_judged_full() { Security::Full } else { Security::Paper }
     }
 
     pub(crate) fn fast_mw(&self, area: usize, offer: usize, period: usize) -> f64 {

@@ -91,6 +91,11 @@ impl<'a> Reader<'a> {
             let names: Vec<&str> = names.into_iter().map(String::as_str).collect();
             self.grid(&folder.join(file), Some(key), &names, &[column], |row| row.number(column, Range::Any))
         };
+        // Where the paper's reserve is held downward too, it is the same both ways. So it is in results without the column.
+        let down_reserve_mw = |row: &Row| {
+            let stated_mw = row.optional_number("down_reserve_mw", Range::Any).filter(|_| market.is_full());
+            stated_mw.unwrap_or_else(|| row.number("reserve_mw", Range::Any) * f64::from(market.secure_pole_loss))
+        };
         let names: Vec<&str> = area.generators.iter().map(|unit| unit.name.as_str()).collect();
         let units = self.grid(
             &folder.join("generators.csv"),
@@ -102,6 +107,7 @@ impl<'a> Reader<'a> {
                 responding: row.flag("responding"),
                 output_mw: row.number("output_mw", Range::Any),
                 reserve_mw: row.number("reserve_mw", Range::Any),
+                down_reserve_mw: down_reserve_mw(row),
                 spinning_mw: row.number("spinning_mw", Range::Any),
             },
         );
@@ -109,6 +115,7 @@ impl<'a> Reader<'a> {
         let inverter = |row: &Row| InverterRow {
             responding: row.flag("responding"),
             reserve_mw: row.number("reserve_mw", Range::Any),
+            down_reserve_mw: down_reserve_mw(row),
         };
         let names: Vec<&str> = area.renewables.iter().map(|one| one.name.as_str()).collect();
         let renewables = self.grid(

@@ -117,11 +117,22 @@ impl<'a> Ledger<'a> {
         let (area, own, hours) = (&results.case.areas[at], &results.areas[at], results.hours());
         let hz = area.frequency.map_or(f64::INFINITY, |frequency| frequency.nominal_hz);
         let prices = |t: usize| own.frequency_prices[t].first().copied().unwrap_or_default();
+        // Under full security, only the droop that has room for the steady-state limit is paid.
+        let paid_gain = |gain: f64, deadband_hz: f64, reserve_mw: f64| match area.frequency {
+            Some(limits) if results.market.is_full() && limits.steady_state_limit_hz > deadband_hz => {
+                gain.min(reserve_mw / (limits.steady_state_limit_hz - deadband_hz))
+            }
+            _ => gain,
+        };
         for (i, unit) in area.generators.iter().enumerate() {
             let (role, name, row) = (Role::Generator, unit.name.as_str(), |t: usize| own.units[t][i]);
             let revenue = self.pay(role, name, Item::Energy, |t| own.prices[t][unit.bus] * row(t).output_mw)
                 + self.pay(role, name, Item::Inertia, |t| prices(t)[0] * unit.inertia(hz) * f64::from(row(t).online))
-                + self.pay(role, name, Item::Droop, |t| prices(t)[1] * unit.gain(hz) * f64::from(row(t).responding));
+                + self.pay(role, name, Item::Droop, |t| {
+                    prices(t)[1]
+                        * paid_gain(unit.gain(hz), unit.deadband_hz, row(t).reserve_mw)
+                        * f64::from(row(t).responding)
+                });
             self.make_whole(
                 role,
                 name,
@@ -138,7 +149,8 @@ impl<'a> Ledger<'a> {
             };
             self.pay(role, name, Item::Energy, |t| own.prices[t][bus] * output_mw(t));
             let revenue = self.pay(role, name, Item::Droop, |t| {
-                prices(t)[1] * inverter.gain(hz) * f64::from(own.inverters[t][i].responding)
+                let row = own.inverters[t][i];
+                prices(t)[1] * paid_gain(inverter.gain(hz), 0.0, row.reserve_mw) * f64::from(row.responding)
             });
             let cost =
                 self.periods.clone().map(|t| inverter.reserve_cost * own.inverters[t][i].reserve_mw * hours).sum();

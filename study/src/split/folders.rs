@@ -58,7 +58,12 @@ impl Dealer<'_> {
             "reserves" => self.of_reserve(Some(cell("name")))?,
             "reserve_providers" => self.of_reserve(Some(cell("reserve")))?,
             _ => {
-                let store = self.division.area.stores.iter().find(|store| store.name == cell("reservoir"));
+                let store = self
+                    .division
+                    .area
+                    .stores
+                    .iter()
+                    .find(|store| [cell("reservoir"), cell("store")].contains(&store.name.as_str()));
                 let buses = row.keys().filter(|column| column.contains("bus")).filter_map(|column| at(column));
                 let operators = buses.chain(store.map(|store| self.division.operators.of_bus[store.bus]));
                 self.one_operator(format!("{:?} of {table}", cell("name")), operators)?

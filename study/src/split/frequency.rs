@@ -2,9 +2,11 @@
 //!
 //! All agree to bring the same share of what they have, and that is the least with which the limits hold without any link's help.
 
+use tieline_area_agent::data::{Plant, Trip};
+use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::machine::Drive;
-use tieline_common::dynamics::product::FastReserve;
+use tieline_common::dynamics::machine::{Drive, TYPICAL_LAG_S};
+use tieline_common::dynamics::product::{Direction, FastReserve};
 use tieline_common::dynamics::response::Response;
 use tieline_common::dynamics::simulator::System;
 use tieline_common::input::Fault;
@@ -16,6 +18,8 @@ use super::{Division, table};
 /// How far inside its limits the fallback stays, for what the nadir planes give up: under the paper's security, and under full.
 const MARGINS: [f64; 2] = [1.05, 1.15];
 const SHARES_TRIED: u32 = 200;
+/// A fallback that needs more than this share of every fleet could hardly be run at low load.
+const MODEST_SHARE: f64 = 0.5;
 
 /// Upward, to a thousandth.
 fn stated(figure: f64) -> f64 {
@@ -70,17 +74,51 @@ fn with_share(whole: &SynchronousArea, share: f64) -> SynchronousArea {
 fn is_secure(market: &Market, whole: &SynchronousArea, frequency: Frequency) -> bool {
     let all =
         Response::joined(market, frequency, whole.members.iter().map(|member| whole.agreed_response(market, member)));
-    let ([rocof, steady_state], sums) = (all.rocof_and_steady_state(0), all.periods[0].aggregates);
-    let (margin, system) = (
-        MARGINS[usize::from(market.is_full())],
-        System { areas: vec![Some(all.mass(0, market))], converters: Vec::new() },
-    );
-    let for_reserve = Frequency { incident_mw: whole.most_reserve_mw(), ..frequency }.steady_state_hz(&sums);
+    let (mass, sums) = (all.mass(0, market), all.periods[0].aggregates);
+    let loss_mw = if market.is_full() { whole.agreed_trip_mw() } else { frequency.incident_mw };
+    let (rocof, steady_state) = (mass.rocof_hz_per_s(loss_mw), mass.steady_state_hz(loss_mw, frequency.nominal_hz));
+    let for_reserve =
+        Frequency { incident_mw: whole.most_reserve_mw().max(loss_mw), ..frequency }.steady_state_hz(&sums);
+    let system = System { areas: vec![Some(mass)], converters: Vec::new() };
     whole.rules.least_kinetic_mws.is_none_or(|least| sums.inertia * frequency.nominal_hz / 2.0 >= least)
         && rocof <= frequency.rocof_limit_hz_per_s
-        && steady_state.max(for_reserve) <= frequency.steady_state_limit_hz
+        && (steady_state <= frequency.steady_state_limit_hz || !market.is_full())
+        && for_reserve <= frequency.steady_state_limit_hz
         && (sums.droop > 0.0 || whole.most_reserve_mw() == 0.0)
-        && margin * system.extremes(&[(0, frequency.incident_mw)])[0].fall_hz <= frequency.nadir_limit_hz
+        && MARGINS[usize::from(market.is_full())] * system.extremes(&[(0, loss_mw)])[0].fall_hz
+            <= frequency.nadir_limit_hz
+}
+
+/// The least share of every fleet with which the limits hold.
+fn least_share(market: &Market, whole: &SynchronousArea, frequency: Frequency) -> Option<f64> {
+    let shares: Vec<f64> = (1..=SHARES_TRIED).map(|step| f64::from(step) / f64::from(SHARES_TRIED)).collect();
+    shares.get(shares.partition_point(|&share| !is_secure(market, &with_share(whole, share), frequency))).copied()
+}
+
+/// The loss that a fallback withstands, where that is more than the incident. It lets every unit run at its minimum at least,
+/// and higher as far as a modest share allows.
+fn agree_on_trips(division: &Division, whole: &SynchronousArea, frequency: Frequency) -> Option<f64> {
+    let (area, market) = (division.area, &division.case.market);
+    let worst_mw = |loading: f64| {
+        let of_plant = |plant: Plant| {
+            let Trip::Unit(i) = plant.trip else { return loading * plant.most_loss_mw(Deviation::Fall) };
+            let unit = &area.generators[i];
+            let rotor_mw = unit.inertia(frequency.nominal_hz) * frequency.rocof_limit_hz_per_s;
+            let governor_mw =
+                unit.most_reserve_mw().min(unit.gain(frequency.nominal_hz) * frequency.steady_state_limit_hz);
+            let output_mw = (unit.min_mw + loading * (unit.max_mw - unit.min_mw)).min(plant.trip_mw);
+            output_mw + plant.lost_share() * (rotor_mw + governor_mw)
+        };
+        stated(area.plants().into_iter().map(of_plant).fold(0.0, f64::max))
+    };
+    let share = |trip_mw: f64| {
+        let rules = SharedRules { agreed_trip_mw: Some(trip_mw), ..whole.rules };
+        least_share(market, &SynchronousArea { rules, ..whole.clone() }, frequency)
+    };
+    let modest =
+        [1.0, 0.75, 0.5, 0.25].map(worst_mw).into_iter().find(|&mw| share(mw).is_some_and(|one| one <= MODEST_SHARE));
+    let agreed_mw = modest.or_else(|| share(worst_mw(0.0)).map(|_| worst_mw(0.0)));
+    agreed_mw.filter(|&mw| market.is_full() && mw > frequency.incident_mw)
 }
 
 fn pool_entry(pool: &Pool, frequency: &Frequency) -> Table {
@@ -88,7 +126,7 @@ fn pool_entry(pool: &Pool, frequency: &Frequency) -> Table {
     let figures = [
         ("capacity_mw", pool.capacity_mw, 0.0),
         ("turbine_fraction", pool.drive.fraction, 0.0),
-        ("governor_lag_s", pool.drive.lag_s, 0.0),
+        ("governor_lag_s", pool.drive.lag_s, TYPICAL_LAG_S),
         ("deadband_hz", pool.drive.deadband_hz, 0.0),
         ("turbine_time_constant_s", pool.drive.turbine_s, frequency.turbine_time_constant_s),
         ("water_time_s", pool.drive.water_s, 0.0),
@@ -101,7 +139,9 @@ fn pool_entry(pool: &Pool, frequency: &Frequency) -> Table {
 fn member_entry(member: &Member, frequency: &Frequency) -> Table {
     let product = |one: &FastReserve| {
         let activation = Value::try_from(one.activation).expect("an activation is a table of figures");
-        table([("max_mw", one.volume_mw.into()), ("activation", activation)])
+        let mut entry = table([("max_mw", one.volume_mw.into()), ("activation", activation)]);
+        entry.extend((one.direction != Direction::Up).then(|| ("direction".into(), one.direction.to_string().into())));
+        entry
     };
     let mut entry = table([
         ("area", member.name.as_str().into()),
@@ -114,7 +154,8 @@ fn member_entry(member: &Member, frequency: &Frequency) -> Table {
     entry
 }
 
-/// The keys of the synchronous area that are about its members, who are in this `order`. The first buys all fast reserves.
+/// The keys of the synchronous area that are about its members, who are in this `order`. The first buys all fast reserves that
+/// belong to no store.
 pub(super) fn members(division: &Division, order: &[usize], notes: &mut Vec<String>) -> Result<Table, Fault> {
     let (area, market, names) = (division.area, &division.case.market, &division.operators.names);
     let Some(frequency) = area.frequency else {
@@ -127,35 +168,40 @@ pub(super) fn members(division: &Division, order: &[usize], notes: &mut Vec<Stri
     }
     let mut members: Vec<Member> = order.iter().map(|&operator| member(division, operator, &frequency)).collect();
     for offer in &area.fast_offers {
-        let (products, volume_mw) = (&mut members[0].fast_reserves, offer.max_mw * area.peak_factor(offer.profile));
-        match products.iter_mut().find(|one| one.activation == offer.activation) {
-            Some(product) => product.volume_mw += volume_mw,
-            None => products.push(FastReserve { activation: offer.activation, volume_mw }),
+        let operator = offer.store.map(|store| division.operators.of_bus[area.stores[store].bus]);
+        let products = &mut members[order.iter().position(|&one| Some(one) == operator).unwrap_or(0)].fast_reserves;
+        let offered = offer.product(offer.max_mw * area.peak_factor(offer.profile));
+        match products.iter_mut().find(|one| one.is_same_product(&offered)) {
+            Some(product) => product.volume_mw += offered.volume_mw,
+            None => products.push(offered),
         }
     }
-    if !area.fast_offers.is_empty() {
+    if area.fast_offers.iter().any(|offer| offer.store.is_none()) {
         notes.push(format!(
             "the fast reserves of area {:?} have no bus, so {:?} has them all",
             area.name, members[0].name
         ));
     }
     let on_ac = area.generators.iter().filter(|unit| !area.network().side_buses.contains(&unit.bus));
+    // An incident that follows the dispatch is as large as the largest unit.
+    let follows = !market.is_full() || area.rules.least_incident_mw.is_some();
+    let other_trips_mw = if follows { [0.0; 2] } else { area.most_losses_mw() };
     let rules = SharedRules {
-        largest_unit_mw: on_ac.map(|unit| unit.max_mw).fold(0.0, f64::max),
+        largest_unit_mw: on_ac.map(|unit| unit.max_mw).chain(other_trips_mw).fold(0.0, f64::max),
         largest_pole_mw: market.largest_pole_mw(area.index),
         domestic_floor_mw: area.rules.domestic_floor_mw,
         least_kinetic_mws: area.rules.least_kinetic_mws,
         ..SharedRules::default()
     };
-    let whole = SynchronousArea {
+    let mut whole = SynchronousArea {
         name: area.name.clone(),
         frequency: Some(frequency),
         rules,
         members,
         grid: CommonGrid::default(),
     };
-    let shares: Vec<f64> = (1..=SHARES_TRIED).map(|step| f64::from(step) / f64::from(SHARES_TRIED)).collect();
-    let least = shares.get(shares.partition_point(|&share| !is_secure(market, &with_share(&whole, share), frequency)));
+    whole.rules.agreed_trip_mw = agree_on_trips(division, &whole, frequency);
+    let least = least_share(market, &whole, frequency);
     notes.push(match least {
         Some(share) => format!(
             "if a member of {:?} is lost, it brings {:.1}% of its inertia and droop; market.toml has the figures",
@@ -164,7 +210,9 @@ pub(super) fn members(division: &Division, order: &[usize], notes: &mut Vec<Stri
         ),
         None => format!("{:?} cannot keep its frequency limits without its links, so its members have agreed on nothing for a fallback", area.name),
     });
-    let agreed = with_share(&whole, least.copied().unwrap_or(0.0));
+    let agreed = with_share(&whole, least.unwrap_or(0.0));
     let entries: Vec<Table> = agreed.members.iter().map(|member| member_entry(member, &frequency)).collect();
-    Ok(table([("member", entries.into()), ("largest_unit_mw", rules.largest_unit_mw.into())]))
+    let mut keys = table([("member", entries.into()), ("largest_unit_mw", rules.largest_unit_mw.into())]);
+    keys.extend(whole.rules.agreed_trip_mw.map(|mw| ("agreed_trip_mw".into(), mw.into())));
+    Ok(keys)
 }

@@ -39,7 +39,23 @@ pub(super) fn pole_losses_mw(results: &Results, area: usize, period: usize) -> i
     })
 }
 
-pub(super) fn check_reserves(audit: &mut Audit, at: usize) {
+/// Who responds is the same throughout a reserve block.
+pub(super) fn check_blocks(audit: &mut Audit, at: usize) {
+    let results = audit.results;
+    let (area, rows) = (&results.case.areas[at], &results.areas[at].inverters);
+    for block in results.blocks(at, results.market.reserve_block_hours) {
+        for period in block.clone() {
+            let names = area.stores.iter().map(|one| &one.name).chain(area.renewables.iter().map(|one| &one.name));
+            for (name, (now, first)) in names.zip(rows[period].iter().zip(&rows[block.start])) {
+                let place = Place::new(at, period, name);
+                audit.forbid("response changes within a reserve block", place, now.responding != first.responding);
+            }
+        }
+    }
+}
+
+/// The paper's droop shares.
+pub(super) fn check_shares(audit: &mut Audit, at: usize) {
     let results = audit.results;
     let (area, own, market) = (&results.case.areas[at], &results.areas[at], &results.market);
     let (hz, limit_hz) =
@@ -70,18 +86,14 @@ pub(super) fn check_reserves(audit: &mut Audit, at: usize) {
         for period in block.clone() {
             let sums = results.aggregates(at, period);
             let domestic_hz = needs.iter().map(|need| need.1 / sums.droop).fold(0.0, f64::max);
-            // Under full security a responding unit holds at least what the steady-state limit asks of it.
-            let least_hz = area.frequency.filter(|_| market.is_full()).map(|limits| limits.steady_state_limit_hz);
-            let shared_hz =
+            let level_hz =
                 if sums.droop > 0.0 { domestic_hz.max(incident_mw / (sums.droop + sums.support)) } else { 0.0 };
-            let level_hz = least_hz.unwrap_or(shared_hz);
             let units = area.generators.iter().zip(&own.units[period]);
             let units = units.map(|(unit, row)| {
-                let felt_hz = least_hz.map_or(level_hz, |least_hz| (least_hz - unit.deadband_hz).max(0.0));
-                (&unit.name, row.reserve_mw, unit.gain(hz) * felt_hz, row.online && row.responding)
+                (&unit.name, row.reserve_mw, unit.gain(hz) * level_hz, row.online && row.responding)
             });
             let names = area.stores.iter().map(|one| &one.name).chain(area.renewables.iter().map(|one| &one.name));
-            let inverters = names.clone().zip(area.inverters()).zip(&own.inverters[period]);
+            let inverters = names.zip(area.inverters()).zip(&own.inverters[period]);
             let inverters = inverters.map(|((name, one), row)| {
                 (name, row.reserve_mw, one.gain(hz) * level_hz.max(limit_hz), row.responding)
             });
@@ -91,23 +103,15 @@ pub(super) fn check_reserves(audit: &mut Audit, at: usize) {
                 audit.limit(
                     "reserve differs from the droop share",
                     Place::new(at, period, name),
-                    if market.is_full() || market.membership(at).is_some() { short_mw } else { short_mw.abs() },
+                    if market.membership(at).is_some() { short_mw } else { short_mw.abs() },
                     MW,
                 );
                 domestic_mw += held_mw;
-            }
-            for (name, (now, first)) in names.zip(own.inverters[period].iter().zip(&own.inverters[block.start])) {
-                audit.forbid(
-                    "response changes within a reserve block",
-                    Place::new(at, period, name),
-                    now.responding != first.responding,
-                );
             }
             if area.frequency.is_some() {
                 let place = Place::new(at, period, "");
                 let from_links_mw =
                     if sums.support > 0.0 { incident_mw * sums.support / (sums.droop + sums.support) } else { 0.0 };
-                let from_links_mw = least_hz.map_or(from_links_mw, |least_hz| sums.support * least_hz);
                 audit.limit("reserve below the incident", place, incident_mw - domestic_mw - from_links_mw, MW);
                 needs.iter().for_each(|&(rule, need_mw)| audit.limit(rule, place, need_mw - domestic_mw, MW));
             }

@@ -1,12 +1,82 @@
-//! Full security beyond the nadir, the fast products, and operators' simple rules.
+//! Full security beyond the nadir: its reserve, the fast products, and operators' simple rules.
 
+use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::simulator::Mass;
-use tieline_common::market::Scheme;
+use tieline_common::market::{Scheme, Security};
 
 use super::frequency::{HZ_PER_S, pole_losses_mw};
 use super::{Audit, HZ, MW, Place, Unit};
 use crate::Results;
 use crate::events::Event;
+use crate::results::Part;
+
+/// The steady state must hold on the reserve that is stated, whatever other room there is.
+pub(super) fn check_reserves(audit: &mut Audit, area: usize) {
+    let (results, data) = (audit.results, &audit.results.case.areas[area]);
+    for (period, point) in results.points[area].iter().enumerate() {
+        let Some(limits) = results.frequency_in(area, period) else { continue };
+        let of_others = |deviation: Deviation| -> f64 {
+            let dip_hz = deviation.sign() * limits.steady_state_limit_hz;
+            let given_mw = |part: Part| match part {
+                Part::Known(one) if one == area => 0.0,
+                Part::Known(one) => results.points[one][period].held_response_mw(deviation, None),
+                Part::Stated(response) => {
+                    Mass { damping_mw_per_hz: 0.0, ..response.mass(0, &results.market) }.steady_mw(dip_hz).abs()
+                }
+            };
+            let damped_mw = limits.damping_mw_per_hz * limits.steady_state_limit_hz;
+            damped_mw + results.parts(area, period).into_iter().map(given_mw).sum::<f64>()
+        };
+        let beside_mw = Deviation::BOTH.map(of_others);
+        let mut events = vec![(Event::Incident(area).name(results), limits.incident_mw, None)];
+        events.extend(pole_losses_mw(results, area, period).map(|(link, mw)| (format!("pole:{link}"), mw, None)));
+        let trips = results.worst_trips(&[area], period).into_iter();
+        events.extend(trips.map(|(_, loss)| (data.trip_name(loss.trip), loss.mw, Some(loss))));
+        for (event, loss_mw, after) in events {
+            let deviation = Deviation::after(loss_mw);
+            let short_mw = loss_mw.abs() - beside_mw[deviation as usize] - point.held_response_mw(deviation, after);
+            audit.limit(
+                "too little reserve for the steady-state limit",
+                Place::new(area, period, &event),
+                short_mw,
+                MW,
+            );
+        }
+
+        let own_mw: f64 = point.reserves_mw(Deviation::Fall).map(|(_, mw)| mw).sum();
+        let others_products_mw = |part: Part| match part {
+            Part::Known(one) if one == area => 0.0,
+            Part::Known(one) => {
+                lasting_mw(&results.points[one][period].mass(Security::Full, None), limits.steady_state_limit_hz)
+            }
+            Part::Stated(response) => lasting_mw(&response.mass(0, &results.market), limits.steady_state_limit_hz),
+        };
+        if data.rules.domestic_floor_mw > 0.0 {
+            let others_mw = results.others_reserve_mw(area, period)
+                + results.parts(area, period).into_iter().map(others_products_mw).sum::<f64>();
+            let short_mw = data.rules.domestic_floor_mw - own_mw - others_mw;
+            audit.limit("domestic reserve below its floor", Place::new(area, period, ""), short_mw, MW);
+        }
+
+        let own = &results.areas[area];
+        let units = data.generators.iter().zip(&own.units[period]);
+        let units =
+            units.map(|(unit, row)| (&unit.name, [row.reserve_mw, row.down_reserve_mw], row.online && row.responding));
+        let names = data.stores.iter().map(|one| &one.name).chain(data.renewables.iter().map(|one| &one.name));
+        let inverters = names.zip(&own.inverters[period]);
+        let inverters = inverters.map(|(name, row)| (name, [row.reserve_mw, row.down_reserve_mw], row.responding));
+        for (name, [up_mw, down_mw], responds) in units.chain(inverters) {
+            let place = Place::new(area, period, name);
+            audit.limit("negative reserve", place, -up_mw.min(down_mw), MW);
+            audit.limit("holds reserve but does not respond", place, f64::from(!responds) * up_mw.max(down_mw), MW);
+        }
+    }
+}
+
+/// What the fast reserves give against a fall that lasts.
+fn lasting_mw(mass: &Mass, dip_hz: f64) -> f64 {
+    mass.fast_reserves.iter().map(|product| product.steady_mw(dip_hz)).sum()
+}
 
 /// RoCoF and steady state after every event in the area, with what the event takes away left out.
 pub(super) fn check_events(audit: &mut Audit, area: usize) {
@@ -22,10 +92,9 @@ pub(super) fn check_events(audit: &mut Audit, area: usize) {
         outcomes.extend(
             pole_losses_mw(results, area, period).map(|(link, mw)| (format!("pole:{link}"), after(&whole, mw))),
         );
-        outcomes.extend(results.trips(area, period).into_iter().filter_map(|unit| {
-            let (left, output_mw) =
-                (results.mass(area, period, Some(unit))?, results.areas[area].units[period][unit].output_mw);
-            Some((Event::Trip(area, unit).name(results), after(&left, output_mw)))
+        outcomes.extend(results.worst_trips(&[area], period).into_iter().filter_map(|(_, loss)| {
+            let left = results.mass(area, period, Some(loss))?;
+            Some((Event::Trip(area, loss.trip).name(results), after(&left, loss.mw)))
         }));
         let mut worst = [0.0_f64; 2];
         for (event, [rocof, steady_state]) in &outcomes {
@@ -101,7 +170,7 @@ pub(super) fn non_synchronous_excess_mw(results: &Results, area: usize, period: 
     };
     let renewables =
         data.renewables.iter().zip(&own.curtailed_mw[period]).map(|(one, mw)| results.power_mw(data, one, period) - mw);
-    let stores = own.stores[period].iter().map(|row| row.discharge_mw - row.charge_mw);
+    let stores = own.stores[period].iter().map(|row| row.discharge_mw);
     let imports =
         results.market.links_at(area).map(|(at, link)| link.arrival_mw(area, results.links[period][at].state.flow_mw));
     let other_mw = output(false) + renewables.chain(stores).sum::<f64>() + imports.sum::<f64>().max(0.0);

@@ -11,6 +11,7 @@ mod links;
 mod network;
 mod payments;
 mod power_flow;
+mod power_shifts;
 mod prices;
 mod spinning;
 mod storage;
@@ -137,7 +138,7 @@ fn check_ids(audit: &mut Audit, area: usize) {
 }
 
 pub fn verify(results: &Results) -> Verdict {
-    let security = if results.is_judged_full() { Security::Full } else { Security::Paper };
+    let security = results.judged_at();
     let mut audit =
         Audit { results, verdict: Verdict { security, periods: results.periods.len(), ..Verdict::default() } };
     for area in (0..results.areas.len()).filter(|&area| !results.periods_of(area).is_empty()) {
@@ -146,7 +147,11 @@ pub fn verify(results: &Results) -> Verdict {
         spinning::check(&mut audit, area);
         storage::check(&mut audit, area);
         network::check(&mut audit, area);
-        frequency::check_reserves(&mut audit, area);
+        match results.market.is_full() {
+            true => full::check_reserves(&mut audit, area),
+            false => frequency::check_shares(&mut audit, area),
+        }
+        frequency::check_blocks(&mut audit, area);
         match results.is_judged_full() {
             true => full::check_events(&mut audit, area),
             false => frequency::check_closed_form(&mut audit, area),

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::joined_grid::JoinedGrid;
 use super::power_flow::Topology;
-use super::{Audit, MW, PERIODS, Place, Unit};
+use super::{Audit, MW, PERIODS, Place, Unit, power_shifts};
 use crate::Results;
 
 /// A flow sums the rounding of many figures.
@@ -16,7 +16,8 @@ const FLOW_MW: Unit = Unit(MW.0, 5.0 * MW.1);
 struct Excess {
     period: usize,
     line: usize,
-    contingency: Option<usize>,
+    /// What is lost; `None` in the intact grid.
+    outage: Option<String>,
     mw: f64,
 }
 
@@ -66,13 +67,12 @@ pub(super) fn check(audit: &mut Audit, at: usize) {
                 audit.limit("reported flow differs from the power flow", place, (flow_mw - reported_mw).abs(), FLOW_MW);
             }
         }
-        check_ratings(
-            audit,
-            at,
-            &periods,
-            excesses(results, at, &topology, &grid.contingencies, &periods, &flows),
-            is_whole,
-        );
+        let mut all = excesses(results, at, &topology, &grid.contingencies, &periods, &flows);
+        let mut shifted = power_shifts::after_dc_lines(results, at, (&topology, &grid.places), &periods, &flows);
+        shifted.extend(power_shifts::while_delivering(results, at, &topology, &periods, &flows));
+        let excess = |(state, line, outage, mw)| Excess { period: periods[state], line, outage: Some(outage), mw };
+        all.extend(shifted.into_iter().map(excess));
+        check_ratings(audit, at, &periods, all, is_whole);
     }
 }
 
@@ -116,7 +116,8 @@ fn excesses(
     let beyond = |state: usize, contingency: Option<usize>, flow_mw: &dyn Fn(usize) -> f64| -> Vec<Excess> {
         let excess = |(&line, ratings_mw): (&usize, &[f64; 2])| {
             let mw = flow_mw(line).abs() - ratings_mw[usize::from(contingency.is_some())];
-            (mw > 0.0 || mw.is_nan()).then_some(Excess { period: periods[state], line, contingency, mw })
+            let outage = || contingency.map(|lost| area.contingencies[lost].name.clone());
+            (mw > 0.0 || mw.is_nan()).then(|| Excess { period: periods[state], line, outage: outage(), mw })
         };
         limited.iter().zip(&ratings_mw[state]).filter_map(excess).collect()
     };
@@ -144,15 +145,15 @@ fn check_ratings(audit: &mut Audit, at: usize, periods: &[usize], excesses: Vec<
     let (area, stated) = (&audit.results.case.areas[at], &audit.results.areas[at].overloads_mw);
     let of_periods = stated.keys().filter(|(period, _)| periods.contains(period));
     let mut overloads_mw: BTreeMap<(usize, usize), f64> = of_periods.map(|&place| (place, 0.0)).collect();
-    for Excess { period, line, contingency, mw } in excesses {
+    for Excess { period, line, outage, mw } in excesses {
         let name = &area.lines[line].name;
-        match contingency {
+        match outage {
             _ if area.lines[line].overload_cost.is_some() && !mw.is_nan() => {
                 overloads_mw.entry((period, line)).and_modify(|worst| *worst = worst.max(mw)).or_insert(mw);
             }
             None => audit.limit("line above its capacity", Place::new(at, period, name), mw, FLOW_MW),
             Some(lost) => {
-                let object = format!("{name} without {}", area.contingencies[lost].name);
+                let object = format!("{name} without {lost}");
                 audit.limit("line above its emergency rating", Place::new(at, period, &object), mw, FLOW_MW);
             }
         }
@@ -160,7 +161,9 @@ fn check_ratings(audit: &mut Audit, at: usize, periods: &[usize], excesses: Vec<
     for ((period, line), mw) in overloads_mw {
         let unstated_mw = mw - stated.get(&(period, line)).unwrap_or(&0.0);
         // An overload may be for another member's outage, which is out of sight here, or for the worst that a lost one's may bring.
-        let is_exact = is_whole && !audit.results.has_lost_member(at, period);
+        // And the clearing may take a trip to be larger than it is.
+        let is_exact =
+            is_whole && !audit.results.has_lost_member(at, period) && !area.must_deliver_reserve(&audit.results.market);
         let difference_mw = if is_exact { unstated_mw.abs() } else { unstated_mw };
         let place = Place::new(at, period, &area.lines[line].name);
         audit.limit("stated overload differs from the power flow", place, difference_mw, FLOW_MW);

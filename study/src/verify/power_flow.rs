@@ -62,6 +62,13 @@ impl<'a> Topology<'a> {
         lines.map(|(line, susceptance)| susceptance * (injections[line.from] - injections[line.to])).collect()
     }
 
+    /// By line, what some injections add, each with its bus.
+    pub fn carrying(&self, injections: &[(usize, f64)]) -> Vec<f64> {
+        let mut by_bus = vec![0.0; self.references.len()];
+        injections.iter().for_each(|&(bus, mw)| by_bus[bus] += mw);
+        self.carried(by_bus)
+    }
+
     /// By line.
     pub fn flows(&self, mut injections: Vec<f64>) -> Vec<f64> {
         let lines = self.lines.iter().zip(&self.susceptances);

@@ -81,7 +81,7 @@ pub(super) fn check(audit: &mut Audit, area: usize) {
             audit.limit(
                 "energy above the daily budget",
                 Place::new(area, day.start, &unit.name),
-                used_mwh - budget_mwh,
+                used_mwh + reserved_mwh(results, area, i, day.clone()) - budget_mwh,
                 MWH,
             );
         }
@@ -99,6 +99,12 @@ pub(super) fn check(audit: &mut Audit, area: usize) {
     }
 }
 
+/// What a unit's daily budget must keep for its largest reserve.
+pub(super) fn reserved_mwh(results: &crate::Results, area: usize, i: usize, day: std::ops::Range<usize>) -> f64 {
+    let largest_mw = results.areas[area].units[day].iter().map(|rows| rows[i].reserve_mw).fold(0.0, f64::max);
+    if results.market.is_full() { largest_mw * tieline_area_agent::data::RESPONSE_MINUTES / 60.0 } else { 0.0 }
+}
+
 fn levels(audit: &mut Audit, place: Place, unit: &Generator, now: UnitRow, allowed: Allowed) {
     audit.forbid("online during an outage", place, now.online && allowed.is_out);
     audit.forbid("must run but is offline", place, unit.must_run && !now.online && !allowed.is_out);
@@ -107,14 +113,10 @@ fn levels(audit: &mut Audit, place: Place, unit: &Generator, now: UnitRow, allow
         audit.limit("output below minimum", place, allowed.least_mw - now.output_mw, MW);
         let held_mw = now.reserve_mw.max(0.0) + now.spinning_mw;
         audit.limit("output plus reserve above maximum", place, now.output_mw + held_mw - allowed.most_mw, MW);
-        if audit.results.market.secure_pole_loss {
-            audit.limit(
-                "no room for downward reserve",
-                place,
-                (allowed.least_mw + now.reserve_mw - now.output_mw).min(now.reserve_mw),
-                MW,
-            );
-        }
+        let short_mw = (allowed.least_mw + now.down_reserve_mw - now.output_mw).min(now.down_reserve_mw);
+        audit.limit("no room for downward reserve", place, short_mw, MW);
+        let beyond_mw = now.reserve_mw.max(now.down_reserve_mw) - unit.most_response_mw;
+        audit.limit("reserve above the cap on its response", place, beyond_mw, MW);
     } else {
         audit.limit("output while offline", place, now.output_mw.abs() + now.spinning_mw, MW);
     }

@@ -1,117 +1,92 @@
 //! Full security in a synchronous area of several members.
 //!
-//! Each brings its droop by pool and its fast reserves by product, which the monitor values as it does its own. For each limit,
-//! a member states its worst trip as a plain loss that is as bad.
+//! All use the same criteria. A member values its own governors by each, and tells the monitor only their sum, beyond the
+//! worth of the droop that it has agreed to bring. It states its worst trips in the same way, and its fast reserves by product.
 
-use std::ops::Range;
+use good_lp::Expression;
+use tieline_common::border::{Kind, Service};
+use tieline_common::dynamics::Deviation;
+use tieline_common::market::{Member, Pool};
 
-use good_lp::{Expression, Variable};
-use tieline_common::border::Service;
-use tieline_common::market::Pool;
+use super::criteria::Governor;
+use super::worth::Worth;
+use crate::model::{Draft, Fleet};
 
-use super::means::room_hz;
-use super::worth::Devices;
-use super::{Strike, Writer};
-use crate::model::Draft;
-use crate::model::frequency::FrequencyModel;
+/// What the market file's figures are worth by one criterion.
+#[derive(Default)]
+pub(super) struct Stated {
+    own_agreed_mw: f64,
+    others_agreed_mw: f64,
+    /// By other member and product, of one MW.
+    products: Vec<Vec<f64>>,
+}
 
-impl Writer<'_> {
-    /// Each of the other members' pools, with the droop that it brings and the part of that with the most room.
-    fn others_pools(&self, draft: &Draft, block: usize) -> Vec<(Pool, [Expression; 2])> {
-        let (t, mut all) = (draft.blocks[block].start, Vec::new());
-        for member in draft.other_members() {
-            let parts =
-                |at| [Service::Droop(at), Service::RoomyDroop(at)].map(|service| draft.part_of(member, service, t));
-            all.extend(member.pools.iter().enumerate().map(|(at, &pool)| (pool, parts(at))));
-        }
-        all
-    }
-
-    pub(super) fn worth_of_others(&self, draft: &Draft, plane: &[f64], block: usize) -> Expression {
-        let worth = |(pool, [droop, roomy]): (Pool, [Expression; 2])| match self.means.places_of(&pool) {
-            Some([least, most]) => {
-                plane[least].min(plane[most]) * droop + (plane[most] - plane[least]).max(0.0) * roomy
-            }
-            None => plane[Devices::DAMPING] * droop,
+impl Stated {
+    pub fn new(draft: &Draft, Worth { criterion, frequency, .. }: &Worth) -> Self {
+        let Some((_, own)) = draft.shared() else { return Self::default() };
+        let of_pool = |pool: &Pool| {
+            let governor = Governor::new(pool.drive, pool.kind().1);
+            pool.agreed_gain * criterion.of_governor(governor, pool.drive.felt_hz(frequency.steady_state_limit_hz))
         };
-        self.others_pools(draft, block).into_iter().map(worth).sum()
-    }
-
-    pub(super) fn steady_of_others(&self, draft: &Draft, block: usize) -> Expression {
-        let pools = self.others_pools(draft, block).into_iter();
-        pools.map(|(pool, [droop, _])| room_hz(&self.frequency, &pool.drive)[0] * droop).sum()
-    }
-
-    /// The area's own trips, and at a monitor the others'. A member that is not the monitor has none left to withstand.
-    pub(super) fn share_trips(&self, draft: &mut Draft, step: Range<usize>, margin: Variable) -> Vec<Strike> {
-        let (limits, t) = (self.frequency, step.start);
-        let margin: Expression = if draft.is_monitored() { limits.nadir_limit_hz * margin } else { 0.0.into() };
-        for (period, i) in step.flat_map(|period| (0..self.means.units.len()).map(move |i| (period, i))) {
-            let Some(Strike { size, inertia, steady, nadir, .. }) =
-                draft.shared().and_then(|_| self.trip(draft, i, period))
-            else {
-                continue;
-            };
-            let lost =
-                [limits.rocof_limit_hz_per_s * inertia, steady, nadir + margin.clone() - self.taken_back(draft, t)];
-            for (limit, lost) in lost.into_iter().enumerate() {
-                draft.stay_within(Service::Trip(limit), period, size.clone() + lost);
-            }
-        }
-        let of_member = |member| {
-            let [rocof, steady, nadir] = [0, 1, 2].map(|limit| draft.part_of(member, Service::Trip(limit), t));
-            let (inertia, nadir) = (rocof / limits.rocof_limit_hz_per_s, nadir + self.taken_back(draft, t));
-            Strike { period: t, size: 0.0.into(), inertia, steady, nadir }
+        let of_products = |member: &&Member| {
+            let one_mw = |&product| tieline_common::dynamics::product::FastReserve { volume_mw: 1.0, ..product };
+            member.fast_reserves.iter().map(|product| criterion.of_product(&one_mw(product))).collect()
         };
-        draft.other_members().into_iter().map(of_member).collect()
-    }
-
-    /// `free_droop` is spread over the pools by their size.
-    pub(super) fn bring_droop(&self, draft: &mut Draft, block: usize, free_droop: Variable) {
-        let (Some((_, member)), area, t) = (draft.shared(), draft.area, draft.blocks[block].start) else { return };
-        for (at, pool) in member.pools.iter().enumerate() {
-            let (mut droop, mut roomy) = (pool.gain / member.sum(|pool| pool.gain) * free_droop, Expression::default());
-            for (i, unit) in area.generators.iter().enumerate() {
-                let own = unit.pool(&self.frequency);
-                if let Some(&on) = self.fleet.statuses[i].responding.get(block).filter(|_| own.is_like(pool)) {
-                    droop += own.gain * on;
-                    roomy += self.fleet.reserves.holding.roomy[i][block];
-                }
-            }
-            if pool.is_of_inverters() {
-                droop += self.instant_gain(draft, block) - self.frequency.damping_mw_per_hz;
-            } else {
-                draft.bring(Service::RoomyDroop(at), t, roomy);
-            }
-            draft.bring(Service::Droop(at), t, droop);
+        let others = draft.other_members();
+        Self {
+            own_agreed_mw: own.sum(of_pool),
+            others_agreed_mw: others.iter().map(|member| member.sum(of_pool)).sum(),
+            products: others.iter().map(of_products).collect(),
         }
     }
 
-    pub(super) fn bring_fast_reserves(&self, draft: &mut Draft, t: usize) {
-        let (Some((_, member)), area) = (draft.shared(), draft.area) else { return };
-        for (at, product) in member.fast_reserves.iter().enumerate() {
-            let offers = area.fast_offers.iter().zip(&self.fleet.reserves.holding.fast);
-            let alike = offers.filter(|(offer, _)| offer.activation == product.activation);
-            draft.bring(Service::FastReserve(at), t, alike.map(|(_, volumes)| volumes[t]).sum());
-        }
+    /// Requires the worth of the area's `own` droop to be what it has undertaken.
+    pub fn bring_droop(&self, draft: &mut Draft, service: Service, t: usize, own: Expression) {
+        draft.bring(service, t, own - self.own_agreed_mw);
     }
 
-    /// All the rows of a member that is not the monitor.
-    pub(super) fn add_member(&self, draft: &mut Draft) -> FrequencyModel {
-        let (first_row, mut model) = (draft.builder.rows(), FrequencyModel::default());
-        for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
-            let free_droop = draft.builder.continuous(0.0, 0.0);
-            self.bring_droop(draft, block, free_droop);
-            for step in draft.day.horizon.steps(periods) {
-                let (t, [free_inertia, margin]) = (step.start, [(); 2].map(|()| draft.builder.continuous(0.0, 0.0)));
-                draft.bring(Service::Inertia, t, self.fleet.inertia(draft.area, &self.frequency, t) + free_inertia);
-                self.bring_fast_reserves(draft, t);
-                self.share_trips(draft, step.clone(), margin);
-                let worst = draft.shared().map(|(_, member)| draft.part_of(member, Service::Trip(2), t));
-                let stiffness = draft.named(worst.unwrap_or_default() / self.frequency.nadir_limit_hz);
-                model.note_step(draft, step, [margin, free_inertia, free_droop, stiffness]);
+    pub fn of_others_droop(&self, draft: &Draft, service: Service, t: usize) -> Expression {
+        draft.of_others(service, t) + self.others_agreed_mw
+    }
+
+    pub fn of_others_products(&self, draft: &Draft, t: usize) -> Expression {
+        let mut sum = Expression::default();
+        for (member, worths) in draft.other_members().into_iter().zip(&self.products) {
+            for (at, &worth) in worths.iter().enumerate() {
+                sum += worth * draft.part_of(member, Service::FastReserve(at), t);
             }
         }
-        FrequencyModel { rows: first_row..draft.builder.rows(), ..model }
+        sum
     }
+}
+
+pub(super) fn bring_fast_reserves(draft: &mut Draft, fleet: &Fleet, t: usize) {
+    let (Some((_, member)), area) = (draft.shared(), draft.area) else { return };
+    for (at, product) in member.fast_reserves.iter().enumerate() {
+        let offers = area.fast_offers.iter().zip(&fleet.reserves.holding.fast);
+        let alike = offers.filter(|(offer, _)| offer.product(0.0).is_same_product(product));
+        draft.bring(Service::FastReserve(at), t, alike.map(|(_, volumes)| volumes[t]).sum());
+    }
+}
+
+/// The term in which a member states its worst trip by the criterion at a position.
+pub(super) fn trip_service(deviation: Deviation, criterion: usize) -> Service {
+    if deviation == Deviation::Fall { Service::Trip(criterion) } else { Service::DemandTrip }
+}
+
+/// The worst that the other members state. `None` if that is no more than `harmless_mw`.
+pub(super) fn worst_of_others(draft: &mut Draft, service: Service, t: usize, harmless_mw: f64) -> Option<Expression> {
+    let ((whole, _), others) = (draft.shared()?, draft.other_members());
+    let term = |member: &Member| draft.terms.find(draft.day, Kind::Service { member: member.area?, service }, t);
+    let terms: Vec<_> = others.iter().filter_map(|member| term(member)).collect();
+    let silent = others.iter().filter(|member| term(member).is_none());
+    let agreed_mw = silent.map(|member| service.agreed(whole, member)).fold(0.0, f64::max);
+    if terms.is_empty() && agreed_mw <= harmless_mw {
+        return None;
+    }
+    let worst = draft.builder.continuous(agreed_mw, f64::INFINITY);
+    for term in terms {
+        draft.builder.require(Expression::from(term).leq(worst));
+    }
+    Some(worst.into())
 }

@@ -11,29 +11,14 @@ use crate::results::period::UnitPeriod;
 
 pub(super) fn table(schedule: &Schedule, hours: &[Hour]) -> Vec<u8> {
     schedule.table(&["generator", "loss", "reason"], |t, _| {
-        let spare = spare_supply(&hours[t]);
         let row = |i: usize| {
             let loser = Loser { hours, hour: &hours[t], i, unit: &schedule.area().generators[i] };
-            let reason = loser.for_security().or_else(|| loser.for_time()).unwrap_or_else(|| loser.for_energy(&spare));
+            let reason = loser.for_security().or_else(|| loser.for_time()).unwrap_or_else(|| loser.for_energy());
             let loss = hours[t].losses[i] * schedule.day().horizon.hours();
             vec![loser.unit.name.clone(), figure(loss), reason.into()]
         };
         (0..hours[t].losses.len()).filter(|&i| hours[t].losses[i] > LEAST_LOSS).map(row).collect()
     })
-}
-
-/// What online units and curtailed renewables could add: each cost per MWh, ascending, with its MW and any unit.
-fn spare_supply(hour: &Hour) -> Vec<(f64, f64, Option<usize>)> {
-    let (area, period) = (hour.schedule.area(), &hour.schedule.periods[hour.t]);
-    let of_unit = |(i, now): (usize, &UnitPeriod)| {
-        let most_mw = area.available_mw(&area.generators[i], &hour.schedule.day().horizon, hour.t);
-        let room_mw = Some(most_mw - now.output_mw - now.reserve_mw).filter(|&mw| now.online && mw > 1e-3)?;
-        Some(((hour.cost(i, now.output_mw + room_mw) - hour.cost(i, now.output_mw)) / room_mw, room_mw, Some(i)))
-    };
-    let curtailed = area.renewables.iter().zip(&period.curtailed_mw).map(|(one, &mw)| (-one.cost, mw, None));
-    let mut spare: Vec<_> = period.units.iter().enumerate().filter_map(of_unit).chain(curtailed).collect();
-    spare.sort_by(|a, b| a.0.total_cmp(&b.0));
-    spare
 }
 
 struct Loser<'a> {
@@ -54,28 +39,24 @@ impl Loser<'_> {
     }
 
     fn for_security(&self) -> Option<&'static str> {
-        let (unit, now, rules) = (self.unit, self.at(self.hour.t), self.hour.schedule.area().rules);
-        if unit.must_run {
+        let now = self.at(self.hour.t);
+        if self.unit.must_run {
             return Some("must_run");
         }
-        let of_limits = self.hour.standing.as_ref().and_then(|standing| {
-            let left = standing.without_unit(unit, now.responding);
-            let others = || {
-                let all =
-                    self.hour.schedule.area().generators.iter().zip(&self.hour.schedule.periods[self.hour.t].units);
-                all.filter(|(other, now)| now.online && other.inertia_s > 0.0 && other.name != unit.name)
-            };
-            let lacks_energy =
-                |least_mws: f64| others().map(|(other, _)| other.inertia_s * other.rating_mva).sum::<f64>() < least_mws;
-            let lacks_units =
-                |(count, mw): (u32, f64)| others().filter(|other| other.0.max_mw >= mw).count() < count as usize;
-            standing.passed_most(&left).map(|limit| limit.name()).or(first([
-                (rules.least_kinetic_mws.is_some_and(lacks_energy), "kinetic_energy"),
-                (rules.large_units.is_some_and(lacks_units), "large_units"),
-                (standing.fails_neighbours(&left), "support"),
-            ]))
-        });
-        of_limits.or(first([(now.responding, "primary_reserve"), (self.is_needed_spinning(), "spinning_reserve")]))
+        let fails_neighbours = self
+            .hour
+            .standing
+            .as_ref()
+            .is_some_and(|standing| standing.fails_neighbours(&standing.without_unit(self.unit)));
+        // Under full security a unit may respond only because it is on anyway.
+        let holds_reserve =
+            now.responding && (!self.hour.schedule.day().market.is_full() || self.hour.reserve_is_scarce);
+        self.hour.obstacles(self.i).first().map(|obstacle| obstacle.name()).or(first([
+            (fails_neighbours, "support"),
+            (self.hour.share_price > 0.0 && self.unit.inertia_s > 0.0, "non_synchronous_share"),
+            (holds_reserve, "primary_reserve"),
+            (self.is_needed_spinning(), "spinning_reserve"),
+        ]))
     }
 
     /// Whether the other units' room would not cover its output and the spinning reserve that is required.
@@ -117,14 +98,9 @@ impl Loser<'_> {
         ])
     }
 
-    fn for_energy(&self, spare: &[(f64, f64, Option<usize>)]) -> &'static str {
-        let (period, output_mw) = (&self.hour.schedule.periods[self.hour.t], self.at(self.hour.t).output_mw);
-        let (mut left_mw, mut replacement) = (output_mw, 0.0);
-        for &(cost, room_mw, _) in spare.iter().filter(|one| one.2 != Some(self.i)) {
-            replacement += cost * room_mw.min(left_mw);
-            left_mw -= room_mw.min(left_mw);
-        }
-        let is_dearer = left_mw > 1e-3 || replacement >= self.hour.cost(self.i, output_mw);
-        first([(is_dearer, "demand"), (!period.binding.is_empty(), "congestion")]).unwrap_or("unexplained")
+    fn for_energy(&self) -> &'static str {
+        let is_congested = !self.hour.schedule.periods[self.hour.t].binding.is_empty();
+        first([(self.hour.is_needed_for_demand(self.i), "demand"), (is_congested, "congestion")])
+            .unwrap_or("unexplained")
     }
 }

@@ -1,20 +1,17 @@
 //! Why a schedule is as it is: the frequency limits that bind, the units that run at a loss, and the links' support.
-//!
-//! With whole units, a limit binds long before it is reached, and the duals of a fixed commitment do not show it. So each
-//! unit is withdrawn in thought, and the closed form says which limit that would pass.
 
+mod limits;
 mod losses;
 mod standing;
 mod support;
 
 use tieline_common::dynamics::response::Surroundings;
-use tieline_common::output::figure;
 
+use self::limits::{Binding, Rule};
 use self::standing::{FrequencyLimit, Standing};
-use super::Schedule;
+use super::period::UnitPeriod;
+use super::{Pricing, Schedule};
 
-/// A limit is reached within this share of it.
-const REACHED: f64 = 0.99;
 /// Per hour; less is rounding.
 const LEAST_LOSS: f64 = 0.01;
 
@@ -28,21 +25,65 @@ struct Hour<'a> {
     losses: Vec<f64>,
     /// By node.
     prices: &'a [f64],
+    /// What online units and curtailed renewables could add: each cost per MWh, ascending, with its MW and any unit.
+    spare_supply: Vec<(f64, f64, Option<usize>)>,
+    /// Whether the dispatch puts a price on the nadir or on the steady state.
+    reserve_is_scarce: bool,
+    /// The price that it puts on the cap on supply that is not synchronous.
+    share_price: f64,
 }
 
-/// A frequency limit that binds, with its price per MW of incident and hour, and the unit that sets it.
-type Binding = (FrequencyLimit, f64, Option<usize>);
-
 impl<'a> Hour<'a> {
-    fn new(schedule: &'a Schedule, t: usize, surroundings: &Surroundings, nadir_hz: f64, prices: &'a [f64]) -> Self {
-        let standing = Standing::of(schedule, t, surroundings, nadir_hz);
-        let mut hour = Self { schedule, t, standing, losses: Vec::new(), prices };
-        let loss = |(i, now): (usize, &super::period::UnitPeriod)| {
+    fn new(
+        schedule: &'a Schedule,
+        t: usize,
+        standing: Option<Standing>,
+        prices: &'a [f64],
+        priced: &[Binding],
+    ) -> Self {
+        let price = |rule: Rule| priced.iter().find(|one| one.rule == rule).map_or(0.0, |one| one.price);
+        let of_reserve = [FrequencyLimit::Nadir, FrequencyLimit::SteadyState].map(Rule::Frequency);
+        let mut hour = Self {
+            schedule,
+            t,
+            standing,
+            losses: Vec::new(),
+            prices,
+            spare_supply: Vec::new(),
+            reserve_is_scarce: of_reserve.into_iter().any(|rule| price(rule) > 0.0),
+            share_price: price(Rule::NonSynchronousShare),
+        };
+        let loss = |(i, now): (usize, &UnitPeriod)| {
             let reserve = schedule.area().generators[i].reserve_cost * now.reserve_mw;
             if now.online { reserve - hour.margin(i, now.output_mw) } else { 0.0 }
         };
         hour.losses = schedule.periods[t].units.iter().enumerate().map(loss).collect();
+        hour.spare_supply = hour.find_spare_supply();
         hour
+    }
+
+    fn find_spare_supply(&self) -> Vec<(f64, f64, Option<usize>)> {
+        let (area, period) = (self.schedule.area(), &self.schedule.periods[self.t]);
+        let of_unit = |(i, now): (usize, &UnitPeriod)| {
+            let most_mw = area.available_mw(&area.generators[i], &self.schedule.day().horizon, self.t);
+            let room_mw = Some(most_mw - now.output_mw - now.reserve_mw).filter(|&mw| now.online && mw > 1e-3)?;
+            Some(((self.cost(i, now.output_mw + room_mw) - self.cost(i, now.output_mw)) / room_mw, room_mw, Some(i)))
+        };
+        let curtailed = area.renewables.iter().zip(&period.curtailed_mw).map(|(one, &mw)| (-one.cost, mw, None));
+        let mut spare: Vec<_> = period.units.iter().enumerate().filter_map(of_unit).chain(curtailed).collect();
+        spare.sort_by(|a, b| a.0.total_cmp(&b.0));
+        spare
+    }
+
+    /// Whether the area's other online units could not give a unit's energy, or not for less.
+    fn is_needed_for_demand(&self, i: usize) -> bool {
+        let output_mw = self.schedule.periods[self.t].units[i].output_mw;
+        let (mut left_mw, mut replacement) = (output_mw, 0.0);
+        for &(cost, room_mw, _) in self.spare_supply.iter().filter(|one| one.2 != Some(i)) {
+            replacement += cost * room_mw.min(left_mw);
+            left_mw -= room_mw.min(left_mw);
+        }
+        left_mw > 1e-3 || replacement >= self.cost(i, output_mw)
     }
 
     /// What an online unit costs in an hour.
@@ -66,42 +107,27 @@ impl<'a> Hour<'a> {
         let forgone = self.margin(i, now.output_mw + now.reserve_mw) - self.margin(i, now.output_mw);
         area.generators[i].reserve_cost * now.reserve_mw + if is_held_back { forgone.max(0.0) } else { 0.0 }
     }
-
-    /// A limit's price is the most that any unit loses for its sake, per MW of the incident that it lets the area withstand.
-    fn binding(&self) -> Vec<Binding> {
-        let Some(standing) = &self.standing else { return Vec::new() };
-        let mut all = FrequencyLimit::ALL.map(|limit| (limit, 0.0, None));
-        let units = self.schedule.area().generators.iter().zip(&self.schedule.periods[self.t].units);
-        for (i, (unit, now)) in units.enumerate().filter(|(_, (_, now))| now.online) {
-            let stop = (!unit.must_run).then(|| (self.losses[i], standing.without_unit(unit, now.responding)));
-            let silence = now.responding.then(|| (self.cost_of_responding(i), standing.without_response(unit)));
-            for (saving, left) in stop.into_iter().chain(silence).filter(|(saving, _)| *saving > LEAST_LOSS) {
-                let Some(limit) = standing.passed_most(&left) else { continue };
-                let price = saving / standing.withstood_mw(limit, &left);
-                if price > all[limit as usize].1 {
-                    all[limit as usize] = (limit, price, Some(i));
-                }
-            }
-        }
-        all.into_iter().filter(|&(limit, _, unit)| unit.is_some() || standing.share(limit) >= REACHED).collect()
-    }
 }
 
 impl Schedule {
     /// `limits.csv`, `losses.csv` and `support.csv`. `prices` are by period and node.
-    pub(super) fn why_tables(&self, surroundings: &Surroundings, prices: &[Vec<f64>]) -> [Vec<u8>; 3] {
-        let nadirs_hz = self.nadirs_hz(surroundings);
-        let hour = |t: usize| Hour::new(self, t, surroundings, nadirs_hz.get(t).copied().unwrap_or(0.0), &prices[t]);
+    pub(super) fn why_tables(
+        &self,
+        surroundings: &Surroundings,
+        pricing: &Pricing,
+        prices: &[Vec<f64>],
+    ) -> [Vec<u8>; 3] {
+        let (nadirs, mut binding) = (self.nadirs(surroundings), limits::priced(self, pricing));
+        let hour = |t: usize| {
+            let standing = nadirs.get(t).and_then(|nadir| Standing::of(self, t, surroundings, nadir.clone()));
+            Hour::new(self, t, standing, &prices[t], &binding[t])
+        };
         let hours: Vec<Hour> = (0..self.delivered().len()).map(hour).collect();
-        let binding: Vec<Vec<Binding>> = hours.iter().map(Hour::binding).collect();
-        let limits = self.table(&["limit", "value", "bound", "price", "generator"], |t, _| {
-            let row = |&(limit, price, unit): &Binding| {
-                let [value, bound] = hours[t].standing.as_ref()?.stated(limit);
-                let unit = unit.map_or(String::new(), |i| self.area().generators[i].name.clone());
-                Some(vec![limit.name().into(), figure(value), figure(bound), figure(price), unit])
-            };
-            binding[t].iter().filter_map(row).collect()
-        });
-        [limits, losses::table(self, &hours), support::table(self, &hours, &binding, surroundings)]
+        hours.iter().zip(&mut binding).for_each(|(hour, binding)| hour.blame(binding));
+        [
+            limits::table(self, &hours, &binding),
+            losses::table(self, &hours),
+            support::table(self, &hours, &binding, surroundings),
+        ]
     }
 }

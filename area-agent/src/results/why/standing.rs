@@ -2,13 +2,13 @@
 
 use tieline_common::dynamics::frequency::{Aggregates, Frequency};
 use tieline_common::dynamics::response::Surroundings;
+use tieline_common::exchange::Limit;
 
 use crate::data::Generator;
+use crate::model::Cause;
 use crate::results::Schedule;
 
-/// Under full security, the clearing's planes keep nadirs about this much inside their limit.
-const FULL_ALLOWANCE: f64 = 1.1;
-/// The same for a neighbour under the paper's, whose own allowance is private.
+/// The clearing's planes keep a neighbour's nadir about this much inside its limit. Its own allowance is private.
 const PAPER_ALLOWANCE: f64 = 1.01;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -21,6 +21,15 @@ pub(super) enum FrequencyLimit {
 impl FrequencyLimit {
     pub const ALL: [Self; 3] = [Self::Rocof, Self::Nadir, Self::SteadyState];
 
+    pub fn of(limit: Limit) -> Option<Self> {
+        match limit {
+            Limit::Rocof => Some(Self::Rocof),
+            Limit::Nadir => Some(Self::Nadir),
+            Limit::SteadyState => Some(Self::SteadyState),
+            _ => None,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         ["rocof", "nadir", "steady_state"][self as usize]
     }
@@ -32,6 +41,9 @@ pub(super) struct Standing {
     taken_back: f64,
     /// By limit, after the worst event that is covered.
     reached: [f64; 3],
+    events: [String; 3],
+    /// The droop of the units that could respond but do not.
+    idle: Aggregates,
     /// The nadir as the clearing reckons it, which is on the safe side.
     reckoned_hz: f64,
     /// The least stiffness with which the area can give its neighbours the support that it does.
@@ -39,14 +51,28 @@ pub(super) struct Standing {
 }
 
 impl Standing {
-    pub fn of(schedule: &Schedule, t: usize, surroundings: &Surroundings, nadir_hz: f64) -> Option<Self> {
+    pub fn of(
+        schedule: &Schedule,
+        t: usize,
+        surroundings: &Surroundings,
+        (nadir_hz, nadir_event): (f64, String),
+    ) -> Option<Self> {
         let (area, market) = (schedule.area(), &schedule.day().market);
         let poles = schedule.pole_losses_mw(surroundings, t).into_iter().filter(|_| market.secure_pole_loss);
         let (limits, sums) = schedule.whole(surroundings, t).filter(|_| market.limits_frequency())?;
-        let frequency = Frequency { incident_mw: poles.map(f64::abs).fold(limits.incident_mw, f64::max), ..limits };
+        let frequency =
+            Frequency { incident_mw: poles.map(|pole| pole.1.abs()).fold(limits.incident_mw, f64::max), ..limits };
         let taken_back = surroundings.taken_back(market, area.index, t);
-        let (reached, reckoned_hz) = match schedule.worst_outcome(surroundings, t) {
-            Some([rocof, steady_state]) => ([rocof, nadir_hz, steady_state], FULL_ALLOWANCE * nadir_hz),
+        let outcome = schedule.worst_outcome(surroundings, t);
+        let causes = outcome.map_or([Cause::Incident; 2], |outcome| outcome.map(|worst| worst.1));
+        let [rocof_event, steady_event] = causes.map(|cause| cause.name(market, area));
+        let mut idle = Aggregates::default();
+        for (unit, now) in area.generators.iter().zip(&schedule.periods[t].units) {
+            let gain = unit.gain(frequency.nominal_hz) * f64::from(now.online && !now.responding);
+            idle = idle + Aggregates { droop: gain, fast_droop: gain * unit.turbine_fraction, ..Aggregates::default() };
+        }
+        let (reached, reckoned_hz) = match outcome {
+            Some([rocof, steady_state]) => ([rocof.0, nadir_hz, steady_state.0], nadir_hz),
             None => {
                 let credited = schedule.credited(t, &sums).map(|(credited, margin)| credited - margin);
                 let credited = credited.unwrap_or(frequency.stiffness(&sums) / PAPER_ALLOWANCE) - taken_back;
@@ -55,7 +81,8 @@ impl Standing {
             }
         };
         let owed_stiffness = owed_stiffness(schedule, t, surroundings, &frequency, frequency.stiffness(&sums));
-        Some(Self { frequency, sums, taken_back, reached, reckoned_hz, owed_stiffness })
+        let events = [rocof_event, nadir_event, steady_event];
+        Some(Self { frequency, sums, taken_back, reached, events, idle, reckoned_hz, owed_stiffness })
     }
 
     fn bound(&self, limit: FrequencyLimit) -> f64 {
@@ -68,8 +95,13 @@ impl Standing {
         [self.reached[limit as usize], self.bound(limit)]
     }
 
+    /// The name of the event that comes nearest to a limit.
+    pub fn event(&self, limit: FrequencyLimit) -> &str {
+        &self.events[limit as usize]
+    }
+
     /// How much of a limit is used.
-    pub fn share(&self, limit: FrequencyLimit) -> f64 {
+    fn share(&self, limit: FrequencyLimit) -> f64 {
         let value = if limit == FrequencyLimit::Nadir { self.reckoned_hz } else { self.reached[limit as usize] };
         (value / self.bound(limit)).min(1.0)
     }
@@ -90,22 +122,31 @@ impl Standing {
         Aggregates { droop, fast_droop, ..self.sums }
     }
 
-    pub fn without_unit(&self, unit: &Generator, is_responding: bool) -> Aggregates {
-        let left = if is_responding { self.without_response(unit) } else { self.sums };
+    /// The idle governors take its place.
+    pub fn without_unit(&self, unit: &Generator) -> Aggregates {
+        let left = self.without_response(unit) + self.idle;
         Aggregates { inertia: left.inertia - unit.inertia(self.frequency.nominal_hz), ..left }
     }
 
-    /// The limit that would be passed by most if only so much were `left`.
-    pub fn passed_most(&self, left: &Aggregates) -> Option<FrequencyLimit> {
-        let share =
-            |limit| (limit, self.share(limit) * self.resistance(limit, &self.sums) / self.resistance(limit, left));
-        let passed = FrequencyLimit::ALL.into_iter().map(share).filter(|one| one.1 > 1.0 + 1e-9);
-        passed.max_by(|a, b| a.1.total_cmp(&b.1)).map(|one| one.0)
+    /// The limits that would be passed if only so much were `left`, the one that is passed by most first.
+    pub fn passed(&self, left: &Aggregates) -> Vec<FrequencyLimit> {
+        let share = |limit| self.share(limit) * self.resistance(limit, &self.sums) / self.resistance(limit, left);
+        let mut passed: Vec<_> = FrequencyLimit::ALL.into_iter().filter(|&limit| share(limit) > 1.0 + 1e-9).collect();
+        passed.sort_by(|&a, &b| share(b).total_cmp(&share(a)));
+        passed
     }
 
     /// The MW of incident that the area withstands beyond what it would with so much `left`.
     pub fn withstood_mw(&self, limit: FrequencyLimit, left: &Aggregates) -> f64 {
         (self.resistance(limit, &self.sums) - self.resistance(limit, left)) * self.bound(limit)
+    }
+
+    pub fn sums(&self) -> &Aggregates {
+        &self.sums
+    }
+
+    pub fn kinetic_mws(&self, sums: &Aggregates) -> f64 {
+        sums.inertia * self.frequency.nominal_hz / 2.0
     }
 
     pub fn fails_neighbours(&self, left: &Aggregates) -> bool {

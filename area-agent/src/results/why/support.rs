@@ -7,7 +7,8 @@ use tieline_common::dynamics::response::Surroundings;
 use tieline_common::market::{Headroom, Link, Scheme};
 use tieline_common::output::{figure, flag};
 
-use super::{Binding, FrequencyLimit, Hour};
+use super::limits::{Binding, Rule};
+use super::{FrequencyLimit, Hour};
 use crate::results::Schedule;
 
 struct Question<'a> {
@@ -30,7 +31,8 @@ pub(super) fn table(
     schedule.table(&["link", "supports", "reason", "nadir_without_hz"], |t, _| {
         let Some(block) = blocks.iter().find(|block| block.start == t) else { return Vec::new() };
         let block = t..block.end.min(hours.len());
-        let nadir_binds = binding[block.clone()].iter().flatten().any(|one| one.0 == FrequencyLimit::Nadir);
+        let nadir_binds =
+            binding[block.clone()].iter().flatten().any(|one| one.rule == Rule::Frequency(FrequencyLimit::Nadir));
         let row = |(at, link): (usize, &Link)| {
             let question = Question { schedule, surroundings, at, link, block: block.clone() };
             let without_hz = question.supports(area.index).then(|| question.nadir_without_hz(hours));

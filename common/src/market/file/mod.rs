@@ -156,18 +156,20 @@ fn read(path: &Path, changes: &[Change], findings: &Findings) -> Option<Market> 
         days_per_clearing: entry.days_per_clearing.map_or(1, |days| (*days.get_ref()).clamp(1, MOST_DAYS)),
         horizon_minutes,
         security: entry.security,
-        secure_pole_loss: entry.secure_pole_loss || entry.security == Security::Full,
+        secure_pole_loss: entry.secure_pole_loss,
         asks_for_pole_loss: entry.secure_pole_loss,
         scheme: entry.scheme,
         reserve_block_hours: block_hours(&file, "reserve_block_hours", &entry.reserve_block_hours),
-        converter_headroom: entry.converter_headroom.unwrap_or(Headroom::Peak),
+        converter_headroom: Headroom::Peak,
+        asked_headroom: entry.converter_headroom.unwrap_or(Headroom::Peak),
         links: entry.link.iter().filter_map(|entry| entry.link(&file, &areas, &timezone)).collect(),
         synchronous_areas: Vec::new(),
         ramp_groups: Vec::new(),
         timezone,
         areas,
         pair_schemes: BTreeMap::new(),
-    };
+    }
+    .with(crate::market::Overrides::default());
     market.links.extend(links::ties(&file, &entry.tie, &market.areas, &market.timezone));
     for whole in &entry.synchronous_area {
         let read = whole.read(&file, &market)?;

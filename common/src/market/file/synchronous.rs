@@ -5,8 +5,8 @@ use serde::Deserialize;
 
 use super::fields::{area_named, instant, require_distinct};
 use crate::dynamics::frequency::Frequency;
-use crate::dynamics::machine::Drive;
-use crate::dynamics::product::{Activation, FastReserve};
+use crate::dynamics::machine::{Drive, TYPICAL_LAG_S};
+use crate::dynamics::product::{Activation, Direction, FastReserve};
 use crate::input::{Range, Spanned, TomlFile, unknown};
 use crate::market::{CommonGrid, CommonLine, FrequencyEntry, Market, Member, Pool, SharedRules, SynchronousArea};
 
@@ -15,6 +15,7 @@ use crate::market::{CommonGrid, CommonLine, FrequencyEntry, Market, Member, Pool
 pub(super) struct SynchronousEntry {
     pub name: Spanned<String>,
     largest_unit_mw: Option<Spanned<f64>>,
+    agreed_trip_mw: Option<Spanned<f64>>,
     frequency: Option<FrequencyEntry>,
     member: Vec<MemberEntry>,
     #[serde(default)]
@@ -53,6 +54,8 @@ struct PoolEntry {
 struct FastEntry {
     max_mw: Spanned<f64>,
     activation: Activation,
+    #[serde(default)]
+    direction: Direction,
 }
 
 #[derive(schemars::JsonSchema, Deserialize)]
@@ -110,7 +113,7 @@ impl PoolEntry {
         }
         let drive = Drive {
             deadband_hz: time("deadband_hz", &self.deadband_hz).unwrap_or(0.0),
-            lag_s: time("governor_lag_s", &self.governor_lag_s).unwrap_or(0.0),
+            lag_s: time("governor_lag_s", &self.governor_lag_s).unwrap_or(TYPICAL_LAG_S),
             fraction: file.optional_number("turbine_fraction", &self.turbine_fraction, Range::Fraction).unwrap_or(0.0),
             turbine_s: time("turbine_time_constant_s", &self.turbine_time_constant_s)
                 .unwrap_or(frequency.turbine_time_constant_s),
@@ -142,14 +145,15 @@ impl MemberEntry {
             file.fault(&self.pool[at].droop_mw_per_hz, "an earlier pool of this member has the same kind of governor");
         }
         let mut fast_reserves: Vec<FastReserve> = Vec::new();
-        for FastEntry { max_mw, activation } in &self.fast_reserve {
-            if fast_reserves.iter().any(|one| one.activation == *activation) {
-                file.fault(max_mw, "an earlier fast reserve of this member has the same activation");
+        for FastEntry { max_mw, activation, direction } in &self.fast_reserve {
+            let volume_mw = file.number("max_mw", max_mw, Range::NonNegative);
+            let product = FastReserve { activation: *activation, direction: *direction, volume_mw };
+            if fast_reserves.iter().any(|one| one.is_same_product(&product)) {
+                file.fault(max_mw, "an earlier fast reserve of this member has the same activation and direction");
             } else if !activation.is_sound() {
                 file.fault(max_mw, "its activation has a negative figure, or deviations that do not rise");
             }
-            let volume_mw = file.number("max_mw", max_mw, Range::NonNegative);
-            fast_reserves.push(FastReserve { activation: *activation, volume_mw });
+            fast_reserves.push(product);
         }
         let inertia = inertia.unwrap_or(0.0);
         let is_looped = |link: &crate::market::Link| link.tie.as_ref().is_some_and(|tie| tie.angle.is_some());
@@ -228,6 +232,7 @@ impl SynchronousEntry {
         let rules = SharedRules {
             largest_unit_mw: largest_mw.unwrap_or(frequency.incident_mw),
             largest_pole_mw: 0.0,
+            agreed_trip_mw: file.optional_number("agreed_trip_mw", &self.agreed_trip_mw, Range::NonNegative),
             least_incident_mw: own.least_incident_mw,
             domestic_floor_mw: own.domestic_floor_mw,
             domestic_steady_state: own.domestic_steady_state,

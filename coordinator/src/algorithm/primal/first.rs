@@ -134,7 +134,7 @@ pub(in crate::algorithm) async fn keep_improving(
         let task = |area: usize| first_commit(Some(best.agreement.commitments[area]), seed);
         let Some(found) = fall_back(lane, &best.agreement.consensus, task).await? else { break };
         if found.cost() < best.agreement.cost()
-            && let Some(better) = if_secure(lane.coupling, STEP, found).await?
+            && let Some(better) = if_secure(lane.coupling, (STEP, Phase::Fallback), found).await?
         {
             *best = better;
         }

@@ -72,12 +72,12 @@ async fn simulate(coupling: &Coupling<'_>, agreement: Agreement, exposure: Expos
 /// The agreement that a `step` has found, if it is secure as it stands. No area's model changes.
 pub(in crate::algorithm) async fn if_secure(
     coupling: &Coupling<'_>,
-    step: &'static str,
+    (step, phase): (&'static str, Phase),
     agreement: Agreement,
 ) -> Result<Option<Incumbent>, ClearError> {
     let simulated = simulate(coupling, agreement, Exposure::Report).await?;
     let secure = Some(simulated).filter(|simulated| simulated.checked.insecure(coupling.day).is_empty());
-    secure.iter().for_each(|secure| coupling.progress.found_by(step, Phase::Fallback, secure.checked.objective()));
+    secure.iter().for_each(|secure| coupling.progress.found_by(step, phase, secure.checked.objective()));
     Ok(secure)
 }
 
@@ -90,11 +90,13 @@ pub(in crate::algorithm) async fn secure(
     let (coupling, effort) = (lane.coupling, tolerances.effort(None, 0));
     let tighten = async |exposed: Incumbent, areas: Vec<usize>| {
         let mut trial = Trial::of(coupling, &exposed.agreement);
+        let step = coupling.progress.step("commit with margins");
         for area in areas {
             if !recommit(lane, &mut trial, area, effort, 1).await? {
                 return Ok(None);
             }
         }
+        drop(step);
         match repair(lane, trial, effort).await? {
             Some(tightened) => simulate(coupling, tightened, Exposure::Tighten).await.map(Some),
             None => Ok(None),

@@ -214,6 +214,7 @@ impl Subproblem for Known {
             curtailed_mwh: 0.0,
             response: None,
             plane_loss: None,
+            assumed: Default::default(),
         })
     }
 

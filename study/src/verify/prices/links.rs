@@ -35,16 +35,16 @@ pub(super) fn response(clearing: &Clearing, at: usize) -> Response {
     response
 }
 
-/// Within capacity, polarity and the headroom for support.
+/// Within capacity, polarity and the headroom for support and emergency power.
 fn allowed(clearing: &Clearing, at: usize, period: usize) -> Span {
     let results = clearing.results;
     let (link, row, capacity) = (&results.market.links[at], results.links[period][at], results.span(at, period));
-    let most_towards = |sign: i8, capacity_mw: f64, is_supported: bool, held_mw: f64| {
+    let most_towards = |sign: i8, capacity_mw: f64, is_supported: bool, end: usize| {
         let capacity_mw = if row.state.direction == -sign { 0.0 } else { capacity_mw };
         let scheduled_mw = f64::from(sign) * row.state.flow_mw;
         let has_limits = link.tie.is_none() && [link.from, link.to].iter().any(|&end| results.frequency(end).is_some());
-        let most_mw =
-            if is_supported { capacity_mw.min(capacity_mw * (1.0 + link.overload) - held_mw) } else { capacity_mw };
+        let held_mw = f64::from(is_supported) * row.headroom_mw[end] + row.state.emergency_mw[end];
+        let most_mw = capacity_mw.min(capacity_mw * (1.0 + link.overload) - held_mw);
         // The share that a link holds follows the dispatch, as does the size of a pole's loss.
         if is_supported && results.market.converter_headroom == Headroom::Share {
             scheduled_mw
@@ -55,8 +55,8 @@ fn allowed(clearing: &Clearing, at: usize, period: usize) -> Span {
         }
     };
     Span::new(
-        -most_towards(-1, -capacity.lower, row.state.supports_from, row.headroom_mw[0]),
-        most_towards(1, capacity.upper, row.state.supports_to, row.headroom_mw[1]),
+        -most_towards(-1, -capacity.lower, row.state.supports_from, 0),
+        most_towards(1, capacity.upper, row.state.supports_to, 1),
     )
 }
 

@@ -9,7 +9,9 @@ mod response;
 
 use std::ops::Range;
 
+use tieline_area_agent::data::Trip;
 use tieline_common::Span;
+use tieline_common::dynamics::Deviation;
 
 use self::response::Response;
 use super::{Audit, Place, Unit};
@@ -51,6 +53,23 @@ impl Clearing<'_> {
     fn is_capped(&self, area: usize, period: usize) -> bool {
         super::full::non_synchronous_excess_mw(self.results, area, period)
             .is_some_and(|excess_mw| excess_mw > -super::MW.1)
+    }
+
+    /// How what a plant gives may change. Under full security that is the size of an event, and so may not grow beyond one that
+    /// is harmless.
+    fn as_event(&self, area: usize, trip: Trip, trip_mw: f64, period: usize) -> Span {
+        let (results, data) = (self.results, &self.results.case.areas[area]);
+        let Some(frequency) = data.frequency.filter(|_| results.market.is_full() && trip_mw > 0.0) else {
+            return Span::FREE;
+        };
+        let given_mw = results.points[area][period].loss(trip).map_or(0.0, |loss| loss.mw);
+        let [more_mw, less_mw] = Deviation::BOTH.map(|deviation| {
+            // A store's trip can take much response with it, and any trip can load a line.
+            let is_always_one = matches!(trip, Trip::Store(_)) || data.must_deliver_reserve(&results.market);
+            let harmless_mw = if is_always_one { 0.0 } else { data.harmless_mw(&frequency, deviation) / 2.0 };
+            (harmless_mw - deviation.sign() * given_mw).max(0.0)
+        });
+        Span::new(-less_mw, more_mw)
     }
 
     fn response(&self) -> Response {

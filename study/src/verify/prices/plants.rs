@@ -1,10 +1,12 @@
 //! What the units, stores, converters, loads and renewables of one area could earn by another dispatch.
 
+use tieline_area_agent::data::Trip;
 use tieline_common::Span;
+use tieline_common::dynamics::Deviation;
 
 use super::Clearing;
 use super::response::{Change, Response};
-use crate::verify::Audit;
+use crate::verify::{Audit, storage, units};
 
 pub(super) fn check(audit: &mut Audit, clearing: &Clearing, area: usize) {
     let (results, data) = (clearing.results, &clearing.results.case.areas[area]);
@@ -34,6 +36,11 @@ pub(super) fn check(audit: &mut Audit, clearing: &Clearing, area: usize) {
             now.gains
                 .iter()
                 .for_each(|&(bus, gain)| response.limit_change(&[(flow, gain)], clearing.open_to(area, bus, period)));
+            let to_ac: f64 = now.gains.iter().filter(|one| data.is_ac(one.0)).map(|one| one.1).sum();
+            response.limit_change(
+                &[(flow, to_ac)],
+                clearing.as_event(area, Trip::Converter(at), converter.trip_mw, period),
+            );
         }
         clearing.judge(audit, Some(area), &converter.name, &response);
     }
@@ -42,24 +49,21 @@ pub(super) fn check(audit: &mut Audit, clearing: &Clearing, area: usize) {
         for period in clearing.periods.clone() {
             let (span, price) =
                 (Span::new(0.0, results.power_mw(data, load, period)), clearing.price(area, load.bus, period));
-            response.choose(period, own.shed_mw[period][at], span, price, load.cost);
+            let shed = response.choose(period, own.shed_mw[period][at], span, price, load.cost);
+            response.limit_change(&[(shed, 1.0)], clearing.as_event(area, Trip::Load(at), load.trip_mw, period));
         }
         clearing.judge(audit, Some(area), &load.name, &response);
     }
     for (at, one) in data.renewables.iter().enumerate() {
         let mut response = clearing.response();
         for period in clearing.periods.clone().filter(|&period| !clearing.is_capped(area, period)) {
-            let ((horizon, t), held_mw) =
-                (results.when(period), own.inverters[period][data.stores.len() + at].reserve_mw);
+            let ((horizon, t), held) = (results.when(period), own.inverters[period][data.stores.len() + at]);
             let flexible_mw = data.power_mw(one, horizon, t) - data.firm_mw(one, horizon, t);
-            let span = Span::new(held_mw, flexible_mw - held_mw * f64::from(results.market.secure_pole_loss));
-            response.choose(
-                period,
-                own.curtailed_mw[period][at],
-                span,
-                -clearing.price(area, one.bus, period),
-                one.cost,
-            );
+            let span = Span::new(held.reserve_mw, flexible_mw - held.down_reserve_mw);
+            let price = clearing.price(area, one.bus, period);
+            let curtailed = response.choose(period, own.curtailed_mw[period][at], span, -price, one.cost);
+            response
+                .limit_change(&[(curtailed, -1.0)], clearing.as_event(area, Trip::Renewable(at), one.trip_mw, period));
         }
         clearing.judge(audit, Some(area), &one.name, &response);
     }
@@ -88,6 +92,7 @@ fn add_unit(clearing: &Clearing, area: usize, i: usize, response: &mut Response)
         let span = terms.set_mw.map_or(span, Span::at);
         let output = response.choose(period, row.output_mw, span, price, unit.energy_cost + terms.surcharge);
         response.limit_change(&[(output, 1.0)], clearing.open_to(area, unit.bus, period));
+        response.limit_change(&[(output, 1.0)], clearing.as_event(area, Trip::Unit(i), unit.trip_mw, period));
         // Each step of the cost curve adds a surcharge on all output above it.
         let mut below = unit.energy_cost;
         for &(above_mw, cost) in &unit.cost_steps {
@@ -113,8 +118,9 @@ fn add_unit(clearing: &Clearing, area: usize, i: usize, response: &mut Response)
     }
     let days = results.blocks(area, 24).into_iter().filter(|day| clearing.periods.contains(&day.start));
     for (day, budget_mwh) in days.filter_map(|day| Some((day, unit.daily_energy_mwh?))) {
+        let usable_mwh = budget_mwh - units::reserved_mwh(results, area, i, day.clone());
         let used: Vec<_> = day.filter_map(|period| Some((outputs[period - clearing.periods.start]?, hours))).collect();
-        response.limit(&used, Span::new(f64::NEG_INFINITY, budget_mwh));
+        response.limit(&used, Span::new(f64::NEG_INFINITY, usable_mwh));
     }
     outputs
 }
@@ -125,8 +131,7 @@ fn output_limits(clearing: &Clearing, area: usize, i: usize, period: usize) -> S
     let (unit, rows) = (&data.generators[i], &results.areas[area].units);
     let row = rows[period][i];
     let mut most_mw = results.available_mw(area, unit, period) - row.reserve_mw - row.spinning_mw;
-    let mut least_mw =
-        results.unit_in(area, unit, period).least_mw + row.reserve_mw * f64::from(results.market.secure_pole_loss);
+    let mut least_mw = results.unit_in(area, unit, period).least_mw + row.down_reserve_mw;
     if clearing.periods.contains(&(period + 1)) && !rows[period + 1][i].online {
         least_mw = least_mw.max(unit.switching_floors_mw[1]);
         most_mw = most_mw.min(unit.switching_limits_mw(results.hours())[1] - row.spinning_mw);
@@ -134,9 +139,9 @@ fn output_limits(clearing: &Clearing, area: usize, i: usize, period: usize) -> S
     if let Some(frequency) = results.frequency_in(area, period).filter(|_| data.rules.least_incident_mw.is_some()) {
         most_mw = most_mw.min(frequency.incident_mw);
     }
-    // Under full security a unit's output is the size of an event, unless it is far below the incident.
-    if let Some(frequency) = data.frequency.filter(|_| results.market.is_full()) {
-        most_mw = most_mw.min(row.output_mw.max(data.rules.least_incident_mw.unwrap_or(frequency.incident_mw) / 2.0));
+    // More flow would slow a hydro unit's response.
+    if results.market.is_full() && row.responding && unit.water_time_s > 0.0 {
+        most_mw = most_mw.min(row.output_mw);
     }
     Span::new(least_mw, most_mw)
 }
@@ -147,16 +152,16 @@ fn store_response(clearing: &Clearing, area: usize, at: usize) -> Response {
     let (data, own) = (&results.case.areas[area], &results.areas[area]);
     let fed = (0..data.generators.len()).filter(|&i| data.generators[i].reservoir == Some(at));
     let outputs: Vec<_> = fed.map(|i| add_unit(clearing, area, i, &mut response)).collect();
-    let (store, both_ways, mut before) = (&data.stores[at], f64::from(results.market.secure_pole_loss), None);
-    let held_mw = |period: usize| own.inverters[period][at].reserve_mw;
+    let (store, mut before) = (&data.stores[at], None);
+    let held = |period: usize| Deviation::BOTH.map(|deviation| storage::reserve(results, area, at, period, deviation));
     for (t, period) in clearing.periods.clone().enumerate() {
         let (row, price) = (own.stores[period][at], clearing.price(area, store.bus, period));
         let store = &*data.store_in(store, results.when(period).0, t);
         let is_last = period + 1 == clearing.periods.end;
-        let reserved_mwh = store.response_h * held_mw(period).max(if is_last { 0.0 } else { held_mw(period + 1) });
+        let ([up, down], [next_up, next_down]) = (held(period), held(if is_last { period } else { period + 1 }));
         let mut levels = Span::new(
-            store.min_mwh + reserved_mwh / store.discharge_efficiency,
-            store.max_mwh - both_ways * reserved_mwh * store.charge_efficiency,
+            store.min_mwh + up.1.max(next_up.1) / store.discharge_efficiency,
+            store.max_mwh - down.1.max(next_down.1) * store.charge_efficiency,
         );
         if is_last {
             levels.lower = levels.lower.max(store.final_mwh.unwrap_or(row.level_mwh));
@@ -172,10 +177,12 @@ fn store_response(clearing: &Clearing, area: usize, at: usize) -> Response {
         let level = response.choose(period, row.level_mwh, levels, 0.0, 0.0);
 
         let net = [(discharge, 1.0), (charge, -1.0)];
-        response.limit(
-            &net,
-            Span::new(both_ways * held_mw(period) - store.charge_mw, store.discharge_mw - held_mw(period)),
-        );
+        response.limit(&net, Span::new(down.0 - store.charge_mw, store.discharge_mw - up.0));
+        // Its charge and its discharge are events of their own.
+        if clearing.as_event(area, Trip::Store(at), store.trip_mw, period) != Span::FREE {
+            let less = Span::new(f64::NEG_INFINITY, 0.0);
+            [charge, discharge].into_iter().for_each(|one| response.limit_change(&[(one, 1.0)], less));
+        }
         response.limit_change(&net, store.set_mw.map_or(clearing.open_to(area, store.bus, period), |_| Span::at(0.0)));
         if store.takes_turns() {
             let busy = [(discharge, 1.0), (charge, store.discharge_mw / store.charge_mw)];
