@@ -38,6 +38,13 @@ def some_event(cleared: period.Period, draw: random.Random) -> str:
     largest = sorted((unit for unit in area.units if unit.output_mw > 0), key=lambda unit: -unit.output_mw)[:8]
     events = [f"incident:{area.name}", f"trip:{area.name}/{draw.choice(largest).data['name']}"]
     poles = [f"pole:{link['name']}" for link, row in cleared.links if abs(period.number(row, "flow_mw")) > 50]
+    plants = [one for one in area.plants if min(abs(one.output_mw), one.trip_mw) > 50]
+    events += [f"trip:{area.name}/{plant.data['name']}" for plant in plants]
+    powers = [(unit.data["bus"], unit.output_mw) for unit in area.units] + [
+        (one.bus, one.output_mw) for one in area.plants
+    ]
+    radial = [line for line in area.lines if abs(sum(mw for bus, mw in powers if bus in area.cut_off(line))) > 50]
+    events += [f"outage:{area.name}/{line}" for line in radial]
     return draw.choice(events + draw.sample(poles, min(1, len(poles))))
 
 

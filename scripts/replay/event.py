@@ -1,11 +1,11 @@
-"""An event, and the controls that neither tool has a model of: HVDC links and fast reserves. All act as changes of load."""
+"""An event, and the controls that neither tool has a model of: links, inverters and fast reserves. All act as changes of load."""
 
 import math
 from typing import Any
 
 import numpy
 
-from replay.period import Period, Row, number
+from replay.period import Area, Period, Plant, Row, number
 
 STEP_S = 0.02
 LONGEST_S = 60.0
@@ -30,10 +30,9 @@ class Event:
         if kind == "incident":
             self.loss_mw[subject] = self.areas[subject].incident_mw
         elif kind == "trip":
-            area, unit_name = subject.split("/")
-            unit = next(unit for unit in self.areas[area].units if unit.data["name"] == unit_name)
-            self.areas[area].units.remove(unit)
-            self.loss_mw[area] = unit.output_mw
+            self.trip(self.areas[subject.split("/")[0]], subject.split("/")[1])
+        elif kind == "outage":
+            self.cut_off(self.areas[subject.split("/")[0]], subject.split("/")[1])
         else:
             link, row = next(pair for pair in period.links if pair[0]["name"] == subject)
             sent_mw, kept = number(row, "flow_mw") / link["poles"], 1 - link.get("loss", 0.0)
@@ -41,13 +40,46 @@ class Event:
             self.loss_mw[link["to"]] = sent_mw * (kept if sent_mw > 0 else 1)
             self.loss_mw[link["from"]] = -sent_mw * (kept if sent_mw < 0 else 1)
 
+    def trip(self, area: Area, name: str) -> None:
+        if unit := next((unit for unit in area.units if unit.data["name"] == name), None):
+            area.units.remove(unit)
+            self.loss_mw[area.name] = unit.output_mw
+            return
+        plant = next(plant for plant in area.plants if plant.data["name"] == name)
+        self.loss_mw[area.name] = min(max(plant.output_mw, -plant.trip_mw), plant.trip_mw)
+        self.weaken(area, plant, 1 - min(plant.trip_mw / plant.size_mw, 1))
+
+    def cut_off(self, area: Area, line: str) -> None:
+        buses = area.cut_off(line)
+        self.loss_mw[area.name] = sum(unit.output_mw for unit in area.units if unit.data["bus"] in buses)
+        area.units = [unit for unit in area.units if unit.data["bus"] not in buses]
+        for plant in area.plants:
+            if plant.bus in buses:
+                self.loss_mw[area.name] += plant.output_mw
+                self.weaken(area, plant, 0.0)
+
+    @staticmethod
+    def weaken(area: Area, plant: Plant, left: float) -> None:
+        """Leaves a share of the plant's response."""
+        plant.gain, plant.up_mw, plant.down_mw = left * plant.gain, left * plant.up_mw, left * plant.down_mw
+        name = plant.data["name"]
+        area.fast_reserves = [
+            (offer, mw * (left if offer.get("store") == name else 1)) for offer, mw in area.fast_reserves
+        ]
+
     def relay(self, key: tuple[str, str], dip_hz: float, trigger_hz: float, delay_s: float, duration_s: float) -> float:
         if dip_hz >= trigger_hz:
             self.triggered_s.setdefault(key, self.seconds)
         return float(0 <= self.seconds - self.triggered_s.get(key, math.inf) - delay_s < duration_s)
 
     def fast_share(self, area: str, offer: Row, dip_hz: float, step_s: float) -> float:
-        key, trigger_hz, delay_s = (area, offer["name"]), number(offer, "trigger_hz"), number(offer, "delay_s")
+        signs = {"up": [1], "down": [-1], "both": [1, -1]}[offer.get("direction") or "up"]
+        return sum(
+            sign * self.one_way((f"{area} {sign}", offer["name"]), offer, sign * dip_hz, step_s) for sign in signs
+        )
+
+    def one_way(self, key: tuple[str, str], offer: Row, dip_hz: float, step_s: float) -> float:
+        trigger_hz, delay_s = number(offer, "trigger_hz"), number(offer, "delay_s")
         if offer["kind"] != "ramp":
             return self.relay(key, dip_hz, trigger_hz, delay_s, number(offer, "duration_s", math.inf))
         corners_hz = [trigger_hz, number(offer, "knee_hz", trigger_hz), number(offer, "full_hz")]
@@ -82,6 +114,7 @@ class Event:
             load_mw[name] -= sum(
                 mw * self.fast_share(name, offer, dips_hz[name], step_s) for offer, mw in area.fast_reserves
             )
+            load_mw[name] -= sum(min(max(one.gain * dips_hz[name], -one.down_mw), one.up_mw) for one in area.plants)
         for link, row in self.period.links:
             forward_mw = self.link_mw(link, row, dips_hz, step_s)
             load_mw[link["from"]] += forward_mw

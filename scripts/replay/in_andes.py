@@ -30,7 +30,7 @@ def add_area(system: Any, area: Area) -> None:
             reheat_s = number(unit.data, "turbine_time_constant_s", area.frequency["turbine_time_constant_s"])
             deadband = number(unit.data, "deadband_hz") / hz
             valve = {
-                "T1": max(number(unit.data, "governor_lag_s"), 0.01),
+                "T1": max(unit.lag_s, 0.01),
                 "VMAX": 1 + 1e-6,
                 "VMIN": number(unit.data, "min_mw") / unit.max_mw - 1e-6,
             }

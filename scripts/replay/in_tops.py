@@ -21,11 +21,11 @@ def table(entries: list[dict[str, Any]]) -> list[list[Any]]:
 
 def governor(area: Area, unit: Unit) -> dict[str, Any]:
     slow_s = number(unit.data, "turbine_time_constant_s", area.frequency["turbine_time_constant_s"])
-    lag_s, fraction = max(number(unit.data, "governor_lag_s"), 2 * STEP_S), number(unit.data, "turbine_fraction")
+    lag_s, fraction = max(unit.lag_s, 2 * STEP_S), number(unit.data, "turbine_fraction")
     common = {"name": unit.data["name"], "gen": unit.data["name"], "R": unit.droop, "D_t": 0.0}
     if unit.is_hydro:
         transient = {"r": unit.droop * (1 / fraction - 1), "T_r": fraction * slow_s, "T_f": STEP_S, "T_g": lag_s}
-        return common | transient | {"A_t": 1.0, "T_w": number(unit.data, "water_time_s"), "q_nl": 0.0}
+        return common | transient | {"A_t": 1.0, "T_w": unit.water_s, "q_nl": 0.0}
     valve = {"V_min": number(unit.data, "min_mw") / unit.max_mw, "V_max": 1.0, "T_1": lag_s}
     return common | valve | {"T_2": fraction * slow_s, "T_3": slow_s}
 
