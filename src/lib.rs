@@ -31,7 +31,7 @@ use std::path::Path;
 use include_dir::{Dir, include_dir};
 use tieline_area_agent::data::Start;
 pub use tieline_common::market::{Headroom, Scheme, Security};
-use tieline_common::output::{Files, WriteError};
+use tieline_common::output::{Access, Files, WriteError};
 pub use tieline_coordinator::{ClearError as Error, Method, SecurityVerdict, Settings, Status, Summary};
 use tieline_study::{Case, Results, Run};
 pub use tieline_study::{Finding, Verdict};
@@ -62,7 +62,7 @@ pub fn write_example(name: &str, folder: &Path) -> Result<(), Error> {
         }
         None => operators_example()?,
     };
-    Ok(files.write_new(folder)?)
+    Ok(files.write_case(Access::Public, folder)?)
 }
 
 /// `three-area`, with its west split between two operators.

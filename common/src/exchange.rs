@@ -12,6 +12,7 @@ use crate::Span;
 use crate::bids::{BidBook, Bidding};
 use crate::border::{Disclosure, TermName};
 use crate::dynamics::response::Response;
+use crate::market::look_ahead::{Foresight, LookAhead};
 use crate::market::{Flows, Overrides};
 
 /// The most steps that a [`Penalty`] has on one side.
@@ -27,6 +28,7 @@ pub struct Description {
     pub market: BTreeMap<String, String>,
     pub disclosure: Option<Disclosure>,
     pub profiles: Range<Timestamp>,
+    pub foresight: Foresight,
     pub standing: Standing,
 }
 
@@ -58,11 +60,11 @@ impl SessionKey {
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Opening {
-    pub look_ahead_periods: usize,
+    pub look_ahead: LookAhead,
     pub overrides: Overrides,
     pub neighbours: BTreeMap<String, Disclosure>,
     pub terms: Vec<TermName>,
-    /// Start from the state in which the previous day ended, not from the case's.
+    /// Start from the state in which the previous day ended, not from the case's. An agent that holds that day does so anyway.
     pub continued: bool,
     /// The areas that take no part.
     pub decoupled: Vec<String>,

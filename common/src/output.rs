@@ -1,5 +1,6 @@
 //! Writing results so that they appear whole or not at all.
 
+use std::collections::HashSet;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -25,10 +26,11 @@ impl Csv {
     }
 }
 
-/// Whether a spreadsheet would run a cell, or a reader take it for a comment, but for any apostrophes before it.
+/// Whether a spreadsheet would run a cell, or a reader take it for a comment or for a quoted one, but for any apostrophes before it.
 pub(crate) fn needs_guard(cell: &str) -> bool {
     let bare = cell.trim_start_matches('\'');
-    (bare.starts_with(['=', '+', '-', '@', '#']) || bare.starts_with("//")) && !bare.parse().is_ok_and(f64::is_finite)
+    (bare.starts_with(['=', '+', '-', '@', '#', '“', '„', '”']) || bare.starts_with("//"))
+        && !bare.parse().is_ok_and(f64::is_finite)
 }
 
 /// A figure with six decimals, or a blank for one that is not finite.
@@ -80,6 +82,37 @@ pub fn entries<T: std::str::FromStr + Ord>(folder: &Path) -> Vec<(T, PathBuf)> {
     entries
 }
 
+/// Who may read what is written.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Access {
+    Owner,
+    /// Whoever the process's umask lets.
+    Public,
+}
+
+/// Takes all rights to a file or a folder from others than its owner.
+pub fn keep_private(path: &Path) -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::PermissionsExt;
+        let mode = path.metadata()?.permissions().mode();
+        if mode & 0o077 != 0 {
+            std::fs::set_permissions(path, std::fs::Permissions::from_mode(mode & 0o7700))?;
+        }
+    }
+    Ok(())
+}
+
+/// Makes a folder its owner's alone, and creates it if need be. The folders above it stay open.
+pub fn private_folder(folder: &Path) -> io::Result<()> {
+    std::fs::create_dir_all(folder)?;
+    match keep_private(folder) {
+        // It is another user's, who has chosen to share it.
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+        kept => kept,
+    }
+}
+
 /// Files that belong together, by their paths within a folder.
 #[derive(Debug, Default, Clone)]
 pub struct Files(pub Vec<(PathBuf, Vec<u8>)>);
@@ -89,53 +122,68 @@ impl Files {
         self.0.push((path.into(), contents));
     }
 
+    /// Writes them for their owner alone.
+    pub fn write(&self, folder: &Path) -> Result<(), WriteError> {
+        self.write_for(Access::Owner, folder)
+    }
+
     /// Puts the files into `folder` and leaves its other files alone.
     ///
     /// Nothing is touched until every file is safely on disk beside its place. A new folder then
     /// appears at once. In one that exists, the file added last is the seal: it goes first and
     /// returns last, so whoever finds it finds the others whole and of the same run.
-    pub fn write(&self, folder: &Path) -> Result<(), WriteError> {
-        let written = if folder.exists() { self.replace_in(folder) } else { self.create(folder) };
+    pub fn write_for(&self, access: Access, folder: &Path) -> Result<(), WriteError> {
+        let written = if folder.exists() { self.replace_in(access, folder) } else { self.create(access, folder) };
         written.and_then(|()| persist_names(folder)).map_err(|source| WriteError { path: folder.to_owned(), source })
     }
 
-    /// The same for files that a user may go on to edit: none that is there and differs is replaced.
-    pub fn write_new(&self, folder: &Path) -> Result<(), WriteError> {
+    /// The same for a case, which a user may go on to edit. No file that differs is replaced, and none is left among the new ones.
+    pub fn write_case(&self, access: Access, folder: &Path) -> Result<(), WriteError> {
         let differs = |(name, contents): &&(PathBuf, Vec<u8>)| {
             std::fs::read(folder.join(name)).is_ok_and(|present| present != *contents)
         };
-        match self.0.iter().find(differs) {
-            Some((name, _)) => Err(WriteError {
-                path: folder.join(name),
-                source: io::Error::other("it exists and differs; choose another folder"),
-            }),
-            None => self.write(folder),
+        let in_the_way = |path: PathBuf, cause: &str| {
+            Err(WriteError { path, source: io::Error::other(format!("{cause}; choose another folder")) })
+        };
+        if let Some((name, _)) = self.0.iter().find(differs) {
+            return in_the_way(folder.join(name), "it exists and differs");
+        }
+        let own: HashSet<PathBuf> = self.0.iter().map(|(name, _)| folder.join(name)).collect();
+        let mut present =
+            entries::<String>(&folder.join("areas")).into_iter().flat_map(|area| entries::<String>(&area.1));
+        match present.find(|(name, path)| !own.contains(path) && !crate::input::is_aside(name, path)) {
+            Some((_, path)) => in_the_way(path, "it is no part of the new case, and would be read with it"),
+            None => self.write_for(access, folder),
         }
     }
 
-    fn stage(&self, parent: &Path) -> io::Result<tempfile::TempDir> {
+    fn stage(&self, access: Access, parent: &Path) -> io::Result<tempfile::TempDir> {
         let stage = tempfile::Builder::new().prefix(".tieline-").tempdir_in(parent)?;
+        keep_private(stage.path())?;
         for (name, contents) in &self.0 {
             let path = stage.path().join("new").join(name);
             create_parent(&path)?;
-            let mut file = std::fs::File::create(path)?;
+            let mut file = std::fs::File::create(&path)?;
+            if access == Access::Owner {
+                path.ancestors().take(name.components().count() + 1).try_for_each(keep_private)?;
+            }
             file.write_all(contents)?;
             file.sync_all()?;
         }
         Ok(stage)
     }
 
-    fn create(&self, folder: &Path) -> io::Result<()> {
-        let stage = self.stage(create_parent(folder)?)?;
+    fn create(&self, access: Access, folder: &Path) -> io::Result<()> {
+        let stage = self.stage(access, create_parent(folder)?)?;
         match std::fs::rename(stage.path().join("new"), folder) {
             // Another party that shares the folder made it first.
-            Err(_) if folder.is_dir() => self.replace_in(folder),
+            Err(_) if folder.is_dir() => self.replace_in(access, folder),
             renamed => renamed,
         }
     }
 
-    fn replace_in(&self, folder: &Path) -> io::Result<()> {
-        let stage = self.stage(folder)?;
+    fn replace_in(&self, access: Access, folder: &Path) -> io::Result<()> {
+        let stage = self.stage(access, folder)?;
         for (name, _) in &self.0 {
             create_parent(&folder.join(name))?;
             if folder.join(name).is_dir() {
@@ -185,21 +233,33 @@ pub fn require_writable(folder: &Path) -> Result<(), WriteError> {
     probe.map(drop).map_err(|source| WriteError { path: folder.to_owned(), source })
 }
 
+fn is_ours(path: &Path, mark: &str) -> bool {
+    let mut start = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(1 << 16).read_to_end(&mut start));
+    read.is_ok() && String::from_utf8_lossy(&start).contains(mark)
+}
+
+/// Removes those of the named files that are there and have their mark. Returns their paths.
+pub fn remove_ours<'a>(
+    folder: &Path,
+    files: impl IntoIterator<Item = (&'a str, &'a str)>,
+) -> Result<Vec<PathBuf>, WriteError> {
+    let ours =
+        files.into_iter().map(|(name, mark)| (folder.join(name), mark)).filter(|(path, mark)| is_ours(path, mark));
+    ours.map(|(path, _)| std::fs::remove_file(&path).map_err(WriteError::at(&path)).map(|()| path)).collect()
+}
+
 /// Refuses to go on if one of the named files is there but lacks the text that every such file of ours has near its start.
 pub fn require_replaceable<'a, P: AsRef<Path>>(
     folder: &Path,
     files: impl IntoIterator<Item = (P, &'a str)>,
 ) -> Result<(), WriteError> {
-    for (path, mark) in
-        files.into_iter().map(|(name, mark)| (folder.join(name), mark)).filter(|(path, _)| path.is_file())
-    {
-        let mut start = Vec::new();
-        let read = std::fs::File::open(&path).and_then(|file| file.take(1 << 16).read_to_end(&mut start));
-        if read.is_err() || !String::from_utf8_lossy(&start).contains(mark) {
+    for (path, mark) in files.into_iter().map(|(name, mark)| (folder.join(name), mark)) {
+        if path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) && !is_ours(&path, mark) {
             return Err(WriteError {
                 path,
                 source: io::Error::other(
-                    "a file that Tieline did not write is in the way; move it, or choose another --out",
+                    "a file that Tieline did not write is in the way; move it, or choose another place",
                 ),
             });
         }

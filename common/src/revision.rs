@@ -1,6 +1,7 @@
 //! The revisions of a delivery day, as agents hold them and tell of them. `docs/operation.md` has the rules.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZero;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
@@ -81,9 +82,14 @@ pub struct Succession {
     pub first_day: Date,
 }
 
-/// The earliest day that a party keeps once `published` is final, if it keeps only so many.
-pub fn first_day_kept(published: Date, days: Option<std::num::NonZero<u16>>) -> Option<Date> {
-    published.checked_sub(jiff::Span::new().days(days?.get() - 1)).ok()
+/// The earliest of the `held` days that a party keeps once `published` is final, if it keeps only so many.
+///
+/// A day that is cleared far ahead does not make the present old. So one after a gap does not count, and nor do those beyond
+/// tomorrow.
+pub fn first_day_kept(held: &BTreeSet<Date>, published: Date, days: Option<NonZero<u16>>, today: Date) -> Option<Date> {
+    let last = if held.contains(&today) { published.min(today.tomorrow().ok()?) } else { published };
+    let follows = held.contains(&last.yesterday().ok()?);
+    held.range(..last).nth_back(usize::from(days?.get()).checked_sub(1 + usize::from(follows))?).copied()
 }
 
 /// What an area would clear a day from.
@@ -92,6 +98,8 @@ pub struct Readiness {
     /// As in a [`Revision`].
     pub inputs: String,
     pub midnight_mw: Flows,
+    /// Whether it starts from stored results.
+    pub is_continued: bool,
     /// Those of the schedule that it holds for the day.
     pub loops: crate::border::LoopValues,
 }
@@ -100,6 +108,25 @@ pub struct Readiness {
 #[derive(Debug, Clone)]
 pub struct Signature {
     pub value: Vec<u8>,
-    /// The signer's, in PEM.
+    /// The signer's, and any intermediate ones, in PEM.
     pub certificate: String,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{NonZero, first_day_kept};
+
+    #[test]
+    fn a_far_day_does_not_make_the_present_old() {
+        let day = |number: i8| jiff::civil::date(2030, 1, number);
+        let first = |held: &[i8], today: i8| {
+            let (all, last) = (held.iter().copied().map(day).collect(), day(held[held.len() - 1]));
+            first_day_kept(&all, last, NonZero::new(2), day(today)).map(|first| first.day())
+        };
+        assert_eq!(first(&[1, 2, 3, 4], 3), Some(3));
+        assert_eq!(first(&[1, 2, 3, 4], 31), Some(3));
+        assert_eq!(first(&[3, 4, 20], 31), Some(3));
+        assert_eq!(first(&[3, 4, 20, 21], 3), Some(3));
+        assert_eq!(first(&[2, 3, 4, 5, 6, 7], 3), Some(3));
+    }
 }

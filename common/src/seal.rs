@@ -11,6 +11,29 @@ use crate::revision::Signature;
 const LIST_FILE: &str = "SHA256SUMS";
 const SIGNATURE_FILE: &str = "seal.sig";
 const CERTIFICATE_FILE: &str = "coordinator.crt";
+const AUTHORITIES_FILE: &str = "ca.crt";
+const SIGNER_FILE: &str = "signer.txt";
+
+/// Who must have signed a folder. That is sealed with it, so that a signature which is missing or another's shows.
+#[derive(Debug, Clone)]
+pub struct Trust {
+    /// In PEM.
+    pub authorities: Vec<u8>,
+    /// A name in the signer's certificate.
+    pub signer: String,
+}
+
+impl Trust {
+    pub fn add_to(self, files: &mut Files) {
+        files.add(AUTHORITIES_FILE, self.authorities);
+        files.add(SIGNER_FILE, self.signer.into_bytes());
+    }
+
+    pub fn read(folder: &Path) -> Option<Self> {
+        let signer = std::fs::read_to_string(folder.join(SIGNER_FILE)).unwrap_or_default();
+        Some(Self { authorities: std::fs::read(folder.join(AUTHORITIES_FILE)).ok()?, signer })
+    }
+}
 
 /// Adds the list, and returns the seal.
 pub fn apply(files: &mut Files) -> String {
@@ -41,8 +64,11 @@ impl Signature {
         Files(vec![(CERTIFICATE_FILE.into(), self.certificate.into_bytes()), (SIGNATURE_FILE.into(), self.value)])
     }
 
+    /// `None` if neither of its files is there.
     pub fn read(folder: &Path) -> Option<Self> {
-        let certificate = std::fs::read_to_string(folder.join(CERTIFICATE_FILE)).unwrap_or_default();
-        Some(Self { value: std::fs::read(folder.join(SIGNATURE_FILE)).ok()?, certificate })
+        let certificate = std::fs::read_to_string(folder.join(CERTIFICATE_FILE)).ok();
+        let value = std::fs::read(folder.join(SIGNATURE_FILE)).ok();
+        (certificate.is_some() || value.is_some())
+            .then(|| Self { value: value.unwrap_or_default(), certificate: certificate.unwrap_or_default() })
     }
 }

@@ -161,6 +161,8 @@ pub struct DayOutcome {
     pub whole_market: Market,
     /// The schedule's id, which every party's files carry.
     pub id: String,
+    /// Whether it is known to start from stored results.
+    pub is_continued: bool,
     /// `None` where one user holds the whole case.
     pub origin: Option<Origin>,
     /// The areas that took no part, with the reason.

@@ -7,6 +7,7 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
 use tieline_common::Stop;
 use tieline_common::market::calendar::{Horizon, rfc3339};
+use tieline_common::market::look_ahead::{Foresight, LookAhead};
 use tieline_common::market::{Market, Overrides};
 
 use crate::ClearError;
@@ -41,7 +42,10 @@ pub struct Settings {
     pub deadline: Option<Timestamp>,
     /// The most passes of improving and proving after the first schedule.
     pub work_limit: Option<u32>,
+    /// Unless this is zero, every day looks exactly so far ahead, in the market's own periods.
     pub look_ahead_hours: u32,
+    /// Whether a day otherwise looks as far ahead as the areas' minimum times, ramps and stores need.
+    pub fits_look_ahead: bool,
     /// Whether the first day starts from stored results instead of the case's initial state.
     pub continued: bool,
 }
@@ -58,12 +62,29 @@ impl Default for Settings {
             deadline: None,
             work_limit: None,
             look_ahead_hours: 0,
+            fits_look_ahead: true,
             continued: false,
         }
     }
 }
 
 impl Settings {
+    pub fn has_fitted_look_ahead(&self) -> bool {
+        self.fits_look_ahead && self.look_ahead_hours == 0
+    }
+
+    /// Whether a day that has ended in `error` is to be cleared again by itself. Tomorrow's trouble must not cost today its
+    /// schedule, unless the look-ahead was asked for.
+    pub fn drops_look_ahead(&self, horizon: &Horizon, error: &ClearError) -> bool {
+        let drops = self.has_fitted_look_ahead()
+            && horizon.look_ahead().periods > 0
+            && matches!(error, ClearError::NoSchedule { .. });
+        if drops {
+            tracing::warn!("{error}\nclearing the day again without its look-ahead");
+        }
+        drops
+    }
+
     /// A day's share of the time until the deadline, if there is one. `days` are still to be cleared, with this one.
     pub(crate) fn seconds_to_deadline(&self, days: usize) -> Option<f64> {
         let left = Timestamp::now().duration_until(self.deadline?).as_secs_f64();
@@ -92,11 +113,12 @@ pub fn most_common(days: impl Iterator<Item = Date>) -> Option<Date> {
     counts.into_iter().rev().max_by_key(|&(_, count)| count).map(|(day, _)| day)
 }
 
-/// The horizon of each day of a run, given the time that each area's profiles cover.
+/// The horizon of each day of a run, given the time that each area's profiles cover and what it asks of a look-ahead.
 pub fn plan_days(
     market: &Market,
     settings: &Settings,
     profiles: &[Range<Timestamp>],
+    foresight: &[Foresight],
 ) -> Result<Vec<Horizon>, ClearError> {
     if market.horizon_minutes.is_some() && settings.days > 1 {
         return Err(ClearError::Usage(
@@ -110,8 +132,15 @@ pub fn plan_days(
         .unwrap_or(Timestamp::MIN..Timestamp::MIN);
     let first = settings.first_day.or_else(|| first_whole_day(market, profiles));
     let days = market.clearings(first).take(settings.days.div_ceil(market.days_per_clearing) as usize);
+    let look_ahead = match settings.has_fitted_look_ahead() {
+        true => LookAhead::fitted(market, foresight),
+        false => LookAhead::of_hours(market, settings.look_ahead_hours),
+    };
     let plan = |day: Date| {
-        let horizon = Horizon::looking_ahead(market, day, settings.look_ahead_hours, common.end)
+        let horizon = Horizon::new(market, day)
+            .and_then(|alone| {
+                Horizon::looking_ahead(market, day, look_ahead.cut_short(market, alone.span().end, common.end))
+            })
             .map_err(|error| ClearError::Usage(error.to_string()))?;
         let short = |span: &Range<Timestamp>| span.start > horizon.span().start || span.end < horizon.span().end;
         match profiles.iter().position(short) {

@@ -216,7 +216,7 @@ fn cut_ties(system: &mut System) -> Result<(), String> {
     for tie in ties {
         let capacity_mw =
             tie.capacity_mw.ok_or_else(|| format!("tie {} has no rating, so it cannot become a link", tie.name))?;
-        system.notes.differ_in("AC ties between regions became lossless VSC links of the same rating", &tie.name);
+        system.notes.differ_as_asked("AC ties between regions became lossless VSC links of the same rating", &tie.name);
         let capacity = [(); 2].map(|()| system.constant(capacity_mw));
         system.links.push(Link {
             name: tie.name,

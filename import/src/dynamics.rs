@@ -51,7 +51,17 @@ pub(crate) const LINK_POLES: i64 = 2;
 pub(crate) const RESERVE_BLOCK_HOURS: i64 = 4;
 
 pub(crate) fn of(unit: &Unit) -> Typical {
-    let technology = unit.technology.to_lowercase();
+    of_technology(&unit.technology)
+}
+
+/// Whether a plant is synchronous. One of no known kind is taken to be if its availability never `varies`.
+pub(crate) fn is_machine(technology: &str, varies: bool) -> bool {
+    let typical = of_technology(technology);
+    typical.inertia_s > 0.0 && !(typical.words.is_empty() && varies)
+}
+
+fn of_technology(technology: &str) -> Typical {
+    let technology = technology.to_lowercase();
     let fits = |row: &Typical| technology.split(|c: char| !c.is_alphabetic()).any(|word| row.words.contains(&word));
     TABLE.into_iter().find(fits).unwrap_or(OTHER)
 }

@@ -76,6 +76,8 @@ pub struct Imported {
     pub notes: Vec<String>,
     /// Those of the notes that can change the cost. They are the last ones.
     pub differences: Vec<String>,
+    /// Those of them that no flag has asked for.
+    pub unasked: Vec<String>,
 }
 
 impl Imported {
@@ -106,8 +108,9 @@ pub fn import(format: Format, source: &Path, options: &Options) -> Result<Import
             .map_or("imported".into(), |name| name.to_string_lossy().trim_end_matches(".json").into());
         let files = areas::split(&mut system, options).and_then(|areas| write::case(&mut system, &areas, options));
         let files = files.map_err(|cause| findings.add(Fault::in_file(source, cause))).ok()?;
-        let [remarks, differences] = system.notes.lines();
-        let mut imported = Imported { files, notes: [&remarks[..], &differences].concat(), differences };
+        let [remarks, asked, unasked] = system.notes.lines();
+        let differences = [&asked[..], &unasked].concat();
+        let mut imported = Imported { files, notes: [&remarks[..], &differences].concat(), differences, unasked };
         let lines = remarks
             .iter()
             .map(String::as_str)

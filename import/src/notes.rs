@@ -5,16 +5,24 @@ struct Note {
     text: String,
     /// The things that it concerns.
     subjects: Vec<String>,
-    changes_cost: bool,
+    effect: Effect,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Effect {
+    None,
+    /// It can change the cost, but a flag has asked for it.
+    Asked,
+    Unasked,
 }
 
 #[derive(Debug, Default)]
 pub(crate) struct Notes(Vec<Note>);
 
 impl Notes {
-    fn note(&mut self, text: String, subject: Option<&str>, changes_cost: bool) {
+    fn note(&mut self, text: String, subject: Option<&str>, effect: Effect) {
         let at = self.0.iter().position(|known| known.text == text).unwrap_or_else(|| {
-            self.0.push(Note { text, subjects: Vec::new(), changes_cost });
+            self.0.push(Note { text, subjects: Vec::new(), effect });
             self.0.len() - 1
         });
         let subjects = &mut self.0[at].subjects;
@@ -24,33 +32,38 @@ impl Notes {
 
     /// What cannot change the cost.
     pub fn remark(&mut self, text: impl Into<String>) {
-        self.note(text.into(), None, false);
+        self.note(text.into(), None, Effect::None);
     }
 
     pub fn remark_on(&mut self, text: impl Into<String>, subject: &str) {
-        self.note(text.into(), Some(subject), false);
+        self.note(text.into(), Some(subject), Effect::None);
     }
 
     /// What can change the cost.
     pub fn differ(&mut self, text: impl Into<String>) {
-        self.note(text.into(), None, true);
+        self.note(text.into(), None, Effect::Unasked);
     }
 
     pub fn differ_in(&mut self, text: impl Into<String>, subject: &str) {
-        self.note(text.into(), Some(subject), true);
+        self.note(text.into(), Some(subject), Effect::Unasked);
     }
 
     pub fn mentions(&self, subject: &str) -> bool {
         self.0.iter().flat_map(|note| &note.subjects).any(|known| known == subject)
     }
 
-    /// The remarks, and the differences.
-    pub fn lines(&self) -> [Vec<String>; 2] {
+    /// The same where a flag has asked for it.
+    pub fn differ_as_asked(&mut self, text: impl Into<String>, subject: &str) {
+        self.note(text.into(), Some(subject), Effect::Asked);
+    }
+
+    /// The remarks, the differences that were asked for, and the others.
+    pub fn lines(&self) -> [Vec<String>; 3] {
         let line = |Note { text, subjects, .. }: &Note| {
             let line = if subjects.is_empty() { text.clone() } else { format!("{text}: {}", subjects.join(", ")) };
             line.replace(char::is_control, " ")
         };
-        [false, true]
-            .map(|changes_cost| self.0.iter().filter(|note| note.changes_cost == changes_cost).map(line).collect())
+        [Effect::None, Effect::Asked, Effect::Unasked]
+            .map(|effect| self.0.iter().filter(|note| note.effect == effect).map(line).collect())
     }
 }

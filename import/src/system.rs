@@ -202,19 +202,30 @@ pub(crate) struct Line {
 impl Line {
     pub const BASE_MVA: f64 = 100.0;
 
-    /// Turns limits on the angle across the line into a rating, where they are the same both ways.
-    pub fn limit_angle(&mut self, degrees: [f64; 2], notes: &mut Notes) {
-        let [back_mw, forth_mw] = degrees
-            .map(|limit| (Self::BASE_MVA * (limit - self.phase_shift_deg).to_radians() / self.reactance_pu).abs());
-        if back_mw.min(forth_mw) >= self.capacity_mw.unwrap_or(f64::INFINITY) {
-            return;
-        } else if degrees[0] != -degrees[1] || self.phase_shift_deg != 0.0 {
-            return notes.differ_in("angle limits that differ by direction were left out", &self.name);
+    /// Turns limits on the angle across the line into a rating. Where they differ by direction, it returns the middle of the flows
+    /// that they leave: the line then carries only what differs from that, and a converter beside it the rest.
+    fn limit_angle(&mut self, degrees: [f64; 2], notes: &mut Notes) -> Option<f64> {
+        let [one, other] =
+            degrees.map(|limit| Self::BASE_MVA * (limit - self.phase_shift_deg).to_radians() / self.reactance_pu);
+        let rating_mw = self.capacity_mw.unwrap_or(f64::INFINITY);
+        let (least_mw, most_mw) = (one.min(other).max(-rating_mw), one.max(other).min(rating_mw));
+        let is_even = least_mw == -most_mw;
+        if is_even && most_mw == rating_mw {
+            return None;
+        } else if !is_even
+            && (!(most_mw - least_mw).is_finite() || least_mw > most_mw || self.ratings_by_period.is_some())
+        {
+            notes.differ_in("angle limits that differ by direction were left out", &self.name);
+            return None;
         }
-        self.capacity_mw = Some(forth_mw);
+        self.capacity_mw = Some((most_mw - least_mw) / 2.0);
         for ratings in self.ratings_by_period.iter_mut().flatten().flatten() {
-            *ratings = ratings.map(|mw| mw.min(forth_mw));
+            *ratings = ratings.map(|mw| mw.min(most_mw));
         }
+        let middle_mw = Some(f64::midpoint(least_mw, most_mw)).filter(|_| !is_even)?;
+        self.phase_shift_deg += (middle_mw * self.reactance_pu / Self::BASE_MVA).to_degrees();
+        notes.remark_on("a line with angle limits that differ by direction has a converter of its name, which carries the middle of its flows", &self.name);
+        Some(middle_mw)
     }
 }
 
@@ -270,6 +281,8 @@ pub(crate) struct System {
     pub start: Option<Timestamp>,
     pub period_minutes: u32,
     pub periods: usize,
+    /// The periods that the source leaves out, between two that it has.
+    pub gap: std::ops::Range<usize>,
     /// Whether the source is one problem over all its periods.
     pub is_one_problem: bool,
     /// Whether all buses are one area although no line joins them.
@@ -293,6 +306,9 @@ pub(crate) struct System {
     pub notes: Notes,
     pub origins: crate::origins::Origins,
 }
+
+/// The most converters that energy is taken to pass one after the other.
+const LONGEST_CHAIN: usize = 3;
 
 /// The day on which a source without dates starts, unless the user names another.
 pub(crate) const USUAL_FIRST_DAY: Date = jiff::civil::date(2020, 1, 1);
@@ -326,6 +342,21 @@ impl System {
         f64::from(self.period_minutes) / 60.0
     }
 
+    /// With limits on the angle across it, in degrees.
+    pub fn add_line(&mut self, mut line: Line, degrees: [f64; 2]) {
+        if let Some(middle_mw) = line.limit_angle(degrees, &mut self.notes) {
+            self.converters.push(Converter {
+                name: line.name.clone(),
+                from: line.ends[0],
+                outputs: vec![(line.ends[1], self.constant(1.0))],
+                span_mw: [middle_mw; 2].map(|mw| self.constant(mw)),
+                cost: self.constant(0.0),
+                ramps_mw: [None; 2],
+            });
+        }
+        self.lines.push(line);
+    }
+
     /// Lets a unit that is always on take power too: its output then counts from `-mw`, beside a load of that size.
     pub fn add_intake(&mut self, unit: &str, bus: usize, mw: f64) {
         self.notes
@@ -333,15 +364,41 @@ impl System {
         self.add_load(&format!("{unit} intake"), bus, self.constant(mw));
     }
 
-    /// Per MWh, of any unit, store or converter.
+    /// The most that a MWh can cost where it is used: from the dearest source, started for one period, through the most wasteful
+    /// converters.
     pub fn highest_cost(&self) -> f64 {
-        let figures =
-            self.units.iter().flat_map(|one| &one.figures).chain(self.stores.iter().flat_map(|one| &one.figures));
-        let series = figures
-            .filter(|one| one.0 == "energy_cost")
-            .map(|one| &one.1)
-            .chain(self.converters.iter().map(|one| &one.cost));
-        series.map(Series::most).fold(0.0, f64::max)
+        let most_of = |figures: &Figures, column: &str| {
+            figures.iter().filter(|one| one.0 == column).map(|one| one.1.most()).fold(0.0, f64::max)
+        };
+        let of_unit = |unit: &Unit| {
+            let fixed =
+                unit.no_load_cost.max(most_of(&unit.figures, "no_load_cost")) + unit.startup_cost / self.hours();
+            let top = unit
+                .cost_steps
+                .last()
+                .map_or(unit.energy_cost, |step| step.1)
+                .max(most_of(&unit.figures, "energy_cost"));
+            top + if unit.max_mw > 0.0 { fixed / unit.max_mw } else { 0.0 }
+        };
+        let mut at_buses = vec![0.0; self.buses.len()];
+        self.units.iter().for_each(|unit| at_buses[unit.bus] = of_unit(unit).max(at_buses[unit.bus]));
+        // Lines join the buses of one carrier.
+        let mut by_carrier = HashMap::<&str, f64>::new();
+        for (bus, cost) in self.buses.iter().zip(at_buses) {
+            by_carrier.entry(&bus.carrier).and_modify(|most| *most = cost.max(*most)).or_insert(cost);
+        }
+        for _ in 0..LONGEST_CHAIN {
+            let before = by_carrier.clone();
+            for (converter, (to, efficiency)) in
+                self.converters.iter().flat_map(|one| one.outputs.iter().take(1).map(move |port| (one, port)))
+            {
+                let taken = before[self.buses[converter.from].carrier.as_str()] + converter.cost.most().max(0.0);
+                let given = if efficiency.least() > 0.0 { taken / efficiency.least() } else { 0.0 };
+                by_carrier.entry(&self.buses[*to].carrier).and_modify(|most| *most = given.max(*most));
+            }
+        }
+        let of_stores = self.stores.iter().map(|store| most_of(&store.figures, "energy_cost").max(store.energy_cost));
+        by_carrier.into_values().fold(0.0, f64::max) + of_stores.fold(0.0, f64::max)
     }
 
     /// Where the demand is negative, it becomes a renewable that must be taken.

@@ -28,6 +28,8 @@ pub use solving::{check_answer, check_offers, check_values, read_offers, read_pl
 pub const PROTOCOL: u32 = 2;
 /// The largest message that either side accepts.
 pub const MAX_MESSAGE_BYTES: usize = 64 << 20;
+/// The metadata by which an agent knows the repeats of one call.
+pub const TICKET: &str = "tieline-ticket";
 /// The contract as a descriptor set, for reflection.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 

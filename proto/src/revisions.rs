@@ -115,9 +115,9 @@ impl TryFrom<v1::SurveyResponse> for Holdings {
 }
 
 impl From<Readiness> for v1::CheckResponse {
-    fn from(Readiness { inputs, midnight_mw, loops }: Readiness) -> Self {
+    fn from(Readiness { inputs, midnight_mw, loops, is_continued }: Readiness) -> Self {
         let loops = loops.into_iter().map(|(label, periods)| (label, v1::Values { periods })).collect();
-        Self { inputs, midnight: Some(v1::Flows { mw: midnight_mw }), loops }
+        Self { inputs, midnight: Some(v1::Flows { mw: midnight_mw }), loops, continued: is_continued }
     }
 }
 
@@ -127,6 +127,11 @@ impl TryFrom<v1::CheckResponse> for Readiness {
     fn try_from(wire: v1::CheckResponse) -> Result<Self, Malformed> {
         Malformed::unless_finite("loops", wire.loops.values().flat_map(|values| &values.periods))?;
         let loops = wire.loops.into_iter().map(|(label, values)| (label, values.periods)).collect();
-        Ok(Self { inputs: wire.inputs, midnight_mw: read_flows(wire.midnight.unwrap_or_default())?, loops })
+        Ok(Self {
+            inputs: wire.inputs,
+            midnight_mw: read_flows(wire.midnight.unwrap_or_default())?,
+            loops,
+            is_continued: wire.continued,
+        })
     }
 }

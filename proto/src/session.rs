@@ -3,11 +3,13 @@
 use jiff::Timestamp;
 use tieline_common::border::{Disclosure, TermName};
 use tieline_common::exchange::{Description, Opening, SessionKey};
+use tieline_common::market::look_ahead::{Foresight, LookAhead};
 use tieline_common::market::{Overrides, fingerprint};
 
 use crate::{Malformed, PROTOCOL, parsed, required, v1};
 
 /// A week of quarter-hours.
+const MOST_LOOK_AHEAD_HOURS: u32 = 168;
 const MAX_LOOK_AHEAD_PERIODS: u32 = 7 * 96;
 
 impl From<&SessionKey> for v1::Session {
@@ -51,6 +53,8 @@ impl From<Description> for v1::DescribeResponse {
             disclosure: description.disclosure.map(Into::into),
             profiles_start: description.profiles.start.as_second(),
             profiles_end: description.profiles.end.as_second(),
+            look_ahead_hours: description.foresight.hours,
+            most_look_ahead_periods: description.foresight.most_periods,
             standing: Some(description.standing.into()),
         }
     }
@@ -69,14 +73,27 @@ impl TryFrom<v1::DescribeResponse> for Description {
             market: wire.market,
             disclosure: wire.disclosure.map(TryInto::try_into).transpose()?,
             profiles: instant(wire.profiles_start)?..instant(wire.profiles_end)?,
+            foresight: Foresight {
+                hours: wire.look_ahead_hours.min(MOST_LOOK_AHEAD_HOURS),
+                most_periods: if wire.most_look_ahead_periods == 0 {
+                    MOST_LOOK_AHEAD_HOURS
+                } else {
+                    wire.most_look_ahead_periods.min(MOST_LOOK_AHEAD_HOURS)
+                },
+            },
             standing: required("standing", wire.standing)?.try_into()?,
         })
     }
 }
 
-pub fn read_look_ahead(periods: u32) -> Result<usize, Malformed> {
-    let cause = || format!("look_ahead_periods is above {MAX_LOOK_AHEAD_PERIODS}");
-    Malformed::unless(periods <= MAX_LOOK_AHEAD_PERIODS, cause).map(|()| periods as usize)
+pub fn read_look_ahead(periods: u32, minutes: Option<u32>) -> Result<LookAhead, Malformed> {
+    Malformed::unless(periods <= MAX_LOOK_AHEAD_PERIODS, || {
+        format!("look_ahead_periods is above {MAX_LOOK_AHEAD_PERIODS}")
+    })?;
+    Malformed::unless(minutes.is_none_or(|minutes| minutes.is_multiple_of(60) && minutes <= 24 * 60), || {
+        "look_ahead_minutes is not whole hours, up to a day".into()
+    })?;
+    Ok(LookAhead { periods: periods as usize, minutes })
 }
 
 pub fn write_opening(key: &SessionKey, opening: &Opening) -> v1::OpenRequest {
@@ -88,7 +105,8 @@ pub fn write_opening(key: &SessionKey, opening: &Opening) -> v1::OpenRequest {
     };
     v1::OpenRequest {
         session: Some(key.into()),
-        look_ahead_periods: opening.look_ahead_periods as u32,
+        look_ahead_periods: opening.look_ahead.periods as u32,
+        look_ahead_minutes: opening.look_ahead.minutes,
         scheme: opening.overrides.scheme.map(|scheme| scheme.to_string()),
         converter_headroom: opening.overrides.converter_headroom.map(|headroom| headroom.to_string()),
         security: opening.overrides.security.map(|level| level.to_string()),
@@ -115,7 +133,7 @@ impl TryFrom<v1::OpenRequest> for Opening {
         };
         let neighbours = wire.neighbours.into_iter().map(|(area, disclosure)| Ok((area, disclosure.try_into()?)));
         Ok(Self {
-            look_ahead_periods: read_look_ahead(wire.look_ahead_periods)?,
+            look_ahead: read_look_ahead(wire.look_ahead_periods, wire.look_ahead_minutes)?,
             overrides: Overrides {
                 scheme: wire.scheme.map(|text| parsed("scheme", &text)).transpose()?,
                 converter_headroom: wire

@@ -46,7 +46,9 @@ fn security(data: &Data) -> Markup {
     exposed.extend(data.areas.iter().filter(|area| is_exposed(area)).map(|area| area.name.as_str()));
     exposed.sort_unstable();
     exposed.dedup();
+    let stated_verdict = data.summary.as_ref().and_then(|summary| Some(summary.security.as_ref()?.verdict));
     let limited = stated().any(|area| area.1.frequency.is_some())
+        || (stated().next().is_none() && stated_verdict.is_some_and(|verdict| verdict != SecurityVerdict::NotAssessed))
         || data.areas.iter().any(|area| !area.frequency.objects.is_empty());
     let sheds = stated().any(|area| area.1.shed_mwh > 1e-3)
         || data.areas.iter().flat_map(|area| area.loads.sum("shed_mw")).any(|mw| mw > 1e-3);

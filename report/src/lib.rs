@@ -18,8 +18,8 @@ use std::path::{Path, PathBuf};
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tieline_common::input::Findings;
-use tieline_common::output::{Files, require_replaceable};
-use tieline_coordinator::ClearError;
+use tieline_common::output::{Access, Files, require_replaceable};
+use tieline_coordinator::{ClearError, Summary};
 
 pub use self::benchmark::{Benchmark, Contestant, Entry, Point};
 pub use self::difference::Difference;
@@ -27,7 +27,7 @@ pub use self::listing::Listing;
 pub use self::why::Explanation;
 
 /// The page's name, and the text by which it is known as ours.
-pub const FILE: (&str, &str) = ("report.html", "<meta name=\"generator\" content=\"Tieline\">");
+pub const FILE: (&str, &str) = tieline_common::result_files::REPORT;
 
 const HANDLING: &str =
     "Drag across a chart to zoom, and double-click to go back. A click on a legend hides that series.";
@@ -46,7 +46,11 @@ pub fn write(folder: &Path) -> Result<PathBuf, ClearError> {
     };
     let page = Findings::collect(|findings| draw(folder, findings))?;
     require_replaceable(folder, [FILE])?;
-    Files(vec![(FILE.0.into(), page.into_string().into_bytes())]).write(folder)?;
+    // Only a page that is drawn from the public files alone is public.
+    let is_public =
+        !holds("areas") && Summary::read(&folder.join("summary.json")).is_ok_and(|one| one.areas.is_empty());
+    let access = if is_public { Access::Public } else { Access::Owner };
+    Files(vec![(FILE.0.into(), page.into_string().into_bytes())]).write_for(access, folder)?;
     Ok(folder.join(FILE.0))
 }
 

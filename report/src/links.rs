@@ -1,6 +1,6 @@
 //! The diagram of areas and links, and each link's chart.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::{PI, TAU};
 
 use maud::Markup;
@@ -80,7 +80,9 @@ pub(super) fn diagram(data: &Data, summary: &Summary) -> Markup {
         border.capacity_mw += of("forward_limit_mw").into_iter().fold(0.0, f64::max);
         border.supports |= of("headroom_from_mw").into_iter().chain(of("headroom_to_mw")).any(|mw| mw > 0.0);
     }
-    let places = places(summary.areas.keys().map(String::as_str), &borders);
+    let names: BTreeSet<&str> =
+        summary.areas.keys().map(String::as_str).chain(borders.keys().flatten().copied()).collect();
+    let places = places(names.into_iter(), &borders);
     let largest_mw = borders.values().map(|border| border.capacity_mw).fold(1.0, f64::max);
     let kinds = [("energy only", "c8"), ("shares reserve", "c2")];
     let edge = |(ends, border): (&[&str; 2], &Border)| {
@@ -95,9 +97,10 @@ pub(super) fn diagram(data: &Data, summary: &Summary) -> Markup {
         })
     };
     let node = |(&name, place): (&&str, &(f64, f64))| {
-        let area = summary.areas.get(name).filter(|_| !summary.decoupled.contains_key(name));
-        let label = area.map_or("decoupled".into(), |area| format!("{} {}", number(area.total_cost), summary.currency));
-        let colour = if area.is_none_or(|area| area.breaks_a_limit()) { "red" } else { "c0" };
+        let (area, is_decoupled) = (summary.areas.get(name), summary.decoupled.contains_key(name));
+        let cost = area.map_or(String::new(), |area| format!("{} {}", number(area.total_cost), summary.currency));
+        let label = if is_decoupled { "decoupled".into() } else { cost };
+        let colour = if is_decoupled || area.is_some_and(|area| area.breaks_a_limit()) { "red" } else { "c0" };
         json!({ "name": name, "place": place, "label": label, "colour": colour })
     };
     let (nodes, edges): (Vec<Value>, Vec<Value>) =

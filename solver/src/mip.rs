@@ -239,6 +239,8 @@ fn search(
         let (mut told, mut last) = (f64::NEG_INFINITY, f64::INFINITY);
         state.last_broke_limits = false;
         highs.set("presolve", presolve)?;
+        // Without this, the root LP is presolved all the same.
+        highs.set("mip_root_presolve_only", presolve == "off")?;
         let status = highs.run(stop.seconds_left(), &mut |event| match event {
             Event::Improved { values } => {
                 last = program.cost_of(&contents.values(program, values));

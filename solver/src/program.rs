@@ -16,6 +16,11 @@ pub struct Column {
 }
 
 impl Column {
+    /// Whether it is whole, and may take more than one value.
+    pub fn is_choice(&self) -> bool {
+        self.integer && !self.span.is_point()
+    }
+
     pub fn continuous(span: Span, cost: f64) -> Self {
         Self { span, cost, integer: false, dormant: false }
     }

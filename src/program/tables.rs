@@ -76,11 +76,17 @@ pub fn summary(summary: &Summary) -> String {
         format!("\nsecurity {}, {}{assumptions}", shown.level, shown.statement)
     });
     let without: String = summary.decoupled.keys().map(|area| format!("\ndecoupled: {area}")).collect();
+    let shed = summary.areas.iter().filter(|(_, area)| area.shed_mwh > 1e-3);
+    let shed: String = shed.map(|(name, area)| format!("\nLOAD SHED in {name}: {:.3} MWh", area.shed_mwh)).collect();
+    let look_ahead = match summary.settings.look_ahead_hours {
+        0 => String::new(),
+        hours => format!("\nlook-ahead {hours} h, so the bound is for schedules that leave those hours no dearer"),
+    };
     let fallback =
         |day: &DaySummary| Some(format!("FALLBACK on {}, with nothing traded: {}\n", day.day, day.fallback.as_ref()?));
     let fallbacks: String = summary.days.iter().filter_map(fallback).collect();
     format!(
-        "{fallbacks}{}, {days}, {}{run}{revision}\n\n{}\n\ncost {} {}, {proof}{security}\nstatus {} after {:.1} s{without}",
+        "{fallbacks}{}, {days}, {}{run}{revision}\n\n{}\n\ncost {} {}, {proof}{look_ahead}{security}\nstatus {} after {:.1} s{shed}{without}",
         summary.case,
         summary.scheme,
         table(&header, 1, summary.areas.iter().map(area_row)),

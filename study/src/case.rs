@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use tieline_area_agent::data::{Area, Start, State};
+use tieline_area_agent::data::{Area, Start, State, require_memory};
 use tieline_area_agent::results::area_folder;
 use tieline_common::border::{Border, Day};
 use tieline_common::input::{
@@ -86,7 +86,10 @@ impl Case {
         for (folder, known) in [(self.folder.clone(), vec!["market.toml", "areas"]), (self.folder.join("areas"), areas)]
         {
             let is_stray = |(name, path): &(String, PathBuf)| {
-                !known.contains(&name.as_str()) && *path != self.file && !is_aside(name, path)
+                !known.contains(&name.as_str())
+                    && name != "operators.csv"
+                    && *path != self.file
+                    && !is_aside(name, path)
             };
             for (name, path) in visible_entries(&folder).into_iter().filter(is_stray) {
                 let hint = match nearest(&name, known.iter().copied()) {
@@ -151,13 +154,17 @@ impl Case {
         };
         let days = self.market.clearings(first).take(count as usize);
         // Here the data is at hand, so the fault can name its file.
-        for horizon in days.map_while(|day| Horizon::new(&self.market, day, 0).ok()) {
+        for horizon in days.map_while(|day| Horizon::new(&self.market, day).ok()) {
             let faults: Vec<Fault> =
                 self.known_areas().filter_map(|area| area.profiles.require_cover(&horizon).err()).collect();
             if !faults.is_empty() {
                 return Err(Faults(faults).into());
             }
         }
-        plan_days(&self.market, settings, &spans)
+        let foresight: Vec<_> = self.known_areas().map(|area| area.foresight(&self.market)).collect();
+        let horizons = plan_days(&self.market, settings, &spans, &foresight)?;
+        let bytes = self.known_areas().map(|area| area.least_model_bytes(&horizons[0])).sum();
+        require_memory(&self.folder, bytes, &horizons[0]).map_err(Faults::from)?;
+        Ok(horizons)
     }
 }

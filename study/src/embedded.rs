@@ -1,10 +1,7 @@
-//! Agents in this process, each behind its own loopback port.
-
-use std::net::Ipv4Addr;
+//! Agents in this process. They have no address, so nobody else can call them.
 
 use tieline_area_agent::service::{Agent, AgentSettings};
 use tieline_coordinator::{ClearError, Deployment, Role};
-use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 /// The agents stop when this is dropped.
@@ -15,23 +12,17 @@ pub(crate) struct Embedded {
 }
 
 impl Embedded {
-    pub async fn start(settings: impl IntoIterator<Item = AgentSettings>) -> Result<Self, ClearError> {
-        let (mut addresses, mut agents, mut servers) = (Vec::new(), Vec::new(), JoinSet::new());
+    pub fn start(settings: impl IntoIterator<Item = AgentSettings>) -> Result<Self, ClearError> {
+        let (mut deployment, mut agents, mut servers) = (Deployment::new(Vec::new()), Vec::new(), JoinSet::new());
+        deployment.role = Role::Study;
         for settings in settings {
-            let agent = Agent::new(settings)?;
-            let area = agent.name().to_owned();
-            let failed = |error| ClearError::Agent {
-                area: area.clone(),
-                cause: format!("it cannot listen on loopback: {error}"),
-            };
-            let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.map_err(failed)?;
-            addresses.push((area.clone(), format!("http://{}", listener.local_addr().map_err(failed)?)));
-            let serving = agent.clone().serve(listener, None);
+            let (agent, (door, pipes)) = (Agent::new(settings)?, tokio::sync::mpsc::unbounded_channel());
+            deployment.agents.push((agent.name().into(), "this-process".into()));
+            deployment.doors.insert(agent.name().into(), door);
+            let serving = agent.clone().serve_within(pipes);
             servers.spawn(async { serving.await.unwrap_or_else(|error| tracing::error!("an agent stopped: {error}")) });
             agents.push(agent);
         }
-        let mut deployment = Deployment::new(addresses);
-        deployment.role = Role::Study;
         Ok(Self { deployment, agents, _servers: servers })
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use tieline_area_agent::data::State;
 use tieline_area_agent::model::Formulation;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::output::WriteError;
+use tieline_common::output::{WriteError, keep_private, private_folder, require_replaceable};
 use tieline_coordinator::{Method, Settings};
 use tieline_solver::write_mps;
 
@@ -19,7 +19,8 @@ pub(crate) fn write(
     states: &[State],
     folder: &Path,
 ) -> Result<(), WriteError> {
-    std::fs::create_dir_all(folder).map_err(|source| WriteError { path: folder.to_owned(), source })?;
+    let made = if folder.exists() { Ok(()) } else { private_folder(folder) };
+    made.map_err(WriteError::at(folder))?;
     let (day, areas) = (horizon.day(), case.areas.iter().cloned().zip(states.iter().cloned()));
     let problems: Vec<(String, Vec<_>)> = match settings.method {
         Method::Central => vec![(format!("{day}.mps"), areas.collect())],
@@ -28,8 +29,9 @@ pub(crate) fn write(
     problems.into_iter().try_for_each(|(name, areas)| {
         let (formulation, path) =
             (Formulation::new(case.day(settings, horizon.clone(), states), areas), folder.join(name));
+        require_replaceable(Path::new(""), [(&path, "NAME")])?;
         let program = formulation.written_out().map_err(std::io::Error::other);
         let written = program.and_then(|program| write_mps(&program, &path).map_err(std::io::Error::other));
-        written.map_err(|source| WriteError { path, source })
+        written.and_then(|()| keep_private(&path)).map_err(|source| WriteError { path, source })
     })
 }

@@ -5,19 +5,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tieline_area_agent::data::State;
-use tieline_area_agent::results::{FILES, area_folder, join_days};
+use tieline_area_agent::results::area_folder;
 use tieline_area_agent::service::{Agent, AgentSettings, Cores};
 use tieline_common::Stop;
-use tieline_common::input::{Faults, Findings, entry_named};
+use tieline_common::input::{Faults, Findings};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::output::{Files, WriteError, require_replaceable, require_writable};
+use tieline_common::output::{WriteError, keep_private, require_writable};
 use tieline_coordinator::{
-    ClearError, Coordinator, DayOutcome, Deployment, Method, Observer, Role, Settings, Summary, Trial, dry_run,
-    most_common, result_files,
+    ClearError, Coordinator, Deployment, Method, Observer, Role, Settings, Summary, Trial, dry_run, most_common,
 };
 
 use crate::embedded::Embedded;
+use crate::saving::{Holder, Saver, require_apart};
 use crate::{Case, central, export};
 
 #[derive(Clone)]
@@ -34,6 +34,8 @@ pub struct Run {
     /// Cancelling it ends the run with the best schedule so far.
     pub stop: Stop,
     pub observer: Observer,
+    /// Those about the case, for the summary.
+    pub warnings: Vec<String>,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -42,28 +44,6 @@ pub struct Islanding {
     pub forced: bool,
     /// Whether a day that the area has cleared by itself already gets a new revision.
     pub replaces: bool,
-}
-
-/// Refuses a folder in which the results of `areas` would replace a file that is not a result. A case
-/// and its results both have `areas/NAME/generators.csv`, for one.
-pub fn require_apart<'a>(out: &Path, areas: impl IntoIterator<Item = &'a str>) -> Result<(), ClearError> {
-    for folder in areas.into_iter().map(|name| area_folder(out, name)) {
-        if entry_named(&folder, "area.toml").exists() {
-            let cause = format!(
-                "{} holds a case, whose files the results would overwrite; choose another --out",
-                out.display()
-            );
-            return Err(ClearError::Usage(cause));
-        }
-        require_replaceable(&folder, FILES)?;
-    }
-    let public = [
-        (tieline_common::market::link_table::FILE, "time,link,flow_mw,"),
-        ("iterations.csv", "day,round,seconds,"),
-        ("summary.json", "\"lower_bound\""),
-        tieline_report::FILE,
-    ];
-    Ok(require_replaceable(out, public)?)
 }
 
 impl Run {
@@ -76,6 +56,7 @@ impl Run {
             threads: None,
             stop: Stop::default(),
             observer: Arc::new(|_| {}),
+            warnings: Vec::new(),
         }
     }
 
@@ -115,6 +96,7 @@ impl Run {
             Method::Decomposed => {
                 // The agents publish here, so that their files reach the user together with the summary.
                 let scratch = tempfile::Builder::new().prefix("tieline-").tempdir();
+                let scratch = scratch.and_then(|scratch| keep_private(scratch.path()).map(|()| scratch));
                 let scratch = scratch.map_err(|source| WriteError { path: std::env::temp_dir(), source })?;
                 let cores = Cores::new(self.threads);
                 let agent = |name: &String| {
@@ -123,7 +105,7 @@ impl Run {
                     settings.keeps_inputs = false;
                     settings
                 };
-                let agents = Embedded::start(case.market.areas.iter().map(agent).collect::<Vec<_>>()).await?;
+                let agents = Embedded::start(case.market.areas.iter().map(agent).collect::<Vec<_>>())?;
                 self.clear_through(&case.market, &agents.deployment, Some((case, &agents))).await
             }
         }
@@ -154,7 +136,7 @@ impl Run {
     /// Clears one area alone while its links ramp down, and keeps the result where its agent would.
     pub async fn island(&self, area: &Path, market_file: &Path, how: Islanding) -> Result<Summary, ClearError> {
         let market = Market::read(market_file)?;
-        let mut alone = Embedded::start([self.agent(area, market_file, &self.out, &Cores::new(self.threads))]).await?;
+        let mut alone = Embedded::start([self.agent(area, market_file, &self.out, &Cores::new(self.threads))])?;
         let name = alone.agents[0].name();
         require_apart(&self.out, [name])?;
         alone.deployment.without = market.areas.iter().filter(|other| *other != name).cloned().collect();
@@ -170,6 +152,10 @@ impl Run {
 
     fn earlier_results(&self) -> &Path {
         self.earlier_results.as_ref().unwrap_or(&self.out)
+    }
+
+    pub(crate) fn continues_own_results(&self) -> bool {
+        self.settings.continued && self.earlier_results().canonicalize().ok() == self.out.canonicalize().ok()
     }
 
     /// The state at the start of a day, as the files give it.
@@ -194,37 +180,37 @@ impl Run {
         embedded: Option<(&Case, &Embedded)>,
     ) -> Result<Summary, ClearError> {
         let mut coordinator = Coordinator::connect(market, deployment, &self.settings, &self.stop).await?;
-        let mut days = Vec::new();
+        let mut saver = Saver::new(
+            self,
+            match (embedded, deployment.role) {
+                (Some((case, _)), _) => Holder::Study(case),
+                (None, Role::Island { .. }) => Holder::Island,
+                (None, _) => Holder::Market,
+            },
+        );
         let cleared = async {
-            for horizon in coordinator.horizons()? {
+            for (at, horizon) in coordinator.horizons()?.into_iter().enumerate() {
                 if let Some(((case, _), folder)) = embedded.zip(self.mps.as_ref()) {
-                    export::write(
-                        case,
-                        &self.settings,
-                        &horizon,
-                        &self.states(case, &horizon, days.is_empty())?,
-                        folder,
-                    )?;
+                    export::write(case, &self.settings, &horizon, &self.states(case, &horizon, at == 0)?, folder)?;
                 }
                 let day = coordinator.clear(horizon, self.observer.clone()).await?;
                 if let Some((area, cause)) = day.undelivered.iter().next().filter(|_| deployment.records.is_none()) {
                     return Err(ClearError::Agent { area: area.clone(), cause: cause.clone() });
                 }
-                days.push(day);
                 let published = embedded.iter().flat_map(|(_, all)| &all.agents).map(Agent::published);
-                self.save(&days, published.collect::<Result<_, _>>()?)?;
+                saver.add(day, published.collect::<Result<_, _>>()?)?;
                 if self.stop.is_cancelled() {
                     break;
                 }
             }
             Ok(())
         };
-        let cleared: Result<(), ClearError> = cleared.await;
+        let outcome = concluded(cleared.await, saver);
         // A schedule that is decided but could not be saved is saved by the next run.
-        if !matches!(cleared, Err(ClearError::Write(_))) {
+        if !matches!(outcome, Err(ClearError::Write(_))) {
             coordinator.finish()?;
         }
-        cleared.map(|()| Summary::new(&self.settings, &days))
+        outcome
     }
 
     async fn clear_centrally(
@@ -233,37 +219,37 @@ impl Run {
         horizons: Vec<Horizon>,
         mut states: Vec<State>,
     ) -> Result<Summary, ClearError> {
-        let (mut days, mut files) = (Vec::new(), vec![Vec::new(); case.areas.len()]);
-        for (days_left, horizon) in (1..=horizons.len()).rev().zip(horizons) {
-            self.mps.iter().try_for_each(|folder| export::write(case, &self.settings, &horizon, &states, folder))?;
-            let (settings, stop, observer) = (self.settings.clone(), self.stop.clone(), self.observer.clone());
-            let request = central::Request { settings, days_left, threads: self.threads, stop, observer };
-            let cleared = central::clear(case.clone(), horizon, states, request).await?;
-            states = cleared.states;
-            days.push(cleared.outcome);
-            files.iter_mut().zip(cleared.files).for_each(|(earlier, day)| earlier.push(day));
-            self.save(&days, files.iter().map(join_days).collect())?;
-            if self.stop.is_cancelled() {
-                break;
+        let mut saver = Saver::new(self, Holder::Study(case));
+        let cleared = async {
+            for (days_left, horizon) in (1..=horizons.len()).rev().zip(horizons) {
+                self.mps
+                    .iter()
+                    .try_for_each(|folder| export::write(case, &self.settings, &horizon, &states, folder))?;
+                let clear = |horizon: Horizon| {
+                    let (settings, stop, observer) = (self.settings.clone(), self.stop.clone(), self.observer.clone());
+                    let request = central::Request { settings, days_left, threads: self.threads, stop, observer };
+                    central::clear(case.clone(), horizon, states.clone(), request)
+                };
+                let cleared = match clear(horizon.clone()).await {
+                    Err(error) if self.settings.drops_look_ahead(&horizon, &error) => {
+                        clear(horizon.delivery_day()).await?
+                    }
+                    cleared => cleared?,
+                };
+                states = cleared.states;
+                saver.add(cleared.outcome, cleared.files)?;
+                if self.stop.is_cancelled() {
+                    break;
+                }
             }
-        }
-        Ok(Summary::new(&self.settings, &days))
+            Ok(())
+        };
+        concluded(cleared.await, saver)
     }
+}
 
-    /// `areas` holds each area's files for all days, or nothing if the agents keep them.
-    fn save(&self, days: &[DayOutcome], areas: Vec<Files>) -> Result<(), ClearError> {
-        let mut files = Files::default();
-        for (name, own) in days[0].day.market.areas.iter().zip(areas) {
-            own.0
-                .into_iter()
-                .for_each(|(file, contents)| files.add(area_folder(Path::new(""), name).join(file), contents));
-        }
-        files.0.extend(result_files(&Summary::new(&self.settings, days), days).0);
-        files.write(&self.out)?;
-        // The schedule is safe by now, and its page can be written again.
-        if let Err(error) = tieline_report::write(&self.out) {
-            tracing::warn!("the report was not written: {error}");
-        }
-        Ok(())
-    }
+/// The days that were cleared are saved, also if a later one has failed.
+fn concluded(cleared: Result<(), ClearError>, saver: Saver) -> Result<Summary, ClearError> {
+    let saved = saver.finish()?;
+    cleared.and(saved.ok_or_else(|| ClearError::Usage("there is no day to clear".into())))
 }

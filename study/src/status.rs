@@ -8,9 +8,9 @@ use tieline_area_agent::store::{Kept, Store, StoreError};
 use tieline_common::input::{Fault, Faults};
 use tieline_common::output::entries;
 use tieline_common::revision::Signature;
-use tieline_common::seal;
+use tieline_common::seal::{self, Trust};
 use tieline_coordinator::{ClearError, archived};
-use tieline_proto::tls::{COORDINATOR, signer};
+use tieline_proto::tls::{COORDINATOR, is_issued_by, signer};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -43,19 +43,39 @@ pub struct Holding {
     pub folder: Option<PathBuf>,
     /// The names in the certificate that its signature fits.
     pub signed_by: Option<Vec<String>>,
+    /// The first release sealed nothing.
+    #[serde(skip)]
+    is_sealed: bool,
     /// The files that are not as they were sealed.
     pub altered: Vec<String>,
 }
 
 impl Holding {
-    /// Fills in who has signed it, and what has been altered.
-    pub fn with_seal_checked(mut self) -> Self {
+    /// Fills in who has signed it, and what has been altered. With `trust`, that is who must have signed every coupled schedule;
+    /// otherwise the folder says so itself.
+    pub fn with_seal_checked(mut self, trust: Option<&Trust>) -> Self {
         let Some(folder) = &self.folder else { return self };
         self.altered = seal::altered_files(folder);
-        if let Some(signature) = Signature::read(folder) {
-            self.signed_by = seal::read(folder).and_then(|seal| signer(&signature, &seal));
-            self.altered.extend(self.signed_by.is_none().then(|| "its signature or the list of hashes".into()));
+        let (seal, signature, own_trust) = (seal::read(folder), Signature::read(folder), Trust::read(folder));
+        if seal.is_none() && self.is_sealed {
+            self.altered.push("its list of hashes is missing".into());
         }
+        self.signed_by = signature.as_ref().zip(seal).and_then(|(signature, seal)| signer(signature, &seal));
+        let is_decided = matches!(self.state, Standing::Final | Standing::Replaced);
+        let is_unsigned_island = self.areas.len() == 1 && own_trust.is_none() && signature.is_none();
+        let trust = trust.or(own_trust.as_ref()).filter(|_| is_decided && !is_unsigned_island);
+        let flaw = match (&signature, &self.signed_by, trust) {
+            (None, _, Some(_)) => Some("its signature is missing".into()),
+            (Some(_), None, _) => Some("its signature or the list of hashes".into()),
+            (Some(signature), _, Some(trust)) if !is_issued_by(signature, &trust.authorities) => {
+                Some("it is signed under another authority".into())
+            }
+            (_, Some(names), Some(trust)) if !names.iter().any(|name| name.eq_ignore_ascii_case(&trust.signer)) => {
+                Some(format!("it is not signed by {}", trust.signer))
+            }
+            _ => None,
+        };
+        self.altered.extend(flaw);
         self
     }
 }
@@ -63,9 +83,11 @@ impl Holding {
 fn of_area(out: &Path, area: &str) -> Result<Vec<Holding>, StoreError> {
     let (store, mut all) = (Store::new(out, area), Vec::new());
     let _lock = store.lock_for_reading();
+    let mut runs = store.runs_by_day();
     for day in store.days() {
         let holding = |Kept { revision, folder, .. }: Kept, state: Standing| Holding {
             party: area.into(),
+            is_sealed: revision.inputs.is_some(),
             day,
             revision: Some(revision.number).filter(|&number| number > 0),
             schedule: revision.schedule,
@@ -78,13 +100,28 @@ fn of_area(out: &Path, area: &str) -> Result<Vec<Holding>, StoreError> {
             signed_by: None,
             altered: Vec::new(),
         };
-        let mut revisions = store.revisions(day)?;
+        let mut revisions = store.revisions_among(runs.remove(&day).unwrap_or_default(), day)?;
         let in_force = match revisions.pop() {
             Some(last) => Some(holding(last, Standing::Final)),
             None => store.fallback(day)?.map(|kept| holding(kept, Standing::Fallback)),
         };
         all.extend(revisions.into_iter().map(|kept| holding(kept, Standing::Replaced)).chain(in_force));
         all.extend(store.undecided(day)?.into_iter().map(|kept| holding(kept, Standing::Behind)));
+        all.extend(store.proposed_ties(day)?.map(|ties| Holding {
+            party: area.into(),
+            is_sealed: false,
+            day,
+            revision: None,
+            schedule: ties.id,
+            state: Standing::Behind,
+            run: ties.run,
+            areas: vec![area.into()],
+            decoupled: Vec::new(),
+            unconfirmed: Vec::new(),
+            folder: Some(store.ties_folder(day)),
+            signed_by: None,
+            altered: Vec::new(),
+        }));
     }
     Ok(all)
 }
@@ -93,10 +130,11 @@ fn of_coordinator(out: &Path) -> Result<Vec<Holding>, ClearError> {
     let all = archived(out)?;
     let holding = |(at, one): (usize, &tieline_coordinator::Archived)| Holding {
         party: COORDINATOR.into(),
+        is_sealed: true,
         day: one.day,
         revision: one.revision,
         schedule: one.schedule.clone(),
-        state: match all[at + 1..].iter().any(|later| later.day == one.day && later.is_final) {
+        state: match all[at + 1..].iter().take_while(|later| later.day == one.day).any(|later| later.is_final) {
             true => Standing::Replaced,
             false if one.is_final => Standing::Final,
             false => Standing::Behind,

@@ -20,7 +20,7 @@ fn meaning(sandbox: &Sandbox) -> Result<Vec<String>, String> {
     let market = Market::read(&sandbox.path(MARKET)).map_err(|faults| faults.to_string())?;
     let area = Area::read(&sandbox.path("case/areas/a"), &market, None, tieline_area_agent::data::Start::Tables)
         .map_err(|faults| faults.to_string())?;
-    let day = tieline_common::market::calendar::Horizon::new(&market, jiff::civil::date(2030, 1, 2), 0).unwrap();
+    let day = tieline_common::market::calendar::Horizon::new(&market, jiff::civil::date(2030, 1, 2)).unwrap();
     area.profiles.require_cover(&day).map_err(|fault| fault.to_string())?;
     let loads = area
         .loads
@@ -121,13 +121,13 @@ fn a_workbook_stands_in_for_a_table() {
 }
 
 #[test]
-fn what_is_ambiguous_is_refused_and_what_is_unlikely_draws_a_warning() {
+fn what_is_ambiguous_or_unlikely_is_refused() {
     let sandbox = secured_pair("no-spc");
     sandbox.replace(FLEET, "0.04", "0.4");
     sandbox.extend(FLEET, "a2", &[("startup_limit_mw", "50")]);
     sandbox.replace(PROFILES, "0.600000", "600");
     sandbox.extend(PROFILES, "2030-01-01T05:00Z", &[("remarks", "checked")]);
-    sandbox.run("check case").exits(0).says(&[
+    sandbox.run("check case").exits(2).says(&[
         "\"remarks\" holds no number",
         "a droop of 40%",
         "can never start",

@@ -2,7 +2,7 @@
 
 use crate::markets::{self, Area, Limits, Unit};
 use crate::support::{Sandbox, assert_near};
-use crate::worked::{AREA, FLEET, add_profile, area, costs, price, rule};
+use crate::worked::{AREA, FLEET, add_profile, area, costs, one_day, price, rule};
 
 const STORES: &str = "case/areas/a/storage.csv";
 const RENEWABLES: &str = "case/areas/a/renewables.csv";
@@ -115,6 +115,8 @@ fn spinning_reserve_keeps_a_second_unit_on() {
 fn a_store_shifts_energy_and_carries_its_level_over_midnight() {
     let sandbox = alone(vec![Unit::new(100.0, 10.0), Unit::new(100.0, 50.0)], &[[50.0; 12], [150.0; 12]].concat());
     sandbox.write(STORES, "name,bus,charge_mw,discharge_mw,max_mwh,charge_efficiency,discharge_efficiency,initial_mwh\npump,bus-a,50,50,400,0.8,0.9,0\n");
+    let profiles = sandbox.read("case/areas/a/profiles.csv");
+    let sandbox = one_day(sandbox);
     let day = |charged_mwh: f64, used_mwh: f64| 48_000.0 + charged_mwh / 0.8 * 10.0 - used_mwh * 0.9 * 50.0;
     rule(
         &sandbox,
@@ -123,7 +125,8 @@ fn a_store_shifts_energy_and_carries_its_level_over_midnight() {
         "final level too low",
         day(400.0, 300.0),
     );
-    costs(&sandbox, "--days 2", day(400.0, 300.0) + day(300.0, 300.0), || {});
+    sandbox.write("case/areas/a/profiles.csv", profiles);
+    costs(&sandbox, "--days 2 --look-ahead-hours 0", day(400.0, 300.0) + day(300.0, 300.0), || {});
     sandbox.set("out/areas/a/storage.csv", "pump", "01T03", &[("level_mwh", "399")]);
     sandbox.run("verify case out").exits(1).says(&["level does not follow"]);
 }
@@ -138,7 +141,7 @@ fn hydro_gives_what_its_budget_or_its_inflow_holds() {
         "above the daily budget",
         600.0 + 1800.0 * 50.0,
     );
-    let sandbox = hydro();
+    let sandbox = one_day(hydro());
     sandbox
         .write(STORES, "name,bus,charge_mw,discharge_mw,max_mwh,initial_mwh,inflow_mw\nlake,bus-a,0,0,1000,100,25\n");
     rule(
@@ -160,7 +163,7 @@ fn short_of_response(rocof: f64, steady_state_hz: f64, nadir_hz: f64) -> Sandbox
 #[test]
 fn a_battery_stands_in_for_a_unit_if_it_has_the_energy() {
     // It adds 100 MW/Hz, and holds that for the nadir limit of 1 Hz and a quarter of an hour.
-    let sandbox = short_of_response(2.0, 0.4, 1.0);
+    let sandbox = one_day(short_of_response(2.0, 0.4, 1.0));
     sandbox.write(
         STORES,
         "name,bus,charge_mw,discharge_mw,max_mwh,initial_mwh,droop,reserve_cost\ncell,bus-a,100,100,25,25,0.02,1\n",

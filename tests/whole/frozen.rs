@@ -14,7 +14,7 @@ fn format_1_is_still_read() {
         sandbox.run(command).exits(0);
     }
     let stored = cost(&sandbox.summary("results"));
-    assert_near(cost(&sandbox.clear("--method central --security paper")), stored, 0.002 * stored);
+    assert_near(cost(&sandbox.clear("--method central --security paper --look-ahead-hours 0")), stored, 0.002 * stored);
     sandbox.clear("--day 2030-01-02 --start-from results");
     // The journal holds the decision, so the coordinator can state it again without its agents.
     sandbox.run("clear case/market.toml --out results --run frozen --patience 0.1 --agent a=127.0.0.1:0 --agent b=127.0.0.1:0").exits(0);

@@ -141,16 +141,17 @@ fn write_area(sandbox: &Sandbox, at: usize, area: &Area, links: &[Link]) {
         );
     }
     write("generators.csv", units);
+    let peak_mw = if area.load_mw.iter().all(|&mw| mw <= 3000.0) { 1000.0 } else { 10_000.0 };
     write(
         "loads.csv",
-        format!("name,bus,peak_mw,profile,lost_load_cost\nload-{own},bus-{own},1000,load,{LOST_LOAD_COST}\n"),
+        format!("name,bus,peak_mw,profile,lost_load_cost\nload-{own},bus-{own},{peak_mw},load,{LOST_LOAD_COST}\n"),
     );
     let row = |hour: usize| {
         format!(
             "2030-01-{:02}T{:02}:00Z,{:.6}\n",
             1 + hour / 24,
             hour % 24,
-            area.load_mw[hour % area.load_mw.len()] / 1000.0
+            area.load_mw[hour % area.load_mw.len()] / peak_mw
         )
     };
     write("profiles.csv", std::iter::once("time,load\n".to_owned()).chain((0..72).map(row)).collect());

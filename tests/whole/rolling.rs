@@ -29,21 +29,23 @@ const MYOPIC: f64 = FORESIGHTED - 6.0 * 1000.0 + 4.0 * 200.0 * 70.0 + 50.0;
 fn a_stop_before_midnight_binds_the_next_day_unless_the_day_looks_ahead() {
     let sandbox = overnight();
     for method in METHODS {
-        let summary = sandbox.clear(&format!("{method} --days 2 --gap 0"));
+        let summary = sandbox.clear(&format!("{method} --days 2 --gap 0 --look-ahead-hours 0"));
         assert_near(cost(&summary), MYOPIC, 0.5);
         assert_eq!(summary["days"].as_array().unwrap().len(), 2);
         assert_eq!(
             sandbox.series("out/areas/a/generators.csv", "a2", "online"),
             [&[1.0; 20][..], &[0.0; 10], &[1.0; 18]].concat()
         );
-        assert_near(cost(&sandbox.clear(&format!("{method} --days 2 --gap 0 --look-ahead-hours 8"))), FORESIGHTED, 0.5);
+        for look_ahead in ["", "--look-ahead-hours 8"] {
+            assert_near(cost(&sandbox.clear(&format!("{method} --days 2 --gap 0 {look_ahead}"))), FORESIGHTED, 0.5);
+        }
     }
 }
 
 #[test]
 fn a_run_starts_where_an_earlier_one_ended() {
     let sandbox = overnight();
-    for method in METHODS {
+    for method in METHODS.map(|method| format!("{method} --look-ahead-hours 0")) {
         let first = cost(&sandbox.clear_to("first", &format!("{method} --gap 0")));
         assert_near(
             first + cost(&sandbox.clear(&format!("{method} --gap 0 --day 2030-01-02 --start-from first"))),
@@ -53,13 +55,13 @@ fn a_run_starts_where_an_earlier_one_ended() {
         // A daily job that writes to one folder may be run twice for the same day.
         for _ in 0..2 {
             assert_near(
-                first + cost(&sandbox.clear_to("first", &format!("{method} --gap 0 --day 2030-01-02 --continue"))),
+                cost(&sandbox.clear_to("first", &format!("{method} --gap 0 --day 2030-01-02 --continue"))),
                 MYOPIC,
                 0.5,
             );
         }
         sandbox
-            .run(&format!("clear case --out out {method} --day 2030-01-01 --start-from first"))
+            .run(&format!("clear case --out out {method} --day 2030-01-01 --start-from out"))
             .exits(2)
             .says(&["state.csv, line 2, column time: this is the state at"]);
     }

@@ -17,7 +17,7 @@ const BUSES: usize = 9;
 /// The first day of a market of one area, with its grid as rows.
 pub fn written_out(sandbox: &Sandbox) -> Program {
     let case = Case::read(&sandbox.path("case")).unwrap();
-    let (horizon, area) = (case.horizons(&Default::default()).unwrap().remove(0), case.areas[0].clone());
+    let (horizon, area) = (case.horizons(&Default::default()).unwrap()[0].delivery_day(), case.areas[0].clone());
     let border = Border::new(&case.market, &horizon, vec![area.disclosure()]);
     let start = area.initial.clone();
     Formulation::new(Day { market: case.market, horizon, border }, vec![(area, start)]).written_out().unwrap()

@@ -5,6 +5,9 @@ use std::path::PathBuf;
 use crate::deployment::{Tso, coordinate};
 use crate::support::{METHODS, Record, Sandbox, assert_near, bound, cost};
 
+/// The rules under which the reference costs were found.
+const AS_REFERENCE: &str = "--security paper --look-ahead-hours 0";
+
 fn cases() -> PathBuf {
     std::env::var_os("TIELINE_CASES").expect("TIELINE_CASES names the folder of the reference cases").into()
 }
@@ -31,7 +34,10 @@ fn two_areas_meet_the_reference_costs() {
     let (sandbox, rows) = references("two-area");
     for row in rows {
         meets(
-            &sandbox.clear(&format!("--day {} --scheme {} --work-limit 2 --time-limit 200", row["day"], row["scheme"])),
+            &sandbox.clear(&format!(
+                "--day {} --scheme {} --work-limit 2 --time-limit 200 {AS_REFERENCE}",
+                row["day"], row["scheme"]
+            )),
             &row,
         );
         crate::examples::free_links_level_prices(&sandbox);
@@ -48,7 +54,10 @@ fn three_separate_agents_meet_the_reference_costs() {
             &coordinate(
                 &sandbox,
                 &agents,
-                &format!("--day {} --scheme {} --work-limit 2 --time-limit 200 --replace", row["day"], row["scheme"]),
+                &format!(
+                    "--day {} --scheme {} --work-limit 2 --time-limit 200 {AS_REFERENCE} --replace",
+                    row["day"], row["scheme"]
+                ),
             ),
             &row,
         );
@@ -60,7 +69,7 @@ fn three_separate_agents_meet_the_reference_costs() {
 fn imported(format: &str, source: &str, flags: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.copy(&cases().join("../data").join(format), "source");
-    sandbox.run(&format!("import {format} source/{source} --out case {flags}")).exits(0);
+    sandbox.run(&format!("import {format} source/{source} --out case --accept-differences {flags}")).exits(0);
     sandbox
 }
 
@@ -95,7 +104,7 @@ fn a_grid_of_1354_buses_meets_its_published_cost_under_n_minus_1() {
 fn forty_areas_reach_their_optimum_in_few_rounds() {
     let sandbox = Sandbox::new();
     sandbox.copy(&cases().join("forty-areas"), "case");
-    let summary = sandbox.clear("--gap 0.000001");
+    let summary = sandbox.clear("--gap 0.000001 --look-ahead-hours 0");
     assert_near(cost(&summary), 4_204_409_161.0, 10.0);
     assert!(summary["status"] == "converged" && summary["days"][0]["traffic"]["rounds"].as_u64() <= Some(100));
 }
@@ -113,7 +122,7 @@ fn markets_of_few_large_units_are_proven_by_both_methods() {
     for ((case, optimum), method) in optima.into_iter().flat_map(|one| METHODS.map(|method| (one, method))) {
         let sandbox = Sandbox::new();
         sandbox.copy(&cases().join("../faults/search").join(case), "case");
-        let summary = sandbox.clear(method);
+        let summary = sandbox.clear(&format!("{method} {AS_REFERENCE}"));
         assert_near(cost(&summary), optimum, 1.0);
         assert_eq!(summary["status"], "converged", "{case} {method}");
     }
@@ -134,7 +143,7 @@ fn files_as_people_saved_them_give_the_clean_cost_or_a_message() {
         match named.iter().find(|one| entry.file_name() == one.0) {
             Some((_, message)) => drop(sandbox.run("check case").says(&[message])),
             None => {
-                let found = cost(&sandbox.clear("--method central --gap 0.000001"));
+                let found = cost(&sandbox.clear(&format!("--method central --gap 0.000001 {AS_REFERENCE}")));
                 assert!((found - 1_141_949.0).abs() < 2.0, "{:?} costs {found}", entry.file_name());
             }
         }

@@ -5,7 +5,7 @@
 use crate::full_security::{OFFERS, limited};
 use crate::markets::{self, Area, Unit};
 use crate::support::{METHODS, Sandbox, assert_near, cost};
-use crate::worked::{AREA, FLEET, MARKET, add_profile, area, costs, price, rule};
+use crate::worked::{AREA, FLEET, MARKET, add_profile, area, costs, one_day, price, rule};
 
 const STORES: &str = "case/areas/a/storage.csv";
 const WIND: &str = "case/areas/a/renewables.csv";
@@ -53,7 +53,7 @@ fn a_wind_farm_trips_only_if_it_says_how_much() {
 
 #[test]
 fn a_store_trips_while_it_discharges() {
-    let sandbox = short_of_inertia();
+    let sandbox = one_day(short_of_inertia());
     let columns = "name,bus,charge_mw,discharge_mw,max_mwh,initial_mwh,final_mwh,trip_mw";
     sandbox.write(STORES, format!("{columns}\ncell,bus-a,0,300,9000,9000,0,100\n"));
     rule(&sandbox, UNCAPPED, |s| s.set(STORES, "cell", "", &[("trip_mw", "")]), "trip:a/cell: RoCoF above", CAPPED);

@@ -18,10 +18,19 @@ pub struct Ran {
 pub fn program(folder: &Path, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_tieline"));
     command.current_dir(folder).args(arguments.split_whitespace()).env_remove("TIELINE_LOG");
+    // Most tests are not about identity.
+    command.env("TIELINE_ALLOW_PLAIN_TEXT", "true");
     command
 }
 
 impl Ran {
+    pub fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        assert!(!err.contains("panicked"), "{err}");
+        Self { code: output.status.code().unwrap(), out, err }
+    }
+
     #[track_caller]
     pub fn exits(self, code: i32) -> Self {
         assert_eq!(self.code, code, "\n{}\n{}", self.out, self.err);
@@ -72,10 +81,7 @@ impl Sandbox {
         let searches = ["clear", "compare"].iter().any(|command| arguments.starts_with(command))
             && !arguments.contains("--time-limit");
         let arguments = &format!("{arguments} {}", if searches { "--time-limit 20" } else { "" });
-        let output = program(self.0.path(), arguments).output().unwrap();
-        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        assert!(!err.contains("panicked"), "{err}");
-        Ran { code: output.status.code().unwrap(), out, err }
+        Ran::of(&mut program(self.0.path(), arguments))
     }
 
     /// Clears the case, verifies the result and returns its summary.

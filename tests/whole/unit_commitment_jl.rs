@@ -11,7 +11,7 @@ use crate::worked::costs;
 #[test]
 fn a_later_format_keeps_its_reserves_contingencies_and_penalties() {
     let sandbox = with_sources(Sandbox::new());
-    sandbox.run("import unit-commitment-jl jl.json --out case").exits(0).says(&[
+    sandbox.run("import unit-commitment-jl jl.json --out case --accept-differences").exits(0).says(&[
         "keys that were not read: \"Colour\" in Generators",
         "take a unit were left out: trip",
         "other than spinning reserve were left out: ramp",
@@ -69,6 +69,6 @@ fn a_fault_is_named_with_its_place() {
     for (right, wrong, message) in faults {
         let sandbox = with_sources(Sandbox::new());
         sandbox.replace("jl.json", right, wrong);
-        sandbox.run("import unit-commitment-jl jl.json --out case").exits(2).says(&[message]);
+        sandbox.run("import unit-commitment-jl jl.json --out case --accept-differences").exits(2).says(&[message]);
     }
 }

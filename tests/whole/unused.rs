@@ -12,15 +12,15 @@ fn pair() -> Sandbox {
 #[test]
 fn a_slip_is_named_with_the_nearest_name() {
     let lines = "name,from_bus,to_bus,reactance_pu,capacity_mw\nl1,bus-a,east,0.1,90\nl2,east,bus-aa,0.1,90\n";
-    for (file, text, message) in [
-        ("case/areas/a/storages.csv", "name\n", "did you mean \"storage.csv\""),
-        ("case/areas/a/lines.csv", lines, "only this line names it; did you mean \"bus-a\""),
-        ("case/areas/a/outages.csv", "name,start,end\na1,2029-01-01,2029-01-02\n", "touches no time"),
-        ("case/areas/c/area.toml", "", "areas/c"),
+    for (file, text, message, status) in [
+        ("case/areas/a/storages.csv", "name\n", "did you mean \"storage.csv\"", 2),
+        ("case/areas/a/lines.csv", lines, "only this line names it; did you mean \"bus-a\"", 2),
+        ("case/areas/a/outages.csv", "name,start,end\na1,2029-01-01,2029-01-02\n", "touches no time", 0),
+        ("case/areas/c/area.toml", "", "areas/c", 0),
     ] {
         let sandbox = pair();
         sandbox.write(file, text);
-        sandbox.run("check case").exits(0).says(&[message]);
+        sandbox.run("check case").exits(status).says(&[message]);
     }
 }
 
@@ -62,7 +62,7 @@ const FORECAST: &str = "<GL_MarketDocument><type>A65</type><TimeSeries>
 <Point><position>25</position><quantity>300</quantity></Point>
 </Period></TimeSeries></GL_MarketDocument>";
 
-const UNAVAILABILITY: &str = "<Unavailability_MarketDocument><mRID>x</mRID><type>A80</type><TimeSeries>
+pub const UNAVAILABILITY: &str = "<Unavailability_MarketDocument><mRID>x</mRID><type>A80</type><TimeSeries>
 <curveType>A03</curveType><production_RegisteredResource.name>A1</production_RegisteredResource.name>
 <Available_Period><timeInterval><start>2030-01-01T22:00Z</start><end>2030-01-02T00:00Z</end></timeInterval>
 <resolution>PT1M</resolution><Point><position>1</position><quantity>250</quantity></Point>

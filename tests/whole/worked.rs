@@ -7,6 +7,13 @@ pub const MARKET: &str = "case/market.toml";
 pub const FLEET: &str = "case/areas/a/generators.csv";
 pub const AREA: &str = "case/areas/a/area.toml";
 
+/// Ends the profiles with the first day, which then has no look-ahead.
+pub fn one_day(sandbox: Sandbox) -> Sandbox {
+    let file = "case/areas/a/profiles.csv";
+    sandbox.write(file, sandbox.read(file).split_inclusive('\n').take(25).collect::<String>());
+    sandbox
+}
+
 pub fn area(units: Vec<Unit>, load_mw: &[f64]) -> Area {
     Area { units, load_mw: load_mw.to_vec(), limits: None }
 }

@@ -20,6 +20,9 @@ pub(super) struct AreaFile {
     #[serde(rename = "format")]
     _format: i64,
     name: Spanned<String>,
+    /// Take what looks like a mistake as it is written, and only warn of it.
+    #[serde(default)]
+    as_written: bool,
     n_minus_1: Option<bool>,
     base_mva: Option<Spanned<f64>>,
     frequency: Option<FrequencyEntry>,
@@ -44,6 +47,7 @@ pub(super) struct Tables<'a> {
 
 pub(super) struct Header {
     pub index: usize,
+    pub is_as_written: bool,
     pub frequency: Option<Frequency>,
     pub rules: Rules,
     pub n_minus_1: Option<bool>,
@@ -96,7 +100,16 @@ pub(super) fn read(
     for (_, link) in market.links_at(index).filter(|(at, _)| !terminals.contains_key(at)) {
         file.fault(&entry.name, format!("link {:?} lands in this area, but [terminals] gives it no bus", link.name));
     }
-    Some(Header { index, frequency, rules, n_minus_1: entry.n_minus_1, base_mva, spinning, terminals })
+    Some(Header {
+        is_as_written: entry.as_written,
+        index,
+        frequency,
+        rules,
+        n_minus_1: entry.n_minus_1,
+        base_mva,
+        spinning,
+        terminals,
+    })
 }
 
 fn spinning(file: &TomlFile, entry: &SpinningEntry, profiles: &Catalogue) -> SpinningReserve {

@@ -1,6 +1,6 @@
 //! The buses that an area's tables name, and the carriers that `buses.csv` gives them.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use tieline_common::input::{Columns, Fault, Findings, Folder, Row, canonical, nearest, unknown};
 
@@ -17,6 +17,8 @@ pub(super) struct Buses {
     first_ends: Vec<(usize, Fault)>,
     /// Those with another carrier than AC, ascending.
     side: Vec<usize>,
+    /// Those that `buses.csv` lists, which are no slips.
+    listed: HashSet<usize>,
     closed: bool,
 }
 
@@ -47,7 +49,10 @@ impl Buses {
         // On a copper plate any name is an AC bus, so a slip would move a plant there unseen.
         let is_new = found.as_ref().is_ok_and(|&bus| self.mentions.get(bus) == Some(&1) && !self.is_side(bus));
         if let Some(near) = nearest(name, self.side.iter().filter(|_| is_new).map(|&bus| self.names[bus].as_str())) {
-            row.warn(column, format!("{name:?} is taken as an AC bus; did you mean {near:?}?"));
+            row.doubt(
+                column,
+                format!("{name:?} is taken as an AC bus, which buses.csv does not list; did you mean {near:?}?"),
+            );
         }
         found.map_err(|cause| row.fault(column, cause)).unwrap_or(0)
     }
@@ -75,6 +80,7 @@ impl Buses {
             table.require_unique("name");
             for row in table.rows().filter(|row| !row.text("name").is_empty()) {
                 let bus = self.in_cell(&row, "name");
+                self.listed.insert(bus);
                 side.extend(
                     (!row.is_missing("carrier") && !row.text("carrier").eq_ignore_ascii_case("ac")).then_some(bus),
                 );
@@ -111,13 +117,20 @@ impl Buses {
             let lone = format!("bus {name:?} has nothing on it, and only this line names it");
             match (self.mentions[*bus], twin) {
                 (1, Some(twin)) => findings.add(at(format!("{lone}; did you mean {twin:?}?"))),
-                (_, Some(twin)) if twin < name => findings.warn(at(format!("{name:?} and {twin:?} are two buses"))),
+                (_, Some(twin))
+                    if twin < name && !(self.listed.contains(bus) && self.listed.contains(&self.positions[twin])) =>
+                {
+                    findings.doubt(at(format!("{name:?} and {twin:?} are two buses, and buses.csv does not list both")))
+                }
                 (1, None) => {
                     // Buses that differ in their numbers alone are all alike.
                     let others = self.names.iter().filter(|other| *other != name).map(String::as_str);
                     let near = name.chars().any(char::is_alphabetic).then(|| nearest(name, others)).flatten();
                     let near = near.filter(|near| !unnumbered(near).eq(unnumbered(name)));
-                    findings.warn(at(near.map_or(lone.clone(), |near| format!("{lone}; did you mean {near:?}?"))));
+                    match near {
+                        Some(near) => findings.doubt(at(format!("{lone}; did you mean {near:?}?"))),
+                        None => findings.warn(at(lone)),
+                    }
                 }
                 _ => {}
             }

@@ -18,8 +18,21 @@ pub struct ConverterInPeriod {
     pub span: Span,
     /// Per MWh of that.
     pub cost: f64,
-    /// Each of its buses, with what that gains by one MW.
-    pub gains: Vec<(usize, f64)>,
+    /// Each of its buses, with what that gains by one MW: of a flow forward, and of one below zero.
+    pub gains: Vec<(usize, [f64; 2])>,
+}
+
+impl ConverterInPeriod {
+    /// Each of its buses, with what that gains by one MW more than `flow_mw`.
+    pub fn gains_at(&self, flow_mw: f64) -> Vec<(usize, f64)> {
+        self.gains.iter().map(|&(bus, gains)| (bus, gains[usize::from(flow_mw < 0.0)])).collect()
+    }
+
+    /// Whether it can run both ways, at two ratios.
+    pub fn has_kink(&self) -> bool {
+        let differs = |[forward, back]: [f64; 2]| (forward - back).abs() > 1e-7;
+        self.span.lower < 0.0 && self.span.upper > 0.0 && self.gains.iter().any(|one| differs(one.1))
+    }
 }
 
 impl Area {
@@ -44,8 +57,10 @@ impl Area {
         if self.is_cut_off(unit.bus, horizon, period) {
             return Some(0.0);
         }
-        let left = left_mw(&unit.outages, horizon.interval(period), f64::INFINITY);
-        let of_outage = left.is_finite().then(|| if left > 0.0 { left / unit.max_mw } else { 0.0 });
+        // A condenser has no output to lose.
+        let size_mw = unit.max_mw.max(f64::MIN_POSITIVE);
+        let left = Some(left_mw(&unit.outages, horizon.interval(period), size_mw)).filter(|&mw| mw < size_mw);
+        let of_outage = left.map(|mw| mw / size_mw);
         self.factor(unit.availability, horizon, period).into_iter().chain(of_outage).reduce(f64::min)
     }
 
@@ -65,7 +80,10 @@ impl Area {
     }
 
     pub fn unit_in(&self, unit: &Generator, horizon: &Horizon, period: usize) -> UnitInPeriod {
-        unit.terms.in_period(unit, &self.profiles, horizon, period)
+        let now = unit.terms.in_period(unit, &self.profiles, horizon, period);
+        // An outage overrules a set point, and a coarse period has none.
+        let set_mw = now.set_mw.filter(|_| !horizon.is_coarse(period) && !self.is_out(unit, horizon, period));
+        UnitInPeriod { set_mw: set_mw.map(|mw| mw.min(self.derated_mw(unit, horizon, period))), ..now }
     }
 
     /// Per hour at full output, in the mean of the horizon.
@@ -77,7 +95,8 @@ impl Area {
     /// Whether a unit cannot be on, because nothing or less than its minimum is available in some period of the step.
     pub fn is_out(&self, unit: &Generator, horizon: &Horizon, period: usize) -> bool {
         let is_short = |t: usize, factor: f64| {
-            factor == 0.0 || factor * unit.max_mw < self.unit_in(unit, horizon, t).least_mw - 1e-6
+            factor == 0.0
+                || factor * unit.max_mw < unit.terms.in_period(unit, &self.profiles, horizon, t).least_mw - 1e-6
         };
         horizon.step_of(period).any(|t| self.availability(unit, horizon, t).is_some_and(|factor| is_short(t, factor)))
     }
@@ -138,13 +157,18 @@ impl Area {
 
     pub fn converter_in(&self, converter: &Converter, horizon: &Horizon, period: usize) -> ConverterInPeriod {
         let value = |figure| self.profiles.value(figure, horizon, period);
-        let outputs = converter.outputs.iter().map(|&(bus, efficiency)| (bus, value(efficiency)));
+        let both_ways = |forward: f64| {
+            let loses = converter.outputs.len() == 1 && forward > 0.0 && forward < 1.0;
+            let reverse = converter.reverse_efficiency.map(value).or(loses.then_some(forward));
+            [forward, reverse.map_or(forward, f64::recip)]
+        };
+        let outputs = converter.outputs.iter().map(|&(bus, efficiency)| (bus, both_ways(value(efficiency))));
         let most_mw = value(converter.max_mw);
         let span = Span::new(value(converter.min_mw).min(most_mw), most_mw);
         ConverterInPeriod {
             span: self.profiles.given(converter.set_mw, horizon, period).map_or(span, |mw| Span::at(span.nearest(mw))),
             cost: value(converter.energy_cost),
-            gains: [(converter.from, -1.0)].into_iter().chain(outputs).collect(),
+            gains: [(converter.from, [-1.0; 2])].into_iter().chain(outputs).collect(),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The series in an area's folder, which become profiles as the tables name them.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -15,6 +15,9 @@ use super::series::{self, Axis, Series};
 use super::{Figure, Profiles};
 
 const LARGEST_LIKELY_FACTOR: f64 = 3.0;
+const LARGEST_LIKELY_INFLOW: f64 = 30.0;
+/// The columns whose figure a profile in MW takes the place of.
+const SIZES: [&str; 4] = ["peak_mw", "capacity_mw", "inflow_mw", "mw"];
 const UNUSED_LISTED: usize = 10;
 
 /// What one column of one table makes of one series.
@@ -34,6 +37,10 @@ pub(super) struct Catalogue<'f> {
     /// By each name that a series answers to. A header in full has rank 0, and beats the others.
     names: HashMap<String, Vec<(u8, usize)>>,
     uses: RefCell<Vec<Use>>,
+    /// The series that have any.
+    taken: RefCell<HashSet<usize>>,
+    /// The uses that look too high for factors.
+    doubted: RefCell<HashSet<usize>>,
     positions: RefCell<HashMap<(usize, bool, String), usize>>,
     cells: RefCell<HashMap<String, usize>>,
     findings: &'f Findings,
@@ -52,6 +59,8 @@ impl<'f> Catalogue<'f> {
             series: Vec::new(),
             names: HashMap::new(),
             uses: RefCell::default(),
+            taken: RefCell::default(),
+            doubted: RefCell::default(),
             positions: RefCell::default(),
             cells: RefCell::default(),
             findings,
@@ -77,17 +86,22 @@ impl<'f> Catalogue<'f> {
         let Some((axis, series)) = read else { return self.axes = None };
         self.axes.iter_mut().for_each(|axes| axes.push(axis.clone()));
         let has_figures = |one: &Series| one.values.iter().any(|value| !value.is_nan());
-        let is_alone = series.iter().filter(|one| has_figures(one)).count() == 1;
+        let stands_for_file = |one: &Series| has_figures(one) && one.header.name != series::CONSUMPTION;
+        let is_alone = series.iter().filter(|one| stands_for_file(one)).count() == 1;
         for one in series {
             let (at, header) = (self.series.len(), &one.header);
             let own = [
                 (0, header.written.as_str()),
                 (1, &header.name),
-                (1, header.name.split(" - ").next().unwrap_or_default()),
+                // What a kind of plant consumes has a column too, beside the one that is meant.
+                (
+                    if header.name.ends_with("Consumption") { 2 } else { 1 },
+                    header.name.split(" - ").next().unwrap_or_default(),
+                ),
             ];
             let names =
                 own.into_iter().flat_map(|(rank, name)| [(rank, name.to_owned()), (rank, format!("{file}/{name}"))]);
-            for (rank, name) in names.chain((is_alone && has_figures(&one)).then(|| (1, file.to_owned()))) {
+            for (rank, name) in names.chain((is_alone && stands_for_file(&one)).then(|| (1, file.to_owned()))) {
                 self.names.entry(canonical(&name)).or_default().push((rank, at));
             }
             self.series.push(Arc::new(one));
@@ -139,7 +153,7 @@ impl<'f> Catalogue<'f> {
         *self.positions.borrow_mut().entry(key).or_insert_with_key(|key| {
             let given = series.values.iter().rposition(|value| !value.is_nan()).filter(|_| !may_be_blank);
             let intervals = given.map_or(series.values.len(), |last| last + 1);
-            let is_first = uses.iter().all(|other| other.series != key.0);
+            let is_first = self.taken.borrow_mut().insert(key.0);
             let flaws = series.flaws.iter().filter(|(at, flaw)| !flaw.is_blank || (!may_be_blank && **at < intervals));
             for (&at, flaw) in flaws.filter(|(_, flaw)| is_first || flaw.is_blank) {
                 self.findings.add(series.fault_at(at, &flaw.cause));
@@ -175,15 +189,16 @@ impl<'f> Catalogue<'f> {
                 self.take((series, unit.is_some(), String::new()), divisor, Range::NonNegative, false),
                 &self.series[series],
             );
-            if let Some(high) = (at == taken)
-                .then(|| series.values.iter().position(|value| value / divisor > LARGEST_LIKELY_FACTOR))
-                .flatten()
-            {
+            // With a size of 1 a profile in MW does what is meant, and a flood may be many times the usual inflow.
+            let likely = if place.ends_with("inflow_profile") { LARGEST_LIKELY_INFLOW } else { LARGEST_LIKELY_FACTOR };
+            let is_high = self.uses.borrow()[at].extremes.upper > likely && unit.is_none() && size_mw > 1.0;
+            if is_high && self.doubted.borrow_mut().insert(at) {
+                let high = series.values.iter().position(|&value| value > likely).unwrap_or(0);
                 let cause = format!(
                     "{} is far above 1; a profile is a factor, unless its header says (MW) or (%)",
                     series.values[high]
                 );
-                self.findings.warn(series.fault_at(high, cause));
+                self.findings.doubt(series.fault_at(high, cause));
             }
             return Ok(Some(at));
         };
@@ -202,6 +217,13 @@ impl<'f> Catalogue<'f> {
             .filter(|name| !name.is_empty() && (!row.is_missing(column) || self.find(name).is_some()))?;
         let profile = self.factors(name, format!("{} {column}", row.path().display()), size_mw);
         let profile = profile.map_err(|cause| row.fault(column, cause)).ok()??;
+        let is_in_mw = matches!(self.named(name), Ok((_, Some(unit))) if conversion(unit, "pu").is_err());
+        if let Some(size) = SIZES.into_iter().find(|size| is_in_mw && row.is_changed(size)) {
+            row.fault(
+                size,
+                format!("--set cannot resize it, since the profile {name:?} is in MW; multiply that profile instead"),
+            );
+        }
         self.cells.borrow_mut().insert(cell_key(row, column), profile);
         Some(profile)
     }

@@ -13,6 +13,8 @@ pub struct Converter {
     pub from: usize,
     /// Each bus that it feeds, with its efficiency.
     pub(super) outputs: Vec<(usize, Figure)>,
+    /// What it gives to its first bus for each MW that it takes from its only other one, if that is stated.
+    pub(super) reverse_efficiency: Option<Figure>,
     pub(super) min_mw: Figure,
     pub(super) max_mw: Figure,
     pub(super) set_mw: Option<Figure>,
@@ -27,6 +29,7 @@ const OUTPUTS: [[&str; 2]; 4] =
 pub(super) const COLUMNS: Columns = Columns {
     optional: &[
         "min_mw",
+        "reverse_efficiency",
         "set_mw",
         "energy_cost",
         "bus_2",
@@ -56,7 +59,7 @@ fn converter(row: &Row, buses: &mut Buses, profiles: &Catalogue) -> Converter {
     {
         let figure = profiles.required_figure(row, efficiency, Range::Any);
         if profiles.extremes(figure).upper > LARGEST_LIKELY_EFFICIENCY {
-            row.warn(efficiency, "is far above 1; it is a factor, such as 0.4 or 40%");
+            row.doubt(efficiency, "is far above 1; it is a factor, such as 0.4 or 40%");
         }
         outputs.push((buses.in_cell(row, bus), figure));
     }
@@ -72,7 +75,12 @@ fn converter(row: &Row, buses: &mut Buses, profiles: &Catalogue) -> Converter {
     if profiles.extremes(min_mw).lower > profiles.extremes(max_mw).upper {
         row.fault("min_mw", "is above max_mw");
     }
+    let reverse_efficiency = profiles.figure(row, "reverse_efficiency", Range::Positive);
+    if reverse_efficiency.is_some() && outputs.len() > 1 {
+        row.fault("reverse_efficiency", "is for a converter with one output");
+    }
     Converter {
+        reverse_efficiency,
         name: row.text("name").to_owned(),
         from,
         outputs,

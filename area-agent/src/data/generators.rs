@@ -78,6 +78,13 @@ impl Generator {
         2.0 * self.inertia_s * self.rating_mva / nominal_hz
     }
 
+    /// Whether idling is free and allows all that being off does. Such a unit has no binary, and always sets a price.
+    pub fn gains_nothing_by_stopping(&self, hours: f64) -> bool {
+        let [at_start, at_stop] = self.switching_limits_mw(hours).map(|mw| mw.min(self.max_mw));
+        let is_free = self.idles_freely() && self.startup_cost >= 0.0 && self.shutdown_cost >= 0.0;
+        is_free && at_start <= self.ramp_up_mw_per_h * hours && at_stop <= self.ramp_down_mw_per_h * hours
+    }
+
     /// The most reserve that it can ever hold, either way.
     pub fn most_reserve_mw(&self) -> f64 {
         if self.response_mw > 0.0 { (self.max_mw - self.min_mw).min(self.most_response_mw) } else { 0.0 }
@@ -243,7 +250,7 @@ pub(super) fn response_mw(row: &Row, size_mw: f64) -> f64 {
     if let Some(droop) = droop.filter(|&droop| droop > 1.0) {
         row.fault("droop", format!("droop is a fraction, such as 0.04 for 4%, but is {droop}"));
     } else if let Some(droop) = droop.filter(|&droop| !(0.002..=0.2).contains(&droop) && !droop.is_nan()) {
-        row.warn("droop", format!("{droop} is a droop of {}%; it is a fraction, such as 0.04 for 4%", 100.0 * droop));
+        row.doubt("droop", format!("{droop} is a droop of {}%; it is a fraction, such as 0.04 for 4%", 100.0 * droop));
     }
     droop.map_or(0.0, |droop| gain / droop * size_mw)
 }
@@ -268,16 +275,16 @@ fn warn_of_slips(row: &Row, unit: &Generator) {
         );
     }
     if unit.ramp_up_mw_per_h == 0.0 && unit.min_mw == 0.0 && unit.max_mw > 0.0 && unit.startup_limit_mw.is_none() {
-        row.warn("ramp_up_mw_per_h", "is 0 like min_mw, so the unit can never start to produce");
+        row.doubt("ramp_up_mw_per_h", "is 0 like min_mw, so the unit can never start to produce");
     }
     if unit.deadband_hz > 1.0 {
-        row.warn("deadband_hz", format!("{} Hz is far above any governor's; 15 mHz is 0.015", unit.deadband_hz));
+        row.doubt("deadband_hz", format!("{} Hz is far above any governor's; 15 mHz is 0.015", unit.deadband_hz));
     }
     if unit.governor_lag_s > 10.0 {
-        row.warn("governor_lag_s", format!("{} s is far above any governor's; 300 ms is 0.3", unit.governor_lag_s));
+        row.doubt("governor_lag_s", format!("{} s is far above any governor's; 300 ms is 0.3", unit.governor_lag_s));
     }
     if unit.inertia_s > 30.0 {
-        row.warn(
+        row.doubt(
             "inertia_s",
             format!("{} is far above any machine's; it is the constant H in seconds, not MW·s", unit.inertia_s),
         );

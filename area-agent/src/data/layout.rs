@@ -37,31 +37,38 @@ pub(super) const TABLES: [Kind; 17] = [
 ];
 
 /// The tables that may also be an XML document of their name, and a folder of downloads.
-pub(crate) const DOWNLOADS: [&str; 2] = ["profiles", "outages"];
+pub(super) const DOWNLOADS: [&str; 2] = ["profiles", "outages"];
 const OTHERS: [&str; 5] = ["area.toml", "profiles", "profiles.xml", "outages", "outages.xml"];
 
 pub(super) fn open<'f>(path: &Path, market: &Market, findings: &'f Findings) -> Folder<'f> {
     Folder::open(path, &TABLES, &OTHERS, &market.currency, findings)
 }
 
+/// One document, or an archive of them.
 pub(super) fn is_xml(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("xml"))
+    path.extension().is_some_and(|extension| ["xml", "zip"].iter().any(|one| extension.eq_ignore_ascii_case(one)))
 }
 
 /// The files beside one of [`DOWNLOADS`].
 pub(super) fn downloads(area: &Path, table: &str, findings: &Findings) -> Vec<PathBuf> {
     let mut files: Vec<PathBuf> =
         Some(entry_named(area, &format!("{table}.xml"))).filter(|path| path.exists()).into_iter().collect();
-    for (_, path) in visible_entries(&entry_named(area, table)).into_iter().filter(|(name, path)| !is_aside(name, path))
+    for (name, path) in
+        visible_entries(&entry_named(area, table)).into_iter().filter(|(name, path)| !is_aside(name, path))
     {
-        if path.extension().is_some_and(|own| ["xml", "csv", "xlsx"].iter().any(|one| own.eq_ignore_ascii_case(one))) {
+        if is_download(&name, &path) && (table == "outages" || !name.to_lowercase().ends_with(".zip")) {
             files.push(path);
         } else {
-            findings.warn(Fault::in_file(
-                &path,
-                "is not used; a download is a .csv, .xlsx or .xml file, and an archive must be unpacked",
-            ));
+            let cause = "is not used; a download is a .csv, .xlsx or .xml file, or for outages a .zip of documents";
+            findings.doubt(Fault::in_file(&path, cause));
         }
     }
     files
+}
+
+/// Whether an entry in one of the folders of [`DOWNLOADS`] is read.
+pub(super) fn is_download(name: &str, path: &Path) -> bool {
+    let is_known =
+        |own: &std::ffi::OsStr| ["xml", "csv", "xlsx", "zip"].iter().any(|one| own.eq_ignore_ascii_case(one));
+    path.extension().is_some_and(is_known) && !is_aside(name, path) && !name.starts_with('~')
 }

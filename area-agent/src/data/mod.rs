@@ -10,17 +10,20 @@ mod converters;
 mod cost_steps;
 mod dc_lines;
 mod fast_reserves;
+mod foresight;
 mod generators;
 mod layout;
 mod line_outages;
 mod membership;
 mod network;
+mod outage_table;
 mod outages;
 mod plain;
 mod profiled;
 mod profiles;
 mod reading;
 mod series;
+mod sources;
 mod spinning;
 mod state;
 mod storage;
@@ -37,13 +40,13 @@ pub use converters::Converter;
 pub use dc_lines::DcLine;
 pub use fast_reserves::FastOffer;
 pub use generators::Generator;
-pub(crate) use layout::DOWNLOADS;
 pub(crate) use membership::common_power_flow;
 pub use network::{Line, Network, Rating};
 pub use plain::{PlainRow, PlainTable};
 pub use profiled::{Inverter, Profiled};
 use profiles::Figure;
 pub use profiles::Profiles;
+pub use sources::require_memory;
 pub use spinning::SpinningReserve;
 pub use state::{State, UnitState};
 pub use storage::{RESPONSE_MINUTES, Store};
@@ -106,8 +109,12 @@ pub struct Area {
     pub profiles: Profiles,
     /// The state before the first cleared period.
     pub initial: State,
-    /// What the files allow but probably do not mean.
+    /// Whether what looks like a mistake in its files is only warned of.
+    pub is_as_written: bool,
+    /// What the files hold that has no effect, or that is taken as written.
     pub warnings: Vec<Fault>,
+    /// The names of the files in its folder that it was read from.
+    sources: Vec<String>,
 }
 
 impl Area {

@@ -2,12 +2,10 @@
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
-use tieline_common::input::{
-    self, Columns, Fault, Findings, Folder, Header, Table, canonical, conversion, entsoe, unknown,
-};
+use tieline_common::input::{Columns, Fault, Findings, Folder, Table, canonical, entsoe, unknown};
 use tieline_common::market::Market;
 
 use super::{Area, layout};
@@ -35,40 +33,45 @@ pub(super) fn left_mw(outages: &[Outage], interval: Range<Timestamp>, mw: f64) -
 }
 
 /// An outage before its object is known.
-struct Notice {
+pub(super) struct Notice {
     /// It has no cause yet.
-    place: Fault,
+    pub place: Fault,
     /// Any of them may be the object's.
-    names: Vec<String>,
-    outage: Outage,
+    pub names: Vec<String>,
+    pub outage: Outage,
     /// A download covers objects that the case need not have.
-    is_download: bool,
+    pub is_download: bool,
 }
 
 /// Gives each object its outages, and returns those of lines.
 pub(super) fn read(folder: &Folder, market: &Market, area: &mut Area) -> Vec<(usize, Range<Timestamp>)> {
     let (findings, mut notices, mut documents) = (folder.findings, Vec::new(), Vec::new());
-    notices.extend(folder.optional("outages").and_then(|table| of_table(&table, market)).into_iter().flatten());
+    notices.extend(
+        folder.optional("outages").and_then(|table| super::outage_table::read(&table, market)).into_iter().flatten(),
+    );
     for path in layout::downloads(folder.path(), "outages", findings) {
         if layout::is_xml(&path) {
-            documents.extend(entsoe::read(&path, findings).map(|document| (path, document)));
+            documents.extend(entsoe::read_all(&path, findings));
         } else {
             notices.extend(
                 Table::read(&path, Columns::ANY, findings)
-                    .and_then(|table| of_table(&table, market))
+                    .and_then(|table| super::outage_table::read(&table, market))
                     .into_iter()
                     .flatten(),
             );
         }
     }
+    // Of several copies of the latest revision, the first counts.
+    let mut latest = HashMap::<&str, &(PathBuf, entsoe::Document)>::new();
+    for one in documents.iter().filter(|(_, document)| !document.identity.0.is_empty()) {
+        let known = latest.entry(&one.1.identity.0).or_insert(one);
+        *known = if one.1.identity.1 > known.1.identity.1 { one } else { *known };
+    }
     for (path, document) in &documents {
-        let (id, revision) = &document.identity;
-        let newer = documents
-            .iter()
-            .find(|(_, other)| !id.is_empty() && other.identity.0 == *id && other.identity.1 > *revision);
-        match newer {
-            Some((newer, _)) => {
-                findings.warn(Fault::in_file(path, format!("is not used, since {} revises it", newer.display())))
+        match latest.get(document.identity.0.as_str()).filter(|(other, _)| other != path) {
+            Some((other, latest)) => {
+                let how = if latest.identity == document.identity { "is the same document" } else { "revises it" };
+                findings.warn(Fault::in_file(path, format!("is not used, since {} {how}", other.display())))
             }
             None if document.is_void => {
                 findings.warn(Fault::in_file(path, "is not used, since it is cancelled or withdrawn"))
@@ -128,56 +131,6 @@ fn assign(notices: Vec<Notice>, area: &mut Area, findings: &Findings) -> Vec<(us
     of_lines
 }
 
-/// The first column whose name has all the words of one of `spellings`, which are tried in order.
-fn column<'t>(table: &'t Table, spellings: &[&str]) -> Option<&'t Header> {
-    let has = |header: &Header, spelling: &str| {
-        let name = header.name.to_lowercase();
-        spelling.split(' ').all(|word| name.split(|c: char| !c.is_alphanumeric()).any(|own| own == word))
-    };
-    spellings.iter().find_map(|spelling| table.columns().find(|header| has(header, spelling)))
-}
-
-fn of_table(table: &Table, market: &Market) -> Option<Vec<Notice>> {
-    let name = column(table, &["generation unit name", "unit name", "asset name", "name", "generator", "unit"]);
-    let interval = column(table, &["start end", "period", "interval"]);
-    let [start, end] = [["start", "from"], ["end", "to"]].map(|spellings| column(table, &spellings).or(interval));
-    let (available, status) = (column(table, &["available"]), column(table, &["status"]));
-    let (Some(name), Some(start), Some(end)) = (name, start, end) else {
-        table.fault("needs the columns name, start and end, and may have available_mw");
-        return None;
-    };
-    let used = [Some(name), Some(start), Some(end), available, status];
-    for header in table.columns().filter(|header| used.iter().flatten().all(|one| one.written != header.written)) {
-        table
-            .warn_of(header, "this column is not used; those that count are name, start, end, available_mw and status");
-    }
-    let [starts, ends] = table.unordered_times([&start.written, &end.written], &market.timezone);
-    let mut notices = Vec::new();
-    for (row, (from, until)) in table.rows().zip(starts.into_iter().zip(ends)) {
-        let available_mw = available.filter(|header| !row.is_missing(&header.written)).map_or(Ok(0.0), |header| {
-            let (figure, unit) = row.quantity(&header.written)?;
-            let mw = figure * conversion(unit.or(header.unit.as_deref()).unwrap_or("MW"), "available_mw")?;
-            input::Range::NonNegative.objection(mw).map_or(Ok(mw), Err)
-        });
-        let state = status.map_or(String::new(), |header| row.text(&header.written).to_lowercase());
-        match (from.zip(until), available_mw) {
-            _ if state.starts_with("cancel") || state.starts_with("withdraw") => {
-                row.warn(&name.written, format!("is not used, since it is {state}"))
-            }
-            (_, Err(cause)) => row.fault(available.map_or("", |header| &header.written), cause),
-            (Some((from, until)), _) if until <= from => row.fault(&end.written, "is not after the start"),
-            (Some((from, until)), Ok(mw)) => notices.push(Notice {
-                place: Fault::at(table.path(), row.line(), &name.written, ""),
-                names: vec![row.name(&name.written).into()],
-                outage: Outage { during: from..until, left: Left::AtMostMw(mw) },
-                is_download: canonical(&name.written) != "name",
-            }),
-            (None, _) => {}
-        }
-    }
-    Some(notices)
-}
-
 /// One that names no resource is about the object that its file is named after.
 fn of_document(path: &Path, document: &entsoe::Document, findings: &Findings) -> Vec<Notice> {
     let (file, mut notices) = (path.file_stem().unwrap_or_default().to_string_lossy().into_owned(), Vec::new());
@@ -197,7 +150,7 @@ fn of_document(path: &Path, document: &entsoe::Document, findings: &Findings) ->
             ("A76", _) => points().for_each(|(during, mw)| add(&series.resources, during, Left::LessMw(mw))),
             ("A77" | "A80", _) => points().for_each(|(during, mw)| add(&series.resources, during, Left::AtMostMw(mw))),
             // The points of an outage in the grid are the capacity of a border, and not of the assets.
-            ("A78" | "A79", Some(during)) => series.resources.chunks(2).for_each(|asset| add(asset, during, Left::AtMostMw(0.0))),
+            ("A78" | "A79", Some(during)) => series.assets.iter().for_each(|asset| add(asset, during, Left::AtMostMw(0.0))),
             (kind, _) => findings.warn(Fault {
                 cause: format!(
                     "is not used: type {kind} is no outage within an area. A link's capacity is a [[link.limit]] in the market file, and a DC line's a profile"

@@ -32,6 +32,9 @@ impl Area {
                     "is not used, since area.toml has no [frequency]",
                 ));
             }
+            if !area.is_as_written {
+                findings.refuse_doubts("if it is meant so, write as_written = true in area.toml");
+            }
             // With a fault, they are logged instead.
             area.warnings = if findings.has_faults() { Vec::new() } else { findings.take_warnings() };
             Some(area)
@@ -156,6 +159,8 @@ fn read_tables(folder: &Folder, market: &Market, name: Option<&str>, start: Star
         spinning: header.spinning.into_iter().chain(named_reserves).collect(),
         profiles: profiles.into_profiles()?,
         warnings: Vec::new(),
+        is_as_written: header.is_as_written,
+        sources: folder.used(),
     })
 }
 
@@ -171,6 +176,11 @@ fn counted(
             let cause = "is not used, since area.toml says n_minus_1 = false";
             folder.findings.warn(Fault::in_file(&folder.file("contingencies"), cause));
             Vec::new()
+        }
+        (_, Some(listed)) if listed.is_empty() => {
+            let cause = "has no rows, so no outage would count; remove it, or write n_minus_1 = false";
+            folder.findings.doubt(Fault::in_file(&folder.file("contingencies"), cause));
+            listed
         }
         (_, Some(listed)) => listed,
         (Some(true), None) => contingencies::of_every_line(lines),

@@ -1,6 +1,6 @@
 //! Series in time, as a table or an ENTSO-E document gives them.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -40,6 +40,7 @@ pub(super) struct Flaw {
     pub is_blank: bool,
 }
 
+pub(super) const CONSUMPTION: &str = "consumption";
 const LONGEST_USUAL_STEP_S: i64 = 3600;
 /// Beyond this many, a series' wrong values are not listed.
 const MOST_FLAWS: usize = 20;
@@ -82,12 +83,31 @@ impl Series {
     }
 }
 
-/// The rows are evenly spaced and without a gap.
+/// The rows are without a gap, and evenly spaced unless each says how long it lasts.
 pub(super) fn of_table(table: &Table, market: &Market) -> Option<(Arc<Axis>, Vec<Series>)> {
+    let Some(kinds) = table.by_kind() else { return of_wide_table(table, market) };
+    let mut all = Vec::new();
+    for (kind, part) in &kinds {
+        let mut series = of_wide_table(part, market)?.1;
+        series.retain(|one| one.values.iter().any(|value| !value.is_nan()));
+        let is_alone = series.len() == 1;
+        for mut one in series {
+            let name = if is_alone { kind.clone() } else { format!("{kind}/{}", one.header.name) };
+            (one.header.written, one.header.name, one.is_literal) = (name.clone(), name, false);
+            all.push(one);
+        }
+    }
+    Some((all.first()?.axis.clone(), all))
+}
+
+/// One with a row for each time.
+fn of_wide_table(table: &Table, market: &Market) -> Option<(Arc<Axis>, Vec<Series>)> {
     let times = table.time_axis(&market.timezone)?;
     let headers: Vec<&Header> = table.columns().filter(|header| !times.columns.contains(&header.written)).collect();
     let (column, mut seen, mut rows, mut all_timed) = (times.column.as_str(), HashSet::new(), Vec::new(), true);
-    for (row, start) in table.rows().zip(times.starts) {
+    let mut lengths_s = HashMap::new();
+    for ((row, start), length) in table.rows().zip(times.starts).zip(times.lengths) {
+        lengths_s.extend(length.map(|length| (row.line(), length.as_secs())));
         let is_void = || !headers.is_empty() && headers.iter().all(|header| row.quantity(&header.written).is_err());
         match start {
             Ok(time) if seen.insert(time) => rows.push((time, row)),
@@ -108,13 +128,18 @@ pub(super) fn of_table(table: &Table, market: &Market) -> Option<(Arc<Axis>, Vec
     let spacings = rows.windows(2).map(|pair| pair[1].0.as_second() - pair[0].0.as_second());
     let step_s = usual_step(spacings, LONGEST_USUAL_STEP_S.max(i64::from(market.period_minutes) * 60));
     for pair in rows.windows(2).filter(|_| all_timed) {
-        if let Some(cause) = uneven(pair[0].0, pair[1].0, step_s, &market.timezone) {
+        let is_as_stated = lengths_s.get(&pair[0].1.line()) == Some(&(pair[1].0.as_second() - pair[0].0.as_second()));
+        if let Some(cause) = uneven(pair[0].0, pair[1].0, step_s, &market.timezone).filter(|_| !is_as_stated) {
             pair[1].1.fault(column, cause);
         }
     }
     let axis = Arc::new(Axis {
         path: table.path().into(),
-        edges: rows.iter().map(|row| row.0.as_second()).chain([last.0.as_second() + step_s]).collect(),
+        edges: rows
+            .iter()
+            .map(|row| row.0.as_second())
+            .chain([last.0.as_second() + lengths_s.get(&last.1.line()).unwrap_or(&step_s)])
+            .collect(),
         lines: rows.iter().map(|row| row.1.line()).collect(),
     });
     let series = headers.into_iter().map(|header| Series::of_column(header, &axis, &rows, column == "time")).collect();
@@ -152,27 +177,61 @@ pub(super) fn of_document(path: &Path, findings: &Findings) -> Option<Vec<Series
         ));
         return None;
     }
-    let differs = |one: &&(String, String)| pieces.iter().any(|piece| !piece.traits.contains(one));
+    let mut counts = BTreeMap::<&(String, String), usize>::new();
+    pieces.iter().flat_map(|piece| &piece.traits).for_each(|one| *counts.entry(one).or_default() += 1);
+    let differs = |one: &&(String, String)| counts[one] < pieces.len();
     let grouped = |by_resolution: bool| {
         let mut groups = BTreeMap::<String, Vec<&entsoe::Series>>::new();
         for piece in &pieces {
             let telling = piece.traits.iter().filter(differs).filter(|one| by_resolution || one.0 != "resolution");
             groups.entry(telling.map(|one| one.1.as_str()).collect::<Vec<_>>().join("/")).or_default().push(piece);
         }
-        groups.into_iter().map(|(name, pieces)| joined(path, name, &pieces)).collect::<Result<Vec<_>, _>>()
+        // A kind of plant has no point of generation while it only consumes, nor the other way round.
+        let other_way = |name: &str| match name.strip_suffix(CONSUMPTION) {
+            Some(kind) => kind.trim_end_matches('/').to_owned(),
+            None => [name, CONSUMPTION].join(if name.is_empty() { "" } else { "/" }),
+        };
+        let join = |(name, own): (&String, &Vec<_>)| {
+            joined(path, name.clone(), own, groups.get(&other_way(name)).map_or(&[], Vec::as_slice))
+        };
+        groups.iter().map(join).collect::<Result<Vec<_>, _>>()
     };
     grouped(false).or_else(|_| grouped(true)).map_err(|fault| findings.add(fault)).ok()
 }
 
-fn joined(path: &Path, name: String, pieces: &[&entsoe::Series]) -> Result<Series, Fault> {
-    let mut points: Vec<_> =
-        pieces.iter().flat_map(|piece| piece.points.iter().map(|point| (point, piece.line))).collect();
+/// An interval with its value, and the line of its series.
+type Point = ((Range<Timestamp>, f64), usize);
+
+fn points_of(pieces: &[&entsoe::Series]) -> Vec<Point> {
+    let mut points: Vec<Point> =
+        pieces.iter().flat_map(|piece| piece.points.iter().map(|point| (point.clone(), piece.line))).collect();
+    points.sort_by_key(|(point, _)| point.0.start);
+    // The platform may send a series twice.
+    points.dedup_by(|a, b| a.0 == b.0);
+    points
+}
+
+/// It is zero wherever it has no point and the series of the `other_way` has one.
+fn joined(
+    path: &Path,
+    name: String,
+    pieces: &[&entsoe::Series],
+    other_way: &[&entsoe::Series],
+) -> Result<Series, Fault> {
+    let mut points = points_of(pieces);
+    let is_free = |((during, _), _): &Point| {
+        let next = points.partition_point(|(own, _)| own.0.end <= during.start);
+        points.get(next).is_none_or(|(own, _)| during.end <= own.0.start)
+    };
+    let zeros: Vec<Point> =
+        points_of(other_way).into_iter().filter(is_free).map(|((during, _), line)| ((during, 0.0), line)).collect();
+    points.extend(zeros);
     points.sort_by_key(|(point, _)| point.0.start);
     let (mut axis, mut values, mut flaws) =
         (Axis { path: path.into(), ..Axis::default() }, Vec::new(), BTreeMap::new());
     let mut reached = points[0].0.0.start;
     axis.edges.push(reached.as_second());
-    for &((during, value), line) in &points {
+    for ((during, value), line) in points {
         if during.start < reached {
             return Err(Fault::on_line(
                 path,
@@ -187,7 +246,7 @@ fn joined(path: &Path, name: String, pieces: &[&entsoe::Series]) -> Result<Serie
             );
             (during.start, f64::NAN)
         });
-        for (end, value) in gap.into_iter().chain([(during.end, *value)]) {
+        for (end, value) in gap.into_iter().chain([(during.end, value)]) {
             axis.edges.push(end.as_second());
             axis.lines.push(line);
             values.push(value);

@@ -73,6 +73,8 @@ impl UnitState {
 impl State {
     /// The file in an area's results that holds the state before their first period.
     pub const INITIAL_FILE: &str = "initial.csv";
+    /// In results that were continued, the one that holds the state from which the last run started.
+    pub const LAST_START_FILE: &str = "last_start.csv";
     /// The file that holds the state after their last period.
     pub const FINAL_FILE: &str = "state.csv";
 
@@ -104,9 +106,9 @@ impl State {
     /// The state at `time` from an area's results: where they ended, or, for a day that is cleared
     /// again, where they began.
     pub fn stored_in(results: &Path, area: &Area, time: &Zoned) -> Result<Self, Faults> {
-        let initial = results.join(Self::INITIAL_FILE);
-        let begins_then = Self::time_in(&initial) == Some(time.timestamp());
-        Self::carried_over(&if begins_then { initial } else { results.join(Self::FINAL_FILE) }, area, time)
+        let mut starts = [Self::INITIAL_FILE, Self::LAST_START_FILE].into_iter().map(|file| results.join(file));
+        let begun = starts.find(|file| Self::time_in(file) == Some(time.timestamp()));
+        Self::carried_over(&begun.unwrap_or_else(|| results.join(Self::FINAL_FILE)), area, time)
     }
 
     /// The state in which a day starts, from a file that may be about another fleet. A unit or store that has joined

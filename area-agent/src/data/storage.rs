@@ -25,8 +25,10 @@ pub struct Store {
     pub standing_loss: f64,
     /// `None` leaves the first level to the clearing.
     pub initial_mwh: Option<f64>,
-    /// The least level at the end of a horizon; `None` for the level at its start.
+    /// The least level at the end of a horizon; `None` for the level at its start, which then holds at midnight too.
     pub final_mwh: Option<f64>,
+    /// What each MWh is worth then.
+    pub final_value: f64,
     pub inflow_mw: f64,
     pub inflow_profile: Option<usize>,
     /// Per MWh discharged.
@@ -72,7 +74,16 @@ impl Store {
         for &(set, profile) in &self.by_period {
             set(store.to_mut(), profiles.value(Figure::Profile(profile), horizon, period));
         }
+        // The mean of several set points may be none that it can keep.
+        if horizon.is_coarse(period) && self.set_mw.or(self.set_mwh).is_some() {
+            (store.to_mut().set_mw, store.to_mut().set_mwh) = (None, None);
+        }
         store
+    }
+
+    /// Whether it may hand energy on from one day to the next.
+    pub fn carries_energy(&self) -> bool {
+        !self.is_cyclic && self.max_mwh > self.min_mwh
     }
 
     /// Whether its charging and discharging share the time of a period.
@@ -104,6 +115,7 @@ pub(super) const COLUMNS: Columns = Columns {
         "standing_loss",
         "initial_mwh",
         "final_mwh",
+        "final_value",
         "inflow_mw",
         "inflow_profile",
         "energy_cost",
@@ -149,6 +161,7 @@ fn store(row: &Row, buses: &mut Buses, profiles: &Catalogue) -> Store {
         standing_loss: 0.0,
         initial_mwh: optional("initial_mwh"),
         final_mwh: optional("final_mwh"),
+        final_value: optional("final_value").unwrap_or(0.0),
         inflow_mw: inflow_mw.unwrap_or(0.0),
         inflow_profile: inflow_mw.and_then(|mw| profiles.in_optional_cell(row, "inflow_profile", mw)),
         energy_cost: 0.0,
@@ -181,8 +194,10 @@ fn store(row: &Row, buses: &mut Buses, profiles: &Catalogue) -> Store {
         }
     }
     check_levels(row, &store);
+    // A value takes the place of the rule that it ends no lower than it began.
+    let unless_stated = store.initial_mwh.map(|mwh| if store.final_value > 0.0 { 0.0 } else { mwh });
     Store {
-        final_mwh: store.final_mwh.or(store.initial_mwh),
+        final_mwh: store.final_mwh.or(unless_stated).filter(|_| !store.is_cyclic),
         inverter: Inverter::in_row(row, store.discharge_mw),
         ..store
     }
@@ -199,6 +214,9 @@ fn check_levels(row: &Row, store: &Store) {
         if let Some(mwh) = mwh.filter(|&mwh| mwh < least_mwh || mwh > store.max_mwh) {
             row.fault(column, format!("must be from {least_mwh} to {}, but is {mwh}", store.max_mwh));
         }
+    }
+    if store.final_value > 0.0 && (store.is_cyclic || store.initial_mwh.is_none()) {
+        row.fault("final_value", "needs an initial_mwh, and a store that is not cyclic");
     }
     if store.is_cyclic && store.final_mwh.is_some() {
         row.fault("final_mwh", "is given, but a cyclic store ends at its first level");

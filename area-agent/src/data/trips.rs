@@ -83,7 +83,15 @@ impl Area {
             Figure::Profile(profile) => self.profiles.peaks[profile],
         };
         let most_mw = peak(converter.max_mw).max(peak(converter.min_mw));
-        let outputs = converter.outputs.iter().map(|&(bus, efficiency)| (bus, peak(efficiency) * most_mw));
+        let taken_mw = |efficiency: Figure| match (converter.min_mw, converter.reverse_efficiency.unwrap_or(efficiency))
+        {
+            (Figure::Fixed(mw), _) if mw >= 0.0 => 0.0,
+            (least, reverse) => peak(least) / peak(reverse).max(1e-3),
+        };
+        let outputs = converter
+            .outputs
+            .iter()
+            .map(|&(bus, efficiency)| (bus, (peak(efficiency) * most_mw).max(taken_mw(efficiency))));
         [(converter.from, most_mw)].into_iter().chain(outputs).filter(|port| self.is_ac(port.0)).collect()
     }
 

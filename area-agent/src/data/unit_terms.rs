@@ -59,7 +59,7 @@ impl Fuel {
             (Some(_), Some(_)) => row.fault("heat_rate", "says the same as efficiency; give one of the two"),
             (_, Some(most)) if most > 1.0 => row.fault("efficiency", format!("is a fraction, such as 0.4 or 40%, but is {most}")),
             (Some(most), _) if most > HIGHEST_LIKELY_HEAT_RATE => {
-                row.warn("heat_rate", format!("{most} MWh of fuel per MWh is far above any plant's; name another unit in the header, as in heat_rate (GJ/MWh)"))
+                row.doubt("heat_rate", format!("{most} MWh of fuel per MWh is far above any plant's; name another unit in the header, as in heat_rate (GJ/MWh)"))
             }
             _ => {}
         }

@@ -75,7 +75,7 @@ pub(super) fn add(builder: &mut Builder, day: &Day, areas: &[usize]) -> Terms {
                     .emergency
                     .filter(|_| areas.contains(&supported))
                     .map_or(0.0, |power| power.price);
-                builder.charge(price * term.periods.len() as f64 * day.horizon.hours() * variable);
+                builder.charge(price * day.horizon.hours_in(term.periods.clone()) * variable);
             }
             Kind::Landing { link, member } if areas.contains(&term.holders[0]) => {
                 builder.require(arrival(day, &terms, link, day.market.monitor(member), period).eq(variable));

@@ -8,6 +8,9 @@
 //!
 //! The paper prints y − Σ z ≤ 1, which always holds. Starts y and stops z are whole wherever u is.
 //! An outage ends a minimum up time, and a must-run unit returns from one at once.
+//!
+//! In the coarse periods of a look-ahead, u may be a fraction. What the day decides binds them all the same, and they add
+//! nothing to search or to prove.
 
 use good_lp::{Expression, Variable};
 use tieline_common::Span;
@@ -27,8 +30,6 @@ pub(super) struct Status {
     /// By reserve block; empty for a unit that cannot respond. Under full security any share of its droop may be used.
     pub responding: Vec<Variable>,
     pub out: Vec<bool>,
-    /// The minimum up time in periods, at least one.
-    pub min_up: usize,
 }
 
 pub(super) fn add(draft: &mut Draft) -> Vec<Status> {
@@ -40,7 +41,9 @@ fn add_unit(draft: &mut Draft, i: usize) -> Status {
     let responds = draft.area.frequency.is_some() && unit.most_reserve_mw() > 0.0;
     let is_full = draft.day.market.is_full();
     let steps = horizon.steps(draft.periods());
-    let online = steps.iter().flat_map(|step| vec![draft.builder.binary(); step.len()]).collect();
+    let mut status_in =
+        |t: usize| if horizon.is_coarse(t) { draft.builder.continuous(0.0, 1.0) } else { draft.builder.binary() };
+    let online = steps.iter().flat_map(|step| vec![status_in(step.start); step.len()]).collect();
     let out: Vec<bool> = draft.periods().map(|t| draft.area.is_out(unit, horizon, t)).collect();
     // A unit whose limit at a start or a stop is below its minimum can do neither, but an outage stops any unit.
     let [can_start, can_stop] = unit.switching_limits_mw(horizon.hours()).map(|mw| mw >= unit.min_mw - SAME_MW);
@@ -59,11 +62,10 @@ fn add_unit(draft: &mut Draft, i: usize) -> Status {
             .map(|_| if is_full { draft.builder.continuous(0.0, 1.0) } else { draft.builder.binary() })
             .collect(),
         out,
-        min_up: horizon.periods_in(unit.min_up_h).max(1),
     };
     hold(draft, unit, &status, before);
     let Status { online, starts, stops, .. } = &status;
-    let min_down = if unit.must_run { 1 } else { horizon.periods_in(unit.min_down_h).max(1) };
+    let min_down_h = if unit.must_run { 0.0 } else { unit.min_down_h };
     for t in steps.iter().map(|step| step.start) {
         draft.builder.charge(unit.shutdown_cost * stops[t].clone());
         charge_start(draft, unit, &status, before, t);
@@ -72,30 +74,23 @@ fn add_unit(draft: &mut Draft, i: usize) -> Status {
         if let Some(earlier) = earlier {
             draft.builder.require((online[t] - starts[t].clone() + stops[t].clone()).eq(earlier));
         }
-        let recent_stops: Expression = stops[(t + 1).saturating_sub(min_down)..=t].iter().sum();
+        let recent_stops: Expression = stops[horizon.within(t, min_down_h)..=t].iter().sum();
         draft.builder.require((recent_stops + online[t]).leq(1.0));
-        keep_up(draft, &status, t);
+        keep_up(draft, unit, &status, t);
     }
     status
-}
-
-/// Whether idling is free and allows all that being off does. Such a unit has no binary, and always sets a price.
-fn gains_nothing_by_stopping(unit: &Generator, hours: f64) -> bool {
-    let [at_start, at_stop] = unit.switching_limits_mw(hours).map(|mw| mw.min(unit.max_mw));
-    let is_free = unit.idles_freely() && unit.startup_cost >= 0.0 && unit.shutdown_cost >= 0.0;
-    is_free && at_start <= unit.ramp_up_mw_per_h * hours && at_stop <= unit.ramp_down_mw_per_h * hours
 }
 
 /// Fixes the periods in which the unit has no choice.
 fn hold(draft: &mut Draft, unit: &Generator, status: &Status, before: Option<UnitState>) {
     let first_outage = status.out.iter().position(|&out| out).unwrap_or(usize::MAX);
-    let owed = |hours: f64| draft.day.horizon.periods_in(hours);
+    let owed = |hours: f64| draft.day.horizon.after(0, hours);
     let (owed, was_on) = match before {
         Some(UnitState { online: true, hours, .. }) => (owed(unit.min_up_h - hours).min(first_outage), true),
         Some(UnitState { hours, .. }) => (owed(unit.min_down_h - hours), false),
         None => (0, false),
     };
-    let stays_on = gains_nothing_by_stopping(unit, draft.day.horizon.hours())
+    let stays_on = unit.gains_nothing_by_stopping(draft.day.horizon.hours())
         && first_outage == usize::MAX
         && before.is_none_or(|state| state.online);
     for (t, (&on, &out)) in status.online.iter().zip(&status.out).enumerate() {
@@ -120,11 +115,11 @@ fn dictated(draft: &Draft, unit: &Generator, t: usize) -> Option<bool> {
 /// A start costs the coldest figure, less a rebate for a warmer one that needs a stop recent enough.
 /// These are the start-up types of Morales-España, Latorre and Ramos.
 fn charge_start(draft: &mut Draft, unit: &Generator, status: &Status, before: Option<UnitState>, t: usize) {
-    let (coldest, hours) = (unit.startup_cost_after(f64::INFINITY), draft.day.horizon.hours());
+    let (coldest, horizon) = (unit.startup_cost_after(f64::INFINITY), &draft.day.horizon);
     draft.builder.charge(coldest * status.starts[t].clone());
     let initial =
-        before.filter(|state| !state.online).map(|state| (state.hours + t as f64 * hours, Expression::from(1.0)));
-    let recent = (0..t).rev().map(|stop| ((t - stop) as f64 * hours, status.stops[stop].clone()));
+        before.filter(|state| !state.online).map(|state| (state.hours + horizon.hours_in(0..t), Expression::from(1.0)));
+    let recent = (0..t).rev().map(|stop| (horizon.hours_in(stop..t), status.stops[stop].clone()));
     let possible = |(offline_h, _): &(f64, Expression)| unit.must_run || *offline_h >= unit.min_down_h - 1e-6;
     let warm = recent.chain(initial).map(|(offline_h, stop)| (unit.startup_cost_after(offline_h), (offline_h, stop)));
     let warm: Vec<_> = warm.take_while(|(cost, _)| *cost < coldest).filter(|(_, stop)| possible(stop)).collect();
@@ -142,11 +137,11 @@ fn charge_start(draft: &mut Draft, unit: &Generator, status: &Status, before: Op
 
 /// A unit that responds is on for its whole block, so it has not started since the block's first
 /// period: v + Σ y ≤ u holds for those starts, and is tighter than v ≤ u.
-fn keep_up(draft: &mut Draft, status: &Status, t: usize) {
+fn keep_up(draft: &mut Draft, unit: &Generator, status: &Status, t: usize) {
     let block = draft.block_of(t);
     let since_outage = status.out[..=t].iter().rposition(|&out| out).map_or(0, |last| last + 1);
     // The period's own start stays, since it also keeps a unit that is off from starting and stopping at once.
-    let window = (t + 1).saturating_sub(status.min_up).max(since_outage.min(t));
+    let window = draft.day.horizon.within(t, unit.min_up_h).max(since_outage.min(t));
     let inside = window.max(draft.blocks[block].start + 1);
     let starts_since = |first: usize| status.starts[first..t + 1].iter().sum::<Expression>();
     let responding = status.responding.get(block);

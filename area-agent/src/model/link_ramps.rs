@@ -28,7 +28,7 @@ pub(super) fn add(draft: &mut Draft) {
 
 fn limit(draft: &mut Draft, links: &[usize], ramp_mw_per_h: f64) {
     let (day, area, terms) = (draft.day, draft.area.index, draft.terms);
-    let (specs, ramp_mw) = (|| links.iter().map(|&link| &day.market.links[link]), ramp_mw_per_h * day.horizon.hours());
+    let specs = || links.iter().map(|&link| &day.market.links[link]);
     let known: Option<f64> = specs().map(|spec| Some(spec.sign(area) * draft.start.flows_mw.get(&spec.name)?)).sum();
     let (mut before, mut reach) = (known.map(Expression::from), known.map_or(Span::FREE, Span::at));
     for t in draft.periods() {
@@ -39,7 +39,7 @@ fn limit(draft: &mut Draft, links: &[usize], ramp_mw_per_h: f64) {
         };
         let (least, most) =
             links.iter().map(inflow).fold((0.0, 0.0), |sum, one| (sum.0 + one.lower, sum.1 + one.upper));
-        let step_mw = ramp_mw.max(reach.lower - most).max(least - reach.upper);
+        let step_mw = (ramp_mw_per_h * day.horizon.hours_of(t)).max(reach.lower - most).max(least - reach.upper);
         reach = Span::new(reach.lower - step_mw, reach.upper + step_mw).meet(Span::new(least, most));
         if let Some(before) = before.replace(flow.clone()) {
             let row = draft.builder.require_within(flow - before, step_mw);

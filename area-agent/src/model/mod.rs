@@ -71,6 +71,8 @@ pub struct Formulation {
 pub(crate) struct AreaModel {
     pub area: Arc<Area>,
     pub start: State,
+    /// All but those of the border.
+    pub columns: Range<usize>,
     pub units: Vec<UnitColumns>,
     pub network: NetworkColumns,
     pub spinning: Vec<spinning::ProviderGroup>,
@@ -302,7 +304,7 @@ fn add_area(
     start: State,
     shares: Shares,
 ) -> AreaModel {
-    let blocks = day.horizon.blocks(day.market.reserve_block_hours);
+    let (blocks, first_column) = (day.horizon.blocks(day.market.reserve_block_hours), builder.size());
     let mut draft = Draft {
         builder,
         day,
@@ -355,8 +357,10 @@ fn add_area(
     let inverter_reserves =
         fleet.reserves.inverters.iter().map(|blocks| blocks.iter().map(terms_of).collect()).collect();
     let fast = fleet.reserves.holding.fast.iter().map(|volumes| draft.builder.columns(volumes)).collect();
+    let columns = first_column..draft.builder.size();
     let Draft { limits, event_rows, reserves, levels, .. } = draft;
     AreaModel {
+        columns,
         area,
         start,
         units,

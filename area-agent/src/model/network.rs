@@ -11,7 +11,7 @@ use super::reserves::Held;
 use super::storage::StoreColumns;
 use super::ties::{self, TieRow};
 use super::{Draft, Fleet, LimitRow, border};
-use crate::data::{Area, Converter, DcLine, Profiled};
+use crate::data::{Area, Converter, ConverterInPeriod, DcLine, Profiled};
 
 /// In a grid, shedding is dormant but at this many of the largest loads.
 const LOADS_AWAKE: usize = 10;
@@ -23,7 +23,7 @@ pub(crate) struct NetworkColumns {
     pub curtailed: Vec<Vec<usize>>,
     /// What is sent forward, and what is sent back.
     pub dc_flows: Vec<Vec<[usize; 2]>>,
-    pub converted: Vec<Vec<usize>>,
+    pub converted: Vec<Vec<(usize, Option<usize>)>>,
     /// Rows, whose duals are the cost of one more MW for the period, congestion aside.
     pub balances: Vec<Vec<usize>>,
     /// In no order.
@@ -131,7 +131,7 @@ fn add_load(draft: &mut Draft, load: &Profiled, rarely_shed: bool, supply: &mut 
     } else {
         draft.builder.continuous(0.0, demand_mw)
     };
-    draft.builder.charge(load.cost * horizon.hours() * shed);
+    draft.builder.charge(load.cost * horizon.hours_of(t) * shed);
     supply[area.node(load.bus)] += shed - demand_mw;
     draft.builder.column(shed)
 }
@@ -148,7 +148,7 @@ fn add_renewable(
     let power_mw = area.power_mw(one, horizon, t);
     let flexible_mw = power_mw - area.firm_mw(one, horizon, t);
     let curtailed = draft.builder.continuous(0.0, flexible_mw);
-    draft.builder.charge(one.cost * horizon.hours() * curtailed);
+    draft.builder.charge(one.cost * horizon.hours_of(t) * curtailed);
     supply[area.node(one.bus)] += power_mw - curtailed;
     if let Some(held) = held {
         draft.builder.require(held.up.clone().leq(curtailed));
@@ -173,11 +173,35 @@ fn add_dc_line(draft: &mut Draft, line: &DcLine, supply: &mut [Expression], t: u
     [forward, back].map(|one| draft.builder.column(one))
 }
 
-fn add_converter(draft: &mut Draft, converter: &Converter, supply: &mut [Expression], t: usize) -> usize {
+/// Returns the columns of its flow, and of what goes back where that has a ratio of its own.
+fn add_converter(
+    draft: &mut Draft,
+    converter: &Converter,
+    supply: &mut [Expression],
+    t: usize,
+) -> (usize, Option<usize>) {
     let (area, horizon) = (draft.area, &draft.day.horizon);
     let now = area.converter_in(converter, horizon, t);
     let flow = draft.builder.continuous(now.span.lower, now.span.upper);
-    draft.builder.charge(now.cost * horizon.hours() * flow);
-    now.gains.iter().for_each(|&(bus, gain)| supply[area.node(bus)] += gain * flow);
-    draft.builder.column(flow)
+    draft.builder.charge(now.cost * horizon.hours_of(t) * flow);
+    let back = now.has_kink().then(|| {
+        let (back, goes_forward) = (draft.builder.continuous(0.0, -now.span.lower), draft.builder.binary());
+        draft.builder.require((flow + back).geq(0.0));
+        draft.builder.require((flow + back).leq(now.span.upper * goes_forward));
+        draft.builder.require((now.span.lower * (goes_forward - 1.0)).geq(back));
+        back
+    });
+    for (bus, injection) in converted(&now, flow, back) {
+        supply[area.node(bus)] += injection;
+    }
+    (draft.builder.column(flow), back.map(|back| draft.builder.column(back)))
+}
+
+/// What a converter gives to each of its buses.
+pub(super) fn converted(now: &ConverterInPeriod, flow: Variable, back: Option<Variable>) -> Vec<(usize, Expression)> {
+    let injection = |[forward, backward]: [f64; 2]| match back {
+        Some(back) => forward * (flow + back) - backward * back,
+        None => flow * if now.span.upper > 0.0 { forward } else { backward },
+    };
+    now.gains.iter().map(|&(bus, gains)| (bus, injection(gains))).collect()
 }

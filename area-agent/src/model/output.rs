@@ -45,31 +45,44 @@ struct Reach {
     range: Vec<f64>,
     /// The same but for a limit on its dispatch.
     derated: Vec<f64>,
-    up: f64,
-    down: f64,
-    at_start: f64,
-    at_stop: f64,
-    /// Starts and stops fewer periods apart than this exclude each other.
-    apart: usize,
+    /// Into each period.
+    up: Vec<f64>,
+    down: Vec<f64>,
+    /// In each period, if it is the first of a run or the last.
+    at_start: Vec<f64>,
+    at_stop: Vec<f64>,
+    /// By period: around it, starts and stops fewer periods apart than this exclude each other.
+    apart: Vec<usize>,
 }
 
 impl Reach {
     fn of(draft: &Draft, unit: &Generator, status: &Status) -> Self {
         let (horizon, whole) = (&draft.day.horizon, unit.max_mw - unit.min_mw);
-        let [at_start, at_stop] =
-            unit.switching_limits_mw(horizon.hours()).map(|mw| (mw - unit.min_mw).clamp(0.0, whole));
         let above = |mw: fn(&Area, &Generator, &Horizon, usize) -> f64| {
             draft.periods().map(|t| (mw(draft.area, unit, horizon, t) - unit.min_mw).max(0.0)).collect()
         };
+        let ramp = |mw_per_h: f64| draft.periods().map(|t| mw_per_h * horizon.hours_of(t)).collect();
+        // Within a coarse period it goes on ramping, by half as much in the mean.
+        let switching = |limit_mw: f64, mw_per_h: f64| {
+            let further_mw =
+                |t| if horizon.is_coarse(t) { mw_per_h * (horizon.hours_of(t) - horizon.hours()) / 2.0 } else { 0.0 };
+            draft.periods().map(|t| (limit_mw + further_mw(t) - unit.min_mw).clamp(0.0, whole)).collect()
+        };
+        let may_fail = unit.can_fail() || status.out.contains(&true);
+        let apart = |t: usize| {
+            let longest_h = horizon.hours_of(horizon.after(t, unit.min_up_h).min(horizon.periods() - 1));
+            if may_fail { 1 } else { ((unit.min_up_h / longest_h - 1e-9).ceil() as usize).max(1) }
+        };
+        let [start_mw, stop_mw] = unit.switching_limits_mw(horizon.hours());
         Self {
             whole,
             range: above(Area::available_mw),
             derated: above(Area::derated_mw),
-            up: unit.ramp_up_mw_per_h * horizon.hours(),
-            down: unit.ramp_down_mw_per_h * horizon.hours(),
-            at_start,
-            at_stop,
-            apart: if unit.can_fail() || status.out.contains(&true) { 1 } else { status.min_up },
+            up: ramp(unit.ramp_up_mw_per_h),
+            down: ramp(unit.ramp_down_mw_per_h),
+            at_start: switching(start_mw, unit.ramp_up_mw_per_h),
+            at_stop: switching(stop_mw, unit.ramp_down_mw_per_h),
+            apart: draft.periods().map(apart).collect(),
         }
     }
 }
@@ -84,7 +97,7 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Held]) -> 
     let (unit, horizon) = (&draft.area.generators[i], &draft.day.horizon);
     let reach = Reach::of(draft, unit, status);
     let spins = draft.area.spinning.iter().any(|reserve| reserve.admits(i)) && reach.whole > 0.0;
-    let is_quick = reach.up.min(reach.at_start).min(reach.at_stop) >= reach.whole - 1e-9;
+    let is_quick = reach.up[0].min(reach.at_start[0]).min(reach.at_stop[0]) >= reach.whole - 1e-9;
     let mut within_range = |wanted: bool| {
         reach.range.iter().filter(|_| wanted).map(|&range| draft.builder.continuous(0.0, range)).collect()
     };
@@ -92,7 +105,7 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Held]) -> 
         Output { above_minimum: within_range(true), spinning: within_range(spins && !is_quick), headroom: Vec::new() };
     for t in draft.periods() {
         let now = draft.area.unit_in(unit, horizon, t);
-        charge(draft, unit, now, status.online[t], output.above_minimum[t]);
+        charge(draft, unit, now, status.online[t], output.above_minimum[t], horizon.hours_of(t));
         follow_terms(draft, unit, now, status, &output, t);
         let held = reserves.get(draft.block_of(t));
         let kept_free = held.map(|held| held.up.clone() + held.unloaded.iter().sum::<Expression>());
@@ -119,8 +132,8 @@ fn add_unit(draft: &mut Draft, i: usize, status: &Status, reserves: &[Held]) -> 
         unit.daily_energy_mwh.iter().flat_map(|&mwh| horizon.blocks(24).into_iter().map(move |day| (mwh, day)))
     {
         // A look-ahead gets its share of the next day's budget.
-        let share = if day.start < horizon.delivered() { 1.0 } else { day.len() as f64 * horizon.hours() / 24.0 };
-        let used: Expression = day.clone().map(|t| horizon.hours() * output.total(unit, status, t)).sum();
+        let share = if day.start < horizon.delivered() { 1.0 } else { horizon.hours_in(day.clone()) / 24.0 };
+        let used: Expression = day.clone().map(|t| horizon.hours_of(t) * output.total(unit, status, t)).sum();
         draft.limit(Limit::Energy, day.end - 1, used.clone().leq(share * budget_mwh));
         // What is left of the budget must last for its largest reserve.
         for held in reserves.iter().take(draft.block_of(day.end - 1) + 1).skip(draft.block_of(day.start)) {
@@ -165,8 +178,15 @@ fn keep_switching_floors(draft: &mut Draft, i: usize, status: &Status, output: &
 
 /// Each step of a convex cost has its own part of the output, as by Garver. Scaling the steps by u keeps the
 /// relaxation tight, and once u is fixed all but one of these rows are mere limits on a column.
-fn charge(draft: &mut Draft, unit: &Generator, now: UnitInPeriod, online: Variable, above_minimum: Variable) {
-    let (hours, steps) = (draft.day.horizon.hours(), unit.steps_above_minimum());
+fn charge(
+    draft: &mut Draft,
+    unit: &Generator,
+    now: UnitInPeriod,
+    online: Variable,
+    above_minimum: Variable,
+    hours: f64,
+) {
+    let steps = unit.steps_above_minimum();
     let (first_mw, first_cost) = steps[0];
     let at_minimum = unit.running_cost(unit.min_mw) + now.extra_cost(unit.min_mw);
     draft.builder.charge(hours * (at_minimum * online + (first_cost + now.surcharge) * above_minimum));
@@ -188,18 +208,22 @@ fn charge(draft: &mut Draft, unit: &Generator, now: UnitInPeriod, online: Variab
 type Cut = (usize, Expression);
 
 fn cap(draft: &mut Draft, status: &Status, reach: &Reach, output: &Output, reserve: Option<&Expression>, t: usize) {
-    let range = reach.range[t];
+    let (range, apart) = (reach.range[t], reach.apart[t]);
     let cut = |at: usize, switch: &Expression, left: f64| (left < range).then(|| (at, (range - left) * switch.clone()));
-    let started = |ago: usize| cut(t - ago, &status.starts[t - ago], reach.at_start + ago as f64 * reach.up);
+    let started = |ago: usize| {
+        let ramped: f64 = reach.up[t - ago + 1..=t].iter().sum();
+        cut(t - ago, &status.starts[t - ago], reach.at_start[t - ago] + ramped)
+    };
     let stopping = |ahead: usize| {
         let stop = status.stops.get(t + 1 + ahead).filter(|_| !status.out[t + 1 + ahead])?;
-        cut(t + 1 + ahead, stop, reach.at_stop + ahead as f64 * reach.down)
+        let ramped: f64 = reach.down[t + 1..=t + ahead].iter().sum();
+        cut(t + 1 + ahead, stop, reach.at_stop[t + ahead] + ramped)
     };
     // A start and a stop that exclude each other share a row.
-    let starts: Vec<Cut> = (0..(reach.apart - 1).max(1).min(t + 1)).map_while(started).collect();
-    let stops: Vec<Cut> = (0..(reach.apart - starts.len()).max(1)).map_while(stopping).collect();
+    let starts: Vec<Cut> = (0..(apart - 1).max(1).min(t + 1)).map_while(started).collect();
+    let stops: Vec<Cut> = (0..(apart - starts.len()).max(1)).map_while(stopping).collect();
     let mut rows =
-        if starts.len() + stops.len() <= reach.apart { vec![[starts, stops].concat()] } else { vec![starts, stops] };
+        if starts.len() + stops.len() <= apart { vec![[starts, stops].concat()] } else { vec![starts, stops] };
     rows.iter_mut().for_each(|cuts| cuts.retain(|(_, cut)| cut.linear_coefficients().next().is_some()));
 
     // A unit that starts or stops inside a block does not respond in it, so reserve joins those cuts.
@@ -228,7 +252,7 @@ fn cap(draft: &mut Draft, status: &Status, reach: &Reach, output: &Output, reser
 fn ramp(draft: &mut Draft, status: &Status, reach: &Reach, output: &Output, before: Option<UnitState>) {
     let last_output = before.and_then(|state| if state.online { state.output_mw } else { Some(0.0) });
     // Six decimals of rounding in a stored state must not forbid a stop that the last day prepared.
-    if last_output.is_some_and(|mw| mw > reach.at_stop + 1e-5) && !status.out[0] {
+    if last_output.is_some_and(|mw| mw > reach.at_stop[0] + 1e-5) && !status.out[0] {
         draft.builder.require(status.stops[0].clone().leq(0.0));
     }
     for t in draft.periods() {
@@ -237,17 +261,17 @@ fn ramp(draft: &mut Draft, status: &Status, reach: &Reach, output: &Output, befo
             (0, Some(mw)) => (mw.into(), mw, mw - reach.derated[0]),
             _ => (
                 output.above_minimum[t - 1].into(),
-                if status.out[t] { reach.whole } else { reach.at_stop },
+                if status.out[t] { reach.whole } else { reach.at_stop[t - 1] },
                 reach.derated[t - 1] - reach.derated[t],
             ),
         };
         let stayed_on = status.online[t] - status.starts[t].clone();
-        if reach.up < reach.range[t] {
-            let allowed = reach.up * stayed_on.clone() + reach.at_start * status.starts[t].clone();
+        if reach.up[t] < reach.range[t] {
+            let allowed = reach.up[t] * stayed_on.clone() + reach.at_start[t] * status.starts[t].clone();
             draft.builder.require((output.with_spinning(t) - earlier.clone()).leq(allowed));
         }
-        if reach.down < reach.whole {
-            let allowed = (reach.down + derated.max(0.0)) * stayed_on + stop_allowance * status.stops[t].clone();
+        if reach.down[t] < reach.whole {
+            let allowed = (reach.down[t] + derated.max(0.0)) * stayed_on + stop_allowance * status.stops[t].clone();
             draft.builder.require((earlier - output.above_minimum[t]).leq(allowed));
         }
     }

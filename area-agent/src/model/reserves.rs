@@ -107,7 +107,7 @@ pub(super) fn add(draft: &mut Draft, statuses: &[Status], events: &Events) -> Re
             }
             domestic.push(Responder { on, gain: inverter.gain(frequency.nominal_hz), most_hz: frequency.nominal_hz });
         }
-        let hours = periods.len() as f64 * draft.day.horizon.hours();
+        let hours = draft.day.horizon.hours_in(periods.clone());
         let shares = add_block(draft, &frequency, events, &domestic, block);
         for (&i, share) in able.iter().zip(&shares) {
             draft.builder.charge(area.generators[i].reserve_cost * hours * share.clone());

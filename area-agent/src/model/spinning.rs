@@ -46,7 +46,7 @@ pub(super) fn add(draft: &mut Draft, outputs: &[Output]) -> Vec<ProviderGroup> {
             let required_mw = area.spinning_mw(reserve, horizon, t);
             if let Some(cost) = reserve.shortfall_cost {
                 let shortfall = draft.builder.continuous(0.0, required_mw);
-                draft.builder.charge(cost * horizon.hours() * shortfall);
+                draft.builder.charge(cost * horizon.hours_of(t) * shortfall);
                 draft.builder.require((held + shortfall).geq(required_mw));
             } else {
                 draft.limit(Limit::Spinning, t, held.geq(required_mw));

@@ -31,13 +31,12 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet) -> Vec<Vec<(Expression, Stor
 
 fn add_store(draft: &mut Draft, fleet: &Fleet, at: usize) -> Vec<(Expression, StoreColumns)> {
     let (area, horizon) = (draft.area, &draft.day.horizon);
-    let (store, hours) = (&area.stores[at], horizon.hours());
-    let first = draft.start.stored_mwh[at];
-    let first = draft.builder.continuous(first.unwrap_or(store.min_mwh), first.unwrap_or(store.max_mwh));
+    let (store, known_mwh) = (&area.stores[at], draft.start.stored_mwh[at]);
+    let first = draft.builder.continuous(known_mwh.unwrap_or(store.min_mwh), known_mwh.unwrap_or(store.max_mwh));
     let fed: Vec<usize> = (0..area.generators.len()).filter(|&i| area.generators[i].reservoir == Some(at)).collect();
     let (mut before, mut least_before_mwh, mut periods) = (first, store.min_mwh, Vec::new());
     for t in draft.periods() {
-        let store = &*area.store_in(store, horizon, t);
+        let (store, hours) = (&*area.store_in(store, horizon, t), horizon.hours_of(t));
         let inflow_mw = area.inflow_mw(store, horizon, t);
         let [charge, discharge, spill] =
             [store.charge_mw, store.discharge_mw, inflow_mw].map(|most| draft.builder.continuous(0.0, most));
@@ -65,11 +64,17 @@ fn add_store(draft: &mut Draft, fleet: &Fleet, at: usize) -> Vec<(Expression, St
             StoreColumns { charge: charge_at, discharge: discharge_at, spill, level: level_at },
         ));
         before = level;
+        // With no level of its own to aim at, it would borrow from a look-ahead that is never delivered.
+        if t + 1 == horizon.periods() || (t + 1 == horizon.delivered() && store.final_mwh.is_none()) {
+            let least: Expression = store.final_mwh.map_or(first.into(), Into::into);
+            draft.limit(Limit::Energy, t, least.leq(level));
+            if store.is_cyclic {
+                draft.limit(Limit::Energy, t, Expression::from(level).leq(first));
+            }
+        }
     }
-    let least: Expression = store.final_mwh.filter(|_| !store.is_cyclic).map_or(first.into(), Into::into);
-    draft.limit(Limit::Energy, horizon.periods() - 1, least.leq(before));
-    if store.is_cyclic {
-        draft.limit(Limit::Energy, horizon.periods() - 1, Expression::from(before).leq(first));
+    if store.final_value != 0.0 {
+        draft.builder.charge(store.final_value * (first - before));
     }
     periods
 }

@@ -121,9 +121,14 @@ impl Writer<'_> {
             }
             Trip::Converter(at) => {
                 let now = area.converter_in(&area.converters[at], horizon, t);
-                let gain: f64 = now.gains.iter().filter(|one| area.is_ac(one.0)).map(|one| one.1).sum();
-                let gain = deviation.sign() * gain;
-                (gain * variable(columns.converted[t][at]), (gain * now.span.lower).max(gain * now.span.upper))
+                let (flow, back) = columns.converted[t][at];
+                let ports = super::network::converted(&now, variable(flow), back.map(variable));
+                let given: Expression = ports.into_iter().filter(|port| area.is_ac(port.0)).map(|port| port.1).sum();
+                let given_at = |mw: f64| {
+                    let ports = now.gains_at(mw).into_iter().filter(|port| area.is_ac(port.0));
+                    deviation.sign() * mw * ports.map(|port| port.1).sum::<f64>()
+                };
+                (deviation.sign() * given, given_at(now.span.lower).max(given_at(now.span.upper)))
             }
             Trip::DcLine(at) => {
                 let (line, [forward, back]) = (&area.dc_lines[at], columns.dc_flows[t][at].map(variable));

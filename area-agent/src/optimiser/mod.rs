@@ -170,7 +170,7 @@ impl Optimiser {
         let steps = formulation.day.horizon.steps(0..formulation.day.horizon.periods()).len();
         let statuses = formulation.areas.iter().map(|area| area.units.len() * steps).sum::<usize>();
         let online = formulation.areas.iter().flat_map(|area| &area.units).flat_map(|unit| &unit.online);
-        let mut open: Vec<_> = online.filter(|&&column| !formulation.program.columns[column].span.is_point()).collect();
+        let mut open: Vec<_> = online.filter(|&&column| formulation.program.columns[column].is_choice()).collect();
         let is_small = open.len() <= SMALL_FLEET;
         open.dedup();
         let program = &formulation.program;

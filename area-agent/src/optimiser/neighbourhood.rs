@@ -61,7 +61,7 @@ pub(super) fn all_day(
         extended.extend([(stays, 1.0), (runs, 0.0)]);
         near.add_row(Span::new(0.0, 1.0), [(stays, 1.0), (runs, 1.0)]);
         let columns: std::collections::BTreeSet<usize> = unit.online.iter().chain(&unit.responding).copied().collect();
-        for column in columns.into_iter().filter(|&column| !whole.columns[column].span.is_point()) {
+        for column in columns.into_iter().filter(|&column| whole.columns[column].is_choice()) {
             near.add_row(Span::at(0.0), [(column, -1.0), (stays, values[&column]), (runs, 1.0)]);
         }
     }

@@ -111,12 +111,17 @@ impl<'a> PriorityList<'a> {
         self.prices = self.needs.iter().map(price).collect();
         let mean = self.prices.iter().map(|price| price.energy.abs()).sum::<f64>() / self.prices.len() as f64;
         self.typical_price = mean.max(order.get(order.len() / 2).map_or(0.0, |offer| offer.0.abs()) / 2.0).max(1e-3);
+        for (t, price) in self.prices.iter_mut().enumerate() {
+            price.energy *= horizon.hours_of(t) / horizon.hours();
+        }
     }
 
     fn find_prices(&mut self) {
         let mut prices = self.prices.clone();
-        let (mut steps, mut sums) =
-            (vec![[FIRST_STEP * self.typical_price; 3]; prices.len()], vec![[0.0; 3]; prices.len()]);
+        let horizon = &self.formulation.day.horizon;
+        let first_step = |t: usize| FIRST_STEP * self.typical_price * (horizon.hours_of(t) / horizon.hours());
+        let mut steps: Vec<[f64; 3]> = (0..prices.len()).map(|t| [first_step(t); 3]).collect();
+        let mut sums = vec![[0.0; 3]; prices.len()];
         for round in 0..ROUNDS {
             let schedules = self.schedules(&prices, 1.0);
             for (t, (price, steps)) in prices.iter_mut().zip(&mut steps).enumerate() {

@@ -25,8 +25,8 @@ pub(super) struct SelfScheduler {
     /// By status and period, whether a run of it may end as that period begins.
     may_end: [Vec<bool>; 2],
     out: Vec<bool>,
-    /// By status.
-    shortest_run: [usize; 2],
+    /// By status and period, the first period in which a run that starts then may end.
+    earliest_end: [Vec<usize>; 2],
     before: Option<bool>,
     /// By periods offline: after a stop, and since before the horizon.
     start_costs: [Vec<f64>; 2],
@@ -43,6 +43,8 @@ pub(super) struct SelfScheduler {
 
 #[derive(Debug)]
 struct Terms {
+    /// The period's length over that of the delivery day's, for which the costs are.
+    weight: f64,
     cost_at_minimum: f64,
     /// Per MW, on top of each step's cost.
     surcharge: f64,
@@ -92,6 +94,7 @@ impl SelfScheduler {
         let of_period = |t: usize| {
             let now = model.area.unit_in(unit, horizon, t);
             let terms = Terms {
+                weight: horizon.hours_of(t) / hours,
                 cost_at_minimum: hours * (unit.running_cost(unit.min_mw) + now.extra_cost(unit.min_mw)),
                 surcharge: hours * now.surcharge,
                 least_mw: now.set_mw.unwrap_or(now.least_mw) - unit.min_mw,
@@ -102,8 +105,8 @@ impl SelfScheduler {
         Self {
             allowed_until,
             may_end,
-            shortest_run: [if unit.must_run { 0.0 } else { unit.min_down_h }, unit.min_up_h]
-                .map(|h| horizon.periods_in(h).max(1)),
+            earliest_end: [if unit.must_run { 0.0 } else { unit.min_down_h }, unit.min_up_h]
+                .map(|h| (0..periods).map(|t| horizon.after(t, h).max(t + 1)).collect()),
             before: before.map(|state| state.online),
             start_costs: [0.0, earlier_h]
                 .map(|h| (0..=periods).map(|off| unit.startup_cost_after(h + off as f64 * hours)).collect()),
@@ -138,7 +141,9 @@ impl SelfScheduler {
 
     /// The best output up to `reach_mw`, and the profit of a period at it.
     fn dispatch(&self, t: usize, rates: Rates, reach_mw: f64) -> (f64, f64) {
-        let Terms { cost_at_minimum, surcharge, least_mw } = self.by_period[t];
+        let Terms { weight, cost_at_minimum, surcharge, least_mw } = self.by_period[t];
+        let rates =
+            Rates { online: rates.online / weight, output: rates.output / weight, headroom: rates.headroom / weight };
         let (mut output_mw, mut profit) = (0.0, rates.online + rates.headroom * reach_mw - cost_at_minimum);
         let worth = rates.output - rates.headroom - surcharge;
         for &(width_mw, cost) in &self.steps {
@@ -149,7 +154,7 @@ impl SelfScheduler {
             output_mw += used_mw;
             profit += used_mw * (worth - cost);
         }
-        (output_mw, profit)
+        (output_mw, weight * profit)
     }
 
     fn runs(&self, rates: &[Rates]) -> Runs<'_> {
@@ -157,7 +162,7 @@ impl SelfScheduler {
         let profits: Vec<f64> = (0..periods).map(|t| self.dispatch(t, rates[t], self.ranges[t]).1).collect();
         let loss = |(limit_mw, ramp_mw): (f64, f64), near: &mut dyn Iterator<Item = usize>| -> f64 {
             let limited =
-                near.take(self.shortest_run[1]).enumerate().map(|(away, t)| (t, limit_mw + away as f64 * ramp_mw));
+                near.take(self.earliest_end[1][0]).enumerate().map(|(away, t)| (t, limit_mw + away as f64 * ramp_mw));
             limited
                 .take_while(|&(t, mw)| mw < self.ranges[t])
                 .map(|(t, mw)| profits[t] - self.dispatch(t, rates[t], mw).1)
@@ -251,7 +256,7 @@ impl Runs<'_> {
     /// The same for one that begins with a switch, and so owes its minimum time.
     fn later(&self, online: bool, start: usize, end: usize) -> f64 {
         let is_cut_short = self.unit.out.get(end).is_none_or(|&out| out && online);
-        if end - start < self.unit.shortest_run[usize::from(online)] && !is_cut_short {
+        if end < self.unit.earliest_end[usize::from(online)][start] && !is_cut_short {
             return f64::NEG_INFINITY;
         }
         self.profit(online, start, end, self.unit.start_costs[0][end - start])
@@ -321,11 +326,13 @@ mod tests {
             allowed_until: [(); 2].map(|()| vec![PERIODS; PERIODS + 1]),
             may_end: [(); 2].map(|()| vec![true; PERIODS]),
             out: vec![false; PERIODS],
-            shortest_run,
+            earliest_end: shortest_run.map(|periods| (0..PERIODS).map(|t| t + periods).collect()),
             before,
             start_costs: [(); 2].map(|()| (0..=PERIODS).map(|off| 10.0 + 2.0 * off as f64).collect()),
             stop_cost: 3.0,
-            by_period: (0..PERIODS).map(|_| Terms { cost_at_minimum: 30.0, surcharge: 0.0, least_mw: 0.0 }).collect(),
+            by_period: (0..PERIODS)
+                .map(|_| Terms { weight: 1.0, cost_at_minimum: 30.0, surcharge: 0.0, least_mw: 0.0 })
+                .collect(),
             mean_cost: 8.0,
             steps: vec![(10.0, 5.0)],
             ranges: vec![10.0; PERIODS],
@@ -342,7 +349,7 @@ mod tests {
             prices.iter().zip(online).filter(|one| *one.1).map(|(price, _)| 10.0 * (price - 5.0).max(0.0) - 30.0).sum();
         for (at, run) in runs.iter().enumerate().take(runs.len() - 1) {
             let length = run.len() - usize::from(at == 0 && unit.before.is_some());
-            (at == 0 || length >= unit.shortest_run[usize::from(run[0])]).then_some(())?;
+            (at == 0 || length >= unit.earliest_end[usize::from(run[0])][0]).then_some(())?;
             profit -= if run[0] { 3.0 } else { 10.0 + 2.0 * length as f64 };
         }
         Some(profit)

@@ -69,7 +69,8 @@ impl Sweep<'_> {
                 let allowance = TOLERATED_H
                     * (scheduler.mean_cost() * generator.max_mw / optimiser.formulation.day.horizon.hours()).abs();
                 let scale = BLUR.powf(random.random_range(-1.0..1.0)) / generator.max_mw.max(1e-3);
-                for (period, &column) in columns.online.iter().enumerate().filter(|&(t, _)| relaxed[t].is_finite()) {
+                let is_open = |t: usize| relaxed[t].is_finite() && !optimiser.formulation.day.horizon.is_coarse(t);
+                for (period, &column) in columns.online.iter().enumerate().filter(|&(t, _)| is_open(t)) {
                     let is_on = best.values[column] > 0.5;
                     let loss = if is_on {
                         relaxed[period].min(dispatched[period] + allowance)
@@ -155,7 +156,7 @@ impl Sweep<'_> {
             }
             let binaries = model.units.iter().flat_map(|unit| unit.online.iter().chain(&unit.responding));
             binaries
-                .filter(|column| window.free.binary_search(column).is_err())
+                .filter(|&column| formulation.program.columns[*column].integer && !is_free(column))
                 .for_each(|&column| fix(column, best.values[column].round()));
         }
         for (at, column) in program.columns.iter_mut().enumerate().take(formulation.program.columns.len()) {

@@ -262,7 +262,7 @@ fn named<'a>(names: impl Iterator<Item = &'a String>, values: &[f64]) -> Vec<Vec
 }
 
 /// Those that are stored in `folder`.
-pub(crate) fn read_files(folder: &Path) -> Result<Files, WriteError> {
+pub fn read_files(folder: &Path) -> Result<Files, WriteError> {
     let file = |name: &str| {
         let contents = match ADDED_FILES.iter().find(|added| added.0 == name && !folder.join(name).exists()) {
             Some((_, header)) => format!("{header}\n").into_bytes(),
@@ -273,7 +273,15 @@ pub(crate) fn read_files(folder: &Path) -> Result<Files, WriteError> {
     Ok(Files(FILES.into_iter().map(|(name, _)| file(name)).collect::<Result<_, WriteError>>()?))
 }
 
-/// The files of consecutive days as those of one run.
+pub fn have_same_columns(one: &Files, other: &Files) -> bool {
+    let headers = |files: &'_ Files| {
+        let header = |(_, text): &(PathBuf, Vec<u8>)| text.split(|&byte| byte == b'\n').next().map(<[u8]>::to_vec);
+        files.0.iter().map(header).collect::<Vec<_>>()
+    };
+    headers(one) == headers(other)
+}
+
+/// The files of consecutive days, which have the same columns, as those of one run.
 pub fn join_days<'a>(days: impl IntoIterator<Item = &'a Files>) -> Files {
     let mut days = days.into_iter();
     let mut joined = days.next().cloned().unwrap_or_default();

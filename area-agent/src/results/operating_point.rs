@@ -93,7 +93,7 @@ impl Dispatch<'_> {
             all.push((Trip::Load(at), load.bus, shed_mw - area.power_mw(load, horizon, t)));
         }
         for (at, (converter, mw)) in area.converters.iter().zip(self.converted_mw).enumerate() {
-            let gains = area.converter_in(converter, horizon, t).gains;
+            let gains = area.converter_in(converter, horizon, t).gains_at(*mw);
             all.extend(gains.into_iter().map(|(bus, gain)| (Trip::Converter(at), bus, gain * mw)));
         }
         for (at, (line, &mw)) in area.dc_lines.iter().zip(self.dc_flows_mw).enumerate() {

@@ -164,6 +164,7 @@ impl Solved<'_> {
         for (t, period) in periods.iter_mut().enumerate() {
             period.spinning = spinning::divide(model, &self.day.horizon, self.values, &period.units, t);
         }
+        (0..model.stores.len()).for_each(|at| super::water::keep(&model.area, &self.day.horizon, at, &mut periods));
         if let Some((at, grid)) = &model.network.grid {
             let attached = &self.program.grids[*at];
             for ((t, period), binding) in periods.iter_mut().enumerate().zip(congestion::binding(attached, self.values))
@@ -209,7 +210,7 @@ impl Solved<'_> {
             shed_mw: network.shed[t].iter().copied().map(amount).collect(),
             curtailed_mw: network.curtailed[t].iter().copied().map(amount).collect(),
             dc_flows_mw: network.dc_flows[t].iter().map(|&[forward, back]| values[forward] - values[back]).collect(),
-            converted_mw: network.converted[t].iter().map(|&column| values[column]).collect(),
+            converted_mw: network.converted[t].iter().map(|&(flow, _)| values[flow]).collect(),
             links_mw: area.terminals.keys().copied().chain(held).map(|link| (link, state(link).flow_mw)).collect(),
             emergency_mw: self.day.market.links_at(area.index).map(|(link, _)| (link, emergency(link))).collect(),
             fast_mw: model.fast.iter().map(|columns| stated_mw(values[columns[t]])).collect(),

@@ -1,5 +1,6 @@
 //! What one area does under a plan, in MW.
 
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use tieline_common::border::Day;
@@ -29,6 +30,8 @@ pub struct Schedule {
     /// That of its dispatch, if the LPs for its prices are to start there.
     pub(super) basis: Option<Arc<Basis>>,
     pub(super) periods: Vec<Period>,
+    /// What the program charges for the area's own columns, over the whole horizon.
+    objective: f64,
     /// By delivered period; empty without frequency limits.
     pub(super) points: Arc<[OperatingPoint]>,
     pub(super) simulated: Arc<Mutex<Option<Simulated>>>,
@@ -46,7 +49,9 @@ impl Schedule {
         let schedule = |(position, model): (usize, &AreaModel)| {
             let (day, periods) = (&formulation.day, solved.periods(model));
             let points = (0..day.horizon.delivered()).filter_map(|t| periods[t].operating_point(day, &model.area, t));
+            let cost = |column: usize| formulation.program.columns[column].cost * values[column];
             Self {
+                objective: model.columns.clone().map(cost).sum(),
                 optimiser: optimiser.clone(),
                 position,
                 plan: plan.clone(),
@@ -85,7 +90,7 @@ impl Schedule {
             |of: fn(&Period) -> &Vec<f64>| self.delivered().iter().flat_map(of).sum::<f64>() * horizon.hours() + 0.0;
         Assessment {
             costs: (0..horizon.delivered()).map(|t| self.costs(t)).sum(),
-            look_ahead_cost: (horizon.delivered()..horizon.periods()).map(|t| self.costs(t)).sum::<Costs>().total(),
+            look_ahead_cost: self.look_ahead_cost(),
             shed_mwh: energy(|period| &period.shed_mw),
             curtailed_mwh: energy(|period| &period.curtailed_mw),
             response: self.area().frequency.map(|frequency| Response {
@@ -103,17 +108,39 @@ impl Schedule {
         }
     }
 
-    fn costs(&self, t: usize) -> Costs {
+    fn look_ahead_cost(&self) -> f64 {
+        let horizon = &self.day().horizon;
+        let total = |periods: Range<usize>| periods.map(|t| self.costs(t)).sum::<Costs>().total();
+        if !horizon.is_coarse(horizon.periods() - 1) {
+            return total(horizon.delivered()..horizon.periods()) + self.value_drawn();
+        }
+        // The periods hold rounded statuses, so only the program knows what the fractions cost.
+        let beside_columns = (0..horizon.periods()).map(|t| self.emergency_cost(t) + self.overload_cost(t));
+        self.objective + beside_columns.sum::<f64>() - total(0..horizon.delivered())
+    }
+
+    fn emergency_cost(&self, t: usize) -> f64 {
+        let (links, hours) = (&self.day().market.links, self.day().horizon.hours_of(t));
+        let cost =
+            |(&link, held_mw): (&usize, &f64)| links[link].emergency.map_or(0.0, |power| power.price) * held_mw * hours;
+        self.periods[t].emergency_mw.iter().map(cost).sum()
+    }
+
+    fn overload_cost(&self, t: usize) -> f64 {
+        let binding = self.periods[t].binding.iter();
+        binding.fold(0.0, |sum, loading| sum + loading.overload_cost.unwrap_or(0.0) * overload_mw(loading))
+    }
+
+    /// What the stores are worth less at the end of the horizon than at its start.
+    fn value_drawn(&self) -> f64 {
+        let levels = self.model().start.stored_mwh.iter().zip(&self.periods[self.periods.len() - 1].stores);
+        let drawn_mwh = levels.map(|(first, last)| first.map_or(0.0, |first| first - last.level_mwh));
+        self.area().stores.iter().zip(drawn_mwh).map(|(store, mwh)| store.final_value * mwh).sum()
+    }
+
+    fn units_costs(&self, t: usize) -> Costs {
         let (area, period, horizon) = (self.area(), &self.periods[t], &self.day().horizon);
-        let hours = horizon.hours();
-        let given_up = |all: &[crate::data::Profiled], mw: &[f64]| {
-            all.iter().zip(mw).fold(0.0, |sum, (one, mw)| sum + one.cost * mw * hours)
-        };
-        let mut costs = Costs {
-            lost_load: given_up(&area.loads, &period.shed_mw),
-            curtailment: given_up(&area.renewables, &period.curtailed_mw),
-            ..Costs::default()
-        };
+        let (hours, mut costs) = (horizon.hours_of(t), Costs::default());
         for (i, (unit, now)) in area.generators.iter().zip(&period.units).enumerate() {
             let before = if t > 0 {
                 Some(self.periods[t - 1].units[i].online)
@@ -131,6 +158,20 @@ impl Schedule {
             }
             costs.shutdown += unit.shutdown_cost * f64::from(before == Some(true) && !now.online);
         }
+        costs
+    }
+
+    fn costs(&self, t: usize) -> Costs {
+        let (area, period, horizon) = (self.area(), &self.periods[t], &self.day().horizon);
+        let hours = horizon.hours_of(t);
+        let given_up = |all: &[crate::data::Profiled], mw: &[f64]| {
+            all.iter().zip(mw).fold(0.0, |sum, (one, mw)| sum + one.cost * mw * hours)
+        };
+        let mut costs = Costs {
+            lost_load: given_up(&area.loads, &period.shed_mw),
+            curtailment: given_up(&area.renewables, &period.curtailed_mw),
+            ..self.units_costs(t)
+        };
         for (store, now) in area.stores.iter().zip(&period.stores) {
             costs.energy += area.store_in(store, horizon, t).running_cost(now.charge_mw, now.discharge_mw) * hours;
         }
@@ -143,12 +184,8 @@ impl Schedule {
         for (offer, volume_mw) in area.fast_offers.iter().zip(&period.fast_mw) {
             costs.reserve += offer.price * volume_mw * hours;
         }
-        for (&link, held_mw) in &period.emergency_mw {
-            costs.reserve += self.day().market.links[link].emergency.map_or(0.0, |power| power.price) * held_mw * hours;
-        }
-        for loading in &period.binding {
-            costs.overload += loading.overload_cost.unwrap_or(0.0) * overload_mw(loading);
-        }
+        costs.reserve += self.emergency_cost(t);
+        costs.overload = self.overload_cost(t);
         for (reserve, now) in area.spinning.iter().zip(&period.spinning) {
             costs.reserve_shortfall += reserve.shortfall_cost.unwrap_or(0.0) * now.shortfall_mw * hours;
         }
@@ -165,7 +202,7 @@ impl Schedule {
             // A unit whose first period was free owes no minimum time, and is cold.
             None => self.area().generators[unit].memory_h(),
         };
-        earlier + run as f64 * self.day().horizon.hours()
+        earlier + self.day().horizon.hours_in(t - run..t)
     }
 
     /// Whether it shares its frequency with other areas.

@@ -7,6 +7,7 @@ use std::time::Duration;
 use futures::{Stream, StreamExt};
 use prometheus_client::metrics::counter::Counter;
 use tieline_common::input::Fault;
+use tieline_common::seal::Trust;
 use tieline_proto::tls::{Credentials, PemFiles, explain, names_in};
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
@@ -35,6 +36,11 @@ impl Authorisation {
     /// `coordinator` is a name that the caller's certificate must hold.
     pub fn new(files: PemFiles, coordinator: String) -> Result<Self, Fault> {
         Ok(Self { credentials: Arc::new(Credentials::read(&files)?.into()), files, coordinator })
+    }
+
+    /// Who is to sign what the agent stores.
+    pub(super) fn trust(&self) -> Trust {
+        Trust { authorities: lock(&self.credentials).authorities.clone(), signer: self.coordinator.clone() }
     }
 
     /// The connections whose handshake succeeds.

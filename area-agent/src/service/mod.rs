@@ -7,27 +7,32 @@ mod publishing;
 mod rpc;
 mod session;
 mod sessions;
+mod tickets;
 mod worker;
 
 use std::num::NonZero;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
+use futures::{Stream, StreamExt};
 use tieline_common::input::{Change, Faults};
 use tieline_common::market::Market;
 use tieline_common::output::{Files, WriteError};
 use tieline_proto::v1::area_agent_server::AreaAgentServer;
 use tieline_proto::{DESCRIPTORS, MAX_MESSAGE_BYTES};
+use tokio::io::{AsyncRead, AsyncWrite, DuplexStream};
 use tokio::net::TcpListener;
+use tokio::sync::mpsc::UnboundedReceiver;
 use tonic::Status;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::Server;
-use tonic::transport::server::TcpIncoming;
+use tonic::transport::server::{Connected, TcpIncoming};
 
 pub use self::authorisation::Authorisation;
 use self::metrics::Metrics;
 use self::sessions::Sessions;
+use self::tickets::{Ticketed, Waiting};
 pub use crate::cores::Cores;
 use crate::data::{Area, Start};
 use crate::optimiser::lock;
@@ -96,6 +101,8 @@ struct Shared {
     store: Store,
     sessions: Mutex<Sessions>,
     metrics: Metrics,
+    /// Once it serves under TLS.
+    authorisation: OnceLock<Authorisation>,
 }
 
 impl Agent {
@@ -105,7 +112,14 @@ impl Agent {
         let name = Area::read(&settings.area_folder, &market, settings.name.as_deref(), Start::Stored)?.name;
         let (store, sessions) = (Store::new(&settings.out, &name), Sessions::new(settings.most_sessions.get()));
         let metrics = Metrics::new(&name);
-        Ok(Self(Arc::new(Shared { settings, name, store, sessions: sessions.into(), metrics })))
+        Ok(Self(Arc::new(Shared {
+            settings,
+            name,
+            store,
+            sessions: sessions.into(),
+            metrics,
+            authorisation: OnceLock::new(),
+        })))
     }
 
     pub fn name(&self) -> &str {
@@ -119,6 +133,27 @@ impl Agent {
 
     /// Serves until the future is dropped: through `authorisation`, or else in plain text to anyone.
     pub async fn serve(self, listener: TcpListener, authorisation: Option<Authorisation>) -> std::io::Result<()> {
+        // Hundreds of small round trips would each wait for a delayed acknowledgement otherwise.
+        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+        let Some(authorisation) = authorisation else { return self.serve_on(incoming).await };
+        let incoming = self
+            .0
+            .authorisation
+            .get_or_init(|| authorisation)
+            .clone()
+            .handshake(incoming, self.0.metrics.refusals.clone());
+        self.serve_on(incoming).await
+    }
+
+    /// The same for a coordinator in this process, whose `pipes` nobody else can reach.
+    pub async fn serve_within(self, mut pipes: UnboundedReceiver<DuplexStream>) -> std::io::Result<()> {
+        self.serve_on(futures::stream::poll_fn(move |context| pipes.poll_recv(context)).map(Ok)).await
+    }
+
+    async fn serve_on<C>(self, incoming: impl Stream<Item = std::io::Result<C>>) -> std::io::Result<()>
+    where
+        C: AsyncRead + AsyncWrite + Connected + Unpin + Send + 'static,
+    {
         let (reporter, health) = tonic_health::server::health_reporter();
         reporter.set_serving::<AreaAgentServer<Self>>().await;
         let reflection = || {
@@ -127,8 +162,9 @@ impl Agent {
                 .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
         };
         let service = AreaAgentServer::new(self.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES);
-        let (guard, agent) = (authorisation.clone(), self.clone());
-        let admit = move |request| match &guard {
+        let (waiting, agent) = (Waiting::default(), self.clone());
+        let service = Ticketed { inner: service, waiting: waiting.clone() };
+        let admit = move |request| match agent.0.authorisation.get() {
             Some(authorisation) => authorisation.admit(request, &agent.0.metrics),
             None => Ok(request),
         };
@@ -139,25 +175,16 @@ impl Agent {
             .add_service(health)
             .add_service(reflection().build_v1().map_err(std::io::Error::other)?)
             .add_service(reflection().build_v1alpha().map_err(std::io::Error::other)?);
-        // Hundreds of small round trips would each wait for a delayed acknowledgement otherwise.
-        let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
-        let serving = async {
-            match authorisation {
-                Some(authorisation) => {
-                    router.serve_with_incoming(authorisation.handshake(incoming, self.0.metrics.refusals.clone())).await
-                }
-                None => router.serve_with_incoming(incoming).await,
-            }
-        };
         tokio::select! {
-            served = serving => served.map_err(std::io::Error::other),
-            never = self.sweep() => match never {},
+            served = router.serve_with_incoming(incoming) => served.map_err(std::io::Error::other),
+            never = self.sweep(&waiting) => match never {},
         }
     }
 
-    async fn sweep(&self) -> std::convert::Infallible {
+    async fn sweep(&self, waiting: &Waiting) -> std::convert::Infallible {
         loop {
             tokio::time::sleep(SWEEP_EVERY).await;
+            waiting.give_up_stale();
             for key in lock(&self.0.sessions).free_idle(self.0.settings.abandon_after) {
                 self.0.metrics.abandoned.inc();
                 tracing::warn!(area = self.name(), run = key.run, day = %key.day, "freed an abandoned session");

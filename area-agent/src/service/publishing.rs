@@ -31,6 +31,8 @@ impl Session {
                 (0..day.horizon.delivered()).map(|t| day.border.ramp_down.flow_mw(&link.name, t)).collect(),
             )
         };
+        let new_ties = request.new_ties.map(|id| read_id("new_ties", &id)).transpose()?;
+        let keeps_ties = request.fallback && new_ties.is_none();
         Ok(Proposal {
             exposure: request.succession.as_ref().and_then(|_| schedule.exposure(&surroundings)),
             schedule: id,
@@ -38,9 +40,10 @@ impl Session {
             succession: request.succession.map(TryInto::try_into).transpose()?,
             areas: day.market.areas.iter().filter(|area| !self.opening.decoupled.contains(area)).cloned().collect(),
             inputs: self.digest.clone(),
-            is_continued: self.opening.continued,
+            is_continued: self.is_continued,
             one_ended_mw: self.one_ended_links().map(flows).collect(),
-            loops: day.loops_at(&schedule.plan().values),
+            loops: if keeps_ties { day.border.loops.clone() } else { day.loops_at(&schedule.plan().values) },
+            new_ties,
             prices: schedule.terminal_prices(&pricing),
             decision: request.decision,
             files,
@@ -49,7 +52,10 @@ impl Session {
 }
 
 impl Shared {
-    pub(super) fn prepare(&self, key: &SessionKey, proposal: Proposal) -> Result<v1::PrepareResponse, Status> {
+    pub(super) fn prepare(&self, key: &SessionKey, mut proposal: Proposal) -> Result<v1::PrepareResponse, Status> {
+        if let Some(authorisation) = self.authorisation.get() {
+            authorisation.trust().add_to(&mut proposal.files);
+        }
         let (terminal_prices, exposure) =
             (write_prices(proposal.prices.clone()), proposal.exposure.clone().map(Into::into));
         // The attempt may have been abandoned while the files were worked out.
@@ -63,18 +69,19 @@ impl Shared {
     }
 
     pub(super) fn publish(&self, key: &SessionKey, request: v1::PublishRequest) -> Result<(), Status> {
-        let v1::PublishRequest { schedule, final_elsewhere, signature: value, certificate, .. } = request;
+        let v1::PublishRequest { schedule, final_elsewhere, signature: value, certificate, ties_agreed, .. } = request;
         let schedule = read_id("schedule", &schedule)?;
+        if let Some(is_agreed) = ties_agreed {
+            return self.with_store(|store| store.decide_ties(key.day, &schedule, is_agreed));
+        }
         let evidence = if final_elsewhere { Evidence::FinalElsewhere } else { Evidence::Decided };
         let signature = (!value.is_empty()).then_some(Signature { value, certificate });
         if self.with_store(|store| store.publish(key, &schedule, evidence, signature))? {
             self.metrics.published.inc();
             self.metrics.last_published.set(jiff::Timestamp::now().as_second());
             tracing::info!(target: "serving", schedule, "published");
-            if let Some(first) = tieline_common::revision::first_day_kept(key.day, self.settings.days_kept) {
-                // The failure is in the log, and the schedule is final all the same.
-                drop(self.with_store(|store| Ok(store.forget_before(first)?)));
-            }
+            // A failure is in the log, and the schedule is final all the same.
+            drop(self.with_store(|store| Ok(store.forget_old_days(key.day, self.settings.days_kept)?)));
         }
         Ok(())
     }

@@ -59,7 +59,10 @@ impl Agent {
         work: impl FnOnce(&Shared) -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
         let (shared, span) = (self.0.clone(), tracing::Span::current());
-        let done = tokio::task::spawn_blocking(move || span.in_scope(|| work(&shared)));
+        let (reply, done) = tokio::sync::oneshot::channel();
+        // Unlike a pool, this says so if there is no memory for another thread.
+        let thread = std::thread::Builder::new().spawn(move || drop(reply.send(span.in_scope(|| work(&shared)))));
+        thread.map_err(super::worker::no_thread)?;
         done.await.map_err(|_| Status::internal("the call failed"))?
     }
 
@@ -96,6 +99,7 @@ impl Shared {
             market: market.facts(),
             disclosure: area.disclosure(),
             profiles: area.profiles.span(),
+            foresight: area.foresight(&market),
             area: area.name,
         };
         Ok(description.into())
@@ -112,7 +116,7 @@ impl Shared {
         if present.is_none() {
             lock(&self.sessions).require_room(&key)?;
         }
-        let inputs = Inputs::read(self, &key, opening.look_ahead_periods, opening.continued)?;
+        let inputs = Inputs::read(self, &key, opening.look_ahead, opening.continued)?;
         match present {
             Some(open) if open.opening != opening => {
                 return Err(Status::aborted("this attempt at the day is open under other rules"));
@@ -246,11 +250,13 @@ impl AreaAgent for Agent {
     }
 
     async fn check(&self, request: Request<v1::CheckRequest>) -> Reply<v1::CheckResponse> {
-        let v1::CheckRequest { session, look_ahead_periods, continued } = request.into_inner();
+        let v1::CheckRequest { session, look_ahead_periods, look_ahead_minutes, continued } = request.into_inner();
         let check = |key| {
             self.blocking(move |agent| {
-                let inputs = Inputs::read(agent, &key, read_look_ahead(look_ahead_periods)?, continued)?;
-                Ok(Readiness { inputs: inputs.digest, midnight_mw: inputs.start.flows_mw, loops: inputs.loops }.into())
+                let look_ahead = read_look_ahead(look_ahead_periods, look_ahead_minutes)?;
+                let Inputs { digest, start, loops, is_continued, .. } =
+                    Inputs::read(agent, &key, look_ahead, continued)?;
+                Ok(Readiness { inputs: digest, midnight_mw: start.flows_mw, loops, is_continued }.into())
             })
         };
         self.answer_in("Check", session, check).await

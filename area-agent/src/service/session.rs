@@ -25,6 +25,7 @@ pub(super) struct Session {
     /// The digest of its inputs, and their files.
     pub digest: String,
     pub case: Files,
+    pub is_continued: bool,
     pub optimiser: Arc<Optimiser>,
     day_in_hours: Option<Day>,
     pub lanes: [Worker; LANES],
@@ -46,7 +47,7 @@ impl From<OptimiserError> for Status {
 
 impl Session {
     pub fn open(agent: &Shared, key: &SessionKey, opening: Opening, inputs: Inputs) -> Result<Self, Status> {
-        let Inputs { market, area, horizon, mut start, loops, files, digest } = inputs;
+        let Inputs { market, area, horizon, mut start, is_continued, loops, files, digest } = inputs;
         if opening.fingerprint.as_ref().is_some_and(|theirs| *theirs != fingerprint(&market.facts())) {
             return Err(Status::failed_precondition(
                 "the agent's market has another fingerprint; Describe names the difference",
@@ -72,6 +73,7 @@ impl Session {
         Ok(Self {
             opening,
             digest,
+            is_continued,
             case: if agent.settings.keeps_inputs { files } else { Files::default() },
             day_in_hours: optimiser.formulation().day().in_hours(),
             optimiser: Arc::new(optimiser),

@@ -34,7 +34,7 @@ impl Worker {
             queue.into_iter().for_each(|job| job(&mut lane));
         };
         let thread = std::thread::Builder::new().name("solver".into()).stack_size(16 << 20).spawn(work);
-        thread.map_err(|error| Status::resource_exhausted(format!("cannot start a solver's thread: {error}")))?;
+        thread.map_err(no_thread)?;
         Ok(Self { jobs, cores: cores.iter().copied().cloned().collect() })
     }
 
@@ -65,4 +65,8 @@ impl Worker {
 
 fn lost<E>(_: E) -> Status {
     Status::internal("the solver's thread has ended")
+}
+
+pub(super) fn no_thread(error: std::io::Error) -> Status {
+    Status::internal(format!("it has run out of memory or of threads: {error}"))
 }

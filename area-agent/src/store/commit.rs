@@ -31,6 +31,8 @@ pub(crate) struct Proposal {
     pub one_ended_mw: BTreeMap<String, Vec<f64>>,
     pub prices: TerminalPrices,
     pub loops: tieline_common::border::LoopValues,
+    /// For a fallback that changes those, the name of that proposal.
+    pub new_ties: Option<String>,
     /// For the coordinator alone.
     pub exposure: Option<tieline_common::dynamics::response::Exposure>,
     pub decision: Vec<u8>,
@@ -129,6 +131,7 @@ impl Store {
         }
         let revisions = self.revisions(key.day)?;
         self.require_no_rival(key, proposal.succession.as_ref())?;
+        self.require_present_ties(key.day, &proposal)?;
         require_follows(revisions.last(), proposal.succession.as_ref(), &proposal.one_ended_mw)?;
         let (mut files, seal) = proposal.sealed(key, revisions.len());
         files.add(super::showing::UNSHOWN_FILE, Vec::new());
@@ -138,6 +141,9 @@ impl Store {
 
     /// A day that is final needs none.
     pub(crate) fn keep_fallback(&self, key: &SessionKey, proposal: Proposal) -> Result<(), StoreError> {
+        if let Some(id) = &proposal.new_ties {
+            self.propose_ties(key.day, id, &key.run, &proposal.loops)?;
+        }
         if self.in_force(key.day)?.is_none() {
             remove_folder(&self.fallback_folder(key.day).join("case"))?;
             proposal.sealed(key, 0).0.write(&self.fallback_folder(key.day))?;
@@ -159,6 +165,7 @@ impl Store {
         let published = self.read(self.day_folder(&key.run, key.day), key)?;
         self.discard_superseded(key.day)?;
         remove_folder(&self.fallback_folder(key.day))?;
+        self.forget_ties(key.day, &published)?;
         self.show(key.day, &published)
     }
 
@@ -175,6 +182,9 @@ impl Store {
         } else if self.withholds(key) && evidence == Evidence::Decided {
             return Err(StoreError::TakenOver);
         }
+        if let Some(file) = seal::altered_files(&folder).first() {
+            return Err(StoreError::Damaged { path: folder.join(file), cause: "it is not as it was sealed".into() });
+        }
         let (prepared, none) = (self.read(folder, key)?, BTreeMap::new());
         let one_ended_mw = prepared.record.lineage.as_ref().map_or(&none, |lineage| &lineage.one_ended_mw);
         // A rival can only have been prepared once this one was withheld.
@@ -186,7 +196,10 @@ impl Store {
         let next = self
             .next_day(key.day)
             .filter(|&next| self.fallback(next).ok().flatten().is_some_and(|kept| kept.follows(&prepared)));
-        next.map_or(Ok(()), |next| remove_folder(&self.fallback_folder(next)))?;
+        if let Some(next) = next {
+            self.keep_agreed_ties(next)?;
+            remove_folder(&self.fallback_folder(next))?;
+        }
         signature.map_or(Ok(()), |signature| signature.into_files().write(&prepared.folder))?;
         let created = published.parent().map_or(Ok(()), std::fs::create_dir_all);
         let renamed = created.and_then(|()| std::fs::rename(&prepared.folder, &published));

@@ -32,6 +32,13 @@ impl Store {
         Ok(next.zip(self.in_force(day)?.or(self.fallback(day)?)).is_some_and(|(next, own)| next.follows(&own)))
     }
 
+    /// Whether it holds any schedule that ends at the `midnight` at which `day` starts.
+    pub(crate) fn holds_day_before(&self, day: Date, midnight: Timestamp) -> Result<bool, StoreError> {
+        let Some(before) = self.days().into_iter().rfind(|&before| before < day) else { return Ok(false) };
+        let mut held = self.in_force(before)?.into_iter().chain(self.fallback(before)?).chain(self.undecided(before)?);
+        Ok(held.any(|kept| kept.end() == Some(midnight)))
+    }
+
     /// The file with the state at `start`. `shown` holds the results that the operator sees, and may have corrected.
     pub(crate) fn state_file(
         &self,
@@ -60,7 +67,12 @@ impl Store {
         let time = |kept: &Kept| kept.place().map(|(_, time)| time);
         let again = self.in_force(key.day)?.filter(|own| previous.as_ref().is_none_or(|kept| time(kept) <= time(own)));
         files.extend(again.map(|own| own.folder.join(State::INITIAL_FILE)));
-        files.extend(previous.iter().map(end_of).chain([shown.join(State::INITIAL_FILE)]));
+        files.extend(
+            previous
+                .iter()
+                .map(end_of)
+                .chain([State::INITIAL_FILE, State::LAST_START_FILE].map(|file| shown.join(file))),
+        );
         files.extend(before.map(|day| self.fallback(day)).transpose()?.flatten().as_ref().map(end_of));
         Ok(files.into_iter().find(fits))
     }

@@ -4,6 +4,7 @@
 //! areas/NAME/*.csv                                   the days of the run that was published last
 //! areas/NAME/runs/RUN/DAY/                           a final revision of a day, sealed with its inputs
 //! areas/NAME/fallback/DAY/                           what holds for a day until it has one
+//! areas/NAME/loops/DAY/                              what its ties keep to if their other ends are lost
 //! areas/NAME/pending/RUN.DAY.ATTEMPT.schedule-ID/    a revision that awaits a decision
 //! areas/NAME/pending/RUN.DAY.ATTEMPT.withheld        the promise not to be the first to publish that
 //! areas/NAME/pending/RUN.DAY.ATTEMPT.notes           what a session needs after a restart
@@ -18,16 +19,17 @@ mod record;
 mod showing;
 #[cfg(test)]
 mod tests;
+mod ties;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
+use std::num::NonZero;
 use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
-use tieline_common::border::LoopValues;
 use tieline_common::exchange::SessionKey;
-use tieline_common::output::{Files, WriteError, entries};
-use tieline_common::revision::Holdings;
+use tieline_common::output::{Files, WriteError, entries, private_folder, remove_folder};
+use tieline_common::revision::{Holdings, first_day_kept};
 
 pub(crate) use self::commit::{Evidence, Proposal};
 pub use self::record::Kept;
@@ -39,6 +41,8 @@ const LOCK_FILE: &str = "pending/.lock";
 
 #[derive(Debug)]
 pub struct Store {
+    /// The agent's `--out`, and the area's folder in it.
+    out: PathBuf,
     folder: PathBuf,
     area: String,
 }
@@ -70,13 +74,14 @@ pub enum StoreError {
 
 impl Store {
     pub fn new(out: &Path, area: &str) -> Self {
-        Self { folder: area_folder(out, area), area: area.into() }
+        Self { out: out.into(), folder: area_folder(out, area), area: area.into() }
     }
 
     /// Keeps out every other user of the store, in this process or in another, until the file is dropped.
     pub(crate) fn lock(&self) -> Result<File, WriteError> {
         let folder = self.folder.join("pending");
-        let file = std::fs::create_dir_all(&folder).and_then(|()| File::create(self.folder.join(LOCK_FILE)));
+        let folders = private_folder(&self.folder).and_then(|()| private_folder(&folder));
+        let file = folders.and_then(|()| File::create(self.folder.join(LOCK_FILE)));
         file.and_then(|file| file.lock().map(|()| file)).map_err(WriteError::at(&folder))
     }
 
@@ -98,7 +103,7 @@ impl Store {
     }
 
     fn final_days(&self) -> BTreeSet<Date> {
-        self.runs().into_iter().flat_map(|(_, run)| entries(&run)).map(|(day, _)| day).collect()
+        self.runs_by_day().into_keys().collect()
     }
 
     /// The days of which it holds anything.
@@ -107,9 +112,23 @@ impl Store {
         self.final_days().into_iter().chain(self.undecided_days()).chain(fallbacks).collect()
     }
 
+    /// By day, the runs that have published it.
+    pub fn runs_by_day(&self) -> BTreeMap<Date, Vec<String>> {
+        let mut by_day = BTreeMap::<Date, Vec<String>>::new();
+        for (run, folder) in self.runs() {
+            entries(&folder).into_iter().for_each(|(day, _)| by_day.entry(day).or_default().push(run.clone()));
+        }
+        by_day
+    }
+
     /// The final ones, each after the one that it replaces.
     pub fn revisions(&self, day: Date) -> Result<Vec<Kept>, StoreError> {
-        let folders = self.runs().into_iter().map(|(run, _)| (self.day_folder(&run, day), run));
+        self.revisions_among(self.runs().into_iter().map(|(run, _)| run), day)
+    }
+
+    /// The same, where it is known which `runs` may have one.
+    pub fn revisions_among(&self, runs: impl IntoIterator<Item = String>, day: Date) -> Result<Vec<Kept>, StoreError> {
+        let folders = runs.into_iter().map(|run| (self.day_folder(&run, day), run));
         let read = |(folder, run): (PathBuf, String)| self.read(folder, &SessionKey { run, day, attempt: 0 });
         let mut all = folders.filter(|(folder, _)| folder.exists()).map(read).collect::<Result<Vec<_>, _>>()?;
         // The first release noted no order, but shows the one that it published last.
@@ -132,12 +151,6 @@ impl Store {
         tieline_common::seal::read(&folder).map(|_| self.read(folder, &key)).transpose()
     }
 
-    /// What the area's ties in loops keep to on a day, if their other ends are lost.
-    pub(crate) fn loops(&self, day: Date) -> Result<LoopValues, StoreError> {
-        let held = self.in_force(day)?.map_or_else(|| self.fallback(day), |kept| Ok(Some(kept)))?;
-        Ok(held.and_then(|kept| kept.record.lineage).map(|lineage| lineage.loops).unwrap_or_default())
-    }
-
     /// What one run has published for its day.
     pub(crate) fn published(&self, key: &SessionKey) -> Result<Option<Kept>, StoreError> {
         let folder = self.day_folder(&key.run, key.day);
@@ -158,14 +171,25 @@ impl Store {
         read_files(&self.folder)
     }
 
-    /// Deletes the days before `first`, but for any that is undecided.
-    pub(crate) fn forget_before(&self, first: Date) -> Result<(), WriteError> {
+    /// Deletes what is too old once `published` is final.
+    pub(crate) fn forget_old_days(&self, published: Date, kept: Option<NonZero<u16>>) -> Result<(), WriteError> {
+        let first = kept.and_then(|_| first_day_kept(&self.days(), published, kept, jiff::Zoned::now().date()));
+        first.map_or(Ok(()), |first| self.forget_before(first))
+    }
+
+    /// A day that is undecided stays.
+    fn forget_before(&self, first: Date) -> Result<(), WriteError> {
         let undecided = self.undecided_days();
-        for parent in self.runs().into_iter().map(|(_, run)| run).chain([self.folder.join("fallback")]) {
+        for parent in self
+            .runs()
+            .into_iter()
+            .map(|(_, run)| run)
+            .chain(["fallback", ties::FOLDER].map(|name| self.folder.join(name)))
+        {
             for (_, folder) in
                 entries::<Date>(&parent).iter().filter(|(day, _)| *day < first && !undecided.contains(day))
             {
-                tieline_common::output::remove_folder(folder)?;
+                remove_folder(folder)?;
             }
             // This fails, as it should, while the folder holds a day.
             drop(std::fs::remove_dir(parent));

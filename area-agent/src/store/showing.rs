@@ -2,10 +2,11 @@
 
 use jiff::civil::Date;
 use tieline_common::input::{Columns, Findings, Table};
-use tieline_common::output::WriteError;
+use tieline_common::output::{WriteError, remove_ours};
+use tieline_common::result_files::{DERIVED, OF_CLEARING, REPORT, SUMMARY};
 
 use super::{Kept, Store, StoreError};
-use crate::results::{SCHEDULE_FILE, join_days, read_files};
+use crate::results::{SCHEDULE_FILE, have_same_columns, join_days, read_files};
 
 /// Marks a revision that has not had its turn yet.
 pub(super) const UNSHOWN_FILE: &str = "unshown";
@@ -23,6 +24,21 @@ impl Store {
         self.shown().into_iter().find(|shown| shown.0 == day).map(|shown| shown.1)
     }
 
+    /// What `settle`, `report` and `island` have written of the days that were shown. A coordinator's files are left alone.
+    fn remove_outdated(&self) -> Result<(), WriteError> {
+        remove_ours(&self.folder, DERIVED)?;
+        let summary = std::fs::read(self.out.join(SUMMARY.0)).ok();
+        let is_of_island = |bytes: Vec<u8>| {
+            let summary: serde_json::Value = serde_json::from_slice(&bytes).unwrap_or_default();
+            summary["areas"].as_object().is_some_and(|areas| areas.keys().eq([&self.area]))
+        };
+        match summary.map(is_of_island) {
+            Some(true) => remove_ours(&self.out, OF_CLEARING.into_iter().chain(DERIVED)).map(drop),
+            Some(false) => Ok(()),
+            None => remove_ours(&self.out, [REPORT]).map(drop),
+        }
+    }
+
     /// Returns whether this was its turn. A decision that arrives late does not take the place of a newer one.
     pub(super) fn show(&self, day: Date, published: &Kept) -> Result<bool, StoreError> {
         let unshown = published.folder.join(UNSHOWN_FILE);
@@ -30,7 +46,9 @@ impl Store {
             return Ok(false);
         }
         let time = |kept: &Kept| kept.place().map(|(_, time)| time);
-        let shown = self.shown().pop().map(|(shown, _)| self.in_force(shown)).transpose()?.flatten();
+        // A later day needs no clock, which may have been wrong.
+        let shown = self.shown().pop().filter(|(shown, _)| *shown >= day);
+        let shown = shown.map(|(shown, _)| self.in_force(shown)).transpose()?.flatten();
         if shown.is_none_or(|shown| time(&shown) <= time(published)) {
             let mut days = Vec::new();
             for earlier in self.final_days().into_iter().filter(|&earlier| earlier < day) {
@@ -41,7 +59,11 @@ impl Store {
                 });
             }
             let days = days.iter().chain([published]).map(|kept| read_files(&kept.folder));
-            join_days(&days.collect::<Result<Vec<_>, _>>()?).write(&self.folder)?;
+            let days = days.collect::<Result<Vec<_>, _>>()?;
+            // Those of another release may have other columns.
+            let alike = days.chunk_by(have_same_columns).next_back().unwrap_or_default();
+            self.remove_outdated()?;
+            join_days(alike).write(&self.folder)?;
         }
         std::fs::remove_file(&unshown).map_err(WriteError::at(&unshown))?;
         Ok(true)

@@ -7,21 +7,19 @@ use super::{Border, Day, Term};
 impl Day {
     /// Its terms are those that start on the hour, in the same order. `None` if the periods are hours already, or make up none.
     pub fn in_hours(&self) -> Option<Self> {
-        let (horizon, per_hour, fine) = (self.horizon.in_hours()?, self.horizon.periods_in(1.0), &self.border);
-        let on_the_hour = |values: &Vec<f64>| values.iter().step_by(per_hour).copied().collect();
-        let able = fine.able.iter().filter(|(.., period)| period.is_multiple_of(per_hour));
+        let (horizon, periods, fine) = (self.horizon.in_hours()?, &self.horizon, &self.border);
+        let able = fine.able.iter().filter(|(.., period)| periods.begins_hour(*period));
         let mut border = Border {
             terms: Vec::new(),
-            ramp_down: fine.ramp_down.thinned(per_hour),
-            loops: fine.loops.iter().map(|(label, values)| (label.clone(), on_the_hour(values))).collect(),
+            ramp_down: fine.ramp_down.on_the_hour(periods),
+            loops: fine.loops.iter().map(|(label, values)| (label.clone(), periods.on_the_hour(values))).collect(),
             disclosures: fine.disclosures.clone(),
             by_period: HashMap::new(),
-            able: able.map(|&(link, end, period)| (link, end, period / per_hour)).collect(),
+            able: able.map(|&(link, end, period)| (link, end, periods.hour_of(period))).collect(),
         };
-        for Term { kind, periods, holders, span } in &fine.terms {
-            if periods.start.is_multiple_of(per_hour) {
-                border.add(*kind, periods.start / per_hour..periods.end.div_ceil(per_hour), *holders, *span);
-            }
+        for term in fine.terms.iter().filter(|term| periods.begins_hour(term.periods.start)) {
+            let hours = periods.hour_of(term.periods.start)..periods.hour_of(term.periods.end - 1) + 1;
+            border.push(Term { periods: hours, ..term.clone() });
         }
         Some(Self { market: self.market.clone(), horizon, border })
     }
@@ -42,7 +40,7 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, text).unwrap();
         let market = Market::read(file.path()).unwrap();
-        let horizon = Horizon::new(&market, date.parse().unwrap(), 0).unwrap();
+        let horizon = Horizon::new(&market, date.parse().unwrap()).unwrap();
         let border =
             Border::new(&market, &horizon, vec![Some(Disclosure { nominal_hz: 50.0, nadir_limit_hz: 0.8 }); 2]);
         Day { market, horizon, border }

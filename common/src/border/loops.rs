@@ -2,6 +2,8 @@
 //!
 //! Their flows follow from the dispatch of all members, so no figure in the market file fits every day. The members agree on them
 //! at the start of each run, and each keeps them with its fallback. Until then, the market file's figures hold.
+//!
+//! A tie that may have to pass on the ramp-down of a link is kept in the same way.
 
 use std::collections::BTreeMap;
 
@@ -11,11 +13,25 @@ use crate::market::Market;
 /// By [label](Kind::loop_label) and period.
 pub type LoopValues = BTreeMap<String, Vec<f64>>;
 
+pub fn flow_label(tie: &str) -> String {
+    format!("flow/{tie}")
+}
+
 impl Kind {
-    /// A name for the terms of this kind that all parties share, if it is one of a loop.
+    pub fn is_of_loop(self, market: &Market) -> bool {
+        match self {
+            Self::Flow { link } => market.links[link].mw_per_deg().is_some(),
+            _ => matches!(self, Self::Angle { .. } | Self::OutageFlow { .. }),
+        }
+    }
+
+    /// A name for the terms of this kind that all parties share, if they may be agreed for each day's fallback.
     pub fn loop_label(self, market: &Market) -> Option<String> {
         match self {
-            Self::Flow { link } => market.links[link].mw_per_deg().map(|_| format!("flow/{}", market.links[link].name)),
+            Self::Flow { link } => {
+                let is_agreed = self.is_of_loop(market) || market.ramp_down_h(&market.links[link]) > 0.0;
+                is_agreed.then(|| flow_label(&market.links[link].name))
+            }
             Self::Angle { link } => Some(format!("angle/{}", market.links[link].name)),
             Self::OutageFlow { line, watcher, is_upper } => {
                 let (line, side) =

@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::loops::LoopValues;
+pub use self::loops::{LoopValues, flow_label};
 pub use self::members::{MOST_CRITERIA, Service};
 use crate::Span;
 use crate::market::LinkState;
@@ -84,6 +84,8 @@ pub struct Term {
     /// The two areas that hold a copy. At a positive price the first is paid and the second pays.
     pub holders: [usize; 2],
     pub span: Span,
+    /// Whether it lies in the coarse periods of a look-ahead, where statuses and support may be fractions.
+    pub is_relaxed: bool,
 }
 
 /// A term by names, on which parties agree whatever the order in their market files.
@@ -128,7 +130,10 @@ impl Term {
     }
 
     pub fn is_binary(&self) -> bool {
-        matches!(self.kind, Kind::Polarity { .. } | Kind::Support { .. } | Kind::MutualSupport { .. })
+        match self.kind {
+            Kind::Support { .. } | Kind::MutualSupport { .. } => !self.is_relaxed,
+            kind => matches!(kind, Kind::Polarity { .. }),
+        }
     }
 
     pub fn is_flow(&self) -> bool {
@@ -138,6 +143,7 @@ impl Term {
     /// Whether moving it changes the cost of a holder whose commitment is fixed. The other terms only have to fit.
     pub fn is_dispatched(&self) -> bool {
         match self.kind {
+            _ if self.is_relaxed => !self.is_binary(),
             Kind::Flow { .. } | Kind::Landing { .. } | Kind::Angle { .. } | Kind::OutageFlow { .. } => true,
             Kind::Service { service, .. } => {
                 !matches!(service, Service::Inertia | Service::FastDroop | Service::SlowDroop | Service::Fallback)
@@ -179,7 +185,7 @@ impl Day {
     /// Those as limits, but for the terms of loops, which are left open.
     pub fn fallback_spans(&self) -> Vec<Span> {
         let span =
-            |(term, value): (&Term, f64)| term.kind.loop_label(&self.market).map_or(Span::at(value), |_| term.span);
+            |(term, value): (&Term, f64)| if term.kind.is_of_loop(&self.market) { term.span } else { Span::at(value) };
         self.border.terms.iter().zip(self.fallback_values()).map(span).collect()
     }
 
@@ -248,6 +254,7 @@ impl Border {
             }
         }
         market.synchronous_areas.iter().for_each(|whole| border.add_members(market, horizon, whole));
+        border.terms.iter_mut().for_each(|term| term.is_relaxed = horizon.is_coarse(term.periods.start));
         border
     }
 
@@ -327,8 +334,12 @@ impl Border {
     }
 
     fn add(&mut self, kind: Kind, periods: Range<usize>, holders: [usize; 2], span: Span) {
-        self.by_period.extend(periods.clone().map(|period| ((kind, period), self.terms.len())));
-        self.terms.push(Term { kind, periods, holders, span });
+        self.push(Term { kind, periods, holders, span, is_relaxed: false });
+    }
+
+    fn push(&mut self, term: Term) {
+        self.by_period.extend(term.periods.clone().map(|period| ((term.kind, period), self.terms.len())));
+        self.terms.push(term);
     }
 
     /// The terms that `area` holds, in the order of `listed`, or a term that only one of the two has.
@@ -337,8 +348,8 @@ impl Border {
             self.held_by(area).into_iter().map(|at| (self.terms[at].name(market), &self.terms[at])).collect();
         let mut border = Self { terms: Vec::new(), by_period: HashMap::new(), ..self.clone() };
         for name in listed {
-            let Term { kind, periods, holders, span } = held.remove(name).ok_or_else(|| name.clone())?;
-            border.add(*kind, periods.clone(), *holders, *span);
+            let term = held.remove(name).ok_or_else(|| name.clone())?;
+            border.push(term.clone());
         }
         held.into_keys().next().map_or(Ok(border), Err)
     }

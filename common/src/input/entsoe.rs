@@ -1,15 +1,18 @@
 //! The XML documents of ENTSO-E's Transparency Platform (IEC 62325-451).
 
+use std::io::{Cursor, Read};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp};
 use roxmltree::Node;
 
 use super::{Fault, Findings, text};
+use crate::memory;
 
-#[derive(Debug)]
+/// The platform's reply that it has no data is one without series.
+#[derive(Debug, Default)]
 pub struct Document {
     /// Its `mRID` and `revisionNumber`.
     pub identity: (String, u32),
@@ -27,6 +30,8 @@ pub struct Series {
     pub traits: Vec<(String, String)>,
     /// The names and codes of the resources that it is about.
     pub resources: Vec<String>,
+    /// The same for each of the grid's assets that it lists.
+    pub assets: Vec<Vec<String>>,
     /// As in `MW` or `EUR/MWH`.
     pub unit: Option<String>,
     /// The time that it states for itself.
@@ -55,8 +60,40 @@ fn parsed<T: std::str::FromStr>(node: Node, name: &'static str) -> Result<T, Fai
     text.parse().map_err(|_| (line_of(node), format!("{text:?} is no {name}")))
 }
 
+/// The place and the contents of a file in an archive.
+type Unpacked = (PathBuf, Vec<u8>);
+
+/// Those of a file, or of a zip archive as the platform sends outages. Each has its place.
+pub fn read_all(path: &Path, findings: &Findings) -> Vec<(PathBuf, Document)> {
+    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("zip")) {
+        return read(path, findings).map(|document| (path.to_owned(), document)).into_iter().collect();
+    }
+    let unpack = |bytes: Vec<u8>| -> Result<Vec<Unpacked>, Box<dyn std::error::Error>> {
+        let (mut archive, mut files, mut room) =
+            (zip::ZipArchive::new(Cursor::new(bytes))?, Vec::new(), memory::file_bytes());
+        for at in 0..archive.len() {
+            let (file, mut contents) = (archive.by_index(at)?, Vec::new());
+            let name = file.enclosed_name().unwrap_or_default();
+            file.take(room as u64 + 1).read_to_end(&mut contents)?;
+            room = room.checked_sub(contents.len()).ok_or_else(memory::too_large_file)?;
+            files.extend((!contents.is_empty() && !name.starts_with("__MACOSX")).then(|| (path.join(name), contents)));
+        }
+        Ok(files)
+    };
+    let files = text::bytes(path, findings).map(unpack).transpose().unwrap_or_else(|error| {
+        findings.add(Fault::in_file(path, format!("is not an archive that can be read: {error}")));
+        None
+    });
+    let document =
+        |(place, bytes): (PathBuf, Vec<u8>)| Some((place.clone(), parse(&place, &text::decode(&bytes), findings)?));
+    files.into_iter().flatten().filter_map(document).collect()
+}
+
 pub fn read(path: &Path, findings: &Findings) -> Option<Document> {
-    let text = text::read(path, findings)?;
+    parse(path, &text::read(path, findings)?, findings)
+}
+
+fn parse(path: &Path, text: &str, findings: &Findings) -> Option<Document> {
     let xml = roxmltree::Document::parse(text.trim_start());
     let read = xml.map_err(|error| (error.pos().row as usize, format!("is not XML: {error}")));
     read.and_then(|xml| document(xml.root_element()))
@@ -68,12 +105,17 @@ fn document(root: Node) -> Result<Document, Failure> {
     let name = root.tag_name().name();
     if name.starts_with("Acknowledgement") {
         let reason = children(root, "Reason").find_map(|reason| text_of(reason, "text")).unwrap_or_default();
+        if reason.starts_with("No matching data") {
+            return Ok(Document::default());
+        }
         return Err((line_of(root), format!("is the platform's acknowledgement, which holds no data: {reason}")));
     } else if !name.ends_with("_MarketDocument") {
         return Err((line_of(root), format!("is no ENTSO-E document, since its root is {name}")));
     }
     let own = |name: &str| root.children().find(|child| child.tag_name().name() == name)?.text().map(str::trim);
     let status = children(root, "docStatus").find_map(|status| text_of(status, "value"));
+    let line_ends: Vec<usize> = root.document().input_text().match_indices('\n').map(|end| end.0).collect();
+    let series = |node: Node| series(node, 1 + line_ends.partition_point(|&end| end < node.range().start));
     Ok(Document {
         identity: (own("mRID").unwrap_or_default().into(), parsed(root, "revisionNumber").unwrap_or(1)),
         kind: own("type").unwrap_or_default().into(),
@@ -92,7 +134,7 @@ const TRAITS: [&str; 7] = [
     "resolution",
 ];
 
-fn series(node: Node) -> Result<Series, Failure> {
+fn series(node: Node, line: usize) -> Result<Series, Failure> {
     let texts = || {
         node.descendants()
             .filter(Node::is_element)
@@ -102,7 +144,13 @@ fn series(node: Node) -> Result<Series, Failure> {
         .filter(|(_, name, _)| TRAITS.iter().any(|ending| name.ends_with(ending)))
         .map(|(_, name, text)| (name.into(), text.into()))
         .collect();
-    traits.sort();
+    // What a kind of plant takes has the same zone as what it gives, under another name.
+    let has = |name: &str| traits.iter().any(|one| one.0.starts_with(name));
+    if has("psrType") && has("outBiddingZone") && !has("inBiddingZone") {
+        traits.push(("role".into(), "consumption".into()));
+    }
+    traits.iter_mut().filter(|one| one.0.ends_with("BiddingZone_Domain.mRID")).for_each(|one| one.0 = "zone".into());
+    traits.sort_by(|a, b| (a.0 == "role", a).cmp(&(b.0 == "role", b)));
     traits.dedup();
     let of_resource = |(one, name, text): (Node, &str, &str)| {
         let whole = format!("{}.{name}", one.parent_element()?.tag_name().name()).to_lowercase();
@@ -140,8 +188,11 @@ fn series(node: Node) -> Result<Series, Failure> {
     for one in children(node, "Period") {
         points.extend(period(one, curve == "A03")?);
     }
+    let names_of =
+        |asset: Node| ["name", "mRID"].into_iter().filter_map(|key| Some(text_of(asset, key)?.to_owned())).collect();
     Ok(Series {
-        line: line_of(node),
+        line,
+        assets: children(node, "Asset_RegisteredResource").map(names_of).collect(),
         traits,
         resources: resources.into_iter().map(|one| one.1).collect(),
         unit,
@@ -156,7 +207,7 @@ fn period(node: Node, omits_repeats: bool) -> Result<Vec<(Range<Timestamp>, f64)
     let (start, end, resolution): (Timestamp, Timestamp, Span) =
         (parsed(interval, "start")?, parsed(interval, "end")?, parsed(node, "resolution")?);
     // Days, weeks and months follow the platform's clock.
-    let first = start.to_zoned(TimeZone::get("Europe/Brussels").unwrap_or(TimeZone::UTC));
+    let first = start.to_zoned(crate::market::calendar::time_zone("Europe/Brussels").unwrap_or(TimeZone::UTC));
     let after = |steps: u32| Some(first.checked_add(resolution.checked_mul(i64::from(steps)).ok()?).ok()?.timestamp());
     let mut points = Vec::new();
     for point in children(node, "Point") {

@@ -68,31 +68,46 @@ impl fmt::Display for Faults {
 
 impl std::error::Error for Faults {}
 
-/// The faults met so far, and the warnings.
+/// What a reader has met so far.
 #[derive(Debug, Default)]
-pub struct Findings(RefCell<Vec<Fault>>, RefCell<Vec<Fault>>);
+pub struct Findings {
+    faults: RefCell<Vec<Fault>>,
+    doubts: RefCell<Vec<Fault>>,
+    warnings: RefCell<Vec<Fault>>,
+}
 
 impl Findings {
     pub fn add(&self, fault: Fault) {
-        self.0.borrow_mut().push(fault);
+        self.faults.borrow_mut().push(fault);
     }
 
-    /// Notes what is allowed but is probably a slip.
+    /// Notes what is very likely a mistake, and changes the result. It is a warning unless the doubts are refused.
+    pub fn doubt(&self, doubt: Fault) {
+        self.doubts.borrow_mut().push(doubt);
+    }
+
+    /// Makes faults of the doubts so far. The `remedy` tells a user who means it what to do.
+    pub fn refuse_doubts(&self, remedy: &str) {
+        let refused = |doubt: Fault| Fault { cause: format!("{} ({remedy})", doubt.cause), ..doubt };
+        self.faults.borrow_mut().extend(self.doubts.take().into_iter().map(refused));
+    }
+
+    /// Notes what has no effect.
     pub fn warn(&self, warning: Fault) {
-        self.1.borrow_mut().push(warning);
+        self.warnings.borrow_mut().push(warning);
     }
 
     pub fn has_faults(&self) -> bool {
-        !self.0.borrow().is_empty()
+        !self.faults.borrow().is_empty()
     }
 
     pub fn take_warnings(&self) -> Vec<Fault> {
-        self.1.take()
+        [self.doubts.take(), self.warnings.take()].concat()
     }
 
     /// Notes the faults of a part that was read by itself.
     pub fn absorb<T>(&self, part: Result<T, Faults>) -> Option<T> {
-        part.map_err(|faults| self.0.borrow_mut().extend(faults.0)).ok()
+        part.map_err(|faults| self.faults.borrow_mut().extend(faults.0)).ok()
     }
 
     /// Runs a reader, which returns `None` only after noting why, and keeps its value only if it
@@ -101,7 +116,7 @@ impl Findings {
         let findings = Findings::default();
         let value = read(&findings);
         findings.take_warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        let mut faults = findings.0.into_inner();
+        let mut faults = findings.faults.into_inner();
         if value.is_none() && faults.is_empty() {
             faults.push(Fault::in_file(Path::new("the input"), "cannot be read, and its reader names no cause"));
         }

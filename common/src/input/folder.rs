@@ -23,6 +23,8 @@ pub struct Folder<'f> {
     kinds: &'static [Kind],
     currency: String,
     sources: RefCell<BTreeMap<&'static str, Source>>,
+    /// The names of the files that tables are read from.
+    used: RefCell<Vec<String>>,
     changes: Vec<Change>,
     pub findings: &'f Findings,
 }
@@ -52,6 +54,12 @@ fn stem(path: &Path) -> String {
     canonical(&path.file_stem().unwrap_or_default().to_string_lossy()).replace('-', "_")
 }
 
+/// Whether a text file has all of several required columns.
+fn has_header(file: &Path, columns: Columns) -> bool {
+    let sheets = || Sheet::read(file, columns, super::header::SEARCH_ROWS, &Findings::default());
+    columns.required.len() > 3 && sheets().is_some_and(|sheets| sheets[0].shows(columns))
+}
+
 impl<'f> Folder<'f> {
     /// Finds where each table is, and warns of each file and sheet that is none of them nor among `others`.
     pub fn open(path: &Path, kinds: &'static [Kind], others: &[&str], currency: &str, findings: &'f Findings) -> Self {
@@ -60,22 +68,28 @@ impl<'f> Folder<'f> {
             kinds,
             currency: currency.into(),
             sources: RefCell::default(),
+            used: RefCell::new(Vec::new()),
             changes: Vec::new(),
             findings,
         };
         let mut entries = visible_entries(path);
         let read_elsewhere: Vec<PathBuf> = others.iter().map(|name| entry_named(path, name)).collect();
+        folder
+            .used
+            .borrow_mut()
+            .extend(entries.iter().filter(|entry| read_elsewhere.contains(&entry.1)).map(|entry| entry.0.clone()));
         entries.retain(|(name, path)| !read_elsewhere.contains(path) && !is_aside(name, path));
         let (books, mut files): (Vec<_>, Vec<_>) = entries.into_iter().partition(|entry| workbook::is_one(&entry.1));
         // The exact name comes first, since a copy beside it was never read.
         files.sort_by_key(|(name, _)| !kinds.iter().any(|kind| *name == format!("{}.csv", kind.0)));
+        let mut strays = Vec::new();
         for (name, file) in files {
             let is_text =
                 file.extension().is_some_and(|own| ["csv", "tsv"].iter().any(|one| own.eq_ignore_ascii_case(one)));
             match folder.kind(&stem(&file)).filter(|_| is_text) {
                 Some(kind) if folder.has(kind.0) => findings.warn(Fault::in_file(&file, folder.is_taken(kind.0))),
                 Some(kind) => folder.place(kind.0, Source::File(file)),
-                None => findings.warn(Fault::in_file(&file, folder.hint(&name, others))),
+                None => strays.push((name, file, is_text)),
             }
         }
         let mut rest: Vec<Sheet> = books
@@ -94,7 +108,37 @@ impl<'f> Folder<'f> {
             );
         }
         folder.take_sheets(rest);
+        for (name, file, is_text) in strays {
+            let shown = || {
+                folder.lacking().find(|kind| is_text && has_header(&file, kind.1)).map(|kind| format!("{}.csv", kind.0))
+            };
+            match folder.mistyped(&name, others).or_else(shown) {
+                Some(meant) => findings.doubt(Fault::in_file(&file, format!("is not used; did you mean {meant:?}?"))),
+                None => findings.warn(Fault::in_file(&file, folder.hint(&name, others))),
+            }
+        }
         folder
+    }
+
+    fn lacking(&self) -> impl Iterator<Item = &'static Kind> {
+        self.kinds.iter().filter(|kind| !self.has(kind.0))
+    }
+
+    /// The file or folder that is not there, and that `name` is nearly or in another format.
+    fn mistyped(&self, name: &str, others: &[&str]) -> Option<String> {
+        let own = canonical(name.split('.').next().unwrap_or_default()).replace('-', "_");
+        if self.path.join(name).is_dir() {
+            let folders =
+                others.iter().copied().filter(|other| !other.contains('.') && !entry_named(&self.path, other).exists());
+            return nearest(&own, folders).map(str::to_owned);
+        }
+        let is_copy = [".bak", ".old", ".orig"].iter().any(|ending| name.ends_with(ending));
+        nearest(&own, self.lacking().map(|kind| kind.0)).filter(|_| !is_copy).map(|table| format!("{table}.csv"))
+    }
+
+    /// The names of the files that are read.
+    pub fn used(&self) -> Vec<String> {
+        self.used.borrow().clone()
     }
 
     /// The same with changes, each of whose keys may start with the name of a table.
@@ -118,6 +162,9 @@ impl<'f> Folder<'f> {
     }
 
     fn place(&self, table: &'static str, source: Source) {
+        let (Source::File(place) | Source::Sheet(Sheet { place, .. })) = &source;
+        let inside = place.strip_prefix(&self.path).unwrap_or(place).to_string_lossy().into_owned();
+        self.used.borrow_mut().extend(inside.split(", sheet \"").next().map(str::to_owned));
         self.sources.borrow_mut().insert(table, source);
     }
 
@@ -193,7 +240,12 @@ impl<'f> Folder<'f> {
                     self.place(kind.0, Source::Sheet(sheet));
                 }
                 None => {
-                    self.findings.warn(Fault::in_file(&sheet.place, self.hint(&sheet.name, &[]).replace(".csv", "")))
+                    let unused = Fault::in_file(&sheet.place, self.hint(&sheet.name, &[]).replace(".csv", ""));
+                    if self.mistyped(&sheet.name, &[]).is_some() {
+                        self.findings.doubt(unused)
+                    } else {
+                        self.findings.warn(unused)
+                    }
                 }
             }
         }

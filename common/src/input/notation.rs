@@ -24,7 +24,8 @@ fn groups(text: &str, mark: char) -> bool {
 /// Reads `text` with `decimal` as its decimal mark and `group` between thousands.
 fn read(text: &str, decimal: char, group: char) -> Option<f64> {
     let (whole, fraction) = text.split_once(decimal).map_or((text, None), |(w, f)| (w, Some(f)));
-    let whole = match [group, ' ', '\u{a0}', '\u{202f}', '\''].into_iter().find(|&m| groups(whole, m)) {
+    let whole = match [group, ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'].into_iter().find(|&m| groups(whole, m))
+    {
         Some(mark) => whole.replace(mark, ""),
         None if whole.contains(group) => return None,
         None => whole.to_owned(),

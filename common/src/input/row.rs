@@ -36,7 +36,17 @@ impl<'t> Row<'t> {
         self.table.findings.add(Fault::at(self.path(), self.line, column, cause));
     }
 
-    /// Notes what is allowed but is probably a slip.
+    /// Notes what is very likely a mistake.
+    pub fn doubt(&self, column: &str, cause: impl Into<String>) {
+        self.table.findings.doubt(Fault::at(self.path(), self.line, column, cause));
+    }
+
+    /// Whether `--set` has changed the cell.
+    pub fn is_changed(&self, column: &str) -> bool {
+        self.position(column).is_some_and(|position| self.table.changed.contains(&(self.line, position)))
+    }
+
+    /// Notes what is allowed, but that a user should know of.
     pub fn warn(&self, column: &str, cause: impl Into<String>) {
         self.table.findings.warn(Fault::at(self.path(), self.line, column, cause));
     }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use super::header::{self, Match};
 use super::{Columns, Fault, Findings, text, workbook};
+use crate::memory;
 use crate::output::needs_guard;
 
 /// A row that holds anything, with its line.
@@ -21,8 +22,12 @@ pub(super) struct Sheet {
     pub is_hidden: bool,
     /// The row and the address of each formula that has no stored value.
     pub unvalued: Vec<(usize, String)>,
+    /// Whether its workbook shows some figure as a hundred times what it stores.
+    pub has_per_cent_format: bool,
 }
 
+/// What a cell takes beside its text.
+pub(super) const CELL_BYTES: usize = 48;
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 
 /// Takes off the apostrophe that keeps a spreadsheet from running a name, or a name from being a comment.
@@ -49,7 +54,8 @@ fn straighten(line: &str) -> String {
     let is_edge = |next: Option<char>| next.is_none_or(|c| c.is_ascii() && DELIMITERS.contains(&(c as u8)));
     let (mut done, mut rest) = (String::new(), line);
     while let Some((before, after)) = rest.split_once(['“', '„', '”']) {
-        let opens = is_edge(before.trim_end_matches(' ').chars().last().or(done.chars().last()));
+        let is_quoted = (done.matches('"').count() + before.matches('"').count()) % 2 == 1;
+        let opens = !is_quoted && is_edge(before.trim_end_matches(' ').chars().last().or(done.chars().last()));
         let cell = after
             .split_once(['”', '“'])
             .filter(|(_, tail)| opens && is_edge(tail.trim_start_matches(' ').chars().next()));
@@ -88,13 +94,23 @@ impl Sheet {
         let matches = DELIMITERS.map(|delimiter| (header::find(split(&text, delimiter), columns), delimiter));
         let best = matches.into_iter().reduce(|best, next| if next.0.score > best.0.score { next } else { best });
         let delimiter = best.map_or(b',', |best| best.1);
+        let (mut bytes, mut records) = (0, Vec::new());
+        for record in split(&text, delimiter).take(most) {
+            bytes += record.1.iter().map(|cell| CELL_BYTES + cell.len()).sum::<usize>();
+            if bytes > memory::file_bytes() {
+                findings.add(Fault::in_file(path, memory::too_large_file()));
+                return None;
+            }
+            records.push(record);
+        }
         Some(vec![Self {
             place: path.to_owned(),
-            records: split(&text, delimiter).take(most).collect(),
+            records,
             delimiter: Some(delimiter),
             name: String::new(),
             is_hidden: false,
             unvalued: Vec::new(),
+            has_per_cent_format: false,
         }])
     }
 

@@ -5,6 +5,8 @@ use jiff::fmt::strtime::BrokenDownTime;
 use jiff::tz::{AmbiguousTimestamp, Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
+use crate::market::calendar::time_zone;
+
 /// Spellings that cannot be read another way.
 const PLAIN: [&str; 9] =
     ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %b %Y", "%d-%b-%Y", "%d %B %Y", "%b %d, %Y", "%B %d, %Y", "%d.%m.%Y"];
@@ -49,16 +51,16 @@ pub(super) fn zone_named(name: &str) -> Option<TimeZone> {
         "WEST" | "BST" => hours(1),
         "CEST" => hours(2),
         "EEST" => hours(3),
-        "WET" | "WET/WEST" | "GMT/BST" => TimeZone::get("Europe/Lisbon").ok(),
-        "CET" | "CET/CEST" => TimeZone::get("Europe/Brussels").ok(),
-        "EET" | "EET/EEST" => TimeZone::get("Europe/Helsinki").ok(),
+        "WET" | "WET/WEST" | "GMT/BST" => time_zone("Europe/Lisbon"),
+        "CET" | "CET/CEST" => time_zone("Europe/Brussels"),
+        "EET" | "EET/EEST" => time_zone("Europe/Helsinki"),
         upper => match upper.strip_prefix("UTC").or_else(|| upper.strip_prefix("GMT")) {
             Some(offset) => offset
                 .parse()
                 .ok()
                 .filter(|by| (-14..=14).contains(by))
                 .map_or_else(|| self::offset(offset).map(TimeZone::fixed), hours),
-            None => TimeZone::get(name).ok().filter(|_| name.contains('/')),
+            None => time_zone(name).filter(|_| name.contains('/')),
         },
     }
 }
@@ -111,6 +113,22 @@ pub(super) fn ends(text: &str) -> Option<(&str, &str)> {
         })
     };
     text.split_once(" - ").or_else(|| text.split_once('–')).or_else(iso).map(|(start, end)| (start.trim(), end.trim()))
+}
+
+/// How long an interval lasts by the clock, if that is less than a day.
+pub(super) fn length(text: &str) -> Option<SignedDuration> {
+    let (start, end) = ends(text)?;
+    let time = |text: &str| Some(readings(text).into_iter().flatten().next()?.local.time());
+    let since = time(start)?.duration_until(time(end).or_else(|| Some(Time::midnight().wrapping_add(clock(end)?)))?);
+    Some(SignedDuration::from_mins(since.as_mins().rem_euclid(24 * 60))).filter(|length| !length.is_zero())
+}
+
+/// The start of an interval such as `2024-01-15 00:00-01:00`. By itself, that could be a time with an offset too.
+pub(super) fn before_closing_clock(text: &str) -> Option<&str> {
+    let (start, end) = text.rsplit_once('-')?;
+    let opening = start.rsplit_once([' ', 'T'])?.1;
+    let minutes = (clock(end)? - clock(opening)?).as_mins().rem_euclid(24 * 60);
+    (opening.len() == end.len() && (1..=360).contains(&minutes)).then_some(start)
 }
 
 /// The time without the name of a zone after it, and that name.

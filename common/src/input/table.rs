@@ -1,7 +1,7 @@
 //! The one reader of tables.
 
 use std::cell::RefCell;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use super::header::{self, canonical};
@@ -22,6 +22,8 @@ pub struct Table<'f> {
     has_decimal_points: bool,
     /// The columns whose unit has been refused.
     refused: RefCell<BTreeSet<usize>>,
+    /// The line and the position of each cell that `--set` has changed.
+    pub(super) changed: BTreeSet<(usize, usize)>,
     pub(super) findings: &'f Findings,
 }
 
@@ -103,6 +105,7 @@ impl<'f> Table<'f> {
             notation: Notation::Unsettled,
             has_decimal_points: sheet.delimiter.is_none_or(|delimiter| delimiter == b','),
             refused: RefCell::default(),
+            changed: BTreeSet::new(),
             findings,
         };
         table.drop_comments();
@@ -112,6 +115,9 @@ impl<'f> Table<'f> {
         }
         table.notation = Notation::detect(table.records.iter().flat_map(|(_, cells)| cells.iter().map(String::as_str)));
         table.take_units();
+        if sheet.has_per_cent_format {
+            table.doubt_per_cents();
+        }
         if table.records.len() > most {
             table.fault(format!("has more than the limit of {most} rows"));
             return None;
@@ -150,6 +156,21 @@ impl<'f> Table<'f> {
         }
     }
 
+    /// A cell that is shown as 80% holds 0.8, and a header with (%) would make that 0.8%.
+    fn doubt_per_cents(&self) {
+        for (position, header) in
+            self.headers.iter().enumerate().filter(|(_, header)| header.unit.as_deref() == Some("%"))
+        {
+            let largest = self
+                .cells_at(position)
+                .filter_map(|cell| self.figure(cell).ok())
+                .fold(0.0, |most, one| one.abs().max(most));
+            if largest > 0.0 && largest <= 2.0 {
+                self.doubt_of(header, format!("could be {largest}% or, if its cells are shown as per cents, {}%; for the second, take (%) off the header", 100.0 * largest));
+            }
+        }
+    }
+
     pub(super) fn figure(&self, text: &str) -> Result<f64, String> {
         self.notation.number(text, self.has_decimal_points)
     }
@@ -165,12 +186,12 @@ impl<'f> Table<'f> {
         })
     }
 
-    /// Warns of each column whose header names another currency.
+    /// Doubts each column whose header names another currency.
     pub fn expect_currency(&self, currency: &str) {
         for header in &self.headers {
             let [own, wanted] = [header.unit.as_deref().unwrap_or_default(), currency].map(units::currency_in);
             if let Some((own, wanted)) = own.zip(wanted).filter(|(own, wanted)| own != wanted) {
-                self.warn_of(header, format!("is in {own}, but the market is in {wanted}; nothing is exchanged"));
+                self.doubt_of(header, format!("is in {own}, but the market is in {wanted}; nothing is exchanged"));
             }
         }
     }
@@ -190,6 +211,15 @@ impl<'f> Table<'f> {
 
     pub fn warn_of(&self, header: &Header, cause: impl Into<String>) {
         self.findings.warn(Fault::at(&self.path, self.header_line, &header.written, cause));
+    }
+
+    pub fn doubt_of(&self, header: &Header, cause: impl Into<String>) {
+        self.findings.doubt(Fault::at(&self.path, self.header_line, &header.written, cause));
+    }
+
+    /// Notes what is very likely a mistake of the whole table.
+    pub fn doubt(&self, cause: impl Into<String>) {
+        self.findings.doubt(Fault::in_file(&self.path, cause));
     }
 
     fn cells_at(&self, position: usize) -> impl Iterator<Item = &str> {
@@ -230,10 +260,23 @@ impl<'f> Table<'f> {
         for position in others.into_iter().filter(|&position| !self.is_index(position)) {
             let header = &self.headers[position];
             // A mistyped optional column would otherwise vanish along with its data.
-            match nearest(&canonical(&header.name), columns.known().filter(absent)) {
+            match nearest(&canonical(&header.name), columns.known().filter(absent))
+                .filter(|_| !header.written.starts_with('#'))
+            {
                 Some(near) => fault(&header.written, format!("unknown column; did you mean {near:?}?")),
+                None if header.written.starts_with('#') => {}
                 None if !header.written.is_empty() => {
-                    self.warn_of(header, unused(header, columns.known().filter(absent)))
+                    let has_figures = self.cells_at(position).any(|cell| self.figure(cell).is_ok());
+                    match related(header, columns.known().filter(absent)) {
+                        Some(near) if has_figures => self.doubt_of(
+                            header,
+                            format!(
+                                "this column is not used; did you mean {near:?}? A # before its name makes it a comment"
+                            ),
+                        ),
+                        Some(near) => self.warn_of(header, format!("this column is not used; the nearest is {near:?}")),
+                        None => self.warn_of(header, "this column is not used"),
+                    }
                 }
                 None if self.cells_at(position).all(str::is_empty) => {}
                 None => self.findings.warn(Fault::at(
@@ -274,6 +317,26 @@ impl<'f> Table<'f> {
         });
     }
 
+    /// The parts of a long table, as the Transparency Platform gives generation: a row for each time and production type.
+    pub fn by_kind(&self) -> Option<BTreeMap<String, Self>> {
+        let is_kind =
+            |header: &Header| ["production_type", "productiontype"].contains(&canonical(&header.name).as_str());
+        let (position, mut parts) = (self.headers.iter().position(is_kind)?, BTreeMap::<String, Self>::new());
+        let empty = || Self {
+            path: self.path.clone(),
+            headers: self.headers.clone(),
+            positions: self.positions.clone(),
+            records: Vec::new(),
+            refused: RefCell::default(),
+            changed: BTreeSet::new(),
+            ..*self
+        };
+        for (record, kind) in self.records.iter().zip(self.cells_at(position)) {
+            parts.entry(kind.to_owned()).or_insert_with(empty).records.push(record.clone());
+        }
+        Some(parts)
+    }
+
     /// The headers of the columns that can be read.
     pub fn columns(&self) -> impl Iterator<Item = &Header> {
         let used: BTreeSet<usize> = self.positions.values().copied().collect();
@@ -302,11 +365,9 @@ impl<'f> Table<'f> {
     }
 }
 
-/// Points to an absent column that shares a word with this one.
-fn unused<'a>(header: &Header, absent: impl Iterator<Item = &'a str>) -> String {
+/// An absent column that shares a word with this one.
+fn related<'a>(header: &Header, absent: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let name = canonical(&header.name);
     let shared = |column: &str| column.split('_').filter(|word| word.len() > 3 && name.contains(word)).count();
-    let near =
-        absent.filter(|column| shared(column) > 0).max_by_key(|column| (shared(column), usize::MAX - column.len()));
-    near.map_or("this column is not used".into(), |near| format!("this column is not used; the nearest is {near:?}"))
+    absent.filter(|column| shared(column) > 0).max_by_key(|column| (shared(column), usize::MAX - column.len()))
 }

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::EncodingDetector;
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::{Fault, Faults, Findings};
 
 const MAX_BYTES: u64 = 256 << 20;
 
-/// Reads a text file in UTF-8, UTF-16 or Windows-1252, and ends every line with `\n`.
+/// Reads a text file in UTF-8, in UTF-16 with its mark, or in a legacy encoding, and ends every line with `\n`.
 pub fn read_text(path: &Path) -> Result<String, Faults> {
     Findings::collect(|findings| read(path, findings))
 }
@@ -34,11 +35,14 @@ pub(super) fn read(path: &Path, findings: &Findings) -> Option<String> {
     // `decode` lets a byte-order mark overrule the guess.
     let (text, encoding, malformed) = guess_encoding(&bytes).decode(&bytes);
     if malformed || text.contains('\0') {
-        refuse(format!("is not text in {}; save it as UTF-8", encoding.name()));
+        refuse("is not text, or is UTF-16 without a byte-order mark; save it as UTF-8".into());
         return None;
     }
-    if encoding == WINDOWS_1252 {
-        findings.warn(Fault::in_file(path, "is not UTF-8, and was read as Windows-1252; check the names in it"));
+    if ![UTF_8, UTF_16BE, UTF_16LE].contains(&encoding) {
+        findings.warn(Fault::in_file(
+            path,
+            format!("is not UTF-8, and was read as {}; check the names in it", encoding.name()),
+        ));
     }
     Some(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
@@ -49,10 +53,7 @@ pub fn decode(bytes: &[u8]) -> String {
 }
 
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
-    match bytes {
-        [_, 0, ..] => UTF_16LE,
-        [0, _, ..] => UTF_16BE,
-        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
-        _ => WINDOWS_1252,
-    }
+    let mut detector = EncodingDetector::new();
+    detector.feed(bytes, true);
+    detector.guess(None, true)
 }

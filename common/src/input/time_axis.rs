@@ -8,7 +8,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::stamp::{self, Stamp};
 use super::times::{Cell, Resolved, resolve, stamps};
-use super::{Fault, Header, Table, canonical};
+use super::{Header, Table, canonical};
 
 /// What a column of a time axis holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,6 +45,8 @@ pub(super) fn is_among(headers: &[Header]) -> bool {
 pub struct TimeAxis {
     /// By row; else why it has none, which is not yet noted as a fault.
     pub starts: Vec<Result<Timestamp, String>>,
+    /// By row, how long it says that it lasts, if it is an interval.
+    pub lengths: Vec<Option<SignedDuration>>,
     /// The column that faults are about.
     pub column: String,
     /// The columns that belong to the axis, as they are written.
@@ -151,7 +153,8 @@ impl Table<'_> {
         };
         let written = |name: &str| self.headers[self.positions[&canonical(name)]].written.clone();
         let columns = parts.iter().map(|one| one.1).filter(belongs).map(written).collect();
-        Some(TimeAxis { starts, column: column.into(), columns })
+        let lengths = cells.iter().map(|cell| stamp::length(cell.2)).collect();
+        Some(TimeAxis { starts, lengths, column: column.into(), columns })
     }
 
     /// The columns that may belong to the axis, with `time` first.
@@ -161,7 +164,7 @@ impl Table<'_> {
         time.into_iter().chain(others.filter_map(|header| Some((part(header)?, header.written.as_str())))).collect()
     }
 
-    /// Whether the days end at 24:00, and so the times are ends. If they only look so, it warns.
+    /// Whether the days end at 24:00, and so the times are ends. If they only look so, that is in doubt.
     fn are_ends(&self, cells: &[Cell], times: &[Option<Stamp>]) -> bool {
         let is_midnight = |time: &Stamp| time.local.time() == jiff::civil::Time::midnight();
         let midnights = || cells.iter().zip(times).filter(|(_, time)| time.as_ref().is_some_and(is_midnight));
@@ -174,10 +177,13 @@ impl Table<'_> {
         let local = || times.iter().flatten().filter(|time| time.zone.is_none());
         let [first, last] = [local().min_by_key(|time| time.local), local().max_by_key(|time| time.local)];
         let is_early = |time: &Stamp| !is_midnight(time) && time.local.time() <= jiff::civil::time(1, 0, 0, 0);
-        if first.is_some_and(is_early) && last.is_some_and(is_midnight) && stamp::ends(cells[0].2).is_none() {
-            let cause =
-                "the times look hour-ending, but are read as starts; if they are ends, name the column hour_ending";
-            self.findings.warn(Fault::in_file(self.path(), cause));
+        if first.is_some_and(is_early)
+            && last.is_some_and(is_midnight)
+            && stamp::ends(cells[0].2).is_none()
+            && !cells[0].1.to_lowercase().contains("start")
+        {
+            let cause = "the times look hour-ending, but are read as starts; name the column hour_ending if they are ends, or start if they are not";
+            self.doubt(cause);
         }
         false
     }

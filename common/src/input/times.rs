@@ -32,8 +32,17 @@ pub(super) type Cell<'t> = (Row<'t>, &'t str, &'t str);
 
 /// `None` if the day and the month could be either way round.
 pub(super) fn stamps(cells: &[Cell], is_series: bool) -> Option<Vec<Option<Stamp>>> {
-    let all: Vec<Readings> = cells.iter().map(|cell| readings(cell.2)).collect();
-    let Some(order) = order(&all, is_series) else {
+    // An offset is the same from row to row, and the end of an interval is not.
+    let are_intervals = is_series
+        && cells.iter().all(|cell| stamp::before_closing_clock(cell.2).is_some())
+        && cells.windows(2).any(|pair| pair[0].2.rsplit('-').next() != pair[1].2.rsplit('-').next());
+    let start = |text| stamp::before_closing_clock(text).filter(|_| are_intervals).unwrap_or(text);
+    let all: Vec<Readings> = cells.iter().map(|cell| readings(start(cell.2))).collect();
+    let with_ends = || {
+        let ends = cells.iter().filter_map(|cell| stamp::ends(cell.2)).map(|(_, end)| readings(end));
+        order(&all.iter().cloned().chain(ends).collect::<Vec<_>>(), is_series)
+    };
+    let Some(order) = order(&all, is_series).or_else(with_ends) else {
         let differing = cells.iter().zip(&all).find_map(|(cell, both)| {
             let [one, other] = [both[0].as_ref()?, both[1].as_ref()?].map(|stamp| stamp.local.date());
             (one != other).then_some((cell, one, other))

@@ -132,7 +132,9 @@ fn expected(column: &str) -> &'static [&'static str] {
         "reserve_cost" | "overload_cost" | "shortfall_cost" | "price" => &["currency/MWh", "currency/MW", "currency"],
         "co2_price" => &["currency/t"],
         "emission_factor" => &["t/MWh"],
-        _ if column == "fuel_price" || column.ends_with("_cost") => &["currency/MWh", "currency"],
+        _ if ["fuel_price", "final_value"].contains(&column) || column.ends_with("_cost") => {
+            &["currency/MWh", "currency"]
+        }
         _ => ENDINGS.iter().find(|(ending, _)| column.ends_with(ending)).map_or(&["pu"], |known| known.1),
     }
 }

@@ -1,21 +1,28 @@
 //! The sheets of an `.xlsx` file, as rows of text.
 
 use std::collections::HashSet;
-use std::io::Cursor;
+use std::io::{Cursor, Read};
 use std::path::Path;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 use jiff::SignedDuration;
 use jiff::civil::date;
 
-use super::sheet::{Record, Sheet};
+use super::sheet::{CELL_BYTES, Record, Sheet};
 use super::{Fault, Findings, text};
+use crate::memory;
 
 /// A small file can unpack to any size.
 pub(super) const MOST_CELLS: usize = 20_000_000;
 const MOST_UNVALUED: usize = 20;
 
 type Book = Xlsx<Cursor<Vec<u8>>>;
+
+#[derive(Default)]
+struct Size {
+    cells: usize,
+    text_bytes: usize,
+}
 
 pub(super) fn is_one(path: &Path) -> bool {
     path.extension().is_some_and(|extension| ["xlsx", "xlsm"].iter().any(|one| extension.eq_ignore_ascii_case(one)))
@@ -24,21 +31,43 @@ pub(super) fn is_one(path: &Path) -> bool {
 /// The sheets that hold anything.
 pub(super) fn read(path: &Path, findings: &Findings) -> Option<Vec<Sheet>> {
     let refuse = |cause: String| findings.add(Fault::in_file(path, cause));
-    match sheets(path, text::bytes(path, findings)?) {
+    let bytes = text::bytes(path, findings)?;
+    let (unpacked_bytes, has_per_cent_format) = look_inside(&bytes).unwrap_or_default();
+    let read =
+        if unpacked_bytes > memory::file_bytes() as u128 { Ok(None) } else { sheets(path, bytes, has_per_cent_format) };
+    match read {
         Ok(Some(sheets)) => return Some(sheets),
-        Ok(None) => refuse(format!("has more than the limit of {MOST_CELLS} cells")),
+        Ok(None) => refuse(format!("has more than the limit of {MOST_CELLS} cells, or {}", memory::too_large_file())),
         Err(error) => refuse(format!("is not a workbook that can be read: {error}")),
     }
     None
 }
 
-fn sheets(path: &Path, bytes: Vec<u8>) -> Result<Option<Vec<Sheet>>, XlsxError> {
-    let (mut book, mut sheets, mut cells) = (Xlsx::new(Cursor::new(bytes))?, Vec::new(), 0);
+/// What the archive unpacks to, and whether a cell's style is a per cent. The reader of workbooks tells neither.
+fn look_inside(bytes: &[u8]) -> Option<(u128, bool)> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).ok()?;
+    let styles =
+        archive.by_name("xl/styles.xml").ok().and_then(|file| std::io::read_to_string(file.take(1 << 24)).ok());
+    let styles = styles.as_deref().and_then(|text| roxmltree::Document::parse(text).ok());
+    let is_per_cent = |node: roxmltree::Node| match node.tag_name().name() {
+        "numFmt" => node.attribute("formatCode").is_some_and(|code| code.ends_with('%')),
+        // These are the built-in ones.
+        "xf" => {
+            matches!(node.attribute("numFmtId"), Some("9" | "10"))
+                && node.parent().is_some_and(|list| list.has_tag_name("cellXfs"))
+        }
+        _ => false,
+    };
+    Some((archive.decompressed_size().unwrap_or(0), styles.is_some_and(|styles| styles.descendants().any(is_per_cent))))
+}
+
+fn sheets(path: &Path, bytes: Vec<u8>, has_per_cent_format: bool) -> Result<Option<Vec<Sheet>>, XlsxError> {
+    let (mut book, mut sheets, mut size) = (Xlsx::new(Cursor::new(bytes))?, Vec::new(), Size::default());
     let mut listed = book.sheets_metadata().to_vec();
     listed.retain(|sheet| sheet.typ == SheetType::WorkSheet);
     for sheet in &listed {
         let mut formulas = formulas(&mut book, &sheet.name)?;
-        let Some(records) = records(&mut book, &sheet.name, &mut formulas, &mut cells)? else { return Ok(None) };
+        let Some(records) = records(&mut book, &sheet.name, &mut formulas, &mut size)? else { return Ok(None) };
         let mut unvalued = Vec::from_iter(formulas);
         unvalued.sort_unstable();
         sheets.extend((!records.is_empty()).then(|| Sheet {
@@ -48,6 +77,7 @@ fn sheets(path: &Path, bytes: Vec<u8>) -> Result<Option<Vec<Sheet>>, XlsxError> 
                 path.into()
             },
             records,
+            has_per_cent_format,
             delimiter: None,
             name: sheet.name.clone(),
             is_hidden: sheet.visible != SheetVisible::Visible,
@@ -65,12 +95,12 @@ fn formulas(book: &mut Book, sheet: &str) -> Result<HashSet<(u32, u32)>, XlsxErr
     Ok(places)
 }
 
-/// Takes each cell that has a value out of `formulas`. `None` if that makes too many `cells`.
+/// Takes each cell that has a value out of `formulas`. `None` if the workbook's `size` grows too large.
 fn records(
     book: &mut Book,
     sheet: &str,
     formulas: &mut HashSet<(u32, u32)>,
-    cells: &mut usize,
+    size: &mut Size,
 ) -> Result<Option<Vec<Record>>, XlsxError> {
     let (mut reader, mut rows) = (book.worksheet_cells_reader(sheet)?, Vec::<Record>::new());
     while let Some(cell) = reader.next_cell()? {
@@ -84,8 +114,9 @@ fn records(
             rows.push((row as usize + 1, Vec::new()));
         }
         let (last, column) = (rows.len() - 1, column as usize);
-        *cells += (column + 1).saturating_sub(rows[last].1.len());
-        if *cells > MOST_CELLS {
+        size.cells += (column + 1).saturating_sub(rows[last].1.len());
+        size.text_bytes += text.len();
+        if size.cells > MOST_CELLS || size.cells * CELL_BYTES + size.text_bytes > memory::file_bytes() {
             return Ok(None);
         } else if rows[last].1.len() <= column {
             rows[last].1.resize(column + 1, String::new());

@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use jiff::civil::Date;
+use jiff::tz::{TimeZone, TimeZoneDatabase};
 use jiff::{SignedDuration, Timestamp, Zoned};
 
 use crate::market::Market;
+use crate::market::look_ahead::LookAhead;
 
 /// The periods of one clearing: a delivery day, then any look-ahead.
 #[derive(Debug, Clone)]
@@ -14,6 +16,8 @@ pub struct Horizon {
     starts: Vec<Zoned>,
     delivered: usize,
     period: SignedDuration,
+    /// That of the look-ahead. If it is longer, each is a step of commitment.
+    later_period: SignedDuration,
     /// The periods for which a unit keeps its status.
     step: usize,
 }
@@ -21,6 +25,11 @@ pub struct Horizon {
 #[derive(Debug, thiserror::Error)]
 #[error("day {0} is outside the calendar")]
 pub struct OutsideCalendar(Date);
+
+/// A zone of the bundled database. Parties must agree on its rules, whatever their hosts say.
+pub fn time_zone(name: &str) -> Option<TimeZone> {
+    TimeZoneDatabase::bundled().get(name).ok()
+}
 
 /// A time as results spell it: RFC 3339 with its offset.
 pub fn rfc3339(time: &Zoned) -> String {
@@ -35,9 +44,19 @@ pub fn whole_days(market: &Market, span: &Range<Timestamp>) -> Option<(Date, Dat
     (first <= last).then_some((first, last))
 }
 
+fn hours_between(earlier: &Zoned, later: &Zoned) -> f64 {
+    earlier.duration_until(later).as_secs_f64() / 3600.0
+}
+
 impl Horizon {
-    pub fn new(market: &Market, day: Date, look_ahead_periods: usize) -> Result<Self, OutsideCalendar> {
-        let period = SignedDuration::from_mins(i64::from(market.period_minutes));
+    /// The delivery day alone.
+    pub fn new(market: &Market, day: Date) -> Result<Self, OutsideCalendar> {
+        Self::looking_ahead(market, day, LookAhead::default())
+    }
+
+    pub fn looking_ahead(market: &Market, day: Date, look_ahead: LookAhead) -> Result<Self, OutsideCalendar> {
+        let period = SignedDuration::from_mins(market.period_minutes.into());
+        let later_period = SignedDuration::from_mins(look_ahead.period_minutes(market).into());
         let step = (market.commitment_minutes / market.period_minutes) as usize;
         let build = || {
             let mut next = day.to_zoned(market.timezone.clone()).ok()?;
@@ -45,30 +64,57 @@ impl Horizon {
             let minutes = market.horizon_minutes.map_or(next.duration_until(&end).as_mins(), i64::from);
             let delivered = (minutes / period.as_mins()) as usize;
             let mut starts = Vec::new();
-            for _ in 0..delivered + look_ahead_periods {
+            for t in 0..delivered + look_ahead.periods {
                 starts.push(next.clone());
-                next = next.checked_add(period).ok()?;
+                next = next.checked_add(if t < delivered { period } else { later_period }).ok()?;
             }
-            (delivered > 0).then_some(Self { day, starts, delivered, period, step })
+            (delivered > 0).then_some(Self { day, starts, delivered, period, later_period, step })
         };
         build().ok_or(OutsideCalendar(day))
     }
 
-    /// The day with up to `hours` of look-ahead, cut short where the data ends.
-    pub fn looking_ahead(market: &Market, day: Date, hours: u32, data_end: Timestamp) -> Result<Self, OutsideCalendar> {
-        let spare_minutes = Self::new(market, day, 0)?.span().end.duration_until(data_end).as_mins();
-        let minutes = spare_minutes.clamp(0, i64::from(hours) * 60);
-        Self::new(market, day, (minutes / i64::from(market.period_minutes)) as usize)
+    pub fn look_ahead(&self) -> LookAhead {
+        let minutes = (self.later_period > self.period).then(|| self.later_period.as_mins() as u32);
+        LookAhead { periods: self.periods() - self.delivered, minutes }
     }
 
-    /// The same time in hours, if its periods are shorter and make up whole hours of the clock.
+    /// The same without its look-ahead.
+    pub fn delivery_day(&self) -> Self {
+        Self { starts: self.starts[..self.delivered].to_vec(), ..*self }
+    }
+
+    /// How many periods have the market's own length. Any after them are coarse.
+    fn fine_periods(&self) -> usize {
+        if self.later_period > self.period { self.delivered } else { self.periods() }
+    }
+
+    pub fn is_coarse(&self, period: usize) -> bool {
+        period >= self.fine_periods()
+    }
+
+    /// The same time in hours, if its periods are shorter and make up whole hours of the clock. Coarse ones stay as they are.
     pub fn in_hours(&self) -> Option<Self> {
-        let per_hour = self.periods_in(1.0);
-        let starts: Vec<Zoned> = self.starts.iter().step_by(per_hour).cloned().collect();
-        let is_whole = self.periods().is_multiple_of(per_hour) && self.delivered.is_multiple_of(per_hour);
-        let (delivered, period) = (self.delivered / per_hour, SignedDuration::from_hours(1));
+        let (per_hour, hour) = (self.periods_in(1.0), SignedDuration::from_hours(1));
+        let firsts = (0..self.periods()).filter(|&t| self.begins_hour(t));
+        let starts: Vec<Zoned> = firsts.map(|t| self.starts[t].clone()).collect();
+        let is_whole = self.fine_periods().is_multiple_of(per_hour) && self.delivered.is_multiple_of(per_hour);
         let fits = per_hour > 1 && is_whole && starts.iter().all(|start| start.minute() == 0);
-        fits.then_some(Self { day: self.day, starts, delivered, period, step: 1 })
+        let (delivered, later_period) = (self.delivered / per_hour, self.later_period.max(hour));
+        fits.then_some(Self { day: self.day, starts, delivered, period: hour, later_period, step: 1 })
+    }
+
+    /// The place of a period [in hours](Self::in_hours).
+    pub fn hour_of(&self, period: usize) -> usize {
+        period.min(self.fine_periods()) / self.periods_in(1.0) + period.saturating_sub(self.fine_periods())
+    }
+
+    /// Of figures by period, those that begin an hour.
+    pub fn on_the_hour(&self, values: &[f64]) -> Vec<f64> {
+        values.iter().enumerate().filter(|(t, _)| self.begins_hour(*t)).map(|(_, &value)| value).collect()
+    }
+
+    pub fn begins_hour(&self, period: usize) -> bool {
+        self.is_coarse(period) || period.is_multiple_of(self.periods_in(1.0))
     }
 
     pub fn day(&self) -> Date {
@@ -85,14 +131,35 @@ impl Horizon {
         self.delivered
     }
 
-    /// The length of one period.
+    /// The length of a period of the delivery day.
     pub fn hours(&self) -> f64 {
         self.period.as_secs_f64() / 3600.0
     }
 
-    /// The periods that it takes to fill `hours`.
+    /// That of any period.
+    pub fn hours_of(&self, period: usize) -> f64 {
+        self.hours_in(period..period + 1)
+    }
+
+    pub fn hours_in(&self, periods: Range<usize>) -> f64 {
+        let delivered = periods.end.min(self.delivered).saturating_sub(periods.start);
+        delivered as f64 * self.hours() + (periods.len() - delivered) as f64 * self.later_period.as_secs_f64() / 3600.0
+    }
+
+    /// The periods of the delivery day's length that it takes to fill `hours`.
     pub fn periods_in(&self, hours: f64) -> usize {
         (hours / self.hours() - 1e-9).ceil().max(0.0) as usize
+    }
+
+    /// The first period that starts at least `hours` after `period` does, or else the number of periods.
+    pub fn after(&self, period: usize, hours: f64) -> usize {
+        let is_within = |start: &Zoned| hours_between(&self.starts[period], start) < hours - 1e-9;
+        period + self.starts[period..].partition_point(is_within)
+    }
+
+    /// The first period that starts less than `hours` before `period` does, or else that one itself.
+    pub fn within(&self, period: usize, hours: f64) -> usize {
+        self.starts[..period].partition_point(|start| hours_between(start, &self.starts[period]) >= hours - 1e-9)
     }
 
     pub fn start(&self, period: usize) -> &Zoned {
@@ -105,7 +172,7 @@ impl Horizon {
 
     pub fn interval(&self, period: usize) -> Range<Timestamp> {
         let start = self.starts[period].timestamp();
-        start..start + self.period
+        start..start + if period < self.delivered { self.period } else { self.later_period }
     }
 
     pub fn span(&self) -> Range<Timestamp> {
@@ -114,13 +181,16 @@ impl Horizon {
 
     /// The periods that share their commitment with `period`.
     pub fn step_of(&self, period: usize) -> Range<usize> {
+        if self.is_coarse(period) {
+            return period..period + 1;
+        }
         let first = period - period % self.step;
-        first..self.periods().min(first + self.step)
+        first..self.fine_periods().min(first + self.step)
     }
 
     /// The steps of commitment that make up `periods`, each cut short to lie within them.
     pub fn steps(&self, periods: Range<usize>) -> Vec<Range<usize>> {
-        let firsts = periods.clone().filter(|&t| t == periods.start || t.is_multiple_of(self.step));
+        let firsts = periods.clone().filter(|&t| t == periods.start || t == self.step_of(t).start);
         firsts.map(|t| t..self.step_of(t).end.min(periods.end)).collect()
     }
 

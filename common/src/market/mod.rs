@@ -6,6 +6,7 @@ mod file;
 mod frequency_table;
 mod link;
 pub mod link_table;
+pub mod look_ahead;
 mod ramp_down;
 mod synchronous;
 

@@ -1,7 +1,10 @@
 //! What a link carries when its ends have agreed on nothing.
 //!
 //! It falls from its flow at midnight to zero, as fast as every ramp limit allows. Each end works that out from the
-//! market file and that one flow, so the two agree without speaking. A tie carries the exchange that the market file gives it.
+//! market file and that one flow, so the two agree without speaking.
+//!
+//! A tie goes to the exchange that the market file gives it. It takes as long for that as the slowest link of its synchronous
+//! area may take to ramp down, so that the member in which the link lands can still pass its power on.
 
 use std::collections::BTreeMap;
 
@@ -27,19 +30,34 @@ fn fastest_mw_per_h(market: &Market, link: &Link) -> f64 {
     shares.chain(link.ramp_mw_per_h).fold(f64::INFINITY, f64::min)
 }
 
+impl Market {
+    /// For a tie, the longest that a link which lands in its synchronous area can take to ramp down. For a link it is zero.
+    pub fn ramp_down_h(&self, tie: &Link) -> f64 {
+        let whole = |area: usize| self.membership(area).map(|(whole, _)| &whole.name);
+        let lands = |link: &&Link| link.lands_in.iter().any(|&end| whole(end) == whole(tie.from));
+        let links = self.links.iter().filter(|link| tie.tie.is_some() && link.tie.is_none()).filter(lands);
+        let hours = links.map(|link| link.capacity_mw / fastest_mw_per_h(self, link));
+        hours.filter(|hours| hours.is_finite()).fold(0.0, f64::max)
+    }
+}
+
 impl RampDown {
     /// `market` must have all its areas.
     pub fn new(market: &Market, horizon: &Horizon, midnight_mw: &Flows) -> Self {
         let of_link = |link: &Link| {
             if let Some(tie) = &link.tie {
-                let agreed = |t: usize| link.span(horizon.interval(t)).nearest(tie.agreed_mw);
-                return Some((link.name.clone(), (0..horizon.periods()).map(agreed).collect()));
+                let known_mw = midnight_mw.get(&link.name).filter(|_| link.mw_per_deg().is_none());
+                let (surplus_mw, hours) = (known_mw.map_or(0.0, |mw| mw - tie.agreed_mw), market.ramp_down_h(link));
+                let flow_mw = |t: usize| {
+                    let left = (1.0 - horizon.hours_in(0..t + 1) / hours).max(0.0);
+                    link.span(horizon.interval(t)).nearest(tie.agreed_mw + left * surplus_mw)
+                };
+                return Some((link.name.clone(), (0..horizon.periods()).map(flow_mw).collect()));
             }
-            let (mut flow_mw, step_mw) = (
-                *midnight_mw.get(&link.name).filter(|&&mw| mw != 0.0)?,
-                fastest_mw_per_h(market, link) * horizon.hours(),
-            );
+            let mut flow_mw = *midnight_mw.get(&link.name).filter(|&&mw| mw != 0.0)?;
+            let ramp_mw_per_h = fastest_mw_per_h(market, link);
             let fall = |t: usize| {
+                let step_mw = ramp_mw_per_h * horizon.hours_of(t);
                 flow_mw = link.span(horizon.interval(t)).nearest(flow_mw - flow_mw.clamp(-step_mw, step_mw));
                 flow_mw
             };
@@ -59,14 +77,8 @@ impl RampDown {
         }
     }
 
-    /// With only the first of every so many `periods`.
-    pub(crate) fn thinned(&self, periods: usize) -> Self {
-        Self(
-            self.0
-                .iter()
-                .map(|(link, flows_mw)| (link.clone(), flows_mw.iter().step_by(periods).copied().collect()))
-                .collect(),
-        )
+    pub(crate) fn on_the_hour(&self, horizon: &Horizon) -> Self {
+        Self(self.0.iter().map(|(link, flows_mw)| (link.clone(), horizon.on_the_hour(flows_mw))).collect())
     }
 
     pub fn flow_mw(&self, link: &str, period: usize) -> f64 {

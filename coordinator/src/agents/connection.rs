@@ -1,17 +1,19 @@
 //! The line to one agent, and the one policy by which every call is repeated.
 
 use std::error::Error;
+use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use prost::Message;
-use tieline_proto::tls::{Credentials, diagnose, identity_of, peer_expiry};
 use tieline_proto::v1::area_agent_client::AreaAgentClient;
-use tieline_proto::{MAX_MESSAGE_BYTES, v1};
-use tonic::transport::{Channel, Endpoint, Uri};
-use tonic::{Code, Response, Status};
+use tieline_proto::{MAX_MESSAGE_BYTES, TICKET, v1};
+use tonic::transport::Channel;
+use tonic::{Code, Request, Response, Status};
 
 use super::cutoff::{Cutoff, Overdue};
+use super::route::Route;
 use crate::{ClearError, Deployment};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
@@ -36,18 +38,21 @@ pub(crate) enum Call<'a> {
 
 pub(crate) struct Connection {
     pub name: String,
-    /// The host and port.
-    address: String,
-    tls: Option<(Credentials, String)>,
+    route: Route,
     patience: Duration,
     cutoff: Cutoff,
-    client: Client,
+    client: Mutex<Client>,
     is_away: AtomicBool,
     bytes: AtomicU64,
 }
 
-fn is_loopback(host: &str) -> bool {
-    host == "localhost" || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: std::net::IpAddr| ip.is_loopback())
+/// How often an agent is probed during a long call. It has twice that to answer.
+fn beat(patience: Duration) -> Duration {
+    (patience / 9).clamp(Duration::from_secs(1), Duration::from_secs(10))
+}
+
+fn dial(route: &Route, patience: Duration) -> Client {
+    Client::new(route.channel(3 * beat(patience))).max_decoding_message_size(MAX_MESSAGE_BYTES)
 }
 
 /// Whether the call or its answer may just have been lost.
@@ -70,38 +75,13 @@ async fn within<T>(limit: Duration, call: impl Future<Output = Result<T, Status>
 
 impl Connection {
     pub fn new(name: &str, url: &str, deployment: &Deployment, cutoff: Cutoff) -> Result<Self, ClearError> {
-        let unusable = |cause: &str| ClearError::Usage(format!("the address {url:?} of area {name:?} {cause}"));
-        let (scheme, usual_port) = if deployment.tls.is_some() { ("https", 443) } else { ("http", 80) };
-        let full = if url.contains("://") { url.to_owned() } else { format!("{scheme}://{url}") };
-        let uri = full.parse::<Uri>().unwrap_or_default();
-        let host = match (uri.scheme_str(), uri.host()) {
-            (Some(given), Some(host)) if given == scheme => host,
-            (Some("https"), Some(_)) => return Err(unusable("needs a certificate; give --tls")),
-            (Some("http"), Some(_)) => return Err(unusable("is plain text, but --tls is given; write https://")),
-            _ => return Err(unusable(&format!("is not like {scheme}://host:port"))),
-        };
-        if deployment.tls.is_none() && !deployment.plain_text && !is_loopback(host) {
-            return Err(unusable("is plain text off loopback; give --tls, or --allow-plain-text inside a tunnel"));
-        }
-        let address = format!("{host}:{}", uri.port_u16().unwrap_or(usual_port));
-
-        let identity = deployment.identities.iter().find(|(area, _)| area == name);
-        let identity = identity.map_or_else(|| identity_of(name), |(_, identity)| identity.clone());
-        let beat = (deployment.patience / 6).clamp(Duration::from_secs(1), Duration::from_secs(10));
-        let mut endpoint =
-            Endpoint::from(uri).connect_timeout(2 * beat).http2_keep_alive_interval(beat).keep_alive_timeout(beat);
-        if let Some(credentials) = &deployment.tls {
-            endpoint = endpoint.tls_config(credentials.towards(&identity).timeout(2 * beat)).map_err(|_| {
-                ClearError::Usage(format!("the name {identity:?} for the agent of area {name:?} is not a DNS name"))
-            })?;
-        }
+        let route = Route::new(name, url, deployment)?;
         Ok(Self {
             name: name.into(),
-            address,
-            tls: deployment.tls.clone().map(|credentials| (credentials, identity)),
+            client: dial(&route, deployment.patience).into(),
+            route,
             patience: deployment.patience,
             cutoff,
-            client: Client::new(endpoint.connect_lazy()).max_decoding_message_size(MAX_MESSAGE_BYTES),
             is_away: AtomicBool::new(false),
             bytes: AtomicU64::new(0),
         })
@@ -118,24 +98,23 @@ impl Connection {
 
     /// For a call that is not worth repeating.
     pub fn client(&self) -> Client {
-        self.client.clone()
+        self.client.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
     /// When the agent's certificate expires.
     pub async fn expiry(&self) -> Option<jiff::Timestamp> {
-        let (credentials, identity) = self.tls.as_ref()?;
-        peer_expiry(&self.address, credentials, identity).await
+        self.route.expiry().await
     }
 
     pub fn sign(&self, seal: Option<&String>) -> Option<tieline_common::revision::Signature> {
-        self.tls.as_ref()?.0.sign(seal?)
+        self.route.credentials()?.sign(seal?)
     }
 
     pub async fn call<Q: Message + Clone, A: Message, F: Future<Output = Result<Response<A>, Status>>>(
         &self,
         call: Call<'_>,
         request: Q,
-        send: impl Fn(Client, Q) -> F,
+        send: impl Fn(Client, Request<Q>) -> F,
     ) -> Result<A, ClearError> {
         let overdue = tokio::select! {
             outcome = self.repeat(call, request, send) => return outcome,
@@ -144,7 +123,7 @@ impl Connection {
         Err(match (overdue, self.name.clone()) {
             (Overdue::Away, area) => ClearError::Away {
                 area,
-                cause: format!("it could not be reached at {} in the time that there was", self.address),
+                cause: format!("it could not be reached at {} in the time that there was", self.route.address),
             },
             (Overdue::Slow, area) => {
                 ClearError::Slow { area, cause: "it did not answer in the time that there was".into() }
@@ -157,7 +136,7 @@ impl Connection {
         &self,
         call: Call<'_>,
         request: Q,
-        send: impl Fn(Client, Q) -> F,
+        send: impl Fn(Client, Request<Q>) -> F,
     ) -> Result<A, ClearError> {
         let (began, mut sends, mut pause) = (Instant::now(), 0, FIRST_PAUSE);
         let mut limit = if matches!(call, Call::Searching(_)) { Duration::MAX } else { self.patience };
@@ -165,9 +144,10 @@ impl Connection {
         loop {
             let exchange = async {
                 if let Some(opening) = reopening {
-                    within(self.patience.max(limit.min(CALL_LIMIT)), self.client().open(opening.clone())).await?;
+                    let open = |mut client: Client, request| async move { client.open(request).await };
+                    within(self.patience.max(limit.min(CALL_LIMIT)), self.follow(opening, &open)).await?;
                 }
-                send(self.client(), request.clone()).await
+                self.follow(&request, &send).await
             };
             let status = match within(limit, exchange).await {
                 Ok(response) => {
@@ -213,6 +193,47 @@ impl Connection {
         }
     }
 
+    /// Asks again under one ticket for as long as the agent says that it is still at work.
+    async fn follow<Q: Clone, A, F: Future<Output = Result<Response<A>, Status>>>(
+        &self,
+        message: &Q,
+        send: &impl Fn(Client, Request<Q>) -> F,
+    ) -> Result<Response<A>, Status> {
+        let ticket = RandomState::new().hash_one(Instant::now());
+        loop {
+            let mut request = Request::new(message.clone());
+            request.metadata_mut().insert(TICKET, ticket.into());
+            tokio::select! {
+                answer = send(self.client(), request) => match answer {
+                    Err(status) if status.code() == Code::AlreadyExists => tokio::time::sleep(FIRST_PAUSE).await,
+                    answer => return answer,
+                },
+                silence = self.until_silent(), if !self.route.is_within() => return Err(silence),
+            }
+        }
+    }
+
+    /// A dead connection shows only in a probe that gets no answer. Pings would do, but a stock gRPC server punishes them.
+    async fn until_silent(&self) -> Status {
+        loop {
+            tokio::time::sleep(beat(self.patience)).await;
+            let probe = self.probe(2 * beat(self.patience)).await;
+            if let Some(status) = probe.err().filter(|status| status.code() == Code::DeadlineExceeded) {
+                return Status::unavailable(status.message());
+            }
+        }
+    }
+
+    /// A connection that leaves it unanswered is replaced.
+    async fn probe(&self, limit: Duration) -> Result<(), Status> {
+        let session = Some(v1::Session { run: "probe".into(), day: "2000-01-01".into(), attempt: 0 });
+        let answer = within(limit, self.client().recall(v1::RecallRequest { session })).await;
+        if answer.as_ref().is_err_and(|status| status.code() == Code::DeadlineExceeded) {
+            *self.client.lock().unwrap_or_else(PoisonError::into_inner) = dial(&self.route, self.patience);
+        }
+        answer.map(drop)
+    }
+
     /// Ends once the agent answers anything at all, or fails when the patience is used up.
     async fn await_return(&self, first_cause: &str) -> Result<(), ClearError> {
         let (since, mut pause, area) = (Instant::now(), FIRST_PAUSE, self.name.clone());
@@ -221,26 +242,23 @@ impl Connection {
             tokio::time::sleep(pause).await;
             // One probe that is lost must not use up the patience.
             let limit = self.patience.saturating_sub(since.elapsed()).min(self.patience / 3).max(LONGEST_PAUSE / 2);
-            let session = Some(v1::Session { run: "probe".into(), day: "2000-01-01".into(), attempt: 0 });
-            let probe = within(limit, self.client().recall(v1::RecallRequest { session })).await;
-            let Some(status) = probe.err().filter(is_transient) else {
+            let Some(status) = self.probe(limit).await.err().filter(is_transient) else {
                 if self.is_away.swap(false, Ordering::Relaxed) && pause > FIRST_PAUSE {
                     tracing::info!(area, "the agent is back");
                 }
                 return Ok(());
             };
-            let tls = self.tls.as_ref().map(|(credentials, identity)| (credentials, identity.as_str()));
             if status.code() != Code::DeadlineExceeded
-                && let Some(reason) = diagnose(&self.address, tls).await
+                && let Some(reason) = self.route.refusal().await
             {
-                let cause = format!("there is no secure connection to {}: {reason}", self.address);
+                let cause = format!("there is no secure connection to {}: {reason}", self.route.address);
                 return Err(ClearError::Refused { area, cause });
             } else if since.elapsed() >= self.patience {
                 let (seconds, cause) = (since.elapsed().as_secs_f64(), root_cause(&status));
-                let cause = format!("it could not be reached at {} for {seconds:.0} s: {cause}", self.address);
+                let cause = format!("it could not be reached at {} for {seconds:.0} s: {cause}", self.route.address);
                 return Err(ClearError::Away { area, cause });
             } else if !std::mem::replace(&mut announced, true) {
-                tracing::warn!(area, "waiting for the agent at {}: {first_cause}", self.address);
+                tracing::warn!(area, "waiting for the agent at {}: {first_cause}", self.route.address);
             }
             pause = LONGEST_PAUSE.min(2 * pause);
         }

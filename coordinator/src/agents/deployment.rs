@@ -1,11 +1,13 @@
 //! Where the agents are, and what to do when one fails.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tieline_proto::tls::Credentials;
 
+use super::route::Door;
 use crate::ClearError;
 
 /// Which agents the others go on without.
@@ -53,7 +55,9 @@ pub struct Deployment {
     /// Areas whose agent's certificate holds another name than the usual one, with that name.
     pub identities: Vec<(String, String)>,
     pub tls: Option<Credentials>,
-    /// Whether plain text may leave this machine.
+    /// By area, the way to an agent in this process, which then has no address.
+    pub doors: BTreeMap<String, Door>,
+    /// Whether agents may be called in plain text, without identity.
     pub plain_text: bool,
     /// How long an agent may stay away.
     pub patience: Duration,
@@ -79,6 +83,7 @@ impl Deployment {
             agents,
             identities: Vec::new(),
             tls: None,
+            doors: BTreeMap::new(),
             plain_text: false,
             patience: Duration::from_secs(60),
             decouple: Decouple::Never,

@@ -3,4 +3,5 @@
 pub(crate) mod connection;
 pub(crate) mod cutoff;
 pub(crate) mod deployment;
+pub(crate) mod route;
 pub(crate) mod session;

@@ -13,6 +13,7 @@ use tieline_common::exchange::{
 };
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
+use tieline_common::market::look_ahead::LookAhead;
 use tieline_common::revision::{Holdings, Readiness, Revision, Succession, TerminalPrices};
 use tieline_proto::{
     Malformed, PROTOCOL, read_prices, read_rules, read_seal, v1, write_offers, write_opening, write_question,
@@ -60,8 +61,8 @@ impl Connection {
 
     pub async fn check(&self, run: &str, horizon: &Horizon, continued: bool) -> Result<Readiness, ClearError> {
         let session = Some((&SessionKey { run: run.into(), day: horizon.day(), attempt: 0 }).into());
-        let look_ahead_periods = (horizon.periods() - horizon.delivered()) as u32;
-        let request = v1::CheckRequest { session, look_ahead_periods, continued };
+        let LookAhead { periods, minutes: look_ahead_minutes } = horizon.look_ahead();
+        let request = v1::CheckRequest { session, look_ahead_periods: periods as u32, look_ahead_minutes, continued };
         self.checked(self.call(Call::Starting, request, |mut c, q| async move { c.check(q).await }).await?.try_into())
     }
 
@@ -75,7 +76,8 @@ impl Connection {
     ) -> Result<(), ClearError> {
         let (signature, certificate) = self.sign(seal).map(|one| (one.value, one.certificate)).unwrap_or_default();
         let (session, schedule) = (Some(key.into()), schedule.into());
-        let request = v1::PublishRequest { session, schedule, final_elsewhere, signature, certificate };
+        let request =
+            v1::PublishRequest { session, schedule, final_elsewhere, signature, certificate, ties_agreed: None };
         self.call(Call::Sessionless, request, |mut c, q| async move { c.publish(q).await }).await.map(drop)
     }
 
@@ -99,6 +101,8 @@ pub(crate) struct Preparation<'a> {
     pub succession: Option<Succession>,
     pub summary: Vec<u8>,
     pub decision: Vec<u8>,
+    /// For a fallback that changes what the ties keep to, the name of that proposal.
+    pub new_ties: Option<&'a str>,
 }
 
 /// Adds its time to a sum, also for a call that is given up.
@@ -148,8 +152,9 @@ impl<'a> Session<'a> {
         let _stopwatch = Stopwatch(Instant::now(), &self.awaited);
         // A repeat has less time left.
         let seconds = || Some(stop.seconds_left()).filter(|seconds| seconds.is_finite());
-        let send = |mut c: crate::agents::connection::Client, q| async move {
-            c.solve(v1::SolveRequest { seconds: seconds(), ..q }).await
+        let send = |mut c: crate::agents::connection::Client, mut q: tonic::Request<v1::SolveRequest>| async move {
+            q.get_mut().seconds = seconds();
+            c.solve(q).await
         };
         let request = write_question(self.key, question, stop.seconds_left());
         let answer = self
@@ -201,6 +206,12 @@ impl<'a> Session<'a> {
         self.connection.checked(Malformed::unless_finite("nadirs_hz", &reply.nadirs_hz).map(|()| reply.nadirs_hz))
     }
 
+    pub async fn decide_ties(&self, proposal: &str, is_agreed: bool) -> Result<(), ClearError> {
+        let (session, schedule, ties_agreed) = (self.session(), proposal.into(), Some(is_agreed));
+        let request = v1::PublishRequest { session, schedule, ties_agreed, ..Default::default() };
+        self.connection.call(Call::Sessionless, request, |mut c, q| async move { c.publish(q).await }).await.map(drop)
+    }
+
     pub async fn prepare(&self, what: Preparation<'_>) -> Result<Receipt, ClearError> {
         let request = v1::PrepareRequest {
             session: self.session(),
@@ -212,6 +223,7 @@ impl<'a> Session<'a> {
             succession: what.succession.map(Into::into),
             summary: what.summary,
             decision: what.decision,
+            new_ties: what.new_ties.map(Into::into),
         };
         let send = |mut c: crate::agents::connection::Client, q| async move { c.prepare(q).await };
         let reply = self.connection.call(Call::Within(&self.opening), request, send).await?;

@@ -77,6 +77,8 @@ pub(super) mod admm {
     pub const AMONG_MEMBERS: (f64, f64) = (6.0, 12.0);
     /// What a residual is taken to cost, as a share of the most that it could.
     pub const RESIDUAL_WEIGHT: f64 = 0.03;
+    /// Holders have not agreed on support while they differ by this share of its range.
+    pub const DISPUTE: f64 = 0.05;
     /// A move below this share of a term's range is none.
     pub const RESOLUTION: f64 = 1e-6;
     /// How far a term's penalty may adapt, as a multiple of its usual one.

@@ -61,8 +61,8 @@ pub(crate) struct Coupling<'a> {
     pub projection: Projection<'a>,
     /// By term, its position among each holder's.
     slots: Vec<[usize; 2]>,
-    /// By term, once the members of loops have agreed on theirs.
-    fallback: OnceLock<Vec<f64>>,
+    /// Once members have agreed on their ties for it: its value by term, and those members.
+    fallback: OnceLock<(Vec<f64>, Vec<usize>)>,
     traffic: Arc<Mutex<Traffic>>,
 }
 
@@ -138,16 +138,17 @@ impl<'a> Coupling<'a> {
 
     /// By term, its value in the fallback.
     pub fn fallback_values(&self) -> Vec<f64> {
-        self.fallback.get().cloned().unwrap_or_else(|| self.day.fallback_values())
+        self.fallback.get().map_or_else(|| self.day.fallback_values(), |(values, _)| values.clone())
     }
 
-    pub(super) fn agree_on_fallback(&self, values: Vec<f64>) {
-        self.fallback.get_or_init(|| values);
+    pub(super) fn agree_on_fallback(&self, values: Vec<f64>, members: Vec<usize>) {
+        self.fallback.get_or_init(|| (values, members));
     }
 
-    /// Whether the area holds a term of ties in a loop.
-    pub fn is_in_loop(&self, area: usize) -> bool {
-        self.held[area].iter().any(|&term| self.terms()[term].kind.loop_label(&self.day.market).is_some())
+    /// Whether the area's fallback holds only together with other members'.
+    pub fn shares_fallback(&self, area: usize) -> bool {
+        self.fallback.get().is_some_and(|(_, members)| members.contains(&area))
+            || self.held[area].iter().any(|&term| self.terms()[term].kind.is_of_loop(&self.day.market))
     }
 
     pub fn has_large_fleet(&self) -> bool {

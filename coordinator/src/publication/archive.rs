@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
-use tieline_common::output::{WriteError, entries, persist_names, remove_folder};
+use tieline_common::output::{Access, WriteError, entries, persist_names, remove_folder};
 use tieline_common::revision::first_day_kept;
 use tieline_common::seal;
 
@@ -63,12 +63,16 @@ impl Coordinator {
     pub(crate) fn stage(&self, run: &str, outcome: &DayOutcome) -> Result<(), ClearError> {
         let Some(folder) = self.journal.staging(run, outcome.day.horizon.day()) else { return Ok(()) };
         let days = std::slice::from_ref(outcome);
-        let mut files = result_files(&self.summary(outcome), days);
+        let mut files = result_files(&self.summary(outcome).for_all(days), days);
         files.0.extend(self.market_text.iter().map(|text| ("market.toml".into(), text.clone())));
+        if let Some(tls) = &self.deployment.tls {
+            let signer = tls.names().into_iter().next().unwrap_or_default();
+            seal::Trust { authorities: tls.authorities.clone(), signer }.add_to(&mut files);
+        }
         let seal = seal::apply(&mut files);
         files.0.extend(self.deployment.tls.iter().filter_map(|tls| tls.sign(&seal)).flat_map(|one| one.into_files().0));
         remove_folder(&folder)?;
-        Ok(files.write(&folder)?)
+        Ok(files.write_for(Access::Public, &folder)?)
     }
 
     pub(crate) fn archive(&self, run: &str, day: Date, decision: &Decision) -> Result<(), WriteError> {
@@ -84,11 +88,12 @@ impl Coordinator {
 
     /// Deletes what is too old once `published` is final, but for runs that still owe an agent a decision.
     pub(crate) fn forget_old_days(&self, published: Date) -> Result<(), ClearError> {
-        let Some((first, records)) =
-            first_day_kept(published, self.deployment.days_kept).zip(self.deployment.records.as_ref())
-        else {
+        let (Some(records), kept @ Some(_)) = (&self.deployment.records, self.deployment.days_kept) else {
             return Ok(());
         };
+        let held = entries::<Date>(&records.join(FOLDER)).into_iter().map(|(day, _)| day).collect();
+        let today = jiff::Timestamp::now().to_zoned(self.market.timezone.clone()).date();
+        let Some(first) = first_day_kept(&held, published, kept, today) else { return Ok(()) };
         for (id, _) in
             self.journal.runs()?.iter().filter(|(_, run)| run.ended && run.days.iter().all(|day| day.0 < first))
         {

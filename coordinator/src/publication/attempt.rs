@@ -1,8 +1,9 @@
 //! One attempt at a day, among the areas that are still there: open, keep the fallbacks, search and prepare.
 
+use std::hash::{BuildHasher, RandomState};
 use std::time::Instant;
 
-use futures::future::try_join_all;
+use futures::future::{join, join_all, try_join_all};
 use tieline_common::Stop;
 use tieline_common::border::{Border, Day};
 use tieline_common::dynamics::response::Surroundings;
@@ -125,11 +126,11 @@ impl Coordinator {
             self.market.links.iter().filter(move |link| link.lands_in.iter().any(is_near))
         });
         Opening {
-            look_ahead_periods: horizon.periods() - horizon.delivered(),
+            look_ahead: horizon.look_ahead(),
             overrides: request.overrides,
             neighbours: market.neighbours(area).into_iter().filter_map(disclosure).collect(),
             terms,
-            continued: self.is_continued(horizon),
+            continued: self.must_continue(horizon),
             decoupled: entry.decoupled.keys().cloned().collect(),
             fingerprint: Some(request.fingerprint.clone()),
             midnight_mw: own.filter_map(|link| Some((link.name.clone(), *midnight_mw.get(&link.name)?))).collect(),
@@ -146,31 +147,60 @@ impl Attempt<'_> {
             // Prices and files take about twice as long as a simulation.
             return Ok(3.0 * checking);
         }
-        // The members of loops all keep what they have agreed on, or else all keep what they had.
-        let mut in_loops = (0..fallbacks.len()).filter(|&area| coupling.is_in_loop(area));
-        let is_agreed =
-            in_loops.all(|area| fallbacks[area].is_ok() && review.in_force(&self.day.market.areas[area]).is_none());
         let keep = async |(area, fallback): (usize, &Result<Fallback, Lacking>)| {
-            let name = &self.day.market.areas[area];
             match fallback {
-                Ok(_) if coupling.is_in_loop(area) && !is_agreed => {}
-                Ok(fallback) => self.keep_one(area, fallback).await?,
+                Ok(fallback) if !coupling.shares_fallback(area) => self.keep_one(area, fallback, None).await?,
                 Err(Lacking::Unable) => {
+                    let name = &self.day.market.areas[area];
                     tracing::warn!("area {name:?} has no fallback, since it found no secure schedule by itself")
                 }
-                Err(Lacking::OutOfTime) => {}
+                Ok(_) | Err(Lacking::OutOfTime) => {}
             }
             Ok::<_, ClearError>(())
         };
-        try_join_all(fallbacks.iter().enumerate().map(keep)).await?;
-        if is_agreed {
-            coordinator.note_loops(self.day.horizon.day(), self.day.loops_at(&coupling.fallback_values()));
-        }
+        // The members must hear the outcome, also if another area is lost meanwhile.
+        let (alone, shared) =
+            join(try_join_all(fallbacks.iter().enumerate().map(keep)), self.keep_shared(fallbacks, coupling, review))
+                .await;
+        alone.and(shared)?;
         // A decision is stored as a fallback is, and then published.
         Ok(checking + 2.0 * began.elapsed().as_secs_f64())
     }
 
-    async fn keep_one(&self, area: usize, Fallback { plan, checked, .. }: &Fallback) -> Result<(), ClearError> {
+    /// Members that have agreed on their ties all keep the new values, or else all keep what they had.
+    async fn keep_shared(
+        &self,
+        fallbacks: &Fallbacks,
+        coupling: &Coupling<'_>,
+        review: &Review,
+    ) -> Result<(), ClearError> {
+        let own = |area: usize| {
+            let is_open = review.in_force(&self.day.market.areas[area]).is_none();
+            Some((area, fallbacks[area].as_ref().ok().filter(|_| is_open)?))
+        };
+        let members = (0..fallbacks.len()).filter(|&area| coupling.shares_fallback(area));
+        let members: Vec<_> = members.map(own).collect::<Option<_>>().unwrap_or_default();
+        if members.is_empty() {
+            return Ok(());
+        }
+        let proposal = format!("{:016x}", RandomState::new().hash_one(Instant::now()));
+        let stored = join_all(members.iter().map(|&(area, own)| self.keep_one(area, own, Some(&proposal)))).await;
+        let is_agreed = stored.iter().all(Result::is_ok);
+        if is_agreed {
+            self.coordinator.note_loops(self.day.horizon.day(), self.day.loops_at(&coupling.fallback_values()));
+        }
+        let reached = members.iter().zip(&stored).filter(|(_, stored)| stored.is_ok());
+        let told = join_all(reached.map(|(&(area, _), _)| self.sessions[area].decide_ties(&proposal, is_agreed))).await;
+        // A member that holds another run's values refuses, and the day goes on without new ones.
+        stored.into_iter().filter(|stored| !matches!(stored, Err(ClearError::Restart { .. }))).chain(told).collect()
+    }
+
+    async fn keep_one(
+        &self,
+        area: usize,
+        Fallback { plan, checked, .. }: &Fallback,
+        new_ties: Option<&str>,
+    ) -> Result<(), ClearError> {
         let (coordinator, name) = (self.coordinator, &self.day.market.areas[area]);
         let pricing: Vec<Offer> =
             plan.values.iter().map(|&value| Offer::within(tieline_common::Span::at(value))).collect();
@@ -186,8 +216,16 @@ impl Attempt<'_> {
         let outcome = coordinator.outcome(&self.day.horizon, &coordinator.run, decision, decoupled)?;
         let summary = json(&coordinator.summary(&outcome));
         let (schedule, around) = (&outcome.id, &checked.surroundings);
-        let what =
-            Preparation { schedule, plan, around, pricing: &pricing, succession: None, summary, decision: Vec::new() };
+        let what = Preparation {
+            schedule,
+            plan,
+            around,
+            pricing: &pricing,
+            succession: None,
+            summary,
+            decision: Vec::new(),
+            new_ties,
+        };
         self.sessions[area].prepare(what).await.map(drop)
     }
 
@@ -239,6 +277,8 @@ impl Attempt<'_> {
             replaces: None,
             rules: Some(self.coordinator.rules(&self.day.horizon, None)),
             security: Some(self.day.market.security),
+            is_continued: self.coordinator.is_continued(&self.day.horizon),
+            look_ahead: Some(self.day.horizon.look_ahead()),
             order: order_of(&self.day.market),
             disclosures: (0..self.sessions.len()).map(|area| self.day.border.disclosure(area)).collect(),
             status: Status::Stalled,
@@ -272,7 +312,10 @@ impl Attempt<'_> {
         };
         let outcome =
             coordinator.outcome(&self.day.horizon, &coordinator.run, decision.clone(), self.decoupled.clone())?;
-        let (summary, first_day) = (coordinator.summary(&outcome), coordinator.entry.days[0].0);
+        // A study joins its days itself.
+        let is_study = coordinator.deployment.role == Role::Study;
+        let first_day = if is_study { self.day.horizon.day() } else { coordinator.entry.days[0].0 };
+        let summary = coordinator.summary(&outcome);
         let prepare = async |area: usize| {
             let (name, (plan, around, pricing)) = (&market.areas[area], &found.parts[area]);
             let succession =
@@ -281,8 +324,16 @@ impl Attempt<'_> {
                 Role::Study => Default::default(),
                 _ => (json(&summary.for_area(name)), json(&decision.share(market, area, self.decoupled))),
             };
-            let what =
-                Preparation { schedule: &decision.id, plan, around, pricing, succession, summary, decision: share };
+            let what = Preparation {
+                schedule: &decision.id,
+                plan,
+                around,
+                pricing,
+                succession,
+                summary,
+                decision: share,
+                new_ties: None,
+            };
             self.sessions[area].prepare(what).await
         };
         let receipts = try_join_all((0..self.sessions.len()).map(prepare)).await?;

@@ -1,6 +1,6 @@
 //! A run from the coordinator's side: attempt each day until it has a final schedule.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;
 
 use jiff::civil::Date;
@@ -9,6 +9,7 @@ use tieline_common::border::LoopValues;
 use tieline_common::exchange::{Description, SessionKey};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
+use tieline_common::market::look_ahead::LookAhead;
 use tracing::Instrument;
 
 use super::decision::Causes;
@@ -40,6 +41,8 @@ pub struct Coordinator {
     pub(crate) decoupled: Causes,
     /// By day.
     pub(super) loops: Mutex<BTreeMap<Date, LoopValues>>,
+    /// The days for which some agent holds the day before.
+    pub(super) continuing: BTreeSet<Date>,
     /// Whether a decision has yet to reach an agent.
     pub(crate) owes: bool,
     pub(crate) interrupt: Stop,
@@ -52,7 +55,9 @@ pub struct Coordinator {
 impl Coordinator {
     /// The horizons of the run's days.
     pub fn horizons(&self) -> Result<Vec<Horizon>, ClearError> {
-        let horizon = |&(day, look_ahead): &(_, usize)| Horizon::new(&self.market, day, look_ahead);
+        let minutes = self.entry.look_ahead_minutes;
+        let horizon =
+            |&(day, periods): &(_, usize)| Horizon::looking_ahead(&self.market, day, LookAhead { periods, minutes });
         self.entry
             .days
             .iter()
@@ -62,7 +67,7 @@ impl Coordinator {
     }
 
     /// Clears one day unless it is final already, and has every agent publish its part.
-    pub async fn clear(&mut self, horizon: Horizon, observer: Observer) -> Result<DayOutcome, ClearError> {
+    pub async fn clear(&mut self, mut horizon: Horizon, observer: Observer) -> Result<DayOutcome, ClearError> {
         let (day, span) = (horizon.day(), self.span.clone());
         if day != self.entry.days[0].0 {
             let left = self.entry.days.iter().filter(|later| later.0 >= day).count();
@@ -70,7 +75,7 @@ impl Coordinator {
                 Timetable::new(&self.settings, left, self.deployment.decouple, &self.interrupt, self.cutoff.clone());
         }
         let progress = Progress::begin(day, observer).since(self.timetable.began);
-        let (run, entry, failures) = self.make_final(&horizon, &progress).instrument(span).await?;
+        let (run, entry, failures) = self.make_final(&mut horizon, &progress).instrument(span).await?;
         let decision =
             entry.decision.ok_or_else(|| ClearError::Usage(format!("run {run} has no schedule for {day}")))?;
         if let Some(area) = self.decoupled.keys().find(|area| !entry.decoupled.contains_key(*area)) {
@@ -138,7 +143,7 @@ impl Coordinator {
     /// Returns the run that has decided the day, its entry, and the areas that have not confirmed it.
     async fn make_final(
         &mut self,
-        horizon: &Horizon,
+        horizon: &mut Horizon,
         progress: &Progress,
     ) -> Result<(String, DayEntry, Failures), ClearError> {
         let day = horizon.day();
@@ -161,6 +166,11 @@ impl Coordinator {
                 Err(error) => error,
             };
             match error {
+                _ if self.settings.drops_look_ahead(horizon, &error) => {
+                    *horizon = horizon.delivery_day();
+                    self.entry.days.iter_mut().filter(|noted| noted.0 == day).for_each(|noted| noted.1 = 0);
+                    self.journal.note_run(&self.run, &self.entry)?;
+                }
                 ClearError::Restart { .. } if restarts < MOST_RESTARTS => {
                     tracing::warn!("{error}; starting the day again");
                     restarts += 1;
@@ -235,7 +245,7 @@ impl Coordinator {
         Ok((self.run.clone(), entry, failures))
     }
 
-    fn may_leave_out(&self, areas: &std::collections::BTreeSet<String>) -> bool {
+    fn may_leave_out(&self, areas: &BTreeSet<String>) -> bool {
         let leaves_somebody = self.absent.len() + areas.len() < self.market.areas.len();
         self.deployment.decouple == Decouple::Faulty && !areas.is_empty() && leaves_somebody
     }

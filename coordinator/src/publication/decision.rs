@@ -7,6 +7,7 @@ use tieline_common::border::{Border, Day, Disclosure};
 use tieline_common::dynamics::response::Exposure;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::market::calendar::Horizon;
+use tieline_common::market::look_ahead::LookAhead;
 use tieline_common::market::{Flows, Market, Overrides, Security};
 use tieline_common::revision::TerminalPrices;
 
@@ -31,6 +32,11 @@ pub(crate) struct Decision {
     /// The level that it was cleared under, whatever the market file says by now.
     #[serde(default)]
     pub security: Option<Security>,
+    #[serde(default)]
+    pub is_continued: bool,
+    /// That with which it was cleared, whatever a later run would take.
+    #[serde(default)]
+    pub look_ahead: Option<LookAhead>,
     /// The names of the areas and of the links.
     pub order: [Vec<String>; 2],
     pub disclosures: Vec<Option<Disclosure>>,
@@ -156,6 +162,11 @@ impl Coordinator {
                 format!("the market file lists other areas or links, or in another order, than when run {run} began");
             return Err(ClearError::Usage(cause));
         }
+        let look_ahead = match decision.look_ahead {
+            None if self.settings.has_fitted_look_ahead() => LookAhead::default(),
+            noted => noted.unwrap_or(horizon.look_ahead()),
+        };
+        let horizon = &Horizon::looking_ahead(&market, horizon.day(), look_ahead).unwrap_or_else(|_| horizon.clone());
         let (border, bound) =
             (Border::new(&market, horizon, decision.disclosures), decision.bound.unwrap_or(f64::NEG_INFINITY));
         let origin = Origin { run: run.into(), revision: decision.revision, replaces: decision.replaces };
@@ -165,6 +176,7 @@ impl Coordinator {
             day: Day { market, horizon: horizon.clone(), border },
             whole_market: self.market.clone(),
             id: decision.id,
+            is_continued: decision.is_continued,
             origin: (self.deployment.role != Role::Study).then_some(origin),
             status: if decoupled.is_empty() { status } else { Status::Decoupled },
             decoupled,
@@ -181,16 +193,5 @@ impl Coordinator {
             fallback: decision.fallback,
             traffic: decision.traffic,
         })
-    }
-}
-
-impl Summary {
-    /// Without the other areas' figures, and without the warnings, which may quote those.
-    pub(crate) fn for_area(&self, area: &str) -> Self {
-        let mut own = Self { warnings: Vec::new(), ..self.clone() };
-        for areas in own.days.iter_mut().map(|day| &mut day.areas).chain([&mut own.areas]) {
-            areas.retain(|name, _| name == area);
-        }
-        own
     }
 }

@@ -58,7 +58,9 @@ pub(super) fn days(
         settings.first_day = most_common(agents.values().filter_map(|agent| agent.standing.next_day));
     }
     let present = market.without(|area| !agents.contains_key(area));
-    plan_days(&present, &settings, &present.areas.iter().map(|area| agents[area].profiles.clone()).collect::<Vec<_>>())
+    let of_area = |area: &String| (agents[area].profiles.clone(), agents[area].foresight);
+    let (profiles, foresight): (Vec<_>, Vec<_>) = present.areas.iter().map(of_area).unzip();
+    plan_days(&present, &settings, &profiles, &foresight)
 }
 
 impl Coordinator {
@@ -115,11 +117,18 @@ impl Coordinator {
             market_text: deployment.market_file.as_deref().map(tieline_common::input::read_bytes).transpose()?,
             settings: settings.clone(),
             deployment: deployment.clone(),
-            entry: known.unwrap_or(RunEntry { request, days: Vec::new(), ended: false, stopped: false }),
+            entry: known.unwrap_or(RunEntry {
+                request,
+                days: Vec::new(),
+                look_ahead_minutes: None,
+                ended: false,
+                stopped: false,
+            }),
             absent: deployment.without.iter().map(|area| (area.clone(), "it was left out".to_owned())).collect(),
             decoupled: BTreeMap::new(),
             descriptions: BTreeMap::new(),
             loops: Default::default(),
+            continuing: BTreeSet::new(),
             owes: false,
             interrupt: interrupt.clone(),
             span: span.clone(),
@@ -147,7 +156,8 @@ impl Coordinator {
         }
         if self.entry.days.is_empty() {
             let horizons = days(&self.market, &self.settings, &self.descriptions)?;
-            self.entry.days = horizons.iter().map(|day| (day.day(), day.periods() - day.delivered())).collect();
+            self.entry.days = horizons.iter().map(|day| (day.day(), day.look_ahead().periods)).collect();
+            self.entry.look_ahead_minutes = horizons[0].look_ahead().minutes;
             if self.deployment.run.is_some() {
                 self.require_unpublished().await?;
             }

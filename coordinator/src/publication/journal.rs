@@ -21,7 +21,7 @@ use serde_json::{Value, json};
 use tieline_common::digest::sha256;
 use tieline_common::input::{Fault, Faults};
 use tieline_common::market::Overrides;
-use tieline_common::output::{Files, WriteError, entries, remove_folder};
+use tieline_common::output::{Files, WriteError, entries, private_folder, remove_folder};
 
 use super::decision::{Causes, Decision};
 use crate::ClearError;
@@ -50,6 +50,9 @@ pub(crate) struct RunEntry {
     pub request: Request,
     /// Each day with its periods of look-ahead.
     pub days: Vec<(Date, usize)>,
+    /// The length of those, where it is not the market's.
+    #[serde(default)]
+    pub look_ahead_minutes: Option<u32>,
     /// The run stopped by itself, and every decision has reached every agent.
     pub ended: bool,
     /// The run stopped by itself.
@@ -100,7 +103,7 @@ impl Journal {
     pub fn open(records: Option<&Path>) -> Result<Self, ClearError> {
         let journal = Self::within(records);
         let Some(folder) = &journal.folder else { return Ok(journal) };
-        let lock = std::fs::create_dir_all(folder).and_then(|()| File::create(folder.join("lock")));
+        let lock = private_folder(folder).and_then(|()| File::create(folder.join("lock")));
         let lock = lock.map_err(WriteError::at(folder))?;
         if let Err(std::fs::TryLockError::WouldBlock) = lock.try_lock() {
             let cause = format!("another coordinator is using {}; give each its own --out", folder.display());

@@ -18,7 +18,7 @@ const SAME_MW: f64 = 1e-3;
 /// both ends can come down to that.
 pub(super) fn remembered(market: &Market, ready: &BTreeMap<String, Readiness>) -> (Flows, Vec<String>) {
     let (mut flows_mw, mut warnings) = (Flows::new(), Vec::new());
-    for link in market.links.iter().filter(|link| link.tie.is_none()) {
+    for link in &market.links {
         let ends = [link.from, link.to].map(|end| &market.areas[end]);
         let known = ends.map(|area| ready.get(area).and_then(|own| own.midnight_mw.get(&link.name)).copied());
         let Some(flow_mw) = known.into_iter().flatten().min_by(|a, b| a.abs().total_cmp(&b.abs())) else { continue };
@@ -52,7 +52,7 @@ impl Coordinator {
                 .collect());
         }
         let before = horizon.day().checked_sub(jiff::Span::new().days(self.market.days_per_clearing));
-        let Some(before) = before.ok().and_then(|day| Horizon::new(&self.market, day, 0).ok()) else {
+        let Some(before) = before.ok().and_then(|day| Horizon::new(&self.market, day).ok()) else {
             return Ok(Flows::new());
         };
         let own = Some(self.journal.day(&self.run, before.day())?).filter(|entry| entry.decision.is_some());

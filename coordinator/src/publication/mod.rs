@@ -13,5 +13,6 @@ mod midnight;
 pub(crate) mod results;
 mod review;
 pub(crate) mod security;
+mod summaries;
 pub(crate) mod summary;
 mod timetable;

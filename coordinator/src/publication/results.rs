@@ -46,11 +46,9 @@ fn iterations(days: &[DayOutcome]) -> Vec<u8> {
 
 /// The summary comes last, so that it seals the others.
 pub fn result_files(summary: &Summary, days: &[DayOutcome]) -> Files {
-    let mut json = serde_json::to_vec_pretty(summary).expect("a summary has only text for keys");
-    json.push(b'\n');
     Files(vec![
         (link_table::FILE.into(), links(days)),
         ("iterations.csv".into(), iterations(days)),
-        ("summary.json".into(), json),
+        ("summary.json".into(), summary.to_json()),
     ])
 }

@@ -55,19 +55,26 @@ fn is_as_recent((run, entry): &(String, DayEntry), held: &Revision) -> bool {
 }
 
 impl Coordinator {
-    pub(super) fn is_continued(&self, horizon: &Horizon) -> bool {
+    /// Whether every agent must start the day from stored results.
+    pub(super) fn must_continue(&self, horizon: &Horizon) -> bool {
         self.entry.request.continued || self.entry.days[0].0 != horizon.day()
+    }
+
+    pub(super) fn is_continued(&self, horizon: &Horizon) -> bool {
+        self.must_continue(horizon) || self.continuing.contains(&horizon.day())
     }
 
     /// The digest of what the coordinator knows of a day's problem.
     pub(super) fn rules(&self, horizon: &Horizon, security: Option<Security>) -> String {
+        // A look-ahead that nobody has asked for changes as the profiles grow.
+        let horizon = &if self.settings.look_ahead_hours == 0 { horizon.delivery_day() } else { horizon.clone() };
         let market = self.market.with(Overrides { security, ..Overrides::default() });
         let market = fingerprint(&market.during(&horizon.span()).facts());
         sha256(format!("{market} {} {}", horizon.periods(), self.is_continued(horizon)).as_bytes())
     }
 
     pub(super) async fn review(&mut self, horizon: &Horizon) -> Result<Review, ClearError> {
-        let (day, continued) = (horizon.day(), self.is_continued(horizon));
+        let (day, continued) = (horizon.day(), self.must_continue(horizon));
         let checks = self
             .present()
             .map(async |agent| Ok((agent.name.clone(), agent.check(&self.run, horizon, continued).await?)));
@@ -84,6 +91,7 @@ impl Coordinator {
         }
         let mut ready = self.answered(checks)?;
         ready.retain(|area, _| !self.absent.contains_key(area));
+        self.continuing.extend(ready.values().any(|own| own.is_continued).then_some(day));
         Ok(Review { survey, ready, noted: self.journal.in_force(day)? })
     }
 

@@ -36,6 +36,7 @@ pub struct Summary {
     pub gap: Option<f64>,
     pub wall_seconds: f64,
     pub costs: Costs,
+    /// Empty in a coordinator's public copy.
     pub areas: BTreeMap<String, AreaSummary>,
     pub days: Vec<DaySummary>,
     pub warnings: Vec<String>,
@@ -62,7 +63,11 @@ pub struct SettingsSummary {
     pub gap: f64,
     pub time_limit: f64,
     pub work_limit: Option<u32>,
+    /// The longest look-ahead of any day.
     pub look_ahead_hours: u32,
+    /// Whether that was fitted to the areas, and not asked for.
+    #[serde(default)]
+    pub fitted_look_ahead: bool,
     pub continued: bool,
     /// The changes to the case, each as `KEY=VALUE`.
     #[serde(default)]
@@ -102,6 +107,10 @@ pub struct DaySummary {
     pub total_cost: f64,
     pub lower_bound: Option<f64>,
     pub gap: Option<f64>,
+    /// `None` in results of version 0.1.
+    #[serde(default)]
+    pub look_ahead_hours: Option<f64>,
+    /// With what the stores that have a `final_value` have lost in worth.
     pub look_ahead_cost: f64,
     pub wall_seconds: f64,
     pub costs: Costs,
@@ -141,7 +150,7 @@ fn first_release_security() -> Security {
     Security::Paper
 }
 
-fn gap(cost: f64, bound: Option<f64>) -> Option<f64> {
+pub(super) fn gap(cost: f64, bound: Option<f64>) -> Option<f64> {
     bound.map(|bound| (cost - bound) / cost.abs().max(1.0))
 }
 
@@ -212,6 +221,7 @@ fn area_summaries(days: &[DayOutcome]) -> BTreeMap<String, AreaSummary> {
 impl DayOutcome {
     fn summary(&self) -> DaySummary {
         let (total_cost, look_ahead_cost) = (self.schedule.cost(), self.schedule.look_ahead_cost());
+        let horizon = &self.day.horizon;
         let lower_bound = Some((self.bound - look_ahead_cost).min(total_cost)).filter(|bound| bound.is_finite());
         DaySummary {
             day: self.day.horizon.day(),
@@ -226,6 +236,7 @@ impl DayOutcome {
             total_cost,
             lower_bound,
             gap: gap(total_cost, lower_bound),
+            look_ahead_hours: Some(horizon.hours_in(horizon.delivered()..horizon.periods())),
             look_ahead_cost,
             wall_seconds: self.wall_seconds,
             costs: self.schedule.assessments.iter().map(|area| area.costs).sum(),
@@ -236,10 +247,9 @@ impl DayOutcome {
         }
     }
 
-    /// What a user must know before relying on the day's schedule.
-    pub fn warnings(&self) -> Vec<String> {
-        let (market, horizon) = (&self.day.market, &self.day.horizon);
-        let day = horizon.day();
+    /// What every party must know before relying on the day's schedule.
+    pub(super) fn public_warnings(&self) -> Vec<String> {
+        let day = self.day.horizon.day();
         let decoupled = self.decoupled.iter().map(|(area, cause)| {
             let at = self.whole_market.area(area);
             let mut links = at.into_iter().flat_map(|area| self.whole_market.links_at(area));
@@ -261,6 +271,13 @@ impl DayOutcome {
         if !self.has_exact_prices {
             warnings.push(format!("{day}: the prices are approximate, since time or rounds ran out, or an agent makes no bids; the two ends of a link with room may differ"));
         }
+        warnings
+    }
+
+    /// The same, with what concerns the inside of an area.
+    pub fn warnings(&self) -> Vec<String> {
+        let (market, horizon, mut warnings) = (&self.day.market, &self.day.horizon, self.public_warnings());
+        let day = horizon.day();
         for (area, name) in market.areas.iter().enumerate() {
             let (exposed, shed_mwh) = (self.schedule.exposed(area), self.schedule.assessments[area].shed_mwh);
             if market.limits_frequency() && !exposed.is_empty() {
@@ -326,6 +343,12 @@ impl Summary {
         Ok(summary)
     }
 
+    pub fn to_json(&self) -> Vec<u8> {
+        let mut json = serde_json::to_vec_pretty(self).expect("a summary has only text for keys");
+        json.push(b'\n');
+        json
+    }
+
     /// `outcomes` holds at least one day.
     pub fn new(settings: &Settings, outcomes: &[DayOutcome]) -> Self {
         let market = &outcomes[0].day.market;
@@ -333,6 +356,7 @@ impl Summary {
         let (total_cost, lower_bound) =
             (days.iter().map(|day| day.total_cost).sum(), days.iter().map(|day| day.lower_bound).sum());
         let areas = area_summaries(outcomes);
+        let longest_h = days.iter().filter_map(|day| day.look_ahead_hours).fold(0.0, f64::max).ceil() as u32;
         Self {
             format: FORMAT,
             version: env!("CARGO_PKG_VERSION").into(),
@@ -363,8 +387,9 @@ impl Summary {
                 gap: settings.gap,
                 time_limit: settings.time_limit,
                 work_limit: settings.work_limit,
-                look_ahead_hours: settings.look_ahead_hours,
-                continued: settings.continued,
+                look_ahead_hours: longest_h.max(settings.look_ahead_hours),
+                fitted_look_ahead: settings.has_fitted_look_ahead(),
+                continued: settings.continued || outcomes[0].is_continued,
                 set: market.changes.iter().map(ToString::to_string).collect(),
                 timezone: market.timezone.iana_name().map(Into::into),
             },

@@ -256,7 +256,7 @@ fn add_line(system: &mut System, name: String, record: &Record, base_mva: f64) {
         system.notes.differ_in(format!("a reactance of zero became {LEAST_REACTANCE_PU}"), &name);
         reactance_pu = LEAST_REACTANCE_PU;
     }
-    let mut line = Line {
+    let line = Line {
         name,
         ends: [1, 2].map(|column| record.bus(system, column)),
         reactance_pu,
@@ -265,14 +265,11 @@ fn add_line(system: &mut System, name: String, record: &Record, base_mva: f64) {
         emergency_mw: record.positive(8),
         ..Line::default()
     };
-    // Zero, and a whole turn or more, mean no limit.
-    let angle = |column: usize| {
-        (column <= record.cells.len())
-            .then(|| record.number(column))
-            .filter(|degrees| *degrees != 0.0 && degrees.abs() < 360.0)
-    };
-    line.limit_angle([angle(12).unwrap_or(f64::NEG_INFINITY), angle(13).unwrap_or(f64::INFINITY)], &mut system.notes);
-    system.lines.push(line);
+    // A whole turn or more means no limit, and so does zero for both.
+    let degrees = [12, 13].map(|column| if column <= record.cells.len() { record.number(column) } else { 0.0 });
+    let limit =
+        |at: usize, none: f64| if degrees == [0.0; 2] || degrees[at].abs() >= 360.0 { none } else { degrees[at] };
+    system.add_line(line, [limit(0, f64::NEG_INFINITY), limit(1, f64::INFINITY)]);
 }
 
 fn add_dc_line(system: &mut System, name: String, record: &Record, most_mw: f64) {
@@ -283,9 +280,10 @@ fn add_dc_line(system: &mut System, name: String, record: &Record, most_mw: f64)
     if record.number(16) != 0.0 {
         system.add_load(&format!("{name} loss"), to, system.constant(record.number(16)));
     }
-    let (outputs, span_mw) = (
-        vec![(to, system.constant(1.0 - record.number(17)))],
-        [10, 11].map(|column| system.constant(record.limit(column, most_mw))),
-    );
+    // MATPOWER puts a negative limit on the far end.
+    let (fixed_loss_mw, efficiency) = (record.number(16), 1.0 - record.number(17));
+    let at_near_end = |mw: f64| if mw < 0.0 { (mw + fixed_loss_mw) / efficiency } else { mw };
+    let span_mw = [10, 11].map(|column| system.constant(at_near_end(record.limit(column, most_mw))));
+    let outputs = vec![(to, system.constant(efficiency))];
     system.converters.push(Converter { name, from, outputs, span_mw, cost: system.constant(0.0), ramps_mw: [None; 2] });
 }

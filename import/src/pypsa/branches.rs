@@ -3,7 +3,7 @@
 use super::component::{Component, Network};
 use super::snapshots::Weights;
 use super::standard_types;
-use crate::system::{Converter, Line, System};
+use crate::system::{Converter, Line, Series, System};
 
 /// It stands for no impedance at all.
 const LEAST_REACTANCE_PU: f64 = 1e-8;
@@ -65,7 +65,7 @@ fn add(system: &mut System, one: &Component, name: String, impedance: [f64; 2], 
         system.notes.differ_in("a branch without impedance got a very small one", &name);
         reactance_pu = LEAST_REACTANCE_PU;
     }
-    let mut line = Line {
+    let line = Line {
         name,
         ends,
         reactance_pu,
@@ -74,22 +74,41 @@ fn add(system: &mut System, one: &Component, name: String, impedance: [f64; 2], 
         ratings_by_period: (rating.varies() && rating.most() <= 1e9).then_some([Some(rating), None]),
         ..Line::default()
     };
-    let most_deg = one.number("v_ang_max", f64::INFINITY);
-    if is_ac {
-        line.limit_angle([-most_deg, most_deg], &mut system.notes);
-    }
+    let most_deg = Some(one.number("v_ang_max", f64::INFINITY)).filter(|_| is_ac).unwrap_or(f64::INFINITY);
     one.becomes(system, "lines", &line.name).same("p0", "flow_mw").opposite("p1", "flow_mw");
-    system.lines.push(line);
+    let converters = system.converters.len();
+    system.add_line(line, [-most_deg, most_deg]);
+    if let Some(name) = system.converters.get(converters).map(|beside| beside.name.clone()) {
+        one.becomes(system, "converters", &name).same("p0", "flow_mw").opposite("p1", "flow_mw");
+    }
 }
 
-const PORTS: [[&str; 2]; 4] =
-    [["bus1", "efficiency"], ["bus2", "efficiency2"], ["bus3", "efficiency3"], ["bus4", "efficiency4"]];
+const PORTS: [[&str; 3]; 4] = [
+    ["bus1", "efficiency", "rate1"],
+    ["bus2", "efficiency2", "rate2"],
+    ["bus3", "efficiency3", "rate3"],
+    ["bus4", "efficiency4", "rate4"],
+];
 
+/// A process is a link whose figures are for a power of its own, of which its first bus gives a multiple.
 pub(super) fn add_link(system: &mut System, link: &Component, weights: &Weights) {
+    let is_process = link.kind == "processes";
+    let intake = if is_process { link.series(system, "rate0", -1.0).times(-1.0) } else { system.constant(1.0) };
+    if intake.mw().any(|rate| rate == 0.0) || (intake.least() < 0.0 && intake.most() > 0.0) {
+        return system.notes.differ_in("processes whose rate0 is zero or changes its sign were left out", &link.name);
+    }
+    let (taken, per_intake) = (
+        |own: Series| own.with(&intake, |mw, rate| mw * rate),
+        |own: Series| own.with(&intake, |one, rate| one / rate),
+    );
     let size_mw = link.finite_size(system, ["p_nom", "p_nom_extendable"]);
-    let mut span_mw =
-        [("p_min_pu", 0.0), ("p_max_pu", 1.0)].map(|(column, usual)| link.series(system, column, usual).times(size_mw));
-    if let Some(set) = link.set_point(system, "p_set") {
+    let mut span_mw = [("p_min_pu", 0.0), ("p_max_pu", 1.0)]
+        .map(|(column, usual)| taken(link.series(system, column, usual).times(size_mw)));
+    if intake.most() < 0.0 {
+        span_mw.reverse();
+    }
+    let mut span_mw = link.within_reason(system, span_mw);
+    if let Some(set) = link.set_point(system, "p_set").map(taken) {
         if set
             .mw()
             .zip(span_mw[0].mw().zip(span_mw[1].mw()))
@@ -107,6 +126,8 @@ pub(super) fn add_link(system: &mut System, link: &Component, weights: &Weights)
         ("maintainable", 0.0),
         ("marginal_cost_quadratic", 0.0),
         ("delay", 0.0),
+        ("delay0", 0.0),
+        ("delay1", 0.0),
         ("delay2", 0.0),
         ("delay3", 0.0),
         ("delay4", 0.0),
@@ -119,7 +140,8 @@ pub(super) fn add_link(system: &mut System, link: &Component, weights: &Weights)
         system.notes.differ_in("a link's ports beyond bus4 were left out", &link.name);
     }
     let ramps_mw = ["ramp_limit_up", "ramp_limit_down"].map(|column| {
-        Some(link.steady(system, column, f64::NAN) * size_mw / system.hours()).filter(|mw| mw.is_finite())
+        Some(link.steady(system, column, f64::NAN) * size_mw * intake.most().abs() / system.hours())
+            .filter(|mw| mw.is_finite())
     });
     if ramps_mw != [None; 2] {
         link.leave_out(system, &[("p_init", f64::NAN)]);
@@ -128,9 +150,16 @@ pub(super) fn add_link(system: &mut System, link: &Component, weights: &Weights)
     let converter = Converter {
         name: link.name.clone(),
         from: link.bus(system, "bus0"),
-        outputs: ports.map(|[bus, efficiency]| (link.bus(system, bus), link.series(system, efficiency, 1.0))).collect(),
+        outputs: ports
+            .map(|[bus, efficiency, rate]| {
+                (
+                    link.bus(system, bus),
+                    per_intake(link.series(system, if is_process { rate } else { efficiency }, 1.0)),
+                )
+            })
+            .collect(),
         span_mw,
-        cost: link.series(system, "marginal_cost", 0.0).with(&weights.costs, |cost, weight| cost * weight),
+        cost: per_intake(link.series(system, "marginal_cost", 0.0).with(&weights.costs, |cost, weight| cost * weight)),
         ramps_mw,
     };
     link.becomes(system, "converters", &link.name).same("p0", "flow_mw");

@@ -13,6 +13,9 @@ use crate::system::{Notes, Series, System};
 /// The size in MW or MWh that stands for one without a limit.
 const UNLIMITED: f64 = 1e6;
 
+/// It stands for an infinite size until the limits are known.
+const HUGE: f64 = 1e15;
+
 /// The tables that no dispatch depends on.
 const INERT_TABLES: [&str; 9] = [
     "network",
@@ -137,43 +140,73 @@ impl Component<'_> {
 
     /// The same where a case needs a finite one.
     pub fn finite_size(&self, system: &mut System, columns: [&'static str; 2]) -> f64 {
-        let size = self.size(system, columns);
-        let demand = || system.loads.iter().map(|load| load.power.mw().sum::<f64>() * system.hours()).sum::<f64>();
-        let most = if size > UNLIMITED { UNLIMITED.max(10.0 * demand()).min(1e8) } else { size };
-        if size > most {
-            system.notes.remark_on(format!("sizes were cut to {most:.0}, far beyond the demand"), &self.name);
+        self.size(system, columns).min(HUGE)
+    }
+
+    /// Limits that lie far beyond the demand, and beyond each other, are drawn in.
+    pub fn within_reason(&self, system: &mut System, [least, most]: [Series; 2]) -> [Series; 2] {
+        if least.least() >= -UNLIMITED && most.most() <= UNLIMITED {
+            return [least, most];
         }
-        size.min(most)
+        let demand: f64 = system.loads.iter().map(|load| load.power.mw().sum::<f64>() * system.hours()).sum();
+        let ample = UNLIMITED.max(10.0 * demand).min(1e8);
+        let (lowest, highest) = (most.least().min(0.0) - ample, least.most().max(0.0) + ample);
+        if least.least() < lowest || most.most() > highest {
+            system.notes.remark_on(format!("ranges were cut to {ample:.0}, far beyond the demand"), &self.name);
+        }
+        [least.map(|one| one.max(lowest)), most.map(|one| one.min(highest))]
+    }
+
+    fn own_series(&self, column: &str) -> Option<&Frame> {
+        self.network
+            .frames
+            .get(&format!("{}-{column}", self.kind))
+            .filter(|frame| frame.columns.contains_key(&self.name))
     }
 
     pub fn series(&self, system: &System, column: &'static str, usual: f64) -> Series {
         let (fixed, findings) = (self.number(column, usual), self.network.findings);
-        match self
-            .network
-            .frames
-            .get(&format!("{}-{column}", self.kind))
-            .filter(|frame| frame.columns.contains_key(&self.name))
-        {
-            Some(frame) if frame.rows == system.periods => Series::new(
-                (0..frame.rows)
-                    .map(|t| frame.number(t, &self.name, findings))
-                    .map(|value| if value.is_nan() { usual } else { value }),
-            ),
-            Some(frame) => {
-                findings.add(Fault::in_file(
-                    &frame.place,
-                    format!("needs one row for each of the {} snapshots", system.periods),
-                ));
-                system.constant(fixed)
+        let snapshots = system.periods - system.gap.len();
+        let mut values = match self.own_series(column) {
+            Some(frame) if frame.rows == snapshots => {
+                let values = (0..frame.rows).map(|t| frame.number(t, &self.name, findings));
+                values.map(|value| if value.is_nan() { usual } else { value }).collect()
             }
-            None => system.constant(fixed),
+            Some(frame) => {
+                findings
+                    .add(Fault::in_file(&frame.place, format!("needs one row for each of the {snapshots} snapshots")));
+                vec![fixed; snapshots]
+            }
+            None => vec![fixed; snapshots],
+        };
+        // In the periods that the source leaves out, nothing is asked of anything.
+        if let Some(&before) = system.gap.start.checked_sub(1).and_then(|last| values.get(last)) {
+            let idle = match column {
+                "p_set" | "e_set" | "state_of_charge_set" | "inflow" | "stand_by_cost" => usual,
+                "p_min_pu" => before.min(0.0),
+                _ => before,
+            };
+            values.splice(system.gap.start..system.gap.start, vec![idle; system.gap.len()]);
         }
+        Series::new(values)
+    }
+
+    /// Its piecewise marginal cost: each share of its size, with the cost of the step that ends there.
+    pub fn cost_steps(&self) -> Option<Vec<(f64, f64)>> {
+        let table = format!("{}-marginal_cost-pw", self.kind);
+        let (frame, findings) = (self.network.frames.get(&table)?, self.network.findings);
+        self.network.read.borrow_mut().insert(table);
+        let number = |row: usize, attribute: &str| frame.number(row, &format!("{}/{attribute}", self.name), findings);
+        let points = (0..frame.rows).map(|row| (number(row, "p_pu"), number(row, "marginal_cost")));
+        Some(points.filter(|point| !point.0.is_nan()).collect::<Vec<_>>()).filter(|points| points.len() > 1)
     }
 
     /// `None` if it has none in any snapshot.
     pub fn set_point(&self, system: &mut System, column: &'static str) -> Option<Series> {
         let series = self.series(system, column, f64::NAN).given()?;
-        if column == "p_set" && self.network.version().is_some_and(|version| version < (0, 22)) {
+        // Before version 1.0, only a series bound the optimisation.
+        let first_binding = if self.own_series(column).is_some() { (0, 22) } else { (1, 0) };
+        if column == "p_set" && self.network.version().is_some_and(|version| version < first_binding) {
             system.notes.remark_on(
                 "set points were left out, since that version of PyPSA used them in power flows alone",
                 &self.name,

@@ -61,7 +61,12 @@ impl Frame {
 
     fn of_file(path: &Path, findings: &Findings) -> Option<Self> {
         let mut records = Table::verbatim(path, findings)?;
-        let header = if records.is_empty() { Vec::new() } else { records.remove(0).1 };
+        let mut header = if records.is_empty() { Vec::new() } else { records.remove(0).1 };
+        // A piecewise curve has a second row of headers with its attributes, and a third with the name of its index.
+        if path.to_string_lossy().ends_with("-pw.csv") && records.len() >= 2 {
+            let attributes = records.drain(..2).next()?.1;
+            header.iter_mut().zip(attributes).for_each(|(name, attribute)| *name += &format!("/{attribute}"));
+        }
         if let Some((line, cells)) = records.iter().find(|record| record.1.len() != header.len()) {
             findings.add(Fault::on_line(
                 path,

@@ -2,11 +2,12 @@
 
 use super::component::Component;
 use super::snapshots::Weights;
-use crate::Options;
 use crate::system::{Profiled, Series, Store, System, Unit};
+use crate::{Options, dynamics};
 
 /// A generator's figures as the network sees them, whatever its sign.
 struct Injection {
+    size_mw: f64,
     least_mw: Series,
     most_mw: Series,
     set_mw: Option<Series>,
@@ -36,15 +37,17 @@ impl Injection {
             limits.reverse();
             pairs.reverse();
         }
-        let [least_mw, most_mw] = limits;
+        let [least_mw, most_mw] = one.within_reason(system, limits);
+        let at_most_huge = |mw: f64| if mw > 1e9 { 1e9 } else { mw };
         Self {
             least_mw,
             most_mw,
             set_mw: one.set_point(system, "p_set").map(|set| set.times(sign)),
             initial_mw: sign * one.number("p_init", f64::NAN),
             cost: one.series(system, "marginal_cost", 0.0).with(&weights.costs, |cost, weight| cost * weight / sign),
-            ramps_mw: pairs.map(|pair| pair[0]),
-            switching_mw: pairs.map(|pair| pair[1]),
+            size_mw,
+            ramps_mw: pairs.map(|pair| at_most_huge(pair[0])),
+            switching_mw: pairs.map(|pair| at_most_huge(pair[1])),
         }
     }
 
@@ -79,7 +82,11 @@ pub(super) fn add(system: &mut System, one: &Component, weights: &Weights, optio
     let is_tied = committable || own.set_mw.is_some() || own.ramps_mw.iter().any(|mw| mw.is_finite());
     let (curvature, reservoir) =
         (one.series(system, "marginal_cost_quadratic", 0.0), budget(system, one, bus, intake_mw, weights));
-    let is_renewable = !is_tied && own.cost.is_always(0.0) && curvature.is_always(0.0) && reservoir.is_none();
+    let steps = one.cost_steps();
+    let is_free = own.cost.is_always(0.0) && curvature.is_always(0.0) && reservoir.is_none() && steps.is_none();
+    // A machine has inertia and can trip, whatever it costs.
+    let is_machine = options.assume_dynamics && dynamics::is_machine(&technology, own.most_mw.varies());
+    let is_renewable = is_free && !is_tied && !is_machine;
     let (table, sign) = (if is_renewable { "renewables" } else { "generators" }, one.number("sign", 1.0));
     let pairing = one.becomes(system, table, &one.name).scaled("p", "output_mw", sign.recip(), -intake_mw / sign);
     if committable {
@@ -111,14 +118,27 @@ pub(super) fn add(system: &mut System, one: &Component, weights: &Weights, optio
     let stand_by = one
         .series(system, "stand_by_cost", 0.0)
         .with(&weights.costs, |cost, weight| cost * weight * f64::from(committable));
-    set_costs(
-        system,
-        &mut unit,
-        [&own.cost, &stand_by, &curvature.with(&weights.costs, |cost, weight| cost * weight)],
-        intake_mw,
-        one,
-        options,
-    );
+    match steps {
+        Some(steps)
+            if intake_mw == 0.0
+                && sign == 1.0
+                && !weights.costs.varies()
+                && !stand_by.varies()
+                && curvature.is_always(0.0) =>
+        {
+            let mut points = vec![(steps[0].0 * own.size_mw, stand_by.most())];
+            for (share, cost) in &steps[1..] {
+                let (mw, so_far) = points[points.len() - 1];
+                points.push((share * own.size_mw, so_far + (share * own.size_mw - mw) * cost * weights.costs.most()));
+            }
+            unit.set_curve(&points, &mut system.notes);
+        }
+        steps => {
+            steps.iter().for_each(|_| system.notes.differ_in("a piecewise cost was left out", &one.name));
+            let quadratic = curvature.with(&weights.costs, |cost, weight| cost * weight);
+            set_costs(system, &mut unit, [&own.cost, &stand_by, &quadratic], intake_mw, one, options);
+        }
+    }
     if committable {
         commit(system, &mut unit, one, &own);
     } else if own.initial_mw.is_finite() && is_tied {

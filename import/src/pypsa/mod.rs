@@ -42,7 +42,9 @@ pub(crate) fn read(source: &Path, options: &Options, findings: &Findings) -> Opt
     });
     network.each("lines", &mut system, |system, line| branches::add_line(system, line, &network, &voltages_kv));
     network.each("transformers", &mut system, |system, one| branches::add_transformer(system, one, &network));
-    network.each("links", &mut system, |system, link| branches::add_link(system, link, &weights));
+    for kind in ["links", "processes"] {
+        network.each(kind, &mut system, |system, link| branches::add_link(system, link, &weights));
+    }
     network.each("generators", &mut system, |system, one| generators::add(system, one, &weights, options));
     network.each("storage_units", &mut system, |system, one| stores::add_storage_unit(system, one, &weights));
     network.each("stores", &mut system, |system, one| stores::add_store(system, one, &weights));

@@ -7,6 +7,7 @@ use jiff::SignedDuration;
 use jiff::tz::TimeZone;
 use netcdf_reader::{NcFile, NcType, NcVariable};
 use tieline_common::input::{Fault, Findings, instant, read_bytes};
+use tieline_common::memory;
 
 use super::frames::{Column, Frame, Frames};
 
@@ -38,14 +39,16 @@ fn frames(path: &Path, bytes: Vec<u8>) -> Read<Frames> {
     }
     for variable in file.variables()?.iter().filter(|variable| !variable.shape().contains(&0)) {
         values = values.saturating_add(variable.num_elements()?);
-        if values > MOST_VALUES {
-            return Err(format!("it has more than the limit of {MOST_VALUES} values").into());
+        if values > MOST_VALUES.min(memory::file_bytes() as u64 / 16) {
+            return Err(
+                format!("it has more than the limit of {MOST_VALUES} values, or {}", memory::too_large_file()).into()
+            );
         }
         // A text in the classic format has a dimension for its letters.
         let dimensions =
             &variable.dimensions[..variable.ndim().saturating_sub(usize::from(variable.dtype == NcType::Char))];
         match dimensions {
-            [index] if index.name.contains("_t_") => {}
+            [index] if index.name.contains("_t_") || index.name.contains("_pw_") || index.name == "breakpoint" => {}
             [index] => {
                 let table = index.name.strip_suffix("_i").unwrap_or(&index.name);
                 let attribute =
@@ -54,10 +57,7 @@ fn frames(path: &Path, bytes: Vec<u8>) -> Read<Frames> {
             }
             [snapshots, index] if snapshots.name == "snapshots" && variable.name.contains("_t_") => {
                 let (table, values) = (variable.name.replacen("_t_", "-", 1), numbers(&file, variable)?);
-                let names = match column(&file, file.variable(&index.name)?)? {
-                    Column::Texts(names) => names,
-                    Column::Numbers(names) => names.iter().map(f64::to_string).collect(),
-                };
+                let names = labels(&file, &index.name)?;
                 for (at, name) in names.iter().enumerate() {
                     add(
                         &table,
@@ -67,10 +67,28 @@ fn frames(path: &Path, bytes: Vec<u8>) -> Read<Frames> {
                     );
                 }
             }
+            [breakpoints, components, attributes] if variable.name.contains("_pw_") => {
+                let (table, values) = (variable.name.replacen("_pw_", "-", 1) + "-pw", numbers(&file, variable)?);
+                let (components, attributes) = (labels(&file, &components.name)?, labels(&file, &attributes.name)?);
+                let names = components
+                    .iter()
+                    .flat_map(|one| attributes.iter().map(move |attribute| format!("{one}/{attribute}")));
+                for (at, name) in names.enumerate() {
+                    let own = values.iter().skip(at).step_by(components.len() * attributes.len());
+                    add(&table, breakpoints.size, &name, Column::Numbers(own.copied().collect()));
+                }
+            }
             _ => add(&variable.name, 1, "", Column::Numbers(Vec::new())),
         }
     }
     Ok(frames)
+}
+
+fn labels(file: &NcFile, dimension: &str) -> Read<Vec<String>> {
+    Ok(match column(file, file.variable(dimension)?)? {
+        Column::Texts(names) => names,
+        Column::Numbers(names) => names.iter().map(f64::to_string).collect(),
+    })
 }
 
 fn numbers(file: &NcFile, variable: &NcVariable) -> Read<Vec<f64>> {

@@ -51,7 +51,11 @@ pub(super) fn read(network: &Network, system: &mut System) -> Option<Weights> {
             .and_then(|text| instant(&text, &TimeZone::UTC).ok())
     };
     let times: Vec<Timestamp> = (0..frame.rows).map(time).collect::<Option<_>>().unwrap_or_default();
-    let steps = Series::new(times.windows(2).map(|pair| pair[0].duration_until(pair[1]).as_secs_f64() / 3600.0));
+    let mut steps: Vec<f64> =
+        times.windows(2).map(|pair| pair[0].duration_until(pair[1]).as_secs_f64() / 3600.0).collect();
+    let leap_day = missing_leap_day(&times, &steps);
+    steps.retain(|&hours| leap_day.is_none() || hours <= 24.0);
+    let steps = Series::new(steps);
     let as_period = |hours: &Series| {
         Market::PERIOD_MINUTES
             .into_iter()
@@ -66,6 +70,17 @@ pub(super) fn read(network: &Network, system: &mut System) -> Option<Weights> {
         ));
     }
     let hours = system.hours();
+    if let Some(first) = leap_day.filter(|_| as_period(&steps).is_some()) {
+        system.gap = first..first + (24.0 / hours) as usize;
+        system.periods += system.gap.len();
+        system.notes.remark("the source leaves out 29 February, so that day has no demand and costs nothing");
+    }
+    let gap = system.gap.clone();
+    let in_source = |t: usize| if t < gap.end { t.min(gap.start.max(1) - 1) } else { t - gap.len() };
+    let weighting = |column: &str| {
+        let given: Vec<f64> = weighting(column).mw().collect();
+        Series::new((0..system.periods).map(|t| given[in_source(t)]))
+    };
     let [costs, stores, generators] = ["objective", "stores", "generators"]
         .map(|column| weighting(column).map(|weight| if weight.is_nan() { 1.0 } else { weight } / hours));
     if stores.least() <= 0.0 || costs.least() < 0.0 || !(stores.most() + costs.most()).is_finite() {
@@ -76,4 +91,13 @@ pub(super) fn read(network: &Network, system: &mut System) -> Option<Weights> {
         );
     }
     Some(Weights { costs, stores, generators })
+}
+
+/// The first snapshot after a 29 February that a network of more than a week leaves out, as weather years do.
+fn missing_leap_day(times: &[Timestamp], steps_h: &[f64]) -> Option<usize> {
+    let at = steps_h.iter().position(|&hours| hours > 24.0)?;
+    let [before, after] = [at, at + 1].map(|at| times[at].to_zoned(TimeZone::UTC).date());
+    let is_leap_day = (before.month(), before.day(), after.month(), after.day()) == (2, 28, 3, 1);
+    let is_only = steps_h[at + 1..].iter().all(|&hours| hours <= 24.0);
+    (is_leap_day && is_only && steps_h.iter().sum::<f64>() > 7.0 * 24.0).then_some(at + 1)
 }

@@ -34,7 +34,9 @@ impl Levels {
 }
 
 pub(super) fn add_storage_unit(system: &mut System, one: &Component, weights: &Weights) {
-    let size_mw = one.finite_size(system, ["p_nom", "p_nom_extendable"]);
+    let whole_mw = one.finite_size(system, ["p_nom", "p_nom_extendable"]);
+    let range_mw = [0.0, whole_mw].map(|mw| system.constant(mw));
+    let size_mw = one.within_reason(system, range_mw)[1].most();
     one.leave_out(system, &[("spill_cost", 0.0), ("p_dispatch_set", f64::NAN), ("p_store_set", f64::NAN)]);
     let mut figures = vec![
         ("charge_mw", within(system, one, ("p_min_pu", -1.0), [f64::NEG_INFINITY, 0.0]).times(-size_mw)),
@@ -44,7 +46,7 @@ pub(super) fn add_storage_unit(system: &mut System, one: &Component, weights: &W
         ("simultaneous", system.constant(1.0)),
     ];
     figures.push(("energy_cost", cost(system, one, weights)));
-    let limits = [0.0, (size_mw * one.number("max_hours", 1.0)).min(1e9)].map(|mwh| system.constant(mwh));
+    let limits = [0.0, (whole_mw * one.number("max_hours", 1.0)).min(1e9)].map(|mwh| system.constant(mwh));
     let columns = ["state_of_charge_set", "cyclic_state_of_charge", "state_of_charge_initial", "p_nom_extendable"];
     let levels = Levels::read(system, one, limits, columns);
     let inflow = within(system, one, ("inflow", 0.0), [0.0, f64::INFINITY]);
@@ -61,6 +63,11 @@ pub(super) fn add_store(system: &mut System, one: &Component, weights: &Weights)
     let size_mwh = one.finite_size(system, ["e_nom", "e_nom_extendable"]);
     let limits =
         [("e_min_pu", 0.0), ("e_max_pu", 1.0)].map(|(column, usual)| one.series(system, column, usual).times(size_mwh));
+    // The range counts from the first level, which may be far from zero.
+    let first_mwh = one.number("e_initial", 0.0);
+    let limits = one
+        .within_reason(system, limits.map(|limit| limit.map(|mwh| mwh - first_mwh)))
+        .map(|limit| limit.map(|mwh| mwh + first_mwh));
     let (mut levels, cost) = (
         Levels::read(system, one, limits, ["e_set", "e_cyclic", "e_initial", "e_nom_extendable"]),
         cost(system, one, weights),

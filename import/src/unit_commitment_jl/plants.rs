@@ -38,6 +38,12 @@ fn thermal(one: &Object, bus: usize, system: &mut System) -> Option<Unit> {
     }
     unit.set_starts(&delays.into_iter().zip(costs).collect::<Vec<_>>(), &mut system.notes);
     let most_mw = set_curve(one, &mut unit, system)?;
+    // That tool raises such a limit to the minimum, and its ramps hold from the minimum at a start and down to it at a stop.
+    for (limit_mw, ramp_mw) in unit.switching_limits_mw.iter_mut().zip(unit.ramps_mw) {
+        let limits =
+            limit_mw.map(|mw| mw.max(unit.min_mw)).into_iter().chain(ramp_mw.map(|mw| unit.min_mw + mw * hours));
+        *limit_mw = limits.reduce(f64::min);
+    }
     set_statuses(one, &mut unit, most_mw, system);
     set_initial_state(one, &mut unit, system);
     Some(unit)

@@ -62,7 +62,10 @@ pub(crate) fn case(system: &mut System, areas: &Areas, options: &Options) -> Res
             let limits =
                 dynamics::limits(options.nominal_hz.unwrap_or(system.nominal_hz), load_mw / system.periods as f64);
             header.insert("frequency".into(), table(limits.map(|(key, value)| (key, value.into()))).into());
-            notes.differ_in("frequency limits and damping were assumed, and the incident is the largest unit", name);
+            notes.differ_as_asked(
+                "frequency limits and damping were assumed, and the incident is the largest unit",
+                name,
+            );
         }
         let folder = std::path::Path::new("areas").join(name);
         files.add(folder.join("area.toml"), header.to_string().into_bytes());

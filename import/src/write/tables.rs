@@ -142,7 +142,16 @@ impl<'a> Sheets<'a> {
         cells.extend(ports().map(|(port, output)| (port[0], bus(output.0))));
         let [least, most] = converter.span_mw.clone();
         let own = [("min_mw", least), ("max_mw", most), ("energy_cost", converter.cost.clone())];
-        let figures = own.into_iter().chain(ports().map(|(port, output)| (port[1], output.1.clone()))).collect();
+        let mut figures: Figures =
+            own.into_iter().chain(ports().map(|(port, output)| (port[1], output.1.clone()))).collect();
+        // The sources have one ratio for both ways.
+        if let [(_, efficiency)] = &converter.outputs[..]
+            && converter.span_mw[0].least() < 0.0
+            && efficiency.least() < 1.0
+            && efficiency.least() > 0.0
+        {
+            figures.push(("reverse_efficiency", efficiency.map(f64::recip)));
+        }
         let cells = self.with_figures(cells, &converter.name, &figures);
         self.push("converters.csv", cells);
     }
@@ -231,7 +240,7 @@ impl<'a> Sheets<'a> {
             } else {
                 "inertia, droop and turbine fraction"
             };
-            notes.differ_in(format!("{what} came from the table ({})", typical.kind), &unit.name);
+            notes.differ_as_asked(format!("{what} came from the table ({})", typical.kind), &unit.name);
         }
         let availability = unit.available.as_ref().map(|mw| self.profile(&unit.name, mw, unit.max_mw));
         let [up, down] = unit.ramps_mw.map(|ramp| number(ramp.unwrap_or(unit.max_mw / self.system.hours())));

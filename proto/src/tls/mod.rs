@@ -2,13 +2,15 @@
 
 mod authority;
 mod credentials;
+mod identity;
 mod refusal;
 mod signature;
 
 pub use authority::{Issued, issue};
-pub use credentials::{Credentials, PemFiles, names_in};
+pub use credentials::{Credentials, PemFiles, Revoked, names_in};
+pub use identity::is_dns_name;
 pub use refusal::{diagnose, explain, peer_expiry};
-pub use signature::signer;
+pub use signature::{is_issued_by, signer};
 
 /// The name that an agent expects in its coordinator's certificate, unless it is told another.
 pub const COORDINATOR: &str = "coordinator";

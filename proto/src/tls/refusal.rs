@@ -3,17 +3,16 @@
 use std::io;
 use std::time::Duration;
 
-use rustls::pki_types::ServerName;
 use rustls::{AlertDescription as Alert, CertificateError as Flaw, Error};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio_rustls::TlsConnector;
-use tokio_rustls::client::TlsStream;
 
 use super::Credentials;
 
 const WAIT: Duration = Duration::from_secs(2);
 const HTTP2_PREFACE: &[u8] = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";
+pub(super) const USABLE_KEYS: &str =
+    "take P-256, P-384, Ed25519 or plain RSA of 2048 bits or more, and not P-521 or RSA-PSS";
 /// How a TLS alert begins.
 const ALERT: [u8; 2] = [0x15, 0x03];
 
@@ -39,6 +38,25 @@ pub fn explain(error: &io::Error) -> Option<String> {
             let names = if names.is_empty() { "no DNS name".into() } else { names.join(" and ") };
             format!("its certificate is for {names}, not for {:?}", expected.to_str())
         }
+        Error::InvalidCertificate(Flaw::Revoked) => "its certificate has been revoked".into(),
+        Error::InvalidCertificate(
+            Flaw::UnsupportedSignatureAlgorithmContext { .. }
+            | Flaw::UnsupportedSignatureAlgorithmForPublicKeyContext { .. },
+        )
+        | Error::PeerIncompatible(rustls::PeerIncompatible::NoSignatureSchemesInCommon) => {
+            format!("its certificate, or its authority's, has a kind of key that cannot be used; {USABLE_KEYS}")
+        }
+        Error::InvalidCertificate(Flaw::Other(other)) => match other.0.downcast_ref::<webpki::Error>() {
+            Some(webpki::Error::UnsupportedCertVersion) => {
+                "its certificate is of version 1; issue it again with a subjectAltName".into()
+            }
+            Some(webpki::Error::NameConstraintViolation) => {
+                "its authority's name constraints rule it out, or are on directory names, which cannot be checked"
+                    .into()
+            }
+            _ => format!("its certificate cannot be used: {other}"),
+        },
+        Error::AlertReceived(Alert::CertificateRevoked) => "it says that our certificate has been revoked".into(),
         Error::AlertReceived(Alert::UnknownCA | Alert::DecryptError) => {
             "it does not trust the CA that signed our certificate".into()
         }
@@ -63,19 +81,18 @@ pub async fn diagnose(address: &str, tls: Option<(&Credentials, &str)>) -> Optio
             stream.read_exact(&mut first).await?;
             return Ok((first == ALERT).then(|| "it requires TLS, and we have no certificate; give --tls".to_owned()));
         };
-        shake_hands(stream, credentials, identity).await?.read_exact(&mut first).await.map(|_| None)
+        credentials.shake_hands(stream, host(address), identity).await?.read_exact(&mut first).await.map(|_| None)
     };
     tokio::time::timeout(WAIT, probe).await.ok()?.unwrap_or_else(|error| explain(&error))
 }
 
-async fn shake_hands(stream: TcpStream, credentials: &Credentials, identity: &str) -> io::Result<TlsStream<TcpStream>> {
-    let name = ServerName::try_from(identity.to_owned()).map_err(io::Error::other)?;
-    TlsConnector::from(credentials.client.clone()).connect(name, stream).await
+fn host(address: &str) -> &str {
+    address.rsplit_once(':').map_or(address, |(host, _)| host)
 }
 
 /// When the first certificate in the chain of the server at `address` expires.
 pub async fn peer_expiry(address: &str, credentials: &Credentials, identity: &str) -> Option<jiff::Timestamp> {
-    let connect = async { shake_hands(TcpStream::connect(address).await?, credentials, identity).await };
+    let connect = async { credentials.shake_hands(TcpStream::connect(address).await?, host(address), identity).await };
     let stream = tokio::time::timeout(WAIT, connect).await.ok()?.ok()?;
     stream.get_ref().1.peer_certificates()?.iter().filter_map(super::credentials::expiry).min()
 }

@@ -100,10 +100,7 @@ impl Difference {
         if data[0].times.is_empty() && periods.iter().all(|&count| count > 0) {
             return Err(format!("starts on {}, and has no period in common with {other}", second.settings.first_day));
         }
-        let (least, most) = (
-            second.lower_bound.map(|bound| bound - first.total_cost),
-            first.lower_bound.map(|bound| second.total_cost - bound),
-        );
+        let [least, most] = second.proven_change(first);
         let beyond_gaps = least.is_some_and(|least| least > 0.005) || most.is_some_and(|most| most < -0.005);
         let side = |at: usize| {
             let &Summary { status, total_cost, lower_bound, gap, .. } = summaries[at];

@@ -75,6 +75,11 @@ fn cost(difference: &Difference) -> String {
             signed(most)
         ),
         (None, true) => "The gaps cannot explain that".into(),
+        (None, false) if !difference.data.iter().flat_map(|data| &data.summary).all(|run| run.bounds_its_cost()) => {
+            "That is between these schedules. Nothing is proven of the optima, since each day's bound holds only from its own run's \
+             state and with its own look-ahead"
+                .into()
+        }
         (None, false) => "A run has no bound, so that may be the search's doing".into(),
     };
     let way = if *change < 0.0 { "less" } else { "more" };

@@ -6,14 +6,14 @@ use std::time::Duration;
 
 use clap::Args;
 use tieline_coordinator::{ClearError, Decouple, Deployment, Settings};
-use tieline_proto::tls::{COORDINATOR, Credentials, PemFiles};
+use tieline_proto::tls::{COORDINATOR, Credentials, PemFiles, Revoked};
 
 use super::{Search, seconds, spelled};
 
 #[derive(Args)]
 #[command(next_help_heading = "Identity")]
 pub struct Tls {
-    /// A folder with ca.crt, tls.crt and tls.key, for mutual TLS
+    /// A folder with ca.crt, tls.crt, tls.key and optionally ca.crl, for mutual TLS
     #[arg(long, value_name = "DIR")]
     tls: Option<PathBuf>,
     /// The authorities to trust, in place of ca.crt
@@ -25,7 +25,10 @@ pub struct Tls {
     /// Its private key, in place of tls.key
     #[arg(long, value_name = "FILE")]
     tls_key: Option<PathBuf>,
-    /// Allow plain text without identity off loopback, as inside a tunnel
+    /// The lists of certificates that the authorities have revoked, in place of ca.crl
+    #[arg(long, value_name = "FILE")]
+    tls_crl: Option<PathBuf>,
+    /// Allow plain text, in which whoever can reach the port is obeyed; for a tunnel, or a machine with one user
     #[arg(long)]
     pub allow_plain_text: bool,
 }
@@ -34,12 +37,14 @@ impl Tls {
     pub fn files(&self) -> Result<Option<PemFiles>, ClearError> {
         let folder = self.tls.as_deref().map(PemFiles::in_folder);
         let file = |own: &Option<PathBuf>, usual: fn(PemFiles) -> PathBuf| own.clone().or(folder.clone().map(usual));
+        let revoked =
+            self.tls_crl.clone().map(Revoked::In).or(folder.clone().map(|all| all.revoked)).unwrap_or(Revoked::None);
         match [
             file(&self.tls_ca, |all| all.ca),
             file(&self.tls_cert, |all| all.cert),
             file(&self.tls_key, |all| all.key),
         ] {
-            [Some(ca), Some(cert), Some(key)] => Ok(Some(PemFiles { ca, cert, key })),
+            [Some(ca), Some(cert), Some(key)] => Ok(Some(PemFiles { ca, cert, key, revoked })),
             [None, None, None] => Ok(None),
             _ => Err(ClearError::Usage("TLS needs --tls, or all of --tls-ca, --tls-cert and --tls-key".into())),
         }
@@ -58,9 +63,9 @@ pub struct Remote {
     /// How long an agent may stay away [default: half the time limit, from 5 to 60]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, requires = "agents")]
     patience: Option<f64>,
-    /// Go on without no agent, those that stay away, or also those that refuse the run, are too slow or have no schedule
-    #[arg(long, value_name = "WHOM", default_value = "absent", value_parser = spelled::<Decouple>(["never", "absent", "faulty"]))]
-    decouple: Decouple,
+    /// Go on without no agent, those that stay away, or also those that refuse the run, are too slow or have no schedule [default: absent with a --deadline, and else never]
+    #[arg(long, value_name = "WHOM", value_parser = spelled::<Decouple>(["never", "absent", "faulty"]))]
+    decouple: Option<Decouple>,
     /// Decouple this area from the start
     #[arg(long, value_name = "NAME", requires = "agents")]
     without: Vec<String>,
@@ -84,7 +89,8 @@ impl Remote {
         deployment.tls = tls.map_err(|fault| ClearError::Faults(fault.into()))?;
         deployment.plain_text = self.tls.allow_plain_text;
         deployment.patience = duration(self.patience.unwrap_or((settings.time_limit / 2.0).clamp(5.0, 60.0)));
-        (deployment.identities, deployment.decouple) = (self.agent_name, self.decouple);
+        let usual = if settings.deadline.is_some() { Decouple::Absent } else { Decouple::Never };
+        (deployment.identities, deployment.decouple) = (self.agent_name, self.decouple.unwrap_or(usual));
         (deployment.without, deployment.run, deployment.records) = (self.without, self.run, Some(out.into()));
         (deployment.replaces, deployment.days_kept, deployment.market_file) =
             (self.replace, self.keep_days, Some(market_file));

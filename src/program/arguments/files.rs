@@ -68,6 +68,9 @@ pub struct Import {
     /// The chords that stand for a polynomial cost [default: 8]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1000))]
     pub cost_segments: Option<u16>,
+    /// Write the case although it differs from its source in ways that can change the cost
+    #[arg(long)]
+    pub accept_differences: bool,
     /// Print the areas and the notes as JSON
     #[arg(long)]
     pub json: bool,
@@ -91,6 +94,12 @@ pub struct Export {
 pub struct Status {
     /// The --out of an agent or of a coordinator
     pub dir: PathBuf,
+    /// Require every coupled schedule to be signed under these authorities, whatever its own folder says
+    #[arg(long, value_name = "FILE")]
+    pub tls_ca: Option<PathBuf>,
+    /// The name in the certificate that must have signed it
+    #[arg(long, value_name = "NAME", default_value = tieline_proto::tls::COORDINATOR, requires = "tls_ca")]
+    pub coordinator: String,
     /// Print it as JSON
     #[arg(long)]
     pub json: bool,

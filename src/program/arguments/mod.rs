@@ -105,12 +105,12 @@ Example:
     #[command(after_help = "\
 Examples:
   tieline clear case --out results --scheme unilateral --days 7
-  tieline clear market.toml --agent east=http://127.0.0.1:7001 --agent west=http://127.0.0.1:7002 --out results")]
+  tieline clear market.toml --agent east=east.example:7001 --agent west=west.example:7001 --tls certs/coordinator --out results")]
     Clear(Box<Clear>),
     /// Serve one area to a coordinator
     #[command(after_help = "\
 Example:
-  tieline agent case/areas/east --market case/market.toml --listen 127.0.0.1:7001 --out results")]
+  tieline agent case/areas/east --market case/market.toml --listen 127.0.0.1:7001 --tls certs/agents/east --out results")]
     Agent(Agent),
     /// Clear one area alone, while its links ramp down
     #[command(after_help = "\
@@ -167,7 +167,7 @@ Example:
     #[command(after_help = "\
 Examples:
   tieline import pglib-uc instance.json --out case
-  tieline import rts-gmlc RTS-GMLC --asynchronous --assume-dynamics --out case
+  tieline import rts-gmlc RTS-GMLC --asynchronous --assume-dynamics --accept-differences --out case
   tieline import pypsa network --out case
   tieline import matpower case30.m --load-shape shape.csv --out case")]
     Import(Import),
@@ -258,7 +258,7 @@ pub struct Simulate {
     /// A time within the period; a bare HH:MM is on the first day [default: the worst period]
     #[arg(long)]
     pub time: Option<String>,
-    /// incident:AREA or pole:LINK [default: the worst event]
+    /// incident:AREA, pole:LINK, trip:AREA/NAME or outage:AREA/LINE [default: the worst event]
     #[arg(long)]
     pub event: Option<String>,
     /// Write the traces to this CSV file and print their extremes, instead of printing the traces
@@ -326,7 +326,7 @@ pub struct Clear {
     /// Replace the market's scheme, for every pair of areas
     #[arg(long, value_parser = spelled::<Scheme>(SCHEMES))]
     pub scheme: Option<Scheme>,
-    /// Start from the state in which the results in --out ended; with --agent, each agent's own
+    /// Add to the results in --out, from the state in which they ended; with --agent, start from each agent's own
     #[arg(long = "continue")]
     pub continued: bool,
     /// Start from the state in which these results ended
@@ -373,9 +373,9 @@ pub struct Search {
     /// Replace the market's length of a reserve block
     #[arg(long, value_name = "HOURS", value_parser = clap::value_parser!(u32).range(1..=24))]
     reserve_block_hours: Option<u32>,
-    /// Optimise this many hours beyond each day, without delivering them
-    #[arg(long, value_name = "HOURS", default_value_t = 0, value_parser = clap::value_parser!(u32).range(0..=168))]
-    look_ahead_hours: u32,
+    /// Optimise this many hours beyond each day, without delivering them; 0 for none [default: as far as minimum times, ramps and stores need]
+    #[arg(long, value_name = "HOURS", value_parser = clap::value_parser!(u32).range(0..=168))]
+    look_ahead_hours: Option<u32>,
     /// One agent per area, or all areas in one MILP
     #[arg(long, default_value = "decomposed", value_parser = spelled::<Method>(["decomposed", "central"]))]
     method: Method,
@@ -404,7 +404,8 @@ impl Search {
             converter_headroom: self.converter_headroom,
             reserve_block_hours: self.reserve_block_hours,
         };
-        settings.look_ahead_hours = self.look_ahead_hours;
+        settings.look_ahead_hours = self.look_ahead_hours.unwrap_or(0);
+        settings.fits_look_ahead = self.look_ahead_hours.is_none();
         settings.method = self.method;
         settings.gap = self.gap;
         settings.time_limit = self.time_limit;

@@ -13,7 +13,9 @@ pub enum FirstDay {
 impl FirstDay {
     pub fn parse(text: &str) -> Result<Self, &'static str> {
         let relative = (text == "tomorrow").then_some(Self::Tomorrow);
-        relative.or(text.parse().ok().map(Self::On)).ok_or("it is a date such as 2017-07-01, or tomorrow")
+        relative
+            .or(Date::strptime("%Y-%m-%d", text).ok().map(Self::On))
+            .ok_or("it is a date such as 2017-07-01, without a time, or tomorrow")
     }
 
     pub fn resolve(self, zone: &TimeZone) -> Option<Date> {

@@ -30,12 +30,9 @@ pub async fn agent(arguments: arguments::Agent, console: &Console) -> Result<(),
         arguments.tls.files()?.map(|files| Authorisation::new(files, arguments.coordinator)).transpose();
     let authorisation = authorisation.map_err(|fault| ClearError::Faults(fault.into()))?;
 
-    let mut addresses = tokio::net::lookup_host(&listen).await.into_iter().flatten();
-    if authorisation.is_none()
-        && !arguments.tls.allow_plain_text
-        && addresses.any(|address| !address.ip().is_loopback())
-    {
-        let cause = "anyone could call it there; give --tls, or --allow-plain-text inside a tunnel";
+    if authorisation.is_none() && !arguments.tls.allow_plain_text {
+        let cause = "anyone who can reach it could learn its costs and replace its days, on loopback every user of this machine; \
+                     give --tls, or else --allow-plain-text";
         return Err(ClearError::Usage(format!("the agent will not serve plain text on {listen}, since {cause}")));
     }
     let (listener, address) = bind(&listen).await?;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use tieline_area_agent::data::{Area, Contingency, Profiled, Start};
 use tieline_common::input::Fault;
+use tieline_common::market::Market;
 use tieline_common::market::calendar::whole_days;
 use tieline_coordinator::{ClearError, Settings};
 use tieline_study::Case;
@@ -16,7 +17,7 @@ use crate::program::tables::{money, table};
 const BUSES_LISTED: usize = 10;
 /// Before a clearing, more than this many such outages are only counted.
 const OUTAGES_LISTED: usize = 5;
-const WARNINGS_LISTED: usize = 10;
+const WARNINGS_LISTED: usize = 5;
 
 /// The outages after which there are no flows to check.
 fn left_out(area: &Area) -> Vec<String> {
@@ -40,15 +41,16 @@ fn warnings(area: &Area) -> Vec<String> {
     area.warnings.iter().map(ToString::to_string).chain(left_out(area)).collect()
 }
 
-/// The same for a whole case, short enough for the log of a real grid.
-pub(super) fn brief_warnings(case: &Case) -> Vec<String> {
+/// Logs the warnings about a case that is to be cleared as `market`, and returns them. They are few, even for a real grid.
+pub(super) fn warn_briefly(case: &Case, market: &Market) -> Vec<String> {
     let mut all: Vec<String> = case.unused().iter().map(ToString::to_string).collect();
     for area in &case.areas {
-        let outages = left_out(area);
         all.extend(area.warnings.iter().take(WARNINGS_LISTED).map(ToString::to_string));
         if let Some(more) = area.warnings.len().checked_sub(WARNINGS_LISTED).filter(|&more| more > 0) {
             all.push(format!("area {:?} has {more} more warnings; tieline check lists them", area.name));
         }
+        // Under full security such an outage is an event of frequency.
+        let outages = if market.is_full() && area.frequency.is_some() { Vec::new() } else { left_out(area) };
         if outages.len() > OUTAGES_LISTED {
             let (name, count) = (&area.name, outages.len());
             all.push(format!(
@@ -57,7 +59,9 @@ pub(super) fn brief_warnings(case: &Case) -> Vec<String> {
         } else {
             all.extend(outages);
         }
+        all.extend(area.remarks_on(market));
     }
+    all.iter().for_each(|warning| tracing::warn!("{warning}"));
     all
 }
 
@@ -76,7 +80,11 @@ pub fn check(arguments: &Check, console: &Console) -> Result<(), ClearError> {
             Err(ClearError::Faults(faults)) => faults.0.clone(),
             Err(other) => vec![Fault::in_file(&arguments.case, other.to_string())],
         };
-        console.print_json(&serde_json::json!({ "faults": faults, "warnings": warnings }));
+        let stores = read.iter().flat_map(Case::known_areas).flat_map(|area| &area.stores);
+        let carries_energy = stores.into_iter().any(|store| store.carries_energy());
+        console.print_json(
+            &serde_json::json!({ "faults": faults, "warnings": warnings, "carries_energy": carries_energy }),
+        );
         return read.map(drop);
     }
     warnings.iter().for_each(|warning| console.print(format!("warning: {warning}")));

@@ -1,11 +1,12 @@
 //! `tieline clear` and `tieline island`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
 use tieline_area_agent::data::{Area, Start};
 use tieline_area_agent::store::Store;
 use tieline_common::market::{Market, Scheme};
+use tieline_common::output::{Access, require_replaceable};
 use tieline_coordinator::{ClearError, Deployment, Summary, Trial, Verdict, metrics};
 use tieline_study::{Case, Islanding, Run};
 
@@ -40,7 +41,8 @@ pub(super) fn watch(mut run: Run, console: &Console) -> Run {
 /// Returns whether a dry run has found no fault.
 pub async fn clear(arguments: Clear, console: &Console) -> Result<bool, ClearError> {
     let Clear { case, out, scheme, search, remote, start_from, write_mps, what_if, .. } = arguments;
-    let (mut deadline, continued) = (None, arguments.continued || start_from.is_some());
+    let (mut deadline, mut given, continued) = (None, Vec::new(), arguments.continued || start_from.is_some());
+    require_replaceable(Path::new(""), arguments.metrics_file.iter().map(|path| (path, "tieline_clearing_")))?;
     let prepare = || {
         if !what_if.set.is_empty() && !remote.agents.is_empty() {
             return Err(ClearError::Usage(
@@ -55,13 +57,11 @@ pub async fn clear(arguments: Clear, console: &Console) -> Result<bool, ClearErr
                 .then(|| Case::read_area(&case, None, Start::of_run(continued), &what_if.set))
                 .transpose()?,
         );
-        let warnings = whole.iter().flat_map(super::check::brief_warnings);
-        warnings.for_each(|warning| tracing::warn!("{warning}"));
         let market = whole.as_ref().map_or_else(|| Market::read(&file), |case| Ok(case.market.clone()))?;
         let mut run = watched(&search, &market, scheme, out, console);
         let in_force = market.with(run.settings.overrides);
-        let remarks = whole.iter().flat_map(|case| &case.areas).filter_map(|area| area.remarks_on(&in_force));
-        remarks.for_each(|remark| tracing::warn!("{remark}"));
+        run.warnings = whole.iter().flat_map(|case| super::check::warn_briefly(case, &in_force)).collect();
+        given.clone_from(&run.warnings);
         if in_force.has_overruled_headroom() {
             tracing::warn!("share headroom counts only under --security paper; links hold their peak headroom");
         }
@@ -85,8 +85,8 @@ pub async fn clear(arguments: Clear, console: &Console) -> Result<bool, ClearErr
         Err(error) => Err(error),
     };
     let text = metrics(summary.as_ref().ok(), deadline).into_bytes();
-    let noted = arguments.metrics_file.map_or(Ok(()), |path| super::write_file(&path, text));
-    show(&summary?, arguments.json, console);
+    let noted = arguments.metrics_file.map_or(Ok(()), |path| super::write_file(Access::Public, &path, text));
+    show(&summary?, &given, arguments.json, console);
     noted.map(|()| true)
 }
 
@@ -121,13 +121,18 @@ pub async fn island(arguments: Island, console: &Console) -> Result<(), ClearErr
         }
     }
     let how = Islanding { forced: arguments.force, replaces: arguments.replace };
-    show(&run.island(&site.area_dir, &site.market, how).await?, arguments.json, console);
+    show(&run.island(&site.area_dir, &site.market, how).await?, &[], arguments.json, console);
     Ok(())
 }
 
-fn show(summary: &Summary, json: bool, console: &Console) {
+/// Some warnings were `given` before the run.
+fn show(summary: &Summary, given: &[String], json: bool, console: &Console) {
     console.finish();
-    summary.warnings.iter().for_each(|warning| tracing::warn!(run = summary.run, "{warning}"));
+    summary
+        .warnings
+        .iter()
+        .filter(|warning| !given.contains(warning))
+        .for_each(|warning| tracing::warn!(run = summary.run, "{warning}"));
     console.print(if json { format!("{:#}", serde_json::json!(summary)) } else { tables::summary(summary) });
     for day in summary.days.iter().filter(|day| !day.steps.is_empty()) {
         console.detail(format!("\n{}", tables::steps(day)));

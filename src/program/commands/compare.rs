@@ -76,14 +76,16 @@ fn proof_rows(comparison: &Comparison) -> [Vec<String>; 2] {
     let gaps = (0..Scheme::ALL.len())
         .flat_map(|scheme| [String::new(), comparison.gap(scheme, None).map_or("unknown".into(), percent)]);
     let verdicts = comparison.summaries.iter().flat_map(|summary| {
-        let apart = base.lower_bound.is_some_and(|bound| summary.total_cost < bound)
-            || summary.lower_bound.is_some_and(|bound| base.total_cost < bound);
+        let [least, most] = summary.proven_change(base);
+        let apart = least.is_some_and(|least| least > 0.0) || most.is_some_and(|most| most < 0.0);
         [
             String::new(),
             if summary.scheme == base.scheme {
                 ""
             } else if apart {
                 "yes"
+            } else if least.or(most).is_none() {
+                "unproven"
             } else {
                 "no"
             }

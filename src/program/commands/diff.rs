@@ -12,7 +12,7 @@ pub fn diff(arguments: &Diff, console: &Console) -> Result<(), ClearError> {
     let page = arguments.out.clone().unwrap_or_else(|| arguments.second.join("diff.html"));
     tieline_common::output::require_replaceable(std::path::Path::new(""), [(&page, tieline_report::FILE.1)])?;
     // A place that nobody asked for may be read-only.
-    let is_written = match super::write_file(&page, difference.page().into_bytes()) {
+    let is_written = match super::write_file(super::Access::Owner, &page, difference.page().into_bytes()) {
         Err(error) if arguments.out.is_none() => {
             tracing::warn!("{error}; --out names another place for the page");
             false

@@ -2,6 +2,7 @@
 
 use tieline_area_agent::data::Area;
 use tieline_common::market::Market;
+use tieline_common::output::Access;
 use tieline_coordinator::{ClearError, Summary};
 use tieline_import::{Imported, Options};
 use tieline_study::{Benchmark, Case, Results};
@@ -16,6 +17,14 @@ pub fn example(Example { name, dir }: &Example, console: &Console) -> Result<(),
     crate::write_example(name, dir)?;
     console.print(format!("wrote {name} to {}", dir.display()));
     Ok(())
+}
+
+fn short(note: &str) -> String {
+    format!(
+        "{}{}",
+        note.chars().take(SHOWN).collect::<String>(),
+        if note.chars().count() > SHOWN { " ..." } else { "" }
+    )
 }
 
 pub fn import(arguments: Import, console: &Console) -> Result<(), ClearError> {
@@ -37,7 +46,14 @@ pub fn import(arguments: Import, console: &Console) -> Result<(), ClearError> {
         return Err(ClearError::Usage(format!("--{flag} is for matpower only")));
     }
     let imported = tieline_import::import(arguments.format, &arguments.source, &options)?;
-    imported.files.write_new(&arguments.out)?;
+    if !imported.unasked.is_empty() && !arguments.accept_differences {
+        let listed: String = imported.unasked.iter().map(|difference| format!("\n- {}", short(difference))).collect();
+        return Err(ClearError::Usage(format!(
+            "the case would differ from {} in these ways, which can change the cost:{listed}\nnothing was written; give --accept-differences to import it so",
+            arguments.source.display()
+        )));
+    }
+    imported.files.write_case(Access::Owner, &arguments.out)?;
     let case = Case::read(&arguments.out)
         .inspect_err(|_| tracing::warn!("the case was written, but the source's figures leave faults in it"))?;
     if arguments.json {
@@ -49,13 +65,6 @@ pub fn import(arguments: Import, console: &Console) -> Result<(), ClearError> {
         );
         return Ok(());
     }
-    let short = |note: &String| {
-        format!(
-            "{}{}",
-            note.chars().take(SHOWN).collect::<String>(),
-            if note.chars().count() > SHOWN { " ..." } else { "" }
-        )
-    };
     imported
         .notes
         .iter()
@@ -72,7 +81,7 @@ pub fn import(arguments: Import, console: &Console) -> Result<(), ClearError> {
 
 pub fn split(Split { case, operators, out }: &Split, console: &Console) -> Result<(), ClearError> {
     let split = tieline_study::split(&Case::read(case)?, operators)?;
-    split.files.write_new(out)?;
+    split.files.write_case(Access::Owner, out)?;
     let case =
         Case::read(out).inspect_err(|_| tracing::warn!("the case was written, but the split has left faults in it"))?;
     split.notes.iter().for_each(|note| console.print(format!("note: {note}")));

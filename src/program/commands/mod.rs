@@ -15,7 +15,7 @@ mod verify;
 
 use std::path::Path;
 
-use tieline_common::output::Files;
+use tieline_common::output::{Access, Files};
 use tieline_coordinator::ClearError;
 
 pub(super) use agent::agent;
@@ -32,8 +32,8 @@ pub(super) use status::status;
 pub(super) use verify::{simulate, verify};
 
 /// Writes one file whole or not at all.
-fn write_file(path: &Path, contents: Vec<u8>) -> Result<(), ClearError> {
+fn write_file(access: Access, path: &Path, contents: Vec<u8>) -> Result<(), ClearError> {
     let name = path.file_name().ok_or_else(|| ClearError::Usage(format!("{} does not name a file", path.display())))?;
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    Ok(Files(vec![(name.into(), contents)]).write(folder)?)
+    Ok(Files(vec![(name.into(), contents)]).write_for(access, folder)?)
 }

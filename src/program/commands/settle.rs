@@ -1,6 +1,6 @@
 //! `tieline settle`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use tieline_coordinator::{ClearError, Settings};
 use tieline_study::{Results, Run, SupportValue, value_support};
@@ -20,18 +20,16 @@ pub async fn settle(arguments: Settle, console: &Console) -> Result<(), ClearErr
         console.print_json(&serde_json::json!({ "payments": settlement.payments, "support_value": support }));
         return Ok(());
     }
-    let (mut areas, mut sums) = (results.summary.areas.clone(), BTreeMap::<_, BTreeMap<&str, i64>>::new());
-    areas.retain(|name, _| arguments.area.as_ref().is_none_or(|own| own == name));
+    let mut sums = BTreeMap::<_, BTreeMap<&str, i64>>::new();
+    let areas: BTreeSet<&str> = settlement.payments.iter().map(|payment| payment.area.as_str()).collect();
     for payment in &settlement.payments {
         *sums.entry((payment.role, payment.item)).or_default().entry(&payment.area).or_default() += payment.cents;
     }
     let rows = sums.iter().map(|((role, item), by_area)| {
-        let amounts =
-            areas.keys().map(|area| money(by_area.get(area.as_str()).map_or(0.0, |&cents| cents as f64 / 100.0)));
+        let amounts = areas.iter().map(|area| money(by_area.get(area).map_or(0.0, |&cents| cents as f64 / 100.0)));
         [role.to_string(), item.to_string().replace('_', " ")].into_iter().chain(amounts).collect()
     });
-    let header: Vec<&str> =
-        ["receives", &results.summary.currency].into_iter().chain(areas.keys().map(String::as_str)).collect();
+    let header: Vec<&str> = ["receives", &results.summary.currency].into_iter().chain(areas.iter().copied()).collect();
     console.print(table(&header, 2, rows));
     if let Some(borders) = support {
         let row = |border: SupportValue| {

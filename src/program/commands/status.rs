@@ -1,5 +1,6 @@
 //! `tieline status`.
 
+use tieline_common::seal::Trust;
 use tieline_coordinator::ClearError;
 use tieline_study::{Holding, Standing};
 
@@ -18,8 +19,10 @@ fn remarks(holding: &Holding) -> Vec<String> {
 
 /// Returns whether all that is kept is as it was sealed.
 pub fn status(arguments: &Status, console: &Console) -> Result<bool, ClearError> {
-    let holdings: Vec<_> =
-        tieline_study::holdings(&arguments.dir)?.into_iter().map(Holding::with_seal_checked).collect();
+    let authorities = arguments.tls_ca.as_deref().map(tieline_common::input::read_text).transpose()?;
+    let trust = authorities.map(|pem| Trust { authorities: pem.into_bytes(), signer: arguments.coordinator.clone() });
+    let holdings = tieline_study::holdings(&arguments.dir)?.into_iter();
+    let holdings: Vec<_> = holdings.map(|holding| holding.with_seal_checked(trust.as_ref())).collect();
     let row = |holding: &Holding| {
         let folder = holding.folder.as_ref().and_then(|folder| folder.strip_prefix(&arguments.dir).ok());
         vec![

@@ -54,7 +54,7 @@ pub fn simulate(arguments: &Simulate, console: &Console) -> Result<(), ClearErro
     let traces = tieline_study::simulate(&results, arguments.time.as_deref(), arguments.event.as_deref())?;
     if let Some(path) = &arguments.out {
         tieline_common::output::require_replaceable(std::path::Path::new(""), [(path, "seconds,frequency_hz:")])?;
-        super::write_file(path, traces.csv.clone())?;
+        super::write_file(super::Access::Owner, path, traces.csv.clone())?;
     }
     if arguments.json {
         let area = |(area, [fall_hz, rise_hz, limit_hz]): &(String, [f64; 3])| json!({ "area": area, "fall_hz": fall_hz, "rise_hz": rise_hz, "limit_hz": limit_hz });

@@ -133,6 +133,7 @@ fn solve(case: &Case, horizon: Horizon, states: Vec<State>, request: &Request) -
             .filter_map(|(area, one)| Some((area.clone(), one.exposure(&checked.surroundings)?)))
             .collect(),
         origin: None,
+        is_continued: false,
         fallback: why_only_fallback(&day, plan.values == day.fallback_values(), status),
         steps: progress.steps(),
         midnight: Default::default(),

@@ -128,7 +128,12 @@ impl Results {
     /// Reads the case as well, or the one `area` of it, with the changes that the run was given.
     pub fn read(case: &Path, area: Option<&str>, folder: &Path) -> Result<Self, Faults> {
         let path = folder.join(layout::SUMMARY_FILE);
-        let written = Summary::read(&path).map(|summary| summary.settings.set).unwrap_or_default();
+        let of_summary = |summary: Summary| {
+            // Version 0.1 took every case as it was written.
+            let is_lenient = summary.version.starts_with("0.1.");
+            summary.settings.set.into_iter().chain(is_lenient.then(|| "areas.*.as_written=true".into())).collect()
+        };
+        let written: Vec<String> = Summary::read(&path).map(of_summary).unwrap_or_default();
         let changes = written.iter().map(|change| change.parse().map_err(|cause: String| Fault::in_file(&path, cause)));
         Self::of(&Case::read_area(case, area, Start::Stored, &changes.collect::<Result<Vec<_>, _>>()?)?, folder)
     }
@@ -153,7 +158,7 @@ impl Results {
         let days = summary
             .days
             .iter()
-            .map(|day| Horizon::new(&market, day.day, 0).map_err(|error| Fault::in_file(&path, error.to_string())));
+            .map(|day| Horizon::new(&market, day.day).map_err(|error| Fault::in_file(&path, error.to_string())));
         let days = days.collect::<Result<Vec<_>, _>>()?;
         if days.windows(2).any(|pair| pair[0].span().end != pair[1].span().start) {
             return Err(Fault::in_file(&path, "days must list one or more consecutive days").into());
@@ -259,9 +264,27 @@ impl Results {
         Ok(())
     }
 
+    /// The folder with the summary.
+    pub(crate) fn root(&self) -> &Path {
+        self.layout.root()
+    }
+
     /// Where a settlement is kept. That of one area stays among its own files.
     pub fn settlement_folder(&self) -> std::path::PathBuf {
         self.case.only.map_or(self.layout.root().into(), |area| self.layout.area(&self.market.areas[area]))
+    }
+
+    /// Whether the period's day was cleared with a look-ahead.
+    pub(crate) fn looks_ahead(&self, period: usize) -> bool {
+        let stated = self.summary.days[self.periods[period].0].look_ahead_hours;
+        stated.unwrap_or(self.summary.settings.look_ahead_hours.into()) > 0.0
+    }
+
+    /// Whether the rule on a store's last level holds at the end of the period's day. Version 0.1, which does not state a
+    /// day's look-ahead, put that off for every store.
+    pub(crate) fn must_end_within_day(&self, store: &tieline_area_agent::data::Store, period: usize) -> bool {
+        let is_stated = self.summary.days[self.periods[period].0].look_ahead_hours.is_some();
+        !self.looks_ahead(period) || (is_stated && store.final_mwh.is_none())
     }
 
     pub(crate) fn takes_part(&self, area: usize, period: usize) -> bool {

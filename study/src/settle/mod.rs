@@ -10,6 +10,7 @@ use std::path::Path;
 use jiff::civil::Date;
 use serde::Serialize;
 use tieline_common::output::{Csv, Files, WriteError, require_replaceable};
+use tieline_common::result_files;
 use tieline_coordinator::ClearError;
 
 pub use self::support::{SupportValue, value_support};
@@ -248,6 +249,7 @@ fn require_prices(results: &Results) -> Result<(), ClearError> {
 
 /// Of the areas whose data is at hand.
 pub fn settle(results: &Results) -> Result<Settlement, ClearError> {
+    results.require_own_case().map_err(tieline_common::input::Faults::from)?;
     require_prices(results)?;
     if let Some(area) = results.case.only.filter(|&area| members::is_monitor(results, area)) {
         tracing::warn!(
@@ -303,7 +305,7 @@ impl Settlement {
 
     /// Writes `payments.csv` and `statements.csv`.
     pub fn write(&self, folder: &Path) -> Result<(), WriteError> {
-        require_replaceable(folder, [(Self::FILE, "day,schedule,area,"), ("statements.csv", "day,area,role,")])?;
+        require_replaceable(folder, [result_files::PAYMENTS, result_files::STATEMENTS])?;
         let (mut payments, mut statements) = (Csv::new(&PAYMENTS), Csv::new(&STATEMENTS));
         self.rows().for_each(|row| payments.row(&row));
         let mut sums = BTreeMap::<_, BTreeMap<_, i64>>::new();

@@ -17,7 +17,7 @@ pub struct SupportValue {
     pub areas: [String; 2],
     /// The cost without this support less the cost with it; `None` if there is no schedule without it.
     pub value: Option<f64>,
-    /// The range that the two runs' bounds leave for the true value.
+    /// The range that the two runs' bounds leave for the true value, if they prove one.
     pub least: Option<f64>,
     pub most: Option<f64>,
 }
@@ -29,7 +29,7 @@ pub async fn value_support(results: &Results, run: &Run) -> Result<Vec<SupportVa
     if !with.decoupled.is_empty() {
         return Err(ClearError::Usage("support cannot be valued from a run in which an area was decoupled".into()));
     }
-    require_replaceable(&run.out, [(FILE, "area,other_area,")])?;
+    require_replaceable(&run.out, [tieline_common::result_files::SUPPORT_VALUE])?;
     let pairs = (0..market.areas.len()).flat_map(|a| {
         market
             .neighbours(a)
@@ -53,11 +53,12 @@ pub async fn value_support(results: &Results, run: &Run) -> Result<Vec<SupportVa
             Err(ClearError::NoSchedule { .. }) if !run.stop.is_cancelled() => None,
             cleared => Some(cleared?),
         };
+        let [least, most] = without.as_ref().map_or([None; 2], |without| without.proven_change(with));
         let value = SupportValue {
             areas: [a, b].map(|area| market.areas[area].clone()),
             value: without.as_ref().map(|without| without.total_cost - with.total_cost),
-            least: without.as_ref().and_then(|without| Some(without.lower_bound? - with.total_cost)),
-            most: without.as_ref().and_then(|without| Some(without.total_cost - with.lower_bound?)),
+            least,
+            most,
         };
         table.row(
             &[
@@ -106,8 +107,9 @@ async fn clear_under(
         reserve_block_hours: Some(stated.reserve_block_hours),
     };
     (settings.method, settings.gap, settings.time_limit) = (results.summary.method, stated.gap, stated.time_limit);
-    (settings.work_limit, settings.look_ahead_hours, settings.continued) =
-        (stated.work_limit, stated.look_ahead_hours, stated.continued);
+    (settings.work_limit, settings.continued, settings.fits_look_ahead) =
+        (stated.work_limit, stated.continued, stated.fitted_look_ahead);
+    settings.look_ahead_hours = if stated.fitted_look_ahead { 0 } else { stated.look_ahead_hours };
     let market = Market::read_changed(&results.case.file, &changes)?;
     let summary = again.clear(&Case { market, ..results.case.clone() }).await?;
     if run.stop.is_cancelled() {

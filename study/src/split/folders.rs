@@ -122,6 +122,7 @@ fn area_file(division: &Division, cut: &Cut, operator: usize) -> Table {
     let name = division.operators.names[operator].as_str();
     let mut own = table([("format", 1.into()), ("name", name.into()), ("terminals", terminals.into())]);
     own.extend((!area.lines.is_empty()).then(|| ("base_mva".into(), area.network().base_mva.into())));
+    own.extend(area.is_as_written.then(|| ("as_written".into(), true.into())));
     own
 }
 

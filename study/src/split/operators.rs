@@ -22,12 +22,13 @@ pub(super) fn read(case: &Case, path: &Path) -> Result<Vec<Option<Operators>>, F
         let table = Table::read(path, Columns::exactly(&["area", "bus", "operator"]), findings)?;
         let places: Vec<HashMap<&str, usize>> =
             case.areas.iter().map(|area| area.buses.iter().map(String::as_str).zip(0..).collect()).collect();
-        let mut given: Vec<Vec<Option<&str>>> = case.areas.iter().map(|area| vec![None; area.buses.len()]).collect();
+        let mut given: Vec<Vec<Option<String>>> = case.areas.iter().map(|area| vec![None; area.buses.len()]).collect();
         let mut homes: HashMap<String, (usize, Row)> = HashMap::new();
         for row in table.rows() {
             let Some((area, bus)) = bus_in(case, &places, &row) else { continue };
-            let name = row.name("operator");
-            if given[area][bus].replace(name).is_some() {
+            // Any kind of space is one space.
+            let name = &row.name("operator").split_whitespace().collect::<Vec<_>>().join(" ");
+            if given[area][bus].replace(name.clone()).is_some() {
                 row.fault("bus", "a second row for this bus");
             }
             match homes.get(&name.to_lowercase()) {
@@ -43,7 +44,7 @@ pub(super) fn read(case: &Case, path: &Path) -> Result<Vec<Option<Operators>>, F
                         format!("{name:?} also runs buses of area {home:?}; it needs a name and an agent for each"),
                     );
                 }
-                Some((_, first)) if first.text("operator") != name => {
+                Some((_, first)) if !first.text("operator").split_whitespace().eq(name.split(' ')) => {
                     row.fault("operator", format!("differs only in letter case from that in line {}", first.line()));
                 }
                 Some(_) => {}
@@ -62,17 +63,17 @@ pub(super) fn read(case: &Case, path: &Path) -> Result<Vec<Option<Operators>>, F
         if table.rows().next().is_none() {
             table.fault("has no rows, so there is nothing to split");
         }
-        let of_area = |(area, given): (usize, &Vec<Option<&str>>)| {
+        let of_area = |(area, given): (usize, &Vec<Option<String>>)| {
             let buses = case.areas[area].buses.iter().zip(given);
             let missing: Vec<&String> = buses.filter(|(_, name)| name.is_none()).map(|(bus, _)| bus).collect();
             if is_named(area) && !missing.is_empty() && !findings.has_faults() {
                 let (name, some) = (&case.market.areas[area], &missing[..missing.len().min(BUSES_LISTED)]);
                 table.fault(format!("gives no operator to {} buses of area {name:?}, such as {some:?}", missing.len()));
             }
-            let mut names: Vec<String> = given.iter().flatten().map(|name| name.to_string()).collect();
+            let mut names: Vec<String> = given.iter().flatten().cloned().collect();
             names.sort_unstable();
             names.dedup();
-            let of_bus = given.iter().map(|name| names.iter().position(|one| Some(one.as_str()) == *name));
+            let of_bus = given.iter().map(|name| names.iter().position(|one| Some(one) == name.as_ref()));
             Some(Operators { of_bus: of_bus.collect::<Option<_>>().filter(|_| is_named(area))?, names })
         };
         Some(given.iter().enumerate().map(of_area).collect())

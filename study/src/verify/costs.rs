@@ -84,7 +84,9 @@ fn check_statement(audit: &mut Audit, stated: &Statement) -> f64 {
             stated.areas.get(name).map_or((Costs::default(), 0.0), |area| (area.costs, area.total_cost));
         let kinds =
             ours.by_kind().into_iter().zip(theirs.by_kind()).map(|((kind, ours), (_, theirs))| (kind, ours, theirs));
-        for (kind, ours, theirs) in kinds.chain([("total_cost", ours.total(), their_total)]) {
+        // A public summary states the total alone.
+        let all = kinds.chain([("total_cost", ours.total(), their_total)]).filter(|_| !stated.areas.is_empty());
+        for (kind, ours, theirs) in all {
             audit.limit(
                 "stated cost differs from the schedule's",
                 place(Some(area), kind),

@@ -137,6 +137,26 @@ fn check_ids(audit: &mut Audit, area: usize) {
     }
 }
 
+/// What shows that the results are those of another case: supply that does not meet its demand, and costs that are not its own.
+pub(crate) fn misfits(results: &Results) -> Vec<Finding> {
+    let mut audit = Audit { results, verdict: Verdict::default() };
+    for area in (0..results.areas.len()).filter(|&area| !results.periods_of(area).is_empty()) {
+        network::check_supply(&mut audit, area);
+    }
+    costs::check(&mut audit);
+    audit.verdict.violations
+}
+
+/// Whether the stored state is the one that the schedule leaves, and not one that was corrected by hand.
+pub(crate) fn ends_in_its_state(results: &Results) -> bool {
+    let mut audit = Audit { results, verdict: Verdict::default() };
+    for area in (0..results.areas.len()).filter(|&area| !results.periods_of(area).is_empty()) {
+        units::check(&mut audit, area);
+        storage::check(&mut audit, area);
+    }
+    audit.verdict.violations.is_empty()
+}
+
 pub fn verify(results: &Results) -> Verdict {
     let security = results.judged_at();
     let mut audit =

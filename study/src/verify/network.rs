@@ -76,6 +76,20 @@ pub(super) fn check(audit: &mut Audit, at: usize) {
     }
 }
 
+/// The same for the area as a whole, without its flows.
+pub(super) fn check_supply(audit: &mut Audit, at: usize) {
+    for period in audit.results.periods_of(at) {
+        let injections = injections(audit, at, period);
+        let tolerance = Unit(MW.0, FLOW_MW.1 * injections.len() as f64);
+        audit.limit(
+            "supply differs from demand",
+            Place::new(at, period, ""),
+            injections.iter().sum::<f64>().abs(),
+            tolerance,
+        );
+    }
+}
+
 fn check_prices(audit: &mut Audit, at: usize, period: usize) {
     let (area, own) = (&audit.results.case.areas[at], &audit.results.areas[at]);
     let lost_load_cost = area.loads.iter().map(|load| load.cost).reduce(f64::max).unwrap_or(f64::INFINITY);
@@ -196,7 +210,7 @@ fn injections(audit: &mut Audit, at: usize, period: usize) -> Vec<f64> {
         let now = area.converter_in(converter, horizon, t);
         let excess_mw = (flow_mw - now.span.nearest(flow_mw)).abs();
         audit.limit("converter outside its limits", Place::new(at, period, &converter.name), excess_mw, MW);
-        now.gains.iter().for_each(|&(bus, gain)| supply[area.node(bus)] += gain * flow_mw);
+        now.gains_at(flow_mw).into_iter().for_each(|(bus, gain)| supply[area.node(bus)] += gain * flow_mw);
     }
     let names = area.stores.iter().map(|one| &one.name).chain(area.renewables.iter().map(|one| &one.name));
     for ((name, bus), row) in names.zip(area.inverter_buses()).zip(&own.inverters[period]) {

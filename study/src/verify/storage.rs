@@ -113,13 +113,8 @@ fn check_store(audit: &mut Audit, area: usize, at: usize) {
         }
         least_before_mwh = if t + 1 == horizon.periods() { widest.min_mwh } else { store.min_mwh };
         first_mwh = if t == 0 { before_mwh } else { first_mwh };
-        if t + 1 == horizon.periods() && results.summary.settings.look_ahead_hours == 0 {
-            audit.limit(
-                "final level too low",
-                place,
-                store.final_mwh.filter(|_| !store.is_cyclic).unwrap_or(first_mwh) - row.level_mwh,
-                MWH,
-            );
+        if t + 1 == horizon.periods() && results.must_end_within_day(store, period) {
+            audit.limit("final level too low", place, store.final_mwh.unwrap_or(first_mwh) - row.level_mwh, MWH);
             audit.limit("final level too high", place, f64::from(store.is_cyclic) * (row.level_mwh - first_mwh), MWH);
         }
         level_mwh = Some(row.level_mwh);

@@ -107,7 +107,8 @@ fn weather_one(seed: u64) -> (bool, usize) {
         AREAS.iter().zip(&proxies).map(|(area, proxy)| format!(" --agent {area}={}", proxy.url)).collect();
     let start = || -> Child {
         let log = || File::options().create(true).append(true).open(centre.path("log")).unwrap();
-        let flags = format!("clear market.toml --out out --run r --days {days} --patience 2 --time-limit 100 {urls}");
+        let limits = "--patience 2 --time-limit 100 --decouple absent";
+        let flags = format!("clear market.toml --out out --run r --days {days} {limits} {urls}");
         program(&centre.path(""), &flags).stdout(log()).stderr(log()).spawn().unwrap()
     };
     let story = || format!("{story}\n{}", centre.read("log"));

@@ -162,9 +162,9 @@ fn a_fleet_may_change_between_days() {
     sites[1].append(FLEET, "new,bus-b,10,50,50,50,1,1,30,700,0,0,5,,,-48,0\n");
     sites[2].set(FLEET, "c1", "", &[("name", "successor")]);
     market.clear("--continue --decouple faulty").exits(0);
-    let summary = market.verify(&[0, 1, 2]);
+    market.verify(&[0, 1, 2]);
     // The new unit pays for its start, and the first area has only 50 MW to spare once its link has come down.
-    assert_eq!(summary["areas"]["b"]["costs"]["startup"], 700.0);
+    assert_eq!(market.centre.summary("out/private")["areas"]["b"]["costs"]["startup"], 700.0);
     assert_eq!(market.flows(0, 2, "ab")[..3], [70.0, 50.0, 50.0]);
     assert!(sites[2].read("log").contains("generator \"c1\" has left"));
 }
@@ -175,8 +175,8 @@ fn a_continued_run_takes_the_day_at_which_the_state_stands() {
     for method in METHODS {
         case.clear_to("first", method);
         assert_eq!(case.clear(&format!("{method} --start-from first"))["days"][0]["day"], day(2));
-        let third = case.clear(&format!("{method} --continue"));
-        assert_eq!((third["days"][0]["day"].as_str(), cost(&third)), (Some("2030-01-03"), 24.0 * 18_000.0));
+        let both = case.clear(&format!("{method} --continue"));
+        assert_eq!((both["days"][1]["day"].as_str(), cost(&both["days"][1])), (Some("2030-01-03"), 24.0 * 18_000.0));
     }
 }
 
@@ -208,4 +208,49 @@ fn every_party_keeps_every_day_sealed_and_signed_for_as_long_as_it_is_told() {
         );
         site.run("status out").exits(1).says(&["ALTERED: its signature"]);
     }
+}
+
+#[test]
+fn an_agent_that_holds_the_day_before_continues_from_it_unasked() {
+    let market = Operation::new();
+    market.clear("--day 2030-01-02").exits(0);
+    assert_eq!(market.verify(&[0, 1, 2])["settings"]["continued"], true);
+    assert_eq!(market.case.series("out/areas/a/initial.csv", "a1", "initial_h"), [29.0]);
+}
+
+#[test]
+fn an_agent_shows_no_file_of_an_earlier_day() {
+    let market = Operation::new();
+    let site = &market.agents[2].site;
+    market.island(2, "").exits(0);
+    assert_eq!(site.summary("out")["days"][0]["day"], day(2));
+    market.island(0, "").exits(0);
+    market.island(1, "").exits(0);
+    market.clear("--continue").exits(0);
+    assert_eq!(site.rows("out/areas/c/schedule.csv")[0]["day"], day(3));
+    assert!(["summary.json", "links.csv", "report.html"].iter().all(|file| !site.path("out").join(file).exists()));
+}
+
+#[test]
+fn a_prepared_schedule_that_is_damaged_is_not_published() {
+    let mut market = Operation::new();
+    cut_at_publish(&mut market, 2);
+    market.clear("--continue").exits(0);
+    market.proxies[2] = None;
+    let prepared = market.holdings(2, 2).pop().unwrap();
+    market.agents[2].site.write(&format!("{}/generators.csv", prepared["folder"].as_str().unwrap()), "time,gene");
+    market.clear("--day 2030-01-02 --continue");
+    assert!(market.agents[2].site.read("log").contains("generators.csv"));
+    assert_eq!(market.agents[2].site.rows("out/areas/c/schedule.csv")[0]["day"], day(1));
+}
+
+#[test]
+fn a_day_far_ahead_does_not_make_the_present_old() {
+    let case = row_of_three(20);
+    let market = Operation::of(AREAS.map(|area| Tso::with(&case, area, "--keep-days 2")), case);
+    for days in ["--days 2", "--day 2030-01-20"] {
+        market.clear(&format!("--keep-days 2 {days}")).exits(0);
+    }
+    assert_eq!(market.states(0, 2), ["final"]);
+    assert!(market.centre.path("out/days/2030-01-02").exists());
 }

@@ -18,8 +18,13 @@ fn the_others_decouple_from_an_absent_area_which_then_clears_alone() {
     agents[2].url = "http://127.0.0.1:0".into();
     let centre = centre(&case);
     let clear = |more: &str| centre.run(&format!("clear market.toml --out out --patience 1 {} {more}", flags(&agents)));
-    clear("--decouple never").exits(1).says(&["the agent of area \"c\" is away"]);
-    clear("--metrics-file m.prom").exits(0).says(&["status decoupled", "decoupled: c", "its links are idle"]);
+    clear("").exits(1).says(&["the agent of area \"c\" is away"]);
+    assert!(!agents[0].site.run("status out").out.contains("final"));
+    clear("--decouple absent --metrics-file m.prom").exits(0).says(&[
+        "status decoupled",
+        "decoupled: c",
+        "its links are idle",
+    ]);
     assert!(centre.read("m.prom").contains("tieline_clearing_decoupled_areas 1"));
 
     let summary = gather(&case, [&agents[0].site, &agents[1].site, &centre]);

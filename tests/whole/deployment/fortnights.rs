@@ -19,14 +19,13 @@ use tieline_study::{Holding, Islanding, Results, Run, Standing};
 use tokio::sync::Notify;
 use tokio::task::AbortHandle;
 
-use super::operation::{AREAS, day, row_of_three};
+use super::operation::{AREAS, day, row_of_three, three_with_members};
 use super::proxy::{Fate, Meddler, Proxy, RUNTIME};
 use crate::support::Sandbox;
 
 const DAYS: usize = 14;
 const DEADLINE: SignedDuration = SignedDuration::from_secs(3);
 const METHODS: [&str; 8] = ["describe", "survey", "open", "solve", "prepare", "prepare", "publish", "publish"];
-const LINKS: [(&str, [usize; 2]); 2] = [("ab", [0, 1]), ("bc", [1, 2])];
 
 type Tally = BTreeMap<&'static str, usize>;
 
@@ -101,7 +100,8 @@ fn settings(number: usize) -> Settings {
 
 impl World {
     fn new(seed: u64, random: &mut ChaCha8Rng) -> Self {
-        let (files, lines) = (row_of_three(DAYS), [(); 3].map(|()| Arc::<Line>::default()));
+        let files = if seed.is_multiple_of(3) { row_of_three(DAYS) } else { three_with_members(DAYS, seed % 3 == 1) };
+        let lines = [(); 3].map(|()| Arc::<Line>::default());
         lines.iter().for_each(|line| *line.random.lock().unwrap() = Some(ChaCha8Rng::from_rng(random)));
         let proxies = lines.clone().map(|line| Proxy::start("http://127.0.0.1:0", line));
         let (market, story) =
@@ -138,6 +138,7 @@ impl World {
         );
         (deployment.decouple, deployment.replaces, deployment.patience) =
             (Decouple::Faulty, replaces, Duration::from_millis(300));
+        deployment.plain_text = true;
         deployment.records = Some(self.files.path(out));
         let (mut run, deadline) = (Run::new(settings(number), self.files.path(out)), Timestamp::now() + DEADLINE);
         run.settings.deadline = Some(deadline);
@@ -205,7 +206,11 @@ impl World {
     #[track_caller]
     fn require_no_silent_split(&self, days: std::ops::RangeInclusive<usize>) -> usize {
         let (held, mut declared) = ([0, 1, 2].map(|area| self.holdings(area)), 0);
-        for (date, (link, ends)) in days.map(day).flat_map(|date| LINKS.map(|link| (date.clone(), link))) {
+        let place = |area: usize| AREAS.iter().position(|name| *name == self.market.areas[area]).unwrap();
+        for (date, link) in
+            days.map(day).flat_map(|date| self.market.links.iter().map(move |link| (date.clone(), link)))
+        {
+            let (link, ends) = (&link.name, [link.from, link.to].map(place));
             let flows = ends.map(|end| {
                 let own = held[end].iter().find(|one| one.day.to_string() == date && one.state == Standing::Final)?;
                 Some(self.files.series(own.folder.as_ref()?.join("links.csv").to_str()?, link, "flow_mw"))
@@ -233,17 +238,18 @@ impl World {
         assert!(violations.is_empty(), "{} on day {number}: {}", AREAS[area], violations[0]);
     }
 
-    /// A unit joins, leaves or gets other limits, and the order of costs may change.
+    /// A unit joins, leaves or gets other limits, and the order of costs may change. A member keeps the fleet that it has agreed to.
     fn change_fleet(&self, area: usize, random: &mut ChaCha8Rng) {
         let (own, file) = (AREAS[area], format!("case/areas/{}/generators.csv", AREAS[area]));
-        let mut table = self.files.read(&file).lines().next().unwrap().to_owned();
         let (max_mw, cost) = (random.random_range(250..500), random.random_range(5..80));
+        let mut table = self.files.read(&file).lines().next().unwrap().to_owned();
         table += &format!("\n{own}1,bus-{own},20,{max_mw},500,500,1,1,{cost},100,0,0,5,,,5,200\n");
         if random.random() {
             table +=
                 &format!("unit-{},bus-{own},10,60,60,60,2,2,{},50,0,0,5,,,-9,0\n", random.random_range(0..3), cost + 3);
         }
-        self.files.write("next.csv", table);
+        self.files.write("next.csv", if self.market.is_full() { self.files.read(&file) } else { table });
+        self.files.set("next.csv", &format!("{own}1"), "", &[("energy_cost", &cost.to_string())]);
         std::fs::rename(self.files.path("next.csv"), self.files.path(&file)).unwrap();
     }
 

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::operation::{self, Operation, three_with_members};
 use super::proxy::{Fate, Meddler, Proxy};
 use super::{Tso, centre, coordinate, flags, gather};
 use crate::splitting::{Fleet, split, whole};
@@ -25,7 +26,8 @@ fn lose(case: &Sandbox, lost: usize) -> ([Tso; 4], Sandbox) {
     let (mut agents, centre) = (AREAS.map(|area| Tso::start(case, area)), centre(case));
     let proxy = Proxy::start(&agents[lost].url, CutAfterFallback(AtomicBool::new(false)));
     agents[lost].url.clone_from(&proxy.url);
-    let ran = centre.run(&format!("clear market.toml --out out --patience 1 {QUICKLY} {}", flags(&agents)));
+    let ran =
+        centre.run(&format!("clear market.toml --out out --patience 1 --decouple absent {QUICKLY} {}", flags(&agents)));
     ran.exits(0).says(&[&format!("decoupled: {}", AREAS[lost]), "counted on for its agreed exchange and contribution"]);
     agents[lost].kill();
     (agents, centre)
@@ -85,4 +87,52 @@ fn a_member_checks_and_settles_its_own_part_alone() {
         }
     }
     case.run("verify case out --area south").says(&["the power flow across its ties is not checked"]);
+}
+
+/// Clears a day, and loses the member once it has stored its fallback.
+fn lose_for_a_day(market: &mut Operation, member: usize, number: usize) {
+    market.proxies[member] = Some(Proxy::start(&market.agents[member].url, CutAfterFallback(AtomicBool::new(false))));
+    let ran = market.clear(&format!("--continue --day {} {QUICKLY}", operation::day(number)));
+    ran.exits(0).says(&[&format!("decoupled: {}", operation::AREAS[member])]);
+    market.proxies[member] = None;
+}
+
+#[test]
+fn a_member_keeps_to_its_neighbours_flows_through_a_run_of_lost_days() {
+    for (is_loop, member, links) in [(true, 2, [("bc", 1), ("ca", 0)]), (false, 1, [("ab", 0), ("bc", 2)])] {
+        let case = three_with_members(4, is_loop);
+        let mut market = Operation::of(operation::AREAS.map(|area| Tso::start(&case, area)), case);
+        market.clear(QUICKLY).exits(0);
+        (2..=3).for_each(|number| lose_for_a_day(&mut market, member, number));
+        for number in 2..=3 {
+            market.island(member, &format!("--day {} {QUICKLY}", operation::day(number))).exits(0);
+            for (link, neighbour) in links {
+                assert_eq!(market.flows(member, number, link), market.flows(neighbour, number, link), "{link}");
+            }
+        }
+        assert!(links.iter().all(|(link, _)| market.flows(member, 2, link)[0] != 0.0));
+    }
+}
+
+#[test]
+fn members_change_what_their_ties_keep_to_together_or_one_says_that_it_is_behind() {
+    for (lost_from, states) in [("prepare", &["final"][..]), ("publish", &["final", "behind"])] {
+        let case = three_with_members(1, true);
+        let mut market = Operation::of(operation::AREAS.map(|area| Tso::start(&case, area)), case);
+        let is_cut = AtomicBool::new(false);
+        market.meddle(2, move |method, _| {
+            is_cut.fetch_or(method == lost_from, Ordering::Relaxed);
+            if is_cut.load(Ordering::Relaxed) { Fate::RequestLost } else { Fate::Passed }
+        });
+        market.clear(QUICKLY).exits(0).says(&["decoupled: c"]);
+        market.agents[2].site.run("island data --market market.toml --out out").exits(0);
+        assert_eq!(market.flows(2, 1, "bc"), market.flows(1, 1, "bc"));
+        assert_eq!(
+            (market.states(1, 1), market.states(2, 1)),
+            (vec!["final".into()], states.iter().map(ToString::to_string).collect())
+        );
+        market.proxies[2] = None;
+        market.clear(&format!("--replace {QUICKLY}")).exits(0);
+        assert_eq!(market.states(2, 1), ["replaced", "final"]);
+    }
 }

@@ -11,6 +11,16 @@ use crate::support::{Ran, Sandbox, program};
 
 pub const AREAS: [&str; 3] = ["a", "b", "c"];
 pub const FLEET: &str = "data/generators.csv";
+const MEMBERS_LIMITS: &str = "[frequency]
+nominal_hz = 50
+turbine_time_constant_s = 8
+incident_mw = 60
+damping_mw_per_hz = 60
+rocof_limit_hz_per_s = 2.0
+nadir_limit_hz = 1.5
+steady_state_limit_hz = 0.8";
+const MEMBERS_COLUMNS: &str = "name,bus,min_mw,max_mw,ramp_up_mw_per_h,ramp_down_mw_per_h,min_up_h,min_down_h,energy_cost,\
+                               startup_cost,shutdown_cost,reserve_cost,inertia_s,droop,turbine_fraction,must_run\n";
 
 pub fn day(number: usize) -> String {
     format!("2030-01-{number:02}")
@@ -36,6 +46,43 @@ pub fn row_of_three(days: usize) -> Sandbox {
         );
     }
     case
+}
+
+/// The same three as the members of a synchronous area under full security, in periods of six hours. They form a loop, or else
+/// `c` is a neighbour whose ramped link lands in `b`.
+pub fn three_with_members(days: usize, is_loop: bool) -> Sandbox {
+    let whole = Sandbox::new();
+    let mut market = "format = 1\ntimezone = \"UTC\"\nscheme = \"bilateral\"\nperiod_minutes = 360\n".to_owned();
+    let areas: &[(&str, &str)] = if is_loop { &[("west", "abc")] } else { &[("west", "ab"), ("c", "c")] };
+    for (area, buses) in areas {
+        market += &format!("[[area]]\nname = \"{area}\"\n");
+        let write = |file: &str, text: String| whole.write(&format!("case/areas/{area}/{file}"), text);
+        let terminal = if is_loop { String::new() } else { format!("bc = \"{}\"", &buses[buses.len() - 1..]) };
+        write("area.toml", format!("format = 1\nname = \"{area}\"\n{MEMBERS_LIMITS}\n[terminals]\n{terminal}\n"));
+        let unit = |bus: char, at: u32| {
+            let cost = 20 * (u32::from(bus) - 96) + 3 * at;
+            format!("{bus}{at},{bus},10,150,,,6,6,{cost},100,0,2,6,0.04,0.3,{}\n", u8::from(at < 4))
+        };
+        let units = buses.chars().flat_map(|bus| (1..=4).map(move |at| unit(bus, at)));
+        write("generators.csv", [MEMBERS_COLUMNS.to_owned()].into_iter().chain(units).collect());
+        let loads = buses.chars().map(|bus| format!("town-{bus},{bus},300,load,3000\n"));
+        write("loads.csv", ["name,bus,peak_mw,profile,lost_load_cost\n".into()].into_iter().chain(loads).collect());
+        let period = |t: usize| format!("{}T{:02}:00Z,0.{}\n", day(1 + t / 4), 6 * (t % 4), 70 + t % 7 * 4);
+        write("profiles.csv", ["time,load\n".into()].into_iter().chain((0..4 * days).map(period)).collect());
+    }
+    let mut lines = "name,from_bus,to_bus,reactance_pu,capacity_mw\nab,a,b,0.02,120\n".to_owned();
+    let mut operators = "area,bus,operator\nwest,a,a\nwest,b,b\n".to_owned();
+    if is_loop {
+        lines += "bc,b,c,0.03,120\nca,c,a,0.04,120\n";
+        operators += "west,c,c\n";
+    } else {
+        market += "[[link]]\nname = \"bc\"\nfrom = \"west\"\nto = \"c\"\ntechnology = \"vsc\"\n";
+        market += "capacity_mw = 100\npoles = 2\nramp_mw_per_h = 5\n";
+    }
+    whole.write("case/market.toml", market);
+    whole.write("case/areas/west/lines.csv", lines);
+    whole.write("operators.csv", operators);
+    crate::splitting::split(&whole)
 }
 
 /// How a link falls from 100 MW.
@@ -89,7 +136,7 @@ impl Operation {
             .zip(&self.proxies)
             .map(|(tso, proxy)| proxy.as_ref().map_or(&tso.url, |proxy| &proxy.url));
         let agents: String = AREAS.iter().zip(urls).map(|(area, url)| format!(" --agent {area}={url}")).collect();
-        let usual = [("--out", "out"), ("--patience", "1"), ("--time-limit", "60")]
+        let usual = [("--out", "out"), ("--patience", "1"), ("--time-limit", "60"), ("--decouple", "absent")]
             .into_iter()
             .filter(|(flag, _)| !more.contains(flag));
         format!(

@@ -62,19 +62,24 @@ fn sessions_are_limited_and_abandoned_ones_freed() {
     assert!(lines.iter().any(|line| line["message"] == "opened" && line["span"]["run"] == "second"));
 }
 
-#[test]
-fn a_cancelled_call_stops_its_solver() {
-    let tso = Tso::start(&Sandbox::example("three-area"), "east");
+/// At the agent of `east` in the example `three-area`.
+pub fn begin_endless_solve(tso: &Tso) -> tokio::task::AbortHandle {
     let (mut client, session) = (AreaAgentClient::new(channel(&tso.url)), session("r", "2017-07-02"));
     let decoupled = vec!["west".into(), "island".into()];
     let opening =
         OpenRequest { session: session.clone(), decoupled, reserve_block_hours: Some(1), ..OpenRequest::default() };
     RUNTIME.block_on(client.open(opening)).unwrap();
-    // Closing this gap altogether takes far longer than the wait below.
+    // Closing this gap altogether takes far longer than any test waits.
     let request = SolveRequest { session, task: Some(Task::Prove(Prove::default())), ..SolveRequest::default() };
     let call = RUNTIME.spawn(async move { client.solve(request).await });
     eventually(|| tso.metric("solvers") == 1.0);
-    call.abort();
+    call.abort_handle()
+}
+
+#[test]
+fn a_cancelled_call_stops_its_solver() {
+    let tso = Tso::start(&Sandbox::example("three-area"), "east");
+    begin_endless_solve(&tso).abort();
     eventually(|| tso.metric("solvers") == 0.0);
     assert_eq!(tso.metric("method=\"Solve\",code=\"Cancelled\""), 1.0);
 }
@@ -100,7 +105,7 @@ fn concurrent_runs_stay_apart_and_new_data_needs_no_restart() {
     let case = chain();
     let agents = ["a", "b", "c"].map(|area| Tso::start(&case, area));
     let urls = flags(&agents).trim_start_matches(" --agent ").replace(" --agent ", ",");
-    let runs = [("all", "2030-01-01", "TIELINE_QUIET", "1"), ("two", "2030-01-02", "TIELINE_WITHOUT", "c")].map(
+    let runs = [("all", "2030-01-02", "TIELINE_QUIET", "1"), ("two", "2030-01-01", "TIELINE_WITHOUT", "c")].map(
         |(run, day, variable, value)| {
             let centre = centre(&case);
             let mut command = program(&centre.path(""), "clear market.toml --json");
@@ -123,7 +128,11 @@ fn concurrent_runs_stay_apart_and_new_data_needs_no_restart() {
     for (site, file) in [(&case, "case/areas/c/generators.csv"), (&agents[2].site, "data/generators.csv")] {
         site.set(file, "c1", "", &[("energy_cost", "50")]);
     }
-    assert_near(cost(&coordinate(&case, &agents, "--replace")), CHAIN_COST + 24.0 * 150.0 * 10.0, 1e-3 * CHAIN_COST);
+    assert_near(
+        cost(&coordinate(&case, &agents, "--day 2030-01-02 --replace")),
+        CHAIN_COST + 24.0 * 150.0 * 10.0,
+        1e-3 * CHAIN_COST,
+    );
 }
 
 #[cfg(target_os = "linux")]

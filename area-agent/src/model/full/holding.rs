@@ -109,7 +109,7 @@ impl Responder {
 pub(in crate::model) fn hold(draft: &mut Draft, frequency: &Frequency, statuses: &[Status]) -> Reserves {
     let (area, horizon, hz) = (draft.area, &draft.day.horizon, frequency.nominal_hz);
     let (mut reserves, both_ways) = (Reserves::none(area), may_rise(draft, frequency));
-    let hours: Vec<f64> = draft.blocks.iter().map(|block| block.len() as f64 * horizon.hours()).collect();
+    let hours: Vec<f64> = draft.blocks.iter().map(|block| horizon.hours_in(block.clone())).collect();
     for (i, (unit, status)) in area.generators.iter().zip(statuses).enumerate() {
         let responder = (!status.responding.is_empty()).then(|| {
             let governor = Governor::new(unit.drive(frequency), unit.pool(frequency).kind().1);
@@ -147,7 +147,7 @@ pub(in crate::model) fn hold(draft: &mut Draft, frequency: &Frequency, statuses:
         let mut volumes = Vec::new();
         for step in horizon.steps(draft.periods()) {
             let volume = draft.builder.continuous(0.0, area.offered_mw(offer, horizon, step.start));
-            draft.builder.charge(offer.price * step.len() as f64 * horizon.hours() * volume);
+            draft.builder.charge(offer.price * horizon.hours_in(step.clone()) * volume);
             volumes.extend(step.map(|_| volume));
         }
         reserves.holding.fast.push(volumes);

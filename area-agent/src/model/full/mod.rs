@@ -129,7 +129,7 @@ impl Balance<'_> {
     }
 
     /// Adds the row of one event.
-    fn cover(&self, draft: &mut Draft, cause: Cause, loss_mw: Expression, periods: Range<usize>, margin: Variable) {
+    fn cover(&self, draft: &mut Draft, cause: Cause, loss_mw: Expression, periods: Range<usize>, margin: Expression) {
         let (limit, mw, t) = (self.criterion().limit, self.criterion().bound(), periods.start);
         let mut spare = self.of_step.clone() - loss_mw / mw;
         draft.event_rows.push(EventRow { row: draft.builder.rows(), limit, cause, periods, mw });
@@ -210,7 +210,7 @@ impl<'a> Writer<'a> {
             for event in events {
                 if let Some(loss_mw) = balance.plain_loss_mw(draft, event) {
                     let loss_mw = loss_mw + balance.while_off_mw(draft, self.fleet, event);
-                    balance.cover(draft, event.cause, loss_mw, step.clone(), margin);
+                    balance.cover(draft, event.cause, loss_mw, step.clone(), margin.into());
                 }
             }
             let service = members::trip_service(balance.criterion().deviation, balance.at);
@@ -219,7 +219,8 @@ impl<'a> Writer<'a> {
                 .entry(service.to_string())
                 .or_insert_with(|| members::worst_of_others(draft, service, step.start, harmless_mw));
             if let Some(loss_mw) = worst.clone() {
-                balance.cover(draft, Cause::OtherMember, loss_mw, step.clone(), margin);
+                // That member has added its own margin.
+                balance.cover(draft, Cause::OtherMember, loss_mw, step.clone(), 0.0.into());
             }
         }
     }

@@ -10,7 +10,8 @@ pub(in crate::input) fn set_key(table: &mut Table, change: &Change) -> Result<()
     // A key of the file may have a dot in it, as a link's name among the terminals may.
     let key = if table.contains_key(&change.path) { &change.path } else { change.head() };
     let Some(inner) = change.within(key) else { return set_value(table, key, change) };
-    match table.entry(key).or_insert_with(|| Table::new().into()) {
+    let is_numbered = inner.head().parse::<usize>().is_ok() && inner.path.contains('.');
+    match table.entry(key).or_insert_with(|| if is_numbered { Value::Array(Vec::new()) } else { Table::new().into() }) {
         Value::Table(table) => set_key(table, &inner),
         Value::Array(entries) => set_in_entries(entries, key, &inner),
         _ => Err(format!("{key} has no keys of its own")),

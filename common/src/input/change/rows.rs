@@ -13,7 +13,15 @@ const USUAL_COLUMNS: [&str; 3] = ["name", "start", "end"];
 pub(in crate::input) fn new_sheet(place: PathBuf, columns: Columns) -> Sheet {
     let header = if columns.required.is_empty() { &USUAL_COLUMNS } else { columns.required };
     let records = vec![(1, header.iter().map(ToString::to_string).collect())];
-    Sheet { place, records, delimiter: Some(b','), name: String::new(), is_hidden: false, unvalued: Vec::new() }
+    Sheet {
+        place,
+        records,
+        delimiter: Some(b','),
+        name: String::new(),
+        is_hidden: false,
+        unvalued: Vec::new(),
+        has_per_cent_format: false,
+    }
 }
 
 impl Table<'_> {
@@ -52,6 +60,8 @@ impl Table<'_> {
             return Err(if change.value.is_empty() { unknown_row(self, &change.path) } else { usage.into() });
         };
         let (position, mut rows) = (self.position_for(column, columns)?, self.picked(pattern, &key));
+        // One that is given its profile too is given as a whole.
+        let is_new = all.iter().any(|one| one.path == format!("{pattern}.profile"));
         if rows.is_empty() {
             let is_given =
                 |column: &&str| *column == key || all.iter().any(|one| one.path == format!("{pattern}.{column}"));
@@ -68,6 +78,7 @@ impl Table<'_> {
         for at in rows {
             let (line, cells) = &self.records[at];
             let text = self.changed_cell(Row { table: self, line: *line, cells }, column, change)?;
+            self.changed.extend((!is_new).then_some((*line, position)));
             let cells = &mut self.records[at].1;
             cells.resize(cells.len().max(position + 1), String::new());
             cells[position] = text;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 
@@ -103,10 +104,11 @@ pub(super) struct TieEntry {
 #[derive(schemars::JsonSchema, Deserialize, Clone)]
 #[serde(deny_unknown_fields)]
 struct LimitEntry {
-    #[schemars(with = "String")]
-    start: Spanned<toml::Value>,
-    #[schemars(with = "String")]
-    end: Spanned<toml::Value>,
+    /// Without a start and an end, it holds throughout.
+    #[schemars(with = "Option<String>")]
+    start: Option<Spanned<toml::Value>>,
+    #[schemars(with = "Option<String>")]
+    end: Option<Spanned<toml::Value>>,
     forward_mw: Option<Spanned<f64>>,
     reverse_mw: Option<Spanned<f64>>,
 }
@@ -120,17 +122,25 @@ pub(super) struct GroupEntry {
     ramp_mw_per_h: Spanned<f64>,
 }
 
+/// Less than a kilowatt is what a script's rounding has left of none, and is below what the solver can tell from it.
+fn unless_negligible(mw: f64) -> f64 {
+    if (0.0..1e-3).contains(&mw) { 0.0 } else { mw }
+}
+
 impl LinkEntry {
     pub fn link(&self, file: &TomlFile, areas: &[String], zone: &TimeZone) -> Option<Link> {
         let (from, to) = (area_named(file, &self.from, areas), area_named(file, &self.to, areas));
-        let capacity_mw = file.number("capacity_mw", &self.capacity_mw, Range::NonNegative);
+        let stated_mw = file.number("capacity_mw", &self.capacity_mw, Range::NonNegative);
+        let capacity_mw = unless_negligible(stated_mw);
         let at_most = |key: &str, value: &Option<Spanned<f64>>, range: Range, most: f64| {
             if let Some(value) = value.as_ref().filter(|value| most >= 0.0 && value.get_ref().abs() > most) {
                 file.fault(value, format!("{key} must be at most {most} in size, but is {}", value.get_ref()));
             }
             file.optional_number(key, value, range)
         };
-        let capacity = |key: &str, value| at_most(key, value, Range::NonNegative, capacity_mw).unwrap_or(capacity_mw);
+        let capacity = |key: &str, value| {
+            at_most(key, value, Range::NonNegative, stated_mw).map_or(capacity_mw, unless_negligible)
+        };
         let gain = file.optional_number("gain", &self.gain, Range::NonNegative).unwrap_or(1.0);
         let droop = at_most("droop", &self.droop, Range::Positive, 1.0);
         if let Some(poles) = self.poles.as_ref().filter(|poles| *poles.get_ref() == 0) {
@@ -147,15 +157,25 @@ impl LinkEntry {
         for entry in &self.limit {
             let [forward_mw, reverse_mw] =
                 [capacity("forward_mw", &entry.forward_mw), capacity("reverse_mw", &entry.reverse_mw)];
-            let [Some(start), Some(end)] = [&entry.start, &entry.end].map(|time| instant(file, time, zone)) else {
-                continue;
+            let blame = |time: &Option<Spanned<toml::Value>>, cause: &str| match time {
+                Some(time) => file.fault(time, cause),
+                None => file.fault(&self.name, cause),
             };
+            let times = match (&entry.start, &entry.end) {
+                (Some(start), Some(end)) => [start, end].map(|time| instant(file, time, zone)),
+                (None, None) => [Some(Timestamp::MIN), Some(Timestamp::MAX)],
+                (start, end) => {
+                    blame(if start.is_some() { start } else { end }, "a limit has both a start and an end, or neither");
+                    continue;
+                }
+            };
+            let [Some(start), Some(end)] = times else { continue };
             if end <= start {
-                file.fault(&entry.end, "a limit must end after it starts");
+                blame(&entry.end, "a limit must end after it starts");
             } else if entry.forward_mw.is_none() && entry.reverse_mw.is_none() {
-                file.fault(&entry.start, "a limit needs forward_mw or reverse_mw; an outage has 0 for both");
+                blame(&entry.start, "a limit needs forward_mw or reverse_mw; an outage has 0 for both");
             } else if limits.iter().any(|other| other.during == (start..end)) {
-                file.fault(&entry.start, "another limit of this link has the same start and end");
+                blame(&entry.start, "another limit of this link has the same start and end");
             }
             limits.push(LinkLimit { during: start..end, forward_mw, reverse_mw });
         }

@@ -102,7 +102,7 @@ impl Market {
 fn read(path: &Path, changes: &[Change], findings: &Findings) -> Option<Market> {
     let own: Vec<Change> = changes.iter().filter(|change| change.within("areas").is_none()).cloned().collect();
     let (file, entry) = TomlFile::read::<MarketFile>(path, &own, findings)?;
-    let timezone = TimeZone::get(entry.timezone.get_ref()).unwrap_or_else(|_| {
+    let timezone = super::calendar::time_zone(entry.timezone.get_ref()).unwrap_or_else(|| {
         let name = entry.timezone.get_ref();
         file.fault(&entry.timezone, format!("unknown timezone {name:?}; use a name such as \"Europe/Brussels\""));
         TimeZone::UTC

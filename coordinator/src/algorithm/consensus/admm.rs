@@ -16,7 +16,7 @@ use tieline_common::exchange::Task;
 use super::problem::{Goal, Outcome, Problem};
 use super::state::{Consensus, range};
 use crate::ClearError;
-use crate::algorithm::parameters::admm::{ADAPTATION, IMBALANCE, RESIDUAL_WEIGHT, RESOLUTION};
+use crate::algorithm::parameters::admm::{ADAPTATION, DISPUTE, IMBALANCE, RESIDUAL_WEIGHT, RESOLUTION};
 use crate::algorithm::subproblems::{Coupling, Lane, Request, Round};
 
 /// A pull of the prices towards fixed ones, which makes the iteration a proximal bundle step.
@@ -89,6 +89,13 @@ pub(in crate::algorithm) async fn iterate<'a>(
                 + (pair.span.upper - pair.span.lower) * pair.net_marginal().abs()
         };
         let disagreement = RESIDUAL_WEIGHT * pairs.iter().map(residual).sum::<f64>();
+        // Support can be worth a hundred times its usual figure, which shows only once its price has got there.
+        let is_in_dispute = |pair: &Pair| {
+            let term = &coupling.terms()[pair.term];
+            let is_support =
+                matches!(term.kind, Kind::Support { .. } | Kind::MutualSupport { .. } | Kind::TakeBack { .. });
+            is_support && pair.mismatch().abs() > DISPUTE * range(term)
+        };
         let flows = || pairs.iter().filter(|pair| coupling.terms()[pair.term].is_flow());
         let largest = |of: fn(&Pair) -> f64| flows().map(|pair| of(pair).abs()).fold(0.0, f64::max);
         coupling.progress.round(
@@ -107,7 +114,8 @@ pub(in crate::algorithm) async fn iterate<'a>(
         let moved = update(consensus, coupling, &pairs, done, anchor);
         (reached.bound, reached.estimate, last) = (reached.bound.max(bound), estimate, Some(round));
         let is_cut_off = reached.bound >= goal.cutoff || (done >= 2 && estimate - disagreement >= goal.cutoff);
-        if !moved || is_cut_off || disagreement <= goal.accuracy * estimate.abs().max(1.0) {
+        let is_close = disagreement <= goal.accuracy * estimate.abs().max(1.0) && !pairs.iter().any(is_in_dispute);
+        if !moved || is_cut_off || is_close {
             break;
         }
         let rest_s = (coupling.progress.seconds() - began) * (goal.rounds - done - 1) as f64;

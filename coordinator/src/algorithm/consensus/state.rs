@@ -45,7 +45,7 @@ pub(in crate::algorithm) fn weight(Day { market, horizon, .. }: &Day, term: &Ter
             0.1 * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()
         }
     };
-    horizon.hours() * term.periods.len() as f64 * megawatts.max(1e-3)
+    horizon.hours_in(term.periods.clone()) * megawatts.max(1e-3)
 }
 
 /// The steps that stand for ρ/2·d² on one side, out to beyond `range`.
@@ -72,11 +72,11 @@ impl Consensus {
 
     /// The state of the [day in hours](Day::in_hours), for the terms of `day` itself.
     pub fn spread_over(&self, hourly: &Day, day: &Day) -> Option<Self> {
-        let per_hour = day.horizon.periods_in(1.0);
-        let of_hour = |term: &Term| hourly.border.find(term.kind, term.periods.start / per_hour);
+        let of_hour = |term: &Term| hourly.border.find(term.kind, day.horizon.hour_of(term.periods.start));
         let places: Vec<usize> = day.border.terms.iter().map(of_hour).collect::<Option<_>>()?;
         let price = |(term, &at): (&Term, &usize)| {
-            self.prices[at] * term.periods.len() as f64 / (per_hour * hourly.border.terms[at].periods.len()) as f64
+            let whole_hours = hourly.horizon.hours_in(hourly.border.terms[at].periods.clone());
+            self.prices[at] * day.horizon.hours_in(term.periods.clone()) / whole_hours
         };
         let prices: Vec<f64> = day.border.terms.iter().zip(&places).map(price).collect();
         let spread = |values: &[f64]| places.iter().map(|&at| values[at]).collect();
@@ -162,7 +162,8 @@ impl Consensus {
     pub fn take_scale_from_prices(&mut self, coupling: &Coupling) {
         let of_flows =
             coupling.terms().iter().zip(&self.prices).filter(|(term, price)| term.is_flow() && price.abs() > 1e-6);
-        let mut levels: Vec<f64> = of_flows.map(|(_, price)| price.abs() / coupling.day.horizon.hours()).collect();
+        let mut levels: Vec<f64> =
+            of_flows.map(|(term, price)| price.abs() / coupling.day.horizon.hours_of(term.periods.start)).collect();
         levels.sort_by(f64::total_cmp);
         self.price_level = levels.get(levels.len() / 2).copied().unwrap_or(self.price_level);
     }

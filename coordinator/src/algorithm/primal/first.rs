@@ -58,7 +58,7 @@ pub(crate) async fn fallbacks(
     let (lane, _step) = (Lane { coupling, index: 0, stop }, coupling.progress.step(STEP));
     let (answers, in_loops) = loops::commit_and_agree(&lane, first_commit(None, 0)).await?;
     let of_area = |(area, answer): (usize, &Answer)| {
-        let found = if coupling.is_in_loop(area) { in_loops.get(&area).copied() } else { committed(answer) };
+        let found = if coupling.shares_fallback(area) { in_loops.get(&area).copied() } else { committed(answer) };
         secure(&lane, area, found, answer.is_infeasible(), exposure)
     };
     try_join_all(answers.iter().enumerate().map(of_area)).await

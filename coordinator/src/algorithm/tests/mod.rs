@@ -37,7 +37,7 @@ fn day(areas: usize, links: &[(usize, usize, f64)], rules: &str, link_rules: &st
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, text).unwrap();
     let market = Market::read(file.path()).unwrap();
-    let horizon = Horizon::new(&market, jiff::civil::date(2030, 1, 1), 0).unwrap();
+    let horizon = Horizon::new(&market, jiff::civil::date(2030, 1, 1)).unwrap();
     let border =
         Border::new(&market, &horizon, vec![Some(Disclosure { nominal_hz: 50.0, nadir_limit_hz: 0.8 }); areas]);
     Day { market, horizon, border }

@@ -46,7 +46,7 @@ impl Clearing<'_> {
 
     /// Whether the period leads into a look-ahead, which the results do not show.
     fn is_held(&self, period: usize) -> bool {
-        period + 1 == self.periods.end && self.results.summary.settings.look_ahead_hours > 0
+        period + 1 == self.periods.end && self.results.looks_ahead(period)
     }
 
     /// Whether the cap on supply that is not synchronous binds. A price is then not the worth of every kind of MW.

@@ -24,19 +24,28 @@ pub(super) fn check(audit: &mut Audit, clearing: &Clearing, area: usize) {
         for period in clearing.periods.clone() {
             let (horizon, t) = results.when(period);
             let now = data.converter_in(converter, horizon, t);
+            let flow_mw = own.converted_mw[period][at];
+            // Where its ratio differs by direction, the direction is part of the commitment.
+            let span = match (now.has_kink(), flow_mw) {
+                (false, _) => now.span,
+                (true, mw) if mw.abs() < 1e-5 => Span::at(mw),
+                (true, mw) => {
+                    Span::new(if mw > 0.0 { 0.0 } else { now.span.lower }, if mw > 0.0 { now.span.upper } else { 0.0 })
+                }
+            };
+            let gains = now.gains_at(span.lower);
             let worth = |gives: bool| -> f64 {
-                now.gains
+                gains
                     .iter()
                     .filter(|one| (one.1 > 0.0) == gives)
                     .map(|&(bus, gain)| gain * clearing.price(area, bus, period))
                     .sum()
             };
-            let flow =
-                response.choose(period, own.converted_mw[period][at], now.span, worth(true), now.cost - worth(false));
-            now.gains
+            let flow = response.choose(period, flow_mw, span, worth(true), now.cost - worth(false));
+            gains
                 .iter()
                 .for_each(|&(bus, gain)| response.limit_change(&[(flow, gain)], clearing.open_to(area, bus, period)));
-            let to_ac: f64 = now.gains.iter().filter(|one| data.is_ac(one.0)).map(|one| one.1).sum();
+            let to_ac: f64 = gains.iter().filter(|one| data.is_ac(one.0)).map(|one| one.1).sum();
             response.limit_change(
                 &[(flow, to_ac)],
                 clearing.as_event(area, Trip::Converter(at), converter.trip_mw, period),
@@ -166,7 +175,10 @@ fn store_response(clearing: &Clearing, area: usize, at: usize) -> Response {
         if is_last {
             levels.lower = levels.lower.max(store.final_mwh.unwrap_or(row.level_mwh));
         }
-        if clearing.is_held(period) || store.set_mwh.is_some() || (is_last && store.is_cyclic) {
+        if clearing.is_held(period)
+            || store.set_mwh.is_some()
+            || (is_last && (store.is_cyclic || store.final_value > 0.0))
+        {
             levels = Span::at(row.level_mwh);
         }
         let inflow_mw = data.inflow_mw(store, results.when(period).0, t);
