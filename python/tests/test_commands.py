@@ -41,13 +41,25 @@ def test_errors_carry_the_readers_messages(pair, tmp_path):
     with pytest.raises(tieline.InputError, match="generators"):
         tieline.clear(pair).table("generator")
     pair.areas["a"].tables["storages"] = pair.areas["a"].tables["loads"]
-    with pytest.warns(tieline.TielineWarning, match="did you mean"):
+    with pytest.raises(tieline.InputError, match="did you mean"):
+        tieline.clear(pair)
+    pair.areas["a"].tables["remarks"] = pair.areas["a"].tables.pop("storages")
+    with pytest.warns(tieline.TielineWarning, match="remarks.csv: is not used"):
         tieline.clear(pair)
     for area in pair.areas.values():
         area.tables["generators"]["max_mw"] = "large"
     with pytest.raises(tieline.InputError, match="^case/areas/a/generators.csv, line 2, column max_mw") as raised:
         tieline.clear(pair)
     assert len(raised.value.messages) >= 2
+
+
+def test_a_result_does_not_read_a_later_run(pair, tmp_path):
+    first = tieline.clear(pair, out=tmp_path / "out")
+    second = tieline.clear(pair, out=tmp_path / "out", set={"link.cable.capacity_mw": 70})
+    assert second.table("links")["flow_mw"].max() == pytest.approx(70)
+    for read in (lambda: first.table("links"), lambda: first.findings, lambda: tieline.diff(first, second)):
+        with pytest.raises(tieline.InputError, match="a later run"):
+            read()
 
 
 def test_a_schedule_that_was_altered_fails(pair):

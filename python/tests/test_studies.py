@@ -74,3 +74,16 @@ def test_a_bad_what_if_is_refused_before_any_work(pair, tmp_path):
     with pytest.raises(tieline.InputError, match="profiles"):
         tieline.study(pair, tmp_path / "study", days=30)
     assert not (tmp_path / "study").exists()
+
+
+def test_a_lake_is_spent_once_over_pieces_and_days_without_a_schedule(pair, tmp_path):
+    tables = pair.areas["b"].tables
+    lake = {"bus": "NA", "charge_mw": 0, "discharge_mw": 20, "max_mwh": 900, "initial_mwh": 900, "final_mwh": 0}
+    tables["storage"] = pd.DataFrame([lake], index=["lake"])
+    # On the second day, a unit must give more than anything can take.
+    tables["profiles"]["least"] = 450.0 * (tables["profiles"].index.day == 28)
+    tables["generators"] = tables["generators"].assign(min_mw="least", must_run=1)
+    with pytest.warns(tieline.TielineWarning, match="1 of 4 days have no schedule"):
+        table = tieline.study(pair, tmp_path, days=4, piece_days=1, workers=1)
+    stores = [tieline.Result(tmp_path / folder).table("storage") for folder in table["results"].dropna()]
+    assert sum(day["discharge_mw"].sum() for day in stores) == pytest.approx(900)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import shutil
 import tempfile
 import weakref
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 # The keywords that go to the import of a network, and not to the command.
 IMPORT_FLAGS = (
+    "accept_differences",
     "assume_dynamics",
     "asynchronous",
     "cost_segments",
@@ -96,6 +98,30 @@ def write_table(path: Path, frame: pd.DataFrame) -> None:
     frame.to_csv(path, index=not is_counter and label not in frame.columns, index_label=label)
 
 
+@contextmanager
+def series_kept(network: pypsa.Network) -> Iterator[None]:
+    """PyPSA's export drops a series that equals its attribute's default, and the static value would then count.
+
+    So for the time of an export, that is the default too.
+    """
+    import pandas as pd
+
+    originals = []
+    try:
+        for component in network.components:
+            for attribute, frame in component.dynamic.items():
+                if attribute in component.static and attribute in component.defaults.index:
+                    default = component.defaults.at[attribute, "default"]
+                    is_default = frame.isna() if pd.isna(default) else frame.eq(default)
+                    if len(names := frame.columns[is_default.all()].intersection(component.static.index)):
+                        originals.append((component.static, attribute, component.static[attribute].copy()))
+                        component.static.loc[names, attribute] = default
+        yield
+    finally:
+        for static, attribute, values in originals:
+            static[attribute] = values
+
+
 class Scratch:
     """A temporary folder that lasts as long as anything refers to it."""
 
@@ -121,7 +147,8 @@ class Stored:
 
     def take_network(self, network: pypsa.Network, flags: Mapping[str, Any]) -> None:
         source = self.scratch.path / "network.nc"
-        network.export_to_netcdf(source)
+        with series_kept(network):
+            network.export_to_netcdf(source)
         imported = self.answer("import", ["pypsa", source], {**flags, "out": self.path})
         self.days = imported["days"]
         for difference in imported["differences"]:

@@ -85,8 +85,8 @@ PLOTS = {
 def draw(result: Result, what: str, area: str | None, ax: Axes | None) -> Axes:
     from matplotlib import dates, pyplot
 
-    if area is not None and area not in result.summary["areas"]:
-        raise InputError(f"there is no area {area!r}, but {', '.join(result.summary['areas'])}")
+    if area is not None and area not in result.areas:
+        raise InputError(f"there is no area {area!r}, but {', '.join(result.areas)}")
 
     def table(name: str) -> pd.DataFrame:
         rows = result.table(name)

@@ -31,7 +31,7 @@ def read_table(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=dict.fromkeys(NAMES, str), keep_default_na=False, na_values=[""])
     for column in table.columns.intersection(NAMES):
         # The apostrophe that keeps a spreadsheet from running a name.
-        table[column] = table[column].replace(r"^'(?='*([-=+@#]|//))", "", regex=True)
+        table[column] = table[column].replace(r"^'(?='*([-=+@#“„”]|//))", "", regex=True)
     return table
 
 
@@ -41,10 +41,22 @@ class Result:
     def __init__(self, folder: _calling.Path) -> None:
         self.folder = Path(folder).absolute()
         self._case: Stored | None = None
+        self._written = self._read_summary()
         try:
-            self.summary: dict[str, Any] = json.loads((self.folder / "summary.json").read_text(encoding="utf-8-sig"))
-        except (OSError, ValueError) as error:
+            self.summary: dict[str, Any] = json.loads(self._written)
+        except ValueError as error:
             raise InputError(f"{self.folder / 'summary.json'}: cannot be read: {error}") from None
+
+    def _read_summary(self) -> bytes:
+        try:
+            return (self.folder / "summary.json").read_bytes()
+        except OSError as error:
+            raise InputError(f"{self.folder / 'summary.json'}: cannot be read: {error}") from None
+
+    def _own_folder(self) -> Path:
+        if self._read_summary() != self._written:
+            raise InputError(f"{self.folder} now holds a later run; open that with tieline.Result, or give each its own out")
+        return self.folder
 
     @classmethod
     def _of(cls, folder: Path, case: Stored) -> Result:
@@ -53,7 +65,7 @@ class Result:
         return result
 
     def __fspath__(self) -> str:
-        return str(self.folder)
+        return str(self._own_folder())
 
     def __repr__(self) -> str:
         gap = "no bound" if self.gap is None else f"gap {self.gap:.3%}"
@@ -75,21 +87,24 @@ class Result:
 
     @property
     def report(self) -> Path:
-        return self.folder / "report.html"
+        return self._own_folder() / "report.html"
 
     @cached_property
     def _explanation(self) -> Any:
-        return _calling.answer("explain", [self.folder], {})
+        return _calling.answer("explain", [self], {})
 
     @property
     def findings(self) -> list[str]:
         """Why the schedule is as it is, in a few sentences."""
         return list(self._explanation["findings"])
 
+    @property
+    def areas(self) -> list[str]:
+        """Those whose files are in the folder."""
+        return sorted(path.parent.name for path in self._own_folder().glob("areas/*/schedule.csv"))
+
     def _files(self, name: str) -> list[Path]:
-        return [
-            path for area in self.summary["areas"] for path in self.folder.joinpath("areas", area).glob(f"{name}.csv")
-        ]
+        return [path for area in self.areas for path in self.folder.joinpath("areas", area).glob(f"{name}.csv")]
 
     def table(self, name: str) -> pd.DataFrame:
         """A result file by its name, with times in the market's zone. Those of the areas are joined, under `area`."""
@@ -97,7 +112,7 @@ class Result:
 
         if name in EXPLAINED:
             table = pd.DataFrame(self._explanation[name], columns=EXPLAINED[name])
-        elif (self.folder / f"{name}.csv").exists():
+        elif (self._own_folder() / f"{name}.csv").exists():
             table = read_table(self.folder / f"{name}.csv")
         elif files := self._files(name):
             parts = {path.parent.name: read_table(path) for path in files}
@@ -121,8 +136,8 @@ class Result:
         table = self.table(name)
         if column not in table or "time" not in table:
             raise InputError(f"{name} has no column {column!r} by time, but {', '.join(table.columns)}")
-        if area is not None and area not in self.summary["areas"]:
-            raise InputError(f"there is no area {area!r}, but {', '.join(self.summary['areas'])}")
+        if area is not None and area not in self.areas:
+            raise InputError(f"there is no area {area!r}, but {', '.join(self.areas)}")
         if area is not None and "area" in table:
             table = table[table["area"] == area]
         key = table.columns[table.columns.get_loc("time") + 1]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -25,6 +24,8 @@ if TYPE_CHECKING:
 REPEATABLE = {"work_limit": 1, "time_limit": 86_400, "threads": 1}
 # A study sets these for each day itself.
 RESERVED = ("agent", "continue_", "deadline", "dry_run", "metrics_file", "start_from", "write_mps")
+# More days than any profile has.
+ONE_PIECE = 1_000_000
 
 
 def study(
@@ -44,8 +45,9 @@ def study(
     """Clears `days` days under every combination of the values in `grid`, and returns a row for each.
 
     The keys of `grid` are those of `set`. The days are cut into pieces of `piece_days`, which run side by side, each after
-    `warm_up_days` that are not counted. `cluster` is a Dask scheduler's address or a client; without it, `workers`
-    processes start here. Each day is kept in `out` as it ends, and the same call goes on from those.
+    `warm_up_days` that are not counted. If a store hands energy on from day to day, they are one piece. `cluster` is a Dask
+    scheduler's address or a client; without it, `workers` processes start here.
+    Each day is kept in `out` as it ends, and the same call goes on from those.
     """
     if refused := [flag for flag in RESERVED if flag in flags]:
         raise InputError(f"a study cannot take {', '.join(refused)}")
@@ -57,18 +59,29 @@ def study(
     flags = {**REPEATABLE, **flags}
     what_ifs = list(combinations(grid or {}, flags))
     span = {"day": day, "days": stored.days if days is None else days, "out": stored.out(None), "dry_run": True}
+    cutting = {"piece_days": piece_days, "warm_up_days": warm_up_days}
+    if any(carries_energy(stored, what_if) for what_if in what_ifs):
+        cutting = {"piece_days": ONE_PIECE, "warm_up_days": 0}
     plan: list[Piece] = []
     for what_if in what_ifs:
         trials = stored.answer("clear", [stored.path], {**what_if.flags, **span})
-        plan += pieces(what_if, [trial["subject"] for trial in trials], piece_days, warm_up_days)
+        plan += pieces(what_if, [trial["subject"] for trial in trials], **cutting)
 
     packed = pack_case(stored.path)
-    record = Record(out, packed, plan, {"piece_days": piece_days, "warm_up_days": warm_up_days})
+    record = Record(out, packed, plan, cutting)
     if unfinished := [piece for piece in plan if record.next_day(piece)]:
-        workers = min(workers or os.cpu_count() or 1, len(unfinished))
+        from dask.system import CPU_COUNT
+
+        record.require_own_version()
+        workers = min(workers or CPU_COUNT, len(unfinished))
         with connected(cluster, workers) as client, _calling.display(progress) as show:
             run(client, packed, record, unfinished, show)
     return record.table()
+
+
+def carries_energy(stored: Stored, what_if: WhatIf) -> bool:
+    """Whether a piece that starts afresh would make stored energy, or lose it."""
+    return bool(stored.answer("check", [stored.path], {"set": what_if.flags["set"]})["carries_energy"])
 
 
 def combinations(grid: Mapping[str, Sequence[object]], flags: dict[str, Any]) -> Iterator[WhatIf]:

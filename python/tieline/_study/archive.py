@@ -9,10 +9,14 @@ from pathlib import Path
 
 def pack(files: Iterable[tuple[Path, Path]]) -> bytes:
     """Each file comes with its name in the archive."""
+    return pack_contents((path.read_bytes(), name) for path, name in sorted(files))
+
+
+def pack_contents(files: Iterable[tuple[bytes, Path]]) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
-        for path, name in sorted(files):
-            archive.writestr(zipfile.ZipInfo(name.as_posix()), path.read_bytes(), zipfile.ZIP_DEFLATED)
+        for contents, name in files:
+            archive.writestr(zipfile.ZipInfo(name.as_posix()), contents, zipfile.ZIP_DEFLATED)
     return packed.getvalue()
 
 

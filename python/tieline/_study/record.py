@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from .. import _calling
 from .._errors import InputError
-from .archive import fingerprint, pack, unpack, within
+from .._native import VERSION
+from .archive import fingerprint, pack, pack_contents, unpack, within
 from .plan import Piece
 from .task import FAILURE_FILE
 
@@ -24,9 +25,10 @@ class Record:
     def __init__(self, folder: _calling.Path, case: bytes, plan: list[Piece], cutting: dict[str, int]) -> None:
         self.folder, self.plan = Path(folder), plan
         own = {"format": FORMAT, "case": fingerprint(case), "first_day": plan[0].days[0], **cutting}
-        path = self.folder / "study.json"
+        path, self.version = self.folder / "study.json", VERSION
         if path.exists():
             earlier = json.loads(path.read_text(encoding="utf-8"))
+            self.version = earlier.get("version", "0.1.0")
             if differing := [key for key in own if earlier.get(key) != own[key]]:
                 raise InputError(
                     f"{self.folder} holds a study with another {' and '.join(differing)}; name a new folder"
@@ -35,8 +37,14 @@ class Record:
             raise InputError(f"{self.folder} holds files, but no study; name a new folder")
         else:
             self.folder.mkdir(parents=True, exist_ok=True)
-            write_whole(path, json.dumps(own, indent=2))
+            self.folder.chmod(0o700)
+            write_whole(path, json.dumps({**own, "version": VERSION}, indent=2))
         self.kept = sum(self.place(piece, day).exists() for piece in plan for day in piece.days)
+
+    def require_own_version(self) -> None:
+        """Another has other defaults, so its days do not compare with new ones."""
+        if self.version.split(".")[:2] != VERSION.split(".")[:2]:
+            raise InputError(f"{self.folder} holds a study of version {self.version}; name a new folder for more days")
 
     def place(self, piece: Piece, day: str) -> Path:
         name = day if day in piece.counted else f"{day}-warming-{piece.counted[0]}"
@@ -46,13 +54,22 @@ class Record:
         return next((day for day in piece.days if not self.place(piece, day).exists()), None)
 
     def day_before(self, piece: Piece, day: str) -> str | None:
-        """The one whose state `day` starts from. After a day without a schedule, that is the case's own."""
+        """The last one before `day` that has a schedule."""
         earlier = piece.days[: piece.days.index(day)]
-        return earlier[-1] if earlier and not (self.place(piece, earlier[-1]) / FAILURE_FILE).exists() else None
+        return next((one for one in reversed(earlier) if not (self.place(piece, one) / FAILURE_FILE).exists()), None)
+
+    def follows_failure(self, piece: Piece, day: str) -> bool:
+        at = piece.days.index(day)
+        return at > 0 and self.day_before(piece, day) != piece.days[at - 1]
 
     def state_before(self, piece: Piece, day: str) -> bytes | None:
-        before = self.day_before(piece, day)
-        return None if before is None else pack(within(self.place(piece, before), "areas/*/state.csv"))
+        """After a day without a schedule the stores keep their levels, and all else starts as the case says."""
+        if (before := self.day_before(piece, day)) is None:
+            return None
+        files = within(self.place(piece, before), "areas/*/state.csv")
+        if not self.follows_failure(piece, day):
+            return pack(files)
+        return pack_contents((stores_alone(path, day), name) for path, name in files)
 
     def keep(self, piece: Piece, day: str, results: bytes) -> None:
         """A day's folder appears whole or not at all."""
@@ -68,7 +85,9 @@ class Record:
 
     def row(self, piece: Piece, day: str) -> dict[str, Any]:
         place, before = self.place(piece, day), self.day_before(piece, day)
-        start = "case" if before is None else "day before" if before in piece.counted else "warm-up"
+        start = "day before" if before in piece.counted else "warm-up"
+        if before is None or self.follows_failure(piece, day):
+            start = "case"
         head = {**piece.what_if.values, "day": day, "starts_from": start}
         if (place / FAILURE_FILE).exists():
             return {**head, "status": "no_schedule", "remarks": (place / FAILURE_FILE).read_text(encoding="utf-8")}
@@ -91,6 +110,17 @@ class Record:
         if failed := int((table["status"] == "no_schedule").sum()):
             _calling.warn(f"{failed} of {len(table)} days have no schedule; the column remarks says why")
         return table.assign(day=pd.to_datetime(table["day"]))
+
+
+def stores_alone(state: Path, day: str) -> bytes:
+    """The stores' rows of a state, moved to the start of `day`."""
+    import pandas as pd
+
+    summary = json.loads((state.parents[2] / "summary.json").read_text(encoding="utf-8"))
+    table = pd.read_csv(state, dtype=str, keep_default_na=False)
+    midnight = pd.Timestamp(day, tz=summary["settings"]["timezone"]).isoformat()
+    text: str = table[table["kind"] == "store"].assign(time=midnight).to_csv(index=False)
+    return text.encode()
 
 
 def write_whole(path: Path, text: str) -> None:
