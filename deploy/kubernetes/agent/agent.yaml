@@ -10,9 +10,16 @@ spec:
     matchLabels: { app.kubernetes.io/name: tieline-agent }
   template:
     metadata:
-      labels: { app.kubernetes.io/name: tieline-agent }
+      labels: { app.kubernetes.io/name: tieline-agent, app.kubernetes.io/component: tieline-store }
       annotations: { prometheus.io/scrape: "true", prometheus.io/port: "9090" }
     spec:
+      # It shares its volumes with the island job.
+      affinity:
+        podAffinity:
+          requiredDuringSchedulingIgnoredDuringExecution:
+            - topologyKey: kubernetes.io/hostname
+              labelSelector:
+                matchLabels: { app.kubernetes.io/component: tieline-store }
       securityContext:
         runAsNonRoot: true
         runAsUser: 65532

@@ -13,18 +13,17 @@ spec:
       backoffLimit: 1
       template:
         metadata:
-          labels: { app.kubernetes.io/name: tieline-island }
+          labels: { app.kubernetes.io/name: tieline-island, app.kubernetes.io/component: tieline-store }
         spec:
           restartPolicy: Never
-          # The volumes are the agent's, and can be mounted on one node only.
+          # The volumes are the agent's, and can be mounted on one node only. The job has that label too, so it can
+          # start while there is no agent.
           affinity:
             podAffinity:
-              preferredDuringSchedulingIgnoredDuringExecution:
-                - weight: 100
-                  podAffinityTerm:
-                    topologyKey: kubernetes.io/hostname
-                    labelSelector:
-                      matchLabels: { app.kubernetes.io/name: tieline-agent }
+              requiredDuringSchedulingIgnoredDuringExecution:
+                - topologyKey: kubernetes.io/hostname
+                  labelSelector:
+                    matchLabels: { app.kubernetes.io/component: tieline-store }
           securityContext:
             runAsNonRoot: true
             runAsUser: 65532
