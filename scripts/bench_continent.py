@@ -8,6 +8,8 @@ FOLDER holds the cases continent-summer, continent-winter and continent-nodal, a
 import argparse
 import csv
 import json
+import re
+import shutil
 import subprocess
 import tempfile
 import tomllib
@@ -45,15 +47,18 @@ class Day:
     hourly: bool = False
     # Whether each agent is a process of its own, under TLS and a deadline. Only the decomposed method runs so.
     separate: bool = False
+    looks_ahead: bool = False
 
     @property
     def flags(self) -> list[object]:
-        return ["--day", self.day, "--gap", self.gap, *(["--set", "period_minutes=60"] if self.hourly else [])]
+        hours = ["--set", "period_minutes=60"] if self.hourly else []
+        return ["--day", self.day, "--gap", self.gap, *hours, *([] if self.looks_ahead else ["--look-ahead-hours", 0])]
 
 
 DAYS = {
     "summer-hours": Day("continent-summer", "2026-08-09", 0.015, time_limit=300, hourly=True),
     "summer": Day("continent-summer", "2026-08-09", 0.025),
+    "summer-look-ahead": Day("continent-summer", "2026-08-09", 0.025, looks_ahead=True),
     "winter": Day("continent-winter", "2026-01-20", 0.005),
     "nodal-hours": Day("continent-nodal", "2026-01-20", 0.01, hourly=True),
     "summer-friday-hours": Day("continent-summer", "2026-08-07", 0.015, time_limit=300, hourly=True),
@@ -117,6 +122,12 @@ def milestones(results: Path, day: Day, cost: float) -> list[str]:
 def measure(tieline: Path, case: Path, day: Day, contestant: str, scratch: Path) -> list[str]:
     results = scratch / contestant
     if day.separate:
+        # Separate agents take no --set.
+        case = shutil.copytree(case, scratch / "case")
+        market = case / "market.toml"
+        if day.hourly:
+            market.write_text(re.sub(r"(?m)^period_minutes *=.*", "period_minutes = 60", market.read_text()))
+        day = replace(day, hourly=False)
         entry = clear_separately(tieline, case, day, results)
     else:
         entry, _ = contest(tieline, case, scratch, contestant, day.time_limit, *day.flags)

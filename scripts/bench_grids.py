@@ -99,7 +99,7 @@ def on_copper_plate(tieline: Path, instance: Instance, case: Path, seconds: floa
 
 def measure(tieline: Path, instance: Instance, source: Path, scratch: Path, plain_factor: float) -> list[str]:
     case, out, until = scratch / "case", scratch / "out", ("--gap", 0, "--until-cost", instance.target)
-    _, importing = run(tieline, "import", instance.format, source, "--out", case)
+    _, importing = run(tieline, "import", instance.format, source, "--out", case, "--accept-differences")
     ours, clearing = contest(tieline, case, out, "decomposed", instance.time_limit, *until)
     if ours["cost"] is None:
         return [instance.name, shown(None, instance.time_limit)] + ["-"] * (len(HEADER) - 2)

@@ -24,6 +24,8 @@ Summary = dict[str, Any]
 Rows = Iterator[tuple[str, str]]
 METHODS = ["decomposed", "central"]
 PLAIN = "central-plain"
+# Bounds and costs of two runs compare only without a look-ahead, and the known optima are under the paper's security.
+RULES = ("--look-ahead-hours", 0, "--security", "paper")
 # The optimum of each, or None if it has no schedule.
 FEW_UNITS = {
     "wrong-price": 76_800,
@@ -57,7 +59,7 @@ class Bench:
     def clear(self, case: Path, method: str, seconds: float, *flags: object) -> Summary | None:
         """A verified result, or None if there is no schedule."""
         out = self.out(case, method)
-        done = self.run("clear", case, "--out", out, "--method", method, "--time-limit", seconds, *flags)
+        done = self.run("clear", case, "--out", out, "--method", method, "--time-limit", seconds, *RULES, *flags)
         if done.returncode == 1:
             return None
         checked = done if done.returncode else self.run("verify", case, out)
@@ -68,7 +70,7 @@ class Bench:
     def contest(self, case: Path, seconds: float, contestants: list[str], *flags: object) -> dict[str, Summary]:
         only = [part for name in contestants for part in ("--only", name)]
         done = self.run(
-            "bench", case, "--out", self.out(case, "bench"), "--time-limit", seconds, "--json", *only, *flags
+            "bench", case, "--out", self.out(case, "bench"), "--time-limit", seconds, "--json", *only, *RULES, *flags
         )
         require(done.returncode == 0, f"{case.name}:\n{done.stderr}")
         return {entry["contestant"]: entry for entry in json.loads(done.stdout)["entries"]}
@@ -170,7 +172,8 @@ def small(bench: Bench) -> Rows:
 def rts(bench: Bench) -> Rows:
     if source := bench.find("SourceData"):
         case = bench.scratch / "rts"
-        bench.run("import", "rts-gmlc", source.parent, "--asynchronous", "--assume-dynamics", "--out", case)
+        flags = ("--asynchronous", "--assume-dynamics", "--accept-differences")
+        bench.run("import", "rts-gmlc", source.parent, *flags, "--out", case)
         for month in ["01", "04", "07", "10"]:
             day = ("--day", f"2020-{month}-06", "--scheme", "bilateral")
             entries = bench.contest(case, bench.reference_seconds, METHODS, *day)
