@@ -82,12 +82,25 @@ pub(crate) async fn clear(
     let (mut best, bound) = search.conclude(reason).await?;
 
     // The duals of the final dispatch are the prices. The status comes last, from what is published.
-    let hurry_s = if reason == Status::Interrupted { time::AFTER_INTERRUPTION } else { f64::INFINITY };
-    let stop = deadlines.pricing.within((deadlines.pricing.seconds_left() - finishing_s).min(hurry_s));
-    let priced = pricing::price(&Lane { stop, ..lane }, &mut best).await?;
+    let stop = deadlines.pricing.within(deadlines.pricing.seconds_left() - finishing_s).child();
+    let pricing_lane = Lane { stop: stop.clone(), ..lane.clone() };
+    let priced = tokio::select! {
+        priced = pricing::price(&pricing_lane, &mut best) => priced?,
+        never = cancel_after_interruption(&lane.stop, &stop) => match never {},
+    };
     let status = best.checked.status(reason, bound, settings.gap);
     let part = |(area, offers)| (best.agreement.plan(coupling, area), best.surroundings_of(coupling, area), offers);
     let parts = priced.offers.into_iter().enumerate().map(part).collect();
     let is_fallback = best.agreement.consensus.centres == coupling.fallback_values();
     Ok(Cleared { parts, is_fallback, checked: best.checked, has_exact_prices: priced.are_exact, bound, status })
+}
+
+/// The interruption may have come during the search, or come during the pricing.
+async fn cancel_after_interruption(search: &Stop, pricing: &Stop) -> std::convert::Infallible {
+    while !search.is_cancelled() {
+        tokio::time::sleep(subproblems::POLL).await;
+    }
+    tokio::time::sleep(std::time::Duration::from_secs_f64(time::AFTER_INTERRUPTION)).await;
+    pricing.cancel();
+    std::future::pending().await
 }
