@@ -55,7 +55,9 @@ class Result:
 
     def _own_folder(self) -> Path:
         if self._read_summary() != self._written:
-            raise InputError(f"{self.folder} now holds a later run; open that with tieline.Result, or give each its own out")
+            raise InputError(
+                f"{self.folder} now holds a later run; open that with tieline.Result, or give each its own out"
+            )
         return self.folder
 
     @classmethod
