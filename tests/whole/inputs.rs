@@ -178,6 +178,15 @@ fn a_free_machine_stays_a_unit_under_assumed_dynamics() {
 }
 
 #[test]
+fn a_network_s_attributes_may_be_written_in_words() {
+    let sandbox = with_sources(Sandbox::new());
+    sandbox.run("import pypsa network --out plain --accept-differences").exits(0);
+    sandbox.replace("network/generators.csv", "p_nom", "P Nom");
+    sandbox.run("import pypsa network --out case --accept-differences").exits(0);
+    assert_eq!(sandbox.read("case/areas/n1/generators.csv"), sandbox.read("plain/areas/n1/generators.csv"));
+}
+
+#[test]
 fn an_import_needs_consent_to_differ_and_leaves_no_old_table() {
     let sandbox = with_sources(Sandbox::new());
     sandbox.run("import pypsa network --out case").exits(2).says(&["global constraints", "--accept-differences"]);

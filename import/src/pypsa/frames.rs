@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use tieline_common::input::{Fault, Findings, Table, visible_entries};
+use tieline_common::input::{Fault, Findings, Table, canonical, visible_entries};
 
 #[derive(Debug)]
 pub(super) enum Column {
@@ -82,6 +82,9 @@ impl Frame {
             ..Self::default()
         };
         let is_static = !path.file_name()?.to_string_lossy().contains('-');
+        // An attribute may be written in words, as in any table of a case. The columns of a series are names.
+        let attribute = |name: &String| Some(canonical(name)).filter(|plain| is_static && !header.contains(plain));
+        let header: Vec<String> = header.iter().map(|name| attribute(name).unwrap_or_else(|| name.clone())).collect();
         for (at, name) in header.iter().enumerate() {
             // The first column is the index, whatever a version calls it.
             let is_index = at == 0 && !(is_static && header.iter().any(|name| name == "name"));
