@@ -16,7 +16,7 @@ def write_pages(program, folder):
     def run(*arguments):
         subprocess.run([program, "--quiet", *arguments], cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
-    quick = ["--work-limit", "0"]
+    quick = ["--look-ahead-hours", "0", "--work-limit", "0"]
     run("example", "two-area", "case")
     run("clear", "case", "--out", "long", "--days", "15", *quick)
     run("compare", "case", "--out", "schemes", *quick)

@@ -35,7 +35,7 @@ fi
 
 # Starts run $1 for day $4, and returns once $2 is solving in it.
 begin() {
-    CLEAR_FLAGS="--run $1 --day $4 --work-limit 2 --patience $3" compose up --detach >/dev/null 2>&1
+    CLEAR_FLAGS="--run $1 --day $4 --work-limit 2 --patience $3 --decouple absent" compose up --detach >/dev/null 2>&1
     tries=0
     until ls "$RESULTS/$2/areas/$2/pending/$1".* >/dev/null 2>&1; do
         [ $((tries += 1)) -lt 600 ]

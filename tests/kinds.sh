@@ -24,7 +24,7 @@ else
     timed ignored fortnights::
     if ! command -v nginx >/dev/null; then
         [ -x "$target/nginx/bin/nginx" ] || micromamba create --yes --quiet --prefix "$target/nginx" --channel conda-forge nginx=1.31
-        export NGINX="$target/nginx/bin/nginx"
+        export TIELINE_NGINX="$target/nginx/bin/nginx"
     fi
     timed ignored --skip fortnights:: --skip shared::
 fi

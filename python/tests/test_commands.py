@@ -71,7 +71,7 @@ def test_a_schedule_that_was_altered_fails(pair):
 
 
 def test_comparisons_benchmarks_and_plots(example, pair):
-    schemes = tieline.compare(example, work_limit=0)
+    schemes = tieline.compare(example, work_limit=0, look_ahead_hours=0)
     assert schemes.totals().loc["total_cost", "bilateral"] == pytest.approx(schemes["bilateral"].total_cost)
     assert len(schemes.plot().patches) == 4
     for what in ("dispatch", "prices", "flows", "nadir", "rocof", "reserve"):

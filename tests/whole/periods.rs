@@ -75,7 +75,7 @@ fn a_local_time_that_cannot_be_placed_is_refused() {
 fn the_quarter_hour_example_withstands_every_event_across_a_clock_change() {
     let sandbox = Sandbox::example("quarter-hour");
     let [decomposed, central] = METHODS.map(|method| {
-        let summary = sandbox.clear(&format!("{method} --work-limit 0 --time-limit 200"));
+        let summary = sandbox.clear(&format!("{method} --security paper --work-limit 0 --time-limit 200"));
         sandbox.run("verify case out --strict").exits(0).says(&["100 periods and 600 simulations"]);
         // The first hold and the first block last until noon on the local clock, which is 13 hours.
         for column in ["direction", "supports_from", "supports_to"] {

@@ -82,13 +82,15 @@ fn decomposed_and_central_agree_within_their_gaps() {
             sandbox.summary("central"),
             sandbox.clear(&format!("--gap 0.005 --work-limit 40 --time-limit 100 {flags}")),
         );
-        let excess = cost(&decomposed) / cost(&central) - 1.0;
+        // Two runs compare only over the whole horizon.
+        let [ours, theirs] = [&decomposed, &central].map(|run| run["days"][0]["look_ahead_cost"].as_f64().unwrap());
+        let excess = (cost(&decomposed) + ours - cost(&central) - theirs) / cost(&central);
         eprintln!(
             "seed {seed}: {excess:.5} above central ({} s), gap {}, {} in {} s",
             central["wall_seconds"], decomposed["gap"], decomposed["status"], decomposed["wall_seconds"]
         );
-        assert!(bound(&decomposed) <= cost(&central) * (1.0 + 1e-7), "seed {seed}");
-        assert!(bound(&central) <= cost(&decomposed) * (1.0 + 1e-7), "seed {seed}");
+        assert!(bound(&decomposed) + ours <= (cost(&central) + theirs) * (1.0 + 1e-7), "seed {seed}");
+        assert!(bound(&central) + theirs <= (cost(&decomposed) + ours) * (1.0 + 1e-7), "seed {seed}");
         assert!(excess < 0.01, "seed {seed}");
         cleared += 1;
     }

@@ -15,14 +15,16 @@ impl Drop for Nginx {
     }
 }
 
-/// Returns it with its address. `NGINX` names the program.
+/// Returns it with its address. `TIELINE_NGINX` names the program.
 fn in_front_of(url: &str, folder: &Sandbox) -> (Nginx, String) {
     let address = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
     let buffers = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path {kind};"));
     let server = format!("listen {address} http2; location / {{ grpc_pass {}; }}", url.replace("http", "grpc"));
     let http = format!("access_log access.log; {} server {{ {server} }}", buffers.concat());
-    folder.write("nginx.conf", format!("daemon off; master_process off; pid nginx.pid; events {{}} http {{ {http} }}"));
-    let mut command = Command::new(std::env::var_os("NGINX").unwrap_or("nginx".into()));
+    // One process never changes its user, but the default one must exist.
+    let process = "daemon off; master_process off; user root root;";
+    folder.write("nginx.conf", format!("{process} pid nginx.pid; events {{}} http {{ {http} }}"));
+    let mut command = Command::new(std::env::var_os("TIELINE_NGINX").unwrap_or("nginx".into()));
     let nginx =
         Nginx(command.args(["-c", "nginx.conf", "-e", "error.log", "-p"]).arg(folder.path("")).spawn().unwrap());
     eventually(|| std::net::TcpStream::connect(address).is_ok());
@@ -40,8 +42,11 @@ fn a_solve_that_outlasts_the_proxy_s_timeout_is_answered() {
     let alone = "--without west --without island --work-limit 0 --time-limit 400";
     std::thread::scope(|scope| {
         let clearing = scope.spawn(|| case.run(&format!("clear case --out out {alone} --agent east={url}")));
-        std::thread::sleep(Duration::from_secs(75));
-        assert!(!other_solve.is_finished() && !clearing.is_finished());
+        for second in 0..75 {
+            std::thread::sleep(Duration::from_secs(1));
+            assert!(!other_solve.is_finished(), "the other solve has ended after {second} s");
+            assert!(!clearing.is_finished(), "{}", clearing.join().unwrap().err);
+        }
         other_solve.abort();
         clearing.join().unwrap().exits(0);
     });

@@ -66,8 +66,14 @@ fn sessions_are_limited_and_abandoned_ones_freed() {
 pub fn begin_endless_solve(tso: &Tso) -> tokio::task::AbortHandle {
     let (mut client, session) = (AreaAgentClient::new(channel(&tso.url)), session("r", "2017-07-02"));
     let decoupled = vec!["west".into(), "island".into()];
-    let opening =
-        OpenRequest { session: session.clone(), decoupled, reserve_block_hours: Some(1), ..OpenRequest::default() };
+    let opening = OpenRequest {
+        session: session.clone(),
+        decoupled,
+        reserve_block_hours: Some(1),
+        security: Some("paper".into()),
+        look_ahead_periods: 48,
+        ..OpenRequest::default()
+    };
     RUNTIME.block_on(client.open(opening)).unwrap();
     // Closing this gap altogether takes far longer than any test waits.
     let request = SolveRequest { session, task: Some(Task::Prove(Prove::default())), ..SolveRequest::default() };
