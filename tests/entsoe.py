@@ -27,7 +27,7 @@ with tempfile.TemporaryDirectory() as work:
         entry = f'[[area]]\nname = "{area}"\n'
         text = text.replace(entry, f'{entry}eic = "{code}"\noperator_eic = "{PARTY}"\n')
     market.write_text(text)
-    run("clear case --out results --work-limit 0 --time-limit 10 --quiet")
+    run("clear case --out results --security paper --work-limit 0 --time-limit 10 --quiet")
     run("export case results --out documents")
     for kind, schema in SCHEMAS.items():
         documents = [etree.parse(path) for path in Path(work, "documents").glob(f"*-{kind}.xml")]
