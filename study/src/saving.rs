@@ -122,12 +122,13 @@ impl<'a> Saver<'a> {
         if self.saved.0 == 0 {
             self.make_way()?;
         }
+        let summary = self.summary();
         match self.holder {
-            Holder::Study(case) => self.of_study(case)?.write(out)?,
-            Holder::Island => result_files(&self.summary(), &self.days).write(out)?,
+            Holder::Study(case) => self.of_study(case, summary)?.write(out)?,
+            Holder::Island => result_files(&summary, &self.days).write(out)?,
             Holder::Market => {
-                Files(vec![(SUMMARY.0.into(), self.summary().to_json())]).write(&out.join(PRIVATE_FOLDER))?;
-                result_files(&self.summary().for_all(&self.days), &self.days).write_for(Access::Public, out)?;
+                Files(vec![(SUMMARY.0.into(), summary.to_json())]).write(&out.join(PRIVATE_FOLDER))?;
+                result_files(&summary.for_all(&self.days), &self.days).write_for(Access::Public, out)?;
             }
         }
         // The schedule is safe by now, and its page can be written again.
@@ -138,13 +139,13 @@ impl<'a> Saver<'a> {
         Ok(())
     }
 
-    fn tables(&self) -> Files {
-        let mut files = result_files(&self.summary(), &self.days);
+    fn tables(&self, summary: &Summary) -> Files {
+        let mut files = result_files(summary, &self.days);
         files.0.retain(|(name, _)| name != Path::new(SUMMARY.0));
         files
     }
 
-    fn of_study(&self, case: &Case) -> Result<Files, ClearError> {
+    fn of_study(&self, case: &Case, new: Summary) -> Result<Files, ClearError> {
         let (mut files, earlier) = (Files::default(), self.earlier.as_ref());
         for (at, (name, days)) in case.market.areas.iter().zip(&self.areas).enumerate() {
             let mut own = join_days(earlier.map(|earlier| &earlier.areas[at]).into_iter().chain(days));
@@ -152,9 +153,11 @@ impl<'a> Saver<'a> {
             own.0.extend(start.map(|(_, state)| (LAST_START.0.into(), state.clone())));
             files.0.extend(own.0.into_iter().map(|(file, text)| (area_folder(Path::new(""), name).join(file), text)));
         }
-        files.0.extend(join_days(earlier.map(|earlier| &earlier.public).into_iter().chain([&self.tables()])).0);
-        let summary =
-            earlier.map_or_else(|| self.summary(), |earlier| earlier.summary.clone().followed_by(self.summary()));
+        files.0.extend(join_days(earlier.map(|earlier| &earlier.public).into_iter().chain([&self.tables(&new)])).0);
+        let summary = match earlier {
+            Some(earlier) => earlier.summary.clone().followed_by(new),
+            None => new,
+        };
         files.add(INPUTS.0, inputs::table(case, &horizons(case, &summary)));
         files.add(SUMMARY.0, summary.to_json());
         Ok(files)
@@ -199,7 +202,8 @@ impl<'a> Saver<'a> {
         let replaced = summary.days.iter().filter(|day| day.day >= first_day).count();
         let is_same_case = Results::of(case, out)
             .is_ok_and(|results| results.require_own_case().is_ok() && crate::verify::ends_in_its_state(&results));
-        if !(is_same_case && summary.has_rules_of(&self.summary()) && replaced <= self.run.settings.days as usize) {
+        let new = self.summary();
+        if !(is_same_case && summary.has_rules_of(&new) && replaced <= self.run.settings.days as usize) {
             return None;
         }
         let cut = |files: Files| before(files, &first_day.to_string());
@@ -207,7 +211,7 @@ impl<'a> Saver<'a> {
         let public = cut(Files(vec![read(LINKS.0)?, read(ITERATIONS.0)?]));
         let areas = case.market.areas.iter().map(|name| read_files(&area_folder(out, name)).ok().map(cut));
         let areas: Vec<Files> = areas.collect::<Option<_>>()?;
-        let fits = have_same_columns(&public, &self.tables())
+        let fits = have_same_columns(&public, &self.tables(&new))
             && areas.iter().zip(&self.areas).all(|(earlier, days)| have_same_columns(earlier, &days[0]));
         fits.then(|| Earlier { summary, public, areas, is_settled: out.join(PAYMENTS.0).exists() })
     }
