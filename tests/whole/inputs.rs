@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use crate::importing::with_sources;
-use crate::markets::{self, Link, Unit};
+use crate::markets::{self, Unit};
 use crate::support::{Sandbox, assert_near, cost};
-use crate::worked::{FLEET, MARKET, area, costs};
+use crate::worked::{FLEET, MARKET, area, costs, pair};
 
 const LOADS: &str = "case/areas/a/loads.csv";
 
@@ -112,11 +112,6 @@ fn any_space_in_an_operator_s_name_is_one_space() {
     sandbox.write("operators.csv", format!("area,bus,operator\n{}", rows.collect::<String>()));
     sandbox.run("split case --operators operators.csv --out parts").exits(0);
     assert_eq!(std::fs::read_dir(sandbox.path("parts/areas")).unwrap().count(), 4);
-}
-
-fn pair() -> Sandbox {
-    let areas = [10.0, 30.0].map(|cost| area(vec![Unit::new(500.0, cost)], &[100.0]));
-    markets::write("no-spc", &areas, &[Link::new(0, 1, 40.0)])
 }
 
 #[test]

@@ -1,17 +1,12 @@
 //! No command loses results, mixes those of two runs, or claims more of them than is proven.
 
-use crate::markets::{self, Link, Unit};
-use crate::support::{METHODS, Sandbox, assert_near, cost};
-use crate::worked::{FLEET, area};
+use crate::markets::{self, Unit};
+use crate::support::{METHODS, assert_near, cost};
+use crate::worked::{FLEET, area, pair};
 
 const LOADS: &str = "case/areas/a/loads.csv";
 /// `a` gives its own 100 MW and 40 of `b`'s.
 const DAY_COST: f64 = 24.0 * (140.0 * 10.0 + 60.0 * 30.0);
-
-fn pair() -> Sandbox {
-    let areas = [10.0, 30.0].map(|cost| area(vec![Unit::new(500.0, cost)], &[100.0]));
-    markets::write("no-spc", &areas, &[Link::new(0, 1, 40.0)])
-}
 
 #[test]
 fn a_continued_run_adds_to_the_results_and_to_their_payments() {

@@ -1,6 +1,6 @@
 //! Checking a case against a figure that was worked by hand.
 
-use crate::markets::{Area, Unit};
+use crate::markets::{self, Area, Link, Unit};
 use crate::support::{METHODS, Sandbox, assert_near, bound, cost};
 
 pub const MARKET: &str = "case/market.toml";
@@ -16,6 +16,12 @@ pub fn one_day(sandbox: Sandbox) -> Sandbox {
 
 pub fn area(units: Vec<Unit>, load_mw: &[f64]) -> Area {
     Area { units, load_mw: load_mw.to_vec(), limits: None }
+}
+
+/// Two areas of 100 MW each, at 10 and at 30, with a link of 40 MW.
+pub fn pair() -> Sandbox {
+    let areas = [10.0, 30.0].map(|cost| area(vec![Unit::new(500.0, cost)], &[100.0]));
+    markets::write("no-spc", &areas, &[Link::new(0, 1, 40.0)])
 }
 
 /// Both methods prove `expected`, and `check` holds for each result.
