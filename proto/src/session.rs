@@ -8,8 +8,8 @@ use tieline_common::market::{Overrides, fingerprint};
 
 use crate::{Malformed, PROTOCOL, parsed, required, v1};
 
-/// A week of quarter-hours.
 const MOST_LOOK_AHEAD_HOURS: u32 = 168;
+/// A week of quarter-hours.
 const MAX_LOOK_AHEAD_PERIODS: u32 = 7 * 96;
 
 impl From<&SessionKey> for v1::Session {
