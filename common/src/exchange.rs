@@ -72,6 +72,8 @@ pub struct Opening {
     pub fingerprint: Option<String>,
     /// The flows from which the links start, in place of those that the agent remembers.
     pub midnight_mw: Flows,
+    /// What members have undertaken for the day: those of the area's synchronous area, and the lost ones in its sight.
+    pub responses: crate::border::Responses,
 }
 
 /// The terms on which an agent may choose one border value.

@@ -101,7 +101,7 @@ pub struct Readiness {
     /// Whether it starts from stored results.
     pub is_continued: bool,
     /// Those of the schedule that it holds for the day.
-    pub loops: crate::border::LoopValues,
+    pub undertakings: crate::border::Undertakings,
 }
 
 /// A coordinator's signature of a seal.

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use tieline_common::Stop;
-use tieline_common::border::Day;
+use tieline_common::border::{Day, Responses};
 use tieline_common::dynamics::response::Exposure;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Assessment, Offer, Plan};
@@ -152,6 +152,9 @@ pub struct Midnight {
     /// In a journal of version 0.1, the links to decoupled areas that an agent could not ramp down.
     pub stopped_links: Vec<String>,
     pub warnings: Vec<String>,
+    /// What the lost members are counted on for, where that is not the market file's figures.
+    #[serde(default, skip_serializing_if = "Responses::is_empty")]
+    pub responses: Responses,
 }
 
 #[derive(Debug, Clone)]

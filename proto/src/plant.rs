@@ -2,7 +2,7 @@
 
 use tieline_common::dynamics::machine::{Drive, Machine};
 use tieline_common::dynamics::product::{Activation, FastReserve, Ramp, Step};
-use tieline_common::dynamics::response::{Exposure, Plant};
+use tieline_common::dynamics::response::{Cover, Exposure, Plant};
 
 use crate::{Malformed, non_negative, parsed, v1};
 
@@ -78,6 +78,21 @@ fn read_reserve(wire: v1::FastReserve) -> Result<FastReserve, Malformed> {
     })
 }
 
+fn write_cover(cover: &Cover) -> v1::Cover {
+    let [steady_state_trip_mw, steady_state_rise_mw] = cover.steady_state_trips_mw;
+    let [nadir_trip_mw, nadir_rise_mw] = cover.nadir_trips_mw;
+    let machines = cover.machines.iter().map(write_machine).collect();
+    v1::Cover { machines, steady_state_trip_mw, steady_state_rise_mw, nadir_trip_mw, nadir_rise_mw }
+}
+
+fn read_cover(wire: v1::Cover) -> Result<Cover, Malformed> {
+    let steady_state_trips_mw = [wire.steady_state_trip_mw, wire.steady_state_rise_mw];
+    let nadir_trips_mw = [wire.nadir_trip_mw, wire.nadir_rise_mw];
+    non_negative("a member's cover", steady_state_trips_mw.iter().chain(&nadir_trips_mw))?;
+    let machines = wire.machines.into_iter().map(read_machine).collect::<Result<_, _>>()?;
+    Ok(Cover { machines, steady_state_trips_mw, nadir_trips_mw })
+}
+
 impl From<&Plant> for v1::Plant {
     fn from(plant: &Plant) -> Self {
         Self {
@@ -88,6 +103,7 @@ impl From<&Plant> for v1::Plant {
             rocof_trip_mw: plant.trips_mw[0],
             steady_state_trip_mw: plant.trips_mw[1],
             steady_state_rise_mw: plant.rise_mw,
+            cover: plant.cover.as_ref().map(write_cover),
         }
     }
 }
@@ -100,6 +116,7 @@ impl TryFrom<v1::Plant> for Plant {
         let (trips_mw, rise_mw) = ([wire.rocof_trip_mw, wire.steady_state_trip_mw], wire.steady_state_rise_mw);
         non_negative("a plant", &[rocof_hz_per_s, steady_state_hz, trips_mw[0], trips_mw[1], rise_mw])?;
         Ok(Self {
+            cover: wire.cover.map(read_cover).transpose()?,
             trips_mw,
             rise_mw,
             machines: machines.into_iter().map(read_machine).collect::<Result<_, _>>()?,

@@ -1,5 +1,8 @@
 //! Messages about a plan: its totals, its frequency response, and why there is none.
 
+use std::collections::BTreeMap;
+
+use tieline_common::border::Responses;
 use tieline_common::dynamics::frequency::{Aggregates, Frequency};
 use tieline_common::dynamics::machine::Assumed;
 use tieline_common::dynamics::response::{PeriodResponse, Response, Surroundings};
@@ -107,6 +110,14 @@ impl TryFrom<v1::Response> for Response {
         };
         Ok(Self { frequency, periods: wire.periods.into_iter().map(period).collect::<Result<_, Malformed>>()? })
     }
+}
+
+pub(crate) fn write_responses(responses: &Responses) -> BTreeMap<String, v1::Response> {
+    responses.iter().map(|(member, response)| (member.clone(), response.into())).collect()
+}
+
+pub(crate) fn read_responses(wire: BTreeMap<String, v1::Response>) -> Result<Responses, Malformed> {
+    wire.into_iter().map(|(member, response)| Ok((member, response.try_into()?))).collect()
 }
 
 impl From<Assessment> for v1::AssessResponse {

@@ -7,6 +7,9 @@ use tieline_common::exchange::Standing;
 use tieline_common::market::Flows;
 use tieline_common::revision::{Holdings, Readiness, Revision, Succession, TerminalPrices};
 
+use tieline_common::border::Undertakings;
+
+use crate::results::{read_responses, write_responses};
 use crate::{Malformed, parsed, read_id, v1};
 
 /// It leaves room to count on.
@@ -115,9 +118,10 @@ impl TryFrom<v1::SurveyResponse> for Holdings {
 }
 
 impl From<Readiness> for v1::CheckResponse {
-    fn from(Readiness { inputs, midnight_mw, loops, is_continued }: Readiness) -> Self {
-        let loops = loops.into_iter().map(|(label, periods)| (label, v1::Values { periods })).collect();
-        Self { inputs, midnight: Some(v1::Flows { mw: midnight_mw }), loops, continued: is_continued }
+    fn from(Readiness { inputs, midnight_mw, undertakings, is_continued }: Readiness) -> Self {
+        let responses = write_responses(&undertakings.responses);
+        let loops = undertakings.ties.into_iter().map(|(label, periods)| (label, v1::Values { periods })).collect();
+        Self { inputs, midnight: Some(v1::Flows { mw: midnight_mw }), loops, responses, continued: is_continued }
     }
 }
 
@@ -126,11 +130,11 @@ impl TryFrom<v1::CheckResponse> for Readiness {
 
     fn try_from(wire: v1::CheckResponse) -> Result<Self, Malformed> {
         Malformed::unless_finite("loops", wire.loops.values().flat_map(|values| &values.periods))?;
-        let loops = wire.loops.into_iter().map(|(label, values)| (label, values.periods)).collect();
+        let ties = wire.loops.into_iter().map(|(label, values)| (label, values.periods)).collect();
         Ok(Self {
             inputs: wire.inputs,
             midnight_mw: read_flows(wire.midnight.unwrap_or_default())?,
-            loops,
+            undertakings: Undertakings { ties, responses: read_responses(wire.responses)? },
             is_continued: wire.continued,
         })
     }

@@ -117,6 +117,7 @@ pub fn write_opening(key: &SessionKey, opening: &Opening) -> v1::OpenRequest {
         decoupled: opening.decoupled.clone(),
         fingerprint: opening.fingerprint.clone(),
         midnight: Some(v1::Flows { mw: opening.midnight_mw.clone() }),
+        responses: crate::results::write_responses(&opening.responses),
     }
 }
 
@@ -149,6 +150,7 @@ impl TryFrom<v1::OpenRequest> for Opening {
             decoupled: wire.decoupled,
             fingerprint: wire.fingerprint,
             midnight_mw: crate::revisions::read_flows(wire.midnight.unwrap_or_default())?,
+            responses: crate::results::read_responses(wire.responses)?,
         })
     }
 }

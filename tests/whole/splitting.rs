@@ -81,6 +81,22 @@ pub fn whole(seed: u64, fleet: Fleet) -> Sandbox {
     sandbox
 }
 
+/// The same with a fast reserve, and with limits that so small a fleet can keep under full security.
+pub fn whole_under_full(seed: u64) -> Sandbox {
+    let whole = whole(seed, Fleet::Committed);
+    whole.write("case/areas/a/fast_reserves.csv", "name,kind,max_mw,price,trigger_hz,delay_s\nffr,step,15,2,0.3,0.5\n");
+    for area in [AREA, "case/areas/b/area.toml"] {
+        whole.replace(
+            area,
+            "= 1.0\nnadir_limit_hz = 0.8\nsteady_state_limit_hz = 0.5",
+            "= 2.5\nnadir_limit_hz = 1.5\nsteady_state_limit_hz = 0.7",
+        );
+    }
+    whole.replace("case/areas/b/area.toml", "damping_mw_per_hz = 10", "damping_mw_per_hz = 40");
+    whole.replace(MARKET, "security = \"paper\"\n", "");
+    whole
+}
+
 /// Another sandbox, whose case is the split one.
 pub fn split(whole: &Sandbox) -> Sandbox {
     let parts = Sandbox::new();
@@ -167,17 +183,7 @@ fn under_real_governors_a_split_is_secure_and_costs_about_the_same() {
 /// A trip takes a third of so small a fleet, and the agents haggle at prices at which a master LP can fail.
 #[test]
 fn under_full_security_small_members_have_the_optimum_of_the_whole_and_a_failed_master_ends_no_search() {
-    let whole = whole(0, Fleet::Committed);
-    whole.write("case/areas/a/fast_reserves.csv", "name,kind,max_mw,price,trigger_hz,delay_s\nffr,step,15,2,0.3,0.5\n");
-    for area in [AREA, "case/areas/b/area.toml"] {
-        whole.replace(
-            area,
-            "= 1.0\nnadir_limit_hz = 0.8\nsteady_state_limit_hz = 0.5",
-            "= 2.5\nnadir_limit_hz = 1.5\nsteady_state_limit_hz = 0.7",
-        );
-    }
-    whole.replace("case/areas/b/area.toml", "damping_mw_per_hz = 10", "damping_mw_per_hz = 40");
-    whole.replace(MARKET, "security = \"paper\"\n", "");
+    let whole = whole_under_full(0);
     let (unsplit, parts) = (cost(&whole.clear("--method central")), split(&whole));
     assert_near(cost(&parts.clear("--method central")), unsplit, 0.002 * unsplit);
     let ran = parts.run("clear case --out agents --work-limit 0 --time-limit 100").exits(0);

@@ -25,8 +25,9 @@ use crate::data::Area;
 /// The columns by period that are zero in every schedule.
 #[derive(Debug, Default)]
 pub(crate) struct FrequencyModel {
-    /// Full security has planes of another kind.
+    /// The paper's planes, and those of full security.
     pub planes: Option<Planes>,
+    pub nadir_criteria: Vec<super::Criterion>,
     /// Stiffness that a simulation may ask for beyond the limit's own.
     pub margins: Vec<usize>,
     /// Inertia and droop that cost nothing, whose reduced costs are their prices.

@@ -38,6 +38,7 @@ use tieline_solver::{Builder, LimitPool, LineLimit, Program};
 
 pub(crate) use self::events::{Cause, EventRow};
 pub(crate) use self::frequency::FrequencyModel;
+pub(crate) use self::full::Criterion;
 pub(crate) use self::network::NetworkColumns;
 pub(crate) use self::planes::Triple;
 pub(crate) use self::storage::StoreColumns;

@@ -32,7 +32,7 @@ impl<'a> Draft<'a> {
     /// The member's term, or what it has agreed to.
     pub(super) fn part_of(&self, member: &Member, service: Service, period: usize) -> Expression {
         let term = member.area.and_then(|member| self.terms.find(self.day, Kind::Service { member, service }, period));
-        let agreed = || self.shared().map_or(0.0, |(whole, _)| service.agreed(whole, member));
+        let agreed = || self.shared().map_or(0.0, |(whole, _)| self.day.agreed_service(whole, member, service, period));
         term.map_or_else(|| agreed().into(), Into::into)
     }
 
@@ -46,7 +46,11 @@ impl<'a> Draft<'a> {
         if self.is_monitored() {
             return Some(self.part_of(member, service, period));
         }
-        let (agreed, otherwise) = (service.agreed(whole, member), otherwise(service.span(whole, member)));
+        if !member.undertaken.is_empty() && period >= self.day.horizon.delivered() {
+            return None;
+        }
+        let agreed = self.day.agreed_service(whole, member, service, period);
+        let otherwise = otherwise(service.span(whole, member));
         (agreed != otherwise)
             .then(|| otherwise + (agreed - otherwise) * self.part_of(member, Service::Fallback, period))
     }

@@ -1,6 +1,6 @@
 //! The files about an area's links and neighbours, with which its operator can check a schedule alone.
 
-use tieline_common::dynamics::response::Surroundings;
+use tieline_common::dynamics::response::{Plant, Surroundings};
 use tieline_common::market::link_table::{LinkPeriod, LinkTable};
 use tieline_common::output::figure;
 use tieline_common::revision::TerminalPrices;
@@ -39,11 +39,18 @@ impl Schedule {
 
     pub(super) fn neighbours_table(&self, surroundings: &Surroundings) -> Vec<u8> {
         let columns: Vec<&str> = NEIGHBOURS_HEADER.split(',').skip(1).collect();
-        let others =
-            || self.day().market.areas.iter().zip(&surroundings.areas).filter(|(name, _)| **name != self.area().name);
+        let market = &self.day().market;
+        let others = || (0..market.areas.len()).filter(|&area| area != self.area().index);
         self.table(&columns, |t, _| {
-            let rows = others().filter_map(|(name, response)| {
-                let (limits, now) = response.as_ref().map(|response| (response.frequency, &response.periods[t]))?;
+            let undertaken = |area: usize| {
+                let (whole, at) = market.membership(area)?;
+                let lost = Some(&whole.members[at]).filter(|one| one.area.is_none() && !one.undertaken.is_empty())?;
+                Some((whole.frequency?, whole.agreed_response(market, lost, t)))
+            };
+            let rows = others().filter_map(|area| {
+                let seen = surroundings.areas[area].as_ref().map(|one| (one.frequency, one.periods[t].clone()));
+                let (limits, now) = seen.or_else(|| undertaken(area))?;
+                let name = &market.areas[area];
                 let figures = [
                     now.aggregates.inertia,
                     now.aggregates.droop,
@@ -58,7 +65,7 @@ impl Schedule {
                     limits.nadir_limit_hz,
                     limits.steady_state_limit_hz,
                 ];
-                let plant = now.plant.as_ref().and_then(|plant| serde_json::to_string(plant).ok());
+                let plant = now.plant.and_then(|plant| serde_json::to_string(&Plant { cover: None, ..plant }).ok());
                 Some([name.clone()].into_iter().chain(figures.map(figure)).chain([plant.unwrap_or_default()]).collect())
             });
             rows.collect()

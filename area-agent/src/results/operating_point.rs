@@ -10,7 +10,10 @@ use tieline_common::dynamics::simulator::{Governor, Mass};
 use tieline_common::market::Security;
 use tieline_common::market::calendar::Horizon;
 
+use tieline_common::dynamics::response::Cover;
+
 use crate::data::{Area, Trip};
+use crate::model::Criterion;
 
 /// A loss of supply is mild if it takes less than this share of the incident. The rest allows for the swings of a real response.
 const MILD: f64 = 0.8;
@@ -140,6 +143,20 @@ impl Dispatch<'_> {
     }
 }
 
+impl Holder {
+    /// Its machine with only the room that it holds as reserve.
+    fn held_machine(&self) -> Option<Machine> {
+        let [room_up_mw, room_down_mw] = self.reserve_mw.map(|mw| mw.max(0.0));
+        Some(Machine { room_up_mw, room_down_mw, ..self.machine? })
+    }
+
+    fn held_worth_mw(&self, criterion: &Criterion) -> f64 {
+        let governor_mw = self.held_machine().map_or(0.0, |machine| criterion.of_machine(&machine));
+        let products_mw: f64 = self.products.iter().map(|product| criterion.of_product(product)).sum();
+        self.inertia * criterion.of_inertia() + governor_mw + products_mw
+    }
+}
+
 impl OperatingPoint {
     /// `None` for an area without frequency limits.
     pub fn new(area: &Area, horizon: &Horizon, t: usize, dispatch: &Dispatch) -> Option<Self> {
@@ -240,6 +257,26 @@ impl OperatingPoint {
         let rotor_mw = self.taken(loss, |holder| holder.inertia) * self.frequency.rocof_limit_hz_per_s;
         let steady_mw = self.taken(loss, |holder| self.steady_mw(holder, Deviation::after(loss.mw), f64::INFINITY));
         [loss.mw.abs() + rotor_mw, loss.mw.abs() + steady_mw]
+    }
+
+    /// What other members count on. `severest` are the trips that may be worst for the nadir.
+    pub(crate) fn cover(&self, severest: &[&Loss], planes: &[Criterion]) -> Cover {
+        let held = self.holders.iter().filter_map(Holder::held_machine);
+        let mut cover =
+            Cover { machines: Mass::real(&self.frequency, 0.0, held, Vec::new()).machines, ..Cover::default() };
+        for loss in &self.losses {
+            let deviation = Deviation::after(loss.mw);
+            let held_mw = |holder: &Holder| self.steady_mw(holder, deviation, holder.reserve_mw[deviation as usize]);
+            let worst_mw = &mut cover.steady_state_trips_mw[deviation as usize];
+            *worst_mw = worst_mw.max(loss.mw.abs() + self.taken(loss, held_mw));
+        }
+        for loss in severest {
+            for plane in planes.iter().filter(|plane| plane.deviation == Deviation::after(loss.mw)) {
+                let worst_mw = &mut cover.nadir_trips_mw[plane.deviation as usize];
+                *worst_mw = worst_mw.max(loss.mw.abs() + self.taken(loss, |holder| holder.held_worth_mw(plane)));
+            }
+        }
+        cover
     }
 
     /// Whether it is clearly milder than the loss of `incident_mw`. While the limits hold, rotors and governors can give only

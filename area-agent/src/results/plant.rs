@@ -98,6 +98,10 @@ impl Schedule {
             let worst_mw = if loss_mw > 0.0 { &mut plant.trips_mw[1] } else { &mut plant.rise_mw };
             *worst_mw = worst_mw.max(for_steady_state);
         }
+        if self.day().market.is_full() {
+            let planes = self.model().frequency.as_ref().map_or(&[][..], |model| &model.nadir_criteria);
+            plant.cover = Some(point.cover(&self.trips(frequency, t), planes));
+        }
         plant
     }
 

@@ -76,7 +76,7 @@ impl Schedule {
         &self.optimiser.formulation().areas[self.position]
     }
 
-    pub(super) fn area(&self) -> &Area {
+    pub(crate) fn area(&self) -> &Area {
         &self.model().area
     }
 

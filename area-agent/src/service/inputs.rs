@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use tieline_common::border::LoopValues;
+use tieline_common::border::Undertakings;
 use tieline_common::digest::sha256;
 use tieline_common::exchange::SessionKey;
 use tieline_common::market::Market;
@@ -26,7 +26,7 @@ pub(super) struct Inputs {
     pub start: State,
     /// Whether that is from stored results.
     pub is_continued: bool,
-    pub loops: LoopValues,
+    pub undertakings: Undertakings,
     /// A case with this area alone, in the folder `case`.
     pub files: Files,
     /// Of what matters for this day, but for the market and the links' flows, which the coordinator knows.
@@ -51,11 +51,11 @@ impl Inputs {
         let text = area.describe_inputs(&files, &horizon);
         let units = State { flows_mw: [].into(), ..start.clone() }.to_csv(&area, horizon.start(0));
         let digest = sha256(&[text.into_bytes(), units].concat());
-        let loops = match market.membership(area.index) {
-            Some(_) => agent.with_store(|store| store.loops(key.day))?,
-            None => LoopValues::new(),
+        let undertakings = match market.membership(area.index) {
+            Some(_) => agent.with_store(|store| store.undertakings(key.day))?,
+            None => Undertakings::default(),
         };
-        Ok(Self { market, area, horizon, start, is_continued, loops, files, digest })
+        Ok(Self { market, area, horizon, start, is_continued, undertakings, files, digest })
     }
 }
 

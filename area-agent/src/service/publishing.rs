@@ -1,6 +1,7 @@
 //! The calls that concern the store: from a plan to a final revision, and telling what is held.
 
 use jiff::civil::Date;
+use tieline_common::border::Undertakings;
 use tieline_common::exchange::SessionKey;
 use tieline_common::market::Link;
 use tieline_common::revision::{Holdings, Revision, Signature};
@@ -33,6 +34,11 @@ impl Session {
         };
         let new_ties = request.new_ties.map(|id| read_id("new_ties", &id)).transpose()?;
         let keeps_ties = request.fallback && new_ties.is_none();
+        let ties = if keeps_ties { day.border.loops.clone() } else { day.loops_at(&schedule.plan().values) };
+        let mut responses = self.opening.responses.clone();
+        if request.fallback {
+            responses.extend(surroundings.undertaken_in_fallback(&day.market, schedule.area().index));
+        }
         Ok(Proposal {
             exposure: request.succession.as_ref().and_then(|_| schedule.exposure(&surroundings)),
             schedule: id,
@@ -42,7 +48,7 @@ impl Session {
             inputs: self.digest.clone(),
             is_continued: self.is_continued,
             one_ended_mw: self.one_ended_links().map(flows).collect(),
-            loops: if keeps_ties { day.border.loops.clone() } else { day.loops_at(&schedule.plan().values) },
+            undertakings: Undertakings { ties, responses },
             new_ties,
             prices: schedule.terminal_prices(&pricing),
             decision: request.decision,

@@ -254,9 +254,9 @@ impl AreaAgent for Agent {
         let check = |key| {
             self.blocking(move |agent| {
                 let look_ahead = read_look_ahead(look_ahead_periods, look_ahead_minutes)?;
-                let Inputs { digest, start, loops, is_continued, .. } =
+                let Inputs { digest, start, undertakings, is_continued, .. } =
                     Inputs::read(agent, &key, look_ahead, continued)?;
-                Ok(Readiness { inputs: digest, midnight_mw: start.flows_mw, loops, is_continued }.into())
+                Ok(Readiness { inputs: digest, midnight_mw: start.flows_mw, undertakings, is_continued }.into())
             })
         };
         self.answer_in("Check", session, check).await

@@ -47,7 +47,7 @@ impl From<OptimiserError> for Status {
 
 impl Session {
     pub fn open(agent: &Shared, key: &SessionKey, opening: Opening, inputs: Inputs) -> Result<Self, Status> {
-        let Inputs { market, area, horizon, mut start, is_continued, loops, files, digest } = inputs;
+        let Inputs { market, area, horizon, mut start, is_continued, undertakings, files, digest } = inputs;
         if opening.fingerprint.as_ref().is_some_and(|theirs| *theirs != fingerprint(&market.facts())) {
             return Err(Status::failed_precondition(
                 "the agent's market has another fingerprint; Describe names the difference",
@@ -55,14 +55,14 @@ impl Session {
         }
         area.warnings.iter().for_each(|warning| tracing::info!(target: "serving", "{warning}"));
         let decoupled = decoupled(&market, &area, &opening)?;
-        let market = market.with(opening.overrides).monitored(&decoupled);
+        let market = market.with(opening.overrides).counting_on(&opening.responses).monitored(&decoupled);
         let mut border = border(&market, &horizon, &area, &opening, &decoupled)?;
         let given =
             own_links(&market, area.index).filter_map(|(_, link)| opening.midnight_mw.get_key_value(&link.name));
         start.flows_mw.extend(given.map(|(link, &flow_mw)| (link.clone(), flow_mw)));
         border.ramp_down = RampDown::new(&market, &horizon, &start.flows_mw);
-        border.ramp_down.keep_to(&market, &loops);
-        border.loops = loops;
+        border.ramp_down.keep_to(&market, &undertakings.ties);
+        border.loops = undertakings.ties;
         let formulation = Formulation::new(Day { market, horizon, border }, vec![(Arc::new(area), start)]);
         let optimiser = Optimiser::new(formulation, agent.settings.cores.clone());
         let notes = agent.store.notes(key);

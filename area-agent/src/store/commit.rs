@@ -30,7 +30,7 @@ pub(crate) struct Proposal {
     /// By link whose other end takes no part, and by period.
     pub one_ended_mw: BTreeMap<String, Vec<f64>>,
     pub prices: TerminalPrices,
-    pub loops: tieline_common::border::LoopValues,
+    pub undertakings: tieline_common::border::Undertakings,
     /// For a fallback that changes those, the name of that proposal.
     pub new_ties: Option<String>,
     /// For the coordinator alone.
@@ -58,14 +58,24 @@ impl Proposal {
             is_continued,
             one_ended_mw,
             prices,
-            loops,
+            undertakings,
             decision,
             mut files,
             ..
         } = self;
         let (run, attempt, place) = (key.run.clone(), key.attempt, (revisions, Timestamp::now()));
-        let lineage =
-            Some(Lineage { run, attempt, succession, place, areas, inputs, is_continued, one_ended_mw, prices, loops });
+        let lineage = Some(Lineage {
+            run,
+            attempt,
+            succession,
+            place,
+            areas,
+            inputs,
+            is_continued,
+            one_ended_mw,
+            prices,
+            undertakings,
+        });
         files.add(record::FILE, serde_json::json!(Record { schedule, values, lineage }).to_string().into_bytes());
         if !decision.is_empty() {
             files.add(DECISION_FILE, decision);
@@ -142,7 +152,7 @@ impl Store {
     /// A day that is final needs none.
     pub(crate) fn keep_fallback(&self, key: &SessionKey, proposal: Proposal) -> Result<(), StoreError> {
         if let Some(id) = &proposal.new_ties {
-            self.propose_ties(key.day, id, &key.run, &proposal.loops)?;
+            self.propose_ties(key.day, id, &key.run, &proposal.undertakings)?;
         }
         if self.in_force(key.day)?.is_none() {
             remove_folder(&self.fallback_folder(key.day).join("case"))?;

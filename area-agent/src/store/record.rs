@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
-use tieline_common::border::LoopValues;
+use tieline_common::border::Undertakings;
 use tieline_common::exchange::SessionKey;
 use tieline_common::revision::{Revision, Succession, TerminalPrices};
 
@@ -36,8 +36,8 @@ pub(super) struct Lineage {
     /// By link whose other end takes no part, and by period.
     pub one_ended_mw: BTreeMap<String, Vec<f64>>,
     pub prices: TerminalPrices,
-    #[serde(default, skip_serializing_if = "LoopValues::is_empty")]
-    pub loops: LoopValues,
+    #[serde(rename = "loops", default, skip_serializing_if = "Undertakings::is_empty")]
+    pub undertakings: Undertakings,
 }
 
 /// A schedule in the store.

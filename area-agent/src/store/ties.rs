@@ -1,4 +1,4 @@
-//! What a member's ties keep to on a day, if their other ends are lost.
+//! What a member's ties keep to on a day, and what the others bring, if they are lost.
 //!
 //! Members change that together, in two steps. Each first stores the new values as *proposed*, and the coordinator then says
 //! whether all have. One that hears nothing keeps to the new values, and is behind.
@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use jiff::civil::Date;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use tieline_common::border::{LoopValues, flow_label};
+use tieline_common::border::{Undertakings, flow_label};
 use tieline_common::output::{Files, WriteError, remove_folder};
 
 use super::{Proposal, Store, StoreError};
@@ -22,7 +22,7 @@ pub struct ProposedTies {
     /// The coordinator's name for the proposal.
     pub id: String,
     pub run: String,
-    values: LoopValues,
+    values: Undertakings,
 }
 
 fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>, StoreError> {
@@ -48,8 +48,8 @@ impl Store {
         read(&self.ties_folder(day).join(PROPOSED_FILE))
     }
 
-    pub(crate) fn loops(&self, day: Date) -> Result<LoopValues, StoreError> {
-        let of = |kept: super::Kept| kept.record.lineage.map(|lineage| lineage.loops).unwrap_or_default();
+    pub(crate) fn undertakings(&self, day: Date) -> Result<Undertakings, StoreError> {
+        let of = |kept: super::Kept| kept.record.lineage.map(|lineage| lineage.undertakings).unwrap_or_default();
         if let Some(kept) = self.in_force(day)? {
             return Ok(of(kept));
         }
@@ -61,7 +61,7 @@ impl Store {
 
     /// Sees to it that the values which are agreed outlast the day's fallback.
     pub(super) fn keep_agreed_ties(&self, day: Date) -> Result<(), StoreError> {
-        let values = self.loops(day)?;
+        let values = self.undertakings(day)?;
         if !values.is_empty() && self.proposed_ties(day)?.is_none() {
             self.write_ties(day, AGREED_FILE, &values)?;
         }
@@ -69,7 +69,7 @@ impl Store {
     }
 
     /// It takes one proposal at a time, and none once a schedule counts on the present values.
-    pub(super) fn propose_ties(&self, day: Date, id: &str, run: &str, values: &LoopValues) -> Result<(), StoreError> {
+    pub(super) fn propose_ties(&self, day: Date, id: &str, run: &str, values: &Undertakings) -> Result<(), StoreError> {
         let other = self.proposed_ties(day)?.filter(|other| other.id != id).map(|other| other.run);
         if let Some(run) = other.or(self.undecided(day)?.pop().map(|kept| kept.revision.run)) {
             return Err(StoreError::Occupied(run));
@@ -101,9 +101,9 @@ impl Store {
 
     /// A session reads the values when it opens, and another run may have changed them since.
     pub(super) fn require_present_ties(&self, day: Date, proposal: &Proposal) -> Result<(), StoreError> {
-        let held = self.loops(day)?;
+        let held = self.undertakings(day)?;
         let mut labels = proposal.one_ended_mw.keys().map(|tie| flow_label(tie));
-        let is_stale = labels.any(|label| held.get(&label) != proposal.loops.get(&label));
+        let is_stale = labels.any(|label| held.ties.get(&label) != proposal.undertakings.ties.get(&label));
         if is_stale { Err(StoreError::OutOfTurn) } else { Ok(()) }
     }
 
@@ -111,7 +111,7 @@ impl Store {
     pub(super) fn forget_ties(&self, day: Date, published: &super::Kept) -> Result<(), StoreError> {
         let proposed = self.proposed_ties(day)?.map(|ties| ties.values).unwrap_or_default();
         let mut one_ended = published.record.lineage.iter().flat_map(|lineage| lineage.one_ended_mw.keys());
-        if !one_ended.any(|tie| proposed.contains_key(&flow_label(tie))) {
+        if !one_ended.any(|tie| proposed.ties.contains_key(&flow_label(tie))) {
             remove_folder(&self.ties_folder(day))?;
         }
         Ok(())

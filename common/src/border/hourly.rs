@@ -21,7 +21,11 @@ impl Day {
             let hours = periods.hour_of(term.periods.start)..periods.hour_of(term.periods.end - 1) + 1;
             border.push(Term { periods: hours, ..term.clone() });
         }
-        Some(Self { market: self.market.clone(), horizon, border })
+        let mut market = self.market.clone();
+        for member in market.synchronous_areas.iter_mut().flat_map(|whole| &mut whole.members) {
+            member.undertaken = periods.on_the_hour(&member.undertaken);
+        }
+        Some(Self { market, horizon, border })
     }
 }
 

@@ -3,7 +3,8 @@
 //! Their flows follow from the dispatch of all members, so no figure in the market file fits every day. The members agree on them
 //! at the start of each run, and each keeps them with its fallback. Until then, the market file's figures hold.
 //!
-//! A tie that may have to pass on the ramp-down of a link is kept in the same way.
+//! A tie that may have to pass on the ramp-down of a link is kept in the same way. Under full security so is every tie, once the
+//! members have [made their fallbacks together](super::undertakings).
 
 use std::collections::BTreeMap;
 
@@ -29,8 +30,9 @@ impl Kind {
     pub fn loop_label(self, market: &Market) -> Option<String> {
         match self {
             Self::Flow { link } => {
-                let is_agreed = self.is_of_loop(market) || market.ramp_down_h(&market.links[link]) > 0.0;
-                is_agreed.then(|| flow_label(&market.links[link].name))
+                let spec = &market.links[link];
+                let is_agreed = market.is_full() || self.is_of_loop(market) || market.ramp_down_h(spec) > 0.0;
+                (spec.tie.is_some() && is_agreed).then(|| flow_label(&spec.name))
             }
             Self::Angle { link } => Some(format!("angle/{}", market.links[link].name)),
             Self::OutageFlow { line, watcher, is_upper } => {

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::{Border, Kind};
 use crate::Span;
 use crate::dynamics::Deviation;
+use crate::dynamics::response::PeriodResponse;
 use crate::market::calendar::Horizon;
 use crate::market::{Link, Market, Member, SynchronousArea};
 
@@ -83,9 +84,7 @@ impl Service {
             }
             all.extend((0..member.fast_reserves.len()).map(Self::FastReserve));
             all.push(Self::DemandTrip);
-            // Without these terms, a member keeps its trips within what is agreed.
-            let incident_mw = whole.rules.least_incident_mw.or(whole.frequency.map(|frequency| frequency.incident_mw));
-            if Some((USUAL_TRIP * whole.rules.largest_unit_mw).max(whole.agreed_trip_mw())) > incident_mw {
+            if whole.has_trip_terms() {
                 all.extend((0..MOST_CRITERIA).map(Self::Trip));
             }
         } else {
@@ -95,7 +94,7 @@ impl Service {
         all
     }
 
-    fn stretches(self, market: &Market, horizon: &Horizon) -> Vec<Range<usize>> {
+    pub(super) fn stretches(self, market: &Market, horizon: &Horizon) -> Vec<Range<usize>> {
         let (all, blocks) = (0..horizon.periods(), horizon.blocks(market.reserve_block_hours));
         match self {
             Self::Incident => all.map(|t| t..t + 1).collect(),
@@ -122,13 +121,18 @@ impl Service {
                 return response_span(whole, member, most_loss_mw);
             }
             Self::FastReserve(product) => member.fast_reserves[product].volume_mw,
-            Self::Trip(_) | Self::DemandTrip => most_loss_mw,
+            // The area withstands its incident in any case.
+            Self::Trip(_) => {
+                let least_mw = whole.rules.least_incident_mw.unwrap_or(incident_mw);
+                return Span::new(least_mw.min(most_loss_mw), most_loss_mw);
+            }
+            Self::DemandTrip => most_loss_mw,
             Self::Fallback => 1.0,
         };
         Span::new(0.0, most)
     }
 
-    /// Its value in a fallback.
+    /// Its value in a fallback, by the market file.
     pub fn agreed(self, whole: &SynchronousArea, member: &Member) -> f64 {
         let agreed = match self {
             Self::Inertia => member.agreed_inertia,
@@ -151,6 +155,11 @@ fn response_span(whole: &SynchronousArea, member: &Member, most_loss_mw: f64) ->
     let deepest_hz = frequency.nadir_limit_hz.max(frequency.steady_state_limit_hz);
     let most_mw = (member.sum(|pool| pool.gain) * deepest_hz).min(most_loss_mw);
     let agreed_mw = member.sum(|pool| pool.agreed_gain) * frequency.steady_state_limit_hz;
+    let room_mw = |period: &PeriodResponse| -> f64 {
+        let machines = period.plant.iter().flat_map(|plant| &plant.machines);
+        machines.map(|machine| machine.room_up_mw.max(machine.room_down_mw)).sum()
+    };
+    let agreed_mw = member.undertaken.iter().map(room_mw).fold(agreed_mw, f64::max);
     Span::new(-1.25 * agreed_mw - 0.1 * most_mw, most_mw)
 }
 
@@ -167,6 +176,12 @@ impl Link {
 }
 
 impl SynchronousArea {
+    /// Whether a member's trip can be worse than the incident. Without such terms, it keeps its trips within what is agreed.
+    pub(super) fn has_trip_terms(&self) -> bool {
+        let incident_mw = self.rules.least_incident_mw.or(self.frequency.map(|frequency| frequency.incident_mw));
+        Some((USUAL_TRIP * self.rules.largest_unit_mw).max(self.agreed_trip_mw())) > incident_mw
+    }
+
     /// The lines of others whose loss may move the flows of the member `watcher`, ascending.
     pub fn watched_by(&self, watcher: usize) -> Vec<usize> {
         let matters = |&line: &usize| {

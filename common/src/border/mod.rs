@@ -4,6 +4,7 @@ mod binaries;
 mod hourly;
 mod loops;
 mod members;
+mod undertakings;
 
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::loops::{LoopValues, flow_label};
 pub use self::members::{MOST_CRITERIA, Service};
+pub use self::undertakings::{Responses, Undertakings};
 use crate::Span;
 use crate::market::LinkState;
 use crate::market::calendar::Horizon;
@@ -176,7 +178,8 @@ impl Day {
             }
             Kind::Angle { .. } | Kind::OutageFlow { .. } => self.agreed_on_loop(term.kind, term.periods.start),
             Kind::Service { member, service } => {
-                self.market.membership(member).map_or(0.0, |(whole, at)| service.agreed(whole, &whole.members[at]))
+                let Some((whole, at)) = self.market.membership(member) else { return 0.0 };
+                self.agreed_service(whole, &whole.members[at], service, term.periods.start)
             }
         };
         self.border.terms.iter().map(value).collect()

@@ -43,6 +43,19 @@ pub struct Plant {
     /// And the loss of demand that is as bad as its worst for the steady state.
     #[serde(default)]
     pub rise_mw: f64,
+    /// From a member under full security.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cover: Option<Cover>,
+}
+
+/// What the others count on a member for, should it be lost. It may yet move its units, so only the room that it holds is sure.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Cover {
+    /// With that room.
+    pub machines: Vec<Machine>,
+    /// By deviation, the plain losses that are as bad as its worst trip: for the steady state, and by any nadir plane.
+    pub steady_state_trips_mw: [f64; 2],
+    pub nadir_trips_mw: [f64; 2],
 }
 
 impl Response {
@@ -114,6 +127,21 @@ pub struct Surroundings {
     pub links: Vec<Vec<LinkState>>,
 }
 
+impl Market {
+    /// By area, whether the simulations of `area` see it. A synchronous area is seen whole.
+    pub fn in_sight_of(&self, area: usize) -> Vec<bool> {
+        let mut near = vec![false; self.areas.len()];
+        near[self.monitor(area)] = true;
+        for _ in 0..SIGHT {
+            let before = near.clone();
+            for link in self.links.iter().filter(|link| link.tie.is_none() && (before[link.from] || before[link.to])) {
+                (near[link.from], near[link.to]) = (true, true);
+            }
+        }
+        (0..near.len()).map(|one| near[self.monitor(one)]).collect()
+    }
+}
+
 impl Surroundings {
     /// All areas and links, when the border terms take `values`.
     pub fn new(day: &Day, areas: Vec<Option<Response>>, values: &[f64]) -> Self {
@@ -138,23 +166,14 @@ impl Surroundings {
                 true => Some(own.clone()),
                 false => Some(self.areas[one].as_ref()?.periods[period].clone()),
             });
-            known.unwrap_or_else(|| whole.agreed_response(market, member))
+            known.unwrap_or_else(|| whole.agreed_response(market, member, period))
         };
         Some(Response::joined(market, frequency, whole.members.iter().map(part)))
     }
 
-    /// The part that is in sight of `area`. A synchronous area is seen whole.
+    /// The part that is in sight of `area`.
     pub fn around(&self, market: &Market, area: usize) -> Self {
-        let mut near = vec![false; self.areas.len()];
-        near[market.monitor(area)] = true;
-        for _ in 0..SIGHT {
-            let before = near.clone();
-            for link in market.links.iter().filter(|link| link.tie.is_none() && (before[link.from] || before[link.to]))
-            {
-                (near[link.from], near[link.to]) = (true, true);
-            }
-        }
-        let near: Vec<bool> = (0..near.len()).map(|one| near[market.monitor(one)]).collect();
+        let near = market.in_sight_of(area);
         let links = market.links.iter().zip(&self.links);
         Self {
             areas: self.areas.iter().zip(&near).map(|(response, &near)| response.clone().filter(|_| near)).collect(),

@@ -109,8 +109,8 @@ impl Horizon {
     }
 
     /// Of figures by period, those that begin an hour.
-    pub fn on_the_hour(&self, values: &[f64]) -> Vec<f64> {
-        values.iter().enumerate().filter(|(t, _)| self.begins_hour(*t)).map(|(_, &value)| value).collect()
+    pub fn on_the_hour<T: Clone>(&self, values: &[T]) -> Vec<T> {
+        values.iter().enumerate().filter(|(t, _)| self.begins_hour(*t)).map(|(_, value)| value.clone()).collect()
     }
 
     pub fn begins_hour(&self, period: usize) -> bool {

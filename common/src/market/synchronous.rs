@@ -53,6 +53,9 @@ pub struct Member {
     pub agreed_inertia: f64,
     pub pools: Vec<Pool>,
     pub fast_reserves: Vec<FastReserve>,
+    /// By delivered period, what it has [undertaken](crate::border::Undertakings) for one day in place of its agreed figures.
+    #[serde(skip)]
+    pub undertaken: Vec<PeriodResponse>,
 }
 
 /// A member's units with one kind of governor, or its inverters.
@@ -168,7 +171,10 @@ impl SynchronousArea {
     }
 
     /// What stands for a member whose schedule is not known.
-    pub fn agreed_response(&self, market: &Market, member: &Member) -> PeriodResponse {
+    pub fn agreed_response(&self, market: &Market, member: &Member, period: usize) -> PeriodResponse {
+        if let Some(undertaken) = member.undertaken_in(period) {
+            return undertaken.clone();
+        }
         let (level_hz, frequency) = (self.agreed_level_hz(), self.frequency);
         let machine = |pool: &Pool| {
             let room_hz = match frequency.filter(|_| market.is_full()) {

@@ -1,7 +1,7 @@
 //! The areas' subproblems as the method sees them: rounds of requests, and the answers by term.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use futures::future::{BoxFuture, try_join_all};
@@ -61,8 +61,8 @@ pub(crate) struct Coupling<'a> {
     pub projection: Projection<'a>,
     /// By term, its position among each holder's.
     slots: Vec<[usize; 2]>,
-    /// Once members have agreed on their ties for it: its value by term, and those members.
-    fallback: OnceLock<(Vec<f64>, Vec<usize>)>,
+    /// Once members have agreed on it together: its value by term, and those members.
+    fallback: Mutex<Option<(Vec<f64>, BTreeSet<usize>)>>,
     traffic: Arc<Mutex<Traffic>>,
 }
 
@@ -127,7 +127,7 @@ impl<'a> Coupling<'a> {
             grace: GRACE,
             held,
             slots,
-            fallback: OnceLock::new(),
+            fallback: Mutex::default(),
             traffic: Arc::default(),
         }
     }
@@ -136,18 +136,24 @@ impl<'a> Coupling<'a> {
         &self.day.border.terms
     }
 
-    /// By term, its value in the fallback.
-    pub fn fallback_values(&self) -> Vec<f64> {
-        self.fallback.get().map_or_else(|| self.day.fallback_values(), |(values, _)| values.clone())
+    fn agreed_fallback(&self) -> MutexGuard<'_, Option<(Vec<f64>, BTreeSet<usize>)>> {
+        self.fallback.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn agree_on_fallback(&self, values: Vec<f64>, members: Vec<usize>) {
-        self.fallback.get_or_init(|| (values, members));
+    /// By term, its value in the fallback.
+    pub fn fallback_values(&self) -> Vec<f64> {
+        self.agreed_fallback().as_ref().map_or_else(|| self.day.fallback_values(), |(values, _)| values.clone())
+    }
+
+    pub(super) fn agree_on_fallback(&self, values: Vec<f64>, members: &[usize]) {
+        let mut agreed = self.agreed_fallback();
+        let earlier = agreed.take().map(|(_, members)| members).unwrap_or_default();
+        *agreed = Some((values, earlier.into_iter().chain(members.iter().copied()).collect()));
     }
 
     /// Whether the area's fallback holds only together with other members'.
     pub fn shares_fallback(&self, area: usize) -> bool {
-        self.fallback.get().is_some_and(|(_, members)| members.contains(&area))
+        self.agreed_fallback().as_ref().is_some_and(|(_, members)| members.contains(&area))
             || self.held[area].iter().any(|&term| self.terms()[term].kind.is_of_loop(&self.day.market))
     }
 

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use futures::future::{join, join_all, try_join_all};
 use tieline_common::Stop;
-use tieline_common::border::{Border, Day};
+use tieline_common::border::{Border, Day, Responses, Undertakings};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Offer, Opening, SessionKey};
-use tieline_common::market::Flows;
 use tieline_common::market::calendar::Horizon;
+use tieline_common::market::{Flows, Market};
 use tieline_common::revision::Succession;
 
 use super::decision::{Causes, Decision, order_of};
@@ -34,11 +34,26 @@ struct Attempt<'a> {
     sessions: &'a [Session<'a>],
     decoupled: &'a Causes,
     midnight: Midnight,
+    /// What the members had undertaken for the day when the attempt began.
+    responses: &'a Responses,
     progress: &'a Progress,
 }
 
 fn json(value: &impl serde::Serialize) -> Vec<u8> {
     serde_json::json!(value).to_string().into_bytes()
+}
+
+/// The responses that an area needs: those of its own synchronous area, and those of the lost members in its sight.
+fn counted_on_by(market: &Market, area: usize, responses: &Responses) -> Responses {
+    let in_sight = market.in_sight_of(area);
+    let mut needed = Responses::new();
+    for whole in market.synchronous_areas.iter().filter(|whole| whole.areas().any(|member| in_sight[member])) {
+        let is_own = whole.areas().any(|member| member == area);
+        for member in whole.members.iter().filter(|member| is_own || member.area.is_none()) {
+            needed.extend(responses.get(&member.name).map(|response| (member.name.clone(), response.clone())));
+        }
+    }
+    needed
 }
 
 async fn until_due(stop: &Stop) {
@@ -58,14 +73,18 @@ impl Coordinator {
         let (began, slack) = (Instant::now(), self.slack());
         let fallback_stop = self.timetable.begin_fallback(slack);
         let key = SessionKey { run: self.run.clone(), day: horizon.day(), attempt: entry.attempt };
-        let (midnight_mw, midnight) = self.midnight(horizon, &review.ready)?;
-        let market = self.market.without(|area| entry.decoupled.contains_key(area));
+        let Undertakings { ties, responses } = self.undertakings(horizon.day(), review);
+        let (midnight_mw, mut midnight) = self.midnight(horizon, &review.ready, &ties)?;
+        midnight.responses = responses.clone();
+        midnight.responses.retain(|member, _| entry.decoupled.contains_key(member));
+        let market = self.market.without(|area| entry.decoupled.contains_key(area)).counting_on(&responses);
         let disclosures = market.areas.iter().map(|area| self.descriptions[area].disclosure).collect();
         let mut day = Day { border: Border::new(&market, horizon, disclosures), market, horizon: horizon.clone() };
         day.border.ramp_down = midnight.ramp_down.clone();
 
         let open = async |(area, name): (usize, &String)| {
-            Session::open(&self.connections[name], &day, &key, self.opening(&day, area, entry, &midnight_mw)).await
+            let opening = self.opening(&day, area, entry, &midnight_mw, &responses);
+            Session::open(&self.connections[name], &day, &key, opening).await
         };
         // A user who holds the whole case would rather have the program end than wait for a first schedule.
         let (stop, exposure) = match self.deployment.role {
@@ -89,6 +108,7 @@ impl Coordinator {
             sessions: &sessions,
             decoupled: &entry.decoupled,
             midnight,
+            responses: &responses,
             progress,
         };
 
@@ -116,7 +136,7 @@ impl Coordinator {
         attempt.prepare(found, review, coupling.traffic()).await
     }
 
-    fn opening(&self, day: &Day, area: usize, entry: &DayEntry, midnight_mw: &Flows) -> Opening {
+    fn opening(&self, day: &Day, area: usize, entry: &DayEntry, midnight_mw: &Flows, responses: &Responses) -> Opening {
         let Day { market, horizon, border } = day;
         let (name, request) = (&market.areas[area], &self.entry.request);
         let terms: Vec<_> = border.held_by(area).into_iter().map(|term| border.terms[term].name(market)).collect();
@@ -134,6 +154,7 @@ impl Coordinator {
             decoupled: entry.decoupled.keys().cloned().collect(),
             fingerprint: Some(request.fingerprint.clone()),
             midnight_mw: own.filter_map(|link| Some((link.name.clone(), *midnight_mw.get(&link.name)?))).collect(),
+            responses: counted_on_by(market, area, responses),
         }
     }
 }
@@ -187,7 +208,13 @@ impl Attempt<'_> {
         let stored = join_all(members.iter().map(|&(area, own)| self.keep_one(area, own, Some(&proposal)))).await;
         let is_agreed = stored.iter().all(Result::is_ok);
         if is_agreed {
-            self.coordinator.note_loops(self.day.horizon.day(), self.day.loops_at(&coupling.fallback_values()));
+            let ties = self.day.loops_at(&coupling.fallback_values());
+            let market = &self.day.market;
+            let monitors = members.iter().filter(|&&(area, _)| market.monitor(area) == area);
+            let responses = monitors
+                .flat_map(|&(area, own)| own.checked.surroundings.undertaken_in_fallback(market, area))
+                .collect();
+            self.coordinator.note_undertakings(self.day.horizon.day(), Undertakings { ties, responses });
         }
         let reached = members.iter().zip(&stored).filter(|(_, stored)| stored.is_ok());
         let told = join_all(reached.map(|(&(area, _), _)| self.sessions[area].decide_ties(&proposal, is_agreed))).await;
@@ -205,12 +232,14 @@ impl Attempt<'_> {
         let pricing: Vec<Offer> =
             plan.values.iter().map(|&value| Offer::within(tieline_common::Span::at(value))).collect();
         let alone = Surroundings { areas: vec![checked.assessments[0].response.clone()], links: Vec::new() };
-        let decision = Decision {
+        let mut decision = Decision {
             order: [vec![name.clone()], Vec::new()],
             disclosures: vec![self.day.border.disclosure(area)],
             fallback: Some("it is stored in case the area takes no part in a coupled schedule".into()),
             ..self.decision(schedule_id([(plan, &pricing[..])]), Checked { surroundings: alone, ..checked.clone() })
         };
+        decision.midnight.responses = counted_on_by(&self.day.market, area, self.responses);
+        decision.midnight.responses.extend(checked.surroundings.undertaken_in_fallback(&self.day.market, area));
         let others = coordinator.market.areas.iter().filter(|other| *other != name);
         let decoupled = others.map(|other| (other.clone(), "this is a fallback".into())).collect();
         let outcome = coordinator.outcome(&self.day.horizon, &coordinator.run, decision, decoupled)?;

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 
 use jiff::civil::Date;
 use tieline_common::Stop;
-use tieline_common::border::LoopValues;
+use tieline_common::border::Undertakings;
 use tieline_common::exchange::{Description, SessionKey};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
@@ -40,7 +40,7 @@ pub struct Coordinator {
     /// Those that took no part in the run's last day so far.
     pub(crate) decoupled: Causes,
     /// By day.
-    pub(super) loops: Mutex<BTreeMap<Date, LoopValues>>,
+    pub(super) undertakings: Mutex<BTreeMap<Date, Undertakings>>,
     /// The days for which some agent holds the day before.
     pub(super) continuing: BTreeSet<Date>,
     /// Whether a decision has yet to reach an agent.

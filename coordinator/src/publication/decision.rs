@@ -156,7 +156,8 @@ impl Coordinator {
     ) -> Result<DayOutcome, ClearError> {
         let as_cleared =
             Overrides { security: decision.security.or(decision.former_default()), ..Overrides::default() };
-        let market = self.market.with(as_cleared).without(|area| decoupled.contains_key(area));
+        let market = self.market.with(as_cleared).counting_on(&decision.midnight.responses);
+        let market = market.without(|area| decoupled.contains_key(area));
         if order_of(&market) != decision.order {
             let cause =
                 format!("the market file lists other areas or links, or in another order, than when run {run} began");

@@ -127,7 +127,7 @@ impl Coordinator {
             absent: deployment.without.iter().map(|area| (area.clone(), "it was left out".to_owned())).collect(),
             decoupled: BTreeMap::new(),
             descriptions: BTreeMap::new(),
-            loops: Default::default(),
+            undertakings: Default::default(),
             continuing: BTreeSet::new(),
             owes: false,
             interrupt: interrupt.clone(),

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::PoisonError;
 
 use jiff::civil::Date;
-use tieline_common::border::LoopValues;
+use tieline_common::border::{LoopValues, Undertakings};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Flows, Link, Market, RampDown};
 use tieline_common::revision::Readiness;
 
+use super::review::Review;
 use crate::{ClearError, Coordinator, Midnight};
 
 /// What rounding in a file may leave between two flows that are the same.
@@ -37,8 +38,20 @@ pub(super) fn remembered(market: &Market, ready: &BTreeMap<String, Readiness>) -
 
 impl Coordinator {
     /// Remembers what members have agreed on for their fallbacks, in case that both ends of a tie are lost.
-    pub(super) fn note_loops(&self, day: Date, loops: LoopValues) {
-        self.loops.lock().unwrap_or_else(PoisonError::into_inner).entry(day).or_default().extend(loops);
+    pub(super) fn note_undertakings(&self, day: Date, agreed: Undertakings) {
+        self.undertakings.lock().unwrap_or_else(PoisonError::into_inner).entry(day).or_default().update(agreed);
+    }
+
+    /// What the members have agreed on for a day. Where they differ, the one with the latest revision is right.
+    pub(super) fn undertakings(&self, day: Date, review: &Review) -> Undertakings {
+        let noted = self.undertakings.lock().unwrap_or_else(PoisonError::into_inner).get(&day).cloned();
+        let mut all = noted.unwrap_or_default();
+        let mut held: Vec<(&String, &Readiness)> = review.ready.iter().collect();
+        held.sort_by_key(|(area, _)| review.in_force(area).map(|revision| revision.number));
+        for (_, own) in held {
+            all.update(own.undertakings.clone());
+        }
+        all
     }
 
     /// For the links of which no agent tells.
@@ -68,6 +81,7 @@ impl Coordinator {
         &self,
         horizon: &Horizon,
         ready: &BTreeMap<String, Readiness>,
+        ties: &LoopValues,
     ) -> Result<(Flows, Midnight), ClearError> {
         let (market, (mut flows_mw, warnings)) = (&self.market, remembered(&self.market, ready));
         let ends = |link: &Link| [link.from, link.to].map(|end| &market.areas[end]);
@@ -78,9 +92,7 @@ impl Coordinator {
             flows_mw.extend(noted.filter(|(name, _)| untold.iter().any(|link| link.name == *name)));
         }
         let mut ramp_down = RampDown::new(market, horizon, &flows_mw);
-        let noted = self.loops.lock().unwrap_or_else(PoisonError::into_inner).get(&horizon.day()).cloned();
-        let held = ready.values().flat_map(|own| own.loops.clone());
-        ramp_down.keep_to(market, &noted.into_iter().flatten().chain(held).collect());
-        Ok((flows_mw, Midnight { ramp_down, stopped_links: Vec::new(), warnings }))
+        ramp_down.keep_to(market, ties);
+        Ok((flows_mw, Midnight { ramp_down, warnings, ..Midnight::default() }))
     }
 }

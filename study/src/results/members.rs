@@ -24,8 +24,9 @@ impl Results {
         let Some((whole, frequency)) = shared else { return own(area).into_iter().collect() };
         let parts: Vec<Option<Part>> = whole.members.iter().map(|member| own(member.area?)).collect();
         let is_seen = parts.iter().any(Option::is_some);
-        let agreed =
-            |member| Part::Stated(Response { frequency, periods: vec![whole.agreed_response(&self.market, member)] });
+        let agreed = |member| {
+            Part::Stated(Response { frequency, periods: vec![whole.agreed_response(&self.market, member, period)] })
+        };
         let all = parts.into_iter().zip(&whole.members).filter(|_| is_seen);
         all.map(|(part, member)| part.unwrap_or_else(|| agreed(member))).collect()
     }

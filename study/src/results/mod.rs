@@ -193,8 +193,20 @@ impl Results {
                 )
             };
             let areas: Vec<_> = case.areas.iter().map(read).collect();
-            let neighbours = case.only.map(|area| reader.neighbours(&layout.area(&market.areas[area]), &market));
-            Some((links?, areas.into_iter().collect::<Option<_>>()?, neighbours.unwrap_or_default()))
+            let areas: Vec<AreaResults> = areas.into_iter().collect::<Option<_>>()?;
+            let told_to = |area: usize| reader.neighbours(&layout.area(&market.areas[area]), &market);
+            let neighbours = match case.only {
+                Some(area) => told_to(area),
+                // A lost member whose files are not at hand counts with what the others were told of it.
+                None => {
+                    let is_missing = |area: usize, period: usize| areas[area].units.len() <= period;
+                    let members = market.synchronous_areas.iter().map(|whole| whole.areas().collect::<Vec<_>>());
+                    let incomplete = members.filter(|all| all.iter().any(|&one| is_missing(one, periods.len() - 1)));
+                    let told = incomplete.flatten().filter(|&member| !is_missing(member, 0)).flat_map(told_to);
+                    told.filter(|&((area, period), _)| is_missing(area, period)).collect()
+                }
+            };
+            Some((links?, areas, neighbours))
         })?;
         let mut results = Self {
             summary,

@@ -59,6 +59,7 @@ fn member(division: &Division, operator: usize, frequency: &Frequency) -> Member
             .map(|pool| Pool { gain: stated(pool.gain), capacity_mw: stated(pool.capacity_mw), ..pool })
             .collect(),
         fast_reserves: Vec::new(),
+        undertaken: Vec::new(),
     }
 }
 
@@ -72,8 +73,11 @@ fn with_share(whole: &SynchronousArea, share: f64) -> SynchronousArea {
 }
 
 fn is_secure(market: &Market, whole: &SynchronousArea, frequency: Frequency) -> bool {
-    let all =
-        Response::joined(market, frequency, whole.members.iter().map(|member| whole.agreed_response(market, member)));
+    let all = Response::joined(
+        market,
+        frequency,
+        whole.members.iter().map(|member| whole.agreed_response(market, member, 0)),
+    );
     let (mass, sums) = (all.mass(0, market), all.periods[0].aggregates);
     let loss_mw = if market.is_full() { whole.agreed_trip_mw() } else { frequency.incident_mw };
     let (rocof, steady_state) = (mass.rocof_hz_per_s(loss_mw), mass.steady_state_hz(loss_mw, frequency.nominal_hz));

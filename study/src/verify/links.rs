@@ -63,17 +63,21 @@ fn is_coupled(results: &Results, link: usize, period: usize) -> bool {
 }
 
 /// A link to a decoupled area gives no support, and carries only what its ramp limits keep it from shedding. A tie carries what
-/// was agreed, which for one in a loop, or near a ramped link, only its ends' own files say.
+/// was agreed, which only its ends' own files say for one in a loop, near a ramped link, or between members that have made
+/// their fallbacks together.
 fn one_ended(audit: &mut Audit, place: Place, at: usize, period: usize) {
     let results = audit.results;
     let (link, now) = (&results.market.links[at], results.links[period][at].state);
     if let Some(tie) = &link.tie {
-        let agreed_mw =
-            if tie.angle.is_some() || results.market.ramp_down_h(link) > 0.0 || is_coupled(results, at, period) {
-                now.flow_mw
-            } else {
-                results.span(at, period).nearest(tie.agreed_mw)
-            };
+        let is_stated =
+            |&end: &usize| results.neighbours.contains_key(&(end, period)) || results.periods_of(end).contains(&period);
+        let is_of_day = tie.angle.is_some()
+            || results.market.ramp_down_h(link) > 0.0
+            || (results.market.is_full() && link.lands_in.iter().all(is_stated));
+        let agreed_mw = match is_of_day || is_coupled(results, at, period) {
+            true => now.flow_mw,
+            false => results.span(at, period).nearest(tie.agreed_mw),
+        };
         return audit.limit(
             "tie to a lost member differs from the agreed exchange",
             place,

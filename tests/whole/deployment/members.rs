@@ -5,7 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::operation::{self, Operation, three_with_members};
 use super::proxy::{Fate, Meddler, Proxy};
 use super::{Tso, centre, coordinate, flags, gather};
-use crate::splitting::{Fleet, split, whole};
+use crate::random::seeds;
+use crate::splitting::{Fleet, split, whole, whole_under_full};
 use crate::support::{Sandbox, assert_near};
 use crate::worked::MARKET;
 
@@ -45,6 +46,41 @@ fn whichever_member_is_lost_the_others_verify_together_with_its_fallback() {
         case.run(&format!("verify {fallback}/case {fallback} --area {}", AREAS[lost])).exits(0);
         case.set(&format!("{fallback}/generators.csv"), "", "T01", &[("output_mw", "0")]);
         case.run("verify case out").exits(1).says(&["supply differs from demand"]);
+    }
+}
+
+/// The first unit of `member` is out, so it cannot bring the inertia of all its units, to which it has agreed.
+fn with_a_member_short(seed: u64, member: &str) -> Sandbox {
+    let case = split(&whole_under_full(seed));
+    let mut market: toml::Table = case.read(MARKET).parse().unwrap();
+    let members = market["synchronous_area"][0]["member"].as_array_mut().unwrap();
+    let entry = members.iter_mut().find(|entry| entry["area"].as_str() == Some(member)).unwrap();
+    entry["agreed_inertia_mws_per_hz"] = entry["inertia_mws_per_hz"].clone();
+    case.write(MARKET, market.to_string());
+    let unit = &case.rows(&format!("case/areas/{member}/generators.csv"))[0]["name"];
+    let outage = format!("name,start,end\n{unit},2030-01-01 01:00,2030-01-01 03:00\n");
+    case.write(&format!("case/areas/{member}/outages.csv"), outage);
+    case
+}
+
+#[test]
+fn members_that_cannot_bring_their_agreed_figures_make_a_fallback_together() {
+    // Every fourth seed has no frequency limits.
+    for seed in seeds(5).filter(|seed| seed % 4 != 3) {
+        let [short, lost] = [seed % 3, seed / 2 % 3].map(|at| at as usize);
+        let case = with_a_member_short(seed, AREAS[short]);
+        let (agents, centre) = lose(&case, lost);
+        let others = || agents.iter().enumerate().filter(|(at, _)| *at != lost).map(|(_, tso)| tso);
+        // First against what the others were told of the lost member, and then against its own files.
+        gather(&case, others().map(|tso| &tso.site).chain([&centre]));
+        others().for_each(|tso| drop(case.run(&format!("verify case out --area {}", tso.area)).exits(0)));
+        gather(&case, [&agents[lost].site]);
+        assert!(!case.run("verify case out").out.contains("is not checked"), "{}", AREAS[lost]);
+        let fallback = format!("out/areas/{}/fallback/2030-01-01", AREAS[lost]);
+        case.run(&format!("verify {fallback}/case {fallback} --area {}", AREAS[lost])).exits(0);
+
+        agents[lost].site.run("island data --market market.toml --out out --gap 0.05").exits(0);
+        gather(&case, [&agents[lost].site, &centre]);
     }
 }
 

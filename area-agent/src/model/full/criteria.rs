@@ -23,7 +23,8 @@ pub(super) struct Governor {
     pub loading: f64,
 }
 
-pub(super) struct Criterion {
+#[derive(Debug)]
+pub(crate) struct Criterion {
     pub limit: Limit,
     pub deviation: Deviation,
     frequency: Frequency,
@@ -54,7 +55,7 @@ impl Governor {
 
 impl Criterion {
     /// In the order that the members' terms have.
-    pub fn all(day: &Day, area: usize, stock: &Stock, frequency: Frequency, deviation: Deviation) -> Vec<Self> {
+    pub(super) fn all(day: &Day, area: usize, stock: &Stock, frequency: Frequency, deviation: Deviation) -> Vec<Self> {
         let criterion = |limit, plane| Self { limit, deviation, frequency, plane };
         let mut all = vec![criterion(Limit::Rocof, None), criterion(Limit::SteadyState, None)];
         let planes = planes::lay(&day.market, area, stock, frequency, deviation);
@@ -89,8 +90,14 @@ impl Criterion {
         }
     }
 
-    pub fn of_governor(&self, governor: Governor, room_hz: f64) -> f64 {
-        let machine = governor.machine(1.0, room_hz);
+    pub(super) fn of_governor(&self, governor: Governor, room_hz: f64) -> f64 {
+        self.of_machine(&governor.machine(1.0, room_hz))
+    }
+
+    /// Of its whole gain, with the room that it has against this criterion's deviation.
+    pub fn of_machine(&self, machine: &Machine) -> f64 {
+        let room_mw = [machine.room_up_mw, machine.room_down_mw][self.deviation as usize];
+        let machine = Machine { room_up_mw: room_mw, room_down_mw: room_mw, ..*machine };
         match &self.plane {
             Some(plane) => plane.of_machine(&machine),
             None if self.limit == Limit::SteadyState => machine.steady_mw(self.bound()),
@@ -105,7 +112,7 @@ impl Criterion {
 
     /// At each of some rising levels of room. The worth bends down between two levels, so each is raised until the straight
     /// line between them cuts off no room in between.
-    pub fn of_levels(&self, governor: Governor, rooms_hz: &[f64]) -> Vec<f64> {
+    pub(super) fn of_levels(&self, governor: Governor, rooms_hz: &[f64]) -> Vec<f64> {
         let exact: Vec<f64> = rooms_hz.iter().map(|&room_hz| self.of_governor(governor, room_hz)).collect();
         let bulge = |level: usize| {
             let (below_hz, below) = level.checked_sub(1).map_or((0.0, 0.0), |lower| (rooms_hz[lower], exact[lower]));

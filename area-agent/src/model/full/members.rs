@@ -3,50 +3,69 @@
 //! All use the same criteria. A member values its own governors by each, and tells the monitor only their sum, beyond the
 //! worth of the droop that it has agreed to bring. It states its worst trips in the same way, and its fast reserves by product.
 
+use std::ops::Range;
+
 use good_lp::Expression;
 use tieline_common::border::{Kind, Service};
 use tieline_common::dynamics::Deviation;
+use tieline_common::dynamics::response::Plant;
 use tieline_common::market::{Member, Pool};
 
 use super::criteria::Governor;
 use super::worth::Worth;
 use crate::model::{Draft, Fleet};
 
-/// What the market file's figures are worth by one criterion.
+/// What the members' agreed figures are worth by one criterion.
 #[derive(Default)]
 pub(super) struct Stated {
-    own_agreed_mw: f64,
-    others_agreed_mw: f64,
+    /// By reserve block.
+    own_agreed_mw: Vec<f64>,
+    others_agreed_mw: Vec<f64>,
     /// By other member and product, of one MW.
     products: Vec<Vec<f64>>,
 }
 
+/// Of a member's droop throughout some periods: that which it has undertaken for the day, or else that of the market file.
+fn agreed_droop_mw(Worth { criterion, frequency, .. }: &Worth, member: &Member, periods: Range<usize>) -> f64 {
+    let of_pool = |pool: &Pool| {
+        let governor = Governor::new(pool.drive, pool.kind().1);
+        pool.agreed_gain * criterion.of_governor(governor, pool.drive.felt_hz(frequency.steady_state_limit_hz))
+    };
+    let mut plants: Vec<&Plant> = periods.filter_map(|t| member.undertaken_in(t)?.plant.as_ref()).collect();
+    plants.dedup_by(|a, b| a.machines == b.machines);
+    let of_plant = |plant: &Plant| plant.machines.iter().map(|machine| criterion.of_machine(machine)).sum();
+    plants.into_iter().map(of_plant).reduce(f64::min).unwrap_or_else(|| member.sum(of_pool))
+}
+
 impl Stated {
-    pub fn new(draft: &Draft, Worth { criterion, frequency, .. }: &Worth) -> Self {
+    pub fn new(draft: &Draft, worth: &Worth) -> Self {
         let Some((_, own)) = draft.shared() else { return Self::default() };
-        let of_pool = |pool: &Pool| {
-            let governor = Governor::new(pool.drive, pool.kind().1);
-            pool.agreed_gain * criterion.of_governor(governor, pool.drive.felt_hz(frequency.steady_state_limit_hz))
-        };
         let of_products = |member: &&Member| {
             let one_mw = |&product| tieline_common::dynamics::product::FastReserve { volume_mw: 1.0, ..product };
-            member.fast_reserves.iter().map(|product| criterion.of_product(&one_mw(product))).collect()
+            member.fast_reserves.iter().map(|product| worth.criterion.of_product(&one_mw(product))).collect()
+        };
+        let by_block = |members: &[&Member]| {
+            let in_block =
+                |block: &Range<usize>| members.iter().map(|one| agreed_droop_mw(worth, one, block.clone())).sum();
+            draft.blocks.iter().map(in_block).collect()
         };
         let others = draft.other_members();
         Self {
-            own_agreed_mw: own.sum(of_pool),
-            others_agreed_mw: others.iter().map(|member| member.sum(of_pool)).sum(),
+            own_agreed_mw: by_block(&[own]),
+            others_agreed_mw: by_block(&others),
             products: others.iter().map(of_products).collect(),
         }
     }
 
     /// Requires the worth of the area's `own` droop to be what it has undertaken.
     pub fn bring_droop(&self, draft: &mut Draft, service: Service, t: usize, own: Expression) {
-        draft.bring(service, t, own - self.own_agreed_mw);
+        if let Some(&agreed_mw) = self.own_agreed_mw.get(draft.block_of(t)) {
+            draft.bring(service, t, own - agreed_mw);
+        }
     }
 
     pub fn of_others_droop(&self, draft: &Draft, service: Service, t: usize) -> Expression {
-        draft.of_others(service, t) + self.others_agreed_mw
+        draft.of_others(service, t) + self.others_agreed_mw.get(draft.block_of(t)).copied().unwrap_or(0.0)
     }
 
     pub fn of_others_products(&self, draft: &Draft, t: usize) -> Expression {
@@ -80,7 +99,7 @@ pub(super) fn worst_of_others(draft: &mut Draft, service: Service, t: usize, har
     let term = |member: &Member| draft.terms.find(draft.day, Kind::Service { member: member.area?, service }, t);
     let terms: Vec<_> = others.iter().filter_map(|member| term(member)).collect();
     let silent = others.iter().filter(|member| term(member).is_none());
-    let agreed_mw = silent.map(|member| service.agreed(whole, member)).fold(0.0, f64::max);
+    let agreed_mw = silent.map(|member| draft.day.agreed_service(whole, member, service, t)).fold(0.0, f64::max);
     if terms.is_empty() && agreed_mw <= harmless_mw {
         return None;
     }

@@ -21,7 +21,7 @@ use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
 
-use self::criteria::Criterion;
+pub(crate) use self::criteria::Criterion;
 pub(super) use self::holding::{Holding, hold};
 use self::members::Stated;
 use self::worth::Worth;
@@ -71,7 +71,9 @@ pub(super) fn add(draft: &mut Draft, frequency: Frequency, fleet: &Fleet, events
             writer.model.note_step(draft, step, [margin, free_inertia, free_droop]);
         }
     }
-    FrequencyModel { rows: first_row..draft.builder.rows(), ..writer.model }
+    let criteria = writer.balances.into_iter().map(|balance| balance.worth.criterion);
+    let nadir_criteria = criteria.filter(|criterion| criterion.limit == Limit::Nadir).collect();
+    FrequencyModel { rows: first_row..draft.builder.rows(), nadir_criteria, ..writer.model }
 }
 
 /// The response is the same throughout a step of commitment, so each cause has one event of its largest size.

@@ -166,6 +166,7 @@ impl MemberEntry {
                 .unwrap_or(0.0),
             pools,
             fast_reserves,
+            undertaken: Vec::new(),
         })
     }
 }

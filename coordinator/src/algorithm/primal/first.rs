@@ -8,8 +8,8 @@ use tieline_common::{Span, Stop};
 
 use super::commit::fall_back;
 use super::dispatch::Agreement;
-use super::loops;
 use super::security::{Incumbent, if_secure};
+use super::{loops, members};
 use crate::algorithm::consensus::Consensus;
 use crate::algorithm::parameters::commit;
 use crate::algorithm::parameters::search::TIGHTENINGS;
@@ -61,7 +61,9 @@ pub(crate) async fn fallbacks(
         let found = if coupling.shares_fallback(area) { in_loops.get(&area).copied() } else { committed(answer) };
         secure(&lane, area, found, answer.is_infeasible(), exposure)
     };
-    try_join_all(answers.iter().enumerate().map(of_area)).await
+    let mut all = try_join_all(answers.iter().enumerate().map(of_area)).await?;
+    members::make_up_for_lacking(&lane, &mut all).await?;
+    Ok(all)
 }
 
 /// A commitment with its cost.

@@ -33,7 +33,9 @@ pub(super) async fn commit_and_agree(
             wider[term] |= coupling.terms()[term].kind.loop_label(&coupling.day.market).is_some();
         }
     }
+    // Under full security such members commit together instead, which moves their services too.
     if wider != open
+        && !coupling.day.market.is_full()
         && let found @ (_, Some(_)) = with_open_terms(lane, &task, &wider).await?
     {
         ((answers, agreement), open) = (found, wider);
@@ -42,7 +44,7 @@ pub(super) async fn commit_and_agree(
         return Ok((answers, BTreeMap::new()));
     };
     let areas = holders(coupling, &open);
-    coupling.agree_on_fallback(consensus.centres, areas.clone());
+    coupling.agree_on_fallback(consensus.centres, &areas);
     Ok((answers, areas.into_iter().map(|area| (area, (commitments[area], costs[area]))).collect()))
 }
 

@@ -7,6 +7,7 @@ pub(crate) mod dive;
 pub(crate) mod first;
 pub(super) mod local_search;
 mod loops;
+mod members;
 mod pair;
 pub(crate) mod projection;
 pub(crate) mod security;
