@@ -5,10 +5,10 @@ use rand_chacha::ChaCha8Rng;
 use tieline_common::Stop;
 use tieline_solver::{Lp, LpOutcome};
 
-use crate::markets::{Area, Limits, Unit, write};
+use crate::markets::{Area, Limits, Link, Unit, write};
 use crate::seeded_grids::written_out;
 use crate::support::{METHODS, Sandbox, bound, cost};
-use crate::worked::{AREA, FLEET};
+use crate::worked::{AREA, FLEET, MARKET};
 
 /// 130 units, of which the 40 cheapest stand behind two lines that cannot carry them all.
 fn fleet() -> Sandbox {
@@ -75,4 +75,16 @@ fn what_it_lacks_is_named() {
             .exits(1)
             .says(&["its spinning reserve, with a shortfall"]);
     }
+}
+
+/// At a negative price, sending power both ways over a link with losses would pay.
+#[test]
+fn its_commitments_do_not_count_on_burning_power() {
+    let unit = |at: u32| Unit { min_mw: 1.0, startup_cost: 1.0, ..Unit::new(100.0, -80.0 + 0.2 * f64::from(at)) };
+    let large = Area { units: (0..130).map(unit).collect(), load_mw: vec![3000.0], limits: None };
+    let small = Area { units: vec![Unit::new(500.0, 30.0)], load_mw: vec![300.0], limits: None };
+    let sandbox = write("no-limits", &[large, small], &[Link::new(0, 1, 1000.0)]);
+    sandbox.append(MARKET, "loss = 0.1\n");
+    sandbox.clear("--work-limit 0 --time-limit 200 --look-ahead-hours 0");
+    assert!(sandbox.series("out/areas/b/generators.csv", "b1", "output_mw").iter().all(|&mw| mw < 1e-3));
 }

@@ -294,6 +294,10 @@ impl Optimiser {
     fn whole(&self, offers: &[Offer]) -> Program {
         let mut whole = self.offered.under(offers);
         self.apply_margins(&mut whole, Some);
+        // An area by itself has no directions in its commitments, so their dispatch could otherwise burn power.
+        if self.formulation.areas.len() == 1 {
+            self.fix_turns(&mut whole, Some, offers);
+        }
         whole
     }
 
