@@ -260,16 +260,19 @@ pub(super) struct Tolerances {
     pub milp: f64,
     /// A gain above this is reason to try the quick moves again.
     pub notable: f64,
+    /// The accuracy of a dispatch on the way to a schedule.
+    pub dispatch: (f64, usize),
 }
 
 impl Tolerances {
     /// `total` is about the market's cost. A wide gap does not make the search careless, since schedules matter too.
-    pub fn new(areas: usize, gap: f64, total: f64) -> Self {
+    pub fn new(areas: usize, gap: f64, total: f64, is_slow: bool) -> Self {
         let (total, share) = (if total.is_finite() { total.abs() } else { 0.0 }, gap.min(2e-3));
         Self {
             accuracy: (share * 0.02).max(1e-9),
             milp: 0.2 * share * total / areas as f64,
             notable: (0.4 * share * total).max(1e-6),
+            dispatch: if is_slow { accuracy::SLOW_DISPATCH } else { accuracy::DISPATCH },
         }
     }
 

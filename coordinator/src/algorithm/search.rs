@@ -13,7 +13,7 @@ use super::consensus::Consensus;
 use super::dual::tree::{Target, Tree};
 use super::explain::explain;
 use super::parameters::search::{NEARLY_PROVEN, PASSES_WITHOUT_SCHEDULE, PROGRESS};
-use super::parameters::{Tolerances, accuracy, time};
+use super::parameters::{Tolerances, time};
 use super::primal::dispatch::{Agreement, Trial};
 use super::primal::local_search::{LocalSearch, follow};
 use super::primal::security::{Incumbent, secure};
@@ -110,7 +110,7 @@ impl<'a> Search<'a> {
             first.agreement.consensus = root.consensus.clone();
             first.agreement.consensus.centres = coupling.fallback_values();
         }
-        let tolerances = Tolerances::new(coupling.subproblems.len(), settings.gap, root.estimate);
+        let tolerances = Tolerances::new(coupling.subproblems.len(), settings.gap, root.estimate, root.is_slow);
         let local = LocalSearch::new(tolerances, root.consensus.clone());
         let primal =
             Primal { lane: lane.clone(), gap: settings.gap, tolerances, best: None, local, suggested: HashSet::new() };
@@ -156,7 +156,7 @@ impl<'a> Search<'a> {
         lane.coupling.progress.proved_by(relaxation::STEP, Phase::Price, self.root.bound);
         let bound = self.tree.bound();
         self.primal.tolerances =
-            Tolerances::new(lane.coupling.subproblems.len(), self.settings.gap, self.root.estimate);
+            Tolerances::new(lane.coupling.subproblems.len(), self.settings.gap, self.root.estimate, self.root.is_slow);
         self.tree = Tree::new(lane.coupling, &self.root, self.primal.tolerances);
         self.tree.raise_to(lane.coupling, bound);
         Ok(())
@@ -202,8 +202,7 @@ impl<'a> Search<'a> {
     }
 
     fn trial_near(&self, consensus: &Consensus, spans: Vec<Span>) -> Trial {
-        let accuracy = if self.root.is_slow { accuracy::SLOW_DISPATCH } else { accuracy::DISPATCH };
-        Trial { accuracy, ..Trial::near(self.primal.lane.coupling, consensus, spans) }
+        Trial { accuracy: self.primal.tolerances.dispatch, ..Trial::near(self.primal.lane.coupling, consensus, spans) }
     }
 
     fn first_task(&self, area: usize) -> Task {

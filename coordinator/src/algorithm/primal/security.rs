@@ -6,9 +6,9 @@ use tieline_common::dynamics::response::Surroundings;
 
 use super::commit::{recommit, repair};
 use super::dispatch::{Agreement, Trial};
-use crate::algorithm::parameters::Tolerances;
 use crate::algorithm::parameters::search::TIGHTENINGS;
-use crate::algorithm::subproblems::{Coupling, Exposure, Lane};
+use crate::algorithm::parameters::{Tolerances, time};
+use crate::algorithm::subproblems::{Coupling, Exposure, Lane, Request};
 use crate::{Checked, ClearError, Phase, Progress};
 
 /// Its name in the statistics.
@@ -81,7 +81,32 @@ pub(in crate::algorithm) async fn if_secure(
     Ok(secure)
 }
 
-/// While an area's nadir is over its limit, that area tightens its model and commits again.
+/// The agreement after `areas` have committed again at its values, if that adds no notable cost. No other area then has to move.
+async fn at_agreed_values(
+    lane: &Lane<'_>,
+    agreement: &Agreement,
+    areas: &[usize],
+    tolerances: Tolerances,
+) -> Result<Option<Agreement>, ClearError> {
+    let request = |&area: &usize| {
+        let task = tolerances.commit(Some(agreement.commitments[area]), 1, 0);
+        Request { area, task, offers: agreement.as_agreed(lane.coupling, area), bidding: None }
+    };
+    let round = lane.within_share(time::MILP).round(areas.iter().map(request)).await?;
+    lane.coupling.progress.round(Phase::Repair, None);
+    let mut tightened = agreement.clone();
+    for &area in areas {
+        let Some((commitment, proposal)) = round.commitment(area).zip(round.proposal(area)) else { return Ok(None) };
+        tightened.commitments[area] = commitment;
+        tightened.costs[area] = proposal.cost;
+    }
+    let added = tightened.cost() - agreement.cost();
+    tracing::debug!(added = added.round(), "committed with margins at the agreed values");
+    Ok(Some(tightened).filter(|_| added <= tolerances.notable))
+}
+
+/// While an area's nadir is over its limit, that area tightens its model and commits again: by itself, or else against what its
+/// neighbours can deliver.
 pub(in crate::algorithm) async fn secure(
     lane: &Lane<'_>,
     agreement: Agreement,
@@ -89,15 +114,19 @@ pub(in crate::algorithm) async fn secure(
 ) -> Result<Option<Incumbent>, ClearError> {
     let (coupling, effort) = (lane.coupling, tolerances.effort(None, 0));
     let tighten = async |exposed: Incumbent, areas: Vec<usize>| {
-        let mut trial = Trial::of(coupling, &exposed.agreement);
         let step = coupling.progress.step("commit with margins");
-        for area in areas {
-            if !recommit(lane, &mut trial, area, effort, 1).await? {
-                return Ok(None);
+        let mut tightened = at_agreed_values(lane, &exposed.agreement, &areas, tolerances).await?;
+        if tightened.is_none() {
+            let mut trial = Trial { accuracy: tolerances.dispatch, ..Trial::of(coupling, &exposed.agreement) };
+            for area in areas {
+                if !recommit(lane, &mut trial, area, effort, 1).await? {
+                    return Ok(None);
+                }
             }
+            tightened = repair(lane, trial, effort).await?;
         }
         drop(step);
-        match repair(lane, trial, effort).await? {
+        match tightened {
             Some(tightened) => simulate(coupling, tightened, Exposure::Tighten).await.map(Some),
             None => Ok(None),
         }
