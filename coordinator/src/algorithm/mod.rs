@@ -79,13 +79,15 @@ pub(crate) async fn clear(
             None => search.improve_and_prove().await?,
         }
     };
+    let is_slow = search.is_slow() && settings.work_limit.is_none();
     let (mut best, bound) = search.conclude(reason).await?;
 
     // The duals of the final dispatch are the prices. The status comes last, from what is published.
     let stop = deadlines.pricing.within(deadlines.pricing.seconds_left() - finishing_s).child();
     let pricing_lane = Lane { stop: stop.clone(), ..lane.clone() };
+    let exact_s = if is_slow { time::SLOW.max(time::SLOW_PRICES * coupling.progress.seconds()) } else { f64::INFINITY };
     let priced = tokio::select! {
-        priced = pricing::price(&pricing_lane, &mut best) => priced?,
+        priced = pricing::price(&pricing_lane, &mut best, exact_s) => priced?,
         never = cancel_after_interruption(&lane.stop, &stop) => match never {},
     };
     let status = best.checked.status(reason, bound, settings.gap);

@@ -25,6 +25,8 @@ pub(super) mod time {
     pub const AFTER_INTERRUPTION: f64 = 10.0;
     /// Of the prices' time, for the exact ones.
     pub const EXACT_PRICES: f64 = 0.85;
+    /// Where rounds are slow, exact prices can take hundreds of them and still fail. They then get this many times the search's time.
+    pub const SLOW_PRICES: f64 = 1.0;
     /// No schedule that trades is kept waiting for a relaxation that still needs more than these seconds.
     pub const SLOW: f64 = 90.0;
 }

@@ -27,8 +27,9 @@ pub(crate) struct Priced {
     pub are_exact: bool,
 }
 
-/// Solves the dispatch of `best` to the end, and replaces it if that is cheaper and as secure.
-pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent) -> Result<Priced, ClearError> {
+/// Solves the dispatch of `best` to the end, and replaces it if that is cheaper and as secure. After `exact_s` seconds it makes do
+/// with approximate prices.
+pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent, exact_s: f64) -> Result<Priced, ClearError> {
     let coupling = lane.coupling;
     let goal = Goal::new(if coupling.has_large_fleet() { accuracy::LARGE_PRICES } else { accuracy::PRICES });
     if coupling.terms().is_empty() {
@@ -36,7 +37,8 @@ pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent) -> Result<Price
     }
     let step = coupling.progress.step("prices");
     let is_optimal = |cost: f64, bound: f64| Goal { accuracy: accuracy::TRUE_DUALS, ..goal }.is_met(cost, bound);
-    let exactly = lane.within_share(time::EXACT_PRICES);
+    let exactly =
+        Lane { stop: lane.stop.within(exact_s.min(time::EXACT_PRICES * lane.stop.seconds_left())), ..lane.clone() };
     let mut whole = Trial::of(coupling, &best.agreement).problem(Phase::Settle);
     for &(term, direction) in &best.agreement.consensus.burning {
         whole.spans[term] = whole.spans[term].narrowed_to(direction);

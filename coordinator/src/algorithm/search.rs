@@ -211,6 +211,11 @@ impl<'a> Search<'a> {
         if is_hasty { tolerances.hasty() } else { tolerances }.commit(None, 0, 0)
     }
 
+    /// Whether its rounds take long.
+    pub fn is_slow(&self) -> bool {
+        self.root.is_slow
+    }
+
     /// Leaves these seconds of the search's time to what comes after it.
     pub fn leave(&mut self, seconds: f64) {
         let stop = &mut self.primal.lane.stop;
