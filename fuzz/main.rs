@@ -6,8 +6,8 @@
 
 use std::path::Path;
 
-use tieline_common::input::{Columns, Findings, Range, Table, entsoe};
 use tieline_import::{Format, Options, import};
+use tieline_input::{Columns, Findings, Range, Table, entsoe};
 use tieline_study::{Case, Results};
 
 fn unpack(input: &[u8], folder: &Path) {

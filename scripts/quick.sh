@@ -10,7 +10,7 @@ nearest() {
     solver/* | coordinator/src/algorithm/* | area-agent/src/optimiser/* | study/src/central/*) echo links:: prices:: ;;
     grid/*) echo grids:: ;;
     common/src/dynamics/* | area-agent/src/model/*) echo security:: fleet:: ;;
-    common/src/input/* | common/src/market/* | area-agent/src/data/*) echo bad_input:: files:: ;;
+    input/* | common/src/market/* | area-agent/src/data/*) echo bad_input:: files:: ;;
     proto/* | coordinator/* | area-agent/src/service/* | area-agent/src/store/*) echo messages:: days:: frozen:: ;;
     import/*) echo importing:: ;;
     report/* | area-agent/src/results/*) echo pages:: why:: ;;

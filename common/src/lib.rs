@@ -1,5 +1,5 @@
 //! What every party to a clearing knows: the market, its calendar and border terms, the physics
-//! of frequency, and how files are read and written.
+//! of frequency, and how results are written.
 
 #![forbid(unsafe_code)]
 
@@ -8,9 +8,7 @@ pub mod border;
 pub mod digest;
 pub mod dynamics;
 pub mod exchange;
-pub mod input;
 pub mod market;
-pub mod memory;
 pub mod output;
 pub mod result_files;
 pub mod revision;

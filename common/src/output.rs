@@ -4,6 +4,8 @@ use std::collections::HashSet;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
+use tieline_input::{entries, needs_guard};
+
 /// A CSV file being put together in memory.
 #[derive(Debug)]
 pub struct Csv(csv::Writer<Vec<u8>>);
@@ -24,13 +26,6 @@ impl Csv {
     pub fn into_bytes(self) -> Vec<u8> {
         self.0.into_inner().expect("a writer to memory cannot fail")
     }
-}
-
-/// Whether a spreadsheet would run a cell, or a reader take it for a comment or for a quoted one, but for any apostrophes before it.
-pub(crate) fn needs_guard(cell: &str) -> bool {
-    let bare = cell.trim_start_matches('\'');
-    (bare.starts_with(['=', '+', '-', '@', '#', '“', '„', '”']) || bare.starts_with("//"))
-        && !bare.parse().is_ok_and(f64::is_finite)
 }
 
 /// A figure with six decimals, or a blank for one that is not finite.
@@ -68,18 +63,6 @@ impl WriteError {
         let path = path.to_owned();
         |source| Self { path, source }
     }
-}
-
-/// The names in a folder that can be read as a `T`, in ascending order and with their paths.
-pub fn entries<T: std::str::FromStr + Ord>(folder: &Path) -> Vec<(T, PathBuf)> {
-    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    let named = |path: PathBuf| {
-        let name = path.file_name()?.to_str().filter(|name| !name.starts_with('.'))?.parse().ok()?;
-        Some((name, path))
-    };
-    let mut entries: Vec<_> = paths.filter_map(named).collect();
-    entries.sort();
-    entries
 }
 
 /// Who may read what is written.
@@ -151,7 +134,7 @@ impl Files {
         let own: HashSet<PathBuf> = self.0.iter().map(|(name, _)| folder.join(name)).collect();
         let mut present =
             entries::<String>(&folder.join("areas")).into_iter().flat_map(|area| entries::<String>(&area.1));
-        match present.find(|(name, path)| !own.contains(path) && !crate::input::is_aside(name, path)) {
+        match present.find(|(name, path)| !own.contains(path) && !tieline_input::is_aside(name, path)) {
             Some((_, path)) => in_the_way(path, "it is no part of the new case, and would be read with it"),
             None => self.write_for(access, folder),
         }

@@ -3,8 +3,8 @@
 use jiff::civil::Date;
 use tieline_common::border::Day;
 use tieline_common::exchange::Shortfall;
-use tieline_common::input::Faults;
 use tieline_common::output::WriteError;
+use tieline_input::Faults;
 
 /// More than this many shortfalls are counted, not listed.
 const LISTED: usize = 8;

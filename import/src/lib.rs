@@ -18,8 +18,8 @@ use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
-use tieline_common::input::{Fault, Faults, Findings};
 use tieline_common::output::Files;
+use tieline_input::{Fault, Faults, Findings};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

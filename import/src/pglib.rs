@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use tieline_common::input::{Fault, Findings, read_text};
+use tieline_input::{Fault, Findings, read_text};
 
 use crate::system::{Notes, Profiled, Series, System, Unit};
 

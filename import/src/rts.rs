@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
-use tieline_common::input::{Columns, Findings, Range, Row, Table};
+use tieline_input::{Columns, Findings, Range, Row, Table};
 
 use crate::system::{Line, Link, Profiled, Series, Store, System, Unit};
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use jiff::Timestamp;
 use jiff::civil::Date;
-use tieline_common::input::{Row, unknown};
+use tieline_input::{Row, unknown};
 
 pub(crate) use crate::notes::Notes;
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use maud::{Markup, html};
-use tieline_common::input::{Fault, Findings, read_text};
+use tieline_input::{Fault, Findings, read_text};
 
 use super::chart::{Axis, Mark, bars, chart, colour};
 use super::{frame, number, percent, table, tile};

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use maud::{Markup, html};
-use tieline_common::input::{Findings, Range};
 use tieline_common::market::Security;
 use tieline_coordinator::{AreaSummary, SecurityVerdict, Status, Summary};
+use tieline_input::{Findings, Range};
 
 use super::chart::{Axis, Mark, chart, clock};
 use super::data::{AreaData, Data, open};

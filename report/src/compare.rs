@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use maud::{Markup, html};
-use tieline_common::input::{Fault, Findings, Range};
 use tieline_common::market::Scheme;
 use tieline_common::output::signed;
 use tieline_coordinator::Summary;
+use tieline_input::{Fault, Findings, Range};
 
 use super::chart::{Axis, Mark, bars, chart, colour, scatter};
 use super::data::{AreaData, Data, open};

@@ -17,9 +17,9 @@ mod why;
 use std::path::{Path, PathBuf};
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use tieline_common::input::Findings;
 use tieline_common::output::{Access, Files, require_replaceable};
 use tieline_coordinator::{ClearError, Summary};
+use tieline_input::Findings;
 
 pub use self::benchmark::{Benchmark, Contestant, Entry, Point};
 pub use self::difference::Difference;

@@ -7,8 +7,8 @@ use jiff::Timestamp;
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesText, Event};
 use tieline_common::digest::sha256;
-use tieline_common::input::{Fault, Faults, Findings};
 use tieline_common::output::Files;
+use tieline_input::{Fault, Faults, Findings};
 
 use crate::Results;
 

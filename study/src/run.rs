@@ -8,13 +8,13 @@ use tieline_area_agent::data::State;
 use tieline_area_agent::results::area_folder;
 use tieline_area_agent::service::{Agent, AgentSettings, Cores};
 use tieline_common::Stop;
-use tieline_common::input::{Faults, Findings};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::output::{WriteError, keep_private, require_writable};
 use tieline_coordinator::{
     ClearError, Coordinator, Deployment, Method, Observer, Role, Settings, Summary, Trial, dry_run, most_common,
 };
+use tieline_input::{Faults, Findings};
 
 use crate::embedded::Embedded;
 use crate::saving::{Holder, Saver, require_apart};

@@ -5,11 +5,10 @@ use std::path::{Path, PathBuf};
 use jiff::civil::Date;
 use serde::Serialize;
 use tieline_area_agent::store::{Kept, Store, StoreError};
-use tieline_common::input::{Fault, Faults};
-use tieline_common::output::entries;
 use tieline_common::revision::Signature;
 use tieline_common::seal::{self, Trust};
 use tieline_coordinator::{ClearError, archived};
+use tieline_input::{Fault, Faults, entries};
 use tieline_proto::tls::{COORDINATOR, is_issued_by, signer};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, serde::Deserialize)]

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::input::{Folder, Range, Spanned, TomlFile, entry_named, unknown};
 use tieline_common::market::{FrequencyEntry, Market, SharedRules, SynchronousArea};
+use tieline_input::{Folder, Range, Spanned, TomlFile, entry_named, unknown};
 
 use super::catalogue::Catalogue;
 use super::network::Buses;

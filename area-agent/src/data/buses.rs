@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use tieline_common::input::{Columns, Fault, Findings, Folder, Row, canonical, nearest, unknown};
+use tieline_input::{Columns, Fault, Findings, Folder, Row, canonical, nearest, unknown};
 
 pub(super) const COLUMNS: Columns = Columns::exactly(&["name", "carrier"]);
 

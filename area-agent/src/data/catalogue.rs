@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use tieline_common::Span;
-use tieline_common::input::{Columns, Fault, Findings, Folder, Range, Row, Table, canonical, conversion, unknown};
 use tieline_common::market::Market;
+use tieline_input::{Columns, Fault, Findings, Folder, Range, Row, Table, canonical, conversion, unknown};
 
 use super::layout::{self, MOST_PROFILE_ROWS};
 use super::series::{self, Axis, Series};

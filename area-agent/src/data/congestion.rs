@@ -6,7 +6,7 @@ use std::path::Path;
 use jiff::Timestamp;
 use jiff::civil::Time;
 use jiff::tz::TimeZone;
-use tieline_common::input::{Columns, Findings, Table};
+use tieline_input::{Columns, Findings, Table};
 
 use super::Area;
 

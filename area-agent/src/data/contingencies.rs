@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use tieline_common::input::{Columns, Folder};
+use tieline_input::{Columns, Folder};
 
 use super::network::{Line, LineNames};
 

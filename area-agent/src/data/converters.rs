@@ -1,6 +1,6 @@
 //! `converters.csv`: what takes power from one bus, and gives a multiple of it to others.
 
-use tieline_common::input::{Columns, Folder, Range, Row};
+use tieline_input::{Columns, Folder, Range, Row};
 
 use super::Figure;
 use super::catalogue::Catalogue;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use tieline_common::input::{Folder, Range, Row, unknown};
+use tieline_input::{Folder, Range, Row, unknown};
 
 use super::Generator;
 

@@ -1,6 +1,6 @@
 //! `dc_lines.csv`: HVDC lines with both ends in the area.
 
-use tieline_common::input::{Columns, Folder, Range, Row};
+use tieline_input::{Columns, Folder, Range, Row};
 
 use super::catalogue::Catalogue;
 use super::network::Buses;

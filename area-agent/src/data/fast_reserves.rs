@@ -1,7 +1,7 @@
 //! `fast_reserves.csv`: the products that the operator can buy against a deviation of frequency.
 
 use tieline_common::dynamics::product::{Activation, Direction, FastReserve, MOST_DEVIATION_HZ, Ramp, Step};
-use tieline_common::input::{Columns, Folder, Range, Row, unknown};
+use tieline_input::{Columns, Folder, Range, Row, unknown};
 
 use super::Store;
 use super::catalogue::Catalogue;

@@ -3,7 +3,7 @@
 use tieline_common::Span;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::dynamics::machine::{Assumed, Drive, Machine, TYPICAL_LAG_S, TYPICAL_WATER_S};
-use tieline_common::input::{Columns, Folder, Range, Row, unknown};
+use tieline_input::{Columns, Folder, Range, Row, unknown};
 
 use super::catalogue::Catalogue;
 use super::network::Buses;

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use tieline_common::input::{Columns, Fault, Findings, Folder, Kind, entry_named, is_aside, visible_entries};
 use tieline_common::market::Market;
+use tieline_input::{Columns, Fault, Findings, Folder, Kind, entry_named, is_aside, visible_entries};
 
 use super::{
     buses, contingencies, converters, cost_steps, dc_lines, fast_reserves, generators, line_outages, network, profiled,

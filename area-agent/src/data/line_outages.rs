@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use jiff::{SignedDuration, Timestamp};
-use tieline_common::input::{Columns, Fault, Folder};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::rfc3339;
+use tieline_input::{Columns, Fault, Folder};
 
 use super::network::{LineNames, Network};
 

@@ -5,10 +5,10 @@ use std::path::Path;
 
 use jiff::{SignedDuration, Timestamp};
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::input::{Fault, Findings, Folder};
 use tieline_common::market::calendar::rfc3339;
 use tieline_common::market::{CommonGrid, Market, Pool};
 use tieline_grid::{Branch, PowerFlow, Singular};
+use tieline_input::{Fault, Findings, Folder};
 
 use super::{Area, Contingency, Generator};
 

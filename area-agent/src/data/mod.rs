@@ -32,6 +32,13 @@ mod unit_terms;
 
 use std::collections::BTreeMap;
 
+use tieline_common::border::Disclosure;
+use tieline_common::dynamics::frequency::Frequency;
+use tieline_common::dynamics::machine::Assumed;
+use tieline_common::market::Market;
+pub use tieline_common::market::Rules;
+use tieline_input::Fault;
+
 pub use by_period::ConverterInPeriod;
 pub use congestion::Bottleneck;
 pub(crate) use congestion::FILE as CONGESTION_FILE;
@@ -50,12 +57,6 @@ pub use sources::require_memory;
 pub use spinning::SpinningReserve;
 pub use state::{State, UnitState};
 pub use storage::{RESPONSE_MINUTES, Store};
-use tieline_common::border::Disclosure;
-use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::machine::Assumed;
-use tieline_common::input::Fault;
-use tieline_common::market::Market;
-pub use tieline_common::market::Rules;
 pub use trips::{Plant, Pocket, Trip};
 pub use unit_terms::UnitInPeriod;
 

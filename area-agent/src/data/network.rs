@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use tieline_common::input::{Columns, Folder, Range, Row, unknown};
 use tieline_grid::{Branch, Graph, PowerFlow, Singular};
+use tieline_input::{Columns, Folder, Range, Row, unknown};
 
 pub(super) use super::buses::Buses;
 use super::catalogue::Catalogue;

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use tieline_common::input::{Fault, Header, Range, Row, Table, canonical, conversion};
 use tieline_common::market::Market;
+use tieline_input::{Fault, Header, Range, Row, Table, canonical, conversion};
 
 use super::outages::{Left, Notice, Outage};
 

@@ -5,8 +5,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use jiff::Timestamp;
-use tieline_common::input::{Columns, Fault, Findings, Folder, Table, canonical, entsoe, unknown};
 use tieline_common::market::Market;
+use tieline_input::{Columns, Fault, Findings, Folder, Table, canonical, entsoe, unknown};
 
 use super::{Area, layout};
 

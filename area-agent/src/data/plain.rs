@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::path::Path;
 
 use jiff::{SignedDuration, Timestamp};
-use tieline_common::input::{self, Findings, Row};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::rfc3339;
+use tieline_input::{Findings, Row};
 
 use super::outages::{Left, Outage};
 use super::{Area, Figure, Profiled, layout, line_outages};
@@ -38,11 +38,13 @@ impl Area {
             let is_figure = !NAMES.contains(&column) && !column.contains("bus") && row.quantity(column).is_ok();
             match self.profiles.cells.get(&super::catalogue::cell_key(row, column)) {
                 Some(&profile) => labels[profile].clone(),
-                None if is_figure => row.optional_number(column, input::Range::Money).unwrap_or_default().to_string(),
+                None if is_figure => {
+                    row.optional_number(column, tieline_input::Range::Money).unwrap_or_default().to_string()
+                }
                 None => row.text(column).to_owned(),
             }
         };
-        let plain = |&(name, all, _): &input::Kind| {
+        let plain = |&(name, all, _): &tieline_input::Kind| {
             let table = folder.optional(name)?;
             let columns: Vec<_> =
                 all.required.iter().chain(all.optional).copied().filter(|one| table.has(one)).collect();
@@ -60,7 +62,7 @@ impl Area {
             let own = series.header.name.replace(['(', ')', '[', ']', '/'], "_");
             let own = if own.starts_with(char::is_alphabetic) { own } else { format!("profile-{own}") };
             let mut numbered = [own.clone()].into_iter().chain((2..).map(|number| format!("{own}-{number}")));
-            names.extend(numbered.find(|name| taken.insert(input::canonical(name))));
+            names.extend(numbered.find(|name| taken.insert(tieline_input::canonical(name))));
         }
         names
     }

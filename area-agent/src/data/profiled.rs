@@ -1,6 +1,6 @@
 //! `loads.csv` and `renewables.csv`.
 
-use tieline_common::input::{Columns, Folder, Range, Row, Table};
+use tieline_input::{Columns, Folder, Range, Row, Table};
 
 use super::catalogue::Catalogue;
 use super::generators::response_mw;

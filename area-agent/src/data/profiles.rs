@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use jiff::Timestamp;
-use tieline_common::input::Fault;
 use tieline_common::market::calendar::{Horizon, rfc3339};
+use tieline_input::Fault;
 
 use super::series::Series;
 

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use tieline_common::input::{Fault, Faults, Findings, Folder};
 use tieline_common::market::calendar::rfc3339;
 use tieline_common::market::{LinkLimit, Market};
+use tieline_input::{Fault, Faults, Findings, Folder};
 
 use super::catalogue::Catalogue;
 use super::{

@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use tieline_common::input::{Fault, Findings, Header, Row, Table, conversion, entsoe};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::rfc3339;
+use tieline_input::{Fault, Findings, Header, Row, Table, conversion, entsoe};
 
 /// The intervals that the series of one file share.
 #[derive(Debug, Default)]

@@ -4,10 +4,9 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use tieline_common::digest::sha256;
-use tieline_common::input::{Fault, entry_named};
 use tieline_common::market::calendar::Horizon;
-use tieline_common::memory;
-use tieline_common::output::{Files, entries};
+use tieline_common::output::Files;
+use tieline_input::{Fault, entries, entry_named, memory};
 
 use super::Area;
 use super::layout::DOWNLOADS;

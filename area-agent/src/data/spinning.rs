@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use tieline_common::input::{Columns, Folder, Range, Row, unknown};
+use tieline_input::{Columns, Folder, Range, Row, unknown};
 
 use super::Generator;
 use super::catalogue::Catalogue;

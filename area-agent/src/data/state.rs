@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use jiff::{Timestamp, Zoned};
-use tieline_common::input::{Columns, Fault, Faults, Findings, Range, Row, Table, as_number};
 use tieline_common::market::Flows;
 use tieline_common::market::calendar::rfc3339;
 use tieline_common::output::{Csv, figure};
+use tieline_input::{Columns, Fault, Faults, Findings, Range, Row, Table, as_number};
 
 use super::{Area, Bottleneck, Generator, Start, Store, congestion};
 

@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-use tieline_common::input::{Columns, Folder, Range, Row};
 use tieline_common::market::calendar::Horizon;
+use tieline_input::{Columns, Folder, Range, Row};
 
 use super::catalogue::Catalogue;
 use super::network::Buses;

@@ -1,7 +1,7 @@
 //! The figures of a unit that may differ by period: its costs, its fuel, and the limits on its dispatch.
 
-use tieline_common::input::{Range, Row};
 use tieline_common::market::calendar::Horizon;
+use tieline_input::{Range, Row};
 
 use super::catalogue::Catalogue;
 use super::{Figure, Generator, Profiles};

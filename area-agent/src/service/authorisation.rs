@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use futures::{Stream, StreamExt};
 use prometheus_client::metrics::counter::Counter;
-use tieline_common::input::Fault;
 use tieline_common::seal::Trust;
+use tieline_input::Fault;
 use tieline_proto::tls::{Credentials, PemFiles, explain, names_in};
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;

@@ -16,9 +16,9 @@ use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use futures::{Stream, StreamExt};
-use tieline_common::input::{Change, Faults};
 use tieline_common::market::Market;
 use tieline_common::output::{Files, WriteError};
+use tieline_input::{Change, Faults};
 use tieline_proto::v1::area_agent_server::AreaAgentServer;
 use tieline_proto::{DESCRIPTORS, MAX_MESSAGE_BYTES};
 use tokio::io::{AsyncRead, AsyncWrite, DuplexStream};

@@ -28,8 +28,9 @@ use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
 use tieline_common::exchange::SessionKey;
-use tieline_common::output::{Files, WriteError, entries, private_folder, remove_folder};
+use tieline_common::output::{Files, WriteError, private_folder, remove_folder};
 use tieline_common::revision::{Holdings, first_day_kept};
+use tieline_input::entries;
 
 pub(crate) use self::commit::{Evidence, Proposal};
 pub use self::record::Kept;

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use jiff::civil::Date;
 use tieline_common::exchange::SessionKey;
-use tieline_common::output::{Files, WriteError, entries, remove_folder};
+use tieline_common::output::{Files, WriteError, remove_folder};
+use tieline_input::entries;
 
 use super::{Kept, Store, StoreError};
 

@@ -1,9 +1,9 @@
 //! The files at the top of an area's results, which show the run that was published last.
 
 use jiff::civil::Date;
-use tieline_common::input::{Columns, Findings, Table};
 use tieline_common::output::{WriteError, remove_ours};
 use tieline_common::result_files::{DERIVED, OF_CLEARING, REPORT, SUMMARY};
+use tieline_input::{Columns, Findings, Table};
 
 use super::{Kept, Store, StoreError};
 use crate::results::{SCHEDULE_FILE, have_same_columns, join_days, read_files};

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use jiff::civil::Date;
-use jiff::tz::{TimeZone, TimeZoneDatabase};
 use jiff::{SignedDuration, Timestamp, Zoned};
 
 use crate::market::Market;
@@ -25,11 +24,6 @@ pub struct Horizon {
 #[derive(Debug, thiserror::Error)]
 #[error("day {0} is outside the calendar")]
 pub struct OutsideCalendar(Date);
-
-/// A zone of the bundled database. Parties must agree on its rules, whatever their hosts say.
-pub fn time_zone(name: &str) -> Option<TimeZone> {
-    TimeZoneDatabase::bundled().get(name).ok()
-}
 
 /// A time as results spell it: RFC 3339 with its offset.
 pub fn rfc3339(time: &Zoned) -> String {

@@ -1,9 +1,9 @@
 //! The `[frequency]` table of an area or a synchronous area as it is written, and its checks.
 
 use serde::Deserialize;
+use tieline_input::{Range, Spanned, TomlFile};
 
 use crate::dynamics::frequency::Frequency;
-use crate::input::{Range, Spanned, TomlFile};
 
 /// Its optional rules.
 #[derive(Debug, Clone, Copy, Default)]

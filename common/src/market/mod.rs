@@ -118,7 +118,7 @@ pub struct Market {
     pub ramp_groups: Vec<RampGroup>,
     pub codes: Codes,
     /// Those that it was read with, and that its areas are to be read with.
-    pub changes: Vec<crate::input::Change>,
+    pub changes: Vec<tieline_input::Change>,
     /// Schemes that differ from the market's, by the pair's areas in ascending order.
     pub(crate) pair_schemes: BTreeMap<(usize, usize), Scheme>,
 }

@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
-use tieline_common::output::{Access, WriteError, entries, persist_names, remove_folder};
+use tieline_common::output::{Access, WriteError, persist_names, remove_folder};
 use tieline_common::revision::first_day_kept;
 use tieline_common::seal;
+use tieline_input::entries;
 
 use super::decision::Decision;
 use super::journal::Journal;

@@ -8,9 +8,9 @@ use futures::stream::FuturesUnordered;
 use jiff::civil::Date;
 use tieline_common::Stop;
 use tieline_common::exchange::{Description, SessionKey};
-use tieline_common::input::unknown;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Market, Overrides, Security, fingerprint};
+use tieline_input::unknown;
 use tracing::Instrument;
 
 use super::delivery::is_owed;
@@ -114,7 +114,7 @@ impl Coordinator {
         let span = deployment.records.as_ref().map_or_else(tracing::Span::none, |_| tracing::error_span!("run", run));
         let mut coordinator = Self {
             market: market.with(overrides),
-            market_text: deployment.market_file.as_deref().map(tieline_common::input::read_bytes).transpose()?,
+            market_text: deployment.market_file.as_deref().map(tieline_input::read_bytes).transpose()?,
             settings: settings.clone(),
             deployment: deployment.clone(),
             entry: known.unwrap_or(RunEntry {

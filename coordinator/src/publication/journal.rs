@@ -19,9 +19,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tieline_common::digest::sha256;
-use tieline_common::input::{Fault, Faults};
 use tieline_common::market::Overrides;
-use tieline_common::output::{Files, WriteError, entries, private_folder, remove_folder};
+use tieline_common::output::{Files, WriteError, private_folder, remove_folder};
+use tieline_input::{Fault, Faults, entries};
 
 use super::decision::{Causes, Decision};
 use crate::ClearError;

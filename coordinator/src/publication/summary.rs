@@ -7,8 +7,8 @@ use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Costs, PlaneLoss};
-use tieline_common::input::Fault;
 use tieline_common::market::{Headroom, Scheme, Security};
+use tieline_input::Fault;
 
 use crate::{DayOutcome, Method, SecuritySummary, Settings, Status, StepStatistics, Traffic};
 

@@ -6,7 +6,7 @@ mod matlab;
 use std::path::Path;
 
 use jiff::tz::TimeZone;
-use tieline_common::input::{Columns, Fault, Findings, Header, Range, Table, read_text};
+use tieline_input::{Columns, Fault, Findings, Header, Range, Table, read_text};
 
 use self::matlab::Rows;
 use crate::Options;

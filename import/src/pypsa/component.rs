@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeSet, HashSet};
 use std::path::Path;
 
-use tieline_common::input::{Fault, Findings};
+use tieline_input::{Fault, Findings};
 
 use super::frames::{Frame, Frames};
 use crate::origins::Pairing;

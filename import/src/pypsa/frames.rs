@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use tieline_common::input::{Fault, Findings, Table, canonical, visible_entries};
+use tieline_input::{Fault, Findings, Table, canonical, visible_entries};
 
 #[derive(Debug)]
 pub(super) enum Column {

@@ -11,7 +11,7 @@ mod stores;
 
 use std::path::Path;
 
-use tieline_common::input::Findings;
+use tieline_input::Findings;
 
 use self::component::Network;
 use crate::Options;

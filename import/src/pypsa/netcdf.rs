@@ -6,8 +6,7 @@ use std::path::Path;
 use jiff::SignedDuration;
 use jiff::tz::TimeZone;
 use netcdf_reader::{NcFile, NcType, NcVariable};
-use tieline_common::input::{Fault, Findings, instant, read_bytes};
-use tieline_common::memory;
+use tieline_input::{Fault, Findings, instant, memory, read_bytes};
 
 use super::frames::{Column, Frame, Frames};
 

@@ -2,8 +2,8 @@
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-use tieline_common::input::{Fault, instant};
 use tieline_common::market::Market;
+use tieline_input::{Fault, instant};
 
 use super::component::Network;
 use crate::system::{Series, System};

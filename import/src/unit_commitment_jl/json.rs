@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::Path;
 
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
-use tieline_common::input::{Fault, Findings, decode};
+use tieline_input::{Fault, Findings, decode};
 
 use crate::system::Series;
 
@@ -82,7 +82,7 @@ impl<'de> Deserialize<'de> for Json {
 /// Reads a file that may be compressed.
 pub(super) fn read(path: &Path, findings: &Findings) -> Option<Json> {
     let refuse = |cause: String| findings.add(Fault::in_file(path, cause));
-    let mut bytes = findings.absorb(tieline_common::input::read_bytes(path))?;
+    let mut bytes = findings.absorb(tieline_input::read_bytes(path))?;
     if bytes.starts_with(&GZIP) {
         let mut plain = Vec::new();
         let unpacked = flate2::read::MultiGzDecoder::new(&bytes[..]).take(MOST_BYTES + 1).read_to_end(&mut plain);

@@ -8,7 +8,7 @@ mod plants;
 use std::collections::HashMap;
 use std::path::Path;
 
-use tieline_common::input::{Findings, unknown};
+use tieline_input::{Findings, unknown};
 
 use self::json::{Object, Source};
 use crate::system::{Line, Reserve, Series, System};

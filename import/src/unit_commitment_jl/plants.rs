@@ -1,6 +1,6 @@
 //! Generators, stores and price-sensitive loads.
 
-use tieline_common::input::unknown;
+use tieline_input::unknown;
 
 use super::json::Object;
 use super::{Reserves, bus, per_hour, steady};

@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use rcgen::{
     BasicConstraints, CertificateParams, DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyPair, KeyUsagePurpose,
 };
-use tieline_common::input::Fault;
+use tieline_input::Fault;
 
 use super::{COORDINATOR, PemFiles, identity_of};
 

@@ -11,7 +11,7 @@ use rustls::pki_types::{CertificateDer, CertificateRevocationListDer, PrivateKey
 use rustls::server::WebPkiClientVerifier;
 use rustls::sign::SigningKey;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
-use tieline_common::input::{Fault, decode};
+use tieline_input::{Fault, decode};
 use tokio::net::TcpStream;
 use tokio_rustls::client::TlsStream;
 use tokio_rustls::{TlsAcceptor, TlsConnector};

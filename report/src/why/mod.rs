@@ -8,7 +8,7 @@ use std::path::Path;
 
 use maud::{Markup, html};
 use serde::Serialize;
-use tieline_common::input::{Faults, Findings, Range, Row};
+use tieline_input::{Faults, Findings, Range, Row};
 
 use crate::chart::{Lane, timeline};
 use crate::data::{Data, open};

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use tieline_area_agent::data::Start;
-use tieline_common::input::{Change, Faults};
+use tieline_input::{Change, Faults};
 use tieline_study::Case;
 
 #[derive(Args)]

@@ -19,7 +19,7 @@ fn remarks(holding: &Holding) -> Vec<String> {
 
 /// Returns whether all that is kept is as it was sealed.
 pub fn status(arguments: &Status, console: &Console) -> Result<bool, ClearError> {
-    let authorities = arguments.tls_ca.as_deref().map(tieline_common::input::read_text).transpose()?;
+    let authorities = arguments.tls_ca.as_deref().map(tieline_input::read_text).transpose()?;
     let trust = authorities.map(|pem| Trust { authorities: pem.into_bytes(), signer: arguments.coordinator.clone() });
     let holdings = tieline_study::holdings(&arguments.dir)?.into_iter();
     let holdings: Vec<_> = holdings.map(|holding| holding.with_seal_checked(trust.as_ref())).collect();

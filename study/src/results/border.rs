@@ -6,8 +6,8 @@ use std::path::Path;
 use tieline_area_agent::results::{FAR_LINKS_FILE, NEIGHBOURS_FILE};
 use tieline_common::dynamics::frequency::{Aggregates, Frequency};
 use tieline_common::dynamics::response::{PeriodResponse, Response};
-use tieline_common::input::{Columns, Range, Row, Table, unknown};
 use tieline_common::market::{LinkState, Market, link_table};
+use tieline_input::{Columns, Range, Row, Table, unknown};
 
 use super::reader::Reader;
 use super::{Grid, LinkRow};

@@ -10,15 +10,13 @@ mod sparse;
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use tieline_area_agent::data::{Area, Start, State};
-use tieline_area_agent::data::{Generator, UnitInPeriod};
+use tieline_area_agent::data::{Area, Generator, Start, State, UnitInPeriod};
 use tieline_area_agent::results::{NEIGHBOURS_FILE, OperatingPoint};
 use tieline_common::dynamics::response::Response;
-use tieline_common::input::{Fault, Faults, Findings};
-use tieline_common::market::LinkState;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::market::{Market, Overrides, Security, link_table};
+use tieline_common::market::{LinkState, Market, Overrides, Security, link_table};
 use tieline_coordinator::Summary;
+use tieline_input::{Fault, Faults, Findings};
 
 pub(crate) use self::costs::unit_costs;
 use self::layout::Layout;

@@ -7,9 +7,9 @@ use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use tieline_area_agent::data::{Area, State};
 use tieline_area_agent::results::SCHEDULE_FILE;
-use tieline_common::input::{Columns, Fault, Findings, Range, Row, Table, as_number, unknown};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Market, link_table};
+use tieline_input::{Columns, Fault, Findings, Range, Row, Table, as_number, unknown};
 
 use super::{AreaResults, Grid, InverterRow, StoreRow, UnitRow};
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tieline_area_agent::data::Area;
 use tieline_area_agent::results::FAST_RESERVES_FILE;
-use tieline_common::input::{Columns, Range, Row, Table, unknown};
+use tieline_input::{Columns, Range, Row, Table, unknown};
 
 use super::reader::Reader;
 

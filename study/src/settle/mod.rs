@@ -249,7 +249,7 @@ fn require_prices(results: &Results) -> Result<(), ClearError> {
 
 /// Of the areas whose data is at hand.
 pub fn settle(results: &Results) -> Result<Settlement, ClearError> {
-    results.require_own_case().map_err(tieline_common::input::Faults::from)?;
+    results.require_own_case().map_err(tieline_input::Faults::from)?;
     require_prices(results)?;
     if let Some(area) = results.case.only.filter(|&area| members::is_monitor(results, area)) {
         tracing::warn!(

@@ -5,9 +5,9 @@ use std::path::Path;
 
 use tieline_area_agent::data::{PlainRow, PlainTable};
 use tieline_area_agent::results::area_folder;
-use tieline_common::input::{Fault, Faults};
 use tieline_common::market::calendar::rfc3339;
 use tieline_common::output::{Csv, Files};
+use tieline_input::{Fault, Faults};
 use toml::Table;
 
 use super::ties::{Cut, far_half, x_node};

@@ -9,8 +9,8 @@ use tieline_common::dynamics::machine::{Drive, TYPICAL_LAG_S};
 use tieline_common::dynamics::product::{Direction, FastReserve};
 use tieline_common::dynamics::response::Response;
 use tieline_common::dynamics::simulator::System;
-use tieline_common::input::Fault;
 use tieline_common::market::{CommonGrid, Market, Member, Pool, SharedRules, SynchronousArea};
+use tieline_input::Fault;
 use toml::{Table, Value};
 
 use super::{Division, table};

@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 
 use tieline_area_agent::data::Area;
 use tieline_area_agent::results::area_folder;
-use tieline_common::input::{Fault, Faults, entry_named, read_bytes, read_text, visible_entries};
 use tieline_common::output::Files;
+use tieline_input::{Fault, Faults, entry_named, read_bytes, read_text, visible_entries};
 use toml::{Table, Value};
 
 use self::operators::Operators;

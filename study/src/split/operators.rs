@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use tieline_common::input::{Columns, Faults, Findings, Row, Table, unknown};
 use tieline_common::market::Market;
+use tieline_input::{Columns, Faults, Findings, Row, Table, unknown};
 
 use crate::Case;
 

@@ -5,9 +5,9 @@
 use std::collections::BTreeSet;
 
 use tieline_area_agent::data::Line;
-use tieline_common::input::Fault;
 use tieline_common::market::calendar::rfc3339;
 use tieline_common::market::first_in_loops;
+use tieline_input::Fault;
 use toml::{Table, Value};
 
 use super::{Division, table};

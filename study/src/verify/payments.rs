@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tieline_common::input::{Columns, Findings, Range, Row, Table, as_number};
-
 use tieline_coordinator::DaySummary;
+use tieline_input::{Columns, Findings, Range, Row, Table, as_number};
 
 use super::{Audit, Place, Unit};
 use crate::{Settlement, settle};

@@ -4,8 +4,7 @@ use std::collections::HashSet;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-
-use crate::input::{Spanned, TomlFile, unknown};
+use tieline_input::{Spanned, TomlFile, unknown};
 
 pub(super) fn block_hours(file: &TomlFile, key: &str, hours: &Option<Spanned<u32>>) -> u32 {
     match hours {
@@ -39,7 +38,7 @@ pub(super) fn instant(file: &TomlFile, time: &Spanned<toml::Value>, zone: &TimeZ
         .map(str::to_owned)
         .or(value.as_datetime().map(ToString::to_string))
         .unwrap_or_else(|| value.to_string());
-    crate::input::instant(&text, zone).map_err(|cause| file.fault(time, cause)).ok()
+    tieline_input::instant(&text, zone).map_err(|cause| file.fault(time, cause)).ok()
 }
 
 pub(super) fn require_distinct<'a>(file: &TomlFile, what: &str, names: impl Iterator<Item = &'a Spanned<String>>) {

@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
+use tieline_input::{Range, Spanned, TomlFile, unknown};
 
 use super::fields::{area_named, block_hours, instant};
 use crate::dynamics::product::{MOST_DEVIATION_HZ, Step};
-use crate::input::{Range, Spanned, TomlFile, unknown};
 use crate::market::{EmergencyPower, Link, LinkLimit, Market, RampGroup, Tie, TieAngle, first_in_loops};
 
 /// A higher loss is one in per cent.

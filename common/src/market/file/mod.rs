@@ -9,11 +9,11 @@ use std::path::Path;
 
 use jiff::tz::TimeZone;
 use serde::Deserialize;
+use tieline_input::{Change, Fault, Faults, Findings, Spanned, TomlFile, unknown};
 
 use self::fields::{area_named, block_hours, eic, require_distinct};
 use self::links::{GroupEntry, LinkEntry, TieEntry};
 use self::synchronous::SynchronousEntry;
-use crate::input::{Change, Fault, Faults, Findings, Spanned, TomlFile, unknown};
 use crate::market::{Codes, Headroom, Market, Scheme, Security};
 
 const MOST_DAYS: u32 = 7;
@@ -102,7 +102,7 @@ impl Market {
 fn read(path: &Path, changes: &[Change], findings: &Findings) -> Option<Market> {
     let own: Vec<Change> = changes.iter().filter(|change| change.within("areas").is_none()).cloned().collect();
     let (file, entry) = TomlFile::read::<MarketFile>(path, &own, findings)?;
-    let timezone = super::calendar::time_zone(entry.timezone.get_ref()).unwrap_or_else(|| {
+    let timezone = tieline_input::time_zone(entry.timezone.get_ref()).unwrap_or_else(|| {
         let name = entry.timezone.get_ref();
         file.fault(&entry.timezone, format!("unknown timezone {name:?}; use a name such as \"Europe/Brussels\""));
         TimeZone::UTC

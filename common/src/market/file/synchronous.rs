@@ -2,12 +2,12 @@
 
 use jiff::tz::TimeZone;
 use serde::Deserialize;
+use tieline_input::{Range, Spanned, TomlFile, unknown};
 
 use super::fields::{area_named, instant, require_distinct};
 use crate::dynamics::frequency::Frequency;
 use crate::dynamics::machine::{Drive, TYPICAL_LAG_S};
 use crate::dynamics::product::{Activation, Direction, FastReserve};
-use crate::input::{Range, Spanned, TomlFile, unknown};
 use crate::market::{CommonGrid, CommonLine, FrequencyEntry, Market, Member, Pool, SharedRules, SynchronousArea};
 
 #[derive(schemars::JsonSchema, Deserialize)]

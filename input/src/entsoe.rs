@@ -8,8 +8,7 @@ use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp};
 use roxmltree::Node;
 
-use super::{Fault, Findings, text};
-use crate::memory;
+use crate::{Fault, Findings, memory, text};
 
 /// The platform's reply that it has no data is one without series.
 #[derive(Debug, Default)]
@@ -207,7 +206,7 @@ fn period(node: Node, omits_repeats: bool) -> Result<Vec<(Range<Timestamp>, f64)
     let (start, end, resolution): (Timestamp, Timestamp, Span) =
         (parsed(interval, "start")?, parsed(interval, "end")?, parsed(node, "resolution")?);
     // Days, weeks and months follow the platform's clock.
-    let first = start.to_zoned(crate::market::calendar::time_zone("Europe/Brussels").unwrap_or(TimeZone::UTC));
+    let first = start.to_zoned(crate::time_zone("Europe/Brussels").unwrap_or(TimeZone::UTC));
     let after = |steps: u32| Some(first.checked_add(resolution.checked_mul(i64::from(steps)).ok()?).ok()?.timestamp());
     let mut points = Vec::new();
     for point in children(node, "Point") {

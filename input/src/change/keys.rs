@@ -3,10 +3,10 @@
 use toml::{Table, Value};
 
 use super::{Change, matches};
-use crate::input::unknown;
+use crate::unknown;
 
 /// Whether a key is valid is left to the file's reader.
-pub(in crate::input) fn set_key(table: &mut Table, change: &Change) -> Result<(), String> {
+pub(crate) fn set_key(table: &mut Table, change: &Change) -> Result<(), String> {
     // A key of the file may have a dot in it, as a link's name among the terminals may.
     let key = if table.contains_key(&change.path) { &change.path } else { change.head() };
     let Some(inner) = change.within(key) else { return set_value(table, key, change) };

@@ -1,7 +1,7 @@
 //! Finding a table's header, and the column that each of its cells names.
 
-use super::sheet::{Record, unguarded};
-use super::{time_axis, units};
+use crate::sheet::{Record, unguarded};
+use crate::{time_axis, units};
 
 /// The columns that a reader understands, in lower case.
 #[derive(Debug, Clone, Copy)]
@@ -21,13 +21,13 @@ impl<'a> Columns<'a> {
         Self { required, optional: &[], open: false }
     }
 
-    pub(super) fn known(&self) -> impl Iterator<Item = &'a str> + Clone {
+    pub(crate) fn known(&self) -> impl Iterator<Item = &'a str> + Clone {
         self.required.iter().chain(self.optional).copied()
     }
 }
 
 /// A title or notes may take this many rows above the header.
-pub(super) const SEARCH_ROWS: usize = 20;
+pub(crate) const SEARCH_ROWS: usize = 20;
 
 /// Headers match whatever their case, and with spaces for underscores.
 pub fn canonical(header: &str) -> String {
@@ -45,7 +45,7 @@ pub struct Header {
 }
 
 impl Header {
-    pub(super) fn new(cell: &str) -> Self {
+    pub(crate) fn new(cell: &str) -> Self {
         let written = unguarded(cell);
         let bracketed = [('[', ']'), ('(', ')')].into_iter().find_map(|(open, close)| {
             let (before, rest) = written.rsplit_once(open)?;
@@ -57,7 +57,7 @@ impl Header {
     }
 
     /// The one of `known` that it names. With a unit of its own, it may leave out the one in the column's name.
-    pub(super) fn among<'a>(&self, mut known: impl Iterator<Item = &'a str> + Clone) -> Option<&'a str> {
+    pub(crate) fn among<'a>(&self, mut known: impl Iterator<Item = &'a str> + Clone) -> Option<&'a str> {
         let name = canonical(self.name.trim_start_matches('#'));
         let is_meant = |column: &&str| {
             units::stem(column) == Some(&name)
@@ -67,20 +67,20 @@ impl Header {
     }
 
     /// Whether pandas wrote it above an index.
-    pub(super) fn is_unnamed(&self) -> bool {
+    pub(crate) fn is_unnamed(&self) -> bool {
         self.written.is_empty() || self.written.starts_with("Unnamed: ")
     }
 }
 
 /// The row that is most like a header.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Match {
+pub(crate) struct Match {
     pub position: usize,
     /// How many required columns it names, whether it is no comment, and how wide it is.
     pub score: [usize; 3],
 }
 
-pub(super) fn find(rows: impl Iterator<Item = Record>, columns: Columns) -> Match {
+pub(crate) fn find(rows: impl Iterator<Item = Record>, columns: Columns) -> Match {
     let of_row = |(position, (_, cells)): (usize, Record)| {
         let headers: Vec<Header> = cells.iter().map(|cell| Header::new(cell)).collect();
         let named: Vec<&str> = headers.iter().filter_map(|header| header.among(columns.known())).collect();

@@ -14,7 +14,7 @@ impl<T> Spanned<T> {
         self.0.get_ref()
     }
 
-    pub(super) fn span(&self) -> std::ops::Range<usize> {
+    pub(crate) fn span(&self) -> std::ops::Range<usize> {
         self.0.span()
     }
 }

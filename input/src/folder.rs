@@ -4,9 +4,9 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::change::new_sheet;
-use super::sheet::Sheet;
-use super::{Change, Columns, Fault, Findings, Table, canonical, nearest, workbook};
+use crate::change::new_sheet;
+use crate::sheet::Sheet;
+use crate::{Change, Columns, Fault, Findings, Table, canonical, nearest, workbook};
 
 /// A table that a folder may hold: its name, its columns, and the most rows that it may have.
 pub type Kind = (&'static str, Columns<'static>, usize);
@@ -29,9 +29,21 @@ pub struct Folder<'f> {
     pub findings: &'f Findings,
 }
 
+/// The names in a folder that can be read as a `T`, in ascending order and with their paths.
+pub fn entries<T: std::str::FromStr + Ord>(folder: &Path) -> Vec<(T, PathBuf)> {
+    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let named = |path: PathBuf| {
+        let name = path.file_name()?.to_str().filter(|name| !name.starts_with('.'))?.parse().ok()?;
+        Some((name, path))
+    };
+    let mut entries: Vec<_> = paths.filter_map(named).collect();
+    entries.sort();
+    entries
+}
+
 /// By name, without what editors and file managers leave behind.
 pub fn visible_entries(folder: &Path) -> Vec<(String, PathBuf)> {
-    let mut entries = crate::output::entries::<String>(folder);
+    let mut entries = entries::<String>(folder);
     entries.retain(|(name, _)| !name.starts_with(['.', '~']) && !["Thumbs.db", "desktop.ini"].contains(&name.as_str()));
     entries
 }

@@ -6,11 +6,11 @@ use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::{AmbiguousOffset, TimeZone};
 
-use super::stamp::{self, Readings, Stamp, readings};
-use super::{Row, Table, canonical};
+use crate::stamp::{self, Readings, Stamp, readings};
+use crate::{Row, Table, canonical};
 
 /// A time, or why there is none.
-pub(super) type Resolved = Result<Timestamp, String>;
+pub(crate) type Resolved = Result<Timestamp, String>;
 
 /// The one of the two readings that every row has, or else the one in which the days of a series follow each other.
 fn order(all: &[Readings], is_series: bool) -> Option<usize> {
@@ -28,10 +28,10 @@ fn order(all: &[Readings], is_series: bool) -> Option<usize> {
 }
 
 /// A cell, with the part of it that is read.
-pub(super) type Cell<'t> = (Row<'t>, &'t str, &'t str);
+pub(crate) type Cell<'t> = (Row<'t>, &'t str, &'t str);
 
 /// `None` if the day and the month could be either way round.
-pub(super) fn stamps(cells: &[Cell], is_series: bool) -> Option<Vec<Option<Stamp>>> {
+pub(crate) fn stamps(cells: &[Cell], is_series: bool) -> Option<Vec<Option<Stamp>>> {
     // An offset is the same from row to row, and the end of an interval is not.
     let are_intervals = is_series
         && cells.iter().all(|cell| stamp::before_closing_clock(cell.2).is_some())
@@ -60,7 +60,7 @@ pub(super) fn stamps(cells: &[Cell], is_series: bool) -> Option<Vec<Option<Stamp
 }
 
 /// A time that the clocks repeat is told by the order of the rows, if they are a series.
-pub(super) fn resolve(cells: &[Cell], stamps: &[Option<Stamp>], zone: &TimeZone, is_series: bool) -> Vec<Resolved> {
+pub(crate) fn resolve(cells: &[Cell], stamps: &[Option<Stamp>], zone: &TimeZone, is_series: bool) -> Vec<Resolved> {
     let certain: Vec<Timestamp> =
         stamps.iter().flatten().filter_map(|one| one.candidates(zone).unambiguous().ok()).collect();
     let (rising, falling) = (is_series && certain.is_sorted(), is_series && certain.iter().rev().is_sorted());
@@ -90,7 +90,7 @@ pub(super) fn resolve(cells: &[Cell], stamps: &[Option<Stamp>], zone: &TimeZone,
 
 impl Table<'_> {
     /// The zone that a column's header names, in brackets or as one of its words.
-    pub(super) fn zone_of(&self, column: &str, usual: &TimeZone) -> TimeZone {
+    pub(crate) fn zone_of(&self, column: &str, usual: &TimeZone) -> TimeZone {
         let Some(header) = self.positions.get(&canonical(column)).map(|&at| &self.headers[at]) else {
             return usual.clone();
         };
@@ -114,7 +114,7 @@ impl Table<'_> {
         resolve(cells, &stamps, &zone, is_series).into_iter().zip(cells).map(noted).collect()
     }
 
-    pub(super) fn cells<'t>(&'t self, column: &'t str) -> Vec<Cell<'t>> {
+    pub(crate) fn cells<'t>(&'t self, column: &'t str) -> Vec<Cell<'t>> {
         self.rows().map(|row| (row, column, row.text(column))).collect()
     }
 

@@ -2,7 +2,7 @@
 
 /// The decimal mark that a table's cells give away.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Notation {
+pub(crate) enum Notation {
     Point,
     Comma,
     /// No cell settles it, or cells contradict each other.

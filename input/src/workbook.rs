@@ -8,12 +8,11 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 use jiff::SignedDuration;
 use jiff::civil::date;
 
-use super::sheet::{CELL_BYTES, Record, Sheet};
-use super::{Fault, Findings, text};
-use crate::memory;
+use crate::sheet::{CELL_BYTES, Record, Sheet};
+use crate::{Fault, Findings, memory, text};
 
 /// A small file can unpack to any size.
-pub(super) const MOST_CELLS: usize = 20_000_000;
+pub(crate) const MOST_CELLS: usize = 20_000_000;
 const MOST_UNVALUED: usize = 20;
 
 type Book = Xlsx<Cursor<Vec<u8>>>;
@@ -24,12 +23,12 @@ struct Size {
     text_bytes: usize,
 }
 
-pub(super) fn is_one(path: &Path) -> bool {
+pub(crate) fn is_one(path: &Path) -> bool {
     path.extension().is_some_and(|extension| ["xlsx", "xlsm"].iter().any(|one| extension.eq_ignore_ascii_case(one)))
 }
 
 /// The sheets that hold anything.
-pub(super) fn read(path: &Path, findings: &Findings) -> Option<Vec<Sheet>> {
+pub(crate) fn read(path: &Path, findings: &Findings) -> Option<Vec<Sheet>> {
     let refuse = |cause: String| findings.add(Fault::in_file(path, cause));
     let bytes = text::bytes(path, findings)?;
     let (unpacked_bytes, has_per_cent_format) = look_inside(&bytes).unwrap_or_default();

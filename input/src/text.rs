@@ -5,7 +5,7 @@ use std::path::Path;
 use chardetng::EncodingDetector;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::{Fault, Faults, Findings};
+use crate::{Fault, Faults, Findings};
 
 const MAX_BYTES: u64 = 256 << 20;
 
@@ -19,7 +19,7 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Faults> {
     Findings::collect(|findings| bytes(path, findings))
 }
 
-pub(super) fn bytes(path: &Path, findings: &Findings) -> Option<Vec<u8>> {
+pub(crate) fn bytes(path: &Path, findings: &Findings) -> Option<Vec<u8>> {
     let refuse = |cause: String| findings.add(Fault::in_file(path, cause));
     match std::fs::metadata(path) {
         Ok(file) if file.len() > MAX_BYTES => refuse(format!("is larger than the limit of {} MiB", MAX_BYTES >> 20)),
@@ -30,7 +30,7 @@ pub(super) fn bytes(path: &Path, findings: &Findings) -> Option<Vec<u8>> {
     None
 }
 
-pub(super) fn read(path: &Path, findings: &Findings) -> Option<String> {
+pub(crate) fn read(path: &Path, findings: &Findings) -> Option<String> {
     let (bytes, refuse) = (bytes(path, findings)?, |cause: String| findings.add(Fault::in_file(path, cause)));
     // `decode` lets a byte-order mark overrule the guess.
     let (text, encoding, malformed) = guess_encoding(&bytes).decode(&bytes);

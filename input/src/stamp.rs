@@ -2,10 +2,8 @@
 
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::strtime::BrokenDownTime;
-use jiff::tz::{AmbiguousTimestamp, Offset, TimeZone};
+use jiff::tz::{AmbiguousTimestamp, Offset, TimeZone, TimeZoneDatabase};
 use jiff::{SignedDuration, Timestamp};
-
-use crate::market::calendar::time_zone;
 
 /// Spellings that cannot be read another way.
 const PLAIN: [&str; 9] =
@@ -19,7 +17,7 @@ const SERIALS: std::ops::Range<f64> = 20_000.0..80_000.0;
 
 /// A time as it is written.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Stamp {
+pub(crate) struct Stamp {
     pub local: DateTime,
     pub zone: Option<TimeZone>,
     /// Whether it names winter time, and so the second of two hours that the clocks repeat.
@@ -27,7 +25,7 @@ pub(super) struct Stamp {
 }
 
 /// With the day first, and with the month first.
-pub(super) type Readings = [Option<Stamp>; 2];
+pub(crate) type Readings = [Option<Stamp>; 2];
 
 impl Stamp {
     fn new(local: DateTime, offset: Option<Offset>) -> Self {
@@ -44,7 +42,7 @@ impl Stamp {
 }
 
 /// As on the Transparency Platform, CET has summer time.
-pub(super) fn zone_named(name: &str) -> Option<TimeZone> {
+pub(crate) fn zone_named(name: &str) -> Option<TimeZone> {
     let hours = |hours: i8| Some(TimeZone::fixed(Offset::constant(hours)));
     match name.to_uppercase().as_str() {
         "UTC" | "GMT" | "Z" => hours(0),
@@ -77,7 +75,7 @@ fn date<'t>(format: &str, text: &'t str) -> Option<(Date, &'t str)> {
 }
 
 /// The time since midnight, which may be a whole day.
-pub(super) fn clock(text: &str) -> Option<SignedDuration> {
+pub(crate) fn clock(text: &str) -> Option<SignedDuration> {
     match text.trim() {
         "" => Some(SignedDuration::ZERO),
         "24:00" | "24:00:00" | "24.00" => Some(SignedDuration::from_hours(24)),
@@ -106,7 +104,7 @@ fn serial(text: &str) -> Option<Stamp> {
 }
 
 /// The two ends of an interval, if `text` is one.
-pub(super) fn ends(text: &str) -> Option<(&str, &str)> {
+pub(crate) fn ends(text: &str) -> Option<(&str, &str)> {
     let iso = || {
         text.split_once('/').filter(|(start, end)| {
             start.contains('T') && end.contains(':') && start.contains(':') && !start.contains('(')
@@ -116,7 +114,7 @@ pub(super) fn ends(text: &str) -> Option<(&str, &str)> {
 }
 
 /// How long an interval lasts by the clock, if that is less than a day.
-pub(super) fn length(text: &str) -> Option<SignedDuration> {
+pub(crate) fn length(text: &str) -> Option<SignedDuration> {
     let (start, end) = ends(text)?;
     let time = |text: &str| Some(readings(text).into_iter().flatten().next()?.local.time());
     let since = time(start)?.duration_until(time(end).or_else(|| Some(Time::midnight().wrapping_add(clock(end)?)))?);
@@ -124,7 +122,7 @@ pub(super) fn length(text: &str) -> Option<SignedDuration> {
 }
 
 /// The start of an interval such as `2024-01-15 00:00-01:00`. By itself, that could be a time with an offset too.
-pub(super) fn before_closing_clock(text: &str) -> Option<&str> {
+pub(crate) fn before_closing_clock(text: &str) -> Option<&str> {
     let (start, end) = text.rsplit_once('-')?;
     let opening = start.rsplit_once([' ', 'T'])?.1;
     let minutes = (clock(end)? - clock(opening)?).as_mins().rem_euclid(24 * 60);
@@ -138,7 +136,7 @@ fn without_zone(text: &str) -> (&str, &str) {
 }
 
 /// Of an interval, its start.
-pub(super) fn readings(text: &str) -> Readings {
+pub(crate) fn readings(text: &str) -> Readings {
     let (start, end) = ends(text).unwrap_or((text, ""));
     let (text, own) = without_zone(start);
     let name = if own.is_empty() { without_zone(end).1 } else { own };
@@ -163,8 +161,13 @@ pub(super) fn readings(text: &str) -> Readings {
     both.map(|stamp| stamp.map(|stamp| Stamp { zone: stamp.zone.or_else(|| zone_named(name)), is_winter, ..stamp }))
 }
 
-pub(super) fn unreadable(text: &str) -> String {
+pub(crate) fn unreadable(text: &str) -> String {
     format!("{text:?} is not a time such as 2017-07-01T00:00+02:00 or 2017-07-01 00:00")
+}
+
+/// A zone of the bundled database. Parties must agree on its rules, whatever their hosts say.
+pub fn time_zone(name: &str) -> Option<TimeZone> {
+    TimeZoneDatabase::bundled().get(name).ok()
 }
 
 /// A time that stands alone, so that nothing can settle what is ambiguous in it.

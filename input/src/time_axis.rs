@@ -6,9 +6,9 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use jiff::{SignedDuration, Timestamp};
 
-use super::stamp::{self, Stamp};
-use super::times::{Cell, Resolved, resolve, stamps};
-use super::{Header, Table, canonical};
+use crate::stamp::{self, Stamp};
+use crate::times::{Cell, Resolved, resolve, stamps};
+use crate::{Header, Table, canonical};
 
 /// What a column of a time axis holds.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -37,7 +37,7 @@ fn part(header: &Header) -> Option<Part> {
     }
 }
 
-pub(super) fn is_among(headers: &[Header]) -> bool {
+pub(crate) fn is_among(headers: &[Header]) -> bool {
     headers.iter().any(|header| part(header).is_some())
 }
 
@@ -192,7 +192,7 @@ impl Table<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::input::{Columns, Findings};
+    use crate::{Columns, Findings};
 
     /// The hours in UTC at which the rows begin.
     fn hours(header: &str, rows: impl IntoIterator<Item = String>) -> Vec<i64> {

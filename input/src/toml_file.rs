@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::change::set_key;
-use super::{Change, Fault, Findings, Range, Spanned, text, units};
+use crate::change::set_key;
+use crate::{Change, Fault, Findings, Range, Spanned, text, units};
 
 /// The case format that this version reads and writes.
 const FORMAT: i64 = 1;

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 
 use super::{Change, matches};
-use crate::input::sheet::Sheet;
-use crate::input::{Columns, Header, Row, Table, canonical, units, unknown};
+use crate::sheet::Sheet;
+use crate::{Columns, Header, Row, Table, canonical, units, unknown};
 
 /// The columns of a table that takes any, where a change is the first to give it a row.
 const USUAL_COLUMNS: [&str; 3] = ["name", "start", "end"];
 
 /// A table with no row, for changes to fill.
-pub(in crate::input) fn new_sheet(place: PathBuf, columns: Columns) -> Sheet {
+pub(crate) fn new_sheet(place: PathBuf, columns: Columns) -> Sheet {
     let header = if columns.required.is_empty() { &USUAL_COLUMNS } else { columns.required };
     let records = vec![(1, header.iter().map(ToString::to_string).collect())];
     Sheet {
@@ -26,7 +26,7 @@ pub(in crate::input) fn new_sheet(place: PathBuf, columns: Columns) -> Sheet {
 
 impl Table<'_> {
     /// Each change's path is a row, or a row and a column.
-    pub(in crate::input) fn change(&mut self, changes: &[Change], columns: Columns) {
+    pub(crate) fn change(&mut self, changes: &[Change], columns: Columns) {
         for change in changes {
             if let Err(cause) = self.make(change, changes, columns) {
                 self.fault(change.blame(cause));

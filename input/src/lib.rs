@@ -1,10 +1,13 @@
 //! Reading users' files. Readers note every fault they meet and go on, so that one run lists all.
 
+#![forbid(unsafe_code)]
+
 mod change;
 pub mod entsoe;
 mod fault;
 mod folder;
 mod header;
+pub mod memory;
 mod notation;
 mod row;
 mod sheet;
@@ -20,12 +23,13 @@ mod workbook;
 
 pub use change::Change;
 pub use fault::{Fault, Faults, Findings, Range, nearest, unknown};
-pub use folder::{Folder, Kind, entry_named, is_aside, visible_entries};
+pub use folder::{Folder, Kind, entries, entry_named, is_aside, visible_entries};
 pub use header::{Columns, Header, canonical};
 pub use notation::as_number;
 pub use row::Row;
+pub use sheet::needs_guard;
 pub use spanned::Spanned;
-pub use stamp::instant;
+pub use stamp::{instant, time_zone};
 pub use table::Table;
 pub use text::{decode, read_bytes, read_text};
 pub use time_axis::TimeAxis;

@@ -4,10 +4,10 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-use super::header::{self, canonical};
-use super::notation::Notation;
-use super::sheet::{Record, Sheet, unguarded};
-use super::{Columns, Fault, Findings, Header, Row, nearest, stamp, units, workbook};
+use crate::header::{self, canonical};
+use crate::notation::Notation;
+use crate::sheet::{Record, Sheet, unguarded};
+use crate::{Columns, Fault, Findings, Header, Row, nearest, stamp, units, workbook};
 
 /// A table whose cells are read by column name. A cell that is wrong is noted as a fault and
 /// reads as NaN, which no later comparison trips over.
@@ -15,16 +15,16 @@ use super::{Columns, Fault, Findings, Header, Row, nearest, stamp, units, workbo
 pub struct Table<'f> {
     path: PathBuf,
     header_line: usize,
-    pub(super) headers: Vec<Header>,
-    pub(super) positions: HashMap<String, usize>,
-    pub(super) records: Vec<Record>,
+    pub(crate) headers: Vec<Header>,
+    pub(crate) positions: HashMap<String, usize>,
+    pub(crate) records: Vec<Record>,
     notation: Notation,
     has_decimal_points: bool,
     /// The columns whose unit has been refused.
     refused: RefCell<BTreeSet<usize>>,
     /// The line and the position of each cell that `--set` has changed.
-    pub(super) changed: BTreeSet<(usize, usize)>,
-    pub(super) findings: &'f Findings,
+    pub(crate) changed: BTreeSet<(usize, usize)>,
+    pub(crate) findings: &'f Findings,
 }
 
 /// A name may start like a comment if a number follows, as in `#1`.
@@ -66,11 +66,11 @@ impl<'f> Table<'f> {
     }
 
     /// Enough to tell that a table has more than `most`.
-    pub(super) fn rows_to_read(most: usize) -> usize {
+    pub(crate) fn rows_to_read(most: usize) -> usize {
         most.saturating_mul(2).saturating_add(header::SEARCH_ROWS + 3)
     }
 
-    pub(super) fn of(mut sheet: Sheet, columns: Columns, most: usize, findings: &'f Findings) -> Option<Self> {
+    pub(crate) fn of(mut sheet: Sheet, columns: Columns, most: usize, findings: &'f Findings) -> Option<Self> {
         let (skipped, path) = (sheet.header(columns).position, sheet.place.clone());
         for (line, address) in &sheet.unvalued {
             let cause =
@@ -171,12 +171,12 @@ impl<'f> Table<'f> {
         }
     }
 
-    pub(super) fn figure(&self, text: &str) -> Result<f64, String> {
+    pub(crate) fn figure(&self, text: &str) -> Result<f64, String> {
         self.notation.number(text, self.has_decimal_points)
     }
 
     /// The factor for the unit in a column's header. One that does not fit is a fault of the header.
-    pub(super) fn scale(&self, position: usize, column: &str) -> f64 {
+    pub(crate) fn scale(&self, position: usize, column: &str) -> f64 {
         let Header { written, unit: Some(unit), .. } = &self.headers[position] else { return 1.0 };
         units::conversion(unit, column).unwrap_or_else(|cause| {
             if self.refused.borrow_mut().insert(position) {

@@ -2,16 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use super::header::{self, Match};
-use super::{Columns, Fault, Findings, text, workbook};
-use crate::memory;
-use crate::output::needs_guard;
+use crate::header::{self, Match};
+use crate::{Columns, Fault, Findings, memory, text, workbook};
 
 /// A row that holds anything, with its line.
-pub(super) type Record = (usize, Vec<String>);
+pub(crate) type Record = (usize, Vec<String>);
 
 #[derive(Debug)]
-pub(super) struct Sheet {
+pub(crate) struct Sheet {
     /// As faults name it.
     pub place: PathBuf,
     pub records: Vec<Record>,
@@ -27,11 +25,11 @@ pub(super) struct Sheet {
 }
 
 /// What a cell takes beside its text.
-pub(super) const CELL_BYTES: usize = 48;
+pub(crate) const CELL_BYTES: usize = 48;
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 
 /// Takes off the apostrophe that keeps a spreadsheet from running a name, or a name from being a comment.
-pub(super) fn unguarded(cell: &str) -> &str {
+pub(crate) fn unguarded(cell: &str) -> &str {
     cell.strip_prefix('\'').filter(|rest| needs_guard(rest)).unwrap_or(cell)
 }
 
@@ -134,6 +132,13 @@ impl Sheet {
     pub fn unused(&self, why: &str) -> Fault {
         Fault::in_file(&self.place, format!("is not used, since {}", if self.is_hidden { "it is hidden" } else { why }))
     }
+}
+
+/// Whether a spreadsheet would run a cell, or a reader take it for a comment or for a quoted one, but for any apostrophes before it.
+pub fn needs_guard(cell: &str) -> bool {
+    let bare = cell.trim_start_matches('\'');
+    (bare.starts_with(['=', '+', '-', '@', '#', '“', '„', '”']) || bare.starts_with("//"))
+        && !bare.parse().is_ok_and(f64::is_finite)
 }
 
 #[cfg(test)]

@@ -93,12 +93,12 @@ impl Unit {
     }
 }
 
-pub(super) fn is_unit(text: &str) -> bool {
+pub(crate) fn is_unit(text: &str) -> bool {
     Unit::parse(text).is_some()
 }
 
 /// The code of the currency that a unit names.
-pub(super) fn currency_in(unit: &str) -> Option<&'static str> {
+pub(crate) fn currency_in(unit: &str) -> Option<&'static str> {
     let unit = unit.to_lowercase().replace('/', " ");
     words(&unit).find_map(|word| currency(word).or_else(|| currency(word.strip_prefix('k')?)))
 }
@@ -119,7 +119,7 @@ const ENDINGS: [(&str, &[&str]); 11] = [
 ];
 
 /// A column's name without the unit at its end.
-pub(super) fn stem(column: &str) -> Option<&str> {
+pub(crate) fn stem(column: &str) -> Option<&str> {
     ENDINGS.iter().find_map(|(ending, _)| column.strip_suffix(ending))
 }
 

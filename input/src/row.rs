@@ -2,14 +2,14 @@
 
 use std::path::Path;
 
-use super::{Fault, Range, Table, canonical, units};
+use crate::{Fault, Range, Table, canonical, units};
 
 /// One row of a [`Table`].
 #[derive(Debug, Clone, Copy)]
 pub struct Row<'t> {
-    pub(super) table: &'t Table<'t>,
-    pub(super) line: usize,
-    pub(super) cells: &'t [String],
+    pub(crate) table: &'t Table<'t>,
+    pub(crate) line: usize,
+    pub(crate) cells: &'t [String],
 }
 
 /// How people, pandas and the Transparency Platform say that there is no value.
