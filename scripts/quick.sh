@@ -13,7 +13,7 @@ nearest() {
     input/* | common/src/market/* | area-agent/src/data/*) echo bad_input:: files:: ;;
     proto/* | coordinator/* | area-agent/src/service/* | area-agent/src/store/*) echo messages:: days:: frozen:: ;;
     import/*) echo importing:: ;;
-    report/* | area-agent/src/results/*) echo pages:: why:: ;;
+    results/* | report/* | area-agent/src/results/*) echo pages:: why:: ;;
     study/*) echo corruption:: settlement:: ;;
     esac
 }

@@ -32,7 +32,7 @@ use include_dir::{Dir, include_dir};
 use tieline_area_agent::data::Start;
 pub use tieline_common::market::{Headroom, Scheme, Security};
 use tieline_common::output::{Access, Files, WriteError};
-pub use tieline_coordinator::{ClearError as Error, Method, SecurityVerdict, Settings, Status, Summary};
+pub use tieline_results::{ClearError as Error, Method, SecurityVerdict, Settings, Status, Summary};
 use tieline_study::{Case, Results, Run};
 pub use tieline_study::{Finding, Verdict};
 

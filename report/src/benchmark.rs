@@ -1,7 +1,7 @@
 //! `bench.json`.
 
 use serde::{Deserialize, Serialize};
-use tieline_coordinator::{Status, Traffic};
+use tieline_results::{Status, Traffic};
 
 /// A cost within this share of the best one counts as reaching it.
 const NEAR_BEST: f64 = 0.001;

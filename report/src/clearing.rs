@@ -4,8 +4,8 @@ use std::path::Path;
 
 use maud::{Markup, html};
 use tieline_common::market::Security;
-use tieline_coordinator::{AreaSummary, SecurityVerdict, Status, Summary};
 use tieline_input::{Findings, Range};
+use tieline_results::{AreaSummary, SecurityVerdict, Status, Summary};
 
 use super::chart::{Axis, Mark, chart, clock};
 use super::data::{AreaData, Data, open};

@@ -5,8 +5,8 @@ use std::path::Path;
 use maud::{Markup, html};
 use tieline_common::market::Scheme;
 use tieline_common::output::signed;
-use tieline_coordinator::Summary;
 use tieline_input::{Fault, Findings, Range};
+use tieline_results::Summary;
 
 use super::chart::{Axis, Mark, bars, chart, colour, scatter};
 use super::data::{AreaData, Data, open};

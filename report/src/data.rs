@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use jiff::Timestamp;
-use tieline_coordinator::Summary;
 use tieline_input::{Columns, Fault, Findings, Range, Table};
+use tieline_results::Summary;
 
 /// One object's rows.
 pub(super) struct Object {

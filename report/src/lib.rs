@@ -18,8 +18,8 @@ use std::path::{Path, PathBuf};
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use tieline_common::output::{Access, Files, require_replaceable};
-use tieline_coordinator::{ClearError, Summary};
 use tieline_input::Findings;
+use tieline_results::{ClearError, Summary};
 
 pub use self::benchmark::{Benchmark, Contestant, Entry, Point};
 pub use self::difference::Difference;

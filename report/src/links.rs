@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 
 use maud::Markup;
 use serde_json::{Value, json};
-use tieline_coordinator::Summary;
+use tieline_results::Summary;
 
 use super::chart::{Axis, Figure, Mark, chart};
 use super::data::{Data, Object};

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use tieline_common::Stop;
-use tieline_coordinator::{Iteration, Observer};
+use tieline_results::{Iteration, Observer};
 use tracing::Dispatch;
 use tracing_subscriber::EnvFilter;
 

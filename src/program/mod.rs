@@ -9,7 +9,7 @@ use std::ffi::OsString;
 use std::io::Write;
 
 use tieline_common::Stop;
-use tieline_coordinator::ClearError;
+use tieline_results::ClearError;
 use tracing::Dispatch;
 
 use self::arguments::{Arguments, Command, LogFormat};

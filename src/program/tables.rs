@@ -2,8 +2,8 @@
 
 use comfy_table::{CellAlignment, Table, presets};
 pub use tieline_common::output::grouped as money;
-use tieline_coordinator::{AreaSummary, DaySummary, StepStatistics, Summary};
 use tieline_report::Listing;
+use tieline_results::{AreaSummary, DaySummary, StepStatistics, Summary};
 
 const ROWS_PRINTED: usize = 15;
 

@@ -10,8 +10,8 @@ use tieline_area_agent::results::area_folder;
 use tieline_common::border::{Border, Day};
 use tieline_common::market::calendar::{Horizon, rfc3339, whole_days};
 use tieline_common::market::{Market, RampDown};
-use tieline_coordinator::{ClearError, Settings, first_whole_day, plan_days};
 use tieline_input::{Change, Fault, Faults, Findings, entry_named, is_aside, nearest, unknown, visible_entries};
+use tieline_results::{ClearError, Settings, first_whole_day, plan_days};
 
 #[derive(Debug, Clone)]
 pub struct Case {

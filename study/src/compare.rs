@@ -5,7 +5,7 @@ use std::ops::Range;
 use jiff::civil::Date;
 use tieline_common::market::Scheme;
 use tieline_common::output::{Csv, Files, figure, require_replaceable};
-use tieline_coordinator::{ClearError, Summary};
+use tieline_results::{ClearError, Summary};
 
 use crate::events::Event;
 use crate::{Case, Results, Run};

@@ -1,7 +1,8 @@
 //! Agents in this process. They have no address, so nobody else can call them.
 
 use tieline_area_agent::service::{Agent, AgentSettings};
-use tieline_coordinator::{ClearError, Deployment, Role};
+use tieline_coordinator::{Deployment, Role};
+use tieline_results::ClearError;
 use tokio::task::JoinSet;
 
 /// The agents stop when this is dropped.

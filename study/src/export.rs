@@ -6,7 +6,7 @@ use tieline_area_agent::data::State;
 use tieline_area_agent::model::Formulation;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::output::{WriteError, keep_private, private_folder, require_replaceable};
-use tieline_coordinator::{Method, Settings};
+use tieline_results::{Method, Settings};
 use tieline_solver::write_mps;
 
 use crate::Case;

@@ -11,10 +11,9 @@ use tieline_common::Stop;
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::output::{WriteError, keep_private, require_writable};
-use tieline_coordinator::{
-    ClearError, Coordinator, Deployment, Method, Observer, Role, Settings, Summary, Trial, dry_run, most_common,
-};
+use tieline_coordinator::{Coordinator, Deployment, Role, Trial, dry_run};
 use tieline_input::{Faults, Findings};
+use tieline_results::{ClearError, Method, Observer, Settings, Summary, most_common};
 
 use crate::embedded::Embedded;
 use crate::saving::{Holder, Saver, require_apart};

@@ -8,8 +8,8 @@ use tieline_area_agent::results::{FILES, area_folder, have_same_columns, join_da
 use tieline_common::market::calendar::Horizon;
 use tieline_common::output::{Access, Files, WriteError, remove_ours, require_replaceable};
 use tieline_common::result_files::{DERIVED, INPUTS, ITERATIONS, LINKS, OF_CLEARING, PAYMENTS, SUMMARY};
-use tieline_coordinator::{ClearError, DayOutcome, Summary, result_files};
 use tieline_input::{entries, entry_named};
+use tieline_results::{ClearError, DayOutcome, Summary, result_files};
 
 use crate::{Case, Results, Run, inputs};
 

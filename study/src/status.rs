@@ -7,9 +7,10 @@ use serde::Serialize;
 use tieline_area_agent::store::{Kept, Store, StoreError};
 use tieline_common::revision::Signature;
 use tieline_common::seal::{self, Trust};
-use tieline_coordinator::{ClearError, archived};
+use tieline_coordinator::archived;
 use tieline_input::{Fault, Faults, entries};
 use tieline_proto::tls::{COORDINATOR, is_issued_by, signer};
+use tieline_results::ClearError;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]

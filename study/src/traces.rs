@@ -4,8 +4,8 @@ use jiff::Timestamp;
 use jiff::civil::{DateTime, Time};
 use tieline_common::dynamics::simulator::DURATION_S;
 use tieline_common::output::{Csv, figure};
-use tieline_coordinator::ClearError;
 use tieline_input::unknown;
+use tieline_results::ClearError;
 
 use crate::Results;
 use crate::events::Event;

@@ -9,12 +9,13 @@ use std::time::{Duration, Instant};
 use prost::Message;
 use tieline_proto::v1::area_agent_client::AreaAgentClient;
 use tieline_proto::{MAX_MESSAGE_BYTES, TICKET, v1};
+use tieline_results::ClearError;
 use tonic::transport::Channel;
 use tonic::{Code, Request, Response, Status};
 
 use super::cutoff::{Cutoff, Overdue};
 use super::route::Route;
-use crate::{ClearError, Deployment};
+use crate::Deployment;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(20);
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);

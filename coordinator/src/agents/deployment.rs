@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tieline_proto::tls::Credentials;
+use tieline_results::ClearError;
 
 use super::route::Door;
-use crate::ClearError;
 
 /// Which agents the others go on without.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use hyper_util::rt::TokioIo;
 use tieline_proto::tls::{Credentials, diagnose, identity_of, is_dns_name, peer_expiry};
+use tieline_results::ClearError;
 use tokio::io::{AsyncRead, AsyncWrite, DuplexStream};
 use tokio::net::TcpStream;
 use tokio::sync::mpsc::UnboundedSender;
 use tonic::transport::{Channel, Endpoint, Uri};
 
-use crate::{ClearError, Deployment};
+use crate::Deployment;
 
 const PIPE_BYTES: usize = 1 << 20;
 

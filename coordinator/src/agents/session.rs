@@ -19,8 +19,8 @@ use tieline_proto::{
     Malformed, PROTOCOL, read_prices, read_rules, read_seal, v1, write_offers, write_opening, write_question,
     write_surroundings,
 };
+use tieline_results::ClearError;
 
-use crate::ClearError;
 use crate::agents::connection::{Call, Connection};
 use crate::algorithm::subproblems::{Abilities, Exposure, Reply, Subproblem};
 

@@ -3,9 +3,9 @@
 use futures::future::try_join_all;
 use tieline_common::Span;
 use tieline_common::exchange::{Offer, Shortfall};
+use tieline_results::{ClearError, Status};
 
 use super::subproblems::Coupling;
-use crate::{ClearError, Status};
 
 /// Names the limits that areas cannot meet whatever their neighbours do, or else those that they
 /// cannot meet alone. `status` is why the search stopped.

@@ -15,6 +15,7 @@ mod tests;
 use tieline_common::Stop;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Offer, Plan};
+use tieline_results::{Checked, ClearError, Settings, Status};
 
 use self::parameters::time;
 use self::primal::first::Fallbacks;
@@ -22,7 +23,6 @@ use self::primal::{dispatch, security};
 pub(crate) use self::search::Checkpoint;
 use self::search::{Note, Search};
 use self::subproblems::{Coupling, Lane};
-use crate::{Checked, ClearError, Settings, Status};
 
 /// When the search must end, and when the pricing after it.
 pub(crate) struct Deadlines {

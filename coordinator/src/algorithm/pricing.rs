@@ -4,6 +4,7 @@
 //! duals, the schedule is optimal in each of these LPs, and their duals together are the whole market's.
 
 use tieline_common::exchange::{Offer, Task};
+use tieline_results::{ClearError, Phase};
 
 use super::consensus::{Consensus, Goal, Problem, agree};
 use super::parameters::master::HOLDING;
@@ -11,7 +12,6 @@ use super::parameters::{accuracy, time};
 use super::primal::dispatch::{Agreement, Trial};
 use super::primal::security::{Incumbent, if_secure};
 use super::subproblems::Lane;
-use crate::{ClearError, Phase};
 
 /// The kink, in worths, that keeps an indifferent area from running a link to its limit.
 const SLIGHTEST: f64 = 1e-8;

@@ -2,11 +2,11 @@
 
 use tieline_common::Span;
 use tieline_common::exchange::Task;
+use tieline_results::{ClearError, Phase};
 
 use super::consensus::{Consensus, Goal, Method, Problem, approach, first_prices};
 use super::parameters::{accuracy, refinement, time};
 use super::subproblems::{Coupling, Lane};
-use crate::{ClearError, Phase};
 
 /// Limits on the terms, and the relaxation's solution within them.
 #[derive(Debug, Clone)]

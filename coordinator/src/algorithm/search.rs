@@ -7,6 +7,7 @@ use std::time::Duration;
 use futures::future::try_join;
 use tieline_common::exchange::{CommitmentId, Task};
 use tieline_common::{Span, Stop};
+use tieline_results::{ClearError, Phase, Settings, Status};
 use tokio::sync::watch;
 
 use super::consensus::Consensus;
@@ -20,7 +21,6 @@ use super::primal::security::{Incumbent, secure};
 use super::primal::{commit, dive, first};
 use super::relaxation::{self, Relaxed};
 use super::subproblems::{Coupling, Lane, Suggestion};
-use crate::{ClearError, Phase, Settings, Status};
 
 /// What a search can be resumed from, within the same sessions.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]

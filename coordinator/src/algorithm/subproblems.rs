@@ -10,10 +10,10 @@ use tieline_common::border::{Day, Term};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Answer, Assessment, CommitmentId, Offer, Plan, Proposal, Question, Shortfall, Task};
 use tieline_common::{Span, Stop};
+use tieline_results::{ClearError, Progress, Traffic};
 
 use super::primal::dive::Diver;
 use super::primal::projection::Projection;
-use crate::{ClearError, Progress, Traffic};
 
 pub(crate) const GRACE: Duration = Duration::from_secs(1);
 pub(crate) const POLL: Duration = Duration::from_millis(50);

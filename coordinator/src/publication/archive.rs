@@ -7,10 +7,11 @@ use tieline_common::output::{Access, WriteError, persist_names, remove_folder};
 use tieline_common::revision::first_day_kept;
 use tieline_common::seal;
 use tieline_input::entries;
+use tieline_results::{ClearError, DayOutcome, result_files};
 
 use super::decision::Decision;
 use super::journal::Journal;
-use crate::{ClearError, Coordinator, DayOutcome, result_files};
+use crate::Coordinator;
 
 const FOLDER: &str = "days";
 

@@ -11,6 +11,7 @@ use tieline_common::exchange::{Offer, Opening, SessionKey};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Flows, Market};
 use tieline_common::revision::Succession;
+use tieline_results::{Checked, ClearError, Midnight, Progress, Status, Traffic, schedule_id, why_only_fallback};
 
 use super::decision::{Causes, Decision, order_of};
 use super::journal::DayEntry;
@@ -20,9 +21,7 @@ use crate::agents::session::{Preparation, Session};
 use crate::algorithm::primal::first::{Fallback, Fallbacks, Lacking, fallbacks};
 use crate::algorithm::subproblems::{Coupling, Exposure, POLL, Subproblem};
 use crate::algorithm::{self, Cleared};
-use crate::{
-    Checked, ClearError, Coordinator, Midnight, Progress, Role, Status, Traffic, schedule_id, why_only_fallback,
-};
+use crate::{Coordinator, Role};
 
 /// An agent holds a search up if it takes this many times as long as any other.
 const MUCH_SLOWER: f64 = 3.0;

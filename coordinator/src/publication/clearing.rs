@@ -10,6 +10,7 @@ use tieline_common::exchange::{Description, SessionKey};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::look_ahead::LookAhead;
+use tieline_results::{ClearError, DayOutcome, Observer, Progress, Settings};
 use tracing::Instrument;
 
 use super::decision::Causes;
@@ -19,7 +20,7 @@ use super::review::Review;
 use super::timetable::{Slack, Timetable};
 use crate::agents::connection::Connection;
 use crate::agents::cutoff::Cutoff;
-use crate::{ClearError, DayOutcome, Decouple, Deployment, Observer, Progress, Settings};
+use crate::{Decouple, Deployment};
 
 /// How often a day starts again because an agent cannot go on with its attempt.
 const MOST_RESTARTS: usize = 4;

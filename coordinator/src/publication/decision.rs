@@ -4,16 +4,14 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use tieline_common::border::{Border, Day, Disclosure};
-use tieline_common::dynamics::response::Exposure;
-use tieline_common::dynamics::response::Surroundings;
+use tieline_common::dynamics::response::{Exposure, Surroundings};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::look_ahead::LookAhead;
 use tieline_common::market::{Flows, Market, Overrides, Security};
 use tieline_common::revision::TerminalPrices;
+use tieline_results::{Checked, ClearError, DayOutcome, Iteration, Midnight, Origin, Status, Summary, Traffic};
 
-use crate::{
-    Checked, ClearError, Coordinator, DayOutcome, Iteration, Midnight, Origin, Role, Status, Summary, Traffic,
-};
+use crate::{Coordinator, Role};
 
 /// Each area that is left out, with the reason.
 pub(crate) type Causes = BTreeMap<String, String>;
@@ -143,8 +141,10 @@ impl Decision {
 impl Coordinator {
     /// Of one day, as if the run had no others.
     pub(super) fn summary(&self, outcome: &DayOutcome) -> Summary {
-        let (days, continued) = (self.market.days_per_clearing, self.is_continued(&outcome.day.horizon));
-        Summary::new(&crate::Settings { days, continued, ..self.settings.clone() }, std::slice::from_ref(outcome))
+        let mut settings = self.settings.clone();
+        settings.days = self.market.days_per_clearing;
+        settings.continued = self.is_continued(&outcome.day.horizon);
+        Summary::new(&settings, std::slice::from_ref(outcome))
     }
 
     pub(crate) fn outcome(

@@ -6,10 +6,11 @@ use futures::future::join_all;
 use jiff::civil::Date;
 use tieline_common::exchange::SessionKey;
 use tieline_common::revision::{Holdings, Revision};
+use tieline_results::ClearError;
 
 use super::journal::DayEntry;
+use crate::Coordinator;
 use crate::agents::connection::Connection;
-use crate::{ClearError, Coordinator};
 
 /// By area, for the agents that are there.
 pub(super) type Survey = BTreeMap<String, Holdings>;

@@ -10,11 +10,12 @@ use tieline_common::exchange::Description;
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::revision::{Holdings, Readiness};
+use tieline_results::{ClearError, Settings};
 
 use super::handshake::{connections, days};
+use crate::Deployment;
 use crate::agents::connection::Connection;
 use crate::agents::cutoff::Cutoff;
-use crate::{ClearError, Deployment, Settings};
 
 /// An agent that is not there within this time is reported.
 const PATIENCE: Duration = Duration::from_secs(5);

@@ -11,6 +11,7 @@ use tieline_common::exchange::{Description, SessionKey};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Market, Overrides, Security, fingerprint};
 use tieline_input::unknown;
+use tieline_results::{ClearError, Settings, most_common, plan_days};
 use tracing::Instrument;
 
 use super::delivery::is_owed;
@@ -18,7 +19,7 @@ use super::journal::{Journal, Request, RunEntry};
 use super::timetable::Timetable;
 use crate::agents::connection::Connection;
 use crate::agents::cutoff::Cutoff;
-use crate::{ClearError, Coordinator, Deployment, Role, Settings, most_common, plan_days};
+use crate::{Coordinator, Deployment, Role};
 
 pub(super) fn connections(
     market: &Market,

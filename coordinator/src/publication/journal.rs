@@ -22,9 +22,9 @@ use tieline_common::digest::sha256;
 use tieline_common::market::Overrides;
 use tieline_common::output::{Files, WriteError, private_folder, remove_folder};
 use tieline_input::{Fault, Faults, entries};
+use tieline_results::ClearError;
 
 use super::decision::{Causes, Decision};
-use crate::ClearError;
 use crate::algorithm::Checkpoint;
 
 pub(super) const FOLDER: &str = "journal";

@@ -3,8 +3,7 @@
 use jiff::Timestamp;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
-
-use crate::{Status, Summary};
+use tieline_results::{Status, Summary};
 
 /// The metrics of a run that has just ended, with its summary if it has one.
 pub fn metrics(summary: Option<&Summary>, deadline: Option<Timestamp>) -> String {
@@ -18,7 +17,8 @@ pub fn metrics(summary: Option<&Summary>, deadline: Option<Timestamp>) -> String
         ),
     ];
     if let Some(summary) = summary {
-        let of_days = |count: fn(&crate::DaySummary) -> u64| summary.days.iter().map(count).sum::<u64>() as f64;
+        let of_days =
+            |count: fn(&tieline_results::DaySummary) -> u64| summary.days.iter().map(count).sum::<u64>() as f64;
         gauges.extend([
             (
                 "converged",

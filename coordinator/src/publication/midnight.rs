@@ -8,9 +8,10 @@ use tieline_common::border::{LoopValues, Undertakings};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Flows, Link, Market, RampDown};
 use tieline_common::revision::Readiness;
+use tieline_results::{ClearError, Midnight};
 
 use super::review::Review;
-use crate::{ClearError, Coordinator, Midnight};
+use crate::Coordinator;
 
 /// What rounding in a file may leave between two flows that are the same.
 const SAME_MW: f64 = 1e-3;

@@ -7,12 +7,13 @@ use tieline_common::digest::sha256;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Overrides, Security, fingerprint};
 use tieline_common::revision::{Readiness, Revision};
+use tieline_results::ClearError;
 
 use super::decision::{Decision, Share};
 use super::delivery::Survey;
 use super::journal::{DayEntry, RunEntry};
 use super::timetable::Slack;
-use crate::{ClearError, Coordinator, Role};
+use crate::{Coordinator, Role};
 
 pub(super) struct Review {
     pub survey: Survey,

@@ -3,11 +3,12 @@
 use std::time::{Duration, Instant};
 
 use tieline_common::Stop;
+use tieline_results::Settings;
 
+use crate::Decouple;
 use crate::agents::cutoff::{Cutoff, Limits};
 use crate::algorithm::Deadlines;
 use crate::algorithm::subproblems::GRACE;
-use crate::{Decouple, Settings};
 
 /// Shares of the time that is left when a step begins.
 mod share {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::Serialize;
-use tieline_coordinator::Summary;
+use tieline_results::Summary;
 
 use crate::data::{AreaData, Data};
 

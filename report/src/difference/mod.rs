@@ -9,8 +9,8 @@ use std::path::Path;
 
 use serde::Serialize;
 use serde_json::Value;
-use tieline_coordinator::{Status, Summary};
 use tieline_input::{Fault, Faults, Findings};
+use tieline_results::{Status, Summary};
 
 use self::measures::{Change, Topic};
 use crate::data::Data;

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
-use tieline_coordinator::{ClearError, Decouple, Deployment, Settings};
+use tieline_coordinator::{Decouple, Deployment};
 use tieline_proto::tls::{COORDINATOR, Credentials, PemFiles, Revoked};
+use tieline_results::{ClearError, Settings};
 
 use super::{Search, seconds, spelled};
 

@@ -12,7 +12,7 @@ use std::path::PathBuf;
 use clap::builder::{FalseyValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use tieline_common::market::{Headroom, Market, Overrides, Scheme, Security};
-use tieline_coordinator::{Method, Settings};
+use tieline_results::{Method, Settings};
 use tieline_study::Contestant;
 
 pub use self::deployment::{Agent, Certs, Island, Remote};

@@ -2,13 +2,12 @@
 
 use tieline_area_agent::service::{Agent, AgentSettings, Authorisation, Cores};
 use tieline_common::output::require_writable;
-use tieline_coordinator::ClearError;
+use tieline_results::ClearError;
 use tieline_study::require_apart;
 use tokio::net::TcpListener;
 
-use crate::program::Console;
-use crate::program::arguments;
 use crate::program::console::termination;
+use crate::program::{Console, arguments};
 
 async fn bind(address: &str) -> Result<(TcpListener, std::net::SocketAddr), ClearError> {
     let bound = TcpListener::bind(address).await.and_then(|listener| Ok((listener.local_addr()?, listener)));

@@ -3,7 +3,7 @@
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use tieline_coordinator::ClearError;
+use tieline_results::ClearError;
 use tieline_study::{Benchmark, Contestant, Entry, measure};
 
 use crate::program::arguments::Bench;

@@ -1,8 +1,8 @@
 //! `tieline certs`.
 
 use tieline_common::market::Market;
-use tieline_coordinator::ClearError;
 use tieline_proto::tls::{Issued, issue};
+use tieline_results::ClearError;
 use tieline_study::Case;
 
 use crate::program::Console;

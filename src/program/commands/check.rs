@@ -5,8 +5,8 @@ use std::sync::Arc;
 use tieline_area_agent::data::{Area, Contingency, Profiled, Start};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::whole_days;
-use tieline_coordinator::{ClearError, Settings};
 use tieline_input::Fault;
+use tieline_results::{ClearError, Settings};
 use tieline_study::Case;
 
 use crate::program::Console;

@@ -7,12 +7,12 @@ use tieline_area_agent::data::{Area, Start};
 use tieline_area_agent::store::Store;
 use tieline_common::market::{Market, Scheme};
 use tieline_common::output::{Access, require_replaceable};
-use tieline_coordinator::{ClearError, Deployment, Summary, Trial, Verdict, metrics};
+use tieline_coordinator::{Deployment, Trial, Verdict, metrics};
+use tieline_results::{ClearError, Summary};
 use tieline_study::{Case, Islanding, Run};
 
-use crate::program::Console;
 use crate::program::arguments::{Clear, Island, Search};
-use crate::program::tables;
+use crate::program::{Console, tables};
 
 /// What is cleared.
 enum Subject {

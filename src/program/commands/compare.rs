@@ -2,7 +2,7 @@
 
 use tieline_common::market::Scheme;
 use tieline_common::output::signed;
-use tieline_coordinator::ClearError;
+use tieline_results::ClearError;
 use tieline_study::{Comparison, Figure, Metric};
 
 use crate::program::Console;

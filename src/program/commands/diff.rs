@@ -1,7 +1,7 @@
 //! `tieline diff`.
 
-use tieline_coordinator::ClearError;
 use tieline_report::Difference;
+use tieline_results::ClearError;
 
 use crate::program::Console;
 use crate::program::arguments::Diff;

@@ -1,7 +1,7 @@
 //! `tieline explain`.
 
-use tieline_coordinator::ClearError;
 use tieline_report::Explanation;
+use tieline_results::ClearError;
 
 use crate::program::Console;
 use crate::program::arguments::Explain;

@@ -3,8 +3,8 @@
 use tieline_area_agent::data::Area;
 use tieline_common::market::Market;
 use tieline_common::output::Access;
-use tieline_coordinator::{ClearError, Summary};
 use tieline_import::{Imported, Options};
+use tieline_results::{ClearError, Summary};
 use tieline_study::{Benchmark, Case, Results};
 
 use crate::program::Console;

@@ -16,7 +16,7 @@ mod verify;
 use std::path::Path;
 
 use tieline_common::output::{Access, Files};
-use tieline_coordinator::ClearError;
+use tieline_results::ClearError;
 
 pub(super) use agent::agent;
 pub(super) use bench::bench;

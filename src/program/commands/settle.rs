@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tieline_coordinator::{ClearError, Settings};
+use tieline_results::{ClearError, Settings};
 use tieline_study::{Results, Run, SupportValue, value_support};
 
 use crate::program::Console;

@@ -1,7 +1,7 @@
 //! `tieline status`.
 
 use tieline_common::seal::Trust;
-use tieline_coordinator::ClearError;
+use tieline_results::ClearError;
 use tieline_study::{Holding, Standing};
 
 use crate::program::Console;

@@ -1,7 +1,7 @@
 //! `tieline verify` and `tieline simulate`.
 
 use serde_json::json;
-use tieline_coordinator::ClearError;
+use tieline_results::ClearError;
 use tieline_study::Results;
 
 use crate::program::Console;

@@ -7,8 +7,8 @@ use std::path::Path;
 
 use tieline_area_agent::model::Shares;
 use tieline_common::output::{Files, WriteError, require_replaceable, require_writable};
-use tieline_coordinator::{ClearError, Iteration, Method, Status, Traffic};
 use tieline_report::{Benchmark, Contestant, Entry, Point};
+use tieline_results::{ClearError, Iteration, Method, Status, Traffic};
 
 use crate::{Case, Run};
 

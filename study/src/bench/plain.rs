@@ -4,7 +4,7 @@
 //! contestants run first, and none is published.
 
 use tieline_area_agent::model::{Formulation, Shares};
-use tieline_coordinator::{ClearError, Phase, Progress, Status};
+use tieline_results::{ClearError, Phase, Progress, Status};
 use tieline_solver::{MipOptions, News, solve_mip};
 
 use super::Ending;

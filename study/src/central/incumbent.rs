@@ -8,7 +8,7 @@ use tieline_common::border::Day;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{CommitmentId, Offer, Plan, Task};
 use tieline_common::{Span, Stop};
-use tieline_coordinator::{Checked, Phase, Progress};
+use tieline_results::{Checked, Phase, Progress};
 
 /// Checking the last commitment, and its prices and files, take about this many times as long as a check alone.
 const FINISHING: f64 = 2.0;

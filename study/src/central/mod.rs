@@ -17,7 +17,7 @@ use tieline_area_agent::service::Cores;
 use tieline_common::Stop;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::output::Files;
-use tieline_coordinator::{
+use tieline_results::{
     ClearError, DayOutcome, Observer, Progress, Settings, Status, Traffic, schedule_id, why_only_fallback,
 };
 

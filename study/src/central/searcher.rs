@@ -9,7 +9,8 @@ use tieline_area_agent::optimiser::{Interim, OptimiserError, WarmStarts};
 use tieline_area_agent::service::Cores;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Task};
 use tieline_common::{Span, Stop};
-use tieline_coordinator::{Diver, Fractional, Phase, Projection, first_commit, is_good_start, until_secure};
+use tieline_coordinator::{Diver, Fractional, Projection, first_commit, is_good_start, until_secure};
+use tieline_results::Phase;
 
 use super::incumbent::{Incumbent, Shared, Step, within};
 

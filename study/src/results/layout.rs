@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use tieline_area_agent::results::{SCHEDULE_FILE, area_folder};
 use tieline_area_agent::store::Store;
-use tieline_coordinator::Summary;
+use tieline_results::Summary;
 
 use crate::Case;
 

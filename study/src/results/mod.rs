@@ -15,8 +15,8 @@ use tieline_area_agent::results::{NEIGHBOURS_FILE, OperatingPoint};
 use tieline_common::dynamics::response::Response;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{LinkState, Market, Overrides, Security, link_table};
-use tieline_coordinator::Summary;
 use tieline_input::{Fault, Faults, Findings};
+use tieline_results::Summary;
 
 pub(crate) use self::costs::unit_costs;
 use self::layout::Layout;

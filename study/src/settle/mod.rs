@@ -11,7 +11,7 @@ use jiff::civil::Date;
 use serde::Serialize;
 use tieline_common::output::{Csv, Files, WriteError, require_replaceable};
 use tieline_common::result_files;
-use tieline_coordinator::ClearError;
+use tieline_results::ClearError;
 
 pub use self::support::{SupportValue, value_support};
 use crate::Results;

@@ -5,7 +5,7 @@ use std::path::Path;
 use serde::Serialize;
 use tieline_common::market::{Market, Overrides, Scheme};
 use tieline_common::output::{Csv, Files, WriteError, figure, require_replaceable};
-use tieline_coordinator::{ClearError, Summary};
+use tieline_results::{ClearError, Summary};
 
 use crate::{Case, Results, Run};
 

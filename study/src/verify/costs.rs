@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use tieline_common::exchange::Costs;
-use tieline_coordinator::{AreaSummary, Status};
+use tieline_results::{AreaSummary, Status};
 
 use super::{Audit, Place, Unit};
 use crate::results::{Results, unit_costs};

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use tieline_coordinator::DaySummary;
 use tieline_input::{Columns, Findings, Range, Row, Table, as_number};
+use tieline_results::DaySummary;
 
 use super::{Audit, Place, Unit};
 use crate::{Settlement, settle};

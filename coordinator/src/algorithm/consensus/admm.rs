@@ -12,10 +12,10 @@
 use tieline_common::Span;
 use tieline_common::border::Kind;
 use tieline_common::exchange::Task;
+use tieline_results::ClearError;
 
 use super::problem::{Goal, Outcome, Problem};
 use super::state::{Consensus, range};
-use crate::ClearError;
 use crate::algorithm::parameters::admm::{ADAPTATION, DISPUTE, IMBALANCE, RESIDUAL_WEIGHT, RESOLUTION};
 use crate::algorithm::subproblems::{Coupling, Lane, Request, Round};
 

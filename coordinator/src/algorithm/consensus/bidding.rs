@@ -8,11 +8,11 @@ use std::collections::BTreeMap;
 
 use tieline_common::bids::Bidding;
 use tieline_common::exchange::Task;
+use tieline_results::ClearError;
 
 use super::master::Master;
 use super::problem::{Goal, Outcome, Problem};
 use super::state::Consensus;
-use crate::ClearError;
 use crate::algorithm::parameters::master::{BURNING, HOLDING, IDLE_ROUNDS, TAILING};
 use crate::algorithm::subproblems::{Lane, Request};
 

@@ -7,11 +7,11 @@ use std::collections::BTreeMap;
 
 use tieline_common::bids::{BidBook, BorderRules, Sparse};
 use tieline_common::{Span, Stop};
+use tieline_results::ClearError;
 use tieline_solver::{Column, Lp, LpOutcome, LpSolution, PlacedBook, Program};
 
 use super::problem::{Agreed, Problem};
 use super::state::Consensus;
-use crate::ClearError;
 use crate::algorithm::parameters::master::{BOX_GROWTH, FIRST_BOX, HOPELESS, SAME};
 use crate::algorithm::subproblems::{Coupling, Round};
 

@@ -10,13 +10,14 @@ mod problem;
 mod state;
 mod turns;
 
+use tieline_results::ClearError;
+
 pub(super) use self::admm::{Anchor, first_prices, iterate};
 pub(super) use self::problem::{Agreed, Goal, Outcome, Problem};
 pub(super) use self::state::{Consensus, range, weight};
 pub(super) use self::turns::Turns;
 use super::parameters::admm::BEST_ACCURACY;
 use super::subproblems::Lane;
-use crate::ClearError;
 
 /// How a relaxation is solved.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -3,8 +3,8 @@
 use tieline_common::Span;
 use tieline_common::border::Kind;
 use tieline_common::exchange::Task;
+use tieline_results::Phase;
 
-use crate::Phase;
 use crate::algorithm::subproblems::Coupling;
 
 /// Who takes part, with which task, and within which limits. A term with a holder who does not must be fixed.

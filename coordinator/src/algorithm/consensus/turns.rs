@@ -8,10 +8,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use tieline_common::border::Kind;
 use tieline_common::exchange::{CommitmentId, Effort, Offer, Proposal, Task};
+use tieline_results::ClearError;
 
 use super::problem::{Agreed, Problem};
 use super::state::Consensus;
-use crate::ClearError;
 use crate::algorithm::parameters::master::SAME;
 use crate::algorithm::parameters::time;
 use crate::algorithm::parameters::turns::{FLOW_KINK, MISS, MOST_TURNS, OTHER_KINK, RECOMMIT};

@@ -7,13 +7,13 @@
 
 use tieline_common::Span;
 use tieline_common::exchange::{CommitmentId, Effort, Task};
+use tieline_results::{ClearError, Phase};
 
 use crate::algorithm::consensus::{Anchor, Consensus, Goal, Problem, iterate};
 use crate::algorithm::parameters::Tolerances;
 use crate::algorithm::parameters::bundle::{FIRST_STEP, POOL, ROUNDS};
 use crate::algorithm::parameters::tree::NODES;
 use crate::algorithm::subproblems::{Coupling, Lane, Round};
-use crate::{ClearError, Phase};
 
 #[derive(Debug, Clone)]
 pub(super) struct Bundle {

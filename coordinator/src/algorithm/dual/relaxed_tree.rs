@@ -4,6 +4,7 @@
 //! prove it in less time than one round of MILPs takes.
 
 use tieline_common::Span;
+use tieline_results::{ClearError, Phase};
 
 use super::branching::Split;
 use crate::algorithm::consensus::Goal;
@@ -12,7 +13,6 @@ use crate::algorithm::parameters::relaxed_tree::{FEW_FRACTIONAL, MOST_OPEN, PROG
 use crate::algorithm::primal::dive::{fractional_binaries, most_doubtful};
 use crate::algorithm::relaxation::Relaxed;
 use crate::algorithm::subproblems::{Coupling, Lane};
-use crate::{ClearError, Phase};
 
 pub(in crate::algorithm) struct RelaxedTree {
     /// They cover every choice.

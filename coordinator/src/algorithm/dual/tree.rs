@@ -6,6 +6,7 @@
 
 use tieline_common::Span;
 use tieline_common::exchange::{Effort, Task};
+use tieline_results::{ClearError, Phase};
 
 use super::branching::{self, Split};
 use super::bundle::{Bundle, Valued};
@@ -19,7 +20,6 @@ use crate::algorithm::parameters::{Tolerances, accuracy};
 use crate::algorithm::primal::dispatch::Agreement;
 use crate::algorithm::relaxation::Relaxed;
 use crate::algorithm::subproblems::{Coupling, Lane, Suggestion};
-use crate::{ClearError, Phase};
 
 /// Its name in the statistics.
 const STEP: &str = "raise the bound";

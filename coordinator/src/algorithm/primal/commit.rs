@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use tieline_common::exchange::{Effort, Offer, Task};
+use tieline_results::{ClearError, Phase};
 
 use super::curves;
 use super::dispatch::{Agreement, Dispatched, Trial};
@@ -10,7 +11,6 @@ use crate::algorithm::consensus::{Consensus, Problem, Turns};
 use crate::algorithm::parameters::commit::REPAIRS;
 use crate::algorithm::parameters::time;
 use crate::algorithm::subproblems::{Lane, Request};
-use crate::{ClearError, Phase};
 
 /// The step's name in the statistics.
 pub(in crate::algorithm) const IN_TURNS: &str = "commit in turns";

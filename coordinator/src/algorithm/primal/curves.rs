@@ -6,9 +6,9 @@
 
 use tieline_common::border::{Kind, Service};
 use tieline_common::exchange::{Offer, Penalty, Step, Task};
+use tieline_results::ClearError;
 
 use super::dispatch::Trial;
-use crate::ClearError;
 use crate::algorithm::consensus::{Consensus, range};
 use crate::algorithm::parameters::curves::{BEYOND, HOLDING, LAST_SLOPE, OFFSETS, SPREADING};
 use crate::algorithm::subproblems::{Lane, Round};

@@ -2,11 +2,11 @@
 
 use tieline_common::Span;
 use tieline_common::exchange::{CommitmentId, Offer, Plan, Task};
+use tieline_results::{ClearError, Phase};
 
 use crate::algorithm::consensus::{Agreed, Consensus, Goal, Problem, agree};
 use crate::algorithm::parameters::accuracy;
 use crate::algorithm::subproblems::{Coupling, Lane};
-use crate::{ClearError, Phase};
 
 /// Its name in the statistics.
 pub(in crate::algorithm) const STEP: &str = "dispatch together";

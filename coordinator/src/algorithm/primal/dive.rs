@@ -2,6 +2,7 @@
 
 use tieline_common::border::{Day, Kind};
 use tieline_common::{Span, Stop};
+use tieline_results::{ClearError, Phase};
 
 use super::projection::Projection;
 use crate::algorithm::consensus::Goal;
@@ -9,7 +10,6 @@ use crate::algorithm::parameters::accuracy;
 use crate::algorithm::parameters::dive::{DIVES, Dive, GOOD, NEARLY_WHOLE, WHOLE};
 use crate::algorithm::relaxation::Relaxed;
 use crate::algorithm::subproblems::{Coupling, Lane};
-use crate::{ClearError, Phase};
 
 /// A relaxation's solution within limits on the terms.
 pub trait Fractional: Clone {

@@ -5,6 +5,7 @@ use futures::future::try_join_all;
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Task};
 use tieline_common::{Span, Stop};
+use tieline_results::{Checked, ClearError, Phase};
 
 use super::commit::fall_back;
 use super::dispatch::Agreement;
@@ -14,7 +15,6 @@ use crate::algorithm::consensus::Consensus;
 use crate::algorithm::parameters::commit;
 use crate::algorithm::parameters::search::TIGHTENINGS;
 use crate::algorithm::subproblems::{Coupling, Exposure, Lane, Request};
-use crate::{Checked, ClearError, Phase};
 
 /// Its name in the statistics.
 pub(in crate::algorithm) const STEP: &str = "each area alone";

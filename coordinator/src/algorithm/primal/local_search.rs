@@ -2,6 +2,7 @@
 
 use tieline_common::border::Term;
 use tieline_common::exchange::{CommitmentId, Effort, FULL_REACH};
+use tieline_results::{ClearError, Phase};
 
 use super::commit::repair;
 use super::dispatch::{Agreement, Dispatched, Trial};
@@ -11,7 +12,6 @@ use crate::algorithm::consensus::Consensus;
 use crate::algorithm::parameters::local_search::{LATE_MOVES, SLIGHT};
 use crate::algorithm::parameters::{Tolerances, time};
 use crate::algorithm::subproblems::{Coupling, Lane, Request, Suggestion};
-use crate::{ClearError, Phase};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Move {

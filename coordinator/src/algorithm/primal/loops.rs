@@ -9,13 +9,13 @@ use std::collections::BTreeMap;
 
 use tieline_common::Span;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Task};
+use tieline_results::{ClearError, Phase};
 
 use super::commit::repair;
 use super::dispatch::{Agreement, Trial};
 use crate::algorithm::consensus::{Consensus, Goal, agree};
 use crate::algorithm::parameters::{accuracy, commit};
 use crate::algorithm::subproblems::{Coupling, Lane};
-use crate::{ClearError, Phase};
 
 /// Has every area answer `task` for its fallback. Where members agree on their ties, that becomes the coupling's fallback, and
 /// is returned by area as a commitment with its cost. The other answers come as they are.

@@ -8,6 +8,7 @@ use tieline_common::Span;
 use tieline_common::border::{Kind, Service, Term};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Effort, Task};
+use tieline_results::{Checked, ClearError};
 
 use super::commit::in_turns;
 use super::dispatch::{Agreement, Trial};
@@ -16,7 +17,6 @@ use crate::algorithm::consensus::Consensus;
 use crate::algorithm::parameters::search::TIGHTENINGS;
 use crate::algorithm::parameters::{accuracy, commit};
 use crate::algorithm::subproblems::{Coupling, Exposure, Lane};
-use crate::{Checked, ClearError};
 
 /// Replaces the fallbacks of each synchronous area in which a member has found none, if its members find one together.
 pub(super) async fn make_up_for_lacking(lane: &Lane<'_>, fallbacks: &mut Fallbacks) -> Result<(), ClearError> {

@@ -12,6 +12,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_common::border::Kind;
 use tieline_common::exchange::{Effort, Task};
+use tieline_results::{ClearError, Phase};
 
 use super::commit::recommit;
 use super::curves;
@@ -19,7 +20,6 @@ use super::dispatch::{Agreement, Dispatched, Trial};
 use crate::algorithm::consensus::Consensus;
 use crate::algorithm::parameters::local_search::{MARGIN_HOURS, SHIFTS, STRETCHES, TRIES};
 use crate::algorithm::subproblems::{Coupling, Lane, Request};
-use crate::{ClearError, Phase};
 
 const REACH: u32 = 2;
 

@@ -3,13 +3,13 @@
 use futures::future::try_join_all;
 use tieline_common::border::Day;
 use tieline_common::dynamics::response::Surroundings;
+use tieline_results::{Checked, ClearError, Phase, Progress};
 
 use super::commit::{recommit, repair};
 use super::dispatch::{Agreement, Trial};
 use crate::algorithm::parameters::search::TIGHTENINGS;
 use crate::algorithm::parameters::{Tolerances, time};
 use crate::algorithm::subproblems::{Coupling, Exposure, Lane, Request};
-use crate::{Checked, ClearError, Phase, Progress};
 
 /// Its name in the statistics.
 pub(in crate::algorithm) const STEP: &str = "simulate";

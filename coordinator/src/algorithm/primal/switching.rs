@@ -9,6 +9,7 @@ use std::ops::Range;
 use tieline_common::Span;
 use tieline_common::border::Kind;
 use tieline_common::exchange::{Effort, Task};
+use tieline_results::{ClearError, Phase};
 
 use super::commit::{in_turns, recommit};
 use super::dispatch::{Agreement, Dispatched, Trial};
@@ -18,7 +19,6 @@ use crate::algorithm::consensus::{Consensus, Goal};
 use crate::algorithm::parameters::accuracy;
 use crate::algorithm::relaxation::Relaxed;
 use crate::algorithm::subproblems::{Coupling, Lane};
-use crate::{ClearError, Phase};
 
 /// Which binaries of a border change together.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -4,13 +4,13 @@ use tieline_common::bids::BorderRules;
 use tieline_common::border::Kind;
 use tieline_common::exchange::{CommitmentId, Task};
 use tieline_common::{Span, Stop};
+use tieline_results::{Phase, Settings};
 
 use super::area::Area;
 use super::{PERIODS, assert_near, day, with_areas, without_binaries};
 use crate::algorithm::consensus::{Consensus, Problem, Turns};
 use crate::algorithm::primal::projection::Projection;
 use crate::algorithm::search::Search;
-use crate::{Phase, Settings};
 
 /// The agreed flows, from a consensus in which every flow has this value; `None` if there is no agreement.
 fn in_turns(areas: &[Area], links: &[(usize, usize, f64)], start_mw: f64) -> Option<Vec<f64>> {

@@ -12,6 +12,7 @@ use tieline_common::exchange::{CommitmentId, Effort};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::{Span, Stop};
+use tieline_results::{ClearError, Progress, Settings, Status};
 
 use self::area::{Area, Known, SHEDDING};
 use super::consensus::Consensus;
@@ -23,7 +24,6 @@ use super::primal::first::fallbacks;
 use super::relaxation::Relaxed;
 use super::subproblems::{Coupling, Exposure, Lane, Subproblem};
 use super::{Cleared, Deadlines, clear};
-use crate::{ClearError, Progress, Settings, Status};
 
 const PERIODS: usize = 2;
 
@@ -59,7 +59,9 @@ fn without_binaries(areas: usize, links: &[(usize, usize, f64)]) -> Day {
 /// The outcome, and the rounds that it took.
 fn run(areas: &[Area], links: &[(usize, usize, f64)], bids: bool) -> Result<(Cleared, u64), ClearError> {
     with_areas(&without_binaries(areas.len(), links), areas, bids, async |lane| {
-        let settings = Settings { gap: 1e-4, work_limit: Some(200), ..Settings::default() };
+        let mut settings = Settings::default();
+        settings.gap = 1e-4;
+        settings.work_limit = Some(200);
         let deadlines = Deadlines { search: Stop::default(), pricing: Stop::default() };
         let alone = fallbacks(lane.coupling, Stop::default(), Exposure::Report).await?;
         let cleared = clear(lane.coupling, &settings, deadlines, alone, None, &|_| Ok(())).await?;

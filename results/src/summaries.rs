@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::summary::gap;
+use crate::summary::gap;
 use crate::{AreaSummary, DayOutcome, FrequencySummary, SecuritySummary, SecurityVerdict, Status, Summary};
 
 /// From the best to the worst.
@@ -66,7 +66,7 @@ impl Summary {
     }
 
     /// Without the other areas' figures, and without the warnings, which may quote those.
-    pub(crate) fn for_area(&self, area: &str) -> Self {
+    pub fn for_area(&self, area: &str) -> Self {
         Self { warnings: Vec::new(), ..self.clone() }.with_areas(|name| name == area)
     }
 

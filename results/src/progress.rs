@@ -114,7 +114,7 @@ impl Progress {
     }
 
     /// Counts its seconds from an earlier time.
-    pub(crate) fn since(self, began: Instant) -> Self {
+    pub fn since(self, began: Instant) -> Self {
         Self { began, ..self }
     }
 
@@ -208,16 +208,16 @@ impl Progress {
     }
 
     /// Notes the areas whose limits are why there is no schedule.
-    pub(crate) fn blame(&self, areas: impl IntoIterator<Item = String>) {
+    pub fn blame(&self, areas: impl IntoIterator<Item = String>) {
         self.state().blamed.extend(areas);
     }
 
-    pub(crate) fn blamed(&self) -> BTreeSet<String> {
+    pub fn blamed(&self) -> BTreeSet<String> {
         self.state().blamed.clone()
     }
 
     /// Drops what an earlier attempt found, which was about another problem.
-    pub(crate) fn forget(&self) {
+    pub fn forget(&self) {
         *self.state() = State::default();
     }
 

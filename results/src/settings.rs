@@ -86,7 +86,7 @@ impl Settings {
     }
 
     /// A day's share of the time until the deadline, if there is one. `days` are still to be cleared, with this one.
-    pub(crate) fn seconds_to_deadline(&self, days: usize) -> Option<f64> {
+    pub fn seconds_to_deadline(&self, days: usize) -> Option<f64> {
         let left = Timestamp::now().duration_until(self.deadline?).as_secs_f64();
         Some((left - (WRITING.0 * left).min(WRITING.1)) / days.max(1) as f64)
     }

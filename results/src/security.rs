@@ -92,7 +92,7 @@ fn assumptions(days: &[DayOutcome]) -> Vec<String> {
 
 impl SecuritySummary {
     /// `days` holds at least one.
-    pub(super) fn new(days: &[DayOutcome], areas: &BTreeMap<String, AreaSummary>) -> Self {
+    pub(crate) fn new(days: &[DayOutcome], areas: &BTreeMap<String, AreaSummary>) -> Self {
         let market = &days[0].day.market;
         let (level, events, covered) = match (market.is_full(), market.secure_pole_loss) {
             (true, _) => (

@@ -150,7 +150,7 @@ fn first_release_security() -> Security {
     Security::Paper
 }
 
-pub(super) fn gap(cost: f64, bound: Option<f64>) -> Option<f64> {
+pub(crate) fn gap(cost: f64, bound: Option<f64>) -> Option<f64> {
     bound.map(|bound| (cost - bound) / cost.abs().max(1.0))
 }
 
@@ -248,7 +248,7 @@ impl DayOutcome {
     }
 
     /// What every party must know before relying on the day's schedule.
-    pub(super) fn public_warnings(&self) -> Vec<String> {
+    pub(crate) fn public_warnings(&self) -> Vec<String> {
         let day = self.day.horizon.day();
         let decoupled = self.decoupled.iter().map(|(area, cause)| {
             let at = self.whole_market.area(area);

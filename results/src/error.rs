@@ -45,7 +45,7 @@ impl ClearError {
     }
 
     /// The message without the area's name.
-    pub(crate) fn cause(&self) -> String {
+    pub fn cause(&self) -> String {
         match self {
             Self::Agent { cause, .. }
             | Self::Away { cause, .. }
