@@ -8,7 +8,7 @@ use std::path::Path;
 
 use tieline_import::{Format, Options, import};
 use tieline_input::{Columns, Findings, Range, Table, entsoe};
-use tieline_study::{Case, Results};
+use tieline_verify::{Case, Results};
 
 fn unpack(input: &[u8], folder: &Path) {
     for file in input.split(|&byte| byte == 0x0c) {

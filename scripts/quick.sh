@@ -14,7 +14,7 @@ nearest() {
     proto/* | coordinator/* | area-agent/src/service/* | area-agent/src/store/*) echo messages:: days:: frozen:: ;;
     import/*) echo importing:: ;;
     results/* | report/* | area-agent/src/results/*) echo pages:: why:: ;;
-    study/*) echo corruption:: settlement:: ;;
+    verify/* | study/*) echo corruption:: settlement:: ;;
     esac
 }
 

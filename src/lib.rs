@@ -33,8 +33,9 @@ use tieline_area_agent::data::Start;
 pub use tieline_common::market::{Headroom, Scheme, Security};
 use tieline_common::output::{Access, Files, WriteError};
 pub use tieline_results::{ClearError as Error, Method, SecurityVerdict, Settings, Status, Summary};
-use tieline_study::{Case, Results, Run};
-pub use tieline_study::{Finding, Verdict};
+use tieline_study::Run;
+use tieline_verify::{Case, Results};
+pub use tieline_verify::{Finding, Verdict};
 
 /// The names of the bundled cases.
 pub const EXAMPLES: &[&str] = &["two-area", "three-area", "quarter-hour", "full-security", "operators"];
@@ -99,5 +100,5 @@ fn run_to_end<T>(
 
 /// Checks stored results against their case, and simulates every event in every period.
 pub fn verify(case: &Path, results: &Path) -> Result<Verdict, Error> {
-    Ok(tieline_study::verify(&Results::read(case, None, results)?))
+    Ok(tieline_verify::verify(&Results::read(case, None, results)?))
 }

@@ -6,9 +6,9 @@ use jiff::civil::Date;
 use tieline_common::market::Scheme;
 use tieline_common::output::{Csv, Files, figure, require_replaceable};
 use tieline_results::{ClearError, Summary};
+use tieline_verify::{Case, Event, Results};
 
-use crate::events::Event;
-use crate::{Case, Results, Run};
+use crate::Run;
 
 /// Prices that differ by less are the same.
 const SAME_PRICE: f64 = 0.01;

@@ -9,8 +9,7 @@ use quick_xml::events::{BytesDecl, BytesText, Event};
 use tieline_common::digest::sha256;
 use tieline_common::output::Files;
 use tieline_input::{Fault, Faults, Findings};
-
-use crate::Results;
+use tieline_verify::Results;
 
 const SCHEDULE: (&str, &str) = ("Schedule_MarketDocument", "urn:iec62325.351:tc57wg16:451-2:scheduledocument:5:2");
 const PRICES: (&str, &str) = ("Publication_MarketDocument", "urn:iec62325.351:tc57wg16:451-3:publicationdocument:7:3");

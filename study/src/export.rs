@@ -8,8 +8,7 @@ use tieline_common::market::calendar::Horizon;
 use tieline_common::output::{WriteError, keep_private, private_folder, require_replaceable};
 use tieline_results::{Method, Settings};
 use tieline_solver::write_mps;
-
-use crate::Case;
+use tieline_verify::Case;
 
 /// Writes `DAY.mps` for the central method, and else `DAY-AREA.mps` for each area, with its border terms free and unpriced.
 pub(crate) fn write(

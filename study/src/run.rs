@@ -14,10 +14,11 @@ use tieline_common::output::{WriteError, keep_private, require_writable};
 use tieline_coordinator::{Coordinator, Deployment, Role, Trial, dry_run};
 use tieline_input::{Faults, Findings};
 use tieline_results::{ClearError, Method, Observer, Settings, Summary, most_common};
+use tieline_verify::Case;
 
 use crate::embedded::Embedded;
 use crate::saving::{Holder, Saver, require_apart};
-use crate::{Case, central, export};
+use crate::{central, export};
 
 #[derive(Clone)]
 #[non_exhaustive]

@@ -10,8 +10,9 @@ use tieline_common::output::{Access, Files, WriteError, remove_ours, require_rep
 use tieline_common::result_files::{DERIVED, INPUTS, ITERATIONS, LINKS, OF_CLEARING, PAYMENTS, SUMMARY};
 use tieline_input::{entries, entry_named};
 use tieline_results::{ClearError, DayOutcome, Summary, result_files};
+use tieline_verify::{Case, Results, inputs};
 
-use crate::{Case, Results, Run, inputs};
+use crate::Run;
 
 /// Where results go that a continued run can neither join nor replace.
 const EARLIER_FOLDER: &str = "earlier";
@@ -106,7 +107,7 @@ impl<'a> Saver<'a> {
             self.save()?;
         }
         if let (Holder::Study(case), Some(Earlier { is_settled: true, .. })) = (self.holder, &self.earlier) {
-            crate::settle(&Results::of(case, &self.run.out)?)?.write(&self.run.out)?;
+            tieline_verify::settle(&Results::of(case, &self.run.out)?)?.write(&self.run.out)?;
         }
         Ok((!self.days.is_empty()).then(|| self.summary()))
     }
@@ -201,7 +202,7 @@ impl<'a> Saver<'a> {
         let (out, first_day) = (&self.run.out, self.days[0].day.horizon.day());
         let replaced = summary.days.iter().filter(|day| day.day >= first_day).count();
         let is_same_case = Results::of(case, out)
-            .is_ok_and(|results| results.require_own_case().is_ok() && crate::verify::ends_in_its_state(&results));
+            .is_ok_and(|results| results.require_own_case().is_ok() && tieline_verify::ends_in_its_state(&results));
         let new = self.summary();
         if !(is_same_case && summary.has_rules_of(&new) && replaced <= self.run.settings.days as usize) {
             return None;

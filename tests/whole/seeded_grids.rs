@@ -6,7 +6,7 @@ use tieline_area_agent::model::Formulation;
 use tieline_common::Stop;
 use tieline_common::border::{Border, Day};
 use tieline_solver::{MipOptions, Program, solve_mip};
-use tieline_study::Case;
+use tieline_verify::Case;
 
 use crate::markets::{Unit, write};
 use crate::support::{METHODS, Sandbox, assert_near, bound, cost};

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use tieline_area_agent::data::Start;
 use tieline_input::{Change, Faults};
-use tieline_study::Case;
+use tieline_verify::Case;
 
 #[derive(Args)]
 pub struct WhatIf {

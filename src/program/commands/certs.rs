@@ -3,7 +3,7 @@
 use tieline_common::market::Market;
 use tieline_proto::tls::{Issued, issue};
 use tieline_results::ClearError;
-use tieline_study::Case;
+use tieline_verify::Case;
 
 use crate::program::Console;
 use crate::program::arguments::Certs;

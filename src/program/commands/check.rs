@@ -7,7 +7,7 @@ use tieline_common::market::Market;
 use tieline_common::market::calendar::whole_days;
 use tieline_input::Fault;
 use tieline_results::{ClearError, Settings};
-use tieline_study::Case;
+use tieline_verify::Case;
 
 use crate::program::Console;
 use crate::program::arguments::Check;

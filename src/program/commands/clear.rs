@@ -9,7 +9,8 @@ use tieline_common::market::{Market, Scheme};
 use tieline_common::output::{Access, require_replaceable};
 use tieline_coordinator::{Deployment, Trial, Verdict, metrics};
 use tieline_results::{ClearError, Summary};
-use tieline_study::{Case, Islanding, Run};
+use tieline_study::{Islanding, Run};
+use tieline_verify::Case;
 
 use crate::program::arguments::{Clear, Island, Search};
 use crate::program::{Console, tables};

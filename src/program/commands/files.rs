@@ -5,7 +5,8 @@ use tieline_common::market::Market;
 use tieline_common::output::Access;
 use tieline_import::{Imported, Options};
 use tieline_results::{ClearError, Summary};
-use tieline_study::{Benchmark, Case, Results};
+use tieline_study::Benchmark;
+use tieline_verify::{Case, Results};
 
 use crate::program::Console;
 use crate::program::arguments::{Arguments, Completions, Example, Export, Import, Report, Schema, Schemed, Split};

@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use tieline_results::{ClearError, Settings};
-use tieline_study::{Results, Run, SupportValue, value_support};
+use tieline_study::{Run, SupportValue, value_support};
+use tieline_verify::Results;
 
 use crate::program::Console;
 use crate::program::arguments::Settle;
@@ -11,7 +12,7 @@ use crate::program::tables::{money, table};
 
 pub async fn settle(arguments: Settle, console: &Console) -> Result<(), ClearError> {
     let results = Results::read(&arguments.case, arguments.area.as_deref(), &arguments.results)?;
-    let settlement = tieline_study::settle(&results)?;
+    let settlement = tieline_verify::settle(&results)?;
     settlement.write(&results.settlement_folder())?;
     let run = super::clear::watch(Run::new(Settings::default(), &arguments.results), console);
     let support = if arguments.support_value { Some(value_support(&results, &run).await?) } else { None };

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 use tieline_results::ClearError;
-use tieline_study::Results;
+use tieline_verify::Results;
 
 use crate::program::Console;
 use crate::program::arguments::{Simulate, Verify};
@@ -15,7 +15,7 @@ const LISTED: usize = 10;
 pub fn verify(arguments: &Verify, console: &Console) -> Result<bool, ClearError> {
     let results =
         Results::read(&arguments.case, arguments.area.as_deref(), &arguments.results)?.held_to(arguments.security);
-    let mut verdict = tieline_study::verify(&results);
+    let mut verdict = tieline_verify::verify(&results);
     if arguments.strict {
         verdict.violations.append(&mut verdict.exposures);
     }
@@ -51,7 +51,7 @@ pub fn verify(arguments: &Verify, console: &Console) -> Result<bool, ClearError>
 
 pub fn simulate(arguments: &Simulate, console: &Console) -> Result<(), ClearError> {
     let results = Results::read(&arguments.case, None, &arguments.results)?.held_to(arguments.security);
-    let traces = tieline_study::simulate(&results, arguments.time.as_deref(), arguments.event.as_deref())?;
+    let traces = tieline_verify::simulate(&results, arguments.time.as_deref(), arguments.event.as_deref())?;
     if let Some(path) = &arguments.out {
         tieline_common::output::require_replaceable(std::path::Path::new(""), [(path, "seconds,frequency_hz:")])?;
         super::write_file(super::Access::Owner, path, traces.csv.clone())?;

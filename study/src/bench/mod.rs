@@ -9,8 +9,9 @@ use tieline_area_agent::model::Shares;
 use tieline_common::output::{Files, WriteError, require_replaceable, require_writable};
 use tieline_report::{Benchmark, Contestant, Entry, Point};
 use tieline_results::{ClearError, Iteration, Method, Status, Traffic};
+use tieline_verify::Case;
 
-use crate::{Case, Run};
+use crate::Run;
 
 /// The gap whose proof is timed.
 const LOOSE_GAP: f64 = 0.005;

@@ -6,9 +6,10 @@
 use tieline_area_agent::model::{Formulation, Shares};
 use tieline_results::{ClearError, Phase, Progress, Status};
 use tieline_solver::{MipOptions, News, solve_mip};
+use tieline_verify::Case;
 
 use super::Ending;
-use crate::{Case, Run};
+use crate::Run;
 
 pub(super) fn solve(case: &Case, run: &Run, shares: Shares) -> Result<Ending, ClearError> {
     let horizon = case.horizons(&run.settings)?.swap_remove(0);

@@ -20,10 +20,10 @@ use tieline_common::output::Files;
 use tieline_results::{
     ClearError, DayOutcome, Observer, Progress, Settings, Status, Traffic, schedule_id, why_only_fallback,
 };
+use tieline_verify::Case;
 
 use self::incumbent::{Incumbent, Shared};
 use self::searcher::Searcher;
-use crate::Case;
 
 /// How long the cause may be sought when there is no schedule.
 const EXPLAIN_SECONDS: f64 = 60.0;

@@ -11,11 +11,11 @@ use tieline_area_agent::data::Area;
 use tieline_area_agent::results::area_folder;
 use tieline_common::output::Files;
 use tieline_input::{Fault, Faults, entry_named, read_bytes, read_text, visible_entries};
+use tieline_verify::Case;
 use toml::{Table, Value};
 
 use self::operators::Operators;
 use self::ties::Cut;
-use crate::Case;
 
 pub struct Split {
     pub files: Files,

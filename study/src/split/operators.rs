@@ -5,8 +5,7 @@ use std::path::Path;
 
 use tieline_common::market::Market;
 use tieline_input::{Columns, Faults, Findings, Row, Table, unknown};
-
-use crate::Case;
+use tieline_verify::Case;
 
 const BUSES_LISTED: usize = 5;
 

@@ -16,7 +16,8 @@ use tieline_area_agent::service::{Agent, AgentSettings, Cores};
 use tieline_common::market::Market;
 use tieline_coordinator::{Decouple, Deployment};
 use tieline_results::{ClearError, Settings};
-use tieline_study::{Holding, Islanding, Results, Run, Standing};
+use tieline_study::{Holding, Islanding, Run, Standing};
+use tieline_verify::Results;
 use tokio::sync::Notify;
 use tokio::task::AbortHandle;
 
@@ -235,7 +236,8 @@ impl World {
             .folder
             .unwrap();
         let violations =
-            tieline_study::verify(&Results::read(&folder.join("case"), Some(AREAS[area]), &folder).unwrap()).violations;
+            tieline_verify::verify(&Results::read(&folder.join("case"), Some(AREAS[area]), &folder).unwrap())
+                .violations;
         assert!(violations.is_empty(), "{} on day {number}: {}", AREAS[area], violations[0]);
     }
 

@@ -28,7 +28,7 @@ use crate::Case;
 pub(crate) type Grid<T> = Vec<Vec<T>>;
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct UnitRow {
+pub struct UnitRow {
     pub online: bool,
     pub responding: bool,
     pub output_mw: f64,
@@ -38,7 +38,7 @@ pub(crate) struct UnitRow {
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct StoreRow {
+pub struct StoreRow {
     pub charge_mw: f64,
     pub discharge_mw: f64,
     pub spill_mw: f64,
@@ -46,14 +46,14 @@ pub(crate) struct StoreRow {
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct InverterRow {
+pub struct InverterRow {
     pub responding: bool,
     pub reserve_mw: f64,
     pub down_reserve_mw: f64,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct LinkRow {
+pub struct LinkRow {
     pub state: LinkState,
     /// Towards the `from` end and the `to` end.
     pub headroom_mw: [f64; 2],
@@ -63,7 +63,7 @@ pub(crate) struct LinkRow {
 
 /// Its grids end where the area was decoupled, and are empty if its data is not at hand.
 #[derive(Debug, Default)]
-pub(crate) struct AreaResults {
+pub struct AreaResults {
     /// The id of each day's schedule.
     pub schedules: Vec<String>,
     /// Its own copy of its links' schedules, by link and period.
@@ -100,15 +100,15 @@ pub(crate) struct AreaResults {
 #[derive(Debug)]
 pub struct Results {
     pub summary: Summary,
-    pub(crate) case: Case,
+    pub case: Case,
     layout: Layout,
     /// With the run's overrides, and [monitored](Market::monitored) by the first member of each synchronous area.
-    pub(crate) market: Market,
-    pub(crate) days: Vec<Horizon>,
+    pub market: Market,
+    pub days: Vec<Horizon>,
     /// Each period of the run as its day and its period in that day.
-    pub(crate) periods: Vec<(usize, usize)>,
-    pub(crate) links: Grid<LinkRow>,
-    pub(crate) areas: Vec<AreaResults>,
+    pub periods: Vec<(usize, usize)>,
+    pub links: Grid<LinkRow>,
+    pub areas: Vec<AreaResults>,
     /// By area and period, what is known of an area whose data is not at hand.
     pub(crate) neighbours: BTreeMap<(usize, usize), Response>,
     /// By area and period; empty for an area without limits, or whose data is not at hand.
@@ -318,7 +318,7 @@ impl Results {
     }
 
     /// The periods for which the area's results are at hand.
-    pub(crate) fn periods_of(&self, area: usize) -> std::ops::Range<usize> {
+    pub fn periods_of(&self, area: usize) -> std::ops::Range<usize> {
         0..self.areas[area].units.len()
     }
 
@@ -328,18 +328,18 @@ impl Results {
     }
 
     /// The length of a period.
-    pub(crate) fn hours(&self) -> f64 {
+    pub fn hours(&self) -> f64 {
         self.days[0].hours()
     }
 
     /// A load's demand or a renewable's availability.
-    pub(crate) fn power_mw(&self, area: &Area, of: &tieline_area_agent::data::Profiled, period: usize) -> f64 {
+    pub fn power_mw(&self, area: &Area, of: &tieline_area_agent::data::Profiled, period: usize) -> f64 {
         let (day, t) = self.periods[period];
         area.power_mw(of, &self.days[day], t)
     }
 
     /// The period's horizon, and its place in that.
-    pub(crate) fn when(&self, period: usize) -> (&Horizon, usize) {
+    pub fn when(&self, period: usize) -> (&Horizon, usize) {
         let (day, t) = self.periods[period];
         (&self.days[day], t)
     }

@@ -6,7 +6,7 @@ use tieline_common::dynamics::Deviation;
 
 use super::Clearing;
 use super::response::{Change, Response};
-use crate::verify::{Audit, storage, units};
+use crate::checks::{Audit, storage, units};
 
 pub(super) fn check(audit: &mut Audit, clearing: &Clearing, area: usize) {
     let (results, data) = (clearing.results, &clearing.results.case.areas[area]);

@@ -15,13 +15,13 @@ use tieline_results::{ClearError, Settings, first_whole_day, plan_days};
 
 #[derive(Debug, Clone)]
 pub struct Case {
-    pub(crate) folder: PathBuf,
-    pub(crate) file: PathBuf,
+    pub folder: PathBuf,
+    pub file: PathBuf,
     pub market: Market,
     /// In the market's order.
     pub areas: Vec<Arc<Area>>,
     /// The one area whose data is at hand, if not all are. The others are then empty.
-    pub(crate) only: Option<usize>,
+    pub only: Option<usize>,
 }
 
 impl Case {
@@ -115,7 +115,7 @@ impl Case {
         unused
     }
 
-    pub(crate) fn day(&self, settings: &Settings, horizon: Horizon, states: &[State]) -> Day {
+    pub fn day(&self, settings: &Settings, horizon: Horizon, states: &[State]) -> Day {
         let market = self.market.with(settings.overrides).monitored(&[]);
         let mut border = Border::new(&market, &horizon, self.areas.iter().map(|area| area.disclosure()).collect());
         border.ramp_down =

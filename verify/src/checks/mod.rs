@@ -148,7 +148,7 @@ pub(crate) fn misfits(results: &Results) -> Vec<Finding> {
 }
 
 /// Whether the stored state is the one that the schedule leaves, and not one that was corrected by hand.
-pub(crate) fn ends_in_its_state(results: &Results) -> bool {
+pub fn ends_in_its_state(results: &Results) -> bool {
     let mut audit = Audit { results, verdict: Verdict::default() };
     for area in (0..results.areas.len()).filter(|&area| !results.periods_of(area).is_empty()) {
         units::check(&mut audit, area);

@@ -13,7 +13,7 @@ use tieline_input::Fault;
 use crate::{Case, Results};
 
 /// The profiles must cover the `days`.
-pub(crate) fn table(case: &Case, days: &[Horizon]) -> Vec<u8> {
+pub fn table(case: &Case, days: &[Horizon]) -> Vec<u8> {
     let mut table = Csv::new(&["day", "part", "sha256"]);
     let copy =
         |area: &tieline_area_agent::data::Area| area.copy(&area_folder(&case.folder, &area.name), Path::new("case"));
@@ -33,17 +33,17 @@ pub(crate) fn table(case: &Case, days: &[Horizon]) -> Vec<u8> {
 }
 
 /// Whether the results in `folder` say that they came from exactly this case.
-pub(crate) fn are_from(case: &Case, days: &[Horizon], folder: &Path) -> bool {
+pub fn are_from(case: &Case, days: &[Horizon], folder: &Path) -> bool {
     let is_covered = days.iter().all(|day| case.known_areas().all(|area| area.profiles.require_cover(day).is_ok()));
     is_covered && std::fs::read(folder.join(INPUTS.0)).is_ok_and(|noted| noted == table(case, days))
 }
 
 impl Results {
     /// Refuses a case that the results did not come from. One that was only saved anew still has the same balances and costs.
-    pub(crate) fn require_own_case(&self) -> Result<(), Fault> {
+    pub fn require_own_case(&self) -> Result<(), Fault> {
         let misfit = match are_from(&self.case, &self.days, self.root()) {
             true => None,
-            false => crate::verify::misfits(self).into_iter().next(),
+            false => crate::checks::misfits(self).into_iter().next(),
         };
         misfit.map_or(Ok(()), |misfit| {
             let cause = format!("is not the case that {} was cleared from: {misfit}", self.root().display());

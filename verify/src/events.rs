@@ -13,7 +13,7 @@ use crate::results::{Part, UnitRow};
 const LARGEST_TRIPS: usize = 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Event {
+pub enum Event {
     /// An area loses its `incident_mw`.
     Incident(usize),
     /// A link loses one of its poles, which are all alike.
@@ -33,7 +33,7 @@ impl Event {
 }
 
 impl Results {
-    pub(crate) fn frequency(&self, area: usize) -> Option<Frequency> {
+    pub fn frequency(&self, area: usize) -> Option<Frequency> {
         let told = self.neighbours.range((area, 0)..(area + 1, 0)).next().map(|(_, response)| response.frequency);
         self.case.areas[area].frequency.or(told).or_else(|| self.market.membership(area)?.0.frequency)
     }
@@ -191,10 +191,7 @@ impl Results {
     }
 
     /// By event, period and area, how far the frequency falls and rises.
-    pub(crate) fn simulate_all(
-        &self,
-        events: &[Event],
-    ) -> Vec<Vec<Vec<tieline_common::dynamics::simulator::Extremes>>> {
+    pub fn simulate_all(&self, events: &[Event]) -> Vec<Vec<Vec<tieline_common::dynamics::simulator::Extremes>>> {
         use rayon::prelude::*;
         let of_event = |&event: &Event| {
             let of_period = |period| {
@@ -232,7 +229,7 @@ impl Results {
     }
 
     /// RoCoF, nadir and steady-state deviation after the area's incident, in closed form.
-    pub(crate) fn closed_form(&self, area: usize, period: usize) -> Option<[f64; 3]> {
+    pub fn closed_form(&self, area: usize, period: usize) -> Option<[f64; 3]> {
         let (frequency, sums) = (self.frequency_in(area, period)?, self.aggregates(area, period));
         Some([
             frequency.rocof_hz_per_s(&sums),

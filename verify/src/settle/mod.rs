@@ -1,7 +1,6 @@
 //! Who pays whom for a schedule, at its prices.
 
 mod members;
-mod support;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -13,7 +12,6 @@ use tieline_common::output::{Csv, Files, WriteError, require_replaceable};
 use tieline_common::result_files;
 use tieline_results::ClearError;
 
-pub use self::support::{SupportValue, value_support};
 use crate::Results;
 use crate::results::unit_costs;
 
@@ -88,7 +86,7 @@ impl Results {
         price * self.market.links[link].arrival_mw(area, self.links[period][link].state.flow_mw) * self.hours()
     }
 
-    pub(crate) fn link_rent(&self, link: usize, period: usize) -> f64 {
+    pub fn link_rent(&self, link: usize, period: usize) -> f64 {
         self.market.links[link].lands_in.iter().map(|&area| self.link_sale(link, area, period)).sum()
     }
 }

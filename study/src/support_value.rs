@@ -6,8 +6,9 @@ use serde::Serialize;
 use tieline_common::market::{Market, Overrides, Scheme};
 use tieline_common::output::{Csv, Files, WriteError, figure, require_replaceable};
 use tieline_results::{ClearError, Summary};
+use tieline_verify::{Case, Results};
 
-use crate::{Case, Results, Run};
+use crate::Run;
 
 const FILE: &str = "support_value.csv";
 
