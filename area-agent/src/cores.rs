@@ -1,13 +1,12 @@
 //! How many solvers may run at once, and work that spreads over the cores that are idle.
 
 use std::num::NonZero;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
-
-use crate::optimiser::lock;
 
 const POLL: Duration = Duration::from_millis(5);
 
@@ -55,7 +54,7 @@ impl Cores {
         let take_one = || {
             let at = next.fetch_add(1, Ordering::Relaxed);
             let outcome = items.get(at).map(|item| (at, work(item)));
-            lock(&done).extend(outcome);
+            done.lock().extend(outcome);
         };
         let help = || {
             while is_left() {
@@ -74,7 +73,7 @@ impl Cores {
                 take_one();
             }
         });
-        let mut done = std::mem::take(&mut *lock(&done));
+        let mut done = std::mem::take(&mut *done.lock());
         done.sort_by_key(|outcome| outcome.0);
         done.into_iter().map(|outcome| outcome.1).collect()
     }

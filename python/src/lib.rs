@@ -1,10 +1,11 @@
 //! `tieline._native`: a command on a thread of its own, which Python watches without holding its lock.
 
 use std::ffi::OsString;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use pyo3::prelude::*;
 use tieline::program::{self, Word};
 use tieline_common::Stop;
@@ -50,7 +51,7 @@ impl Job {
 
     /// The next event, unless it takes longer than this.
     fn wait(&self, python: Python, milliseconds: u64) -> Option<Event> {
-        let events = || self.events.lock().unwrap_or_else(PoisonError::into_inner);
+        let events = || self.events.lock();
         match python.detach(|| events().recv_timeout(Duration::from_millis(milliseconds))) {
             Ok(event) => Some(event),
             Err(RecvTimeoutError::Timeout) => None,

@@ -4,11 +4,12 @@
 //! passed with them or the sizes of the loaded program.
 
 use std::ffi::{CStr, c_char, c_int, c_void};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicPtr, Ordering};
-use std::sync::{Arc, Mutex};
 
 use highs::{ColProblem, HighsOptionValue, Model};
 use highs_sys as sys;
+use parking_lot::Mutex;
 
 use super::basis::Standing;
 use super::program::Entries;
@@ -108,7 +109,7 @@ unsafe extern "C" fn relay(
 ) {
     // SAFETY: `load` registered a pointer that outlives the instance. It is null, or that of a mutex that outlives the run.
     let listener = unsafe { (*listener.cast::<AtomicPtr<Mutex<Listener>>>()).load(Ordering::Acquire).as_ref() };
-    let Some(Ok(mut listener)) = listener.map(Mutex::lock) else { return };
+    let Some(mut listener) = listener.map(Mutex::lock) else { return };
     // SAFETY: HiGHS passes its own structures.
     let out = unsafe { &*out };
     if kind == sys::kHighsCallbackMipImprovingSolution {

@@ -4,8 +4,9 @@
 //! buses off leaves no flows to check, and is an [event](super::trips) for the frequency instead.
 
 use std::collections::{BTreeMap, HashMap};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tieline_common::border::Day;
 use tieline_common::market::Market;
 use tieline_grid::{ContingencyAnalysis, PowerFlow};
@@ -14,7 +15,6 @@ use tieline_solver::{Grid, LineLimit, Loading, Sensitivity};
 use super::common_grid::CommonOutages;
 use super::power_shifts::{Place, PowerShifts};
 use crate::data::Area;
-use crate::optimiser::lock;
 
 /// A factor below this is rounding, and HiGHS would drop it.
 pub(super) const NEGLIGIBLE: f64 = 1e-10;
@@ -162,7 +162,7 @@ impl AreaGrid {
         let shift = self.shifts.as_ref().zip(contingency.and_then(|at| at.checked_sub(self.contingencies.len())));
         let of_common = common.map(|(common, _)| (common.topology_of[period], forward));
         let key = (topology, line, contingency, of_common.or(shift.map(|_| (0, forward))));
-        if let Some(flow) = lock(&self.known).get(&key) {
+        if let Some(flow) = self.known.lock().get(&key) {
             return Some(flow.clone());
         }
         let Topology { analysis, circulating_mw } = &self.topologies[topology];
@@ -179,7 +179,7 @@ impl AreaGrid {
             idle_mw: weights.iter().map(|&(line, weight)| weight * circulating_mw[line]).sum(),
             factors: factors.chain(beyond).map(|factor| if factor.abs() < NEGLIGIBLE { 0.0 } else { factor }).collect(),
         };
-        let mut known = lock(&self.known);
+        let mut known = self.known.lock();
         if known.len() * islands.len() > MOST_KEPT {
             known.clear();
         }

@@ -7,7 +7,7 @@ use tieline_common::exchange::{Answer, CommitmentId, Effort, FULL_REACH, Offer};
 use tieline_solver::{MipOptions, News, Program, solve_mip};
 
 use super::sweep::Sweep;
-use super::{Interim, Margins, Optimiser, OptimiserError, Relaxed, Tell, WarmStarts, lock, neighbourhood, objective};
+use super::{Interim, Margins, Optimiser, OptimiserError, Relaxed, Tell, WarmStarts, neighbourhood, objective};
 
 /// A start this far above the relaxation is a poor one.
 const POOR_START: f64 = 0.003;
@@ -140,7 +140,7 @@ impl Optimiser {
             match best.proposal.as_ref().and_then(|proposal| proposal.commitment) {
                 Some(found) if objective(&best) < objective(&kept) => options.start = self.start_from(found)?,
                 // A dispatch does not check the margins.
-                _ if lock(&self.memory).margins.is_empty() => best = kept,
+                _ if self.memory.lock().margins.is_empty() => best = kept,
                 _ => {}
             }
             if reach == 0 && serves(&best) {

@@ -16,9 +16,10 @@ mod sifting;
 mod sweep;
 mod windows;
 
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::OnceLock;
 use std::time::Instant;
 
+use parking_lot::Mutex;
 use tieline_common::bids::BorderRules;
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Task};
 use tieline_common::{Span, Stop};
@@ -150,11 +151,6 @@ fn objective(answer: &Answer, offers: &[Offer]) -> f64 {
     answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.cost + charges(&proposal.values))
 }
 
-/// No update under these locks can be left half done, so a panic elsewhere spoils nothing.
-pub(crate) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Optimiser {
     /// Whoever asks it a question should hold one of the `cores`. It borrows others while they are idle.
     pub fn new(formulation: Formulation, cores: Cores) -> Self {
@@ -228,7 +224,7 @@ impl Optimiser {
 
     /// Keeps commitments and margins in a file too. Returns `false` if that file is about another program.
     pub(crate) fn keep_notes_at(&self, path: &std::path::Path) -> std::io::Result<bool> {
-        lock(&self.memory).keep_at(path)
+        self.memory.lock().keep_at(path)
     }
 
     pub fn solve(
@@ -316,7 +312,7 @@ impl Optimiser {
 
     /// The line limits that bound when the commitment was first found.
     fn pool_of(&self, id: CommitmentId) -> LimitPool {
-        lock(&self.memory).pool_of(id)
+        self.memory.lock().pool_of(id)
     }
 
     /// Keeps the commitment of a solution under a name that depends on it alone.
@@ -324,12 +320,12 @@ impl Optimiser {
         let digit = |&column: &usize| if values[column] > 0.5 { '1' } else { '0' };
         let raised = self.kept_margins.iter().filter(|&&column| values[column] > 0.0);
         let margins: String = raised.map(|&column| format!(";{column}={:.6}", values[column])).collect();
-        lock(&self.memory).remember(self.integers.iter().map(digit).chain(margins.chars()).collect(), pool)
+        self.memory.lock().remember(self.integers.iter().map(digit).chain(margins.chars()).collect(), pool)
     }
 
     /// Each column that a commitment fixes, with its value.
     fn recall(&self, id: CommitmentId) -> Result<Vec<(usize, f64)>, OptimiserError> {
-        let commitment = lock(&self.memory).recall(id).ok_or(OptimiserError::UnknownCommitment(id))?;
+        let commitment = self.memory.lock().recall(id).ok_or(OptimiserError::UnknownCommitment(id))?;
         let margin = |text: &str| {
             let (column, value) = text.split_once('=')?;
             Some((column.parse().ok().filter(|column| self.kept_margins.contains(column))?, value.parse().ok()?))
@@ -345,13 +341,13 @@ impl Optimiser {
     }
 
     pub(crate) fn raise_margin(&self, column: usize, stiffness: f64) {
-        lock(&self.memory).raise_margin(column, stiffness);
+        self.memory.lock().raise_margin(column, stiffness);
     }
 
     /// `place` finds a column of the formulation in `program`.
     fn apply_margins(&self, program: &mut Program, place: impl Fn(usize) -> Option<usize>) {
         for (column, margin) in
-            lock(&self.memory).margins.iter().filter_map(|(&column, &margin)| Some((place(column)?, margin)))
+            self.memory.lock().margins.iter().filter_map(|(&column, &margin)| Some((place(column)?, margin)))
         {
             program.columns[column].span = Span::at(margin);
         }

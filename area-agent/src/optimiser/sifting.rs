@@ -13,7 +13,7 @@ use tieline_solver::{Basis, Column, Kept, LimitPool, Lp, LpOutcome, LpSolution, 
 
 use super::offered::Offered;
 use super::parking::{Latitude, Parking};
-use super::{Margins, Optimiser, Optimum, Relaxed, WarmStarts, lock, unsolved};
+use super::{Margins, Optimiser, Optimum, Relaxed, WarmStarts, unsolved};
 use crate::model::Formulation;
 
 /// Binaries are released until the units could gain less than this share of the objective.
@@ -212,7 +212,7 @@ impl Optimiser {
             if (is_priced && !is_capped) || stop.is_due() {
                 sifter.state.priced_at = Some(relaxed.earnings.clone());
                 if bound {
-                    *lock(&self.sifted) = Some(sifter.state());
+                    *self.sifted.lock() = Some(sifter.state());
                 }
                 relaxed.answer.bound -= total;
                 return Ok(relaxed);
@@ -247,7 +247,7 @@ impl Optimiser {
             outcome
         };
         let first = || {
-            let shared = lock(&self.sifted).clone();
+            let shared = self.sifted.lock().clone();
             shared.unwrap_or_else(|| {
                 let (mut parking, mut pool) = (self.park(offers, Latitude::NARROW), LimitPool::new());
                 if let Some(listed) = self.listed.get() {

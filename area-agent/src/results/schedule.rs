@@ -1,13 +1,13 @@
 //! What one area does under a plan, in MW.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use tieline_common::border::Day;
-use tieline_common::exchange::{Assessment, Costs, Plan, PlaneLoss};
-
 use tieline_common::dynamics::frequency::Aggregates;
 use tieline_common::dynamics::response::{Response, Surroundings};
+use tieline_common::exchange::{Assessment, Costs, Plan, PlaneLoss};
 use tieline_solver::{Basis, LineLimit};
 
 use super::OperatingPoint;

@@ -6,7 +6,6 @@ use tieline_common::dynamics::simulator::{DURATION_S, System};
 use tieline_common::output::figure;
 
 use super::{Loss, Schedule};
-use crate::optimiser::lock;
 
 /// What a tightening adds beyond the simulated excess, so that few rounds of it are needed.
 const OVERSHOOT: f64 = 1.002;
@@ -32,7 +31,7 @@ impl Schedule {
     pub(super) fn nadirs(&self, surroundings: &Surroundings) -> Vec<(f64, String)> {
         let of_period = |t: usize| self.worst(surroundings, t).map(|(hz, (event, ..))| (hz, event));
         let simulate = || (0..self.delivered().len()).filter_map(of_period).collect();
-        let mut kept = lock(&self.simulated);
+        let mut kept = self.simulated.lock();
         let known = kept.take().filter(|(earlier, _)| earlier == surroundings);
         kept.insert(known.unwrap_or_else(|| (surroundings.clone(), simulate()))).1.clone()
     }

@@ -1,10 +1,11 @@
 //! Who may call: the TLS handshake, and the coordinator's name.
 
 use std::io;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{Stream, StreamExt};
+use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 use tieline_common::seal::Trust;
 use tieline_input::Fault;
@@ -16,7 +17,6 @@ use tonic::transport::server::TcpIncoming;
 use tonic::{Request, Status};
 
 use super::metrics::Metrics;
-use crate::optimiser::lock;
 
 const HANDSHAKE_LIMIT: Duration = Duration::from_secs(5);
 const HANDSHAKES_AT_ONCE: usize = 256;
@@ -40,7 +40,7 @@ impl Authorisation {
 
     /// Who is to sign what the agent stores.
     pub(super) fn trust(&self) -> Trust {
-        Trust { authorities: lock(&self.credentials).authorities.clone(), signer: self.coordinator.clone() }
+        Trust { authorities: self.credentials.lock().authorities.clone(), signer: self.coordinator.clone() }
     }
 
     /// The connections whose handshake succeeds.
@@ -69,10 +69,10 @@ impl Authorisation {
     async fn shake_hands(&self, stream: TcpStream, refusals: Counter) -> Option<TlsStream<TcpStream>> {
         // The files are read for each connection, so that a certificate is renewed without a restart.
         match Credentials::read(&self.files) {
-            Ok(credentials) => *lock(&self.credentials) = credentials,
+            Ok(credentials) => *self.credentials.lock() = credentials,
             Err(fault) => tracing::warn!("{fault}; the identity that was read before stays in use"),
         }
-        let (acceptor, peer) = (lock(&self.credentials).acceptor(), stream.peer_addr().ok()?);
+        let (acceptor, peer) = (self.credentials.lock().acceptor(), stream.peer_addr().ok()?);
         let (error, mut stream) = match acceptor.accept(stream).into_fallible().await {
             Ok(stream) => return Some(stream),
             Err(failure) => failure,

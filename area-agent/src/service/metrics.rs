@@ -14,7 +14,6 @@ use tokio::net::TcpListener;
 use tonic::Code;
 
 use super::Agent;
-use crate::optimiser::lock;
 use crate::store::Kept;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -105,7 +104,7 @@ impl Agent {
 
     fn metrics(&self) -> String {
         let (metrics, mut text) = (&self.0.metrics, String::new());
-        metrics.sessions.set(lock(&self.0.sessions).count() as i64);
+        metrics.sessions.set(self.0.sessions.lock().count() as i64);
         metrics.solvers.set(self.0.settings.cores.busy() as i64);
         metrics.undecided_days.set(self.0.store.undecided_days().len() as i64);
         let last = self.0.store.last_final();

@@ -12,10 +12,11 @@ mod worker;
 
 use std::num::NonZero;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use futures::{Stream, StreamExt};
+use parking_lot::Mutex;
 use tieline_common::market::Market;
 use tieline_common::output::{Files, WriteError};
 use tieline_input::{Change, Faults};
@@ -35,7 +36,6 @@ use self::sessions::Sessions;
 use self::tickets::{Ticketed, Waiting};
 pub use crate::cores::Cores;
 use crate::data::{Area, Start};
-use crate::optimiser::lock;
 use crate::store::{Store, StoreError};
 
 /// A connection that leaves a ping unanswered for this long is closed, which stops its solvers.
@@ -185,7 +185,7 @@ impl Agent {
         loop {
             tokio::time::sleep(SWEEP_EVERY).await;
             waiting.give_up_stale();
-            for key in lock(&self.0.sessions).free_idle(self.0.settings.abandon_after) {
+            for key in self.0.sessions.lock().free_idle(self.0.settings.abandon_after) {
                 self.0.metrics.abandoned.inc();
                 tracing::warn!(area = self.name(), run = key.run, day = %key.day, "freed an abandoned session");
             }

@@ -10,7 +10,6 @@ use tonic::Status;
 
 use super::Shared;
 use super::session::Session;
-use crate::optimiser::lock;
 use crate::results::Schedule;
 use crate::store::{Evidence, Proposal, StoreError};
 
@@ -65,7 +64,7 @@ impl Shared {
         let (terminal_prices, exposure) =
             (write_prices(proposal.prices.clone()), proposal.exposure.clone().map(Into::into));
         // The attempt may have been abandoned while the files were worked out.
-        let is_open = || lock(&self.sessions).get(key).is_ok();
+        let is_open = || self.sessions.lock().get(key).is_ok();
         let seal = self.with_store(|store| is_open().then(|| store.prepare(key, proposal)).transpose())?;
         Ok(v1::PrepareResponse {
             seal: seal.ok_or_else(|| Status::not_found("the session is not open"))?,
@@ -93,7 +92,7 @@ impl Shared {
     }
 
     pub(super) fn close(&self, key: &SessionKey, abandoned: bool) -> Result<(), Status> {
-        lock(&self.sessions).end(key.clone());
+        self.sessions.lock().end(key.clone());
         self.with_store(|store| {
             let outcome = if abandoned { store.abandon(key) } else { Ok(()) };
             store.close(key);

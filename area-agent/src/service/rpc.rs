@@ -13,7 +13,7 @@ use super::inputs::Inputs;
 use super::session::{Session, data_has_changed};
 use super::{Agent, Shared};
 use crate::data::Start;
-use crate::optimiser::{OptimiserError, lock};
+use crate::optimiser::OptimiserError;
 use crate::results::{Schedule, area_folder};
 use crate::store::StoreError;
 
@@ -50,7 +50,7 @@ impl Agent {
     }
 
     fn session(&self, key: &SessionKey) -> Result<Arc<Session>, Status> {
-        lock(&self.0.sessions).get(key)
+        self.0.sessions.lock().get(key)
     }
 
     /// Runs work that reads or writes files.
@@ -112,9 +112,9 @@ impl Shared {
             small_fleet: session.optimiser.has_small_fleet(),
             rules: Some(session.optimiser.border_rules().into()),
         };
-        let present = lock(&self.sessions).get(&key).ok();
+        let present = self.sessions.lock().get(&key).ok();
         if present.is_none() {
-            lock(&self.sessions).require_room(&key)?;
+            self.sessions.lock().require_room(&key)?;
         }
         let inputs = Inputs::read(self, &key, opening.look_ahead, opening.continued)?;
         match present {
@@ -130,7 +130,7 @@ impl Shared {
         }
         let session = Session::open(self, &key, opening, inputs)?;
         let reply = reply(&session);
-        lock(&self.sessions).admit(key, session)?;
+        self.sessions.lock().admit(key, session)?;
         tracing::info!(target: "serving", "opened");
         Ok(reply)
     }

@@ -1,8 +1,9 @@
 //! One open day: its model, its solvers and the schedule that was asked about last.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use tieline_common::border::{Border, Day};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{LANES, Opening, Plan, SessionKey, Task};
@@ -17,7 +18,7 @@ use super::inputs::Inputs;
 use super::worker::Worker;
 use crate::data::Area;
 use crate::model::Formulation;
-use crate::optimiser::{Optimiser, OptimiserError, lock};
+use crate::optimiser::{Optimiser, OptimiserError};
 use crate::results::Schedule;
 
 pub(super) struct Session {
@@ -115,16 +116,16 @@ impl Session {
     }
 
     pub fn touch(&self) {
-        *lock(&self.last_call) = Instant::now();
+        *self.last_call.lock() = Instant::now();
     }
 
     pub fn idle_for(&self) -> Duration {
-        lock(&self.last_call).elapsed()
+        self.last_call.lock().elapsed()
     }
 
     pub fn schedule(&self, plan: &Plan) -> Result<Schedule, Status> {
         check_values(self.day(), "the plan", plan.values.iter().copied())?;
-        let mut kept = lock(&self.schedule);
+        let mut kept = self.schedule.lock();
         let schedule = match kept.take().filter(|schedule| schedule.plan() == plan) {
             Some(schedule) => schedule,
             None => Schedule::of(&self.optimiser, plan)?.swap_remove(0),

@@ -5,12 +5,13 @@
 
 use std::collections::HashMap;
 use std::convert::Infallible;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use futures::future::BoxFuture;
 use http_body_util::{BodyExt, Full, Limited};
+use parking_lot::Mutex;
 use tieline_proto::{MAX_MESSAGE_BYTES, TICKET};
 use tokio::task::JoinSet;
 use tonic::Status;
@@ -18,8 +19,6 @@ use tonic::body::Body;
 use tonic::codegen::http::{HeaderValue, Request, Response};
 use tonic::server::NamedService;
 use tower::{Service, ServiceExt};
-
-use crate::optimiser::lock;
 
 const LONGEST_SILENCE: Duration = Duration::from_secs(5);
 /// Work for which no repeat comes for this long is given up.
@@ -34,7 +33,7 @@ pub(super) struct Waiting(Arc<Mutex<HashMap<HeaderValue, (Instant, Work)>>>);
 
 impl Waiting {
     pub fn give_up_stale(&self) {
-        lock(&self.0).retain(|_, (since, _)| since.elapsed() < LONGEST_ABSENCE);
+        self.0.lock().retain(|_, (since, _)| since.elapsed() < LONGEST_ABSENCE);
     }
 }
 
@@ -69,7 +68,7 @@ where
             let Ok(whole) = Limited::new(body, 2 * MAX_MESSAGE_BYTES).collect().await else {
                 return Ok(Status::unavailable("the request did not arrive whole").into_http());
             };
-            let mut work = lock(&waiting.0).remove(&ticket).map(|(_, work)| work).unwrap_or_default();
+            let mut work = waiting.0.lock().remove(&ticket).map(|(_, work)| work).unwrap_or_default();
             if work.is_empty() {
                 work.spawn(inner.oneshot(Request::from_parts(head, Body::new(Full::new(whole.to_bytes())))));
             }
@@ -77,7 +76,7 @@ where
                 Ok(Some(Ok(response))) => response,
                 Ok(_) => Ok(Status::internal("the call failed").into_http()),
                 Err(_) => {
-                    lock(&waiting.0).insert(ticket, (Instant::now(), work));
+                    waiting.0.lock().insert(ticket, (Instant::now(), work));
                     Ok(Status::already_exists("the call is under way").into_http())
                 }
             }

@@ -3,9 +3,9 @@
 use std::error::Error;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use prost::Message;
 use tieline_proto::v1::area_agent_client::AreaAgentClient;
 use tieline_proto::{MAX_MESSAGE_BYTES, TICKET, v1};
@@ -99,7 +99,7 @@ impl Connection {
 
     /// For a call that is not worth repeating.
     pub fn client(&self) -> Client {
-        self.client.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.client.lock().clone()
     }
 
     /// When the agent's certificate expires.
@@ -230,7 +230,7 @@ impl Connection {
         let session = Some(v1::Session { run: "probe".into(), day: "2000-01-01".into(), attempt: 0 });
         let answer = within(limit, self.client().recall(v1::RecallRequest { session })).await;
         if answer.as_ref().is_err_and(|status| status.code() == Code::DeadlineExceeded) {
-            *self.client.lock().unwrap_or_else(PoisonError::into_inner) = dial(&self.route, self.patience);
+            *self.client.lock() = dial(&self.route, self.patience);
         }
         answer.map(drop)
     }

@@ -1,8 +1,9 @@
 //! When a call is given up, whatever patience is left, because the day has no more time for it.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use tieline_common::Stop;
 
 const POLL: Duration = Duration::from_millis(25);
@@ -33,7 +34,7 @@ pub(crate) struct Cutoff(Arc<Mutex<Limits>>);
 
 impl Cutoff {
     pub fn set(&self, limits: Limits) {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = limits;
+        *self.0.lock() = limits;
     }
 
     /// Ends when a call that begins now is to be given up. One that `keeps_time` by itself is never too slow.
@@ -41,7 +42,7 @@ impl Cutoff {
         let (began, mut away_since, mut interrupted_at) = (Instant::now(), None, None);
         loop {
             tokio::time::sleep(POLL).await;
-            let Limits { absence, slowness, end } = self.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            let Limits { absence, slowness, end } = self.0.lock().clone();
             away_since = is_away().then(|| away_since.unwrap_or_else(Instant::now));
             interrupted_at = absence.is_cancelled().then(|| interrupted_at.unwrap_or_else(Instant::now));
             let has_lasted =

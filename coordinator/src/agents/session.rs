@@ -1,9 +1,9 @@
 //! One agent's calls, in the domain's types and with every answer checked.
 
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use jiff::civil::Date;
+use parking_lot::Mutex;
 use tieline_common::Stop;
 use tieline_common::bids::BorderRules;
 use tieline_common::border::Day;
@@ -110,7 +110,7 @@ struct Stopwatch<'a>(Instant, &'a Mutex<Duration>);
 
 impl Drop for Stopwatch<'_> {
     fn drop(&mut self) {
-        *self.1.lock().unwrap_or_else(PoisonError::into_inner) += self.0.elapsed();
+        *self.1.lock() += self.0.elapsed();
     }
 }
 
@@ -141,7 +141,7 @@ impl<'a> Session<'a> {
 
     /// How long its solves have taken, as the coordinator has seen it.
     pub fn seconds_awaited(&self) -> f64 {
-        self.awaited.lock().unwrap_or_else(PoisonError::into_inner).as_secs_f64()
+        self.awaited.lock().as_secs_f64()
     }
 
     fn session(&self) -> Option<v1::Session> {

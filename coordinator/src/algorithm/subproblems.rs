@@ -1,10 +1,11 @@
 //! The areas' subproblems as the method sees them: rounds of requests, and the answers by term.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures::future::{BoxFuture, try_join_all};
+use parking_lot::{Mutex, MutexGuard};
 use tieline_common::bids::{Bidding, BorderRules};
 use tieline_common::border::{Day, Term};
 use tieline_common::dynamics::response::Surroundings;
@@ -137,7 +138,7 @@ impl<'a> Coupling<'a> {
     }
 
     fn agreed_fallback(&self) -> MutexGuard<'_, Option<(Vec<f64>, BTreeSet<usize>)>> {
-        self.fallback.lock().unwrap_or_else(PoisonError::into_inner)
+        self.fallback.lock()
     }
 
     /// By term, its value in the fallback.
@@ -241,7 +242,7 @@ impl<'a> Coupling<'a> {
 
     /// Without its bytes.
     pub fn traffic(&self) -> Traffic {
-        *self.traffic.lock().unwrap_or_else(PoisonError::into_inner)
+        *self.traffic.lock()
     }
 }
 
@@ -278,7 +279,7 @@ impl<'a> Lane<'a> {
         for (area, answer) in try_join_all(requests.into_iter().map(put)).await? {
             answers[area] = Some(answer);
         }
-        let mut traffic = coupling.traffic.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut traffic = coupling.traffic.lock();
         traffic.rounds += 1;
         traffic.slowest_agent_seconds += answers.iter().flatten().map(|answer| answer.seconds).fold(0.0, f64::max);
         Ok(Round { coupling, answers })

@@ -1,9 +1,9 @@
 //! A run from the coordinator's side: attempt each day until it has a final schedule.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Mutex;
 
 use jiff::civil::Date;
+use parking_lot::Mutex;
 use tieline_common::Stop;
 use tieline_common::border::Undertakings;
 use tieline_common::exchange::{Description, SessionKey};

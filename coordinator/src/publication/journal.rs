@@ -12,9 +12,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 
 use jiff::civil::Date;
+use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -147,7 +147,7 @@ impl Journal {
     }
 
     pub fn day(&self, run: &str, day: Date) -> Result<DayEntry, ClearError> {
-        let remembered = self.days.lock().unwrap_or_else(PoisonError::into_inner).get(&(run.into(), day)).cloned();
+        let remembered = self.days.lock().get(&(run.into(), day)).cloned();
         Ok(self.read(run, &day.to_string())?.or(remembered).unwrap_or_default())
     }
 
@@ -157,7 +157,7 @@ impl Journal {
 
     pub fn note_day(&self, run: &str, day: Date, entry: &DayEntry) -> Result<(), ClearError> {
         if self.folder.is_none() {
-            self.days.lock().unwrap_or_else(PoisonError::into_inner).insert((run.into(), day), entry.clone());
+            self.days.lock().insert((run.into(), day), entry.clone());
         }
         self.write(run, &day.to_string(), entry)
     }

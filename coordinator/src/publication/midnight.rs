@@ -1,7 +1,6 @@
 //! The flows from which a day's links start.
 
 use std::collections::BTreeMap;
-use std::sync::PoisonError;
 
 use jiff::civil::Date;
 use tieline_common::border::{LoopValues, Undertakings};
@@ -40,12 +39,12 @@ pub(super) fn remembered(market: &Market, ready: &BTreeMap<String, Readiness>) -
 impl Coordinator {
     /// Remembers what members have agreed on for their fallbacks, in case that both ends of a tie are lost.
     pub(super) fn note_undertakings(&self, day: Date, agreed: Undertakings) {
-        self.undertakings.lock().unwrap_or_else(PoisonError::into_inner).entry(day).or_default().update(agreed);
+        self.undertakings.lock().entry(day).or_default().update(agreed);
     }
 
     /// What the members have agreed on for a day. Where they differ, the one with the latest revision is right.
     pub(super) fn undertakings(&self, day: Date, review: &Review) -> Undertakings {
-        let noted = self.undertakings.lock().unwrap_or_else(PoisonError::into_inner).get(&day).cloned();
+        let noted = self.undertakings.lock().get(&day).cloned();
         let mut all = noted.unwrap_or_default();
         let mut held: Vec<(&String, &Readiness)> = review.ready.iter().collect();
         held.sort_by_key(|(area, _)| review.in_force(area).map(|revision| revision.number));

@@ -1,7 +1,8 @@
 //! The best schedule and the best bound, which the central solve's threads share.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::{Mutex, MutexGuard};
 use tieline_area_agent::optimiser::{Optimiser, OptimiserError, WarmStarts};
 use tieline_area_agent::results::Schedule;
 use tieline_common::border::Day;
@@ -58,7 +59,7 @@ impl<'a> Shared<'a> {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.lock()
     }
 
     pub fn day(&self) -> &Day {

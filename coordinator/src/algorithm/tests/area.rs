@@ -1,7 +1,6 @@
 //! A copper plate as a subproblem in the same process.
 
-use std::sync::Mutex;
-
+use parking_lot::Mutex;
 use tieline_common::bids::{BidBook, Bidding, BorderRules};
 use tieline_common::border::{Day, Kind};
 use tieline_common::dynamics::response::Surroundings;
@@ -157,7 +156,7 @@ impl Known {
         };
         let mut answer = Answer::bare(solution.objective);
         if let Some(Bidding { round, accepted }) = bidding {
-            let kept = &mut self.bidders.lock().unwrap()[*lane];
+            let kept = &mut self.bidders.lock()[*lane];
             kept.take_if(|_| *round == 0);
             let new = || Bidder::new(programs[0].clone(), (0..self.terms).collect(), &solution.values);
             let bidder = kept.get_or_insert_with(new);
