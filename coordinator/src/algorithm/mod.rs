@@ -99,9 +99,7 @@ pub(crate) async fn clear(
 
 /// The interruption may have come during the search, or come during the pricing.
 async fn cancel_after_interruption(search: &Stop, pricing: &Stop) -> std::convert::Infallible {
-    while !search.is_cancelled() {
-        tokio::time::sleep(subproblems::POLL).await;
-    }
+    search.cancelled().await;
     tokio::time::sleep(std::time::Duration::from_secs_f64(time::AFTER_INTERRUPTION)).await;
     pricing.cancel();
     std::future::pending().await

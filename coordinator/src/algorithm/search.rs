@@ -2,7 +2,6 @@
 
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use futures::future::try_join;
 use tieline_common::exchange::{CommitmentId, Task};
@@ -77,8 +76,7 @@ fn patience(coupling: &Coupling, settings: &Settings) -> f64 {
 
 /// Waits for the other lane to have `ended` its step. Returns whether `patience` has run out first.
 async fn outlasts<T>(patience: &Stop, ended: &mut watch::Receiver<Option<T>>) -> bool {
-    let wait = Duration::try_from_secs_f64(patience.seconds_left()).unwrap_or(Duration::MAX);
-    tokio::time::timeout(wait, ended.wait_for(Option::is_some)).await.is_err()
+    tokio::time::timeout(patience.time_left(), ended.wait_for(Option::is_some)).await.is_err()
 }
 
 impl<'a> Search<'a> {

@@ -17,7 +17,7 @@ use super::primal::dive::Diver;
 use super::primal::projection::Projection;
 
 pub(crate) const GRACE: Duration = Duration::from_secs(1);
-pub(crate) const POLL: Duration = Duration::from_millis(50);
+const POLL: Duration = Duration::from_millis(50);
 
 pub(crate) type Reply<'a, T> = BoxFuture<'a, Result<T, ClearError>>;
 

@@ -4,7 +4,6 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::Instant;
 
 use futures::future::{join, join_all, try_join_all};
-use tieline_common::Stop;
 use tieline_common::border::{Border, Day, Responses, Undertakings};
 use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Offer, Opening, SessionKey};
@@ -19,7 +18,7 @@ use super::review::Review;
 use super::timetable::Timing;
 use crate::agents::session::{Preparation, Session};
 use crate::algorithm::primal::first::{Fallback, Fallbacks, Lacking, fallbacks};
-use crate::algorithm::subproblems::{Coupling, Exposure, POLL, Subproblem};
+use crate::algorithm::subproblems::{Coupling, Exposure, Subproblem};
 use crate::algorithm::{self, Cleared};
 use crate::{Coordinator, Role};
 
@@ -55,12 +54,6 @@ fn counted_on_by(market: &Market, area: usize, responses: &Responses) -> Respons
     needed
 }
 
-async fn until_due(stop: &Stop) {
-    while !stop.is_due() {
-        tokio::time::sleep(POLL).await;
-    }
-}
-
 impl Coordinator {
     pub(super) async fn attempt(
         &self,
@@ -93,7 +86,7 @@ impl Coordinator {
         let building = progress.step("build the models");
         let sessions = tokio::select! {
             sessions = try_join_all(day.market.areas.iter().enumerate().map(open)) => sessions?,
-            () = until_due(&stop), if !self.timetable.drops_slow(slack) => {
+            _ = tokio::time::timeout(stop.time_left(), stop.cancelled()), if !self.timetable.drops_slow(slack) => {
                 return Err(ClearError::stopped_early(&day, stop.is_cancelled()));
             }
         };
