@@ -5,6 +5,7 @@
 
 pub mod bids;
 pub mod border;
+mod components;
 pub mod digest;
 pub mod dynamics;
 pub mod exchange;
@@ -16,5 +17,6 @@ pub mod seal;
 mod span;
 mod stop;
 
+pub use components::first_connected;
 pub use span::Span;
 pub use stop::Stop;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use tieline_common::first_connected;
 use tieline_common::market::Market;
 
 use crate::Options;
@@ -17,26 +18,6 @@ pub(crate) struct Areas {
 
 /// The most that a market's link may lose.
 const MOST_LOSS: f64 = 0.5;
-
-/// By bus, the first bus that `pairs` join it to.
-fn groups(buses: usize, pairs: impl Iterator<Item = [usize; 2]>) -> Vec<usize> {
-    let mut adjacent = vec![Vec::new(); buses];
-    for [from, to] in pairs {
-        adjacent[from].push(to);
-        adjacent[to].push(from);
-    }
-    let mut firsts = vec![usize::MAX; buses];
-    for first in 0..buses {
-        let mut pending = vec![first];
-        while let Some(bus) = pending.pop() {
-            if firsts[bus] == usize::MAX {
-                firsts[bus] = first;
-                pending.extend(&adjacent[bus]);
-            }
-        }
-    }
-    firsts
-}
 
 impl Converter {
     fn pairs(&self) -> impl Iterator<Item = [usize; 2]> {
@@ -96,7 +77,7 @@ pub(crate) fn split(system: &mut System, options: &Options) -> Result<Areas, Str
         cut_ties(system)?;
     }
     let plate = (1..system.buses.len()).filter(|_| system.is_copper_plate).map(|bus| [0, bus]);
-    let networks = groups(system.buses.len(), system.lines.iter().map(|line| line.ends).chain(plate));
+    let networks = first_connected(system.buses.len(), system.lines.iter().map(|line| line.ends).chain(plate));
     let used: BTreeSet<usize> = (system.units.iter().map(|one| one.bus))
         .chain(system.stores.iter().map(|one| one.bus))
         .chain(system.loads.iter().chain(&system.renewables).map(|one| one.bus))
@@ -151,7 +132,7 @@ fn join(system: &mut System, networks: &[usize], used: &BTreeSet<usize>, options
         "networks became one area, since no link between areas is quite like these; --keep-areas takes the nearest";
     approximable.iter().for_each(|name| system.notes.remark_on(note, name));
     let own = || networks.iter().enumerate().map(|(bus, &first)| [bus, first]);
-    let firsts = groups(networks.len(), own().chain(joining));
+    let firsts = first_connected(networks.len(), own().chain(joining));
     let links = system.converters.iter().filter(|one| one.pairs().any(|[from, to]| firsts[from] != firsts[to])).count();
     if used.iter().map(|&bus| firsts[bus]).collect::<BTreeSet<_>>().len() <= Market::MOST_AREAS
         && links <= Market::MOST_LINKS
@@ -159,7 +140,7 @@ fn join(system: &mut System, networks: &[usize], used: &BTreeSet<usize>, options
         return firsts;
     }
     system.notes.remark("all networks became one area, since a market cannot have so many areas or links");
-    groups(networks.len(), own().chain(used.iter().zip(used.iter().skip(1)).map(|(&one, &next)| [one, next])))
+    first_connected(networks.len(), own().chain(used.iter().zip(used.iter().skip(1)).map(|(&one, &next)| [one, next])))
 }
 
 fn sort_branches(system: &mut System, of_bus: &[Option<usize>]) {

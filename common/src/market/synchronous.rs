@@ -262,14 +262,9 @@ impl Market {
 pub fn first_in_loops(ends: &[[usize; 2]]) -> Vec<Option<usize>> {
     // Two ties share a loop unless the loss of some area parts them.
     let parts_without = |lost: usize| {
-        let mut parts: Vec<usize> = (0..ends.len()).collect();
-        for (a, b) in (0..ends.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
-            let [kept, merged] = [parts[b], parts[a]];
-            if kept != merged && ends[a].iter().any(|end| *end != lost && ends[b].contains(end)) {
-                parts.iter_mut().filter(|part| **part == merged).for_each(|part| *part = kept);
-            }
-        }
-        parts
+        let pairs = (0..ends.len()).flat_map(|a| (0..a).map(move |b| [a, b]));
+        let meet = |&[a, b]: &[usize; 2]| ends[a].iter().any(|end| *end != lost && ends[b].contains(end));
+        crate::first_connected(ends.len(), pairs.filter(meet))
     };
     let areas: std::collections::BTreeSet<usize> = ends.iter().flatten().copied().collect();
     let all: Vec<Vec<usize>> = areas.into_iter().map(parts_without).collect();

@@ -4,6 +4,7 @@
 //! given the injections at its ends that make it carry exactly what they bring, so that it is as good as gone.
 
 use tieline_area_agent::data::Line;
+use tieline_common::first_connected;
 use tieline_grid::Factorisation;
 
 /// A network without the lines that planned outages have taken.
@@ -16,30 +17,13 @@ pub(super) struct Topology<'a> {
     factors: Option<Factorisation>,
 }
 
-/// By bus, the first bus that the lines join it to.
-fn first_joined<'a>(buses: usize, lines: impl Iterator<Item = &'a Line>) -> Vec<usize> {
-    fn root(parents: &mut [usize], mut bus: usize) -> usize {
-        while parents[bus] != bus {
-            parents[bus] = parents[parents[bus]];
-            bus = parents[bus];
-        }
-        bus
-    }
-    let mut parents: Vec<usize> = (0..buses).collect();
-    for line in lines {
-        let ends = [line.from, line.to].map(|bus| root(&mut parents, bus));
-        parents[ends[0].max(ends[1])] = ends[0].min(ends[1]);
-    }
-    (0..buses).map(|bus| root(&mut parents, bus)).collect()
-}
-
 impl<'a> Topology<'a> {
     pub fn new(nodes: usize, lines: &'a [Line], base_mva: f64, lines_out: &[usize]) -> Self {
         let susceptance =
             |(at, line): (usize, &Line)| f64::from(!lines_out.contains(&at)) * base_mva / line.reactance_pu;
         let susceptances: Vec<f64> = lines.iter().enumerate().map(susceptance).collect();
         let in_service = || lines.iter().zip(&susceptances).filter(|(_, susceptance)| **susceptance != 0.0);
-        let references = first_joined(nodes, in_service().map(|(line, _)| line));
+        let references = first_connected(nodes, in_service().map(|(line, _)| [line.from, line.to]));
         let is_free = |bus: usize| references[bus] != bus;
         let mut entries: Vec<_> = (0..nodes).filter(|&bus| !is_free(bus)).map(|bus| (bus, bus, 1.0)).collect();
         for (line, &susceptance) in in_service() {
@@ -85,7 +69,8 @@ impl<'a> Topology<'a> {
     pub fn outage(&self, lines: &[usize]) -> Option<Outage> {
         let lost: Vec<usize> = lines.iter().copied().filter(|&line| self.susceptances[line] != 0.0).collect();
         let rest = self.lines.iter().enumerate().filter(|&(at, _)| self.susceptances[at] != 0.0 && !lost.contains(&at));
-        if lost.is_empty() || first_joined(self.references.len(), rest.map(|(_, line)| line)) != self.references {
+        let ends = rest.map(|(_, line)| [line.from, line.to]);
+        if lost.is_empty() || first_connected(self.references.len(), ends) != self.references {
             return None;
         }
         let across = |&line: &usize| {
