@@ -16,6 +16,7 @@ pub mod revision;
 pub mod seal;
 mod span;
 mod stop;
+pub mod surroundings;
 
 pub use components::first_connected;
 pub use span::Span;

@@ -65,6 +65,11 @@ impl WriteError {
     }
 }
 
+/// Where an area's files are within a case, or within results.
+pub fn area_folder(root: &Path, area: &str) -> PathBuf {
+    root.join("areas").join(area)
+}
+
 /// Who may read what is written.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Access {

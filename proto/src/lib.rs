@@ -3,7 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod bidding;
-mod packing;
+mod offers;
 mod plant;
 mod results;
 mod revisions;
@@ -18,11 +18,12 @@ pub mod v1 {
 }
 
 pub use bidding::read_rules;
+pub use offers::{read_offers, write_offers};
 pub use plant::read_exposure;
 pub use results::{read_surroundings, write_surroundings};
 pub use revisions::{read_day, read_prices, read_seal, write_prices};
-pub use session::{read_id, read_look_ahead, read_session, write_opening};
-pub use solving::{check_answer, check_offers, check_values, read_offers, read_plan, write_offers, write_question};
+pub use session::{read_look_ahead, read_session, write_opening};
+pub use solving::{check_answer, check_offers, check_values, read_plan, write_question};
 
 /// The version of the protocol that this program speaks.
 pub const PROTOCOL: u32 = 2;
@@ -74,4 +75,8 @@ fn non_negative<'a>(field: &str, values: impl IntoIterator<Item = &'a f64> + Clo
 
 fn parsed<T: std::str::FromStr<Err: std::fmt::Display>>(field: &str, text: &str) -> Result<T, Malformed> {
     text.parse().map_err(|error| Malformed(format!("{field}: {error}")))
+}
+
+pub fn read_id(field: &str, id: &str) -> Result<String, Malformed> {
+    tieline_common::exchange::SessionKey::check_id(id).map_err(|cause| Malformed(format!("{field}: {cause}")))
 }

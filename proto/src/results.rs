@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use tieline_common::border::Responses;
 use tieline_common::dynamics::frequency::{Aggregates, Frequency};
 use tieline_common::dynamics::machine::Assumed;
-use tieline_common::dynamics::response::{PeriodResponse, Response, Surroundings};
+use tieline_common::dynamics::response::{PeriodResponse, Response};
 use tieline_common::exchange::{Assessment, Costs, Limit, PlaneLoss, Shortfall};
-use tieline_common::market::LinkState;
-use tieline_common::market::Market;
+use tieline_common::market::{LinkState, Market};
+use tieline_common::surroundings::Surroundings;
 
 use crate::{Malformed, TOLERANCE, non_negative, required, v1};
 

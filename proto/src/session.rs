@@ -6,7 +6,7 @@ use tieline_common::exchange::{Description, Opening, SessionKey};
 use tieline_common::market::look_ahead::{Foresight, LookAhead};
 use tieline_common::market::{Overrides, fingerprint};
 
-use crate::{Malformed, PROTOCOL, parsed, required, v1};
+use crate::{Malformed, PROTOCOL, parsed, read_id, required, v1};
 
 const MOST_LOOK_AHEAD_HOURS: u32 = 168;
 /// A week of quarter-hours.
@@ -21,10 +21,6 @@ impl From<&SessionKey> for v1::Session {
 pub fn read_session(session: &Option<v1::Session>) -> Result<SessionKey, Malformed> {
     let session = required("session", session.as_ref())?;
     Ok(SessionKey { run: read_id("run", &session.run)?, day: parsed("day", &session.day)?, attempt: session.attempt })
-}
-
-pub fn read_id(field: &str, id: &str) -> Result<String, Malformed> {
-    SessionKey::check_id(id).map_err(|cause| Malformed(format!("{field}: {cause}")))
 }
 
 impl From<Disclosure> for v1::Disclosure {

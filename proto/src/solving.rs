@@ -3,48 +3,14 @@
 use tieline_common::Span;
 use tieline_common::border::Day;
 use tieline_common::exchange::{
-    Answer, CommitmentId, Effort, LANES, MAX_STEPS, Offer, Part, Penalty, Plan, Proposal, Question, SessionKey, Step,
-    Task,
+    Answer, CommitmentId, Effort, LANES, Offer, Part, Plan, Proposal, Question, SessionKey, Task,
 };
 
-use crate::packing::{pack, unpack};
+use crate::offers::{pack, unpack};
 use crate::v1::solve_request::Task as WireTask;
 use crate::{Malformed, TOLERANCE, non_negative, required, v1};
 
 const MAX_BLENDED: usize = 256;
-
-pub fn write_offers(offers: &[Offer]) -> Vec<v1::Offer> {
-    let steps = |steps: &[Step]| steps.iter().map(|&Step { width, slope }| v1::Step { width, slope }).collect();
-    let penalty = |p: &Penalty| v1::Penalty { centre: p.centre, above: steps(&p.above), below: steps(&p.below) };
-    let offer = |offer: &Offer| v1::Offer {
-        lower: offer.span.lower,
-        upper: offer.span.upper,
-        price: offer.price,
-        penalty: offer.penalty.as_ref().map(penalty),
-    };
-    offers.iter().map(offer).collect()
-}
-
-pub fn read_offers(offers: Vec<v1::Offer>) -> Result<Vec<Offer>, Malformed> {
-    let offer = |wire: v1::Offer| {
-        Malformed::unless_finite("an offer", &[wire.lower, wire.upper, wire.price])?;
-        Malformed::unless(wire.lower <= wire.upper, || "an offer's lower limit is above its upper one".into())?;
-        let penalty = wire.penalty.map(read_penalty).transpose()?;
-        Ok(Offer { span: Span::new(wire.lower, wire.upper), price: wire.price, penalty })
-    };
-    offers.into_iter().map(offer).collect()
-}
-
-fn read_penalty(wire: v1::Penalty) -> Result<Penalty, Malformed> {
-    let side = |steps: Vec<v1::Step>| {
-        Malformed::unless(steps.len() <= MAX_STEPS, || format!("a penalty has more than {MAX_STEPS} steps a side"))?;
-        non_negative("a penalty", steps.iter().flat_map(|step| [&step.width, &step.slope]))?;
-        Malformed::unless(steps.is_sorted_by_key(|step| step.slope), || "a penalty is not convex".into())?;
-        Ok::<_, Malformed>(steps.into_iter().map(|v1::Step { width, slope }| Step { width, slope }).collect())
-    };
-    Malformed::unless_finite("a penalty", &[wire.centre])?;
-    Ok(Penalty { centre: wire.centre, above: side(wire.above)?, below: side(wire.below)? })
-}
 
 pub fn write_question(key: &SessionKey, question: &Question, seconds: f64) -> v1::SolveRequest {
     let wire = |&Effort { start, tolerance, max_nodes, seed, window }: &Effort| {

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use tieline_common::Stop;
 use tieline_common::border::{Day, Responses};
 use tieline_common::dynamics::response::Exposure;
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Assessment, Offer, Plan};
 use tieline_common::market::{Headroom, Market, RampDown};
 use tieline_common::revision::TerminalPrices;
+use tieline_common::surroundings::Surroundings;
 
 use crate::{Iteration, StepStatistics};
 

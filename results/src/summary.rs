@@ -5,9 +5,9 @@ use std::path::Path;
 
 use jiff::civil::Date;
 use serde::{Deserialize, Serialize};
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Costs, PlaneLoss};
 use tieline_common::market::{Headroom, Scheme, Security};
+use tieline_common::surroundings::Surroundings;
 use tieline_input::Fault;
 
 use crate::{DayOutcome, Method, SecuritySummary, Settings, Status, StepStatistics, Traffic};

@@ -5,19 +5,18 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tieline_area_agent::data::State;
-use tieline_area_agent::results::area_folder;
 use tieline_area_agent::service::{Agent, AgentSettings, Cores};
 use tieline_common::Stop;
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::output::{WriteError, keep_private, require_writable};
+use tieline_common::output::{WriteError, area_folder, keep_private, require_writable};
 use tieline_coordinator::{Coordinator, Deployment, Role, Trial, dry_run};
 use tieline_input::{Faults, Findings};
 use tieline_results::{ClearError, Method, Observer, Settings, Summary, most_common};
 use tieline_verify::Case;
 
 use crate::embedded::Embedded;
-use crate::saving::{Holder, Saver, require_apart};
+use crate::saving::{Destination, Holder, Saver, require_apart};
 use crate::{central, export};
 
 #[derive(Clone)]
@@ -154,7 +153,18 @@ impl Run {
         self.earlier_results.as_ref().unwrap_or(&self.out)
     }
 
-    pub(crate) fn continues_own_results(&self) -> bool {
+    fn destination(&self) -> Destination<'_> {
+        Destination {
+            out: &self.out,
+            settings: &self.settings,
+            warnings: &self.warnings,
+            continues_own_results: self.continues_own_results(),
+            // The MILPs of the next day are written from the saved state.
+            saves_each_day: self.mps.is_some(),
+        }
+    }
+
+    fn continues_own_results(&self) -> bool {
         self.settings.continued && self.earlier_results().canonicalize().ok() == self.out.canonicalize().ok()
     }
 
@@ -181,7 +191,7 @@ impl Run {
     ) -> Result<Summary, ClearError> {
         let mut coordinator = Coordinator::connect(market, deployment, &self.settings, &self.stop).await?;
         let mut saver = Saver::new(
-            self,
+            self.destination(),
             match (embedded, deployment.role) {
                 (Some((case, _)), _) => Holder::Study(case),
                 (None, Role::Island { .. }) => Holder::Island,
@@ -219,7 +229,7 @@ impl Run {
         horizons: Vec<Horizon>,
         mut states: Vec<State>,
     ) -> Result<Summary, ClearError> {
-        let mut saver = Saver::new(self, Holder::Study(case));
+        let mut saver = Saver::new(self.destination(), Holder::Study(case));
         let cleared = async {
             for (days_left, horizon) in (1..=horizons.len()).rev().zip(horizons) {
                 self.mps

@@ -4,15 +4,13 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use tieline_area_agent::data::State;
-use tieline_area_agent::results::{FILES, area_folder, have_same_columns, join_days, read_files};
+use tieline_area_agent::results::{FILES, have_same_columns, join_days, read_files};
 use tieline_common::market::calendar::Horizon;
-use tieline_common::output::{Access, Files, WriteError, remove_ours, require_replaceable};
+use tieline_common::output::{Access, Files, WriteError, area_folder, remove_ours, require_replaceable};
 use tieline_common::result_files::{DERIVED, INPUTS, ITERATIONS, LINKS, OF_CLEARING, PAYMENTS, SUMMARY};
 use tieline_input::{entries, entry_named};
-use tieline_results::{ClearError, DayOutcome, Summary, result_files};
+use tieline_results::{ClearError, DayOutcome, Settings, Summary, result_files};
 use tieline_verify::{Case, Results, inputs};
-
-use crate::Run;
 
 /// Where results go that a continued run can neither join nor replace.
 const EARLIER_FOLDER: &str = "earlier";
@@ -59,8 +57,20 @@ struct Earlier {
     is_settled: bool,
 }
 
+/// What a run says about where and how its results are saved.
+pub(crate) struct Destination<'a> {
+    pub out: &'a Path,
+    pub settings: &'a Settings,
+    /// Those about the case, for the summary.
+    pub warnings: &'a [String],
+    /// Whether the run starts from the results that are there.
+    pub continues_own_results: bool,
+    /// Whether each day must be saved before the next begins.
+    pub saves_each_day: bool,
+}
+
 pub(crate) struct Saver<'a> {
-    run: &'a Run,
+    run: Destination<'a>,
     holder: Holder<'a>,
     days: Vec<DayOutcome>,
     /// By area and day.
@@ -80,7 +90,7 @@ fn before(mut files: Files, day: &str) -> Files {
 }
 
 impl<'a> Saver<'a> {
-    pub fn new(run: &'a Run, holder: Holder<'a>) -> Self {
+    pub fn new(run: Destination<'a>, holder: Holder<'a>) -> Self {
         Self {
             run,
             holder,
@@ -97,8 +107,7 @@ impl<'a> Saver<'a> {
         self.areas.resize(areas.len(), Vec::new());
         self.areas.iter_mut().zip(areas).for_each(|(days, files)| days.push(files));
         let (_, at, took) = self.saved;
-        // The MILPs of the next day are written from the saved state.
-        if took < QUICK_SAVE || at.elapsed() > 10 * took || self.run.mps.is_some() { self.save() } else { Ok(()) }
+        if took < QUICK_SAVE || at.elapsed() > 10 * took || self.run.saves_each_day { self.save() } else { Ok(()) }
     }
 
     /// Saves what is left. Returns the summary of the run's own days, if it has any.
@@ -107,19 +116,19 @@ impl<'a> Saver<'a> {
             self.save()?;
         }
         if let (Holder::Study(case), Some(Earlier { is_settled: true, .. })) = (self.holder, &self.earlier) {
-            tieline_verify::settle(&Results::of(case, &self.run.out)?)?.write(&self.run.out)?;
+            tieline_verify::settle(&Results::of(case, self.run.out)?)?.write(self.run.out)?;
         }
         Ok((!self.days.is_empty()).then(|| self.summary()))
     }
 
     fn summary(&self) -> Summary {
-        let mut summary = Summary::new(&self.run.settings, &self.days);
+        let mut summary = Summary::new(self.run.settings, &self.days);
         summary.warnings.extend(self.run.warnings.iter().cloned());
         summary
     }
 
     fn save(&mut self) -> Result<(), ClearError> {
-        let (began, out) = (Instant::now(), &self.run.out);
+        let (began, out) = (Instant::now(), self.run.out);
         if self.saved.0 == 0 {
             self.make_way()?;
         }
@@ -166,12 +175,12 @@ impl<'a> Saver<'a> {
 
     /// Takes in the results that the run continues, and removes what it outdates.
     fn make_way(&mut self) -> Result<(), ClearError> {
-        let out = &self.run.out;
+        let out = self.run.out;
         if let (Holder::Study(case), Ok(summary)) = (self.holder, Summary::read(&out.join(SUMMARY.0))) {
             // One that clears their first day again replaces them, as a run that does not continue does.
             let is_again = summary.days[0].day >= self.days[0].day.horizon.day()
                 && summary.days.len() <= self.run.settings.days as usize;
-            if self.run.continues_own_results() && !is_again {
+            if self.run.continues_own_results && !is_again {
                 self.earlier = self.joinable(case, summary.clone());
                 if self.earlier.is_none() {
                     set_aside(out, &summary)?;
@@ -199,7 +208,7 @@ impl<'a> Saver<'a> {
 
     /// The results in `--out`, if they and the run's days can be verified and settled as one.
     fn joinable(&self, case: &Case, summary: Summary) -> Option<Earlier> {
-        let (out, first_day) = (&self.run.out, self.days[0].day.horizon.day());
+        let (out, first_day) = (self.run.out, self.days[0].day.horizon.day());
         let replaced = summary.days.iter().filter(|day| day.day >= first_day).count();
         let is_same_case = Results::of(case, out)
             .is_ok_and(|results| results.require_own_case().is_ok() && tieline_verify::ends_in_its_state(&results));

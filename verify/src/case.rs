@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use jiff::Timestamp;
 use tieline_area_agent::data::{Area, Start, State, require_memory};
-use tieline_area_agent::results::area_folder;
 use tieline_common::border::{Border, Day};
 use tieline_common::market::calendar::{Horizon, rfc3339, whole_days};
 use tieline_common::market::{Market, RampDown};
+use tieline_common::output::area_folder;
 use tieline_input::{Change, Fault, Faults, Findings, entry_named, is_aside, nearest, unknown, visible_entries};
 use tieline_results::{ClearError, Settings, first_whole_day, plan_days};
 

@@ -2,11 +2,10 @@
 
 use std::path::Path;
 
-use tieline_area_agent::results::area_folder;
 use tieline_common::digest::sha256;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::fingerprint;
-use tieline_common::output::Csv;
+use tieline_common::output::{Csv, area_folder};
 use tieline_common::result_files::INPUTS;
 use tieline_input::Fault;
 

@@ -5,12 +5,11 @@ use std::time::SystemTime;
 
 use tieline_common::digest::sha256;
 use tieline_common::market::calendar::Horizon;
-use tieline_common::output::Files;
+use tieline_common::output::{Files, area_folder};
 use tieline_input::{Fault, entries, entry_named, memory};
 
 use super::Area;
 use super::layout::DOWNLOADS;
-use crate::results::area_folder;
 
 /// The least that a model takes for each period: of a unit, and of anything else that has a column in it. No run gets by with less.
 const UNIT_BYTES: u64 = 2000;

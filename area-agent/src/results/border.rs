@@ -1,9 +1,10 @@
 //! The files about an area's links and neighbours, with which its operator can check a schedule alone.
 
-use tieline_common::dynamics::response::{Plant, Surroundings};
+use tieline_common::dynamics::response::Plant;
 use tieline_common::market::link_table::{LinkPeriod, LinkTable};
 use tieline_common::output::figure;
 use tieline_common::revision::TerminalPrices;
+use tieline_common::surroundings::Surroundings;
 
 use super::{Pricing, Schedule};
 

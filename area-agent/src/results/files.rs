@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::market::link_table;
 use tieline_common::output::{Csv, Files, WriteError, figure, flag};
+use tieline_common::surroundings::Surroundings;
 
 use super::border::{FAR_LINKS_FILE, NEIGHBOURS_FILE, NEIGHBOURS_HEADER};
 use super::period::Period;
@@ -57,11 +57,6 @@ pub const FILES: [(&str, &str); 23] = [
     (State::FINAL_FILE, "time,kind,name,"),
     ("generators.csv", "time,generator,"),
 ];
-
-/// Where an area's files are within a case, or within results.
-pub fn area_folder(root: &Path, area: &str) -> PathBuf {
-    root.join("areas").join(area)
-}
 
 impl Schedule {
     /// The files of the delivery day, as part of the schedule `id`.

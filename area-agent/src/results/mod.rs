@@ -14,7 +14,7 @@ mod water;
 mod why;
 
 pub use border::{FAR_LINKS_FILE, NEIGHBOURS_FILE};
-pub use files::{FAST_RESERVES_FILE, FILES, SCHEDULE_FILE, area_folder, have_same_columns, join_days, read_files};
+pub use files::{FAST_RESERVES_FILE, FILES, SCHEDULE_FILE, have_same_columns, join_days, read_files};
 pub use operating_point::{Dispatch, Loss, OperatingPoint, Running};
 pub use prices::Pricing;
 pub use schedule::Schedule;

@@ -4,9 +4,10 @@
 use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::{Aggregates, Frequency};
 use tieline_common::dynamics::machine::{Drive, Machine};
-use tieline_common::dynamics::response::{PeriodResponse, Plant, Surroundings};
+use tieline_common::dynamics::response::{PeriodResponse, Plant};
 use tieline_common::dynamics::simulator::{Governor, Mass};
 use tieline_common::market::{Link, Security};
+use tieline_common::surroundings::Surroundings;
 
 use super::{Loss, OperatingPoint, Schedule};
 use crate::model::Cause;

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use tieline_common::border::Day;
 use tieline_common::dynamics::frequency::Aggregates;
-use tieline_common::dynamics::response::{Response, Surroundings};
+use tieline_common::dynamics::response::Response;
 use tieline_common::exchange::{Assessment, Costs, Plan, PlaneLoss};
+use tieline_common::surroundings::Surroundings;
 use tieline_solver::{Basis, LineLimit};
 
 use super::OperatingPoint;

@@ -1,9 +1,10 @@
 //! The area's own simulation of a schedule: its units one by one, its neighbours by their aggregates.
 
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::response::{Exposure, Surroundings};
+use tieline_common::dynamics::response::Exposure;
 use tieline_common::dynamics::simulator::{DURATION_S, System};
 use tieline_common::output::figure;
+use tieline_common::surroundings::Surroundings;
 
 use super::{Loss, Schedule};
 

@@ -8,13 +8,12 @@ use tieline_common::exchange::SessionKey;
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::look_ahead::LookAhead;
-use tieline_common::output::Files;
+use tieline_common::output::{Files, area_folder};
 use tieline_proto::Malformed;
 use tonic::Status;
 
 use super::Shared;
 use crate::data::{Area, Start, State};
-use crate::results::area_folder;
 
 /// How often files that change while they are read are read again.
 const READINGS: usize = 3;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use tieline_common::exchange::{Description, Opening, Question, SessionKey, Shortfall};
+use tieline_common::output::area_folder;
 use tieline_common::revision::Readiness;
 use tieline_proto::v1::area_agent_server::AreaAgent;
 use tieline_proto::{PROTOCOL, check_offers, read_day, read_look_ahead, read_offers, read_plan, read_session, v1};
@@ -14,7 +15,7 @@ use super::session::{Session, data_has_changed};
 use super::{Agent, Shared};
 use crate::data::Start;
 use crate::optimiser::OptimiserError;
-use crate::results::{Schedule, area_folder};
+use crate::results::Schedule;
 use crate::store::StoreError;
 
 /// An explanation is a courtesy, and is not worth a long wait.

@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tieline_common::border::{Border, Day};
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{LANES, Opening, Plan, SessionKey, Task};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Link, Market, RampDown, fingerprint};
 use tieline_common::output::{Files, WriteError};
+use tieline_common::surroundings::Surroundings;
 use tieline_proto::{Malformed, check_values, read_surroundings, v1};
 use tonic::Status;
 

@@ -28,13 +28,13 @@ use std::path::{Path, PathBuf};
 
 use jiff::civil::Date;
 use tieline_common::exchange::SessionKey;
-use tieline_common::output::{Files, WriteError, private_folder, remove_folder};
+use tieline_common::output::{Files, WriteError, area_folder, private_folder, remove_folder};
 use tieline_common::revision::{Holdings, first_day_kept};
 use tieline_input::entries;
 
 pub(crate) use self::commit::{Evidence, Proposal};
 pub use self::record::Kept;
-use crate::results::{area_folder, read_files};
+use crate::results::read_files;
 
 /// The coordinator's notes on a revision.
 const DECISION_FILE: &str = "decision.json";

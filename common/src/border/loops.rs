@@ -9,7 +9,7 @@
 use std::collections::BTreeMap;
 
 use super::{Day, Kind};
-use crate::market::Market;
+use crate::market::{Market, RampDown};
 
 /// By [label](Kind::loop_label) and period.
 pub type LoopValues = BTreeMap<String, Vec<f64>>;
@@ -73,5 +73,18 @@ impl Day {
             }
         }
         loops
+    }
+}
+
+impl RampDown {
+    /// Lets ties carry what has been agreed for the day.
+    pub fn keep_to(&mut self, market: &Market, loops: &LoopValues) {
+        for (link, spec) in market.links.iter().enumerate() {
+            let agreed = Kind::Flow { link }.loop_label(market).and_then(|label| loops.get(&label));
+            if let Some((flows_mw, agreed)) = self.0.get_mut(&spec.name).zip(agreed) {
+                let last = agreed.last().into_iter().cycle();
+                flows_mw.iter_mut().zip(agreed.iter().chain(last)).for_each(|(flow_mw, &agreed)| *flow_mw = agreed);
+            }
+        }
     }
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::{Day, LoopValues, Service};
 use crate::dynamics::Deviation;
 use crate::dynamics::frequency::Aggregates;
-use crate::dynamics::response::{Cover, PeriodResponse, Plant, Response, Surroundings};
+use crate::dynamics::response::{Cover, PeriodResponse, Plant, Response};
 use crate::market::{Market, Member, SynchronousArea};
 
 /// By the name of a member.
@@ -48,17 +48,6 @@ impl Market {
             }
         }
         self
-    }
-}
-
-impl Surroundings {
-    /// What the members who share the frequency of `area` bring in its fallback, if they have made that together. A fallback
-    /// that sees no other member keeps to the figures that stand.
-    pub fn undertaken_in_fallback(&self, market: &Market, area: usize) -> Responses {
-        let members = market.shared_frequency(area).into_iter().flat_map(|whole| whole.areas());
-        let response = |member: usize| Some((market.areas[member].clone(), self.areas.get(member)?.clone()?));
-        let seen: Responses = members.filter_map(response).collect();
-        if seen.len() > 1 { seen } else { Responses::new() }
     }
 }
 

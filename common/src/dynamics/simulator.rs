@@ -8,9 +8,7 @@ use std::ops::ControlFlow;
 use super::machine::Machine;
 use super::product::{FastReserve, Step};
 use super::within;
-use crate::Span;
 use crate::dynamics::frequency::Frequency;
-use crate::market::{Link, LinkState};
 
 /// Twice the usual window, so that a slow slide of saturated units shows too.
 pub const DURATION_S: f64 = 60.0;
@@ -120,28 +118,8 @@ pub struct Converter {
 }
 
 impl Converter {
-    /// `nominal_hz` holds the nominal frequency at the link's `from` and `to` ends, and `span` the period's capacity.
-    pub fn new(link: &Link, state: LinkState, span: Span, nominal_hz: [f64; 2]) -> Self {
-        // An LCC link cannot pass through zero.
-        let limit = |blocked: i8, mw: f64| if state.direction == blocked { 0.0 } else { mw * (1.0 + link.overload) };
-        let gain = |supports: bool, hz: f64| if supports { link.gain(hz) } else { 0.0 };
-        Self {
-            from: link.from,
-            to: link.to,
-            gain_from: gain(state.supports_from, nominal_hz[0]),
-            gain_to: gain(state.supports_to, nominal_hz[1]),
-            time_constant_s: link.time_constant_s,
-            room_forward_mw: (limit(-1, span.upper) - state.flow_mw).max(0.0),
-            room_backward_mw: (limit(1, -span.lower) + state.flow_mw).max(0.0),
-            emergency: link
-                .emergency
-                .filter(|_| state.emergency_mw != [0.0; 2])
-                .map(|power| (power.step, state.emergency_mw)),
-        }
-    }
-
     /// What is left when only this `fraction` of the link's poles is in service.
-    fn scaled(self, fraction: f64) -> Self {
+    pub(crate) fn scaled(self, fraction: f64) -> Self {
         Self {
             gain_from: self.gain_from * fraction,
             gain_to: self.gain_to * fraction,
@@ -200,13 +178,6 @@ impl Instant<'_> {
 }
 
 impl System {
-    /// Takes one pole out of the link at position `at`. Returns what each end loses by that, in MW.
-    pub fn lose_pole(&mut self, at: usize, link: &Link, flow_mw: f64) -> Vec<(usize, f64)> {
-        let share = 1.0 / f64::from(link.poles);
-        self.converters[at] = self.converters[at].scaled(1.0 - share);
-        [link.to, link.from].map(|end| (end, share * link.arrival_mw(end, flow_mw))).to_vec()
-    }
-
     /// Takes the whole response of a link away.
     pub fn silence_link(&mut self, at: usize) {
         self.converters[at] = self.converters[at].scaled(0.0);

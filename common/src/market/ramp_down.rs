@@ -12,14 +12,13 @@ use serde::{Deserialize, Serialize};
 
 use super::calendar::Horizon;
 use super::{Link, LinkState, Market};
-use crate::border::{Kind, LoopValues};
 
 /// A figure in MW for each of some links, by name.
 pub type Flows = BTreeMap<String, f64>;
 
 /// The flows by link and period. A link that is not named is idle.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct RampDown(BTreeMap<String, Vec<f64>>);
+pub struct RampDown(pub(crate) BTreeMap<String, Vec<f64>>);
 
 /// A group's ramp is shared among its links by their capacities, so it holds whichever of them fall.
 fn fastest_mw_per_h(market: &Market, link: &Link) -> f64 {
@@ -64,17 +63,6 @@ impl RampDown {
             Some((link.name.clone(), (0..horizon.periods()).map(fall).collect()))
         };
         Self(market.links.iter().filter_map(of_link).collect())
-    }
-
-    /// Lets ties carry what has been agreed for the day.
-    pub fn keep_to(&mut self, market: &Market, loops: &LoopValues) {
-        for (link, spec) in market.links.iter().enumerate() {
-            let agreed = Kind::Flow { link }.loop_label(market).and_then(|label| loops.get(&label));
-            if let Some((flows_mw, agreed)) = self.0.get_mut(&spec.name).zip(agreed) {
-                let last = agreed.last().into_iter().cycle();
-                flows_mw.iter_mut().zip(agreed.iter().chain(last)).for_each(|(flow_mw, &agreed)| *flow_mw = agreed);
-            }
-        }
     }
 
     pub(crate) fn on_the_hour(&self, horizon: &Horizon) -> Self {

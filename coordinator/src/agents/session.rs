@@ -7,7 +7,6 @@ use parking_lot::Mutex;
 use tieline_common::Stop;
 use tieline_common::bids::BorderRules;
 use tieline_common::border::Day;
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{
     Answer, Assessment, Description, Offer, Opening, Plan, Question, SessionKey, Shortfall,
 };
@@ -15,6 +14,7 @@ use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::look_ahead::LookAhead;
 use tieline_common::revision::{Holdings, Readiness, Revision, Succession, TerminalPrices};
+use tieline_common::surroundings::Surroundings;
 use tieline_proto::{
     Malformed, PROTOCOL, read_prices, read_rules, read_seal, v1, write_offers, write_opening, write_question,
     write_surroundings,

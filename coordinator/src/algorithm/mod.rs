@@ -13,8 +13,8 @@ pub(crate) mod subproblems;
 mod tests;
 
 use tieline_common::Stop;
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Offer, Plan};
+use tieline_common::surroundings::Surroundings;
 use tieline_results::{Checked, ClearError, Settings, Status};
 
 use self::parameters::time;

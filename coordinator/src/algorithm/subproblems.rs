@@ -8,8 +8,8 @@ use futures::future::{BoxFuture, try_join_all};
 use parking_lot::{Mutex, MutexGuard};
 use tieline_common::bids::{Bidding, BorderRules};
 use tieline_common::border::{Day, Term};
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Answer, Assessment, CommitmentId, Offer, Plan, Proposal, Question, Shortfall, Task};
+use tieline_common::surroundings::Surroundings;
 use tieline_common::{Span, Stop};
 use tieline_results::{ClearError, Progress, Traffic};
 

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use futures::future::{join, join_all, try_join_all};
 use tieline_common::border::{Border, Day, Responses, Undertakings};
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Offer, Opening, SessionKey};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Flows, Market};
 use tieline_common::revision::Succession;
+use tieline_common::surroundings::Surroundings;
 use tieline_results::{Checked, ClearError, Midnight, Progress, Status, Traffic, schedule_id, why_only_fallback};
 
 use super::decision::{Causes, Decision, order_of};

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use tieline_common::border::{Border, Day, Disclosure};
-use tieline_common::dynamics::response::{Exposure, Surroundings};
+use tieline_common::dynamics::response::Exposure;
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::look_ahead::LookAhead;
 use tieline_common::market::{Flows, Market, Overrides, Security};
 use tieline_common::revision::TerminalPrices;
+use tieline_common::surroundings::Surroundings;
 use tieline_results::{Checked, ClearError, DayOutcome, Iteration, Midnight, Origin, Status, Summary, Traffic};
 
 use crate::{Coordinator, Role};

@@ -6,8 +6,8 @@ use parking_lot::{Mutex, MutexGuard};
 use tieline_area_agent::optimiser::{Optimiser, OptimiserError, WarmStarts};
 use tieline_area_agent::results::Schedule;
 use tieline_common::border::Day;
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{CommitmentId, Offer, Plan, Task};
+use tieline_common::surroundings::Surroundings;
 use tieline_common::{Span, Stop};
 use tieline_results::{Checked, Phase, Progress};
 

@@ -4,9 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
 use tieline_area_agent::data::{PlainRow, PlainTable};
-use tieline_area_agent::results::area_folder;
 use tieline_common::market::calendar::rfc3339;
-use tieline_common::output::{Csv, Files};
+use tieline_common::output::{Csv, Files, area_folder};
 use tieline_input::{Fault, Faults};
 use toml::Table;
 

@@ -8,8 +8,7 @@ mod ties;
 use std::path::{Path, PathBuf};
 
 use tieline_area_agent::data::Area;
-use tieline_area_agent::results::area_folder;
-use tieline_common::output::Files;
+use tieline_common::output::{Files, area_folder};
 use tieline_input::{Fault, Faults, entry_named, read_bytes, read_text, visible_entries};
 use tieline_verify::Case;
 use toml::{Table, Value};

@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use tieline_area_agent::results::{SCHEDULE_FILE, area_folder};
+use tieline_area_agent::results::SCHEDULE_FILE;
 use tieline_area_agent::store::Store;
+use tieline_common::output::area_folder;
 use tieline_results::Summary;
 
 use crate::Case;

@@ -5,7 +5,7 @@ mod losses;
 mod standing;
 mod support;
 
-use tieline_common::dynamics::response::Surroundings;
+use tieline_common::surroundings::Surroundings;
 
 use self::limits::{Binding, Rule};
 use self::standing::{FrequencyLimit, Standing};

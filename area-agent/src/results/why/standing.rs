@@ -1,8 +1,8 @@
 //! How near an area is to its frequency limits in one period, and how near it would be with less.
 
 use tieline_common::dynamics::frequency::{Aggregates, Frequency};
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::Limit;
+use tieline_common::surroundings::Surroundings;
 
 use crate::data::Generator;
 use crate::model::Cause;

@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use tieline_common::border::{Day, Kind};
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::market::{Headroom, Link, Scheme};
 use tieline_common::output::{figure, flag};
+use tieline_common::surroundings::Surroundings;
 
 use super::limits::{Binding, Rule};
 use super::{FrequencyLimit, Hour};

@@ -2,8 +2,8 @@
 //! these are the first schedule, which is published if nothing better comes in time.
 
 use futures::future::try_join_all;
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Task};
+use tieline_common::surroundings::Surroundings;
 use tieline_common::{Span, Stop};
 use tieline_results::{Checked, ClearError, Phase};
 

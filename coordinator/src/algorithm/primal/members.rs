@@ -6,8 +6,8 @@
 use futures::future::try_join_all;
 use tieline_common::Span;
 use tieline_common::border::{Kind, Service, Term};
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{Effort, Task};
+use tieline_common::surroundings::Surroundings;
 use tieline_results::{Checked, ClearError};
 
 use super::commit::in_turns;

@@ -2,7 +2,7 @@
 
 use futures::future::try_join_all;
 use tieline_common::border::Day;
-use tieline_common::dynamics::response::Surroundings;
+use tieline_common::surroundings::Surroundings;
 use tieline_results::{Checked, ClearError, Phase, Progress};
 
 use super::commit::{recommit, repair};

@@ -3,10 +3,10 @@
 use parking_lot::Mutex;
 use tieline_common::bids::{BidBook, Bidding, BorderRules};
 use tieline_common::border::{Day, Kind};
-use tieline_common::dynamics::response::Surroundings;
 use tieline_common::exchange::{
     Answer, Assessment, CommitmentId, Costs, Offer, Part, Plan, Proposal, Question, Shortfall, Task,
 };
+use tieline_common::surroundings::Surroundings;
 use tieline_common::{Span, Stop};
 use tieline_solver::{Bidder, Column, Lp, LpOutcome, LpSolution, Program};
 

@@ -1,10 +1,45 @@
-//! Offers in a tenth of the bytes. Most have the same limits and the same penalty but for a factor, so those stand once.
+//! Offers on the wire, one by one or packed into a tenth of the bytes. Most have the same limits and the same penalty but for a
+//! factor, so packed those stand once.
 
 use std::collections::HashMap;
 
-use tieline_common::exchange::{Offer, Penalty, Step};
+use tieline_common::Span;
+use tieline_common::exchange::{MAX_STEPS, Offer, Penalty, Step};
 
-use crate::{Malformed, non_negative, read_offers, v1, write_offers};
+use crate::{Malformed, non_negative, v1};
+
+pub fn write_offers(offers: &[Offer]) -> Vec<v1::Offer> {
+    let steps = |steps: &[Step]| steps.iter().map(|&Step { width, slope }| v1::Step { width, slope }).collect();
+    let penalty = |p: &Penalty| v1::Penalty { centre: p.centre, above: steps(&p.above), below: steps(&p.below) };
+    let offer = |offer: &Offer| v1::Offer {
+        lower: offer.span.lower,
+        upper: offer.span.upper,
+        price: offer.price,
+        penalty: offer.penalty.as_ref().map(penalty),
+    };
+    offers.iter().map(offer).collect()
+}
+
+pub fn read_offers(offers: Vec<v1::Offer>) -> Result<Vec<Offer>, Malformed> {
+    let offer = |wire: v1::Offer| {
+        Malformed::unless_finite("an offer", &[wire.lower, wire.upper, wire.price])?;
+        Malformed::unless(wire.lower <= wire.upper, || "an offer's lower limit is above its upper one".into())?;
+        let penalty = wire.penalty.map(read_penalty).transpose()?;
+        Ok(Offer { span: Span::new(wire.lower, wire.upper), price: wire.price, penalty })
+    };
+    offers.into_iter().map(offer).collect()
+}
+
+fn read_penalty(wire: v1::Penalty) -> Result<Penalty, Malformed> {
+    let side = |steps: Vec<v1::Step>| {
+        Malformed::unless(steps.len() <= MAX_STEPS, || format!("a penalty has more than {MAX_STEPS} steps a side"))?;
+        non_negative("a penalty", steps.iter().flat_map(|step| [&step.width, &step.slope]))?;
+        Malformed::unless(steps.is_sorted_by_key(|step| step.slope), || "a penalty is not convex".into())?;
+        Ok::<_, Malformed>(steps.into_iter().map(|v1::Step { width, slope }| Step { width, slope }).collect())
+    };
+    Malformed::unless_finite("a penalty", &[wire.centre])?;
+    Ok(Penalty { centre: wire.centre, above: side(wire.above)?, below: side(wire.below)? })
+}
 
 /// The offer without its price, centred on its lower limit and with its slopes times `factor`.
 fn shape_of(offer: &Offer, factor: f64) -> Offer {
