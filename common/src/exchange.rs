@@ -29,12 +29,12 @@ pub struct Description {
     pub disclosure: Option<Disclosure>,
     pub profiles: Range<Timestamp>,
     pub foresight: Foresight,
-    pub standing: Standing,
+    pub standing: StoreState,
 }
 
 /// Where an agent's store stands.
 #[derive(Debug, Clone, Default)]
-pub struct Standing {
+pub struct StoreState {
     /// The days for which it awaits a decision.
     pub undecided_days: Vec<Date>,
     /// The day at whose start its state stands.

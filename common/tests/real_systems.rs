@@ -1,7 +1,7 @@
 //! The simulator with real governors, against operators' design points and a recorded event. `docs/security.md` has the sources.
 
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::machine::{Drive, Machine};
+use tieline_common::dynamics::machine::{GovernorModel, Machine};
 use tieline_common::dynamics::product::{Activation, FastReserve, Ramp, Step};
 use tieline_common::dynamics::simulator::{Mass, System};
 
@@ -23,9 +23,11 @@ fn system(kinetic_gws: f64, damping_mw_per_hz: f64, machines: Vec<Machine>, fast
 
 #[test]
 fn the_nordic_design_points_hold_one_hertz() {
-    let linear =
-        Machine { drive: Drive { turbine_s: 11.5, ..Drive::default() }, ..Machine::inverter(3625.0, [1e5; 2]) };
-    let drive = Drive { deadband_hz: 0.1, lag_s: 0.3, fraction: 0.4, turbine_s: 55.0, water_s: 1.5 };
+    let linear = Machine {
+        drive: GovernorModel { turbine_s: 11.5, ..GovernorModel::default() },
+        ..Machine::inverter(3625.0, [1e5; 2])
+    };
+    let drive = GovernorModel { deadband_hz: 0.1, lag_s: 0.3, fraction: 0.4, turbine_s: 55.0, water_s: 1.5 };
     let hydro = Machine { drive, output_mw: 5800.0, size_mw: 7250.0, ..Machine::inverter(3625.0, [1450.0; 2]) };
     let activation = Activation::Step(Step { trigger_hz: 0.4, delay_s: 1.0, duration_s: Some(30.0) });
     // By Euler's method in steps of 0.01 s, written separately.

@@ -1,6 +1,6 @@
 //! Messages about governors and fast reserves, and about what a pole's loss does.
 
-use tieline_common::dynamics::machine::{Drive, Machine};
+use tieline_common::dynamics::machine::{GovernorModel, Machine};
 use tieline_common::dynamics::product::{Activation, FastReserve, Ramp, Step};
 use tieline_common::dynamics::response::{Cover, Exposure, Plant};
 
@@ -10,7 +10,7 @@ use crate::{Malformed, non_negative, parsed, v1};
 const UNBOUNDED: f64 = 1e9;
 
 fn write_machine(&Machine { drive, gain, room_up_mw, room_down_mw, output_mw, size_mw }: &Machine) -> v1::Machine {
-    let Drive { deadband_hz, lag_s, fraction, turbine_s, water_s } = drive;
+    let GovernorModel { deadband_hz, lag_s, fraction, turbine_s, water_s } = drive;
     v1::Machine { gain, room_up_mw, room_down_mw, deadband_hz, lag_s, fraction, turbine_s, water_s, output_mw, size_mw }
 }
 
@@ -33,7 +33,7 @@ fn read_machine(wire: v1::Machine) -> Result<Machine, Malformed> {
     )?;
     Malformed::unless(water_s == 0.0 || size_mw > 0.0, || "a hydro machine has no size".into())?;
     Ok(Machine {
-        drive: Drive { deadband_hz, lag_s, fraction, turbine_s, water_s },
+        drive: GovernorModel { deadband_hz, lag_s, fraction, turbine_s, water_s },
         gain,
         room_up_mw,
         room_down_mw,

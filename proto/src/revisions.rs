@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use jiff::civil::Date;
-use tieline_common::exchange::Standing;
+use tieline_common::exchange::StoreState;
 use tieline_common::market::Flows;
 use tieline_common::revision::{Holdings, Readiness, Revision, Succession, TerminalPrices};
 
@@ -24,8 +24,8 @@ fn read_number(number: u32) -> Result<u32, Malformed> {
     Ok(number)
 }
 
-impl From<Standing> for v1::Standing {
-    fn from(Standing { undecided_days, next_day }: Standing) -> Self {
+impl From<StoreState> for v1::Standing {
+    fn from(StoreState { undecided_days, next_day }: StoreState) -> Self {
         Self {
             undecided_days: undecided_days.iter().map(Date::to_string).collect(),
             next_day: next_day.map(|day| day.to_string()),
@@ -33,7 +33,7 @@ impl From<Standing> for v1::Standing {
     }
 }
 
-impl TryFrom<v1::Standing> for Standing {
+impl TryFrom<v1::Standing> for StoreState {
     type Error = Malformed;
 
     fn try_from(wire: v1::Standing) -> Result<Self, Malformed> {

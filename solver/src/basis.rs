@@ -5,21 +5,21 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::LineLimit;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Standing {
+pub(super) enum BasisStatus {
     Lower,
     Basic,
     Upper,
-    /// Of a dormant column that the solver has not been shown.
-    Asleep,
+    /// Of a lazy column that the solver has not been shown.
+    LeftOut,
 }
 
 /// It need not fit exactly: HiGHS completes a basis that has too many members or too few.
 #[derive(Debug, Clone, Default)]
 pub struct Basis {
-    pub(super) columns: Vec<Standing>,
-    pub(super) rows: Vec<Standing>,
+    pub(super) columns: Vec<BasisStatus>,
+    pub(super) rows: Vec<BasisStatus>,
     /// Each with its grid's position in the program.
-    pub(super) limits: BTreeMap<(usize, LineLimit), Standing>,
+    pub(super) limits: BTreeMap<(usize, LineLimit), BasisStatus>,
     pub(super) overloaded: BTreeSet<LinePeriod>,
 }
 

@@ -26,8 +26,8 @@ impl Builder {
     }
 
     /// A variable from zero up that is zero in nearly every solution.
-    pub fn dormant(&mut self, upper: f64) -> Variable {
-        self.add(Column { dormant: true, ..Column::continuous(Span::new(0.0, upper), 0.0) })
+    pub fn lazy(&mut self, upper: f64) -> Variable {
+        self.add(Column { lazy: true, ..Column::continuous(Span::new(0.0, upper), 0.0) })
     }
 
     fn add(&mut self, column: Column) -> Variable {

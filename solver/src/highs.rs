@@ -11,7 +11,7 @@ use highs::{ColProblem, HighsOptionValue, Model};
 use highs_sys as sys;
 use parking_lot::Mutex;
 
-use super::basis::Standing;
+use super::basis::BasisStatus;
 use super::program::Entries;
 use super::{Column, SolverError, Span};
 
@@ -222,26 +222,26 @@ impl Highs {
     }
 
     /// Of the columns and of the rows. Before any solve, it is the basis of the rows' slacks.
-    pub fn basis(&self) -> (Vec<Standing>, Vec<Standing>) {
+    pub fn basis(&self) -> (Vec<BasisStatus>, Vec<BasisStatus>) {
         let (mut columns, mut rows) =
             (vec![sys::kHighsBasisStatusLower; self.columns], vec![sys::kHighsBasisStatusBasic; self.rows]);
         // SAFETY: see the module's note.
         unsafe { sys::Highs_getBasis(self.model.as_ptr(), columns.as_mut_ptr(), rows.as_mut_ptr()) };
-        let standing = |status: c_int| match status {
-            sys::kHighsBasisStatusBasic => Standing::Basic,
-            sys::kHighsBasisStatusUpper => Standing::Upper,
-            _ => Standing::Lower,
+        let status_of = |status: c_int| match status {
+            sys::kHighsBasisStatusBasic => BasisStatus::Basic,
+            sys::kHighsBasisStatusUpper => BasisStatus::Upper,
+            _ => BasisStatus::Lower,
         };
-        (columns.into_iter().map(standing).collect(), rows.into_iter().map(standing).collect())
+        (columns.into_iter().map(status_of).collect(), rows.into_iter().map(status_of).collect())
     }
 
     /// If HiGHS refuses it, the next solve starts cold.
-    pub fn set_basis(&mut self, columns: &[Standing], rows: &[Standing]) {
+    pub fn set_basis(&mut self, columns: &[BasisStatus], rows: &[BasisStatus]) {
         assert_eq!((columns.len(), rows.len()), (self.columns, self.rows));
-        let status = |standing: &Standing| match standing {
-            Standing::Basic => sys::kHighsBasisStatusBasic,
-            Standing::Upper => sys::kHighsBasisStatusUpper,
-            Standing::Lower | Standing::Asleep => sys::kHighsBasisStatusLower,
+        let status = |status_of: &BasisStatus| match status_of {
+            BasisStatus::Basic => sys::kHighsBasisStatusBasic,
+            BasisStatus::Upper => sys::kHighsBasisStatusUpper,
+            BasisStatus::Lower | BasisStatus::LeftOut => sys::kHighsBasisStatusLower,
         };
         let [columns, rows] = [columns, rows].map(|all| all.iter().map(status).collect::<Vec<c_int>>());
         // SAFETY: see the module's note.

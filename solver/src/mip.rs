@@ -19,7 +19,7 @@ const NEARLY_BROKEN: f64 = 0.02;
 /// A search starts again at once if a solution within this share of the bound breaks a limit. A worse one
 /// says little about the limits that matter.
 const PROMISING: f64 = 0.01;
-/// A restricted search has this many dormant columns for each limit, each with at least this factor.
+/// A restricted search has this many lazy columns for each limit, each with at least this factor.
 const RELIEVERS: usize = 5;
 const RELIEF: f64 = 0.15;
 /// How often a restricted search is started at most.
@@ -42,7 +42,7 @@ pub struct MipOptions {
     pub lean: bool,
     /// Whether the bound will be taken as proof, so that what presolve alone has decided is worth confirming.
     pub is_proof: bool,
-    /// Only a solution is wanted. The program's pool is trusted, most dormant columns stay at zero, and cheap nodes
+    /// Only a solution is wanted. The program's pool is trusted, most lazy columns stay at zero, and cheap nodes
     /// take the place of cuts and strong branching. The bound then proves nothing.
     pub restricted: bool,
     pub seed: u32,
@@ -284,12 +284,12 @@ fn rests_on_presolve(status: Status, nodes: i64) -> bool {
     status == Status::Infeasible || (status == Status::Optimal && nodes == 0)
 }
 
-/// For each limit that a search is shown, the few dormant columns that relieve it most.
+/// For each limit that a search is shown, the few lazy columns that relieve it most.
 fn relievers(program: &Program, added: &[Placed]) -> HashSet<usize> {
     let pooled = (0..program.grids.len()).flat_map(|grid| program.pool.iter().map(move |&limit| (grid, limit)));
     let of_limit = |(grid, limit): Placed| {
         let (mut terms, _) = program.grids[grid].row(&program.grids[grid].sensitivity(limit)?);
-        terms.retain(|&(column, factor)| program.columns[column].may_sleep() && factor < -RELIEF);
+        terms.retain(|&(column, factor)| program.columns[column].may_be_left_out() && factor < -RELIEF);
         let relief = |&(column, factor): &(usize, f64)| factor * factor * program.columns[column].span.upper;
         terms.sort_by(|a, b| relief(b).total_cmp(&relief(a)));
         Some(terms.into_iter().take(RELIEVERS).map(|term| term.0))
@@ -298,8 +298,8 @@ fn relievers(program: &Program, added: &[Placed]) -> HashSet<usize> {
 }
 
 fn configured(program: &Program, options: &MipOptions, state: &Screened) -> Result<WorkingSet, SolverError> {
-    let woken = options.restricted.then(|| relievers(program, &state.limits));
-    let mut set = WorkingSet::load(program, true, |column| woken.as_ref().is_none_or(|woken| woken.contains(&column)))?;
+    let added = options.restricted.then(|| relievers(program, &state.limits));
+    let mut set = WorkingSet::load(program, true, |column| added.as_ref().is_none_or(|added| added.contains(&column)))?;
     set.show_pool(program, &program.pool)?;
     set.show(program, state.limits.iter().copied())?;
     let WorkingSet { highs, contents, .. } = &mut set;

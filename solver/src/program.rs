@@ -12,7 +12,7 @@ pub struct Column {
     pub cost: f64,
     pub integer: bool,
     /// Whether it is zero in nearly every solution, so that a solver need not be shown it at first.
-    pub dormant: bool,
+    pub lazy: bool,
 }
 
 impl Column {
@@ -22,15 +22,15 @@ impl Column {
     }
 
     pub fn continuous(span: Span, cost: f64) -> Self {
-        Self { span, cost, integer: false, dormant: false }
+        Self { span, cost, integer: false, lazy: false }
     }
 
     pub fn binary(cost: f64) -> Self {
         Self { integer: true, ..Self::continuous(Span::new(0.0, 1.0), cost) }
     }
 
-    pub(super) fn may_sleep(&self) -> bool {
-        self.dormant && self.span.lower == 0.0
+    pub(super) fn may_be_left_out(&self) -> bool {
+        self.lazy && self.span.lower == 0.0
     }
 }
 

@@ -5,7 +5,7 @@
 
 use std::collections::HashSet;
 
-use super::basis::Standing;
+use super::basis::BasisStatus;
 use super::{Basis, Column, Program, Span};
 
 const TOLERANCE: f64 = 1e-6;
@@ -31,7 +31,7 @@ pub struct Reduction {
     columns: Vec<Result<usize, f64>>,
     rows: Vec<Option<usize>>,
     /// By original column, where one that was taken out stands in a basis.
-    standings: Vec<Standing>,
+    statuses: Vec<BasisStatus>,
 }
 
 impl Reduction {
@@ -55,12 +55,12 @@ impl Reduction {
         let mut kept = vec![false; spans.len()];
         let of_grids = original.grids.iter().flat_map(|grid| grid.weight.into_iter().chain([grid.overload]));
         keep.columns.iter().copied().chain(of_grids).for_each(|column| kept[column] = true);
-        let standing = |(column, span): (&Column, &Span)| match span.lower {
-            value if value > column.span.lower.min(0.0) => Standing::Upper,
-            _ if column.dormant => Standing::Asleep,
-            _ => Standing::Lower,
+        let status_of = |(column, span): (&Column, &Span)| match span.lower {
+            value if value > column.span.lower.min(0.0) => BasisStatus::Upper,
+            _ if column.lazy => BasisStatus::LeftOut,
+            _ => BasisStatus::Lower,
         };
-        let standings = original.columns.iter().zip(&spans).map(standing).collect();
+        let statuses = original.columns.iter().zip(&spans).map(status_of).collect();
         let mut program = Program { offset: original.offset, pool: original.pool.clone(), ..Program::default() };
         let mut columns = Vec::with_capacity(spans.len());
         for ((column, span), &kept) in original.columns.iter().zip(spans).zip(&kept) {
@@ -87,7 +87,7 @@ impl Reduction {
             }
         }
         program.grids = original.grids.iter().map(|grid| grid.moved(|column| columns[column])).collect();
-        Some(Self { program, columns, rows, standings })
+        Some(Self { program, columns, rows, statuses })
     }
 
     pub fn column(&self, original: usize) -> Option<usize> {
@@ -114,8 +114,8 @@ impl Reduction {
             return basis;
         }
         let columns =
-            self.columns.iter().zip(&self.standings).map(|(place, &out)| place.map_or(out, |at| basis.columns[at]));
-        let rows = self.rows.iter().map(|place| place.map_or(Standing::Basic, |at| basis.rows[at]));
+            self.columns.iter().zip(&self.statuses).map(|(place, &out)| place.map_or(out, |at| basis.columns[at]));
+        let rows = self.rows.iter().map(|place| place.map_or(BasisStatus::Basic, |at| basis.rows[at]));
         Basis {
             columns: columns.chain(basis.columns[self.program.columns.len()..].iter().copied()).collect(),
             rows: rows.chain(basis.rows[self.program.rows.len()..].iter().copied()).collect(),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use tieline_common::Stop;
 
-use super::basis::Standing;
+use super::basis::BasisStatus;
 use super::highs::{EdgeWeights, Scaling, Solved, Status};
 use super::working_set::{Placed, Start, WorkingSet};
 use super::{Basis, LimitPool, LineLimit, Program};
@@ -44,10 +44,10 @@ pub enum LpOutcome {
     Stopped,
 }
 
-/// A dormant column is woken if it would save more than this per unit.
-const WORTH_WAKING: f64 = 1e-7;
-/// How many columns are woken at once, at least. Each further time it is as many as there are by then.
-const WOKEN_AT_ONCE: usize = 200;
+/// A lazy column is added if it would save more than this per unit.
+const LEAST_SAVING: f64 = 1e-7;
+/// How many columns are added at once, at least. Each further time it is as many as there are by then.
+const ADDED_AT_ONCE: usize = 200;
 /// This many limits that no longer bind are carried along before they are dropped.
 const SPARE_LIMITS: usize = 150;
 
@@ -85,7 +85,7 @@ impl Lp {
         self.solve_below(program, f64::INFINITY, stop)
     }
 
-    /// It may call a program infeasible as soon as its objective, with the columns that are awake, is known to be above `cutoff`.
+    /// It may call a program infeasible as soon as its objective, with the columns that are loaded, is known to be above `cutoff`.
     pub(super) fn solve_below(
         &mut self,
         program: &Program,
@@ -98,7 +98,7 @@ impl Lp {
         if stop.is_due() {
             return Ok(LpOutcome::Stopped);
         }
-        let (mut set, mut woken) = (self.prepare(program)?, 0);
+        let (mut set, mut added) = (self.prepare(program)?, 0);
         let outcome = loop {
             set.highs.set("objective_bound", cutoff)?;
             let (outcome, mut gains) = match run(&mut set, stop)? {
@@ -111,7 +111,8 @@ impl Lp {
                         continue;
                     }
                     let solution = solution(&set, program, values, solved);
-                    let gains = set.contents.asleep().map(|column| (column, -solution.reduced_costs[column])).collect();
+                    let gains =
+                        set.contents.left_out().map(|column| (column, -solution.reduced_costs[column])).collect();
                     (LpOutcome::Optimal(solution), gains)
                 }
                 Status::Infeasible if cutoff < f64::INFINITY => {
@@ -122,22 +123,22 @@ impl Lp {
                 Status::Stopped => break LpOutcome::Stopped,
                 Status::Unknown => return Err(SolverError("solve a linear program")),
             };
-            gains.retain(|&(column, gain)| gain > WORTH_WAKING && program.columns[column].span.upper > 0.0);
+            gains.retain(|&(column, gain)| gain > LEAST_SAVING && program.columns[column].span.upper > 0.0);
             if gains.is_empty() {
                 break outcome;
             }
             let worth = |&(column, gain): &(usize, f64)| gain * program.columns[column].span.upper;
             gains.sort_by(|a, b| worth(b).total_cmp(&worth(a)));
-            gains.truncate(WOKEN_AT_ONCE.max(woken));
-            woken += gains.len();
+            gains.truncate(ADDED_AT_ONCE.max(added));
+            added += gains.len();
             let mut basis = set.basis();
-            gains.into_iter().for_each(|(column, _)| basis.columns[column] = Standing::Lower);
+            gains.into_iter().for_each(|(column, _)| basis.columns[column] = BasisStatus::Lower);
             set = WorkingSet::load_at(program, &basis)?;
         };
         let is_spent = match &outcome {
             LpOutcome::Optimal(solution) => set.contents.shown() > 2 * solution.limits.len() + SPARE_LIMITS,
             // To find a ray HiGHS may have solved with other costs.
-            LpOutcome::Infeasible => set.contents.asleep().next().is_some(),
+            LpOutcome::Infeasible => set.contents.left_out().next().is_some(),
             LpOutcome::Stopped => false,
         };
         if is_spent {
@@ -152,13 +153,13 @@ impl Lp {
         let fits = |(set, old): &(WorkingSet, Program)| {
             Arc::ptr_eq(&old.entries, &program.entries)
                 && old.columns.len() == program.columns.len()
-                && set.contents.asleep().all(|column| program.columns[column].may_sleep())
+                && set.contents.left_out().all(|column| program.columns[column].may_be_left_out())
         };
         match (self.start.take(), self.loaded.take().filter(fits)) {
             (Some(basis), _) => WorkingSet::load_at(program, &basis),
             (None, Some((mut set, old))) => {
                 let columns = || {
-                    set.contents.awake().map(|(column, place)| (place, program.columns[column], old.columns[column]))
+                    set.contents.loaded().map(|(column, place)| (place, program.columns[column], old.columns[column]))
                 };
                 let costs: Vec<_> =
                     columns().filter(|(_, new, old)| new.cost != old.cost).map(|(at, new, _)| (at, new.cost)).collect();
@@ -231,24 +232,24 @@ fn solution(set: &WorkingSet, program: &Program, values: Vec<f64>, solved: Solve
     let near = limits.into_iter().zip(set.contents.nearly_binding(&solved.activities));
     let limits: Vec<_> = near.filter(|&((_, dual), near)| near || dual != 0.0).map(|(limit, _)| limit).collect();
     let mut reduced_costs = set.contents.by_column(&solved.reduced_costs);
-    if set.contents.asleep().next().is_some() {
+    if set.contents.left_out().next().is_some() {
         let earnings = program.earnings(duals.iter().copied().enumerate(), &limits);
         set.contents
-            .asleep()
+            .left_out()
             .for_each(|column| reduced_costs[column] = program.columns[column].cost - earnings[column]);
     }
     LpSolution { objective: program.cost_of(&values), values, reduced_costs, duals, limits }
 }
 
-/// Each column that is asleep, with how much it would do against the proof of infeasibility.
+/// Each column that is left out, with how much it would do against the proof of infeasibility.
 fn remedies(set: &mut WorkingSet, program: &Program) -> Vec<(usize, f64)> {
-    let ray = set.contents.asleep().next().is_some().then(|| set.highs.dual_ray()).flatten();
+    let ray = set.contents.left_out().next().is_some().then(|| set.highs.dual_ray()).flatten();
     let earnings = ray.map(|ray| {
         let largest = ray.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
         let (rows, limits) = set.contents.by_row(ray.into_iter().map(|value| value / largest).collect());
         program.earnings(rows.into_iter().enumerate(), &limits)
     });
-    set.contents.asleep().map(|column| (column, earnings.as_ref().map_or(1.0, |earnings| earnings[column]))).collect()
+    set.contents.left_out().map(|column| (column, earnings.as_ref().map_or(1.0, |earnings| earnings[column]))).collect()
 }
 
 /// Writes a program without its grids for other solvers. The path must end in `.mps`.

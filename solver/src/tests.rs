@@ -37,7 +37,7 @@ impl Grid for Pair {
 fn program(local_mw: f64, overload_cost: Option<f64>) -> Program {
     let mut builder = Builder::default();
     let (far, local) = (builder.continuous(0.0, 200.0), builder.continuous(0.0, local_mw));
-    let (online, shed) = (builder.binary(), builder.dormant(100.0));
+    let (online, shed) = (builder.binary(), builder.lazy(100.0));
     builder.charge(10.0 * far + 30.0 * local + 100.0 * online + 500.0 * shed);
     builder.require((far + local + shed).eq(100.0));
     builder.require((local_mw * online).geq(local));
@@ -75,7 +75,7 @@ fn an_overload_is_paid_for_where_that_is_cheaper() {
 }
 
 #[test]
-fn a_dormant_column_wakes_for_its_price_and_for_want_of_a_solution() {
+fn a_lazy_column_is_added_for_its_price_and_for_want_of_a_solution() {
     let expected = 600.0 + 10.0 * 30.0 + 100.0 + 30.0 * 500.0;
     assert_near(optimum(&mut Lp::default(), &program(10.0, Some(1000.0))).objective, expected);
     assert_near(optimum(&mut Lp::default(), &program(10.0, None)).objective, expected);

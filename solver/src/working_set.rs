@@ -1,11 +1,11 @@
 //! The part of a program that HiGHS has been shown.
 //!
-//! It grows by the line limits that a solution breaks. Each of those is a dense row, so the dormant
+//! It grows by the line limits that a solution breaks. Each of those is a dense row, so the lazy
 //! columns stay out until their prices ask for them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::basis::{LinePeriod, Standing};
+use super::basis::{BasisStatus, LinePeriod};
 use super::highs::{Highs, Rows};
 use super::{Basis, Column, LimitPool, LineLimit, Loading, Program, SolverError, Span};
 
@@ -34,7 +34,7 @@ pub(super) enum Start {
 }
 
 /// The solver's rows are the program's and then the limits. Its columns are the program's that are
-/// awake and then the overloads.
+/// loaded and then the overloads.
 #[derive(Default)]
 pub(super) struct Contents {
     /// By column of the program.
@@ -57,11 +57,11 @@ struct Shown {
 pub(super) type Placed = (usize, LineLimit);
 
 impl WorkingSet {
-    /// `is_woken` is asked about dormant columns.
-    pub fn load(program: &Program, integral: bool, is_woken: impl Fn(usize) -> bool) -> Result<Self, SolverError> {
+    /// `is_loaded` is asked about lazy columns.
+    pub fn load(program: &Program, integral: bool, is_loaded: impl Fn(usize) -> bool) -> Result<Self, SolverError> {
         let mut columns = Vec::with_capacity(program.columns.len());
         let place = |(at, column): (usize, &Column)| {
-            (!column.may_sleep() || is_woken(at)).then(|| {
+            (!column.may_be_left_out() || is_loaded(at)).then(|| {
                 columns.push(Column { integer: integral && column.integer, ..*column });
                 columns.len() - 1
             })
@@ -84,16 +84,16 @@ impl WorkingSet {
             set.highs.set("presolve", "off")?;
             return Ok(Self { start: Start::Weighted, ..set });
         }
-        let standing = |column: usize| basis.columns.get(column).copied().unwrap_or(Standing::Asleep);
-        let mut set = Self::load(program, false, |column| standing(column) != Standing::Asleep)?;
+        let status_of = |column: usize| basis.columns.get(column).copied().unwrap_or(BasisStatus::LeftOut);
+        let mut set = Self::load(program, false, |column| status_of(column) != BasisStatus::LeftOut)?;
         set.show(program, basis.limits.keys().copied().filter(|&(grid, _)| grid < program.grids.len()))?;
-        let mut columns: Vec<Standing> = set.contents.awake().map(|(column, _)| standing(column)).collect();
-        columns.resize(set.highs.columns(), Standing::Lower);
+        let mut columns: Vec<BasisStatus> = set.contents.loaded().map(|(column, _)| status_of(column)).collect();
+        columns.resize(set.highs.columns(), BasisStatus::Lower);
         for (_, &(column, _)) in set.contents.overloads.iter().filter(|(place, _)| basis.overloaded.contains(place)) {
-            columns[column] = Standing::Basic;
+            columns[column] = BasisStatus::Basic;
         }
-        let own = (0..set.contents.own_rows).map(|row| basis.rows.get(row).copied().unwrap_or(Standing::Basic));
-        let rows: Vec<Standing> =
+        let own = (0..set.contents.own_rows).map(|row| basis.rows.get(row).copied().unwrap_or(BasisStatus::Basic));
+        let rows: Vec<BasisStatus> =
             own.chain(set.contents.limits.iter().map(|one| basis.limits[&(one.grid, one.limit)])).collect();
         set.highs.set_basis(&columns, &rows);
         Ok(Self { start: Start::Warm, ..set })
@@ -139,18 +139,18 @@ impl WorkingSet {
         let (columns, mut rows) = self.highs.basis();
         let near = self.contents.nearly_binding(&self.highs.solution().activities);
         let limits = self.contents.limits.iter().zip(rows.split_off(self.contents.own_rows)).zip(near);
-        let is_basic = |(_, (column, _)): &(&LinePeriod, &(usize, f64))| columns[*column] == Standing::Basic;
+        let is_basic = |(_, (column, _)): &(&LinePeriod, &(usize, f64))| columns[*column] == BasisStatus::Basic;
         Basis {
             columns: self
                 .contents
                 .places
                 .iter()
-                .map(|place| place.map_or(Standing::Asleep, |place| columns[place]))
+                .map(|place| place.map_or(BasisStatus::LeftOut, |place| columns[place]))
                 .collect(),
             rows,
             limits: limits
-                .filter(|&((_, standing), near)| near || standing != Standing::Basic)
-                .map(|((one, standing), _)| ((one.grid, one.limit), standing))
+                .filter(|&((_, status_of), near)| near || status_of != BasisStatus::Basic)
+                .map(|((one, status_of), _)| ((one.grid, one.limit), status_of))
                 .collect(),
             overloaded: self.contents.overloads.iter().filter(is_basic).map(|(&place, _)| place).collect(),
         }
@@ -159,11 +159,11 @@ impl WorkingSet {
 
 impl Contents {
     /// Each column of the program that the solver has, with its place there.
-    pub fn awake(&self) -> impl Iterator<Item = (usize, usize)> {
+    pub fn loaded(&self) -> impl Iterator<Item = (usize, usize)> {
         self.places.iter().enumerate().filter_map(|(column, place)| Some((column, (*place)?)))
     }
 
-    pub fn asleep(&self) -> impl Iterator<Item = usize> {
+    pub fn left_out(&self) -> impl Iterator<Item = usize> {
         (0..self.places.len()).filter(|&column| self.places[column].is_none())
     }
 
@@ -179,7 +179,7 @@ impl Contents {
         self.known.contains(&(grid, limit))
     }
 
-    /// The solver's figures by column of the program, with zero for those that are asleep.
+    /// The solver's figures by column of the program, with zero for those that are left out.
     pub fn by_column(&self, solved: &[f64]) -> Vec<f64> {
         self.places.iter().map(|place| place.map_or(0.0, |place| solved[place])).collect()
     }

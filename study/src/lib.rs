@@ -21,7 +21,7 @@ pub use entsoe::entsoe_documents;
 pub use run::{Islanding, Run};
 pub use saving::require_apart;
 pub use split::{Split, split};
-pub use status::{Holding, Standing, holdings};
+pub use status::{Holding, RevisionState, holdings};
 pub use support_value::{SupportValue, value_support};
 pub use tieline_report::write as write_report;
 pub use tieline_report::{Benchmark, Contestant, Entry, Point};

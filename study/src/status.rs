@@ -14,7 +14,7 @@ use tieline_results::ClearError;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Standing {
+pub enum RevisionState {
     /// It is in force.
     Final,
     Replaced,
@@ -24,7 +24,7 @@ pub enum Standing {
     Behind,
 }
 
-tieline_common::spelled_as_in_files!(Standing);
+tieline_common::spelled_as_in_files!(RevisionState);
 
 /// One schedule that a party holds.
 #[derive(Debug, Serialize)]
@@ -33,7 +33,7 @@ pub struct Holding {
     pub day: Date,
     pub revision: Option<u32>,
     pub schedule: String,
-    pub state: Standing,
+    pub state: RevisionState,
     pub run: String,
     /// At an agent, the areas that take part.
     pub areas: Vec<String>,
@@ -61,7 +61,7 @@ impl Holding {
             self.altered.push("its list of hashes is missing".into());
         }
         self.signed_by = signature.as_ref().zip(seal).and_then(|(signature, seal)| signer(signature, &seal));
-        let is_decided = matches!(self.state, Standing::Final | Standing::Replaced);
+        let is_decided = matches!(self.state, RevisionState::Final | RevisionState::Replaced);
         let is_unsigned_island = self.areas.len() == 1 && own_trust.is_none() && signature.is_none();
         let trust = trust.or(own_trust.as_ref()).filter(|_| is_decided && !is_unsigned_island);
         let flaw = match (&signature, &self.signed_by, trust) {
@@ -85,7 +85,7 @@ fn of_area(out: &Path, area: &str) -> Result<Vec<Holding>, StoreError> {
     let _lock = store.lock_for_reading();
     let mut runs = store.runs_by_day();
     for day in store.days() {
-        let holding = |Kept { revision, folder, .. }: Kept, state: Standing| Holding {
+        let holding = |Kept { revision, folder, .. }: Kept, state: RevisionState| Holding {
             party: area.into(),
             is_sealed: revision.inputs.is_some(),
             day,
@@ -93,7 +93,7 @@ fn of_area(out: &Path, area: &str) -> Result<Vec<Holding>, StoreError> {
             schedule: revision.schedule,
             state,
             run: revision.run,
-            areas: if state == Standing::Fallback { vec![area.into()] } else { revision.areas },
+            areas: if state == RevisionState::Fallback { vec![area.into()] } else { revision.areas },
             decoupled: Vec::new(),
             unconfirmed: Vec::new(),
             folder: Some(folder),
@@ -102,18 +102,18 @@ fn of_area(out: &Path, area: &str) -> Result<Vec<Holding>, StoreError> {
         };
         let mut revisions = store.revisions_among(runs.remove(&day).unwrap_or_default(), day)?;
         let in_force = match revisions.pop() {
-            Some(last) => Some(holding(last, Standing::Final)),
-            None => store.fallback(day)?.map(|kept| holding(kept, Standing::Fallback)),
+            Some(last) => Some(holding(last, RevisionState::Final)),
+            None => store.fallback(day)?.map(|kept| holding(kept, RevisionState::Fallback)),
         };
-        all.extend(revisions.into_iter().map(|kept| holding(kept, Standing::Replaced)).chain(in_force));
-        all.extend(store.undecided(day)?.into_iter().map(|kept| holding(kept, Standing::Behind)));
+        all.extend(revisions.into_iter().map(|kept| holding(kept, RevisionState::Replaced)).chain(in_force));
+        all.extend(store.undecided(day)?.into_iter().map(|kept| holding(kept, RevisionState::Behind)));
         all.extend(store.proposed_ties(day)?.map(|ties| Holding {
             party: area.into(),
             is_sealed: false,
             day,
             revision: None,
             schedule: ties.id,
-            state: Standing::Behind,
+            state: RevisionState::Behind,
             run: ties.run,
             areas: vec![area.into()],
             decoupled: Vec::new(),
@@ -135,9 +135,9 @@ fn of_coordinator(out: &Path) -> Result<Vec<Holding>, ClearError> {
         revision: one.revision,
         schedule: one.schedule.clone(),
         state: match all[at + 1..].iter().take_while(|later| later.day == one.day).any(|later| later.is_final) {
-            true => Standing::Replaced,
-            false if one.is_final => Standing::Final,
-            false => Standing::Behind,
+            true => RevisionState::Replaced,
+            false if one.is_final => RevisionState::Final,
+            false => RevisionState::Behind,
         },
         run: one.run.clone(),
         areas: Vec::new(),

@@ -2,7 +2,7 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use tieline_common::dynamics::machine::{Drive, Machine, TYPICAL_LAG_S};
+use tieline_common::dynamics::machine::{GovernorModel, Machine, TYPICAL_LAG_S};
 use tieline_common::dynamics::simulator::{Mass, System};
 
 use crate::markets::{self, Area, Limits, Unit};
@@ -42,7 +42,7 @@ fn is_secure(limits: Limits, water_s: f64, running: &[(&Unit, f64)]) -> bool {
     let without = |lost: Option<usize>| {
         let left = || running.iter().enumerate().filter(move |(i, _)| Some(*i) != lost).map(|(_, one)| one);
         let machine = |&(unit, output_mw): &(&Unit, f64)| Machine {
-            drive: Drive {
+            drive: GovernorModel {
                 lag_s: TYPICAL_LAG_S,
                 fraction: unit.turbine_fraction,
                 turbine_s: 8.0,

@@ -2,7 +2,7 @@
 
 use tieline_common::Span;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::machine::{Assumed, Drive, Machine, TYPICAL_LAG_S, TYPICAL_WATER_S};
+use tieline_common::dynamics::machine::{Assumed, GovernorModel, Machine, TYPICAL_LAG_S, TYPICAL_WATER_S};
 use tieline_input::{Columns, Folder, Range, Row, unknown};
 
 use super::catalogue::Catalogue;
@@ -90,8 +90,8 @@ impl Generator {
         if self.response_mw > 0.0 { (self.max_mw - self.min_mw).min(self.most_response_mw) } else { 0.0 }
     }
 
-    pub fn drive(&self, frequency: &Frequency) -> Drive {
-        Drive {
+    pub fn drive(&self, frequency: &Frequency) -> GovernorModel {
+        GovernorModel {
             deadband_hz: self.deadband_hz,
             lag_s: self.governor_lag_s,
             fraction: self.turbine_fraction,

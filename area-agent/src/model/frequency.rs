@@ -17,8 +17,8 @@ use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
 
 use super::events::{Event, EventRow, Events, Resource};
-use super::planes::{Means, Planes};
-use super::stock::Stock;
+use super::planes::{PaperResources, Planes};
+use super::resources::ResponseResources;
 use super::{Draft, Fleet};
 use crate::data::Area;
 
@@ -61,14 +61,14 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
         let all = draft.blocks.iter().flat_map(|block| draft.supporters(block.start)).filter(|by| by.area == neighbour);
         all.map(|by| (by.gain, by.lag)).reduce(|a, b| (a.0.max(b.0), a.1.max(b.1)))
     };
-    let means = Means::new(
-        &Stock::new(day, area, &frequency),
+    let paper_resources = PaperResources::new(
+        &ResponseResources::new(day, area, &frequency),
         frequency,
         area.rules.least_incident_mw,
         day.market.neighbours(area.index).into_iter().filter_map(strongest).collect(),
     );
     let first_row = draft.builder.rows();
-    let (planes, mut model) = (Planes::fit(&means), FrequencyModel::default());
+    let (planes, mut model) = (Planes::fit(&paper_resources), FrequencyModel::default());
     for (block, periods) in draft.blocks.clone().into_iter().enumerate() {
         let free_droop = draft.builder.continuous(0.0, 0.0);
         let responding = |part: fn(f64) -> f64| droop(area, &frequency, fleet, block, free_droop, part);
@@ -96,8 +96,8 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
             let inertia = own_inertia + draft.of_others(Service::Inertia, t);
             withstand(draft, Limit::Rocof, inertia.clone(), frequency.rocof_limit_hz_per_s, &events);
             let effective = draft.named(inertia - lag.clone());
-            if means.lag_may_pass_floor() {
-                draft.limit(Limit::Rocof, t, Expression::from(effective).geq(means.inertia_floor()));
+            if paper_resources.lag_may_pass_floor() {
+                draft.limit(Limit::Rocof, t, Expression::from(effective).geq(paper_resources.inertia_floor()));
             }
             let stiffness = draft.builder.continuous(f64::NEG_INFINITY, f64::INFINITY);
             let first_plane = draft.builder.rows();
@@ -108,7 +108,7 @@ pub(super) fn add(draft: &mut Draft, fleet: &Fleet, events: &Events) -> Option<F
             }
             model.plane_rows.push((t, first_plane..draft.builder.rows()));
             limit_nadir(draft, &frequency, stiffness - margin, planes.steepest_fast(), events);
-            give_support(draft, &frequency, means.most_stiffness(), stiffness, t);
+            give_support(draft, &frequency, paper_resources.most_stiffness(), stiffness, t);
             model.note_step(draft, step, [margin, free_inertia, free_droop]);
         }
     }

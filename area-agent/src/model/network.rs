@@ -13,8 +13,8 @@ use super::ties::{self, TieRow};
 use super::{Draft, Fleet, LimitRow, border};
 use crate::data::{Area, Converter, ConverterInPeriod, DcLine, Profiled};
 
-/// In a grid, shedding is dormant but at this many of the largest loads.
-const LOADS_AWAKE: usize = 10;
+/// In a grid, shedding is lazy but at this many of the largest loads.
+const LOADS_NOT_LAZY: usize = 10;
 
 /// By period, then by load, renewable, DC line, converter or island.
 #[derive(Debug, Default)]
@@ -106,7 +106,7 @@ fn rarely_shed(area: &Area) -> Vec<bool> {
     let mut dearest: Vec<usize> = (0..area.loads.len()).filter(|&at| area.loads[at].cost == highest).collect();
     dearest.sort_by(|&a, &b| area.loads[b].size_mw.total_cmp(&area.loads[a].size_mw));
     let mut rarely = vec![false; area.loads.len()];
-    dearest.into_iter().skip(LOADS_AWAKE).for_each(|at| rarely[at] = !area.lines.is_empty());
+    dearest.into_iter().skip(LOADS_NOT_LAZY).for_each(|at| rarely[at] = !area.lines.is_empty());
     rarely
 }
 
@@ -127,7 +127,7 @@ fn add_load(draft: &mut Draft, load: &Profiled, rarely_shed: bool, supply: &mut 
     let (area, horizon) = (draft.area, &draft.day.horizon);
     let demand_mw = area.power_mw(load, horizon, t);
     let shed = if rarely_shed && !area.is_cut_off(load.bus, horizon, t) {
-        draft.builder.dormant(demand_mw)
+        draft.builder.lazy(demand_mw)
     } else {
         draft.builder.continuous(0.0, demand_mw)
     };

@@ -12,7 +12,7 @@ use rand_chacha::ChaCha8Rng;
 use tieline_common::Span;
 use tieline_common::dynamics::frequency::{Frequency, stiffness};
 
-use super::stock::{Stock, Unit};
+use super::resources::{ResponseResources, Unit};
 
 /// M in MW·s/Hz, A and B in MW/Hz; or a plane's coefficients for them.
 #[derive(Debug, Clone, Copy, Default)]
@@ -38,7 +38,7 @@ impl Triple {
 
 /// What an area can bring to bear on its frequency.
 #[derive(Debug)]
-pub(super) struct Means {
+pub(super) struct PaperResources {
     /// With the least incident that there can be.
     frequency: Frequency,
     likely_incident_mw: f64,
@@ -60,9 +60,9 @@ const MOST_NARROW_STRIPS: f64 = 8.0;
 /// Covers the curvature between the points at which a strip is checked.
 const SAFETY: f64 = 1e-4;
 
-impl Means {
+impl PaperResources {
     pub fn new(
-        stock: &Stock,
+        resources: &ResponseResources,
         frequency: Frequency,
         least_incident_mw: Option<f64>,
         supporters: Vec<(f64, f64)>,
@@ -73,11 +73,11 @@ impl Means {
         };
         Self {
             frequency: Frequency { incident_mw: least_incident_mw.unwrap_or(frequency.incident_mw), ..frequency },
-            units: stock.units.iter().map(unit).collect(),
-            supporters: supporters.into_iter().chain(stock.inverters.iter().map(|&gain| (gain, 0.0))).collect(),
-            inverter_gain: stock.inverters.iter().sum(),
+            units: resources.units.iter().map(unit).collect(),
+            supporters: supporters.into_iter().chain(resources.inverters.iter().map(|&gain| (gain, 0.0))).collect(),
+            inverter_gain: resources.inverters.iter().sum(),
             likely_incident_mw: frequency.incident_mw,
-            loadings: stock.loadings.clone(),
+            loadings: resources.loadings.clone(),
         }
     }
 
@@ -180,9 +180,9 @@ pub(crate) struct Planes {
 }
 
 impl Planes {
-    pub(super) fn fit(means: &Means) -> Self {
-        let (m, a) = means.ratios();
-        let samples = means.near_the_limit();
+    pub(super) fn fit(paper_resources: &PaperResources) -> Self {
+        let (m, a) = paper_resources.ratios();
+        let samples = paper_resources.near_the_limit();
         let sorted = |ratio: fn(&Triple) -> f64, strip: Span| {
             let mut ratios: Vec<f64> =
                 samples.iter().filter(|at| strip.contains(at.inertia / at.slow, 0.0)).map(ratio).collect();
@@ -199,15 +199,20 @@ impl Planes {
             .map(|strip| {
                 let local_a = sorted(|at| at.fast / at.slow, strip);
                 let at_a = quantile(&local_a, 0.5).filter(|_| local_a.len() >= SAMPLES / 20).unwrap_or(usual_a);
-                lowered(means, tangent(means, (strip.lower * strip.upper).sqrt(), a.nearest(at_a)), strip, a)
+                lowered(
+                    paper_resources,
+                    tangent(paper_resources, (strip.lower * strip.upper).sqrt(), a.nearest(at_a)),
+                    strip,
+                    a,
+                )
             })
             .collect();
         if m.upper >= RATIOS.upper {
             // W rises with m, so a plane that does not is safe beyond the last strip.
-            planes.push(lowered(means, Triple { inertia: 0.0, fast: 1.0, slow: 1.0 }, Span::at(m.upper), a));
+            planes.push(lowered(paper_resources, Triple { inertia: 0.0, fast: 1.0, slow: 1.0 }, Span::at(m.upper), a));
         }
         let mut fitted = Self { planes, mean_loss: 0.0, worst_loss: 0.0 };
-        let losses: Vec<f64> = samples.iter().map(|&at| 1.0 - fitted.at(at) / means.stiffness(at)).collect();
+        let losses: Vec<f64> = samples.iter().map(|&at| 1.0 - fitted.at(at) / paper_resources.stiffness(at)).collect();
         fitted.mean_loss = losses.iter().sum::<f64>() / losses.len().max(1) as f64;
         fitted.worst_loss = losses.into_iter().fold(0.0, f64::max);
         fitted
@@ -245,9 +250,9 @@ fn strips(whole: Span, likely: Span) -> impl Iterator<Item = Span> {
     (1..edges.len()).map(move |i| Span::new(edges[i - 1], edges[i]))
 }
 
-fn tangent(means: &Means, m: f64, a: f64) -> Triple {
+fn tangent(paper_resources: &PaperResources, m: f64, a: f64) -> Triple {
     const STEP: f64 = 1e-4;
-    let w = |m: f64, a: f64| means.stiffness(Triple { inertia: m, fast: a, slow: 1.0 });
+    let w = |m: f64, a: f64| paper_resources.stiffness(Triple { inertia: m, fast: a, slow: 1.0 });
     let inertia = ((w(m * (1.0 + STEP), a) - w(m * (1.0 - STEP), a)) / (2.0 * STEP * m)).max(0.0);
     // W approaches A as a grows, so a steeper plane would be unsafe there.
     let fast = ((w(m, a * (1.0 + STEP)) - w(m, a * (1.0 - STEP))) / (2.0 * STEP * a)).clamp(0.0, 1.0);
@@ -255,7 +260,7 @@ fn tangent(means: &Means, m: f64, a: f64) -> Triple {
 }
 
 /// The plane, scaled down until it is below W for every m in `strip` and every a in `a`.
-fn lowered(means: &Means, plane: Triple, strip: Span, a: Span) -> Triple {
+fn lowered(paper_resources: &PaperResources, plane: Triple, strip: Span, a: Span) -> Triple {
     // At the lowest ratio, zero stands in for everything below it.
     let grid = |span: Span, per_decade: f64| {
         let steps = ((span.upper / span.lower).log10() * per_decade).ceil().max(8.0);
@@ -267,7 +272,7 @@ fn lowered(means: &Means, plane: Triple, strip: Span, a: Span) -> Triple {
     // With neither inertia nor fast response W is zero, and no limit can be met.
     let excess = points
         .filter(|at| at.inertia > 0.0 || at.fast > 0.0)
-        .map(|at| plane.dot(at) / means.stiffness(at))
+        .map(|at| plane.dot(at) / paper_resources.stiffness(at))
         .fold(1.0, f64::max);
     plane.times((1.0 - SAFETY) / excess)
 }
@@ -290,7 +295,7 @@ mod tests {
         })
     }
 
-    fn means() -> impl Strategy<Value = Means> {
+    fn paper_resources() -> impl Strategy<Value = PaperResources> {
         let supporters = prop::collection::vec(
             (20.0..600.0, 0.0..0.5).prop_map(|(gain, lag_s): (f64, f64)| (gain, gain * lag_s)),
             0..4,
@@ -307,7 +312,7 @@ mod tests {
             },
         );
         (frequency, prop::collection::vec(unit(), 2..60), supporters, 0.0..1.0).prop_map(
-            |(frequency, units, supporters, loading)| Means {
+            |(frequency, units, supporters, loading)| PaperResources {
                 frequency,
                 likely_incident_mw: frequency.incident_mw,
                 inverter_gain: 0.0,
@@ -322,24 +327,24 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, cases: 300, ..ProptestConfig::default() })]
 
         #[test]
-        fn no_commitment_that_meets_the_other_limits_is_credited_too_much(means in means(), seed: u64) {
-            let planes = Planes::fit(&means);
+        fn no_commitment_that_meets_the_other_limits_is_credited_too_much(paper_resources in paper_resources(), seed: u64) {
+            let planes = Planes::fit(&paper_resources);
             let mut random = ChaCha8Rng::seed_from_u64(seed);
             for _ in 0..3000 {
                 let (on, responding) = (random.random::<f64>(), random.random::<f64>());
                 let mut sum = Triple::default();
-                for &unit in &means.units {
+                for &unit in &paper_resources.units {
                     if random.random_bool(on) {
                         sum = sum.plus(if random.random_bool(responding) { unit } else { Triple { fast: 0.0, slow: 0.0, ..unit } });
                     }
                 }
-                let meets = sum.inertia >= means.least_inertia() && sum.fast + sum.slow >= means.least_droop();
-                sum.fast += means.frequency.damping_mw_per_hz;
-                for &(gain, lag) in means.supporters.iter().filter(|_| random.random()) {
+                let meets = sum.inertia >= paper_resources.least_inertia() && sum.fast + sum.slow >= paper_resources.least_droop();
+                sum.fast += paper_resources.frequency.damping_mw_per_hz;
+                for &(gain, lag) in paper_resources.supporters.iter().filter(|_| random.random()) {
                     sum = sum.plus(Triple { inertia: -lag, fast: gain, slow: 0.0 });
                 }
-                if meets && sum.inertia >= means.inertia_floor() {
-                    prop_assert!(planes.at(sum) <= means.stiffness(sum), "{sum:?}: {} > {}", planes.at(sum), means.stiffness(sum));
+                if meets && sum.inertia >= paper_resources.inertia_floor() {
+                    prop_assert!(planes.at(sum) <= paper_resources.stiffness(sum), "{sum:?}: {} > {}", planes.at(sum), paper_resources.stiffness(sum));
                 }
             }
         }

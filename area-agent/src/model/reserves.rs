@@ -240,7 +240,7 @@ struct Level {
     least_droop: f64,
     /// The φ that covers any event which the steady-state limit allows.
     steady_hz: f64,
-    roomiest: f64,
+    most_headroom: f64,
     total_gain: f64,
     /// That of the members' fallback.
     agreed_hz: Option<f64>,
@@ -269,7 +269,8 @@ impl Level {
             } else {
                 f64::INFINITY
             },
-            roomiest: whole.map_or(units.iter().map(|unit| unit.most_hz).fold(0.0, f64::max), |one| one.roomiest_hz()),
+            most_headroom: whole
+                .map_or(units.iter().map(|unit| unit.most_hz).fold(0.0, f64::max), |one| one.most_headroom_hz()),
             total_gain: whole.map_or(total_gain(all), |whole| {
                 let links = market.poles_at(draft.area.index).map(|(_, link)| link.gain(frequency.nominal_hz));
                 whole.members.iter().map(|member| member.sum(|pool| pool.gain)).chain(links).sum()
@@ -281,7 +282,7 @@ impl Level {
     /// The range of φ while links give at least this much support.
     fn range(self, support: f64) -> Span {
         let for_events = (self.incident.upper / (self.least_droop + support)).max(self.varying_mw / self.least_droop);
-        let most = for_events.min(self.steady_hz).max(self.floor_mw / self.least_droop).min(self.roomiest);
+        let most = for_events.min(self.steady_hz).max(self.floor_mw / self.least_droop).min(self.most_headroom);
         // A lower limit that could bind would take the dual that prices droop.
         let least = (0.9999 * self.incident.lower / self.total_gain).min(most);
         self.agreed_hz.map_or(Span::new(least, most), |hz| Span::new(least.min(hz), most.max(hz)))

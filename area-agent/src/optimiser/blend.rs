@@ -107,8 +107,8 @@ fn add_scaled(program: &mut Program, part: &Program) -> (usize, usize) {
     for column in &part.columns {
         let reach = Span::new(column.span.lower.min(0.0), column.span.upper.max(0.0));
         let scaled = program.add_column(Column { span: reach, integer: false, ..*column });
-        // A row for each dormant column would outnumber all others, and matters only where a whole load is shed.
-        if !column.dormant {
+        // A row for each lazy column would outnumber all others, and matters only where a whole load is shed.
+        if !column.lazy {
             within(program, &[(scaled, 1.0)], column.span, true);
         }
     }

@@ -12,7 +12,7 @@ use super::{Interim, Margins, Optimiser, OptimiserError, Relaxed, Tell, WarmStar
 /// A start this far above the relaxation is a poor one.
 const POOR_START: f64 = 0.003;
 /// In a large fleet, a new dive may well beat a start that is still this far above it after a sweep.
-const HOPELESS_START: f64 = 0.03;
+const POOR_AFTER_SWEEP: f64 = 0.03;
 /// The share of the time that is left which a first dive may take, so that the priority list can follow.
 const DIVE_TIME: f64 = 0.6;
 
@@ -180,7 +180,7 @@ impl Optimiser {
         };
         let improved =
             start.map(|start| sweep.run(lane, start, tell)).transpose()?.unwrap_or(Answer::bare(f64::NEG_INFINITY));
-        if sweep.excess(&improved) <= HOPELESS_START || sweep.stop.is_due() {
+        if sweep.excess(&improved) <= POOR_AFTER_SWEEP || sweep.stop.is_due() {
             return Ok(improved);
         }
         Ok(sweep.cheaper(improved, self.dive_from_relaxation(lane, sweep.offers, sweep.stop)?))

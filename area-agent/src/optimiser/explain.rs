@@ -67,7 +67,7 @@ impl Optimiser {
         let (mut program, mut slacks, mut in_row) =
             (Program::default(), Vec::new(), vec![Vec::new(); strict.rows.len()]);
         // Shedding is free here, so no load is less likely to be shed than another.
-        program.columns.extend(strict.columns.iter().map(|&column| Column { cost: 0.0, dormant: false, ..column }));
+        program.columns.extend(strict.columns.iter().map(|&column| Column { cost: 0.0, lazy: false, ..column }));
         program.grids.clone_from(&strict.grids);
         for grid in &mut program.grids {
             grid.elastic = Some(weight(Limit::Line));

@@ -6,7 +6,7 @@ use tieline_common::Stop;
 use tieline_common::exchange::{Answer, Effort, Offer};
 use tieline_solver::{Basis, Kept, LimitPool, Lp, LpOutcome, LpSolution, Pace, Program, Reduction, SolverError, dive};
 
-use super::parking::{Latitude, Parking};
+use super::fixing::{Fixing, Threshold};
 use super::self_schedule::Rates;
 use super::sweep::Sweep;
 use super::{Margins, Optimiser, OptimiserError, Relaxed, WarmStarts};
@@ -16,12 +16,12 @@ const CORRECTIONS: usize = 6;
 /// A correction that saves less than this share is the last.
 const SLIGHT: f64 = 0.02;
 /// A price this many times a unit's own cost away from it is one of scarcity or of an overload.
-const DISTRESS: f64 = 4.0;
+const SCARCITY: f64 = 4.0;
 
 #[derive(Debug)]
 pub(super) struct Listed {
     /// As it was corrected.
-    pub parking: Parking,
+    pub fixing: Fixing,
     pub pool: LimitPool,
     /// That of its dispatch, in the formulation's terms.
     basis: Option<Basis>,
@@ -29,9 +29,9 @@ pub(super) struct Listed {
     earnings: OnceLock<Vec<f64>>,
 }
 
-/// The LP that a parking leaves.
+/// The LP that is left once those statuses are fixed.
 struct Trial {
-    parking: Parking,
+    fixing: Fixing,
     reduction: Reduction,
     lp: Lp,
     solution: LpSolution,
@@ -66,13 +66,17 @@ impl Optimiser {
         stop: &Stop,
     ) -> Result<Answer, OptimiserError> {
         let whole = self.whole(offers);
-        for latitude in [Latitude::NONE, Latitude::NARROW, Latitude::WIDE].into_iter().take_while(|_| !stop.is_due()) {
-            let Some(trial) = self.trial(&whole, self.park(offers, latitude), None, stop)? else { continue };
-            let Trial { parking, reduction, mut lp, .. } = self.corrected(&whole, trial, stop)?;
+        for threshold in
+            [Threshold::NONE, Threshold::NARROW, Threshold::WIDE].into_iter().take_while(|_| !stop.is_due())
+        {
+            let Some(trial) = self.trial(&whole, self.fix_plain_statuses(offers, threshold), None, stop)? else {
+                continue;
+            };
+            let Trial { fixing, reduction, mut lp, .. } = self.corrected(&whole, trial, stop)?;
             if let Some(solution) = self.dive(&mut lp, &reduction.program, &reduction, Pace::QUICK, stop)? {
                 lane.dispatch_basis = lp.basis().map(|basis| reduction.restore_basis(basis));
                 let (pool, basis) = (solution.pool(), lane.dispatch_basis.clone());
-                self.listed.get_or_init(|| Listed { parking, pool, basis, earnings: OnceLock::new() });
+                self.listed.get_or_init(|| Listed { fixing, pool, basis, earnings: OnceLock::new() });
                 return Ok(self.found(offers, &reduction.restore(&solution.values), solution.pool()));
             }
         }
@@ -102,12 +106,12 @@ impl Optimiser {
     fn trial(
         &self,
         whole: &Program,
-        parking: Parking,
+        fixing: Fixing,
         basis: Option<Basis>,
         stop: &Stop,
     ) -> Result<Option<Trial>, SolverError> {
         let mut program = whole.clone();
-        parking.apply(&mut program);
+        fixing.apply(&mut program);
         let Some(reduction) = Reduction::new(&program, &Kept { rows: self.balances().collect(), ..Kept::default() })
         else {
             return Ok(None);
@@ -123,7 +127,7 @@ impl Optimiser {
             objective = solution.objective.round(),
             "tried the priority list"
         );
-        Ok(Some(Trial { parking, reduction, lp, solution }))
+        Ok(Some(Trial { fixing, reduction, lp, solution }))
     }
 
     /// A grid or a ramp may make a list shed load or overload lines. The statuses of the units that see such a price
@@ -131,11 +135,11 @@ impl Optimiser {
     fn corrected(&self, whole: &Program, mut best: Trial, stop: &Stop) -> Result<Trial, SolverError> {
         for _ in 0..CORRECTIONS {
             let duals = self.balances().filter_map(|row| Some((row, best.solution.duals[best.reduction.row(row)?])));
-            let Some(parking) = self.opened_by(&best.parking, &whole.earnings(duals, &best.solution.limits)) else {
+            let Some(fixing) = self.opened_by(&best.fixing, &whole.earnings(duals, &best.solution.limits)) else {
                 break;
             };
             let basis = best.lp.basis().map(|basis| best.reduction.restore_basis(basis));
-            let Some(trial) = self.trial(whole, parking, basis, stop)? else { break };
+            let Some(trial) = self.trial(whole, fixing, basis, stop)? else { break };
             let is_last = best.solution.objective - trial.solution.objective < SLIGHT * trial.solution.objective.abs();
             best = trial;
             if is_last {
@@ -145,17 +149,17 @@ impl Optimiser {
         Ok(best)
     }
 
-    /// Opens the statuses that would change for the sake of the periods of distress alone. `None` if there are none.
-    fn opened_by(&self, parking: &Parking, earnings: &[f64]) -> Option<Parking> {
+    /// Opens the statuses that would change for the sake of the periods of scarcity alone. `None` if there are none.
+    fn opened_by(&self, fixing: &Fixing, earnings: &[f64]) -> Option<Fixing> {
         let mut wishes: Vec<(f64, Vec<usize>)> = Vec::new();
         for (columns, unit) in
             self.formulation.areas.iter().zip(&self.fleets).flat_map(|(model, units)| model.units.iter().zip(units))
         {
             let (paid, own) = (self.rates(columns, earnings), unit.mean_cost().abs().max(1e-3));
-            let distress = |t: usize| Some((paid[t].output - own) / own).filter(|excess| excess.abs() > DISTRESS);
-            let is_on = |t: usize| parking.0[columns.online[t]].is_none_or(|on| on > 0.5);
+            let scarcity = |t: usize| Some((paid[t].output - own) / own).filter(|excess| excess.abs() > SCARCITY);
+            let is_on = |t: usize| fixing.0[columns.online[t]].is_none_or(|on| on > 0.5);
             let urge = |t: usize| {
-                distress(t).filter(|&excess| (excess > 0.0) != is_on(t) && parking.0[columns.online[t]].is_some())
+                scarcity(t).filter(|&excess| (excess > 0.0) != is_on(t) && fixing.0[columns.online[t]].is_some())
             };
             let urgency: f64 = (0..paid.len()).filter_map(urge).map(f64::abs).fold(0.0, f64::max);
             // The nearest schedule that gives in to those periods.
@@ -173,7 +177,7 @@ impl Optimiser {
             wishes.extend((!moved.is_empty()).then_some((urgency, moved)));
         }
         wishes.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let (mut opened, mut room) = (parking.clone(), self.opened_at_once());
+        let (mut opened, mut room) = (fixing.clone(), self.opened_at_once());
         for (_, moved) in wishes.iter() {
             moved.iter().for_each(|&column| opened.0[column] = None);
             let Some(left) = room.checked_sub(moved.len()) else { break };

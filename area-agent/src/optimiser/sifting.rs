@@ -1,6 +1,6 @@
 //! The relaxation of a large fleet, solved over the binaries that are in question.
 //!
-//! Most statuses of a large fleet are plain, and are [parked](super::parking), which takes most rows out of the LP.
+//! Most statuses of a large fleet are plain, and are [fixed](super::fixing), which takes most rows out of the LP.
 //! The duals then price each unit by itself. Where one would gain by moving, those binaries are released. What
 //! the units could still gain is taken off the bound, which therefore holds for the whole relaxation.
 
@@ -11,8 +11,8 @@ use tieline_common::Stop;
 use tieline_common::exchange::Offer;
 use tieline_solver::{Basis, Column, Kept, LimitPool, Lp, LpOutcome, LpSolution, Program, Reduction, SolverError};
 
+use super::fixing::{Fixing, Threshold};
 use super::offered::Offered;
-use super::parking::{Latitude, Parking};
 use super::{Margins, Optimiser, Optimum, Relaxed, WarmStarts, unsolved};
 use crate::model::Formulation;
 
@@ -23,7 +23,7 @@ const DRIFT: f64 = 0.04;
 /// One round releases at most this share of all binaries, so that the first duals, which may be wild, do not open everything.
 const RELEASED_AT_ONCE: f64 = 0.06;
 
-/// At first, line limits give way at this many times the units' median cost. A pocket that lacks a parked unit would
+/// At first, line limits give way at this many times the units' median cost. A pocket that lacks a fixed unit would
 /// otherwise take the duals up to the value of lost load, and the simplex method through every unit and back.
 const FIRST_CEILING: f64 = 4.0;
 /// A ceiling that releases no unit grows by this factor, this often, and then goes.
@@ -49,7 +49,7 @@ pub(super) struct Sieve {
 /// Where sifting has got to. Another thread can go on from there.
 #[derive(Debug, Clone)]
 pub(super) struct Sifted {
-    parking: Parking,
+    fixing: Fixing,
     /// For a start without a basis.
     pool: LimitPool,
     /// In the formulation's terms.
@@ -73,7 +73,7 @@ pub(super) struct Sifter {
 struct Priced {
     /// Infinite if it is not known in time.
     gain: f64,
-    /// The parked columns that it would move.
+    /// The fixed columns that it would move.
     moved: Vec<usize>,
     basis: Option<Basis>,
 }
@@ -124,10 +124,10 @@ impl Sifter {
 }
 
 impl Optimiser {
-    /// `None` if what is parked breaks a row by itself.
+    /// `None` if what is fixed breaks a row by itself.
     fn sifter(&self, sieve: &Sieve, mut state: Sifted) -> Option<Sifter> {
         let mut program = self.formulation.program.clone();
-        state.parking.apply(&mut program);
+        state.fixing.apply(&mut program);
         program.expect(&state.pool);
         if state.raised <= CEILING_GROWTH.1 {
             program
@@ -170,7 +170,7 @@ impl Optimiser {
         stop: &Stop,
     ) -> Result<Relaxed, SolverError> {
         loop {
-            let (sifter, outcome) = self.solve_parked(sieve, lane, offers, margins, stop)?;
+            let (sifter, outcome) = self.solve_with_fixing(sieve, lane, offers, margins, stop)?;
             lane.sifter = sifter;
             let (Some(sifter), LpOutcome::Optimal(solution)) = (&mut lane.sifter, &outcome) else {
                 return Ok(Relaxed::unsolved(unsolved(&outcome)));
@@ -219,14 +219,14 @@ impl Optimiser {
             }
             let mut state = Sifted { priced_at: None, ..sifter.state() };
             state.raised += i32::from(is_priced);
-            released.into_iter().for_each(|column| state.parking.0[column] = None);
+            released.into_iter().for_each(|column| state.fixing.0[column] = None);
             lane.sifter = self.sifter(sieve, state);
         }
     }
 
-    /// Solves with what is parked. Where that has no solution it opens more, and at last everything. If even
-    /// that has none, the parking stays as it was.
-    fn solve_parked(
+    /// Solves with what is fixed. Where that has no solution it opens more, and at last everything. If even
+    /// that has none, the fixing stays as it was.
+    fn solve_with_fixing(
         &self,
         sieve: &Sieve,
         lane: &mut WarmStarts,
@@ -249,20 +249,20 @@ impl Optimiser {
         let first = || {
             let shared = self.sifted.lock().clone();
             shared.unwrap_or_else(|| {
-                let (mut parking, mut pool) = (self.park(offers, Latitude::NARROW), LimitPool::new());
+                let (mut fixing, mut pool) = (self.fix_plain_statuses(offers, Threshold::NARROW), LimitPool::new());
                 if let Some(listed) = self.listed.get() {
-                    parking.open_as(&listed.parking, self.integers.iter().copied());
+                    fixing.open_as(&listed.fixing, self.integers.iter().copied());
                     pool.extend(&listed.pool);
                 }
-                Sifted { parking, pool, basis: None, bases: vec![None; sieve.blocks.len()], priced_at: None, raised: 0 }
+                Sifted { fixing, pool, basis: None, bases: vec![None; sieve.blocks.len()], priced_at: None, raised: 0 }
             })
         };
         let mut narrow = lane.sifter.take().or_else(|| self.sifter(sieve, first()));
         let mut outcome = solve(&mut narrow)?;
         if matches!(outcome, LpOutcome::Infeasible) {
             let mut state = Sifted { priced_at: None, ..narrow.as_ref().map_or_else(first, Sifter::state) };
-            for wider in [self.park(offers, Latitude::WIDE), Parking(vec![None; state.parking.0.len()])] {
-                state.parking.widen(&wider);
+            for wider in [self.fix_plain_statuses(offers, Threshold::WIDE), Fixing(vec![None; state.fixing.0.len()])] {
+                state.fixing.widen(&wider);
                 let mut wide = self.sifter(sieve, state.clone());
                 outcome = solve(&mut wide)?;
                 if !matches!(outcome, LpOutcome::Infeasible) {
@@ -299,7 +299,7 @@ impl Optimiser {
     ) -> Result<Vec<Priced>, SolverError> {
         let cost = |column: usize| self.formulation.program.columns[column].cost - relaxed.earnings[column];
         let price = |&(block, basis): &(&Block, &Option<Basis>)| {
-            if block.columns.iter().all(|&column| state.parking.0[column].is_none()) {
+            if block.columns.iter().all(|&column| state.fixing.0[column].is_none()) {
                 return Ok(Priced { gain: 0.0, moved: Vec::new(), basis: None });
             }
             let (mut program, mut lp) =
@@ -310,7 +310,7 @@ impl Optimiser {
             };
             let present: f64 = block.columns.iter().map(|&column| cost(column) * relaxed.values[column]).sum();
             let moves = |&(&column, &value): &(&usize, &f64)| {
-                state.parking.0[column].is_some_and(|parked| (value - parked).abs() > 1e-6)
+                state.fixing.0[column].is_some_and(|fixed| (value - fixed).abs() > 1e-6)
             };
             let moved = block.columns.iter().zip(&best.values).filter(moves).map(|(&column, _)| column).collect();
             Ok(Priced { gain: (present - best.objective).max(0.0), moved, basis: lp.basis() })

@@ -160,7 +160,7 @@ impl Sweep<'_> {
                 .for_each(|&column| fix(column, best.values[column].round()));
         }
         for (at, column) in program.columns.iter_mut().enumerate().take(formulation.program.columns.len()) {
-            column.dormant &= best.values[at] <= 0.0 && self.relaxed_value(best, at) <= 0.0;
+            column.lazy &= best.values[at] <= 0.0 && self.relaxed_value(best, at) <= 0.0;
         }
         program.grids.iter_mut().for_each(|grid| grid.watched = moving.clone());
         program.expect(expected);
@@ -200,7 +200,7 @@ impl Sweep<'_> {
                 program.columns[column].span = Span::at(values[column].round());
             }
         }
-        program.columns.iter_mut().zip(values).for_each(|(column, &value)| column.dormant &= value <= 0.0);
+        program.columns.iter_mut().zip(values).for_each(|(column, &value)| column.lazy &= value <= 0.0);
         program.expect(expected);
         let Some(reduction) = Reduction::new(&program, &Kept::default()) else { return Ok((None, LimitPool::new())) };
         let options = MipOptions {

@@ -3,7 +3,7 @@
 
 use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::{Aggregates, Frequency};
-use tieline_common::dynamics::machine::{Drive, Machine};
+use tieline_common::dynamics::machine::{GovernorModel, Machine};
 use tieline_common::dynamics::response::{PeriodResponse, Plant};
 use tieline_common::dynamics::simulator::{Governor, Mass};
 use tieline_common::market::{Link, Security};
@@ -82,7 +82,7 @@ impl Schedule {
     fn pooled(&self, frequency: &Frequency, own: Mass) -> Plant {
         let downward = f64::from(self.day().market.secure_pole_loss);
         let machine = |Governor { gain, turbine_fraction: fraction, room_up_mw, room_down_mw }| Machine {
-            drive: Drive { fraction, ..Drive::default() },
+            drive: GovernorModel { fraction, ..GovernorModel::default() },
             ..Machine::inverter(gain, [room_up_mw, downward * room_down_mw])
         };
         let ideal = Mass::real(frequency, 0.0, own.governors.into_iter().map(machine), Vec::new()).machines;

@@ -20,7 +20,7 @@ const ROUNDING_HZ: f64 = 1e-4;
 const TRACE_STEP_S: f64 = 0.25;
 
 /// An event's name, the system that it leaves, and the loss in MW by area.
-type Strike = (String, System, Vec<(usize, f64)>);
+type Contingency = (String, System, Vec<(usize, f64)>);
 
 impl Schedule {
     /// By delivered period, the largest deviation after any event that the area must withstand.
@@ -45,7 +45,7 @@ impl Schedule {
         let mut worst = Exposure { link, period: 0, deviation_hz: 0.0, periods_over: 0 };
         for period in 0..self.delivered().len() {
             let mut is_over = false;
-            for (event, system, losses) in self.strikes(surroundings, frequency, period, true) {
+            for (event, system, losses) in self.contingencies(surroundings, frequency, period, true) {
                 let Some(link) = event.strip_prefix("pole:") else { continue };
                 let extremes = system.extremes(&losses)[market.monitor(area.index)];
                 let deviation_hz = extremes.fall_hz.max(extremes.rise_hz).min(frequency.nominal_hz);
@@ -65,7 +65,13 @@ impl Schedule {
     }
 
     /// The events in the area and in those that it supports.
-    fn strikes(&self, surroundings: &Surroundings, frequency: &Frequency, t: usize, with_poles: bool) -> Vec<Strike> {
+    fn contingencies(
+        &self,
+        surroundings: &Surroundings,
+        frequency: &Frequency,
+        t: usize,
+        with_poles: bool,
+    ) -> Vec<Contingency> {
         let (market, own) = (&self.day().market, self.monitor());
         let mut system = surroundings.system(self.day(), t);
         system.areas[own] = Some(self.whole_mass(surroundings, frequency, t, None));
@@ -105,16 +111,16 @@ impl Schedule {
     }
 
     /// How far an event takes the area's frequency, if its losses are a `share` of what they are.
-    fn deviation_hz(&self, (_, system, losses): &Strike, share: f64) -> f64 {
+    fn deviation_hz(&self, (_, system, losses): &Contingency, share: f64) -> f64 {
         let losses: Vec<_> = losses.iter().map(|&(area, mw)| (area, share * mw)).collect();
         let extremes = system.extremes(&losses)[self.monitor()];
         extremes.fall_hz.max(if self.day().market.secure_pole_loss { extremes.rise_hz } else { 0.0 })
     }
 
     /// The largest deviation in a period, and its event; `None` for an area without limits.
-    fn worst(&self, surroundings: &Surroundings, t: usize) -> Option<(f64, Strike)> {
-        let deviation = |strike: Strike| (self.deviation_hz(&strike, 1.0), strike);
-        self.strikes(surroundings, self.area().frequency.as_ref()?, t, self.day().market.secure_pole_loss)
+    fn worst(&self, surroundings: &Surroundings, t: usize) -> Option<(f64, Contingency)> {
+        let deviation = |contingency: Contingency| (self.deviation_hz(&contingency, 1.0), contingency);
+        self.contingencies(surroundings, self.area().frequency.as_ref()?, t, self.day().market.secure_pole_loss)
             .into_iter()
             .map(deviation)
             .max_by(|a, b| a.0.total_cmp(&b.0))
@@ -139,13 +145,13 @@ impl Schedule {
 
     /// By how many MW the worst event of a period is too large. `None` if it is the monitor's to mend.
     fn excess_mw(&self, surroundings: &Surroundings, frequency: &Frequency, t: usize) -> Option<f64> {
-        let (deviation_hz, strike) = self.worst(surroundings, t)?;
-        if self.monitor() != self.area().index && strike.0.starts_with("incident:") {
+        let (deviation_hz, contingency) = self.worst(surroundings, t)?;
+        if self.monitor() != self.area().index && contingency.0.starts_with("incident:") {
             return None;
         }
-        let per_share = (deviation_hz - self.deviation_hz(&strike, 1.0 - PROBE)) / PROBE;
+        let per_share = (deviation_hz - self.deviation_hz(&contingency, 1.0 - PROBE)) / PROBE;
         let share = ((deviation_hz - frequency.nadir_limit_hz) / per_share.max(deviation_hz)).min(MOST_EXCESS);
-        let own = strike.2.iter().find(|loss| loss.0 == self.monitor());
+        let own = contingency.2.iter().find(|loss| loss.0 == self.monitor());
         Some((share + (OVERSHOOT - 1.0) / 2.0) * own.map_or(0.0, |loss| loss.1.abs()).max(frequency.incident_mw / 2.0))
     }
 

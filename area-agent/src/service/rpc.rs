@@ -76,7 +76,7 @@ impl Agent {
     ) -> Result<T, Status> {
         let (session, plan) = (self.session(&key)?, read_plan(plan)?);
         let shared = Arc::clone(&session);
-        session.desk.run(f64::INFINITY, move |_, _| work(&shared, shared.schedule(&plan)?)).await
+        session.planner.run(f64::INFINITY, move |_, _| work(&shared, shared.schedule(&plan)?)).await
     }
 }
 
@@ -184,7 +184,8 @@ impl AreaAgent for Agent {
             let (session, offers) = (self.session(&key)?, read_offers(offers)?);
             check_offers(session.day(), "offers", &offers)?;
             let optimiser = session.optimiser.clone();
-            let found = session.desk.run(EXPLAIN_SECONDS, move |_, stop| Ok(optimiser.explain(&offers, stop)?)).await?;
+            let found =
+                session.planner.run(EXPLAIN_SECONDS, move |_, stop| Ok(optimiser.explain(&offers, stop)?)).await?;
             let told = |(_, mut shortfall): (usize, Shortfall)| {
                 if shortfall.object.is_some() && !self.0.settings.discloses_names {
                     tracing::warn!("cannot meet, at {}, {shortfall}", session.day().horizon.label(shortfall.period));

@@ -31,7 +31,7 @@ pub(super) struct Session {
     day_in_hours: Option<Day>,
     pub lanes: [Worker; LANES],
     /// Works on plans, so that they never wait behind a MILP in a lane.
-    pub desk: Worker,
+    pub planner: Worker,
     schedule: Mutex<Option<Schedule>>,
     last_call: Mutex<Instant>,
 }
@@ -79,7 +79,7 @@ impl Session {
             day_in_hours: optimiser.formulation().day().in_hours(),
             optimiser: Arc::new(optimiser),
             lanes: [Worker::start(&[&cores.searching])?, Worker::start(&[&cores.second_lane, &cores.searching])?],
-            desk: Worker::start(&[&cores.planning])?,
+            planner: Worker::start(&[&cores.planning])?,
             schedule: Mutex::default(),
             last_call: Mutex::new(Instant::now()),
         })

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use jiff::Timestamp;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
-use tieline_common::exchange::{SessionKey, Standing};
+use tieline_common::exchange::{SessionKey, StoreState};
 
 use super::{Kept, Store, StoreError};
 use crate::data::State;
@@ -81,9 +81,9 @@ impl Store {
         self.in_force(self.final_days().pop_last()?).ok()?
     }
 
-    pub(crate) fn standing(&self, zone: &TimeZone, shown: &Path) -> Standing {
+    pub(crate) fn standing(&self, zone: &TimeZone, shown: &Path) -> StoreState {
         let end = self.last_final().and_then(|last| last.end()).max(State::time_in(&shown.join(State::FINAL_FILE)));
         let next_day = end.map(|end| end.to_zoned(zone.clone()).date());
-        Standing { undecided_days: self.undecided_days().into_iter().collect(), next_day }
+        StoreState { undecided_days: self.undecided_days().into_iter().collect(), next_day }
     }
 }

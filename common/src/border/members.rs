@@ -113,7 +113,7 @@ impl Service {
             Self::Inertia => member.inertia,
             Self::FastDroop => member.sum(|pool| pool.gain * (OTHER_MIX * pool.drive.fraction).min(1.0)),
             Self::SlowDroop => member.sum(|pool| pool.gain * (OTHER_MIX * (1.0 - pool.drive.fraction)).min(1.0)),
-            Self::Level => whole.roomiest_hz(),
+            Self::Level => whole.most_headroom_hz(),
             Self::Reserve => whole.most_reserve_mw() * f64::from(!member.pools.is_empty()),
             Self::Incident => return Span::new(whole.rules.least_incident_mw.unwrap_or(incident_mw), incident_mw),
             Self::Response(..) => {

@@ -27,7 +27,7 @@ pub struct Assumed {
 
 /// How a unit follows the frequency. A time of zero leaves its stage out.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Drive {
+pub struct GovernorModel {
     pub deadband_hz: f64,
     pub lag_s: f64,
     /// F, the share that acts at once, and T.
@@ -40,7 +40,7 @@ pub struct Drive {
 /// A responding unit, or several that are alike.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Machine {
-    pub drive: Drive,
+    pub drive: GovernorModel,
     /// In MW/Hz.
     pub gain: f64,
     pub room_up_mw: f64,
@@ -50,14 +50,14 @@ pub struct Machine {
     pub size_mw: f64,
 }
 
-impl Drive {
+impl GovernorModel {
     /// One that follows with this lag alone, as a converter does.
     pub fn lagging(lag_s: f64) -> Self {
         Self { lag_s, fraction: 1.0, ..Self::default() }
     }
 
     /// The part of a dip that is beyond the deadband.
-    pub fn felt_hz(&self, dip_hz: f64) -> f64 {
+    pub fn beyond_deadband_hz(&self, dip_hz: f64) -> f64 {
         dip_hz - within(dip_hz, -self.deadband_hz, self.deadband_hz)
     }
 }
@@ -65,7 +65,7 @@ impl Drive {
 impl Machine {
     /// One that acts at once and stops at its reserve, which is by deviation.
     pub fn inverter(gain: f64, [room_up_mw, room_down_mw]: [f64; 2]) -> Self {
-        Self { drive: Drive::lagging(0.0), gain, room_up_mw, room_down_mw, output_mw: 0.0, size_mw: 0.0 }
+        Self { drive: GovernorModel::lagging(0.0), gain, room_up_mw, room_down_mw, output_mw: 0.0, size_mw: 0.0 }
     }
 
     /// A share of it.
@@ -82,7 +82,7 @@ impl Machine {
 
     /// What it adds once a dip has lasted.
     pub fn steady_mw(&self, dip_hz: f64) -> f64 {
-        within(self.gain * self.drive.felt_hz(dip_hz), -self.room_down_mw, self.room_up_mw)
+        within(self.gain * self.drive.beyond_deadband_hz(dip_hz), -self.room_down_mw, self.room_up_mw)
     }
 
     pub(super) fn flow_mw(&self) -> f64 {

@@ -169,13 +169,13 @@ impl Tangent {
 mod tests {
     use super::{Machine, Mass, Tangent};
     use crate::dynamics::frequency::stiffness;
-    use crate::dynamics::machine::Drive;
+    use crate::dynamics::machine::GovernorModel;
 
     #[test]
     fn with_the_paper_s_governor_it_is_the_tangent_of_the_closed_form() {
         let withstood_mw =
             |inertia: f64, damping: f64, gain: f64| 0.7 * stiffness(inertia, damping + 0.25 * gain, 0.75 * gain, 8.0);
-        let drive = Drive { fraction: 0.25, turbine_s: 8.0, ..Drive::default() };
+        let drive = GovernorModel { fraction: 0.25, turbine_s: 8.0, ..GovernorModel::default() };
         let machine = Machine { drive, ..Machine::inverter(1600.0, [1e5; 2]) };
         let mass = Mass {
             inertia: 1200.0,

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::{Link, Market, RampGroup};
 use crate::dynamics::frequency::{Aggregates, Frequency};
-use crate::dynamics::machine::{Drive, Machine};
+use crate::dynamics::machine::{GovernorModel, Machine};
 use crate::dynamics::product::FastReserve;
 use crate::dynamics::response::{PeriodResponse, Plant};
 
@@ -61,7 +61,7 @@ pub struct Member {
 /// A member's units with one kind of governor, or its inverters.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub struct Pool {
-    pub drive: Drive,
+    pub drive: GovernorModel,
     /// In MW/Hz.
     pub gain: f64,
     pub agreed_gain: f64,
@@ -115,11 +115,11 @@ impl Pool {
     }
 
     /// Its governor, and for hydro its size over its gain in Hz. Both have two significant digits, so that a fleet has few kinds.
-    pub fn kind(&self) -> (Drive, f64) {
+    pub fn kind(&self) -> (GovernorModel, f64) {
         let (own, rounded) = (self.drive, |value: f64| format!("{value:.1e}").parse().unwrap_or(value));
         let [lag_s, fraction, turbine_s, water_s] = [own.lag_s, own.fraction, own.turbine_s, own.water_s].map(rounded);
         let size_hz = rounded(self.capacity_mw / self.gain) * f64::from(water_s > 0.0);
-        (Drive { lag_s, fraction, turbine_s, water_s, ..own }, size_hz)
+        (GovernorModel { lag_s, fraction, turbine_s, water_s, ..own }, size_hz)
     }
 
     pub fn is_like(&self, other: &Self) -> bool {
@@ -158,7 +158,7 @@ impl SynchronousArea {
     }
 
     /// The largest deviation whose droop share any unit has room for.
-    pub fn roomiest_hz(&self) -> f64 {
+    pub fn most_headroom_hz(&self) -> f64 {
         let nominal_hz = self.frequency.map_or(0.0, |frequency| frequency.nominal_hz);
         let room = |pool: &Pool| if pool.is_of_inverters() { nominal_hz } else { pool.capacity_mw / pool.gain };
         self.members.iter().flat_map(|member| &member.pools).map(room).fold(0.0, f64::max)
@@ -167,7 +167,7 @@ impl SynchronousArea {
     /// The deviation at which the agreed droop of all members covers that reserve.
     pub fn agreed_level_hz(&self) -> f64 {
         let gain: f64 = self.members.iter().map(|member| member.sum(|pool| pool.agreed_gain)).sum();
-        if gain > 0.0 { (self.most_reserve_mw() / gain).min(self.roomiest_hz()) } else { 0.0 }
+        if gain > 0.0 { (self.most_reserve_mw() / gain).min(self.most_headroom_hz()) } else { 0.0 }
     }
 
     /// What stands for a member whose schedule is not known.
@@ -178,7 +178,7 @@ impl SynchronousArea {
         let (level_hz, frequency) = (self.agreed_level_hz(), self.frequency);
         let machine = |pool: &Pool| {
             let room_hz = match frequency.filter(|_| market.is_full()) {
-                Some(frequency) => pool.drive.felt_hz(frequency.steady_state_limit_hz),
+                Some(frequency) => pool.drive.beyond_deadband_hz(frequency.steady_state_limit_hz),
                 None => level_hz,
             };
             let (gain, size_mw) = (pool.agreed_gain, pool.capacity_mw * pool.agreed_gain / pool.gain);

@@ -1,6 +1,7 @@
 //! The figures that tune the method, each with its reason. None of them can make a result wrong.
 //!
-//! A term's *worth* is what one unit of it typically costs, so figures in worths hold at any scale of prices.
+//! A term's *scale* is what one unit of it typically costs. Prices and slopes are given as multiples of that, so that they hold
+//! at any level of prices.
 
 use tieline_common::exchange::{CommitmentId, Effort, Task};
 
@@ -32,7 +33,7 @@ pub(super) mod time {
 }
 
 /// What one unit of a term inside a synchronous area is worth, in MW of flow.
-pub(super) mod worth {
+pub(super) mod scale {
     pub const ANGLE: f64 = 1.0;
     pub const OUTAGE_FLOW: f64 = 0.1;
     /// Reserve costs about this share of energy, and so do the inertia and the droop that come with a MW.
@@ -53,14 +54,14 @@ pub(super) mod search {
 pub(super) mod master {
     /// Values this close are the same, within the solver's own tolerance.
     pub const SAME: f64 = 1e-6;
-    /// The kink, in worths, that holds an area near the start in the first round.
+    /// The slope of the ℓ1 penalty that holds an area near the start in the first round.
     pub const HOLDING: f64 = 100.0;
-    /// How far a price may move in one round at first, in worths. Few bids say little about far prices.
+    /// How far a price may move in one round at first. Few bids say little about far prices.
     pub const FIRST_BOX: f64 = 3.0;
     /// Once a price has ended on its box, the boxes are this many times as wide.
     pub const BOX_GROWTH: f64 = 10.0;
-    /// Holders who differ at this many times the dearest bid, or this many worths, cannot agree at any price.
-    pub const HOPELESS: (f64, f64) = (1e3, 1e5);
+    /// Holders who differ at this many times the dearest bid, or this many times the term's scale, cannot agree at any price.
+    pub const PRICE_CEILING: (f64, f64) = (1e3, 1e5);
     /// After this many rounds without a better cost or bound, only rounding is left.
     pub const IDLE_ROUNDS: usize = 8;
     /// A dispatch that burns power is solved only within this share, which shows the flows' directions.
@@ -92,11 +93,11 @@ pub(super) mod admm {
 }
 
 pub(super) mod turns {
-    /// The kinks, in worths, that hold an area near the consensus on the terms that it may choose. Under a mere square it
+    /// The slopes of the ℓ1 penalties that hold an area near the consensus on the terms that it may choose. Under a square it
     /// would round a part-committed unit down, and count on its neighbour for the rest.
-    pub const FLOW_KINK: f64 = 2.0;
-    pub const OTHER_KINK: f64 = 100.0;
-    /// The price of missing a closed term in worths, and its growth with each miss. It starts below that of lost load.
+    pub const FLOW_SLOPE: f64 = 2.0;
+    pub const OTHER_SLOPE: f64 = 100.0;
+    /// The price of missing a closed term, and its growth with each miss. It starts below that of lost load.
     pub const MISS: (f64, f64) = (30.0, 4.0);
     /// An area commits again after every so many turns, since a miss that keeps coming back needs other units.
     pub const RECOMMIT: u32 = 3;
@@ -105,7 +106,7 @@ pub(super) mod turns {
 }
 
 pub(super) mod projection {
-    /// Moving a flow loses only the difference of two prices, which is about this share of its worth.
+    /// Moving a flow loses only the difference of two prices, which is about this share of its scale.
     pub const CONTINUOUS: f64 = 0.1;
     /// The weights are rough, so the nearest values are sought only to this share, and with these nodes.
     pub const TOLERANCE: f64 = 1e-4;
@@ -154,7 +155,7 @@ pub(super) mod dive {
         /// The share of the doubtful binaries that one step fixes.
         pub share: f64,
         /// The factor on how much support the relaxation asks for.
-        pub eagerness: f64,
+        pub support_factor: f64,
     }
 
     /// A binary this near to a whole value is fixed there without further ado.
@@ -162,9 +163,9 @@ pub(super) mod dive {
     /// The dives in the order in which they are tried. The first is left out unless rounds are slow. A small part of a strong
     /// link is all that a relaxation needs, yet doing without it may be dear, so the second rounds such parts up.
     pub const DIVES: [Dive; 3] = [
-        Dive { share: 1.0, eagerness: 1.0 },
-        Dive { share: 0.34, eagerness: 30.0 },
-        Dive { share: 0.34, eagerness: 1.0 },
+        Dive { share: 1.0, support_factor: 1.0 },
+        Dive { share: 0.34, support_factor: 30.0 },
+        Dive { share: 0.34, support_factor: 1.0 },
     ];
     /// A dive that raises the relaxation's cost by less than this share needs no second.
     pub const GOOD: f64 = 0.003;
@@ -173,8 +174,8 @@ pub(super) mod dive {
 }
 
 pub(super) mod commit {
-    /// The kink that holds a tie in a loop to the market file's flow in a first commitment. It gives way before load is shed.
-    pub const LOOP_KINK: f64 = 10.0;
+    /// The ℓ1 slope that holds a tie in a loop to the market file's flow in a first commitment. It gives way before load is shed.
+    pub const LOOP_SLOPE: f64 = 10.0;
     /// How often one area commits again in a repair that gains little. Its neighbours' curves are approximate, so once may not do.
     pub const REPAIRS: u32 = 2;
     /// The node limit of a search for a commitment. The root finds nearly all that is found.
@@ -184,7 +185,7 @@ pub(super) mod commit {
 }
 
 pub(super) mod curves {
-    /// The changes of price that are tried, in worths.
+    /// The changes of price that are tried.
     pub const OFFSETS: [f64; 4] = [0.04, 0.15, 0.6, 20.0];
     /// What the last of them is taken to cost on average.
     pub const LAST_SLOPE: f64 = 2.0;
@@ -192,7 +193,7 @@ pub(super) mod curves {
     pub const BEYOND: f64 = 1e4;
     /// A light penalty spreads a move over parallel links.
     pub const SPREADING: f64 = 0.02;
-    /// The kink that holds a neighbour's other borders.
+    /// The ℓ1 slope that holds a neighbour's other borders.
     pub const HOLDING: f64 = 200.0;
 }
 
@@ -201,7 +202,7 @@ pub(super) mod local_search {
     pub const LATE_MOVES: usize = 40;
     /// A gain of this share of a notable one is reason to go on with those.
     pub const SLIGHT: f64 = 0.01;
-    /// The shifts of price, in worths, that draw a leader away from its commitment.
+    /// The shifts of price that draw a leader away from its commitment.
     pub const SHIFTS: [f64; 7] = [-3.0, -0.7, -0.15, 0.0, 0.15, 0.7, 3.0];
     /// How many of them one move tries.
     pub const TRIES: usize = 4;

@@ -13,10 +13,10 @@ use super::primal::dispatch::{Agreement, Trial};
 use super::primal::security::{Incumbent, if_secure};
 use super::subproblems::Lane;
 
-/// The kink, in worths, that keeps an indifferent area from running a link to its limit.
+/// The slope of the ℓ1 penalty that keeps an indifferent area from running a link to its limit.
 const SLIGHTEST: f64 = 1e-8;
-/// A kink that is too slight grows by this factor.
-const KINK_GROWTH: f64 = 8.0;
+/// A slope that is too slight grows by this factor.
+const SLOPE_GROWTH: f64 = 8.0;
 /// An area this far from an agreed value has left it.
 const AWAY: f64 = 1e-3;
 
@@ -81,46 +81,46 @@ pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent, exact_s: f64) -
     }
     let are_exact = is_within(&agreement.consensus.centres) && is_optimal(best.checked.objective(), outcome.bound);
     consensus.centres.clone_from(&agreement.consensus.centres);
-    let kinks = if are_exact {
+    let slopes = if are_exact {
         vec![SLIGHTEST; problem.spans.len()]
     } else {
         problem = Trial::of(coupling, agreement).problem(Phase::Settle);
         problem.direct(coupling, 0..consensus.centres.len(), &consensus.centres);
-        holding_kinks(lane, agreement, &consensus, &problem).await?
+        holding_slopes(lane, agreement, &consensus, &problem).await?
     };
     let offers = |area: usize| {
-        let offer = |&term: &usize| consensus.kinked(coupling, term, area, problem.spans[term], kinks[term]);
+        let offer = |&term: &usize| consensus.l1_penalised(coupling, term, area, problem.spans[term], slopes[term]);
         coupling.held[area].iter().map(offer).collect()
     };
     Ok(Priced { offers: coupling.areas().into_iter().map(offers).collect(), are_exact })
 }
 
-/// By term, the slightest kink at which both holders keep to the agreement. Each area's prices then fit its own
+/// By term, the least ℓ1 slope at which both holders keep to the agreement. Each area's prices then fit its own
 /// schedule, and the ends of a link differ by no more than they must.
-async fn holding_kinks(
+async fn holding_slopes(
     lane: &Lane<'_>,
     agreement: &Agreement,
     consensus: &Consensus,
     problem: &Problem,
 ) -> Result<Vec<f64>, ClearError> {
-    let (coupling, mut kinks) = (lane.coupling, vec![1e-5; problem.spans.len()]);
+    let (coupling, mut slopes) = (lane.coupling, vec![1e-5; problem.spans.len()]);
     loop {
         let request = |(area, task): &(usize, Task)| {
-            let offer = |term: usize| consensus.kinked(coupling, term, *area, problem.spans[term], kinks[term]);
+            let offer = |term: usize| consensus.l1_penalised(coupling, term, *area, problem.spans[term], slopes[term]);
             coupling.request(*area, task.clone(), offer)
         };
         let round = lane.round(problem.tasks.iter().map(request)).await?;
         if !round.is_complete() {
-            return Ok(vec![HOLDING; kinks.len()]);
+            return Ok(vec![HOLDING; slopes.len()]);
         }
         let has_left = |&term: &usize| {
             let is_away = |value: &f64| (value - agreement.consensus.centres[term]).abs() > AWAY;
-            kinks[term] < HOLDING && round.values(term).is_some_and(|values| values.iter().any(is_away))
+            slopes[term] < HOLDING && round.values(term).is_some_and(|values| values.iter().any(is_away))
         };
         let left: Vec<usize> = problem.open_terms().filter(has_left).collect();
         if left.is_empty() {
-            return Ok(kinks);
+            return Ok(slopes);
         }
-        left.into_iter().for_each(|term| kinks[term] *= KINK_GROWTH);
+        left.into_iter().for_each(|term| slopes[term] *= SLOPE_GROWTH);
     }
 }

@@ -176,7 +176,7 @@ impl<'a> Coupling<'a> {
     }
 
     /// The other members of an area's synchronous area, if they share frequency limits.
-    pub fn fellows(&self, area: usize) -> Vec<usize> {
+    pub fn other_members(&self, area: usize) -> Vec<usize> {
         self.day
             .market
             .shared_frequency(area)
@@ -186,11 +186,16 @@ impl<'a> Coupling<'a> {
             .collect()
     }
 
-    /// `areas` and their neighbours. Among small fleets also their fellows, since one unit moves the reserve that all hold.
+    /// `areas` and their neighbours. Among small fleets also the other members of their synchronous areas, since one unit moves the reserve that all hold.
     pub fn with_neighbours(&self, areas: &[usize]) -> Vec<usize> {
-        let fellows = areas.iter().flat_map(|&area| self.fellows(area)).filter(|_| self.all(|agent| agent.small_fleet));
-        let mut all: Vec<usize> =
-            areas.iter().flat_map(|&area| self.neighbours(area)).chain(areas.iter().copied()).chain(fellows).collect();
+        let other_members =
+            areas.iter().flat_map(|&area| self.other_members(area)).filter(|_| self.all(|agent| agent.small_fleet));
+        let mut all: Vec<usize> = areas
+            .iter()
+            .flat_map(|&area| self.neighbours(area))
+            .chain(areas.iter().copied())
+            .chain(other_members)
+            .collect();
         all.sort_unstable();
         all.dedup();
         all

@@ -90,7 +90,7 @@ impl<'a> Point<'a> {
         let mut weights = vec![0; tight.len()];
         self.columns.iter().flatten().for_each(|&(row, _)| weights[row] += 1);
         let may_move = |&at: &usize| match program.columns.get(at) {
-            Some(column) if column.may_sleep() && self.levels[at] == 0.0 => self.reduced_costs[at] < INDIFFERENT,
+            Some(column) if column.may_be_left_out() && self.levels[at] == 0.0 => self.reduced_costs[at] < INDIFFERENT,
             Some(column) => !column.span.is_point(),
             None => tight[at - count] && weights[at - count] > 0 && !program.rows[at - count].is_point(),
         };

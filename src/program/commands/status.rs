@@ -2,7 +2,7 @@
 
 use tieline_common::seal::Trust;
 use tieline_results::ClearError;
-use tieline_study::{Holding, Standing};
+use tieline_study::{Holding, RevisionState};
 
 use crate::program::Console;
 use crate::program::arguments::Status;
@@ -10,7 +10,7 @@ use crate::program::tables::table;
 
 fn remarks(holding: &Holding) -> Vec<String> {
     let listed = |what: &str, names: &[String]| (!names.is_empty()).then(|| format!("{what} {}", names.join(", ")));
-    let doubt = (holding.state == Standing::Behind).then(|| "prepared, and may be final elsewhere".to_owned());
+    let doubt = (holding.state == RevisionState::Behind).then(|| "prepared, and may be final elsewhere".to_owned());
     let alone = (holding.areas.len() == 1).then(|| "alone".to_owned());
     let lists =
         [("without", &holding.decoupled), ("not confirmed by", &holding.unconfirmed), ("ALTERED:", &holding.altered)];

@@ -5,7 +5,7 @@
 use tieline_area_agent::data::{Plant, Trip};
 use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::machine::{Drive, TYPICAL_LAG_S};
+use tieline_common::dynamics::machine::{GovernorModel, TYPICAL_LAG_S};
 use tieline_common::dynamics::product::{Direction, FastReserve};
 use tieline_common::dynamics::response::Response;
 use tieline_common::dynamics::simulator::System;
@@ -33,7 +33,7 @@ fn member(division: &Division, operator: usize, frequency: &Frequency) -> Member
     let units = || area.generators.iter().filter(|unit| is_own(unit.bus));
     let inverters = area.inverters().zip(area.inverter_buses()).filter(|(_, bus)| is_own(*bus));
     let inverters = inverters.map(|(one, _)| Pool {
-        drive: Drive::lagging(0.0),
+        drive: GovernorModel::lagging(0.0),
         gain: one.gain(hz),
         agreed_gain: 0.0,
         capacity_mw: 0.0,

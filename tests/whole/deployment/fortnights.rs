@@ -16,7 +16,7 @@ use tieline_area_agent::service::{Agent, AgentSettings, Cores};
 use tieline_common::market::Market;
 use tieline_coordinator::{Decouple, Deployment};
 use tieline_results::{ClearError, Settings};
-use tieline_study::{Holding, Islanding, Run, Standing};
+use tieline_study::{Holding, Islanding, RevisionState, Run};
 use tieline_verify::Results;
 use tokio::sync::Notify;
 use tokio::task::AbortHandle;
@@ -181,7 +181,7 @@ impl World {
 
     fn in_force(&self, area: usize, number: usize) -> Option<Holding> {
         let is_it = |one: &Holding| {
-            one.day.to_string() == day(number) && matches!(one.state, Standing::Final | Standing::Fallback)
+            one.day.to_string() == day(number) && matches!(one.state, RevisionState::Final | RevisionState::Fallback)
         };
         self.holdings(area).into_iter().find(is_it)
     }
@@ -191,7 +191,7 @@ impl World {
         let finals: Vec<String> = self
             .holdings(area)
             .iter()
-            .filter(|one| one.state == Standing::Final)
+            .filter(|one| one.state == RevisionState::Final)
             .map(|one| one.day.to_string())
             .collect();
         for missed in (1..=number).filter(|&missed| !finals.contains(&day(missed))) {
@@ -214,13 +214,14 @@ impl World {
         {
             let (link, ends) = (&link.name, [link.from, link.to].map(place));
             let flows = ends.map(|end| {
-                let own = held[end].iter().find(|one| one.day.to_string() == date && one.state == Standing::Final)?;
+                let own =
+                    held[end].iter().find(|one| one.day.to_string() == date && one.state == RevisionState::Final)?;
                 Some(self.files.series(own.folder.as_ref()?.join("links.csv").to_str()?, link, "flow_mw"))
             });
             if let [Some(here), Some(there)] = &flows
                 && here != there
             {
-                let is_behind = |one: &Holding| one.state == Standing::Behind && one.day.to_string() <= date;
+                let is_behind = |one: &Holding| one.state == RevisionState::Behind && one.day.to_string() <= date;
                 assert!(ends.iter().flat_map(|&end| &held[end]).any(is_behind), "{link} is split on {date}: {flows:?}");
                 declared += 1;
             }
@@ -315,7 +316,7 @@ impl World {
         } else if rerun.is_some() {
             let finals = || {
                 [0, 1, 2].map(|area| {
-                    self.in_force(area, number).filter(|one| one.state == Standing::Final).map(|one| one.folder)
+                    self.in_force(area, number).filter(|one| one.state == RevisionState::Final).map(|one| one.folder)
                 })
             };
             let before = finals();

@@ -5,18 +5,18 @@
 use tieline_common::border::Day;
 use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
-use tieline_common::dynamics::machine::{Drive, Machine};
+use tieline_common::dynamics::machine::{GovernorModel, Machine};
 use tieline_common::dynamics::product::FastReserve;
 use tieline_common::dynamics::tangent::Tangent;
 use tieline_common::exchange::Limit;
 
 use super::planes;
-use crate::model::stock::Stock;
+use crate::model::resources::ResponseResources;
 
 /// A kind of governor.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Governor {
-    pub drive: Drive,
+    pub drive: GovernorModel,
     /// A hydro unit's size over its gain.
     size_hz: f64,
     /// The most that a hydro unit runs at, as a share of its size. Its water is the quicker the less of it flows.
@@ -33,12 +33,12 @@ pub(crate) struct Criterion {
 }
 
 impl Governor {
-    pub fn new(drive: Drive, size_hz: f64) -> Self {
+    pub fn new(drive: GovernorModel, size_hz: f64) -> Self {
         Self { drive, size_hz, loading: 1.0 }
     }
 
     pub fn lagging(lag_s: f64) -> Self {
-        Self::new(Drive::lagging(lag_s), 0.0)
+        Self::new(GovernorModel::lagging(lag_s), 0.0)
     }
 
     pub fn at_loading(self, loading: f64) -> Self {
@@ -55,10 +55,16 @@ impl Governor {
 
 impl Criterion {
     /// In the order that the members' terms have.
-    pub(super) fn all(day: &Day, area: usize, stock: &Stock, frequency: Frequency, deviation: Deviation) -> Vec<Self> {
+    pub(super) fn all(
+        day: &Day,
+        area: usize,
+        resources: &ResponseResources,
+        frequency: Frequency,
+        deviation: Deviation,
+    ) -> Vec<Self> {
         let criterion = |limit, plane| Self { limit, deviation, frequency, plane };
         let mut all = vec![criterion(Limit::Rocof, None), criterion(Limit::SteadyState, None)];
-        let planes = planes::lay(&day.market, area, stock, frequency, deviation);
+        let planes = planes::lay(&day.market, area, resources, frequency, deviation);
         all.extend(planes.into_iter().map(|plane| criterion(Limit::Nadir, Some(plane))));
         all
     }

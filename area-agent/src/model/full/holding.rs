@@ -53,7 +53,7 @@ pub(super) fn may_rise(draft: &Draft, frequency: &Frequency) -> bool {
 impl Responder {
     fn new(frequency: &Frequency, governor: Governor, gain: f64, most_mw: f64) -> Self {
         let [steady_hz, nadir_hz] =
-            [frequency.steady_state_limit_hz, frequency.nadir_limit_hz].map(|hz| governor.drive.felt_hz(hz));
+            [frequency.steady_state_limit_hz, frequency.nadir_limit_hz].map(|hz| governor.drive.beyond_deadband_hz(hz));
         let mut rooms_hz = LEVELS.map(|share| share * nadir_hz).to_vec();
         let distance = |level: usize| (rooms_hz[level] - steady_hz).abs();
         let nearest = (0..LEVELS.len() - 1).min_by(|&a, &b| distance(a).total_cmp(&distance(b))).unwrap_or(0);

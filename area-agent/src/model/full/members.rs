@@ -12,7 +12,7 @@ use tieline_common::dynamics::response::Plant;
 use tieline_common::market::{Member, Pool};
 
 use super::criteria::Governor;
-use super::worth::Worth;
+use super::sensitivities::Sensitivities;
 use crate::model::{Draft, Fleet};
 
 /// What the members' agreed figures are worth by one criterion.
@@ -26,10 +26,15 @@ pub(super) struct Stated {
 }
 
 /// Of a member's droop throughout some periods: that which it has undertaken for the day, or else that of the market file.
-fn agreed_droop_mw(Worth { criterion, frequency, .. }: &Worth, member: &Member, periods: Range<usize>) -> f64 {
+fn agreed_droop_mw(
+    Sensitivities { criterion, frequency, .. }: &Sensitivities,
+    member: &Member,
+    periods: Range<usize>,
+) -> f64 {
     let of_pool = |pool: &Pool| {
         let governor = Governor::new(pool.drive, pool.kind().1);
-        pool.agreed_gain * criterion.of_governor(governor, pool.drive.felt_hz(frequency.steady_state_limit_hz))
+        pool.agreed_gain
+            * criterion.of_governor(governor, pool.drive.beyond_deadband_hz(frequency.steady_state_limit_hz))
     };
     let mut plants: Vec<&Plant> = periods.filter_map(|t| member.undertaken_in(t)?.plant.as_ref()).collect();
     plants.dedup_by(|a, b| a.machines == b.machines);
@@ -38,15 +43,16 @@ fn agreed_droop_mw(Worth { criterion, frequency, .. }: &Worth, member: &Member, 
 }
 
 impl Stated {
-    pub fn new(draft: &Draft, worth: &Worth) -> Self {
+    pub fn new(draft: &Draft, sensitivities: &Sensitivities) -> Self {
         let Some((_, own)) = draft.shared() else { return Self::default() };
         let of_products = |member: &&Member| {
             let one_mw = |&product| tieline_common::dynamics::product::FastReserve { volume_mw: 1.0, ..product };
-            member.fast_reserves.iter().map(|product| worth.criterion.of_product(&one_mw(product))).collect()
+            member.fast_reserves.iter().map(|product| sensitivities.criterion.of_product(&one_mw(product))).collect()
         };
         let by_block = |members: &[&Member]| {
-            let in_block =
-                |block: &Range<usize>| members.iter().map(|one| agreed_droop_mw(worth, one, block.clone())).sum();
+            let in_block = |block: &Range<usize>| {
+                members.iter().map(|one| agreed_droop_mw(sensitivities, one, block.clone())).sum()
+            };
             draft.blocks.iter().map(in_block).collect()
         };
         let others = draft.other_members();

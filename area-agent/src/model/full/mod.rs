@@ -10,7 +10,7 @@ mod criteria;
 mod holding;
 mod members;
 mod planes;
-mod worth;
+mod sensitivities;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -24,16 +24,16 @@ use tieline_common::exchange::Limit;
 pub(crate) use self::criteria::Criterion;
 pub(super) use self::holding::{Holding, hold};
 use self::members::Stated;
-use self::worth::Worth;
+use self::sensitivities::Sensitivities;
 use super::events::{Cause, Event, EventRow, Events};
 use super::frequency::{self, FrequencyModel};
-use super::stock::Stock;
+use super::resources::ResponseResources;
 use super::{Draft, Fleet};
 use crate::data::Trip;
 
 /// One criterion's part in the rows.
 struct Balance<'a> {
-    worth: Worth<'a>,
+    sensitivities: Sensitivities<'a>,
     stated: Stated,
     /// Its position among those of its deviation.
     at: usize,
@@ -71,7 +71,7 @@ pub(super) fn add(draft: &mut Draft, frequency: Frequency, fleet: &Fleet, events
             writer.model.note_step(draft, step, [margin, free_inertia, free_droop]);
         }
     }
-    let criteria = writer.balances.into_iter().map(|balance| balance.worth.criterion);
+    let criteria = writer.balances.into_iter().map(|balance| balance.sensitivities.criterion);
     let nadir_criteria = criteria.filter(|criterion| criterion.limit == Limit::Nadir).collect();
     FrequencyModel { rows: first_row..draft.builder.rows(), nadir_criteria, ..writer.model }
 }
@@ -97,7 +97,7 @@ fn worst_in_step(draft: &mut Draft, events: Vec<Event>) -> Vec<Event> {
 
 impl Balance<'_> {
     fn criterion(&self) -> &Criterion {
-        &self.worth.criterion
+        &self.sensitivities.criterion
     }
 
     /// What the area withstands by this criterion in any case.
@@ -105,19 +105,21 @@ impl Balance<'_> {
         let Criterion { limit, deviation, .. } = *self.criterion();
         // RoCoF is the same both ways.
         let deviation = if limit == Limit::Rocof { Deviation::Fall } else { deviation };
-        draft.area.harmless_mw(&self.worth.frequency, deviation)
+        draft.area.harmless_mw(&self.sensitivities.frequency, deviation)
     }
 
     /// The event as a plain loss that is as bad. `None` where it needs no row.
     fn plain_loss_mw(&self, draft: &Draft, event: &Event) -> Option<Expression> {
-        let rotor_mw = self.worth.inertia * event.most_inertia(draft.area, self.worth.frequency.nominal_hz);
+        let rotor_mw =
+            self.sensitivities.inertia * event.most_inertia(draft.area, self.sensitivities.frequency.nominal_hz);
         if event.deviation != self.criterion().deviation || event.most_mw + rotor_mw <= self.harmless_mw(draft) {
             return None;
         }
-        let lost = event.lost.iter().map(|&(one, share)| share * self.worth.of_resource(draft, one, event.period));
+        let lost =
+            event.lost.iter().map(|&(one, share)| share * self.sensitivities.of_resource(draft, one, event.period));
         let mut loss_mw = lost.sum::<Expression>() + &event.size_mw;
         if self.criterion().limit == Limit::Nadir {
-            loss_mw += self.worth.damping / self.criterion().bound() * event.passing_mw.clone();
+            loss_mw += self.sensitivities.damping / self.criterion().bound() * event.passing_mw.clone();
         }
         Some(loss_mw)
     }
@@ -139,7 +141,7 @@ impl Balance<'_> {
             return draft.limit(limit, t, spare.geq(0.0));
         }
         if self.criterion().counts_links() {
-            spare -= self.worth.damping / mw * frequency::taken_back(draft, t);
+            spare -= self.sensitivities.damping / mw * frequency::taken_back(draft, t);
         }
         draft.builder.require(spare.geq(margin));
     }
@@ -148,20 +150,25 @@ impl Balance<'_> {
 impl<'a> Writer<'a> {
     fn new(draft: &Draft, frequency: Frequency, fleet: &'a Fleet) -> Self {
         let (day, area, mut balances) = (draft.day, draft.area, Vec::new());
-        let stock = Stock::new(day, area, &frequency);
+        let resources = ResponseResources::new(day, area, &frequency);
         let deviations = if holding::may_rise(draft, &frequency) { &Deviation::BOTH[..] } else { &[Deviation::Fall] };
         for &deviation in deviations {
-            for (at, criterion) in Criterion::all(day, area.index, &stock, frequency, deviation).into_iter().enumerate()
+            for (at, criterion) in
+                Criterion::all(day, area.index, &resources, frequency, deviation).into_iter().enumerate()
             {
-                let worth = Worth::new(draft, frequency, fleet, criterion);
-                let stated = Stated::new(draft, &worth);
-                balances.push(Balance { worth, stated, at, of_block: 0.0.into(), of_step: 0.0.into() });
+                let sensitivities = Sensitivities::new(draft, frequency, fleet, criterion);
+                let stated = Stated::new(draft, &sensitivities);
+                balances.push(Balance { sensitivities, stated, at, of_block: 0.0.into(), of_step: 0.0.into() });
             }
         }
         let links = day.market.poles_at(area.index).map(|(_, link)| link.gain(frequency.nominal_hz));
-        let gains =
-            stock.units.iter().map(|unit| unit.governor.gain).chain(stock.inverters.iter().copied()).chain(links);
-        let products_mw: f64 = stock.fast_reserves.iter().map(|product| product.volume_mw).sum();
+        let gains = resources
+            .units
+            .iter()
+            .map(|unit| unit.governor.gain)
+            .chain(resources.inverters.iter().copied())
+            .chain(links);
+        let products_mw: f64 = resources.fast_reserves.iter().map(|product| product.volume_mw).sum();
         let most_stiffness = frequency.damping_mw_per_hz + gains.sum::<f64>() + products_mw / frequency.nadir_limit_hz;
         Self { frequency, fleet, balances, most_stiffness, model: FrequencyModel::default() }
     }
@@ -170,14 +177,15 @@ impl<'a> Writer<'a> {
     fn sum_block(&mut self, draft: &mut Draft, block: usize, free_droop: Variable) {
         let t = draft.blocks[block].start;
         for balance in self.balances.iter_mut().filter(|balance| balance.criterion().limit != Limit::Rocof) {
-            let (worth, deviation) = (&balance.worth, balance.criterion().deviation);
-            let (mut own, service) = (worth.of_droop(block), Service::Response(deviation, balance.at));
+            let (sensitivities, deviation) = (&balance.sensitivities, balance.criterion().deviation);
+            let (mut own, service) = (sensitivities.of_droop(block), Service::Response(deviation, balance.at));
             if deviation == Deviation::Fall {
-                own += worth.mean_governor * free_droop;
+                own += sensitivities.mean_governor * free_droop;
             }
             balance.stated.bring_droop(draft, service, t, own.clone());
             if !draft.is_monitored() {
-                let beside = worth.of_links(draft, t) + worth.damping * self.frequency.damping_mw_per_hz;
+                let beside =
+                    sensitivities.of_links(draft, t) + sensitivities.damping * self.frequency.damping_mw_per_hz;
                 let others = balance.stated.of_others_droop(draft, service, t);
                 balance.of_block = draft.named(own + others + beside).into();
             }
@@ -188,8 +196,8 @@ impl<'a> Writer<'a> {
     fn sum_step(&mut self, draft: &mut Draft, t: usize, own_inertia: Expression, margin: Variable) -> Variable {
         let inertia = draft.named(own_inertia + draft.of_others(Service::Inertia, t));
         for balance in &mut self.balances {
-            let products = balance.worth.of_offers(t, |_| true) + balance.stated.of_others_products(draft, t);
-            let all = balance.worth.inertia * inertia + &balance.of_block + products;
+            let products = balance.sensitivities.of_offers(t, |_| true) + balance.stated.of_others_products(draft, t);
+            let all = balance.sensitivities.inertia * inertia + &balance.of_block + products;
             balance.of_step = all / balance.criterion().bound();
         }
         // These rows give way together where the nadir limit cannot be met.

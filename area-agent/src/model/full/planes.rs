@@ -18,7 +18,7 @@ use tieline_common::dynamics::tangent::Tangent;
 use tieline_common::market::{Market, Scheme};
 
 use super::criteria::Governor;
-use crate::model::stock::Stock;
+use crate::model::resources::ResponseResources;
 
 /// Mixes are drawn until so many are at the nadir limit, or until there are so many in all.
 const MIXES_AT_LIMIT: usize = 32;
@@ -54,7 +54,7 @@ struct Provider {
 struct Supply<'a> {
     market: &'a Market,
     area: usize,
-    stock: &'a Stock,
+    resources: &'a ResponseResources,
     frequency: Frequency,
     deviation: Deviation,
     kinds: Vec<Kind>,
@@ -99,11 +99,11 @@ fn draw_mixes(supply: &Supply) -> Vec<Mix> {
 pub(super) fn lay(
     market: &Market,
     area: usize,
-    stock: &Stock,
+    resources: &ResponseResources,
     frequency: Frequency,
     deviation: Deviation,
 ) -> Vec<Tangent> {
-    let mixes = draw_mixes(&Supply::new(market, area, stock, frequency, deviation));
+    let mixes = draw_mixes(&Supply::new(market, area, resources, frequency, deviation));
     let at_limit = || mixes.iter().filter(|mix| mix.depth == 1.0);
     // Each with what it credits the mixes at the limit with, as a multiple of their losses.
     let mut candidates: Vec<(Tangent, Vec<f64>)> = Vec::new();
@@ -155,9 +155,16 @@ fn withstood_mw(mass: &Mass, guess_mw: f64, limit_hz: f64) -> f64 {
 }
 
 impl<'a> Supply<'a> {
-    fn new(market: &'a Market, area: usize, stock: &'a Stock, frequency: Frequency, deviation: Deviation) -> Self {
-        let mut supply = Self { market, area, stock, frequency, deviation, kinds: Vec::new(), providers: Vec::new() };
-        for unit in stock.units.iter().filter(|unit| unit.governor.gain > 0.0 && unit.most_room_hz > 0.0) {
+    fn new(
+        market: &'a Market,
+        area: usize,
+        resources: &'a ResponseResources,
+        frequency: Frequency,
+        deviation: Deviation,
+    ) -> Self {
+        let mut supply =
+            Self { market, area, resources, frequency, deviation, kinds: Vec::new(), providers: Vec::new() };
+        for unit in resources.units.iter().filter(|unit| unit.governor.gain > 0.0 && unit.most_room_hz > 0.0) {
             let (drive, size_hz) = unit.governor.kind();
             supply.add(
                 Kind::Governor(Governor::new(drive, size_hz)),
@@ -167,10 +174,10 @@ impl<'a> Supply<'a> {
             );
         }
         for _ in 0..SLICES {
-            for gain in &stock.inverters {
+            for gain in &resources.inverters {
                 supply.add(Kind::Governor(Governor::lagging(0.0)), gain / SLICES as f64, f64::INFINITY, 0.0);
             }
-            for product in stock.fast_reserves.iter().filter(|product| product.direction.opposes(deviation)) {
+            for product in resources.fast_reserves.iter().filter(|product| product.direction.opposes(deviation)) {
                 supply.add(Kind::Product(product.activation), product.volume_mw / SLICES as f64, 0.0, 0.0);
             }
         }
@@ -188,7 +195,7 @@ impl<'a> Supply<'a> {
     /// One that the area may have to withstand.
     fn loss_mw(&self, random: &mut ChaCha8Rng) -> f64 {
         let incident_mw = self.frequency.incident_mw;
-        let largest_mw = self.stock.largest_mw[self.deviation as usize].max(self.market.largest_pole_mw(self.area));
+        let largest_mw = self.resources.largest_mw[self.deviation as usize].max(self.market.largest_pole_mw(self.area));
         match self.deviation {
             Deviation::Fall => incident_mw.max(random.random_range(0.4..1.15) * largest_mw).max(1.0),
             Deviation::Rise => random.random_range(0.3..1.0) * largest_mw.max(incident_mw / 2.0).max(1.0),
@@ -241,8 +248,8 @@ impl<'a> Supply<'a> {
     fn mix(&self, random: &mut ChaCha8Rng) -> Mix {
         let Frequency { rocof_limit_hz_per_s, nadir_limit_hz, steady_state_limit_hz, incident_mw, .. } = self.frequency;
         let (loss_mw, links) = (self.loss_mw(random), self.links(random));
-        let loading = self.stock.loadings[(random.random::<f64>() * self.stock.loadings.len() as f64) as usize];
-        let whole: f64 = self.stock.units.iter().map(|unit| unit.inertia).sum();
+        let loading = self.resources.loadings[(random.random::<f64>() * self.resources.loadings.len() as f64) as usize];
+        let whole: f64 = self.resources.units.iter().map(|unit| unit.inertia).sum();
         let for_rocof = loss_mw.max(incident_mw) / rocof_limit_hz_per_s * random.random_range(1.0..1.3);
         let inertia = (whole * loading * random.random_range(0.5..1.6)).max(for_rocof).min(whole).max(1e-3);
         let room_hz = nadir_limit_hz * (0.12 + 1.1 * random.random::<f64>().powi(2)).min(1.0);

@@ -6,7 +6,7 @@
 use tieline_common::exchange::Limit;
 use tieline_common::output::figure;
 
-use super::standing::FrequencyLimit;
+use super::margins::FrequencyLimit;
 use super::{Hour, LEAST_LOSS};
 use crate::results::{Pricing, Schedule};
 
@@ -94,40 +94,40 @@ impl Hour<'_> {
 
     /// The rules that would be broken if a unit were off. The operator's come first, since they are exact.
     pub fn obstacles(&self, i: usize) -> Vec<Rule> {
-        let (area, Some(standing)) = (self.schedule.area(), &self.standing) else { return Vec::new() };
-        let left = standing.without_unit(&area.generators[i]);
+        let (area, Some(margins)) = (self.schedule.area(), &self.margins) else { return Vec::new() };
+        let left = margins.without_unit(&area.generators[i]);
         let mut all = Vec::new();
-        if area.rules.least_kinetic_mws.is_some_and(|least_mws| standing.kinetic_mws(&left) < least_mws - 1e-6) {
+        if area.rules.least_kinetic_mws.is_some_and(|least_mws| margins.kinetic_mws(&left) < least_mws - 1e-6) {
             all.push(Rule::KineticEnergy);
         }
         let lacks = |(count, mw): (u32, f64)| self.large_units(mw).filter(|&other| other != i).count() < count as usize;
         if area.rules.large_units.is_some_and(lacks) {
             all.push(Rule::LargeUnits);
         }
-        all.extend(standing.passed(&left).into_iter().map(Rule::Frequency));
+        all.extend(margins.passed(&left).into_iter().map(Rule::Frequency));
         all
     }
 
     /// Adds the limits that alone keep a unit running or responding at a loss. Such a price is that loss, over what the unit
     /// brings towards the limit.
     pub fn blame(&self, all: &mut Vec<Binding>) {
-        let (area, Some(standing)) = (self.schedule.area(), &self.standing) else { return };
+        let (area, Some(margins)) = (self.schedule.area(), &self.margins) else { return };
         let units = area.generators.iter().zip(&self.schedule.periods[self.t].units).enumerate();
         for (i, (unit, now)) in units.filter(|(_, (_, now))| now.online) {
             let mut savings = Vec::new();
             if !unit.must_run && self.losses[i] > LEAST_LOSS && !self.is_needed_for_demand(i) {
-                savings.push((self.losses[i], self.obstacles(i), standing.without_unit(unit)));
+                savings.push((self.losses[i], self.obstacles(i), margins.without_unit(unit)));
             }
             // Under full security a unit's reserve is part of the dispatch.
             if now.responding && !self.schedule.day().market.is_full() && self.cost_of_responding(i) > LEAST_LOSS {
-                let left = standing.without_response(unit);
-                let passed = standing.passed(&left).into_iter().map(Rule::Frequency).collect();
+                let left = margins.without_response(unit);
+                let passed = margins.passed(&left).into_iter().map(Rule::Frequency).collect();
                 savings.push((self.cost_of_responding(i), passed, left));
             }
             for (saving, obstacles, left) in savings {
                 let [rule] = obstacles[..] else { continue };
                 let (brought, event) = match rule {
-                    Rule::Frequency(limit) => (standing.withstood_mw(limit, &left), standing.event(limit)),
+                    Rule::Frequency(limit) => (margins.withstood_mw(limit, &left), margins.event(limit)),
                     Rule::KineticEnergy => (unit.inertia_s * unit.rating_mva, ""),
                     Rule::LargeUnits | Rule::NonSynchronousShare => (1.0, ""),
                 };
@@ -138,10 +138,10 @@ impl Hour<'_> {
 
     /// A rule's value, and its bound.
     fn stated(&self, rule: Rule) -> Option<[f64; 2]> {
-        let (area, standing) = (self.schedule.area(), self.standing.as_ref()?);
+        let (area, margins) = (self.schedule.area(), self.margins.as_ref()?);
         Some(match rule {
-            Rule::Frequency(limit) => standing.stated(limit),
-            Rule::KineticEnergy => [standing.kinetic_mws(standing.sums()), area.rules.least_kinetic_mws?],
+            Rule::Frequency(limit) => margins.stated(limit),
+            Rule::KineticEnergy => [margins.kinetic_mws(margins.sums()), area.rules.least_kinetic_mws?],
             Rule::LargeUnits => {
                 let (count, size_mw) = area.rules.large_units?;
                 [self.large_units(size_mw).count() as f64, f64::from(count)]

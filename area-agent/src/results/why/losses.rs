@@ -45,9 +45,9 @@ impl Loser<'_> {
         }
         let fails_neighbours = self
             .hour
-            .standing
+            .margins
             .as_ref()
-            .is_some_and(|standing| standing.fails_neighbours(&standing.without_unit(self.unit)));
+            .is_some_and(|margins| margins.fails_neighbours(&margins.without_unit(self.unit)));
         // Under full security a unit may respond only because it is on anyway.
         let holds_reserve =
             now.responding && (!self.hour.schedule.day().market.is_full() || self.hour.reserve_is_scarce);

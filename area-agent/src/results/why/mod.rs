@@ -2,13 +2,13 @@
 
 mod limits;
 mod losses;
-mod standing;
+mod margins;
 mod support;
 
 use tieline_common::surroundings::Surroundings;
 
 use self::limits::{Binding, Rule};
-use self::standing::{FrequencyLimit, Standing};
+use self::margins::{FrequencyLimit, FrequencyMargins};
 use super::period::UnitPeriod;
 use super::{Pricing, Schedule};
 
@@ -20,7 +20,7 @@ struct Hour<'a> {
     schedule: &'a Schedule,
     t: usize,
     /// `None` without frequency limits.
-    standing: Option<Standing>,
+    margins: Option<FrequencyMargins>,
     /// By unit, what it costs in an hour beyond what its energy earns; zero for one that is off.
     losses: Vec<f64>,
     /// By node.
@@ -37,7 +37,7 @@ impl<'a> Hour<'a> {
     fn new(
         schedule: &'a Schedule,
         t: usize,
-        standing: Option<Standing>,
+        margins: Option<FrequencyMargins>,
         prices: &'a [f64],
         priced: &[Binding],
     ) -> Self {
@@ -46,7 +46,7 @@ impl<'a> Hour<'a> {
         let mut hour = Self {
             schedule,
             t,
-            standing,
+            margins,
             losses: Vec::new(),
             prices,
             spare_supply: Vec::new(),
@@ -119,8 +119,8 @@ impl Schedule {
     ) -> [Vec<u8>; 3] {
         let (nadirs, mut binding) = (self.nadirs(surroundings), limits::priced(self, pricing));
         let hour = |t: usize| {
-            let standing = nadirs.get(t).and_then(|nadir| Standing::of(self, t, surroundings, nadir.clone()));
-            Hour::new(self, t, standing, &prices[t], &binding[t])
+            let margins = nadirs.get(t).and_then(|nadir| FrequencyMargins::of(self, t, surroundings, nadir.clone()));
+            Hour::new(self, t, margins, &prices[t], &binding[t])
         };
         let hours: Vec<Hour> = (0..self.delivered().len()).map(hour).collect();
         hours.iter().zip(&mut binding).for_each(|(hour, binding)| hour.blame(binding));

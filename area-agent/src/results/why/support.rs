@@ -62,8 +62,8 @@ impl Question<'_> {
     fn nadir_without_hz(&self, hours: &[Hour]) -> f64 {
         let response_mw = self.schedule.response_mw(self.surroundings, self.ends(), self.ends()[0], self.block.start);
         let gain = response_mw / self.schedule.area().frequency.map_or(f64::INFINITY, |own| own.nominal_hz);
-        let standings = hours[self.block.clone()].iter().filter_map(|hour| hour.standing.as_ref());
-        standings.map(|standing| standing.nadir_without_hz(gain)).fold(0.0, f64::max)
+        let all_margins = hours[self.block.clone()].iter().filter_map(|hour| hour.margins.as_ref());
+        all_margins.map(|margins| margins.nadir_without_hz(gain)).fold(0.0, f64::max)
     }
 
     /// What rules support out, or stands in its way.

@@ -6,7 +6,7 @@ use tieline_input::{Range, Spanned, TomlFile, unknown};
 
 use super::fields::{area_named, instant, require_distinct};
 use crate::dynamics::frequency::Frequency;
-use crate::dynamics::machine::{Drive, TYPICAL_LAG_S};
+use crate::dynamics::machine::{GovernorModel, TYPICAL_LAG_S};
 use crate::dynamics::product::{Activation, Direction, FastReserve};
 use crate::market::{CommonGrid, CommonLine, FrequencyEntry, Market, Member, Pool, SharedRules, SynchronousArea};
 
@@ -111,7 +111,7 @@ impl PoolEntry {
         if let Some(given) = governor.into_iter().flatten().next().filter(|_| capacity_mw.is_none()) {
             file.fault(given, "a pool without capacity_mw is one of inverters, which have no governor");
         }
-        let drive = Drive {
+        let drive = GovernorModel {
             deadband_hz: time("deadband_hz", &self.deadband_hz).unwrap_or(0.0),
             lag_s: time("governor_lag_s", &self.governor_lag_s).unwrap_or(TYPICAL_LAG_S),
             fraction: file.optional_number("turbine_fraction", &self.turbine_fraction, Range::Fraction).unwrap_or(0.0),
@@ -120,7 +120,7 @@ impl PoolEntry {
             water_s: time("water_time_s", &self.water_time_s).unwrap_or(0.0),
         };
         Pool {
-            drive: capacity_mw.map_or(Drive::lagging(0.0), |_| drive),
+            drive: capacity_mw.map_or(GovernorModel::lagging(0.0), |_| drive),
             gain,
             agreed_gain: agreed(file, "agreed_mw_per_hz", &self.agreed_mw_per_hz, gain).unwrap_or(0.0),
             capacity_mw: capacity_mw.unwrap_or(0.0),

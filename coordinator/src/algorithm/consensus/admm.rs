@@ -85,7 +85,7 @@ pub(in crate::algorithm) async fn iterate<'a>(
         let estimate =
             round.cost() + pairs.iter().map(|pair| consensus.prices[pair.term] * pair.mismatch()).sum::<f64>();
         let residual = |pair: &Pair| {
-            consensus.worth(coupling, pair.term) * pair.mismatch().abs()
+            consensus.scale(coupling, pair.term) * pair.mismatch().abs()
                 + (pair.span.upper - pair.span.lower) * pair.net_marginal().abs()
         };
         let disagreement = RESIDUAL_WEIGHT * pairs.iter().map(residual).sum::<f64>();

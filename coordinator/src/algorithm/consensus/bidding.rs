@@ -32,7 +32,7 @@ pub(super) async fn generate_columns(
     for round in 0..goal.rounds {
         let request = |(area, task): &(usize, Task)| {
             let offer = |term: usize| match round {
-                0 => consensus.kinked(coupling, term, *area, problem.spans[term], HOLDING),
+                0 => consensus.l1_penalised(coupling, term, *area, problem.spans[term], HOLDING),
                 _ => consensus.priced(coupling, term, *area, problem.spans[term]),
             };
             let bidding = Bidding { round: round as u32, accepted: accepted.remove(area).unwrap_or_default() };
@@ -87,10 +87,10 @@ pub(super) async fn generate_columns(
         );
         (outcome.estimate, accepted) = (step.objective, step.accepted);
         // Had any bid been lacking at such prices, the agents would have made it.
-        if step.is_hopeless && outcome.mismatches.is_some() {
+        if step.is_at_ceiling && outcome.mismatches.is_some() {
             return Ok(Outcome { estimate: f64::INFINITY, ..outcome });
         }
-        outcome.mismatches = step.is_hopeless.then(|| consensus.worth_by_area(coupling, &step.mismatches));
+        outcome.mismatches = step.is_at_ceiling.then(|| consensus.scaled_by_area(coupling, &step.mismatches));
         if only_guides && step.mismatches.is_empty() && goal.is_met(step.objective, outcome.bound) {
             break;
         }

@@ -12,7 +12,7 @@ use tieline_solver::{Column, Lp, LpOutcome, LpSolution, PlacedBook, Program};
 
 use super::problem::{Agreed, Problem};
 use super::state::Consensus;
-use crate::algorithm::parameters::master::{BOX_GROWTH, FIRST_BOX, HOPELESS, SAME};
+use crate::algorithm::parameters::master::{BOX_GROWTH, FIRST_BOX, PRICE_CEILING, SAME};
 use crate::algorithm::subproblems::{Coupling, Round};
 
 pub(super) struct Master<'a> {
@@ -36,11 +36,11 @@ pub(super) struct Step {
     /// Each term on which the holders still differ, and by how much.
     pub mismatches: Sparse,
     /// Whether they do so on one at a price beyond all reason.
-    pub is_hopeless: bool,
+    pub is_at_ceiling: bool,
     pub largest_price_change: f64,
 }
 
-/// Near hopeless prices a master can be too ill-conditioned to solve. That ends this agreement, and not the search.
+/// At very high prices a master can be too ill-conditioned to solve. That ends this agreement, and not the search.
 fn optimum(lp: &mut Lp, program: &Program, stop: &Stop) -> Option<LpSolution> {
     match lp.solve(program, stop).inspect_err(|error| tracing::debug!("a master is given up: {error}")) {
         Ok(LpOutcome::Optimal(solution)) => Some(solution),
@@ -58,7 +58,7 @@ fn shift_costs(program: &mut Program, duals: &[(usize, f64)]) {
 
 impl<'a> Master<'a> {
     pub fn new(coupling: &'a Coupling<'a>, problem: &'a Problem, consensus: &Consensus) -> Self {
-        let first_box = |term: usize| FIRST_BOX * consensus.worth(coupling, term).max(consensus.prices[term].abs());
+        let first_box = |term: usize| FIRST_BOX * consensus.scale(coupling, term).max(consensus.prices[term].abs());
         let boxes = (0..problem.spans.len()).map(first_box).collect();
         Self { coupling, problem, books: BTreeMap::new(), marginals: BTreeMap::new(), boxes, dearest_bid: 0.0 }
     }
@@ -106,7 +106,7 @@ impl<'a> Master<'a> {
 
     /// No agreement needs a higher price than this.
     fn ceiling(&self, consensus: &Consensus, term: usize) -> f64 {
-        (HOPELESS.0 * self.dearest_bid).max(HOPELESS.1 * consensus.worth(self.coupling, term))
+        (PRICE_CEILING.0 * self.dearest_bid).max(PRICE_CEILING.1 * consensus.scale(self.coupling, term))
     }
 
     /// For the equations, by row. Before the first solve, the prices stand in.
@@ -162,7 +162,7 @@ impl<'a> Master<'a> {
             objective: solution.objective,
             accepted: placed.iter().map(|(&area, placed)| (area, volumes(placed))).collect(),
             mismatches: Vec::new(),
-            is_hopeless: false,
+            is_at_ceiling: false,
             largest_price_change: 0.0,
         };
         for (term, &price) in self.problem.open_terms().zip(&solution.duals[first_row..]) {
@@ -173,7 +173,7 @@ impl<'a> Master<'a> {
             consensus.centres[term] = self.problem.spans[term].nearest(f64::midpoint(paid, paying));
             consensus.prices[term] = price;
             if (paid - paying).abs() > SAME / 2.0 {
-                step.is_hopeless |= price.abs() >= self.ceiling(consensus, term);
+                step.is_at_ceiling |= price.abs() >= self.ceiling(consensus, term);
                 step.mismatches.push((term, (paid - paying).abs()));
             }
         }

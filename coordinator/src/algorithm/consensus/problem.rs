@@ -35,7 +35,7 @@ pub(in crate::algorithm) struct Outcome {
     /// Of the optimum. It is infinite if they cannot agree, and minus infinity if time ran out too soon to say.
     pub estimate: f64,
     pub agreed: Option<Agreed>,
-    /// If they cannot agree: by area, the worth of the mismatches on its terms.
+    /// If they cannot agree: by area, the scaled size of the mismatches on its terms.
     pub mismatches: Option<Vec<f64>>,
     /// Whether it has run out of [patience](Goal::patience).
     pub is_paused: bool,

@@ -5,7 +5,7 @@ use tieline_common::border::{Day, Kind, Service, Term};
 use tieline_common::exchange::{MAX_STEPS, Offer, Penalty, Step, Task};
 
 use crate::algorithm::parameters::admm::{AMONG_MEMBERS, FIRST_STEP};
-use crate::algorithm::parameters::worth;
+use crate::algorithm::parameters::scale;
 use crate::algorithm::subproblems::{Coupling, Request};
 
 /// By term. Journals hold it.
@@ -32,13 +32,13 @@ pub(in crate::algorithm) fn range(term: &Term) -> f64 {
 pub(in crate::algorithm) fn weight(Day { market, horizon, .. }: &Day, term: &Term) -> f64 {
     let megawatts = match term.kind {
         Kind::Flow { .. } | Kind::Landing { .. } => 1.0,
-        Kind::Angle { .. } => worth::ANGLE,
-        Kind::OutageFlow { .. } => worth::OUTAGE_FLOW,
+        Kind::Angle { .. } => scale::ANGLE,
+        Kind::OutageFlow { .. } => scale::OUTAGE_FLOW,
         Kind::Service { member, service: Service::Level | Service::Fallback } => {
             let gain = market.membership(member).map(|(whole, at)| whole.members[at].sum(|pool| pool.agreed_gain));
-            worth::SERVICE * gain.unwrap_or(0.0).max(1.0)
+            scale::SERVICE * gain.unwrap_or(0.0).max(1.0)
         }
-        Kind::Service { .. } => worth::SERVICE,
+        Kind::Service { .. } => scale::SERVICE,
         Kind::TakeBack { .. } | Kind::Emergency { .. } => 0.1,
         Kind::Polarity { link } => 0.1 * market.links[link].capacity_mw,
         Kind::Support { .. } | Kind::MutualSupport { .. } => {
@@ -89,12 +89,12 @@ impl Consensus {
         })
     }
 
-    /// What one unit of a term is typically worth.
-    pub fn worth(&self, coupling: &Coupling, term: usize) -> f64 {
+    /// A term's scale: what one unit of it typically costs.
+    pub fn scale(&self, coupling: &Coupling, term: usize) -> f64 {
         self.price_level * weight(coupling.day, &coupling.terms()[term])
     }
 
-    /// The ρ at which crossing the whole range moves the price by a third of the term's worth.
+    /// The ρ at which crossing the whole range moves the price by a third of the term's scale.
     pub fn usual_rho(&self, coupling: &Coupling, term: usize) -> f64 {
         let (market, spec) = (&coupling.day.market, &coupling.terms()[term]);
         let steepness = match spec.kind {
@@ -104,7 +104,7 @@ impl Consensus {
             }
             _ => 1.0,
         };
-        steepness * self.worth(coupling, term) / (3.0 * range(spec))
+        steepness * self.scale(coupling, term) / (3.0 * range(spec))
     }
 
     /// The same centres, with the terms that are dispatched at the relaxation's prices, and the others free of charge.
@@ -138,9 +138,9 @@ impl Consensus {
         Offer { penalty, ..self.priced(coupling, term, area, span) }
     }
 
-    /// The term at its price, with a charge of `kink` times its worth per unit away from the centre.
-    pub fn kinked(&self, coupling: &Coupling, term: usize, area: usize, span: Span, kink: f64) -> Offer {
-        let steps = || vec![Step { width: range(&coupling.terms()[term]), slope: kink * self.worth(coupling, term) }];
+    /// The term at its price, with an ℓ1 penalty around the centre, whose slope is `slope` times the term's scale.
+    pub fn l1_penalised(&self, coupling: &Coupling, term: usize, area: usize, span: Span, slope: f64) -> Offer {
+        let steps = || vec![Step { width: range(&coupling.terms()[term]), slope: slope * self.scale(coupling, term) }];
         let penalty = (!span.is_point()).then(|| Penalty {
             centre: span.nearest(self.centres[term]),
             above: steps(),
@@ -168,12 +168,12 @@ impl Consensus {
         self.price_level = levels.get(levels.len() / 2).copied().unwrap_or(self.price_level);
     }
 
-    /// By area, the worth of these amounts of its terms.
-    pub(super) fn worth_by_area(&self, coupling: &Coupling, amounts: &[(usize, f64)]) -> Vec<f64> {
-        let mut worth = vec![0.0; coupling.subproblems.len()];
+    /// By area, the scaled size of these amounts of its terms.
+    pub(super) fn scaled_by_area(&self, coupling: &Coupling, amounts: &[(usize, f64)]) -> Vec<f64> {
+        let mut scale = vec![0.0; coupling.subproblems.len()];
         for &(term, amount) in amounts {
-            coupling.terms()[term].holders.iter().for_each(|&area| worth[area] += amount * self.worth(coupling, term));
+            coupling.terms()[term].holders.iter().for_each(|&area| scale[area] += amount * self.scale(coupling, term));
         }
-        worth
+        scale
     }
 }

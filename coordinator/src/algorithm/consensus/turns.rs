@@ -14,7 +14,7 @@ use super::problem::{Agreed, Problem};
 use super::state::Consensus;
 use crate::algorithm::parameters::master::SAME;
 use crate::algorithm::parameters::time;
-use crate::algorithm::parameters::turns::{FLOW_KINK, MISS, MOST_TURNS, OTHER_KINK, RECOMMIT};
+use crate::algorithm::parameters::turns::{FLOW_SLOPE, MISS, MOST_TURNS, OTHER_SLOPE, RECOMMIT};
 use crate::algorithm::subproblems::{Coupling, Lane};
 
 pub(in crate::algorithm) struct Turns<'a> {
@@ -23,7 +23,7 @@ pub(in crate::algorithm) struct Turns<'a> {
     pub consensus: Consensus,
     /// An area's task is that of its first turn. In most later ones it dispatches the commitment that it has found.
     problem: Problem,
-    /// By term, the price of missing it in worths; `None` while it is open.
+    /// By term, the price of missing it, as a multiple of its scale; `None` while it is open.
     closed: Vec<Option<f64>>,
     /// The areas that are still to answer.
     waiting: BTreeSet<usize>,
@@ -88,9 +88,9 @@ impl<'a> Turns<'a> {
         self.answered.get(&area)?.proposal.commitment
     }
 
-    /// If the areas have given up: by area, the worth of the last misses on its terms.
+    /// If the areas have given up: by area, the scaled size of the last misses on its terms.
     pub fn misses(&self) -> Option<Vec<f64>> {
-        (!self.missed.is_empty()).then(|| self.consensus.worth_by_area(self.coupling, &self.missed))
+        (!self.missed.is_empty()).then(|| self.consensus.scaled_by_area(self.coupling, &self.missed))
     }
 
     /// It is built from the last area backwards, so that every area has an open flow to a later one where that can be.
@@ -100,7 +100,7 @@ impl<'a> Turns<'a> {
         let mut room_mw = vec![0.0; coupling.subproblems.len()];
         loop {
             let rank = |&area: &usize| {
-                let is_monitor = coupling.day.market.monitor(area) == area && !coupling.fellows(area).is_empty();
+                let is_monitor = coupling.day.market.monitor(area) == area && !coupling.other_members(area).is_empty();
                 let is_large = coupling.subproblems[area].abilities().large_fleet;
                 (room_mw[area] > 0.0, is_monitor, is_large, room_mw[area] as u64)
             };
@@ -159,22 +159,22 @@ impl<'a> Turns<'a> {
     fn offer(&self, term: usize, area: usize) -> Offer {
         let (coupling, consensus, span) = (self.coupling, &self.consensus, self.problem.spans[term]);
         let is_large = |area: usize| coupling.subproblems[area].abilities().large_fleet;
-        let kink = match self.closed[term] {
-            Some(miss) => miss * (consensus.prices[term].abs() / consensus.worth(coupling, term)).max(1.0),
+        let slope = match self.closed[term] {
+            Some(miss) => miss * (consensus.prices[term].abs() / consensus.scale(coupling, term)).max(1.0),
             // A monitor adds up what its members bring, and makes up the rest.
             None if matches!(coupling.terms()[term].kind, Kind::Service { .. })
                 && is_large(coupling.across(term, area)) =>
             {
                 return consensus.penalised(coupling, term, area, span, consensus.weights[term].max(1.0));
             }
-            None if !coupling.terms()[term].is_dispatched() => OTHER_KINK,
+            None if !coupling.terms()[term].is_dispatched() => OTHER_SLOPE,
             // A large fleet follows at about the same price.
             None if is_large(coupling.across(term, area)) && !is_large(area) => {
                 return consensus.penalised(coupling, term, area, span, 1.0);
             }
-            None => FLOW_KINK,
+            None => FLOW_SLOPE,
         };
-        consensus.kinked(coupling, term, area, span, kink)
+        consensus.l1_penalised(coupling, term, area, span, slope)
     }
 
     /// Closes the area's terms at its values. Returns those that it has missed, and by how much.

@@ -27,7 +27,7 @@ pub(super) fn choose(coupling: &Coupling, spans: &[Span], blend: &Round, consens
         let value = centre.min(span.upper - margin).max(span.lower + margin);
         let can_split = span.width().min(spread) > NARROWEST * range(spec);
         can_split.then(|| {
-            (spec.is_binary() && spread > 0.05, spread * consensus.worth(coupling, term), Split { term, value })
+            (spec.is_binary() && spread > 0.05, spread * consensus.scale(coupling, term), Split { term, value })
         })
     };
     let best = (0..spans.len()).filter_map(scored).max_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));

@@ -24,23 +24,25 @@ pub(super) async fn reaches(lane: &Lane<'_>, trial: &Trial, area: usize) -> Resu
 }
 
 /// The draft at the relaxation's prices. A member's terms say only what the monitor needs of it, and `area` may lean on the rest.
-async fn with_all_that_fellows_bring(lane: &Lane<'_>, trial: &Trial, area: usize) -> Result<Consensus, ClearError> {
+async fn with_all_that_members_bring(lane: &Lane<'_>, trial: &Trial, area: usize) -> Result<Consensus, ClearError> {
     let (coupling, monitor) = (lane.coupling, lane.coupling.day.market.monitor(area));
     let mut consensus = trial.draft.consensus.at_relaxed_prices(coupling);
-    let fellows = coupling
-        .fellows(area)
+    let other_members = coupling
+        .other_members(area)
         .into_iter()
         .filter(|one| area != monitor && *one != monitor && trial.areas.contains(one));
     let is_brought = |term: usize| {
         matches!(coupling.terms()[term].kind, Kind::Service { .. }) && !coupling.terms()[term].is_dispatched()
     };
-    let offer = |term: usize, fellow: usize| match is_brought(term) && coupling.terms()[term].holders[0] == fellow {
-        true => Offer { price: -consensus.worth(coupling, term), ..Offer::within(trial.spans[term]) },
-        false => consensus.kinked(coupling, term, fellow, trial.spans[term], HOLDING),
+    let offer = |term: usize, other_member: usize| match is_brought(term)
+        && coupling.terms()[term].holders[0] == other_member
+    {
+        true => Offer { price: -consensus.scale(coupling, term), ..Offer::within(trial.spans[term]) },
+        false => consensus.l1_penalised(coupling, term, other_member, trial.spans[term], HOLDING),
     };
     let request =
         |one: usize| coupling.request(one, Task::Dispatch(trial.draft.commitments[one]), |term| offer(term, one));
-    let requests: Vec<_> = fellows.map(request).collect();
+    let requests: Vec<_> = other_members.map(request).collect();
     if !requests.is_empty() {
         let round = lane.round(requests).await?;
         for term in (0..trial.spans.len()).filter(|&term| is_brought(term)) {
@@ -54,17 +56,17 @@ async fn with_all_that_fellows_bring(lane: &Lane<'_>, trial: &Trial, area: usize
 async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> Result<Vec<Offer>, ClearError> {
     let coupling = lane.coupling;
     // Where commitments are tight a dispatch's price may be anything up to the value of lost load.
-    let consensus = &with_all_that_fellows_bring(lane, trial, area).await?;
+    let consensus = &with_all_that_members_bring(lane, trial, area).await?;
     let neighbours: Vec<usize> =
         coupling.neighbours(area).into_iter().filter(|other| trial.areas.contains(other)).collect();
     // A positive offset draws every flow towards `area`. Without one, the neighbours stay as near to the draft as they can.
     let probe = |offset: Option<f64>| {
         let offer = move |term: usize, neighbour: usize| {
             let Some(offset) = offset.filter(|_| coupling.across(term, neighbour) == area) else {
-                return consensus.kinked(coupling, term, neighbour, trial.spans[term], HOLDING);
+                return consensus.l1_penalised(coupling, term, neighbour, trial.spans[term], HOLDING);
             };
             let offer = consensus.penalised(coupling, term, neighbour, trial.spans[term], SPREADING);
-            Offer { price: offer.price - coupling.sign(term, area) * offset * consensus.worth(coupling, term), ..offer }
+            Offer { price: offer.price - coupling.sign(term, area) * offset * consensus.scale(coupling, term), ..offer }
         };
         let request = move |&neighbour: &usize| {
             coupling
@@ -80,8 +82,8 @@ async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> 
     }
 
     let offer = |&term: &usize| {
-        let (spec, worth, neighbour) =
-            (&coupling.terms()[term], consensus.worth(coupling, term), coupling.across(term, area));
+        let (spec, scale, neighbour) =
+            (&coupling.terms()[term], consensus.scale(coupling, term), coupling.across(term, area));
         // The reserve is a product of φ and all members' droop, so neither moves by itself.
         if matches!(spec.kind, Kind::Service { service: Service::Level | Service::Reserve, .. }) {
             return trial.draft.consensus.penalised(coupling, term, area, trial.spans[term], 1.0);
@@ -98,14 +100,14 @@ async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> 
                 let width = (farthest - distance).max(0.0);
                 // Within its limits, a take-back costs a neighbour with a fixed commitment nothing.
                 let slope = if spec.is_dispatched() {
-                    f64::midpoint(lower_offset, offset).min(LAST_SLOPE) * worth
+                    f64::midpoint(lower_offset, offset).min(LAST_SLOPE) * scale
                 } else {
                     0.0
                 };
                 steps.push(Step { width, slope });
                 (distance, lower_offset) = (distance + width, offset);
             }
-            steps.push(Step { width: range(spec), slope: BEYOND * worth });
+            steps.push(Step { width: range(spec), slope: BEYOND * scale });
             steps
         };
         let [up, down] = if coupling.sign(term, area) > 0.0 { [&sides[0], &sides[1]] } else { [&sides[1], &sides[0]] };

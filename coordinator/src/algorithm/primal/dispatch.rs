@@ -36,7 +36,7 @@ pub(in crate::algorithm) struct Trial {
 
 pub(in crate::algorithm) enum Dispatched {
     Agreed(Agreement),
-    /// By area, the worth of the mismatches on its terms.
+    /// By area, the scaled size of the mismatches on its terms.
     Incompatible(Vec<f64>),
     /// The total cannot be below the cutoff, or time is up.
     Dropped,
@@ -105,7 +105,7 @@ impl Trial {
 
     pub async fn dispatch(&self, lane: &Lane<'_>, phase: Phase, cutoff: f64) -> Result<Dispatched, ClearError> {
         let _step = lane.coupling.progress.step(STEP);
-        // The draft's own prices may have run up to a kink that the new commitments do not have.
+        // The draft's own prices may have run up to a limit that the new commitments do not have.
         let mut consensus = self.draft.consensus.at_relaxed_prices(lane.coupling);
         let goal = Goal::new(self.accuracy).below(cutoff - self.outside_cost());
         let outcome = agree(lane, &mut consensus, &mut self.problem(phase), goal).await?;

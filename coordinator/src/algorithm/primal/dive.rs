@@ -99,7 +99,7 @@ impl Diver<'_> {
         if open.is_empty() {
             return Vec::new();
         }
-        open.iter().for_each(|&term| targets[term] = leaning(day, relaxed.values(), term, dive.eagerness));
+        open.iter().for_each(|&term| targets[term] = leaning(day, relaxed.values(), term, dive.support_factor));
         open.sort_by(|&a, &b| doubt(targets[a]).total_cmp(&doubt(targets[b])).then(targets[b].total_cmp(&targets[a])));
         let sure = open.iter().filter(|&&term| doubt(targets[term]) <= NEARLY_WHOLE).count();
         let doubtful = (dive.share * (open.len() - sure) as f64).ceil() as usize;
@@ -117,7 +117,7 @@ pub(in crate::algorithm) fn most_doubtful(coupling: &Coupling, relaxed: &Relaxed
     let (day, values) = (coupling.day, relaxed.values());
     let score = |&term: &usize| {
         let doubts = doubt(values[term]) + doubt(leaning(day, values, term, 1.0));
-        doubts * relaxed.consensus.worth(coupling, term)
+        doubts * relaxed.consensus.scale(coupling, term)
     };
     fractional_binaries(day, relaxed).max_by(|a, b| score(a).total_cmp(&score(b)))
 }
@@ -132,7 +132,7 @@ fn open_binaries(day: &Day, spans: &[Span]) -> impl Iterator<Item = usize> {
 
 /// How much the relaxation wants a binary to be one. A polarity follows its link's net flow, and
 /// support of which any part is wanted competes only with the opposite support.
-fn leaning(day: &Day, values: &[f64], term: usize, eagerness: f64) -> f64 {
+fn leaning(day: &Day, values: &[f64], term: usize, support_factor: f64) -> f64 {
     let (border, spec) = (&day.border, &day.border.terms[term]);
     match spec.kind {
         Kind::Polarity { link } => {
@@ -142,9 +142,9 @@ fn leaning(day: &Day, values: &[f64], term: usize, eagerness: f64) -> f64 {
         }
         Kind::Support { supported, supporter } => {
             let reverse = border.find(Kind::Support { supported: supporter, supporter: supported }, spec.periods.start);
-            values[term] / (values[term] + reverse.map_or(0.0, |reverse| values[reverse])).max(0.5 / eagerness)
+            values[term] / (values[term] + reverse.map_or(0.0, |reverse| values[reverse])).max(0.5 / support_factor)
         }
-        _ => (eagerness * values[term]).min(1.0),
+        _ => (support_factor * values[term]).min(1.0),
     }
 }
 

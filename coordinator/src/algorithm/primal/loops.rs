@@ -64,7 +64,7 @@ async fn with_open_terms(
     let span = |term: usize| if open[term] { coupling.terms()[term].span } else { Span::at(consensus.centres[term]) };
     let spans: Vec<Span> = (0..open.len()).map(span).collect();
     let offer = |term: usize, area: usize| match coupling.terms()[term].is_flow() {
-        true => consensus.kinked(coupling, term, area, spans[term], commit::LOOP_KINK),
+        true => consensus.l1_penalised(coupling, term, area, spans[term], commit::LOOP_SLOPE),
         false => Offer::within(spans[term]),
     };
     let request = |area| coupling.request(area, task.clone(), |term| offer(term, area));

@@ -62,10 +62,10 @@ pub(super) async fn change_together(
     let (at, is_forward) = (random.random_range(0..links.len()), random.random());
     let (leader, follower) = if is_forward { (links[at].from, links[at].to) } else { (links[at].to, links[at].from) };
     // Any member may take over from another, with or without a tie between them.
-    let fellow = coupling.fellows(leader).choose(&mut random).copied();
-    let follower = fellow.filter(|_| random.random()).unwrap_or(follower);
+    let other_member = coupling.other_members(leader).choose(&mut random).copied();
+    let follower = other_member.filter(|_| random.random()).unwrap_or(follower);
     let between = Some(coupling.day.market.monitor(leader))
-        .filter(|&monitor| fellow.is_some() && ![leader, follower].contains(&monitor));
+        .filter(|&monitor| other_member.is_some() && ![leader, follower].contains(&monitor));
     let present = Trial::around(coupling, &best, &[leader, follower]);
     let usual = curves::offers(lane, &present, leader).await?;
     let flow = |t: usize| {
@@ -81,7 +81,7 @@ pub(super) async fn change_together(
             let is_towards = [Some(follower), between].contains(&Some(coupling.across(term, leader)));
             let follows_suit = spec.is_dispatched() && !spec.is_flow();
             if is_towards && !follows_suit && stretch.contains(&spec.periods.start) {
-                let shift = relaxed.worth(coupling, term) * if spec.is_flow() { for_flow } else { for_rest };
+                let shift = relaxed.scale(coupling, term) * if spec.is_flow() { for_flow } else { for_rest };
                 *offer = relaxed.priced(coupling, term, leader, trial.spans[term]);
                 offer.price += coupling.sign(term, leader) * shift;
             }

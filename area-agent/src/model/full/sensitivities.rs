@@ -12,7 +12,7 @@ use super::holding::Responder;
 use crate::model::events::Resource;
 use crate::model::{Draft, Fleet};
 
-pub(super) struct Worth<'a> {
+pub(super) struct Sensitivities<'a> {
     pub criterion: Criterion,
     pub frequency: Frequency,
     fleet: &'a Fleet,
@@ -30,7 +30,7 @@ pub(super) struct Worth<'a> {
     pub mean_governor: f64,
 }
 
-impl<'a> Worth<'a> {
+impl<'a> Sensitivities<'a> {
     pub fn new(draft: &Draft, frequency: Frequency, fleet: &'a Fleet, criterion: Criterion) -> Self {
         let holding = &fleet.reserves.holding;
         // Most of a fleet's governors are of a few kinds.
@@ -51,7 +51,7 @@ impl<'a> Worth<'a> {
         let (mut gain, mut at_steady_state) = (1e-9, 0.0);
         for (responder, worths) in holding.units.iter().zip(&units) {
             let Some(Responder { governors, rooms_hz, gain: own_gain, .. }) = responder else { continue };
-            let steady_hz = governors[0].drive.felt_hz(frequency.steady_state_limit_hz);
+            let steady_hz = governors[0].drive.beyond_deadband_hz(frequency.steady_state_limit_hz);
             let levels = rooms_hz.iter().zip(worths).take_while(|(room_hz, _)| **room_hz <= steady_hz);
             gain += own_gain;
             at_steady_state += levels.last().map_or(0.0, |(_, worth)| *worth);

@@ -1,4 +1,4 @@
-//! Which of a large fleet's binaries are plain enough to be fixed before any LP is solved.
+//! Variable fixing: which of a large fleet's binaries are plain enough to be fixed before any LP is solved.
 
 use tieline_common::Span;
 use tieline_common::border::Kind;
@@ -12,25 +12,25 @@ use crate::model::{AreaModel, UnitColumns};
 
 /// By column of the formulation, the value at which it is fixed.
 #[derive(Debug, Clone)]
-pub(super) struct Parking(pub Vec<Option<f64>>);
+pub(super) struct Fixing(pub Vec<Option<f64>>);
 
-/// How much is left open.
+/// How sure a status must be in order to be fixed.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Latitude {
+pub(super) struct Threshold {
     /// A status stays open if this change of the price, as a share, could reverse it.
     price: f64,
     /// The units that may respond can meet the frequency limits this many times over.
     response: f64,
 }
 
-impl Latitude {
+impl Threshold {
     /// The priority list as it is.
     pub const NONE: Self = Self { price: 0.0, response: 2.0 };
     pub const NARROW: Self = Self { price: 0.03, response: 2.5 };
     pub const WIDE: Self = Self { price: 0.3, response: f64::INFINITY };
 }
 
-impl Parking {
+impl Fixing {
     pub fn apply(&self, program: &mut Program) {
         for (column, value) in
             program.columns.iter_mut().zip(&self.0).filter_map(|(column, value)| Some((column, (*value)?)))
@@ -44,23 +44,23 @@ impl Parking {
         statuses.filter(|&column| other.0[column].is_none()).for_each(|column| self.0[column] = None);
     }
 
-    /// Opens whatever is open in `other`, or parked otherwise there.
+    /// Opens whatever is open in `other`, or fixed otherwise there.
     pub fn widen(&mut self, other: &Self) {
         self.0.iter_mut().zip(&other.0).filter(|(own, other)| *own != *other).for_each(|(own, _)| *own = None);
     }
 }
 
 impl Optimiser {
-    pub(super) fn park(&self, offers: &[Offer], latitude: Latitude) -> Parking {
-        let mut parking = Parking(vec![None; self.formulation.program.columns.len()]);
+    pub(super) fn fix_plain_statuses(&self, offers: &[Offer], threshold: Threshold) -> Fixing {
+        let mut fixing = Fixing(vec![None; self.formulation.program.columns.len()]);
         for (model, units) in self.formulation.areas.iter().zip(&self.fleets) {
             let list = PriorityList::new(&self.formulation, model, units, &self.imports_mw(model, offers));
             let statuses = list.statuses();
             for (i, online) in statuses.iter().enumerate().filter(|&(i, _)| !is_energy_limited(model, i)) {
                 let Some(online) = online else { continue };
-                let open = open_statuses(&list, &units[i], i, model.area.generators[i].max_mw, online, latitude.price);
+                let open = open_statuses(&list, &units[i], i, model.area.generators[i].max_mw, online, threshold.price);
                 for (t, &column) in model.units[i].online.iter().enumerate() {
-                    parking.0[column] = (!open[t]).then_some(f64::from(online[t]));
+                    fixing.0[column] = (!open[t]).then_some(f64::from(online[t]));
                 }
             }
             for block in self.formulation.day.horizon.blocks(self.formulation.day.market.reserve_block_hours) {
@@ -69,17 +69,17 @@ impl Optimiser {
                 let responders = list.responders(
                     &(0..units.len()).filter(runs).collect::<Vec<_>>(),
                     block.clone(),
-                    latitude.response,
+                    threshold.response,
                 );
                 for (i, unit) in model.units.iter().enumerate().filter(|(_, unit)| !unit.responding.is_empty()) {
                     let is_open = responders.contains(&i)
-                        || (latitude.response.is_infinite()
-                            && block.clone().any(|t| parking.0[unit.online[t]].is_none()));
-                    parking.0[unit.responding[block.start]] = (!is_open).then_some(0.0);
+                        || (threshold.response.is_infinite()
+                            && block.clone().any(|t| fixing.0[unit.online[t]].is_none()));
+                    fixing.0[unit.responding[block.start]] = (!is_open).then_some(0.0);
                 }
             }
         }
-        parking
+        fixing
     }
 
     /// By period, what a unit is paid at these earnings by column.

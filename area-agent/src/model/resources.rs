@@ -22,7 +22,7 @@ pub(super) struct Unit {
     pub most_room_hz: f64,
 }
 
-pub(super) struct Stock {
+pub(super) struct ResponseResources {
     pub units: Vec<Unit>,
     /// In MW/Hz.
     pub inverters: Vec<f64>,
@@ -34,7 +34,7 @@ pub(super) struct Stock {
     pub largest_mw: [f64; 2],
 }
 
-impl Stock {
+impl ResponseResources {
     /// That of the area's whole synchronous area.
     pub fn new(day: &Day, area: &Area, frequency: &Frequency) -> Self {
         match day.market.shared_frequency(area.index) {

@@ -35,7 +35,7 @@ impl FrequencyLimit {
     }
 }
 
-pub(super) struct Standing {
+pub(super) struct FrequencyMargins {
     frequency: Frequency,
     sums: Aggregates,
     taken_back: f64,
@@ -50,7 +50,7 @@ pub(super) struct Standing {
     owed_stiffness: f64,
 }
 
-impl Standing {
+impl FrequencyMargins {
     pub fn of(
         schedule: &Schedule,
         t: usize,
