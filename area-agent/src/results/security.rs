@@ -7,6 +7,7 @@ use tieline_common::output::figure;
 use tieline_common::surroundings::Surroundings;
 
 use super::{Loss, Schedule};
+use crate::data::Trip;
 
 /// What a tightening adds beyond the simulated excess, so that few rounds of it are needed.
 const OVERSHOOT: f64 = 1.002;
@@ -19,8 +20,21 @@ const MOST_SPARE: f64 = 0.005;
 const ROUNDING_HZ: f64 = 1e-4;
 const TRACE_STEP_S: f64 = 0.25;
 
-/// An event's name, the system that it leaves, and the loss in MW by area.
-type Contingency = (String, System, Vec<(usize, f64)>);
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Event {
+    /// Of an area.
+    Incident(usize),
+    /// The loss of a pole of a link.
+    Pole(usize),
+    Trip(Trip),
+}
+
+/// An event, with the system that it leaves and the loss in MW by area.
+struct Contingency {
+    event: Event,
+    system: System,
+    losses_mw: Vec<(usize, f64)>,
+}
 
 impl Schedule {
     /// By delivered period, the largest deviation after any event that the area must withstand.
@@ -30,7 +44,7 @@ impl Schedule {
 
     /// The same, each with the name of its event.
     pub(super) fn nadirs(&self, surroundings: &Surroundings) -> Vec<(f64, String)> {
-        let of_period = |t: usize| self.worst(surroundings, t).map(|(hz, (event, ..))| (hz, event));
+        let of_period = |t: usize| self.worst(surroundings, t).map(|(hz, worst)| (hz, self.name_of(worst.event)));
         let simulate = || (0..self.delivered().len()).filter_map(of_period).collect();
         let mut kept = self.simulated.lock();
         let known = kept.take().filter(|(earlier, _)| earlier == surroundings);
@@ -45,18 +59,28 @@ impl Schedule {
         let mut worst = Exposure { link, period: 0, deviation_hz: 0.0, periods_over: 0 };
         for period in 0..self.delivered().len() {
             let mut is_over = false;
-            for (event, system, losses) in self.contingencies(surroundings, frequency, period, true) {
-                let Some(link) = event.strip_prefix("pole:") else { continue };
-                let extremes = system.extremes(&losses)[market.monitor(area.index)];
+            for Contingency { event, system, losses_mw } in self.contingencies(surroundings, frequency, period, true) {
+                let Event::Pole(link) = event else { continue };
+                let extremes = system.extremes(&losses_mw)[market.monitor(area.index)];
                 let deviation_hz = extremes.fall_hz.max(extremes.rise_hz).min(frequency.nominal_hz);
                 is_over |= deviation_hz > frequency.nadir_limit_hz + ROUNDING_HZ;
                 if deviation_hz > worst.deviation_hz {
-                    worst = Exposure { link: link.into(), period, deviation_hz, ..worst };
+                    worst = Exposure { link: market.links[link].name.clone(), period, deviation_hz, ..worst };
                 }
             }
             worst.periods_over += usize::from(is_over);
         }
         Some(worst)
+    }
+
+    /// As the result files spell it.
+    fn name_of(&self, event: Event) -> String {
+        let market = &self.day().market;
+        match event {
+            Event::Incident(area) => format!("incident:{}", market.frequency_name(area)),
+            Event::Pole(link) => format!("pole:{}", market.links[link].name),
+            Event::Trip(trip) => self.area().trip_name(trip),
+        }
     }
 
     /// The place of the area's frequency in a simulation.
@@ -85,13 +109,13 @@ impl Schedule {
             } else {
                 surroundings.whole(market, area, t)?.periods[0].incident_mw
             };
-            Some((format!("incident:{}", market.frequency_name(area)), system.clone(), vec![(area, size_mw)]))
+            Some(Contingency { event: Event::Incident(area), system: system.clone(), losses_mw: vec![(area, size_mw)] })
         };
         let pole = |(at, link): (usize, &tieline_common::market::Link)| {
             let flow_mw = surroundings.links[at].get(t).map(|state| state.flow_mw).filter(|&mw| mw != 0.0)?;
             let mut left = system.clone();
-            let losses = left.lose_pole(at, link, flow_mw);
-            Some((format!("pole:{}", link.name), left, losses))
+            let losses_mw = left.lose_pole(at, link, flow_mw);
+            Some(Contingency { event: Event::Pole(at), system: left, losses_mw })
         };
         let links = market.links.iter().enumerate().filter(|(_, link)| {
             with_poles && link.tie.is_none() && (struck.contains(&link.from) || struck.contains(&link.to))
@@ -100,7 +124,7 @@ impl Schedule {
             let mut left = system.clone();
             left.areas[own] = Some(self.whole_mass(surroundings, frequency, t, Some(loss)));
             loss.links.iter().for_each(|&link| left.silence_link(link));
-            (self.area().trip_name(loss.trip), left, vec![(own, loss.mw)])
+            Contingency { event: Event::Trip(loss.trip), system: left, losses_mw: vec![(own, loss.mw)] }
         };
         let trips = self.trips(frequency, t).into_iter().map(trip);
         if market.is_full() && own != self.area().index {
@@ -111,8 +135,8 @@ impl Schedule {
     }
 
     /// How far an event takes the area's frequency, if its losses are a `share` of what they are.
-    fn deviation_hz(&self, (_, system, losses): &Contingency, share: f64) -> f64 {
-        let losses: Vec<_> = losses.iter().map(|&(area, mw)| (area, share * mw)).collect();
+    fn deviation_hz(&self, Contingency { system, losses_mw, .. }: &Contingency, share: f64) -> f64 {
+        let losses: Vec<_> = losses_mw.iter().map(|&(area, mw)| (area, share * mw)).collect();
         let extremes = system.extremes(&losses)[self.monitor()];
         extremes.fall_hz.max(if self.day().market.secure_pole_loss { extremes.rise_hz } else { 0.0 })
     }
@@ -129,15 +153,16 @@ impl Schedule {
     /// The day's worst period, and rows of its event, the time since, the deviation and the area's response.
     pub(super) fn worst_trace(&self, surroundings: &Surroundings) -> Option<(usize, Vec<Vec<String>>)> {
         let (t, _) = self.nadirs_hz(surroundings).into_iter().enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
-        let ((_, (event, system, losses)), own) = (self.worst(surroundings, t)?, self.monitor());
+        let (_, Contingency { event, system, losses_mw }) = self.worst(surroundings, t)?;
+        let own = self.monitor();
         let (mut rows, mut due) = (Vec::new(), 0.0);
-        system.run(&losses, DURATION_S / 2.0, |now| {
+        system.run(&losses_mw, DURATION_S / 2.0, |now| {
             if now.seconds >= due - 1e-9 {
                 due += TRACE_STEP_S;
                 let support_mw =
                     self.day().market.links_at(own).map(|(at, link)| link.sign(own) * now.converter_mw(at)).sum();
                 let figures = [now.seconds, -now.dip_hz(own), now.governors_mw(own), support_mw].map(figure);
-                rows.push([event.clone()].into_iter().chain(figures).collect());
+                rows.push([self.name_of(event)].into_iter().chain(figures).collect());
             }
         });
         Some((t, rows))
@@ -146,12 +171,12 @@ impl Schedule {
     /// By how many MW the worst event of a period is too large. `None` if it is the monitor's to mend.
     fn excess_mw(&self, surroundings: &Surroundings, frequency: &Frequency, t: usize) -> Option<f64> {
         let (deviation_hz, contingency) = self.worst(surroundings, t)?;
-        if self.monitor() != self.area().index && contingency.0.starts_with("incident:") {
+        if self.monitor() != self.area().index && matches!(contingency.event, Event::Incident(_)) {
             return None;
         }
         let per_share = (deviation_hz - self.deviation_hz(&contingency, 1.0 - PROBE)) / PROBE;
         let share = ((deviation_hz - frequency.nadir_limit_hz) / per_share.max(deviation_hz)).min(MOST_EXCESS);
-        let own = contingency.2.iter().find(|loss| loss.0 == self.monitor());
+        let own = contingency.losses_mw.iter().find(|loss| loss.0 == self.monitor());
         Some((share + (OVERSHOOT - 1.0) / 2.0) * own.map_or(0.0, |loss| loss.1.abs()).max(frequency.incident_mw / 2.0))
     }
 
