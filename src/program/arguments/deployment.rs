@@ -9,7 +9,13 @@ use tieline_coordinator::{Decouple, Deployment};
 use tieline_proto::tls::{COORDINATOR, Credentials, PemFiles, Revoked};
 use tieline_results::{ClearError, Settings};
 
-use super::{Search, seconds, spelled};
+use super::{Search, explained, seconds, spelled};
+
+const DECOUPLINGS: &[(&str, &str)] = &[
+    ("never", "The day fails if any agent does"),
+    ("absent", "An area is decoupled if its agent stays away for longer than --patience"),
+    ("faulty", "It is also decoupled if its agent refuses the run, is too slow or has no schedule"),
+];
 
 #[derive(Args)]
 #[command(next_help_heading = "Identity")]
@@ -64,8 +70,8 @@ pub struct Remote {
     /// How long an agent may stay away [default: half the time limit, from 5 to 60]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, requires = "agents")]
     patience: Option<f64>,
-    /// Go on without no agent, those that stay away, or also those that refuse the run, are too slow or have no schedule [default: absent with a --deadline, and else never]
-    #[arg(long, value_name = "WHOM", value_parser = spelled::<Decouple>(["never", "absent", "faulty"]))]
+    /// Which areas the clearing may go on without [default: absent with a --deadline, and else never]
+    #[arg(long, value_name = "WHOM", value_parser = spelled::<Decouple>(explained(DECOUPLINGS)))]
     decouple: Option<Decouple>,
     /// Decouple this area from the start
     #[arg(long, value_name = "NAME", requires = "agents")]

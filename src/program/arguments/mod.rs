@@ -9,7 +9,7 @@ use std::ffi::OsString;
 use std::num::NonZero;
 use std::path::PathBuf;
 
-use clap::builder::{FalseyValueParser, PossibleValuesParser, TypedValueParser};
+use clap::builder::{FalseyValueParser, PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use tieline_common::market::{Headroom, Market, Overrides, Scheme, Security};
 use tieline_results::{Method, Settings};
@@ -20,7 +20,20 @@ pub use self::files::{Completions, Example, Export, Import, Report, Schema, Sche
 use self::time::{Deadline, FirstDay};
 pub use self::what_if::{Diff, Explain, WhatIf};
 
-const SCHEMES: [&str; 4] = ["no-limits", "no-spc", "unilateral", "bilateral"];
+const SCHEMES: &[(&str, &str)] = &[
+    ("no-limits", "Each area holds reserve for its incident, and frequency is not limited"),
+    ("no-spc", "Frequency is limited, and the HVDC links give no support"),
+    ("unilateral", "A link may respond to the frequency at one of its ends"),
+    ("bilateral", "A link may respond to the frequencies at both of its ends"),
+];
+const SECURITY_LEVELS: &[(&str, &str)] = &[
+    ("paper", "Only each area's incident_mw is withstood, by governors that act without lag"),
+    ("full", "Every single fault is withstood, by governors with their real lags"),
+];
+const HEADROOMS: &[(&str, &str)] = &[
+    ("peak", "Room for the link's response at the nadir limit"),
+    ("share", "Room for its share of the reserve only, so the nadir may pass its limit"),
+];
 
 /// Day-ahead clearing of HVDC-coupled power systems that share frequency reserve.
 #[derive(Parser)]
@@ -206,7 +219,7 @@ pub struct Bench {
     #[arg(long, value_name = "DIR")]
     pub out: PathBuf,
     /// Replace the market's scheme, for every pair of areas
-    #[arg(long, value_parser = spelled::<Scheme>(SCHEMES))]
+    #[arg(long, value_parser = spelled::<Scheme>(explained(SCHEMES)))]
     pub scheme: Option<Scheme>,
     /// Run only these [default: all]
     #[arg(long, value_delimiter = ',', value_parser = spelled::<Contestant>(["decomposed", "central", "central-plain", "central-paper"]))]
@@ -236,7 +249,7 @@ pub struct Verify {
     #[arg(long, value_name = "NAME")]
     pub area: Option<String>,
     /// Judge at this level at least, whatever the schedule was cleared under
-    #[arg(long, value_parser = spelled::<Security>(["paper", "full"]))]
+    #[arg(long, value_parser = spelled::<Security>(explained(SECURITY_LEVELS)))]
     pub security: Option<Security>,
     /// Also fail on frequency limits that are passed after a pole's loss or under no-limits
     #[arg(long)]
@@ -253,7 +266,7 @@ pub struct Simulate {
     /// The results' folder
     pub results: PathBuf,
     /// Simulate at this level at least, whatever the schedule was cleared under
-    #[arg(long, value_parser = spelled::<Security>(["paper", "full"]))]
+    #[arg(long, value_parser = spelled::<Security>(explained(SECURITY_LEVELS)))]
     pub security: Option<Security>,
     /// A time within the period; a bare HH:MM is on the first day [default: the worst period]
     #[arg(long)]
@@ -324,7 +337,7 @@ pub struct Clear {
     #[arg(long, value_name = "DIR")]
     pub out: PathBuf,
     /// Replace the market's scheme, for every pair of areas
-    #[arg(long, value_parser = spelled::<Scheme>(SCHEMES))]
+    #[arg(long, value_parser = spelled::<Scheme>(explained(SCHEMES)))]
     pub scheme: Option<Scheme>,
     /// Add to the results in --out, from the state in which they ended; with --agent, start from each agent's own
     #[arg(long = "continue")]
@@ -365,10 +378,10 @@ pub struct Search {
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     days: u32,
     /// Under --security paper, replace the market's rule for the room that a supporting link keeps free
-    #[arg(long, value_parser = spelled::<Headroom>(["peak", "share"]))]
+    #[arg(long, value_parser = spelled::<Headroom>(explained(HEADROOMS)))]
     converter_headroom: Option<Headroom>,
-    /// Replace the market's level of security: full covers every single fault, and paper each area's incident alone
-    #[arg(long, value_parser = spelled::<Security>(["paper", "full"]))]
+    /// Replace the market's level of security
+    #[arg(long, value_parser = spelled::<Security>(explained(SECURITY_LEVELS)))]
     security: Option<Security>,
     /// Replace the market's length of a reserve block
     #[arg(long, value_name = "HOURS", value_parser = clap::value_parser!(u32).range(1..=24))]
@@ -414,11 +427,16 @@ impl Search {
     }
 }
 
-fn spelled<T>(names: impl IntoIterator<Item = &'static str>) -> impl TypedValueParser<Value = T>
+fn spelled<T>(names: impl IntoIterator<Item = impl Into<PossibleValue>>) -> impl TypedValueParser<Value = T>
 where
     T: std::str::FromStr<Err: std::error::Error + Send + Sync + 'static> + Clone + Send + Sync + 'static,
 {
     PossibleValuesParser::new(names).try_map(|name| name.parse::<T>())
+}
+
+/// The values of a flag, each with its line of help.
+fn explained(values: &'static [(&'static str, &'static str)]) -> impl Iterator<Item = PossibleValue> {
+    values.iter().map(|&(name, help)| PossibleValue::new(name).help(help))
 }
 
 fn fraction(text: &str) -> Result<f64, &'static str> {
