@@ -14,9 +14,33 @@ pub struct Builder {
     columns: HashMap<Variable, usize>,
     by_column: HashMap<usize, Variable>,
     program: Program,
+    sections: Vec<Section>,
+}
+
+/// The columns and rows that are added for one purpose, up to the next section.
+#[derive(Debug, Clone)]
+pub struct Section {
+    pub name: String,
+    pub first_column: usize,
+    pub first_row: usize,
+}
+
+impl Section {
+    /// For what is added to `program` from now on.
+    pub fn after(program: &Program, name: String) -> Self {
+        Self { name, first_column: program.columns.len(), first_row: program.rows.len() }
+    }
 }
 
 impl Builder {
+    pub fn begin_section(&mut self, name: String) {
+        self.sections.push(Section::after(&self.program, name));
+    }
+
+    pub fn sections(&self) -> &[Section] {
+        &self.sections
+    }
+
     pub fn continuous(&mut self, lower: f64, upper: f64) -> Variable {
         self.add(Column::continuous(Span::new(lower, upper), 0.0))
     }

@@ -3,7 +3,7 @@
 //! Every call passes the live instance that `Highs` owns, and slices whose lengths are the counts
 //! passed with them or the sizes of the loaded program.
 
-use std::ffi::{CStr, c_char, c_int, c_void};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
@@ -400,8 +400,18 @@ impl Highs {
         Solved { values, reduced_costs, activities, duals }
     }
 
-    pub fn write(&mut self, path: &CStr) -> Result<(), SolverError> {
+    /// `columns` and `rows` are their names.
+    pub fn write(&mut self, columns: &[CString], rows: &[CString], path: &CStr) -> Result<(), SolverError> {
+        let highs = self.model.as_mut_ptr();
+        for (column, name) in (0..).zip(columns) {
+            // SAFETY: see the module's note. HiGHS checks the position, and copies the name.
+            check(unsafe { sys::Highs_passColName(highs, column, name.as_ptr()) }, "name a column")?;
+        }
+        for (row, name) in (0..).zip(rows) {
+            // SAFETY: as above.
+            check(unsafe { sys::Highs_passRowName(highs, row, name.as_ptr()) }, "name a row")?;
+        }
         // SAFETY: see the module's note.
-        check(unsafe { sys::Highs_writeModel(self.model.as_mut_ptr(), path.as_ptr()) }, "write an MPS file")
+        check(unsafe { sys::Highs_writeModel(highs, path.as_ptr()) }, "write an MPS file")
     }
 }

@@ -1,7 +1,5 @@
 //! Solving LPs from a warm basis.
 
-use std::ffi::CString;
-use std::path::Path;
 use std::sync::Arc;
 
 use tieline_common::Stop;
@@ -250,10 +248,4 @@ fn remedies(set: &mut WorkingSet, program: &Program) -> Vec<(usize, f64)> {
         program.earnings(rows.into_iter().enumerate(), &limits)
     });
     set.contents.left_out().map(|column| (column, earnings.as_ref().map_or(1.0, |earnings| earnings[column]))).collect()
-}
-
-/// Writes a program without its grids for other solvers. The path must end in `.mps`.
-pub fn write_mps(program: &Program, path: &Path) -> Result<(), SolverError> {
-    let path = CString::new(path.as_os_str().as_encoded_bytes()).map_err(|_| SolverError("write to that path"))?;
-    WorkingSet::load(program, true, |_| true)?.highs.write(&path)
 }

@@ -30,7 +30,8 @@ pub(crate) fn write(
             (Formulation::new(case.day(settings, horizon.clone(), states), areas), folder.join(name));
         require_replaceable(Path::new(""), [(&path, "NAME")])?;
         let program = formulation.written_out().map_err(std::io::Error::other);
-        let written = program.and_then(|program| write_mps(&program, &path).map_err(std::io::Error::other));
+        let written =
+            program.and_then(|(program, names)| write_mps(&program, &names, &path).map_err(std::io::Error::other));
         written.and_then(|()| keep_private(&path)).map_err(|source| WriteError { path, source })
     })
 }

@@ -154,4 +154,14 @@ fn each_day_is_exported_as_mps() {
         |file: &str| sandbox.read(&format!("mps/{file}.mps")).lines().take_while(|line| *line != "COLUMNS").count() - 3;
     // A VSC link without support has no rows of its own, so the joined problem has just the areas'.
     assert_eq!(rows("2030-01-02"), rows("2030-01-02-a") + rows("2030-01-02-b"));
+
+    let joined = sandbox.read("mps/2030-01-02.mps");
+    let has_entry = |column: &str, row: &str, value: f64| {
+        let fits = |cells: &[&str]| cells.len() == 3 && cells[..2] == [column, row] && cells[2].parse() == Ok(value);
+        joined.lines().any(|line| fits(&line.split_whitespace().collect::<Vec<_>>()))
+    };
+    assert!(has_entry("a/a1/above_minimum_mw[7]", "a/balance[7]", 1.0));
+    assert!(
+        has_entry("border/ab/flow[7]", "a/balance[7]", -1.0) && has_entry("border/ab/flow[7]", "b/balance[7]", 1.0)
+    );
 }

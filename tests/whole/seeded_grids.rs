@@ -20,7 +20,7 @@ pub fn written_out(sandbox: &Sandbox) -> Program {
     let (horizon, area) = (case.horizons(&Default::default()).unwrap()[0].delivery_day(), case.areas[0].clone());
     let border = Border::new(&case.market, &horizon, vec![area.disclosure()]);
     let start = area.initial.clone();
-    Formulation::new(Day { market: case.market, horizon, border }, vec![(area, start)]).written_out().unwrap()
+    Formulation::new(Day { market: case.market, horizon, border }, vec![(area, start)]).written_out().unwrap().0
 }
 
 fn lines(random: &mut ChaCha8Rng) -> String {

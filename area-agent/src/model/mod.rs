@@ -9,6 +9,7 @@ mod frequency;
 mod full;
 mod grid;
 mod link_ramps;
+mod names;
 mod network;
 mod operating_rules;
 mod output;
@@ -34,7 +35,7 @@ use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::exchange::Limit;
 use tieline_common::market::Flows;
-use tieline_solver::{Builder, LimitPool, LineLimit, Program};
+use tieline_solver::{Builder, LimitPool, LineLimit, Program, Section};
 
 pub(crate) use self::events::{Cause, EventRow};
 pub(crate) use self::frequency::FrequencyModel;
@@ -65,6 +66,8 @@ pub struct Formulation {
     pub(crate) turns: Vec<(usize, usize)>,
     /// For each flow with losses, its term and the column of the part that goes back.
     pub(crate) backward: Vec<(usize, usize)>,
+    /// What the program's columns and rows are for.
+    sections: Vec<Section>,
 }
 
 /// Where one area's decisions are in the program.
@@ -138,6 +141,8 @@ struct Draft<'a> {
     levels: Vec<usize>,
     /// By unit, its columns.
     owned: Vec<Vec<usize>>,
+    /// The part of the model that is being written.
+    part: &'static str,
 }
 
 /// The decisions of an area's units, by unit.
@@ -189,10 +194,20 @@ impl AreaModel {
 }
 
 impl Draft<'_> {
+    /// Begins a part of the model, after which an MPS file names its columns and rows.
+    fn begin(&mut self, part: &'static str) -> &mut Self {
+        self.part = part;
+        self.builder.begin_section(format!("{}/{part}", self.area.name));
+        self
+    }
+
     /// Notes the columns that `write` adds as the unit's.
     fn of_unit<T>(&mut self, unit: usize, write: impl FnOnce(&mut Self) -> T) -> T {
-        let (first, written) = (self.builder.size(), write(self));
+        let first = self.builder.size();
+        self.builder.begin_section(format!("{}/{}/{}", self.area.name, self.area.generators[unit].name, self.part));
+        let written = write(self);
         self.owned[unit].extend(first..self.builder.size());
+        self.begin(self.part);
         written
     }
 
@@ -265,14 +280,17 @@ impl Formulation {
             start.flows_mw.extend(held.filter_map(|(_, link)| Some((link.name.clone(), *known.get(&link.name)?))));
         }
         let mut builder = Builder::default();
+        builder.begin_section("border".into());
         let terms = border::add(&mut builder, &day, &areas.iter().map(|(area, _)| area.index).collect::<Vec<_>>());
         let areas: Vec<AreaModel> =
             areas.into_iter().map(|(area, start)| add_area(&mut builder, &day, &terms, area, start, shares)).collect();
         let [turns, backward] = [&terms.turns, &terms.backward]
             .map(|all| all.iter().map(|(&term, &one)| (term, builder.column(one))).collect());
-        let (terms, mut program) = (terms.columns(&builder), builder.finish());
+        let terms = terms.columns(&builder);
+        let sections = builder.sections().to_vec();
+        let mut program = builder.finish();
         areas.iter().for_each(|model| program.expect(&model.earlier_limits(&day)));
-        Self { terms, turns, backward, program, areas, day }
+        Self { terms, turns, backward, sections, program, areas, day }
     }
 
     pub fn day(&self) -> &Day {
@@ -319,21 +337,22 @@ fn add_area(
         reserves: Vec::new(),
         levels: Vec::new(),
         owned: vec![Vec::new(); area.generators.len()],
+        part: "",
     };
 
-    let mut events = events::Events::new(&mut draft);
-    let statuses = commitment::add(&mut draft);
-    let reserves = reserves::add(&mut draft, &statuses, &events);
-    let outputs = output::add(&mut draft, &statuses, &reserves.units);
-    let spinning = spinning::add(&mut draft, &outputs);
+    let mut events = events::Events::new(draft.begin("events"));
+    let statuses = commitment::add(draft.begin("commitment"));
+    let reserves = reserves::add(draft.begin("reserve"), &statuses, &events);
+    let outputs = output::add(draft.begin("output"), &statuses, &reserves.units);
+    let spinning = spinning::add(draft.begin("spinning_reserve"), &outputs);
     let fleet = Fleet { statuses, outputs, reserves };
-    events.follow(&mut draft, &fleet);
-    let stores = storage::add(&mut draft, &fleet);
-    let mut network = network::add(&mut draft, &fleet, &stores);
-    events.trips = trips::add(&mut draft, &fleet, &stores, &mut network);
-    let network = network.attach(&mut draft, &fleet, &events);
-    link_ramps::add(&mut draft);
-    let frequency = frequency::add(&mut draft, &fleet, &events);
+    events.follow(draft.begin("incident"), &fleet);
+    let stores = storage::add(draft.begin("storage"), &fleet);
+    let mut network = network::add(draft.begin("network"), &fleet, &stores);
+    events.trips = trips::add(draft.begin("trips"), &fleet, &stores, &mut network);
+    let network = network.attach(draft.begin("grid"), &fleet, &events);
+    link_ramps::add(draft.begin("link_ramps"));
+    let frequency = frequency::add(draft.begin("frequency"), &fleet, &events);
 
     let by_period = |blocks: &[Variable]| {
         draft.periods().filter_map(|t| Some(draft.builder.column(*blocks.get(draft.block_of(t))?))).collect()

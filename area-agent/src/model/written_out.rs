@@ -5,7 +5,7 @@
 
 use tieline_common::Span;
 use tieline_grid::Branch;
-use tieline_solver::{Column, Grid, LineLimit, Program};
+use tieline_solver::{Column, Grid, LineLimit, Names, Program, Section};
 
 use super::{AreaModel, Formulation};
 
@@ -21,7 +21,7 @@ fn power_shifts(model: &AreaModel) -> usize {
 }
 
 impl Formulation {
-    pub fn written_out(&self) -> Result<Program, TooLarge> {
+    pub fn written_out(&self) -> Result<(Program, Names), TooLarge> {
         let size = |model: &AreaModel| {
             let area = &model.area;
             (area.nodes() + area.lines.len()) * (1 + area.contingencies.len()) + area.lines.len() * power_shifts(model)
@@ -31,11 +31,17 @@ impl Formulation {
             return Err(TooLarge(rows));
         }
         let mut program = self.program.clone();
+        let mut sections = self.sections.clone();
         for model in &self.areas {
-            (0..self.day.horizon.periods()).for_each(|t| self.write_period(&mut program, model, t));
+            for t in 0..self.day.horizon.periods() {
+                sections.push(Section::after(&program, format!("{}/power_flow[{t}]", model.area.name)));
+                self.write_period(&mut program, model, t);
+            }
         }
         program.grids.clear();
-        Ok(program)
+        let mut names = Names::by_section(&program, &sections);
+        self.name_decisions(&mut names);
+        Ok((program, names))
     }
 
     fn write_period(&self, program: &mut Program, model: &AreaModel, t: usize) {
