@@ -161,7 +161,6 @@ fn each_day_is_exported_as_mps() {
         joined.lines().any(|line| fits(&line.split_whitespace().collect::<Vec<_>>()))
     };
     assert!(has_entry("a/a1/above_minimum_mw[7]", "a/balance[7]", 1.0));
-    assert!(
-        has_entry("border/ab/flow[7]", "a/balance[7]", -1.0) && has_entry("border/ab/flow[7]", "b/balance[7]", 1.0)
-    );
+    assert!(has_entry("border/ba/flow[7]", "a/balance[7]", 1.0));
+    assert!(has_entry("border/ba/flow[7]", "b/balance[7]", -1.0));
 }

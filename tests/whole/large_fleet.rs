@@ -2,12 +2,15 @@
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
-use tieline_common::Stop;
+use tieline_area_agent::optimiser::{Optimiser, WarmStarts};
+use tieline_area_agent::service::Cores;
+use tieline_common::exchange::{Effort, Offer, Task};
+use tieline_common::{Span, Stop};
 use tieline_solver::{Lp, LpOutcome};
 
 use crate::markets::{Area, Limits, Link, Unit, write};
-use crate::seeded_grids::written_out;
-use crate::support::{METHODS, Sandbox, bound, cost};
+use crate::seeded_grids::{formulation, written_out};
+use crate::support::{METHODS, Sandbox, assert_near, bound, cost};
 use crate::worked::{AREA, FLEET, MARKET};
 
 /// 130 units, of which the 40 cheapest stand behind two lines that cannot carry them all.
@@ -81,10 +84,17 @@ fn what_it_lacks_is_named() {
 #[test]
 fn its_commitments_do_not_count_on_burning_power() {
     let unit = |at: u32| Unit { min_mw: 1.0, startup_cost: 1.0, ..Unit::new(100.0, -80.0 + 0.2 * f64::from(at)) };
-    let large = Area { units: (0..130).map(unit).collect(), load_mw: vec![3000.0], limits: None };
+    let large = Area { units: (0..130).map(unit).collect(), load_mw: vec![3050.0], limits: None };
     let small = Area { units: vec![Unit::new(500.0, 30.0)], load_mw: vec![300.0], limits: None };
     let sandbox = write("no-limits", &[large, small], &[Link::new(0, 1, 1000.0)]);
     sandbox.append(MARKET, "loss = 0.1\n");
-    sandbox.clear("--work-limit 0 --time-limit 200 --look-ahead-hours 0");
-    assert!(sandbox.series("out/areas/b/generators.csv", "b1", "output_mw").iter().all(|&mw| mw < 1e-3));
+
+    let optimiser = Optimiser::new(formulation(&sandbox), Cores::new(None));
+    let (task, offers) =
+        (Task::Commit { effort: Effort::default(), reach: 0 }, vec![Offer::within(Span::at(300.0)); 24]);
+    let answer = optimiser.solve(&mut WarmStarts::default(), &task, &offers, &Stop::default(), &mut |_| {}).unwrap();
+    // The 34 cheapest units supply the load and the export, the last at half its size. Each starts at most once.
+    let energy_cost: f64 = (0..34).map(|at| 24.0 * if at < 33 { 100.0 } else { 50.0 } * unit(at).energy_cost).sum();
+    assert!(optimiser.has_large_fleet());
+    assert_near(answer.proposal.unwrap().cost, energy_cost, 34.1);
 }

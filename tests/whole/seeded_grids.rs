@@ -14,13 +14,18 @@ use crate::worked::{AREA, FLEET, MARKET, add_profile, area};
 
 const BUSES: usize = 9;
 
-/// The first day of a market of one area, with its grid as rows.
-pub fn written_out(sandbox: &Sandbox) -> Program {
+/// The first area's problem on the first day.
+pub fn formulation(sandbox: &Sandbox) -> Formulation {
     let case = Case::read(&sandbox.path("case")).unwrap();
     let (horizon, area) = (case.horizons(&Default::default()).unwrap()[0].delivery_day(), case.areas[0].clone());
-    let border = Border::new(&case.market, &horizon, vec![area.disclosure()]);
+    let border = Border::new(&case.market, &horizon, case.areas.iter().map(|area| area.disclosure()).collect());
     let start = area.initial.clone();
-    Formulation::new(Day { market: case.market, horizon, border }, vec![(area, start)]).written_out().unwrap().0
+    Formulation::new(Day { market: case.market, horizon, border }, vec![(area, start)])
+}
+
+/// That of a market of one area, with its grid as rows.
+pub fn written_out(sandbox: &Sandbox) -> Program {
+    formulation(sandbox).written_out().unwrap().0
 }
 
 fn lines(random: &mut ChaCha8Rng) -> String {
