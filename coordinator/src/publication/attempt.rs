@@ -203,9 +203,13 @@ impl Attempt<'_> {
             let ties = self.day.loops_at(&coupling.fallback_values());
             let market = &self.day.market;
             let monitors = members.iter().filter(|&&(area, _)| market.monitor(area) == area);
-            let responses = monitors
+            let responses: Responses = monitors
                 .flat_map(|&(area, own)| own.checked.surroundings.undertaken_in_fallback(market, area))
                 .collect();
+            if !responses.is_empty() {
+                let names = Vec::from_iter(responses.keys().map(String::as_str)).join(", ");
+                tracing::warn!("the agreed figures do not fit this day, so {names} have made their fallbacks together");
+            }
             self.coordinator.note_undertakings(self.day.horizon.day(), Undertakings { ties, responses });
         }
         let reached = members.iter().zip(&stored).filter(|(_, stored)| stored.is_ok());

@@ -24,12 +24,19 @@ impl Meddler for CutAfterFallback {
 
 /// Returns the agents and the coordinator's site, after a run that has lost the agent at `lost`.
 fn lose(case: &Sandbox, lost: usize) -> ([Tso; 4], Sandbox) {
+    lose_saying(case, lost, &[])
+}
+
+/// The same, for a run that must say these `words` too.
+fn lose_saying(case: &Sandbox, lost: usize, words: &[&str]) -> ([Tso; 4], Sandbox) {
     let (mut agents, centre) = (AREAS.map(|area| Tso::start(case, area)), centre(case));
     let proxy = Proxy::start(&agents[lost].url, CutAfterFallback(AtomicBool::new(false)));
     agents[lost].url.clone_from(&proxy.url);
     let ran =
         centre.run(&format!("clear market.toml --out out --patience 1 --decouple absent {QUICKLY} {}", flags(&agents)));
-    ran.exits(0).says(&[&format!("decoupled: {}", AREAS[lost]), "counted on for its agreed exchange and contribution"]);
+    ran.exits(0)
+        .says(&[&format!("decoupled: {}", AREAS[lost]), "counted on for its agreed exchange and contribution"])
+        .says(words);
     agents[lost].kill();
     (agents, centre)
 }
@@ -69,7 +76,7 @@ fn members_that_cannot_bring_their_agreed_figures_make_a_fallback_together() {
     for seed in seeds(5).filter(|seed| seed % 4 != 3) {
         let [short, lost] = [seed % 3, seed / 2 % 3].map(|at| at as usize);
         let case = with_a_member_short(seed, AREAS[short]);
-        let (agents, centre) = lose(&case, lost);
+        let (agents, centre) = lose_saying(&case, lost, &["north, south, west have made their fallbacks together"]);
         let others = || agents.iter().enumerate().filter(|(at, _)| *at != lost).map(|(_, tso)| tso);
         // First against what the others were told of the lost member, and then against its own files.
         gather(&case, others().map(|tso| &tso.site).chain([&centre]));
