@@ -18,10 +18,14 @@ pip uninstall --yes tieline 2>/dev/null
 pip install --only-binary :all: --no-compile "$target"/wheels/tieline-*.whl \
     "$(grep '^pypsa' "$root/.ci/requirements.txt")" pytest
 cp -R "$root/python/tests" "$root/python/shared-reserve.ipynb" "$root/scripts/compare" .
-"$bin/python" "$root/tests/docs.py" "$bin"
 if [ "$1" = quick ]; then
-    MPLBACKEND=agg "$bin/python" -m pytest --quiet --disable-warnings tests/test_commands.py
+    # Each leaves a core idle for much of its time.
+    MPLBACKEND=agg "$bin/python" -m pytest --quiet --disable-warnings tests/test_commands.py &
+    testing=$!
+    "$bin/python" "$root/tests/docs.py" "$bin"
+    wait "$testing"
 else
+    "$bin/python" "$root/tests/docs.py" "$bin"
     MPLBACKEND=agg "$bin/python" -m pytest --quiet --disable-warnings tests
     pip install --only-binary :all: --no-compile nbclient ipykernel
     PATH="$bin:$PATH" "$bin/jupyter" execute shared-reserve.ipynb
