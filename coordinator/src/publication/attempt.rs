@@ -108,12 +108,14 @@ impl Coordinator {
         let finishing = attempt.keep(&fallbacks, &coupling, review).await?;
         attempt.require_in_time(&fallbacks)?;
 
+        // For operators who wait for it, a late schedule is better than none.
+        let is_awaited = self.deployment.role != Role::Study || self.settings.deadline.is_some();
         let deadlines = self.timetable.begin_search(
             slack,
             &Timing {
                 whole: began.elapsed().as_secs_f64(),
                 finishing,
-                is_complete: fallbacks.iter().all(Result::is_ok),
+                may_run_late: is_awaited && fallbacks.iter().any(Result::is_err),
             },
         );
         let note = |checkpoint| match self.journal.is_kept() {

@@ -49,8 +49,8 @@ pub(crate) struct Timing {
     pub whole: f64,
     /// To assess, simulate and store it.
     pub finishing: f64,
-    /// Whether every area has one.
-    pub is_complete: bool,
+    /// Whether the search may go beyond the time limit for a first schedule.
+    pub may_run_late: bool,
 }
 
 pub(crate) struct Timetable {
@@ -115,7 +115,7 @@ impl Timetable {
 
     /// The search ends early enough to price and publish its schedule, and then still to start again without an area.
     pub fn begin_search(&self, slack: Slack, fallback: &Timing) -> Deadlines {
-        let left = if fallback.is_complete { self.end.seconds_left() } else { self.left() };
+        let left = if fallback.may_run_late { self.left() } else { self.end.seconds_left() };
         let pricing = (share::PRICING.0 * left).min(share::PRICING.1);
         if slack == Slack::None && self.deadline.seconds_left().is_infinite() {
             self.give_up_after(f64::INFINITY, 0.0, slack);
@@ -147,5 +147,22 @@ impl Timetable {
     /// How long a call that the day does not depend on is waited for.
     pub fn courtesy(&self) -> Duration {
         self.grace().min(LAST_WAIT)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Cutoff, Decouple, Settings, Slack, Stop, Timetable, Timing};
+
+    #[test]
+    fn a_search_that_begins_after_the_time_limit_has_time_only_if_it_may_run_late() {
+        let mut settings = Settings::default();
+        settings.time_limit = 1e6;
+        let mut timetable = Timetable::new(&settings, 1, Decouple::Never, &Stop::default(), Cutoff::default());
+        timetable.end = Stop::default().within(0.0);
+        for may_run_late in [false, true] {
+            let deadlines = timetable.begin_search(Slack::None, &Timing { whole: 1e6, finishing: 0.0, may_run_late });
+            assert_eq!(deadlines.search.is_due(), !may_run_late);
+        }
     }
 }
