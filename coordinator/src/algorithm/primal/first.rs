@@ -2,7 +2,7 @@
 //! these are the first schedule, which is published if nothing better comes in time.
 
 use futures::future::try_join_all;
-use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer, Plan, Task};
+use tieline_common::exchange::{Answer, Assessment, CommitmentId, Effort, Offer, Plan, Task};
 use tieline_common::surroundings::Surroundings;
 use tieline_common::{Span, Stop};
 use tieline_results::{Checked, ClearError, Phase};
@@ -76,6 +76,47 @@ pub(super) fn alone(coupling: &Coupling, area: usize, task: Task) -> Request {
     coupling.request(area, task, |term| Offer::within(Span::at(values[term])))
 }
 
+/// One area's part in a fallback.
+pub(super) struct Part {
+    pub area: usize,
+    pub commitment: CommitmentId,
+    pub cost: f64,
+}
+
+/// The `parts` are one area's, or those of members of one synchronous area. Each is simulated against the others, when the terms
+/// take `values`.
+pub(super) async fn simulate(
+    coupling: &Coupling<'_>,
+    parts: &[Part],
+    values: &[f64],
+    exposure: Exposure,
+) -> Result<Vec<Fallback>, ClearError> {
+    let (day, began) = (coupling.day, coupling.progress.seconds());
+    let plan_of = |part: &Part| Plan {
+        commitment: part.commitment,
+        values: coupling.held[part.area].iter().map(|&term| values[term]).collect(),
+    };
+    let assess = async |part: &Part| coupling.subproblems[part.area].assess(&plan_of(part)).await;
+    let assessments = try_join_all(parts.iter().map(assess)).await?;
+    let mut responses = vec![None; coupling.subproblems.len()];
+    for (part, assessment) in parts.iter().zip(&assessments) {
+        responses[part.area].clone_from(&assessment.response);
+    }
+    let surroundings = Surroundings::new(day, responses, values).around(&day.market, parts[0].area);
+    let exposure = if Checked::is_guaranteed(day) { exposure } else { Exposure::Report };
+    let of_part = async |(part, assessment): (&Part, Assessment)| {
+        let plan = plan_of(part);
+        let nadirs_hz = match assessment.response {
+            Some(_) => coupling.subproblems[part.area].simulate(&plan, &surroundings, exposure).await?,
+            None => Vec::new(),
+        };
+        let checked =
+            Checked { assessments: vec![assessment], surroundings: surroundings.clone(), nadirs_hz: vec![nadirs_hz] };
+        Ok(Fallback { plan, cost: part.cost, checked, seconds: coupling.progress.seconds() - began })
+    };
+    try_join_all(parts.iter().zip(assessments).map(of_part)).await
+}
+
 async fn secure(
     lane: &Lane<'_>,
     area: usize,
@@ -84,23 +125,14 @@ async fn secure(
     exposure: Exposure,
 ) -> Result<Result<Fallback, Lacking>, ClearError> {
     let (coupling, day) = (lane.coupling, lane.coupling.day);
-    let (values, exposure) =
-        (coupling.fallback_values(), if Checked::is_guaranteed(day) { exposure } else { Exposure::Report });
+    let values = coupling.fallback_values();
     for _ in 0..TIGHTENINGS {
         let Some((commitment, cost)) = found else {
             return Ok(Err(if lane.stop.is_due() && !is_infeasible { Lacking::OutOfTime } else { Lacking::Unable }));
         };
-        let plan = Plan { commitment, values: coupling.held[area].iter().map(|&term| values[term]).collect() };
-        let (began, assessment) = (coupling.progress.seconds(), coupling.subproblems[area].assess(&plan).await?);
-        let responses = coupling.areas().into_iter().map(|one| assessment.response.clone().filter(|_| one == area));
-        let surroundings = Surroundings::new(day, responses.collect(), &values).around(&day.market, area);
-        let nadirs_hz = match assessment.response {
-            Some(_) => coupling.subproblems[area].simulate(&plan, &surroundings, exposure).await?,
-            None => Vec::new(),
-        };
-        let checked = Checked { assessments: vec![assessment], surroundings, nadirs_hz: vec![nadirs_hz] };
-        if checked.insecure(day).is_empty() {
-            return Ok(Ok(Fallback { plan, cost, checked, seconds: coupling.progress.seconds() - began }));
+        let fallback = simulate(coupling, &[Part { area, commitment, cost }], &values, exposure).await?.swap_remove(0);
+        if fallback.checked.insecure(day).is_empty() {
+            return Ok(Ok(fallback));
         } else if exposure == Exposure::Report {
             break;
         }

@@ -3,16 +3,14 @@
 //! They then commit together, as one area would while its links ramp down. What each brings in that schedule is what the others
 //! count on if it is lost.
 
-use futures::future::try_join_all;
 use tieline_common::Span;
 use tieline_common::border::{Kind, Service, Term};
 use tieline_common::exchange::{Effort, Task};
-use tieline_common::surroundings::Surroundings;
-use tieline_results::{Checked, ClearError};
+use tieline_results::ClearError;
 
 use super::commit::in_turns;
 use super::dispatch::{Agreement, Trial};
-use super::first::{Fallback, Fallbacks, Lacking, first_commit};
+use super::first::{Fallback, Fallbacks, Lacking, Part, first_commit, simulate};
 use crate::algorithm::consensus::Consensus;
 use crate::algorithm::parameters::search::TIGHTENINGS;
 use crate::algorithm::parameters::{accuracy, commit};
@@ -53,7 +51,13 @@ async fn commit_together(lane: &Lane<'_>, members: &[usize]) -> Result<Option<Ve
             agreed => agreed,
         };
         let Some(agreement) = agreement else { break };
-        let found = simulate(coupling, members, &agreement).await?;
+        let own = |&member: &usize| Part {
+            area: member,
+            commitment: agreement.commitments[member],
+            cost: agreement.costs[member],
+        };
+        let parts: Vec<Part> = members.iter().map(own).collect();
+        let found = simulate(coupling, &parts, &agreement.consensus.centres, Exposure::Tighten).await?;
         let exposed = members.iter().zip(&found).filter(|(_, own)| !own.checked.insecure(coupling.day).is_empty());
         let exposed: Vec<&String> = exposed.map(|(&member, _)| &coupling.day.market.areas[member]).collect();
         if exposed.is_empty() {
@@ -69,35 +73,14 @@ async fn commit_together(lane: &Lane<'_>, members: &[usize]) -> Result<Option<Ve
 /// The members are free to move their ties and services from `values`. The links and all other areas stay there.
 fn trial(coupling: &Coupling, members: &[usize], values: Vec<f64>) -> Trial {
     let span = |(term, &value): (&Term, &f64)| match term.kind {
-        _ if !term.holders.iter().all(|holder| members.contains(holder)) => Span::at(value),
         // The monitor is released from its agreed figures too.
         Kind::Service { service: Service::Fallback, .. } => Span::at(0.0),
         Kind::Service { .. } => term.span,
         kind if kind.loop_label(&coupling.day.market).is_some() => term.span,
         _ => Span::at(value),
     };
-    let spans = coupling.terms().iter().zip(&values).map(span).collect();
+    let spans = coupling.confined(coupling.terms().iter().zip(&values).map(span).collect(), members, &values);
     let mut consensus = Consensus::new(coupling);
     consensus.centres = values;
     Trial { areas: members.to_vec(), accuracy: accuracy::LOOPS, ..Trial::near(coupling, &consensus, spans) }
-}
-
-/// Each member simulates its events against the others, and tightens its model where one fails.
-async fn simulate(coupling: &Coupling<'_>, members: &[usize], agreed: &Agreement) -> Result<Vec<Fallback>, ClearError> {
-    let (day, began) = (coupling.day, coupling.progress.seconds());
-    let assess = async |&member: &usize| coupling.subproblems[member].assess(&agreed.plan(coupling, member)).await;
-    let assessments = try_join_all(members.iter().map(assess)).await?;
-    let mut responses = vec![None; coupling.subproblems.len()];
-    for (&member, assessment) in members.iter().zip(&assessments) {
-        responses[member].clone_from(&assessment.response);
-    }
-    let surroundings = Surroundings::new(day, responses, &agreed.consensus.centres).around(&day.market, members[0]);
-    let exposure = if Checked::is_guaranteed(day) { Exposure::Tighten } else { Exposure::Report };
-    let of_member = async |(&member, assessment)| {
-        let plan = agreed.plan(coupling, member);
-        let nadirs_hz = vec![coupling.subproblems[member].simulate(&plan, &surroundings, exposure).await?];
-        let checked = Checked { assessments: vec![assessment], surroundings: surroundings.clone(), nadirs_hz };
-        Ok(Fallback { plan, cost: agreed.costs[member], checked, seconds: coupling.progress.seconds() - began })
-    };
-    try_join_all(members.iter().zip(assessments).map(of_member)).await
 }
