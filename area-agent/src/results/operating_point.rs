@@ -6,11 +6,10 @@ use tieline_common::dynamics::Deviation;
 use tieline_common::dynamics::frequency::Frequency;
 use tieline_common::dynamics::machine::Machine;
 use tieline_common::dynamics::product::FastReserve;
+use tieline_common::dynamics::response::Cover;
 use tieline_common::dynamics::simulator::{Governor, Mass};
 use tieline_common::market::Security;
 use tieline_common::market::calendar::Horizon;
-
-use tieline_common::dynamics::response::Cover;
 
 use crate::data::{Area, Trip};
 use crate::model::Criterion;
@@ -229,8 +228,12 @@ impl OperatingPoint {
 
     /// What is left `after` a loss gives at the steady-state limit, out of the reserve that it holds.
     pub fn held_response_mw(&self, deviation: Deviation, after: Option<&Loss>) -> f64 {
-        let held_mw = |holder: &Holder| self.steady_mw(holder, deviation, holder.reserve_mw[deviation as usize]);
-        self.left(after).map(|(holder, share)| share * held_mw(holder)).sum()
+        self.left(after).map(|(holder, share)| share * self.held_mw(holder, deviation)).sum()
+    }
+
+    /// The same of one holder.
+    fn held_mw(&self, holder: &Holder, deviation: Deviation) -> f64 {
+        self.steady_mw(holder, deviation, holder.reserve_mw[deviation as usize])
     }
 
     /// A holder's reserve, with its fast reserves that last.
@@ -266,9 +269,8 @@ impl OperatingPoint {
             Cover { machines: Mass::real(&self.frequency, 0.0, held, Vec::new()).machines, ..Cover::default() };
         for loss in &self.losses {
             let deviation = Deviation::after(loss.mw);
-            let held_mw = |holder: &Holder| self.steady_mw(holder, deviation, holder.reserve_mw[deviation as usize]);
             let worst_mw = &mut cover.steady_state_trips_mw[deviation as usize];
-            *worst_mw = worst_mw.max(loss.mw.abs() + self.taken(loss, held_mw));
+            *worst_mw = worst_mw.max(loss.mw.abs() + self.taken(loss, |holder| self.held_mw(holder, deviation)));
         }
         for loss in severest {
             for plane in planes.iter().filter(|plane| plane.deviation == Deviation::after(loss.mw)) {

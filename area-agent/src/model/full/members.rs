@@ -25,21 +25,22 @@ pub(super) struct Stated {
     products: Vec<Vec<f64>>,
 }
 
-/// Of a member's droop throughout some periods: that which it has undertaken for the day, or else that of the market file.
-fn agreed_droop_mw(
-    Sensitivities { criterion, frequency, .. }: &Sensitivities,
-    member: &Member,
-    periods: Range<usize>,
-) -> f64 {
+/// By block, of a member's droop: that which it has undertaken for the day, or else that of the market file.
+fn agreed_droop_mw(sensitivities: &Sensitivities, member: &Member, blocks: &[Range<usize>]) -> Vec<f64> {
+    let Sensitivities { criterion, frequency, .. } = sensitivities;
     let of_pool = |pool: &Pool| {
         let governor = Governor::new(pool.drive, pool.kind().1);
         pool.agreed_gain
             * criterion.of_governor(governor, pool.drive.beyond_deadband_hz(frequency.steady_state_limit_hz))
     };
-    let mut plants: Vec<&Plant> = periods.filter_map(|t| member.undertaken_in(t)?.plant.as_ref()).collect();
-    plants.dedup_by(|a, b| a.machines == b.machines);
+    let in_file_mw = member.sum(of_pool);
     let of_plant = |plant: &Plant| plant.machines.iter().map(|machine| criterion.of_machine(machine)).sum();
-    plants.into_iter().map(of_plant).reduce(f64::min).unwrap_or_else(|| member.sum(of_pool))
+    let in_block = |block: &Range<usize>| {
+        let mut plants: Vec<&Plant> = block.clone().filter_map(|t| member.undertaken_in(t)?.plant.as_ref()).collect();
+        plants.dedup_by(|a, b| a.machines == b.machines);
+        plants.into_iter().map(of_plant).reduce(f64::min).unwrap_or(in_file_mw)
+    };
+    blocks.iter().map(in_block).collect()
 }
 
 impl Stated {
@@ -49,16 +50,14 @@ impl Stated {
             let one_mw = |&product| tieline_common::dynamics::product::FastReserve { volume_mw: 1.0, ..product };
             member.fast_reserves.iter().map(|product| sensitivities.criterion.of_product(&one_mw(product))).collect()
         };
-        let by_block = |members: &[&Member]| {
-            let in_block = |block: &Range<usize>| {
-                members.iter().map(|one| agreed_droop_mw(sensitivities, one, block.clone())).sum()
-            };
-            draft.blocks.iter().map(in_block).collect()
-        };
+        let by_block = |member: &Member| agreed_droop_mw(sensitivities, member, &draft.blocks);
         let others = draft.other_members();
+        let of_others: Vec<Vec<f64>> = others.iter().map(|member| by_block(member)).collect();
         Self {
-            own_agreed_mw: by_block(&[own]),
-            others_agreed_mw: by_block(&others),
+            own_agreed_mw: by_block(own),
+            others_agreed_mw: (0..draft.blocks.len())
+                .map(|block| of_others.iter().map(|one| one[block]).sum())
+                .collect(),
             products: others.iter().map(of_products).collect(),
         }
     }
