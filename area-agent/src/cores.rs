@@ -15,8 +15,8 @@ const POLL: Duration = Duration::from_millis(5);
 pub struct Cores {
     count: usize,
     pub(crate) searching: Arc<Semaphore>,
-    /// The second lane leaves the first a core, so that a long proof never holds up the search for schedules.
-    pub(crate) second_lane: Arc<Semaphore>,
+    /// The second worker leaves the first a core, so that a long proof never holds up the search for schedules.
+    pub(crate) second_worker: Arc<Semaphore>,
     /// Plans are worked on between searches, or beside one that is slow to stop at its deadline.
     pub(crate) planning: Arc<Semaphore>,
 }
@@ -29,7 +29,7 @@ impl Cores {
         Self {
             count,
             searching: Semaphore::new(count).into(),
-            second_lane: Semaphore::new((count - 1).max(1)).into(),
+            second_worker: Semaphore::new((count - 1).max(1)).into(),
             planning: Semaphore::new(count).into(),
         }
     }

@@ -1,6 +1,6 @@
 //! What a coordinator and an agent say to each other. `agent.proto` documents each field.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::ops::Range;
 
@@ -14,13 +14,12 @@ use crate::border::{Disclosure, TermName};
 use crate::dynamics::response::Response;
 use crate::market::look_ahead::{Foresight, LookAhead};
 use crate::market::{Flows, Overrides};
+use crate::search::Mechanism;
 
 /// The most steps that a [`Penalty`] has on one side.
 pub const MAX_STEPS: usize = 8;
-/// The reach at which a [`Task::Commit`] leaves nothing out.
-pub const FULL_REACH: u32 = 3;
 /// How many solves may be under way in one session.
-pub const LANES: usize = 2;
+pub const WORKERS: usize = 2;
 
 #[derive(Debug, Clone)]
 pub struct Description {
@@ -74,6 +73,7 @@ pub struct Opening {
     pub midnight_mw: Flows,
     /// What members have undertaken for the day: those of the area's synchronous area, and the lost ones in its sight.
     pub responses: crate::border::Responses,
+    pub switched_off: BTreeSet<Mechanism>,
 }
 
 /// The terms on which an agent may choose one border value.
@@ -149,17 +149,18 @@ pub enum Task {
     Dispatch(CommitmentId),
     /// The LP over all mixtures of these commitments' dispatches.
     Blend(Vec<CommitmentId>),
-    /// Any commitment, soon and without the relaxation. An agent that knows no quicker way searches with this effort.
-    FirstCommit(Effort),
-    /// A MILP near the relaxation's solution and the start; a higher `reach` searches wider.
-    Commit { effort: Effort, reach: u32 },
+    /// Any commitment, soon and without the relaxation.
+    FirstCommit,
+    /// A good commitment: the start or a new one, improved in this many neighbourhoods.
+    Commit { effort: Effort, sweeps: u32 },
     /// The whole MILP, for its bound.
-    Prove { effort: Effort, enough: Option<f64> },
+    Prove(Effort),
 }
 
 #[derive(Debug, Clone)]
 pub struct Question {
-    pub lane: usize,
+    /// Below [`WORKERS`]. Each has its own warm starts.
+    pub worker: usize,
     pub task: Task,
     pub offers: Vec<Offer>,
     /// With a relaxation or a dispatch, the request for bids.
@@ -178,11 +179,13 @@ pub struct Answer {
     pub book: Option<BidBook>,
     /// How long the solver worked, without any wait for a core.
     pub seconds: f64,
+    /// For a relaxation, the simplex iterations that it took, times the rows of the model. Unlike seconds, that repeats.
+    pub work: f64,
 }
 
 impl Answer {
     pub fn bare(bound: f64) -> Self {
-        Self { proposal: None, bound, parts: Vec::new(), book: None, seconds: 0.0 }
+        Self { proposal: None, bound, parts: Vec::new(), book: None, seconds: 0.0, work: 0.0 }
     }
 
     pub fn is_infeasible(&self) -> bool {

@@ -14,6 +14,7 @@ pub mod output;
 pub mod result_files;
 pub mod revision;
 pub mod seal;
+pub mod search;
 mod span;
 mod stop;
 pub mod surroundings;

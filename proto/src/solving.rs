@@ -3,7 +3,7 @@
 use tieline_common::Span;
 use tieline_common::border::Day;
 use tieline_common::exchange::{
-    Answer, CommitmentId, Effort, LANES, Offer, Part, Plan, Proposal, Question, SessionKey, Task,
+    Answer, CommitmentId, Effort, Offer, Part, Plan, Proposal, Question, SessionKey, Task, WORKERS,
 };
 
 use crate::offers::{pack, unpack};
@@ -23,15 +23,15 @@ pub fn write_question(key: &SessionKey, question: &Question, seconds: f64) -> v1
         Task::RelaxInHours => WireTask::Relax(v1::Relax { hourly: true }),
         Task::Dispatch(id) => WireTask::Dispatch(v1::Dispatch { commitment: id.0 }),
         Task::Blend(ids) => WireTask::Blend(v1::Blend { commitments: ids.iter().map(|id| id.0).collect() }),
-        Task::FirstCommit(effort) => WireTask::Commit(v1::Commit { effort: wire(effort), reach: 0, first: true }),
-        Task::Commit { effort, reach } => {
-            WireTask::Commit(v1::Commit { effort: wire(effort), reach: *reach, first: false })
+        Task::FirstCommit => WireTask::Commit(v1::Commit { effort: None, reach: 0, first: true }),
+        Task::Commit { effort, sweeps } => {
+            WireTask::Commit(v1::Commit { effort: wire(effort), reach: *sweeps, first: false })
         }
-        Task::Prove { effort, enough } => WireTask::Prove(v1::Prove { effort: wire(effort), enough: *enough }),
+        Task::Prove(effort) => WireTask::Prove(v1::Prove { effort: wire(effort) }),
     };
     v1::SolveRequest {
         session: Some(key.into()),
-        lane: question.lane as u32,
+        lane: question.worker as u32,
         offers: Some(pack(&question.offers)),
         seconds: Some(seconds).filter(|seconds| seconds.is_finite()),
         task: Some(task),
@@ -54,7 +54,7 @@ impl TryFrom<v1::SolveRequest> for Question {
     type Error = Malformed;
 
     fn try_from(wire: v1::SolveRequest) -> Result<Self, Malformed> {
-        Malformed::unless((wire.lane as usize) < LANES, || format!("lane is not below {LANES}"))?;
+        Malformed::unless((wire.lane as usize) < WORKERS, || format!("lane is not below {WORKERS}"))?;
         non_negative("seconds", &wire.seconds)?;
         let task = match required("task", wire.task)? {
             WireTask::Relax(task) if task.hourly => Task::RelaxInHours,
@@ -65,19 +65,16 @@ impl TryFrom<v1::SolveRequest> for Question {
                 Malformed::unless(sized, || format!("a blend has 1 to {MAX_BLENDED} commitments"))?;
                 Task::Blend(commitments(task.commitments))
             }
-            WireTask::Commit(task) if task.first => Task::FirstCommit(read_effort(task.effort)?),
-            WireTask::Commit(task) => Task::Commit { effort: read_effort(task.effort)?, reach: task.reach },
-            WireTask::Prove(task) => {
-                Malformed::unless_finite("enough", &task.enough)?;
-                Task::Prove { effort: read_effort(task.effort)?, enough: task.enough }
-            }
+            WireTask::Commit(task) if task.first => Task::FirstCommit,
+            WireTask::Commit(task) => Task::Commit { effort: read_effort(task.effort)?, sweeps: task.reach },
+            WireTask::Prove(task) => Task::Prove(read_effort(task.effort)?),
         };
         let bidding = wire.bidding.map(TryInto::try_into).transpose()?;
         Malformed::unless(bidding.is_none() || matches!(task, Task::Relax | Task::Dispatch(_)), || {
             "bidding goes with a relaxation or a dispatch only".into()
         })?;
         let offers = unpack(wire.offers.unwrap_or_default())?;
-        Ok(Self { lane: wire.lane as usize, task, offers, bidding })
+        Ok(Self { worker: wire.lane as usize, task, offers, bidding })
     }
 }
 
@@ -98,6 +95,7 @@ impl From<Answer> for v1::SolveResponse {
             parts: answer.parts.into_iter().map(part).collect(),
             book: answer.book.map(Into::into),
             seconds: answer.seconds,
+            work: answer.work,
         }
     }
 }
@@ -116,6 +114,7 @@ impl TryFrom<v1::SolveResponse> for Answer {
         };
         Malformed::unless_finite("bound", &wire.bound)?;
         non_negative("seconds", &[wire.seconds])?;
+        non_negative("work", &[wire.work])?;
         Malformed::unless(!(wire.infeasible && wire.proposal.is_some()), || {
             "an infeasible task has a proposal".into()
         })?;
@@ -125,6 +124,7 @@ impl TryFrom<v1::SolveResponse> for Answer {
             parts: wire.parts.into_iter().map(part).collect::<Result<_, Malformed>>()?,
             book: wire.book.map(TryInto::try_into).transpose()?,
             seconds: wire.seconds,
+            work: wire.work,
         })
     }
 }
@@ -174,7 +174,7 @@ pub fn check_answer(question: &Question, answer: &Answer) -> Result<(), Malforme
     answer.book.iter().try_for_each(|book| within_offers(&book.base[..offers.len().min(book.base.len())]))?;
     let Some(proposal) = &answer.proposal else { return Ok(()) };
     within_offers(&proposal.values)?;
-    if matches!(question.task, Task::FirstCommit(_) | Task::Commit { .. } | Task::Prove { .. }) {
+    if matches!(question.task, Task::FirstCommit | Task::Commit { .. } | Task::Prove(_)) {
         required("commitment", proposal.commitment)?;
     } else {
         Malformed::unless_length("marginals", proposal.marginals.len(), offers.len())?;

@@ -63,6 +63,8 @@ pub struct StepStatistics {
     pub name: &'static str,
     pub calls: u32,
     pub seconds: f64,
+    /// How often it has lowered the best cost or raised the bound.
+    pub wins: u32,
     /// By how much it has lowered the best cost or raised the bound, once there was one.
     pub gain: f64,
 }
@@ -101,6 +103,12 @@ struct State {
 }
 
 impl State {
+    fn credit(&mut self, name: &'static str, gain: f64) {
+        let step = self.step(name);
+        step.wins += 1;
+        step.gain += gain;
+    }
+
     fn step(&mut self, name: &'static str) -> &mut StepStatistics {
         let known = self.steps.iter().position(|step| step.name == name);
         let at = known.unwrap_or(self.steps.len());
@@ -155,7 +163,8 @@ impl Progress {
     /// The same, to the credit of a step.
     pub fn found_by(&self, step: &'static str, phase: Phase, cost: f64) {
         let mut state = self.state();
-        state.step(step).gain += state.best_cost.map_or(0.0, |best| (best - cost).max(0.0));
+        let gain = state.best_cost.map_or(0.0, |best| (best - cost).max(0.0));
+        state.credit(step, gain);
         drop(state);
         self.found(phase, cost);
     }
@@ -164,7 +173,9 @@ impl Progress {
     pub fn proved_by(&self, step: &'static str, phase: Phase, bound: f64) {
         let mut state = self.state();
         let known = state.lower_bound.filter(|_| bound.is_finite());
-        state.step(step).gain += known.map_or(0.0, |known| (bound - known).max(0.0));
+        if known.is_none_or(|known| bound > known) {
+            state.credit(step, known.map_or(0.0, |known| bound - known));
+        }
         drop(state);
         self.proved(phase, bound);
     }

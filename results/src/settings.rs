@@ -1,5 +1,6 @@
 //! What a run is asked to do.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use jiff::civil::Date;
@@ -9,6 +10,7 @@ use tieline_common::Stop;
 use tieline_common::market::calendar::{Horizon, rfc3339};
 use tieline_common::market::look_ahead::{Foresight, LookAhead};
 use tieline_common::market::{Market, Overrides};
+use tieline_common::search::Mechanism;
 
 use crate::ClearError;
 
@@ -48,6 +50,8 @@ pub struct Settings {
     pub fits_look_ahead: bool,
     /// Whether the first day starts from stored results instead of the case's initial state.
     pub continued: bool,
+    /// For benchmarks: the mechanisms that the search does without.
+    pub switched_off: BTreeSet<Mechanism>,
 }
 
 impl Default for Settings {
@@ -64,6 +68,7 @@ impl Default for Settings {
             look_ahead_hours: 0,
             fits_look_ahead: true,
             continued: false,
+            switched_off: BTreeSet::new(),
         }
     }
 }

@@ -87,6 +87,10 @@ pub(super) enum Event<'a> {
     Improved {
         values: &'a [f64],
     },
+    /// A moment at which a MIP can be handed a solution, by filling in the values of its integer columns.
+    Wanted {
+        integers: &'a mut Vec<(usize, f64)>,
+    },
 }
 
 /// Returns whether to stop.
@@ -116,6 +120,18 @@ unsafe extern "C" fn relay(
         // SAFETY: this kind of call carries a solution of the stated size.
         let values = unsafe { std::slice::from_raw_parts(out.mip_solution, out.mip_solution_size as usize) };
         listener(Event::Improved { values });
+    } else if kind == sys::kHighsCallbackCallbackMipUserSolution {
+        let mut integers = Vec::new();
+        listener(Event::Wanted { integers: &mut integers });
+        let (set, values): (Vec<c_int>, Vec<f64>) = integers.iter().map(|&(at, value)| (at as c_int, value)).unzip();
+        if !set.is_empty() {
+            // SAFETY: this kind of call comes with a structure for the reply. HiGHS checks the positions, and drops a
+            // solution that it cannot complete.
+            unsafe {
+                sys::Highs_setCallbackSparseSolution(reply, set.len() as c_int, set.as_ptr(), values.as_ptr());
+                sys::Highs_repairCallbackSolution(reply);
+            }
+        }
     } else {
         let stop =
             listener(Event::Poll { bound: (kind == sys::kHighsCallbackMipInterrupt).then_some(out.mip_dual_bound) });
@@ -332,6 +348,7 @@ impl Highs {
             sys::kHighsCallbackIpmInterrupt,
             sys::kHighsCallbackMipInterrupt,
             sys::kHighsCallbackMipImprovingSolution,
+            sys::kHighsCallbackCallbackMipUserSolution,
         ];
         // SAFETY: the callbacks are stopped again before `listener` goes out of scope.
         let status = unsafe {
@@ -375,6 +392,14 @@ impl Highs {
         // SAFETY: see the module's note.
         unsafe { sys::Highs_getInt64InfoValue(self.model.as_ptr(), c"mip_node_count".as_ptr(), &mut nodes) };
         nodes
+    }
+
+    /// Those of the last run.
+    pub fn simplex_iterations(&self) -> usize {
+        let mut count = 0;
+        // SAFETY: see the module's note.
+        unsafe { sys::Highs_getIntInfoValue(self.model.as_ptr(), c"simplex_iteration_count".as_ptr(), &mut count) };
+        count.max(0) as usize
     }
 
     pub fn mip_bound(&self) -> f64 {

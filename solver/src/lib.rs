@@ -22,7 +22,7 @@ pub use bidding::{Bidder, PlacedBook};
 pub use builder::{Builder, Section};
 pub use dive::{Pace, dive};
 pub use grid::{AttachedGrid, Grid, LimitPool, LineLimit, Loading, Sensitivity};
-pub use mip::{MipOptions, MipOutcome, News, Solution, solve_mip};
+pub use mip::{Inbox, MipOptions, MipOutcome, News, Solution, solve_mip};
 pub use mps::{Names, write_mps};
 pub use program::{Column, Program};
 pub use reduction::{Kept, Reduction};

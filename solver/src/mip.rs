@@ -4,8 +4,11 @@
 //! line limits that it has overlooked.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
 
 use super::highs::{Event, Status};
 use super::working_set::{Contents, Placed, TOLERANCE_MW, WorkingSet};
@@ -33,8 +36,6 @@ pub struct MipOptions {
     pub absolute_gap: f64,
     /// The same as a fraction of the best solution's objective.
     pub relative_gap: f64,
-    /// Stop once the bound has reached this.
-    pub enough_bound: Option<f64>,
     pub max_nodes: Option<u32>,
     /// Values of the integer columns to start from.
     pub start: Vec<(usize, f64)>,
@@ -48,7 +49,11 @@ pub struct MipOptions {
     pub seed: u32,
     /// One by default.
     pub threads: Option<std::num::NonZero<usize>>,
+    pub inbox: Inbox,
 }
+
+/// Where a better solution can be left while a search runs, as the values of all integer columns.
+pub type Inbox = Arc<Mutex<Vec<(usize, f64)>>>;
 
 #[derive(Debug, Clone)]
 pub struct Solution {
@@ -151,7 +156,7 @@ fn branch_and_cut(
         state.searches += 1;
         bound = bound.max(search(program, options, stop, reports, &mut state)?);
         let may_restart = state.last_broke_limits && state.may_restart(options);
-        if !may_restart || stop.is_due() || options.enough_bound.is_some_and(|enough| bound >= enough) {
+        if !may_restart || stop.is_due() {
             let most = state.best.as_ref().map_or(f64::INFINITY, |best| best.objective);
             return Ok(MipOutcome {
                 best: state.best,
@@ -251,10 +256,13 @@ fn search(
                     told = bound;
                     drop(reports.send(Report::Bound(bound)));
                 }
-                let enough = bound.zip(options.enough_bound).is_some_and(|(bound, enough)| bound >= enough);
                 stop.is_due()
-                    || enough
                     || (state.last_broke_limits && state.may_restart(options) && last - told <= PROMISING * last.abs())
+            }
+            Event::Wanted { integers } => {
+                let left = std::mem::take(&mut *options.inbox.lock());
+                integers.extend(left.into_iter().filter_map(|(column, value)| Some((contents.place(column)?, value))));
+                false
             }
         })?;
         Ok::<_, SolverError>((highs, contents, status))

@@ -62,11 +62,12 @@ pub struct Lp {
     loaded: Option<(WorkingSet, Program)>,
     /// Where the next solve starts, if not from what is loaded.
     start: Option<Basis>,
+    iterations: usize,
 }
 
 impl Lp {
     pub fn starting_at(basis: Option<Basis>) -> Self {
-        Self { loaded: None, start: basis }
+        Self { start: basis, ..Self::default() }
     }
 
     /// One that starts cold but without presolve, and so can go on after it has been stopped.
@@ -77,6 +78,11 @@ impl Lp {
     /// That of the last solve.
     pub fn basis(&self) -> Option<Basis> {
         self.start.clone().or_else(|| Some(self.loaded.as_ref()?.0.basis()))
+    }
+
+    /// The simplex iterations since this was last asked.
+    pub fn take_iterations(&mut self) -> usize {
+        std::mem::take(&mut self.iterations)
     }
 
     pub fn solve(&mut self, program: &Program, stop: &Stop) -> Result<LpOutcome, SolverError> {
@@ -99,7 +105,7 @@ impl Lp {
         let (mut set, mut added) = (self.prepare(program)?, 0);
         let outcome = loop {
             set.highs.set("objective_bound", cutoff)?;
-            let (outcome, mut gains) = match run(&mut set, stop)? {
+            let (outcome, mut gains) = match run(&mut set, &mut self.iterations, stop)? {
                 Status::Optimal => {
                     let solved = set.highs.solution();
                     let values = set.contents.values(program, &solved.values);
@@ -185,13 +191,15 @@ impl Lp {
 ///
 /// HiGHS perturbs the costs anew for each solve, which sends an optimal basis all over a face of equal cost, as among units
 /// with one price of reserve. So a re-solve is perturbed only once it may be stalling.
-fn run(set: &mut WorkingSet, stop: &Stop) -> Result<Status, SolverError> {
+fn run(set: &mut WorkingSet, count: &mut usize, stop: &Stop) -> Result<Status, SolverError> {
     let mut attempt = |edge_weights: EdgeWeights, iterations: Option<usize>| {
         set.highs.price_by(edge_weights)?;
         set.highs.set(PERTURBATION, f64::from(iterations.is_none()))?;
         set.highs
             .set("simplex_iteration_limit", iterations.and_then(|most| most.try_into().ok()).unwrap_or(i32::MAX))?;
-        set.highs.run(stop.seconds_left(), &mut |_| stop.is_cancelled())
+        let status = set.highs.run(stop.seconds_left(), &mut |_| stop.is_cancelled());
+        *count += set.highs.simplex_iterations();
+        status
     };
     let (mut status, start) = (Status::Stopped, set.start);
     if start == Start::Warm {

@@ -100,7 +100,8 @@ pub fn summary(summary: &Summary) -> String {
 /// What each step of one day's search has taken and brought.
 pub fn steps(day: &DaySummary) -> String {
     let row = |step: &StepStatistics| {
-        vec![step.name.into(), step.calls.to_string(), format!("{:.1}", step.seconds), money(step.gain)]
+        let seconds = format!("{:.1}", step.seconds);
+        vec![step.name.into(), step.calls.to_string(), seconds, step.wins.to_string(), money(step.gain)]
     };
-    table(&[&format!("step on {}", day.day), "calls", "seconds", "gain"], 1, day.steps.iter().map(row))
+    table(&[&format!("step on {}", day.day), "calls", "seconds", "wins", "gain"], 1, day.steps.iter().map(row))
 }

@@ -238,7 +238,7 @@ impl Run {
                 let clear = |horizon: Horizon| {
                     let (settings, stop, observer) = (self.settings.clone(), self.stop.clone(), self.observer.clone());
                     let request = central::Request { settings, days_left, threads: self.threads, stop, observer };
-                    central::clear(case.clone(), horizon, states.clone(), request)
+                    central::clear(case, horizon, &states, request)
                 };
                 let cleared = match clear(horizon.clone()).await {
                     Err(error) if self.settings.drops_look_ahead(&horizon, &error) => {

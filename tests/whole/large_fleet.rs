@@ -5,6 +5,7 @@ use rand_chacha::ChaCha8Rng;
 use tieline_area_agent::optimiser::{Optimiser, WarmStarts};
 use tieline_area_agent::service::Cores;
 use tieline_common::exchange::{Effort, Offer, Task};
+use tieline_common::search::Tuning;
 use tieline_common::{Span, Stop};
 use tieline_solver::{Lp, LpOutcome};
 
@@ -89,12 +90,11 @@ fn its_commitments_do_not_count_on_burning_power() {
     let sandbox = write("no-limits", &[large, small], &[Link::new(0, 1, 1000.0)]);
     sandbox.append(MARKET, "loss = 0.1\n");
 
-    let optimiser = Optimiser::new(formulation(&sandbox), Cores::new(None));
+    let optimiser = Optimiser::new(formulation(&sandbox), Tuning::default(), Cores::new(None));
     let (task, offers) =
-        (Task::Commit { effort: Effort::default(), reach: 0 }, vec![Offer::within(Span::at(300.0)); 24]);
-    let answer = optimiser.solve(&mut WarmStarts::default(), &task, &offers, &Stop::default(), &mut |_| {}).unwrap();
+        (Task::Commit { effort: Effort::default(), sweeps: 0 }, vec![Offer::within(Span::at(300.0)); 24]);
+    let answer = optimiser.solve(&mut WarmStarts::default(), &task, &offers, &Stop::default()).unwrap();
     // The 34 cheapest units supply the load and the export, the last at half its size. Each starts at most once.
     let energy_cost: f64 = (0..34).map(|at| 24.0 * if at < 33 { 100.0 } else { 50.0 } * unit(at).energy_cost).sum();
-    assert!(optimiser.has_large_fleet());
     assert_near(answer.proposal.unwrap().cost, energy_cost, 34.1);
 }

@@ -11,8 +11,7 @@ use super::{Margins, Optimiser, OptimiserError, WarmStarts};
 
 /// An LP's optimum, in the terms of the program that was solved.
 pub(super) struct Optimum {
-    /// `None` if that is the formulation's own.
-    pub reduction: Option<Arc<Reduction>>,
+    pub reduction: Arc<Reduction>,
     pub solution: LpSolution,
 }
 
@@ -21,7 +20,7 @@ pub(super) struct Auction {
     task: Task,
     /// The first round's, whose penalties hold the area near given values.
     opening: Vec<Offer>,
-    reduction: Option<Arc<Reduction>>,
+    reduction: Arc<Reduction>,
     bidder: Bidder,
     /// The column of each term.
     terms: Vec<usize>,
@@ -34,7 +33,7 @@ pub(super) struct Auction {
 impl Auction {
     /// The base, by column of the formulation.
     fn values(&self) -> Vec<f64> {
-        restore(self.reduction.as_deref(), self.bidder.base())
+        self.reduction.restore(self.bidder.base())
     }
 
     /// The opening offers, centred on the base.
@@ -47,12 +46,8 @@ impl Auction {
     }
 
     fn is_about(&self, optimum: &Optimum) -> bool {
-        self.reduction.as_ref().map(Arc::as_ptr) == optimum.reduction.as_ref().map(Arc::as_ptr)
+        Arc::ptr_eq(&self.reduction, &optimum.reduction)
     }
-}
-
-fn restore(reduction: Option<&Reduction>, values: &[f64]) -> Vec<f64> {
-    reduction.map_or_else(|| values.to_vec(), |reduction| reduction.restore(values))
 }
 
 impl Optimiser {
@@ -60,7 +55,7 @@ impl Optimiser {
     /// or, where there is none, this round's optimum.
     pub fn solve_with_bids(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         task: &Task,
         offers: &[Offer],
         bidding: &Bidding,
@@ -68,16 +63,16 @@ impl Optimiser {
     ) -> Result<Answer, OptimiserError> {
         let began = std::time::Instant::now();
         let same_spans = |earlier: &[Offer]| earlier.iter().map(|one| one.span).eq(offers.iter().map(|one| one.span));
-        lane.auction.take_if(|auction| auction.task != *task || !same_spans(&auction.opening));
-        let last = lane.auction.as_ref().and_then(|auction| auction.answered.as_ref());
+        starts.auction.take_if(|auction| auction.task != *task || !same_spans(&auction.opening));
+        let last = starts.auction.as_ref().and_then(|auction| auction.answered.as_ref());
         if let Some((.., answer)) = last.filter(|last| last.0 == *bidding && last.1 == offers) {
             return Ok(answer.clone());
         }
         let follows = last.is_some_and(|last| last.0.round.checked_add(1) == Some(bidding.round));
-        let mut auction = lane.auction.take().filter(|_| follows);
+        let mut auction = starts.auction.take().filter(|_| follows);
         if let Some(mut broken) = auction.take_if(|auction| !auction.bidder.accept(&bidding.accepted)) {
-            auction = self.optimum(lane, task, &broken.holding_offers(), stop)?.1.map(|held| {
-                let base = restore(held.reduction.as_deref(), &held.solution.values);
+            auction = self.optimum(starts, task, &broken.holding_offers(), stop)?.1.map(|held| {
+                let base = held.reduction.restore(&held.solution.values);
                 if broken.is_about(&held) {
                     broken.bidder.move_to(&held.solution.values);
                     broken
@@ -87,44 +82,41 @@ impl Optimiser {
             });
         }
 
-        let (mut answer, optimum) = self.optimum(lane, task, offers, stop)?;
+        let (mut answer, optimum) = self.optimum(starts, task, offers, stop)?;
         let Some(optimum) = optimum else { return Ok(answer) };
         let mut auction = match auction {
             Some(auction) if auction.is_about(&optimum) => auction,
             // Sifting has opened more of the fleet, so the base is still feasible.
             Some(auction) => self.auction(task, &auction.opening, &optimum, &auction.values()),
-            None => {
-                self.auction(task, offers, &optimum, &restore(optimum.reduction.as_deref(), &optimum.solution.values))
-            }
+            None => self.auction(task, offers, &optimum, &optimum.reduction.restore(&optimum.solution.values)),
         };
         let mut book = auction.bidder.book(&optimum.solution);
         (book.shed_mwh, book.rules) = (self.shed_mwh(&auction.values()), auction.rules.take());
         (answer.book, answer.seconds) = (Some(book), began.elapsed().as_secs_f64());
         auction.answered = Some((bidding.clone(), offers.to_vec(), answer.clone()));
-        lane.auction = Some(auction);
+        starts.auction = Some(auction);
         Ok(answer)
     }
 
     fn optimum(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         task: &Task,
         offers: &[Offer],
         stop: &Stop,
     ) -> Result<(Answer, Option<Optimum>), OptimiserError> {
         match task {
-            Task::Dispatch(id) => self.dispatch_in_full(lane, *id, offers, stop),
-            _ => {
-                Ok(self.relax(lane, offers, Margins::Ignored, stop).map(|relaxed| (relaxed.answer, relaxed.optimum))?)
-            }
+            Task::Dispatch(id) => self.dispatch_in_full(starts, *id, offers, stop),
+            _ => Ok(self
+                .relax(starts, offers, Margins::Ignored, stop)
+                .map(|relaxed| (relaxed.answer, relaxed.optimum))?),
         }
     }
 
     /// `base` is by column of the formulation.
     fn auction(&self, task: &Task, opening: &[Offer], optimum: &Optimum, base: &[f64]) -> Auction {
-        let reduction = optimum.reduction.as_deref();
-        let place = |column: usize| reduction.map_or(Some(column), |reduction| reduction.column(column));
-        let mut program = reduction.map_or(&self.formulation.program, |reduction| &reduction.program).clone();
+        let (reduction, mut program) = (&optimum.reduction, optimum.reduction.program.clone());
+        let place = |column: usize| reduction.column(column);
         let terms: Vec<usize> = self.offered.terms.iter().filter_map(|&column| place(column)).collect();
         for (&column, offer) in terms.iter().zip(opening) {
             program.columns[column].span = program.columns[column].span.meet(offer.span);
@@ -139,8 +131,7 @@ impl Optimiser {
         }
         let turns = self.turns.iter().filter_map(|&(_, column)| place(column));
         border.extend(turns.filter(|&column| !program.columns[column].span.is_point()));
-        let base = reduction.map_or_else(|| base.to_vec(), |reduction| reduction.reduce(base));
-        let bidder = Bidder::new(program, border, &base);
+        let bidder = Bidder::new(program, border, &reduction.reduce(base));
         Auction {
             task: task.clone(),
             opening: opening.to_vec(),

@@ -30,17 +30,17 @@ struct Copy {
 impl Optimiser {
     pub(super) fn blend(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         ids: &[CommitmentId],
         offers: &[Offer],
         stop: &Stop,
     ) -> Result<Answer, OptimiserError> {
         let spans: Vec<Span> = offers.iter().map(|offer| offer.span).collect();
-        let blender = match lane.blender.take().filter(|kept| kept.commitments == ids && kept.spans == spans) {
+        let blender = match starts.blender.take().filter(|kept| kept.commitments == ids && kept.spans == spans) {
             Some(kept) => kept,
             None => self.blender(ids, offers)?,
         };
-        let Blender { copies, offered, lp, .. } = lane.blender.insert(blender);
+        let Blender { copies, offered, lp, .. } = starts.blender.insert(blender);
         if copies.is_empty() {
             return Ok(Answer::bare(f64::INFINITY));
         }

@@ -1,276 +1,253 @@
-//! The MILPs: a search near the relaxation for a commitment, and the whole problem for a bound.
+//! The search for a commitment: large-neighbourhood search, guided by the relaxation.
+//!
+//! It takes the given start, or builds one if that is poor. It then improves that in one [neighbourhood](super::neighbourhood)
+//! after another. Where few statuses are in question, one MILP over all of them takes the place of both steps.
 
-use std::num::NonZero;
+use std::collections::HashSet;
 
-use tieline_common::Stop;
-use tieline_common::exchange::{Answer, CommitmentId, Effort, FULL_REACH, Offer};
-use tieline_solver::{MipOptions, News, Program, solve_mip};
+use tieline_common::exchange::{Answer, Effort, Offer};
+use tieline_common::search::Mechanism;
+use tieline_common::{Span, Stop};
+use tieline_solver::{Kept, LimitPool, Lp, LpOutcome, MipOptions, Program, Reduction, SolverError, solve_mip};
 
-use super::sweep::Sweep;
-use super::{Interim, Margins, Optimiser, OptimiserError, Relaxed, Tell, WarmStarts, neighbourhood, objective};
+use super::neighbourhood::{self, NEIGHBOURHOODS};
+use super::statistics::Call;
+use super::{Margins, Optimiser, OptimiserError, Relaxed, WarmStarts};
 
-/// A start this far above the relaxation is a poor one.
-const POOR_START: f64 = 0.003;
-/// In a large fleet, a new dive may well beat a start that is still this far above it after a sweep.
-const POOR_AFTER_SWEEP: f64 = 0.03;
-/// The share of the time that is left which a first dive may take, so that the priority list can follow.
-const DIVE_TIME: f64 = 0.6;
+/// Less load than this is rounding.
+const SHED_MWH: f64 = 1e-3;
 
-/// A search that leaves no unit out takes this many times the nodes. They are cheap ones, without cuts.
-const CHEAP_NODES: u32 = 4;
-/// Where a search ends this far above the relaxation, that is a poor guide to which units matter.
-const WEAK_RELAXATION: f64 = 0.015;
-const WINDOW_HOURS: f64 = 8.0;
+/// One search under one set of offers.
+pub(super) struct Search<'a> {
+    pub optimiser: &'a Optimiser,
+    pub offers: &'a [Offer],
+    /// The program under those offers, with the margins.
+    pub whole: Program,
+    pub relaxed: Relaxed,
+    pub effort: Effort,
+    pub stop: &'a Stop,
+}
 
-fn by_cheap_nodes(options: MipOptions) -> MipOptions {
-    MipOptions {
-        restricted: true,
-        max_nodes: options.max_nodes.map(|nodes| nodes.saturating_mul(CHEAP_NODES)),
-        ..options
-    }
+/// A commitment with its dispatch, by column of the formulation.
+pub(super) struct Incumbent {
+    pub objective: f64,
+    pub values: Vec<f64>,
+    /// What the balances and line limits pay.
+    pub earnings: Vec<f64>,
+    pub pool: LimitPool,
+}
+
+/// Values for integer columns, and the line limits that bind then.
+pub(super) struct Change {
+    pub columns: Vec<(usize, f64)>,
+    pub pool: LimitPool,
 }
 
 impl Optimiser {
-    /// Searches all units: for changes that last all day, and then in windows that sweep it.
-    fn search_widely(
-        &self,
-        whole: &Program,
-        mut best: Answer,
-        effort: Effort,
-        offers: &[Offer],
-        stop: &Stop,
-        tell: Tell,
-    ) -> Result<Answer, OptimiserError> {
-        let horizon = &self.formulation.day.horizon;
-        let (length, stride) = (horizon.periods_in(WINDOW_HOURS), horizon.periods_in(WINDOW_HOURS / 2.0));
-        let windows = (0..horizon.periods().saturating_sub(stride).max(1))
-            .step_by(stride)
-            .map(|first| Some(first..first + length));
-        for window in [None].into_iter().chain(windows) {
-            let Some(start) =
-                best.proposal.as_ref().and_then(|proposal| proposal.commitment).filter(|_| !stop.is_due())
-            else {
-                break;
-            };
-            let options = by_cheap_nodes(self.options(Effort { start: Some(start), ..effort })?);
-            let (near, options) = match window {
-                Some(window) => (neighbourhood::within(&self.formulation, whole, &options.start, window), options),
-                None => {
-                    let (near, start) = neighbourhood::all_day(&self.formulation, whole, &options.start);
-                    (near, MipOptions { start, ..options })
-                }
-            };
-            let answer = self.search(&near, &options, offers, stop, tell)?;
-            if objective(&answer, offers) < objective(&best, offers) {
-                best = answer;
-            }
-        }
-        Ok(best)
-    }
-
-    /// The bound is the relaxation's, if that was solved, unless the whole problem was searched.
+    /// The answer proves nothing, unless there is no commitment at all.
     pub(super) fn commit(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         effort: Effort,
-        reach: u32,
+        sweeps: u32,
         offers: &[Offer],
         stop: &Stop,
-        tell: Tell,
     ) -> Result<Answer, OptimiserError> {
         let whole = self.whole(offers);
-        if let Some(answer) = self.search_every_unit(&whole, effort, offers, stop, tell)? {
-            return Ok(Answer { bound: f64::NEG_INFINITY, ..answer });
+        let start = effort.start.map(|id| self.start_from(id)).transpose()?.unwrap_or_default();
+        if let Some(answer) = self.search_all_at_once(&whole, effort, &start, offers, stop)? {
+            return Ok(answer);
         }
-        let relaxed = self.relax(lane, offers, Margins::Kept, stop)?;
+        let relaxed = self.relax(starts, offers, Margins::Kept, stop)?;
         if relaxed.answer.proposal.is_none() {
             return Ok(relaxed.answer);
         }
-        let sweep = Sweep { optimiser: self, offers, whole: &whole, relaxed: &relaxed, effort, reach, stop };
-        if self.sieve.is_some() {
-            let answer = self.commit_large_fleet(lane, &sweep, tell)?;
-            if answer.proposal.is_some() || stop.is_due() {
-                return Ok(Answer { bound: relaxed.answer.bound, ..answer });
-            }
+        let search = Search { optimiser: self, offers, whole, relaxed, effort, stop };
+        let mut best = None;
+        if let Some(id) = effort.start {
+            best = search.dispatch(starts, &Change { columns: start.clone(), pool: self.pool_of(id) })?;
         }
-        self.search_ever_wider(lane, &sweep, tell)
+        if search.is_above(best.as_ref(), self.tuning.poor_start) {
+            best = search.construct(starts, best, &start)?;
+        }
+        if best.is_none() {
+            let options = MipOptions { absolute_gap: f64::MAX, is_proof: true, ..MipOptions::default() };
+            let outcome = solve_mip(&search.whole, &options, stop, &mut |_| {})?;
+            let Some(any) = outcome.best else { return Ok(Answer::bare(outcome.bound)) };
+            best = search.dispatch(starts, &self.change_to(&any.values, any.pool))?;
+        }
+        let Some(best) = best else { return Ok(Answer::bare(f64::NEG_INFINITY)) };
+        let best = search.improve(starts, best, sweeps)?;
+        Ok(self.found(offers, &best.values, best.pool))
     }
 
-    /// Where the statuses in question are few, as in a window or a small fleet, no relaxation need choose among them.
-    /// `None` if they are many, or if this finds nothing.
-    fn search_every_unit(
+    /// One MILP over the effort's window or else over the whole horizon, if so few statuses are open there that no relaxation
+    /// need choose among them. `None` if they are many, or if it finds nothing.
+    fn search_all_at_once(
         &self,
         whole: &Program,
         effort: Effort,
+        start: &[(usize, f64)],
         offers: &[Offer],
         stop: &Stop,
-        tell: Tell,
-    ) -> Result<Option<Answer>, OptimiserError> {
-        let (options, has_start) = (by_cheap_nodes(self.options(effort)?), effort.start.is_some());
-        let window = effort.window.filter(|_| self.sieve.is_none() && has_start);
-        let within =
-            window.map(|(first, end)| neighbourhood::within(&self.formulation, whole, &options.start, first..end));
-        let is_few = self.is_small || (self.has_few_statuses && has_start);
-        for program in within.iter().chain(is_few.then_some(whole)) {
-            let answer = self.search(program, &options, offers, stop, tell)?;
-            if answer.proposal.is_some() || stop.is_due() {
-                return Ok(Some(answer));
+    ) -> Result<Option<Answer>, SolverError> {
+        let window = effort.window.filter(|_| !start.is_empty());
+        let within = window.map(|(first, end)| neighbourhood::within(&self.formulation, whole, start, first..end));
+        for program in within.iter().chain([whole]) {
+            if self.has_few_statuses(program) {
+                let options = MipOptions { start: start.to_vec(), ..self.search_options(effort) };
+                if let Some(found) = solve_mip(program, &options, stop, &mut |_| {})?.best {
+                    return Ok(Some(self.found(offers, &found.values, found.pool)));
+                }
             }
         }
         Ok(None)
     }
 
-    /// Searches near the relaxation, and ever wider until there is a commitment that sheds no needless load.
-    fn search_ever_wider(&self, lane: &mut WarmStarts, sweep: &Sweep, tell: Tell) -> Result<Answer, OptimiserError> {
-        let &Sweep { offers, effort, reach, stop, relaxed: Relaxed { answer: relaxed, values, pool, .. }, .. } = sweep;
-        let (mut whole, mut options) = (sweep.whole.clone(), self.options(effort)?);
-        whole.expect(pool);
-        let objective = |answer: &Answer| objective(answer, offers);
-        // Load that the relaxation serves is usually shed only because the unit for it was left out.
-        let shed_mwh = |answer: &Answer| answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.shed_mwh);
-        let serves = |answer: &Answer| shed_mwh(answer) <= shed_mwh(relaxed) + 1e-3;
-        let mut best = Answer::bare(relaxed.bound);
-        if let Some(start) = effort.start {
-            let kept = self.dispatch(lane, start, offers, stop)?;
-            // A wide search from a poor start spends its nodes on the way to where a narrow one begins.
-            if reach == 0 || sweep.excess(&kept) > POOR_START {
-                let near = neighbourhood::around(&self.formulation, &whole, values, &[], 0, effort.seed, false);
-                best = self.search(&near, &options, offers, stop, tell)?;
-            }
-            match best.proposal.as_ref().and_then(|proposal| proposal.commitment) {
-                Some(found) if objective(&best) < objective(&kept) => options.start = self.start_from(found)?,
-                // A dispatch does not check the margins.
-                _ if self.memory.lock().margins.is_empty() => best = kept,
-                _ => {}
-            }
-            if reach == 0 && serves(&best) {
-                return Ok(Answer { bound: relaxed.bound, ..best });
-            }
-        }
-        for reach in reach..FULL_REACH {
-            let shedding = best.proposal.is_some() && !serves(&best);
-            let near =
-                neighbourhood::around(&self.formulation, &whole, values, &options.start, reach, effort.seed, shedding);
-            best = sweep.cheaper(best, self.search(&near, &options, offers, stop, tell)?);
-            if reach == 0 && (!serves(&best) || sweep.excess(&best) > WEAK_RELAXATION) {
-                // A dive solves its LP again as it rounds, and so starts whichever unit that calls for.
-                best = sweep.cheaper(best, self.dive_from_relaxation(lane, offers, stop)?);
-            }
-            if effort.start.is_some() && sweep.excess(&best) > WEAK_RELAXATION {
-                best = self.search_widely(&whole, best, effort, offers, stop, tell)?;
-            }
-            if serves(&best) || stop.is_due() || (reach + 1 == FULL_REACH && best.proposal.is_some()) {
-                return Ok(Answer { bound: relaxed.bound, ..best });
-            }
-        }
-        let mut answer = self.search(&whole, &options, offers, stop, tell)?;
-        if answer.proposal.is_none() && !stop.is_due() {
-            (options.max_nodes, options.is_proof, options.lean) = (None, true, false);
-            answer = self.search(&whole, &options, offers, stop, tell)?;
-        }
-        Ok(Answer { bound: answer.bound.max(relaxed.bound), ..answer })
+    /// Whether one MILP of the search can hold all that are open in `program`.
+    pub(super) fn has_few_statuses(&self, program: &Program) -> bool {
+        let statuses = self.units().flat_map(|unit| &unit.online);
+        let open: HashSet<_> = statuses.filter(|&&column| program.columns[column].is_choice()).collect();
+        open.len() as f64 <= self.tuning.free_statuses
     }
 
-    /// Improves a start by a sweep of windows. If that does not come near the relaxation, it dives.
-    fn commit_large_fleet(&self, lane: &mut WarmStarts, sweep: &Sweep, tell: Tell) -> Result<Answer, OptimiserError> {
-        let start = match sweep.effort.start {
-            // Without links, the caller has the list's commitment already.
-            None if !sweep.offers.is_empty() => self.first_start(lane, sweep)?,
-            start => start,
-        };
-        let improved =
-            start.map(|start| sweep.run(lane, start, tell)).transpose()?.unwrap_or(Answer::bare(f64::NEG_INFINITY));
-        if sweep.excess(&improved) <= POOR_AFTER_SWEEP || sweep.stop.is_due() {
-            return Ok(improved);
-        }
-        Ok(sweep.cheaper(improved, self.dive_from_relaxation(lane, sweep.offers, sweep.stop)?))
-    }
-
-    /// A dive's commitment or, if that is poor, the priority list's. Windows seldom mend a wrong choice of large units.
-    fn first_start(&self, lane: &mut WarmStarts, sweep: &Sweep) -> Result<Option<CommitmentId>, OptimiserError> {
-        let stop = sweep.stop.within(DIVE_TIME * sweep.stop.seconds_left());
-        let mut best = self.dive_from_relaxation(lane, sweep.offers, &stop)?;
-        if sweep.excess(&best) > WEAK_RELAXATION {
-            best = sweep.cheaper(best, self.listed_commitment(lane, sweep.offers, sweep.stop)?);
-        }
-        Ok(best.proposal.and_then(|proposal| proposal.commitment))
-    }
-
-    pub(super) fn prove(
-        &self,
-        effort: Effort,
-        enough_bound: Option<f64>,
-        offers: &[Offer],
-        stop: &Stop,
-        tell: Tell,
-    ) -> Result<Answer, OptimiserError> {
-        let options =
-            MipOptions { enough_bound, is_proof: true, lean: effort.start.is_some(), ..self.options(effort)? };
-        self.search(&self.unrestricted(effort, offers), &options, offers, stop, tell)
-    }
-
-    /// The same with restarts, cuts at nodes and sub-MIPs, and on several threads. Those pay on a whole market, which
-    /// is solved once.
-    pub fn prove_in_full(
-        &self,
-        effort: Effort,
-        offers: &[Offer],
-        threads: Option<NonZero<usize>>,
-        stop: &Stop,
-        tell: Tell,
-    ) -> Result<Answer, OptimiserError> {
-        if self.is_power_flow {
-            return Ok(self.only_commitment(&mut WarmStarts::default(), offers, Margins::Ignored, stop)?);
-        }
-        let options = MipOptions {
-            lean: false,
-            threads: threads.filter(|threads| threads.get() > 1),
-            is_proof: true,
-            ..self.options(effort)?
-        };
-        self.search(&self.unrestricted(effort, offers), &options, offers, stop, tell)
-    }
-
-    /// The program of a proof, which has no margins.
-    fn unrestricted(&self, effort: Effort, offers: &[Offer]) -> Program {
-        let mut program = self.offered.under(offers);
-        effort.start.into_iter().for_each(|start| program.expect(&self.pool_of(start)));
-        program
-    }
-
-    fn options(&self, effort: Effort) -> Result<MipOptions, OptimiserError> {
-        Ok(MipOptions {
+    /// For a MILP of which only a solution is wanted.
+    pub(super) fn search_options(&self, effort: Effort) -> MipOptions {
+        MipOptions {
             absolute_gap: effort.tolerance,
-            max_nodes: effort.max_nodes,
-            start: effort.start.map(|id| self.start_from(id)).transpose()?.unwrap_or_default(),
+            max_nodes: Some(effort.max_nodes.unwrap_or(self.tuning.commit_nodes)),
             lean: true,
+            restricted: true,
             seed: effort.seed,
             ..MipOptions::default()
-        })
+        }
     }
 
-    fn search(
+    /// The commitment of a solution, which is by column of the formulation.
+    pub(super) fn change_to(&self, values: &[f64], pool: LimitPool) -> Change {
+        Change { columns: self.integers.iter().map(|&column| (column, values[column].round())).collect(), pool }
+    }
+}
+
+impl Search<'_> {
+    /// It leaves time to dispatch what was found.
+    pub fn milp_stop(&self) -> Stop {
+        self.stop.within(self.optimiser.tuning.milp_time * self.stop.seconds_left())
+    }
+
+    fn relaxed_objective(&self) -> f64 {
+        self.relaxed.objective(self.offers)
+    }
+
+    /// Load that the relaxation serves is usually shed only because the unit for it was left out.
+    fn sheds_needlessly(&self, best: &Incumbent) -> bool {
+        self.optimiser.shed_mwh(&best.values) > self.optimiser.shed_mwh(&self.relaxed.values) + SHED_MWH
+    }
+
+    /// Whether a commitment is missing, or is dearer than the relaxation by more than this share.
+    fn is_above(&self, best: Option<&Incumbent>, share: f64) -> bool {
+        best.is_none_or(|best| best.objective > self.relaxed_objective() + share * self.relaxed_objective().abs())
+    }
+
+    /// Builds commitments in up to three ways, until one is near the relaxation. Returns the cheapest of those and of `best`.
+    fn construct(
         &self,
-        program: &Program,
-        options: &MipOptions,
-        offers: &[Offer],
-        stop: &Stop,
-        tell: Tell,
-    ) -> Result<Answer, OptimiserError> {
-        let began = std::time::Instant::now();
-        let outcome = solve_mip(program, options, stop, &mut |news| match news {
-            News::Solution(found) => tell(Interim::Found(self.remember(&found.values, found.pool.clone()))),
-            News::Bound(bound) => tell(Interim::Bound(bound)),
-        })?;
-        tracing::debug!(
-            area = self.formulation.areas[0].area.name,
-            free = program.integer_columns().filter(|&column| !program.columns[column].span.is_point()).count(),
-            objective = outcome.best.as_ref().map(|best| best.objective.round()),
-            bound = outcome.bound.round(),
-            seconds = began.elapsed().as_secs_f32(),
-            "searched"
-        );
-        let found = outcome.best.map(|best| self.found(offers, &best.values, best.pool));
-        Ok(Answer { proposal: found.and_then(|found| found.proposal), ..Answer::bare(outcome.bound) })
+        starts: &mut WarmStarts,
+        mut best: Option<Incumbent>,
+        start: &[(usize, f64)],
+    ) -> Result<Option<Incumbent>, SolverError> {
+        let (optimiser, tuning) = (self.optimiser, &self.optimiser.tuning);
+        let is_poor = |best: &Option<Incumbent>| self.is_above(best.as_ref(), tuning.weak_relaxation);
+        if tuning.uses(Mechanism::AroundRelaxation) {
+            let call = optimiser.statistics.begin(Mechanism::AroundRelaxation.name());
+            best = self.cheaper(starts, best, self.search_around_relaxation(start)?, call)?;
+        }
+        // A dive solves its LP again as it rounds, and so starts whichever unit that calls for.
+        if tuning.uses(Mechanism::Dive)
+            && (is_poor(&best) || best.as_ref().is_some_and(|best| self.sheds_needlessly(best)))
+        {
+            let call = optimiser.statistics.begin(Mechanism::Dive.name());
+            let dived = optimiser.dive_from_relaxation(starts, self.offers, &self.milp_stop())?;
+            best = self.cheaper(starts, best, dived, call)?;
+        }
+        if is_poor(&best) {
+            let call = optimiser.statistics.begin("priority list");
+            let listed = optimiser.listed_solution(starts, self.offers, self.stop)?;
+            best = self.cheaper(starts, best, listed.map(|(values, pool)| optimiser.change_to(&values, pool)), call)?;
+        }
+        Ok(best)
+    }
+
+    /// The cheaper of `best` and of what a `call` has built.
+    fn cheaper(
+        &self,
+        starts: &mut WarmStarts,
+        best: Option<Incumbent>,
+        built: Option<Change>,
+        call: Call,
+    ) -> Result<Option<Incumbent>, SolverError> {
+        let built = built.map(|built| self.dispatch(starts, &built)).transpose()?.flatten();
+        let before = best.as_ref().map(|best| best.objective);
+        let best = best.into_iter().chain(built).min_by(|a, b| a.objective.total_cmp(&b.objective));
+        call.end(before, best.as_ref().map(|best| best.objective));
+        Ok(best)
+    }
+
+    /// Searches this many neighbourhoods, and more while load is shed needlessly.
+    fn improve(&self, starts: &mut WarmStarts, mut best: Incumbent, sweeps: u32) -> Result<Incumbent, SolverError> {
+        for done in 0.. {
+            let is_wanted = done < sweeps || (self.sheds_needlessly(&best) && done < NEIGHBOURHOODS.len() as u32);
+            let may_gain = best.objective - self.relaxed_objective() > self.effort.tolerance;
+            if !is_wanted || !may_gain || self.stop.is_due() {
+                break;
+            }
+            best = self.sweep(starts, best, self.effort.seed.wrapping_mul(64).wrapping_add(done))?;
+        }
+        Ok(best)
+    }
+
+    /// `None` if the commitment has no dispatch under these offers.
+    pub fn dispatch(&self, starts: &mut WarmStarts, commitment: &Change) -> Result<Option<Incumbent>, SolverError> {
+        let mut program = self.whole.clone();
+        program.expect(&commitment.pool);
+        for &(column, value) in &commitment.columns {
+            if !program.columns[column].span.contains(value, 0.0) {
+                return Ok(None);
+            }
+            program.columns[column].span = Span::at(value);
+        }
+        let kept = Kept { rows: self.optimiser.balances().collect(), ..Kept::default() };
+        let Some(reduction) = Reduction::new(&program, &kept) else { return Ok(None) };
+        let mut lp = Lp::starting_at(starts.dispatch_basis.clone().map(|basis| reduction.reduce_basis(basis)));
+        let LpOutcome::Optimal(solution) = lp.solve(&reduction.program, self.stop)? else { return Ok(None) };
+        starts.dispatch_basis = lp.basis().map(|basis| reduction.restore_basis(basis));
+        let duals = kept.rows.iter().filter_map(|&row| Some((row, solution.duals[reduction.row(row)?])));
+        Ok(Some(Incumbent {
+            objective: solution.objective,
+            values: reduction.restore(&solution.values),
+            earnings: program.earnings(duals, &solution.limits),
+            pool: solution.pool(),
+        }))
+    }
+
+    /// Tries all changes together. If that is no cheaper, it tries each half of them in the same way.
+    pub fn join(&self, starts: &mut WarmStarts, best: Incumbent, changes: &[Change]) -> Result<Incumbent, SolverError> {
+        if changes.is_empty() {
+            return Ok(best);
+        }
+        let (mut values, mut pool) = (best.values.clone(), best.pool.clone());
+        for change in changes {
+            change.columns.iter().for_each(|&(column, value)| values[column] = value);
+            pool.extend(&change.pool);
+        }
+        match self.dispatch(starts, &self.optimiser.change_to(&values, pool))? {
+            Some(joined) if joined.objective < best.objective => Ok(joined),
+            _ if changes.len() == 1 => Ok(best),
+            _ => {
+                let (earlier, later) = changes.split_at(changes.len() / 2);
+                let best = self.join(starts, best, earlier)?;
+                self.join(starts, best, later)
+            }
+        }
     }
 }

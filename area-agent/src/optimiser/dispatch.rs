@@ -32,7 +32,7 @@ pub(super) struct Dispatcher {
 pub(crate) struct Dispatched {
     reduction: Arc<Reduction>,
     solution: LpSolution,
-    /// In the formulation's terms; only for a large fleet.
+    /// In the formulation's terms.
     pub basis: Option<Basis>,
 }
 
@@ -133,43 +133,42 @@ impl Optimiser {
 
     fn dispatcher<'l>(
         &self,
-        lane: &'l mut WarmStarts,
+        starts: &'l mut WarmStarts,
         id: CommitmentId,
     ) -> Result<Option<&'l mut Dispatcher>, OptimiserError> {
-        let dispatcher = match lane.dispatchers.iter().position(|kept| kept.commitment == id) {
-            Some(at) => Some(lane.dispatchers.remove(at)),
+        let dispatcher = match starts.dispatchers.iter().position(|kept| kept.commitment == id) {
+            Some(at) => Some(starts.dispatchers.remove(at)),
             None => self.new_dispatcher(id, &Kept::default())?.map(|new| {
-                let basis =
-                    lane.dispatch_basis.clone().filter(|_| self.sieve.is_some()).or_else(|| self.common_basis());
+                let basis = starts.dispatch_basis.clone().or_else(|| self.common_basis());
                 Dispatcher { lp: Lp::starting_at(basis.map(|basis| new.reduction.reduce_basis(basis))), ..new }
             }),
         };
         let Some(dispatcher) = dispatcher else { return Ok(None) };
-        if lane.dispatchers.len() == KEPT {
-            lane.dispatchers.remove(0);
+        if starts.dispatchers.len() == KEPT {
+            starts.dispatchers.remove(0);
         }
-        lane.dispatchers.push(dispatcher);
-        Ok(lane.dispatchers.last_mut())
+        starts.dispatchers.push(dispatcher);
+        Ok(starts.dispatchers.last_mut())
     }
 
     pub(super) fn dispatch(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         id: CommitmentId,
         offers: &[Offer],
         stop: &Stop,
     ) -> Result<Answer, OptimiserError> {
-        Ok(self.dispatch_in_full(lane, id, offers, stop)?.0)
+        Ok(self.dispatch_in_full(starts, id, offers, stop)?.0)
     }
 
     pub(super) fn dispatch_in_full(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         id: CommitmentId,
         offers: &[Offer],
         stop: &Stop,
     ) -> Result<(Answer, Option<Optimum>), OptimiserError> {
-        let Some(dispatcher) = self.dispatcher(lane, id)? else {
+        let Some(dispatcher) = self.dispatcher(starts, id)? else {
             return Ok((Answer::bare(f64::INFINITY), None));
         };
         let outcome = dispatcher.solve(self, offers, stop)?;
@@ -177,7 +176,7 @@ impl Optimiser {
         let mut answer = offered.answer(offers, &outcome, |values| self.shed_mwh(&reduction.restore(values)));
         answer.proposal.iter_mut().for_each(|proposal| proposal.commitment = Some(id));
         let LpOutcome::Optimal(solution) = outcome else { return Ok((answer, None)) };
-        Ok((answer, Some(Optimum { reduction: Some(reduction.clone()), solution })))
+        Ok((answer, Some(Optimum { reduction: reduction.clone(), solution })))
     }
 
     /// Solved from cold, from `start` or from the common basis, so that the outcome does not depend on the search.
@@ -194,8 +193,7 @@ impl Optimiser {
         );
         match dispatcher.solve(self, offers, &Stop::default())? {
             LpOutcome::Optimal(solution) => {
-                let basis =
-                    self.sieve.as_ref().and_then(|_| Some(dispatcher.reduction.restore_basis(dispatcher.lp.basis()?)));
+                let basis = dispatcher.lp.basis().map(|basis| dispatcher.reduction.restore_basis(basis));
                 Ok(Dispatched { reduction: dispatcher.reduction, solution, basis })
             }
             LpOutcome::Infeasible | LpOutcome::Stopped => Err(OptimiserError::Undeliverable),

@@ -90,17 +90,24 @@ impl Optimiser {
         Elastic { program, slacks }
     }
 
-    /// In a large fleet, what even the relaxation lacks is cause enough, and else a dive takes the MILP's place.
+    /// Where the statuses are too many for one quick MILP, what even the relaxation lacks is cause enough. If it lacks nothing,
+    /// a dive gives the MILP a start.
     fn least_shortfalls(&self, elastic: &Program, stop: &Stop) -> Result<Option<Vec<f64>>, SolverError> {
-        if self.sieve.is_none() {
-            let options = MipOptions { relative_gap: 1e-3, max_nodes: Some(NODES), ..MipOptions::default() };
-            return Ok(solve_mip(elastic, &options, stop, &mut |_| {})?.best.map(|best| best.values));
+        let mut options = MipOptions { relative_gap: 1e-3, max_nodes: Some(NODES), ..MipOptions::default() };
+        let (mut lp, mut dived) = (Lp::default(), None);
+        if !self.has_few_statuses(elastic) {
+            if let LpOutcome::Optimal(relaxed) = lp.solve(elastic, stop)?
+                && relaxed.objective > NOTICEABLE
+            {
+                return Ok(Some(relaxed.values));
+            }
+            dived =
+                dive(&mut lp, elastic, &self.sizes(elastic, Some), Pace::QUICK, stop)?.map(|solution| solution.values);
+            options
+                .start
+                .extend(dived.iter().flat_map(|values| elastic.integer_columns().map(|at| (at, values[at].round()))));
         }
-        let mut lp = Lp::default();
-        Ok(match lp.solve(elastic, stop)? {
-            LpOutcome::Optimal(relaxed) if relaxed.objective > NOTICEABLE => Some(relaxed.values),
-            _ => dive(&mut lp, elastic, &self.sizes(elastic, Some), Pace::QUICK, stop)?.map(|solution| solution.values),
-        })
+        Ok(solve_mip(elastic, &options, stop, &mut |_| {})?.best.map(|best| best.values).or(dived))
     }
 }
 

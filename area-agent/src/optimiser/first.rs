@@ -1,15 +1,14 @@
 //! Commitments that need no MILP: from the priority list, and from the relaxation, each by a dive.
 
-use std::sync::OnceLock;
-
 use tieline_common::Stop;
-use tieline_common::exchange::{Answer, Effort, Offer};
+use tieline_common::exchange::{Answer, Offer};
+use tieline_common::search::Mechanism;
 use tieline_solver::{Basis, Kept, LimitPool, Lp, LpOutcome, LpSolution, Pace, Program, Reduction, SolverError, dive};
 
+use super::commit::Change;
 use super::fixing::{Fixing, Threshold};
 use super::self_schedule::Rates;
-use super::sweep::Sweep;
-use super::{Margins, Optimiser, OptimiserError, Relaxed, WarmStarts};
+use super::{Margins, Optimiser, Relaxed, WarmStarts};
 
 /// How often the priority list is corrected for what its copper plate has overlooked.
 const CORRECTIONS: usize = 6;
@@ -25,8 +24,6 @@ pub(super) struct Listed {
     pub pool: LimitPool,
     /// That of its dispatch, in the formulation's terms.
     basis: Option<Basis>,
-    /// What guides a search while there is no relaxation.
-    earnings: OnceLock<Vec<f64>>,
 }
 
 /// The LP that is left once those statuses are fixed.
@@ -38,33 +35,25 @@ struct Trial {
 }
 
 impl Optimiser {
-    /// A commitment from the priority list or, given a start, a sweep of windows that the list's prices guide.
+    /// The priority list's commitment. It proves nothing.
     pub(super) fn first_commitment(
         &self,
-        lane: &mut WarmStarts,
-        effort: Effort,
+        starts: &mut WarmStarts,
         offers: &[Offer],
         stop: &Stop,
-    ) -> Result<Answer, OptimiserError> {
-        let Some((start, listed)) = effort.start.zip(self.listed.get()) else {
-            return self.listed_commitment(lane, offers, stop);
-        };
-        let earnings = listed.earnings.get_or_init(|| self.listed_earnings(offers)).clone();
-        lane.dispatch_basis = lane.dispatch_basis.take().or_else(|| listed.basis.clone());
-        let relaxed = Relaxed { earnings, ..Relaxed::unsolved(Answer::bare(f64::NEG_INFINITY)) };
-        let sweep =
-            Sweep { optimiser: self, offers, whole: &self.whole(offers), relaxed: &relaxed, effort, reach: 0, stop };
-        sweep.run(lane, start, &mut |_| {})
+    ) -> Result<Answer, SolverError> {
+        let listed = self.listed_solution(starts, offers, stop)?;
+        Ok(listed.map_or(Answer::bare(f64::NEG_INFINITY), |(values, pool)| self.found(offers, &values, pool)))
     }
 
     /// The priority list's statuses, corrected, with whatever else is whole found by a dive. If those allow no
-    /// dispatch, the dive may change ever more of them. It proves nothing.
-    pub(super) fn listed_commitment(
+    /// dispatch, the dive may change ever more of them. Returns the values by column, and the line limits that bind.
+    pub(super) fn listed_solution(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         offers: &[Offer],
         stop: &Stop,
-    ) -> Result<Answer, OptimiserError> {
+    ) -> Result<Option<(Vec<f64>, LimitPool)>, SolverError> {
         let whole = self.whole(offers);
         for threshold in
             [Threshold::NONE, Threshold::NARROW, Threshold::WIDE].into_iter().take_while(|_| !stop.is_due())
@@ -74,13 +63,16 @@ impl Optimiser {
             };
             let Trial { fixing, reduction, mut lp, .. } = self.corrected(&whole, trial, stop)?;
             if let Some(solution) = self.dive(&mut lp, &reduction.program, &reduction, Pace::QUICK, stop)? {
-                lane.dispatch_basis = lp.basis().map(|basis| reduction.restore_basis(basis));
-                let (pool, basis) = (solution.pool(), lane.dispatch_basis.clone());
-                self.listed.get_or_init(|| Listed { fixing, pool, basis, earnings: OnceLock::new() });
-                return Ok(self.found(offers, &reduction.restore(&solution.values), solution.pool()));
+                starts.dispatch_basis = lp.basis().map(|basis| reduction.restore_basis(basis));
+                self.listed.get_or_init(|| Listed {
+                    fixing,
+                    pool: solution.pool(),
+                    basis: starts.dispatch_basis.clone(),
+                });
+                return Ok(Some((reduction.restore(&solution.values), solution.pool())));
             }
         }
-        Ok(Answer::bare(f64::NEG_INFINITY))
+        Ok(None)
     }
 
     /// Where an optimal power flow's every LP starts.
@@ -91,12 +83,12 @@ impl Optimiser {
     /// With nothing whole to choose, the relaxation is the problem.
     pub(super) fn only_commitment(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         offers: &[Offer],
         margins: Margins,
         stop: &Stop,
     ) -> Result<Answer, SolverError> {
-        let Relaxed { answer, values, pool, .. } = self.relax(lane, offers, margins, stop)?;
+        let Relaxed { answer, values, pool, .. } = self.relax(starts, offers, margins, stop)?;
         Ok(match answer.proposal {
             Some(_) => Answer { bound: answer.bound, ..self.found(offers, &values, pool) },
             None => answer,
@@ -122,18 +114,13 @@ impl Optimiser {
             basis => Lp::starting_at(basis.map(|basis| reduction.reduce_basis(basis))),
         };
         let LpOutcome::Optimal(solution) = lp.solve(&reduction.program, stop)? else { return Ok(None) };
-        tracing::debug!(
-            area = self.formulation.areas[0].area.name,
-            objective = solution.objective.round(),
-            "tried the priority list"
-        );
         Ok(Some(Trial { fixing, reduction, lp, solution }))
     }
 
     /// A grid or a ramp may make a list shed load or overload lines. The statuses of the units that see such a price
     /// are then left to the LP.
     fn corrected(&self, whole: &Program, mut best: Trial, stop: &Stop) -> Result<Trial, SolverError> {
-        for _ in 0..CORRECTIONS {
+        for _ in (0..CORRECTIONS).filter(|_| self.tuning.uses(Mechanism::CorrectList)) {
             let duals = self.balances().filter_map(|row| Some((row, best.solution.duals[best.reduction.row(row)?])));
             let Some(fixing) = self.opened_by(&best.fixing, &whole.earnings(duals, &best.solution.limits)) else {
                 break;
@@ -186,31 +173,23 @@ impl Optimiser {
         (!wishes.is_empty()).then_some(opened)
     }
 
-    /// From the lane's relaxation, whose own basis stays as it is.
+    /// From the worker's relaxation, whose own basis stays as it is.
     pub(super) fn dive_from_relaxation(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         offers: &[Offer],
         stop: &Stop,
-    ) -> Result<Answer, OptimiserError> {
-        let Some(sifter) = &lane.sifter else {
-            let (program, mut lp) = (self.whole(offers), Lp::starting_at(lane.relaxation.basis()));
-            let dived = dive(&mut lp, &program, &self.sizes(&program, Some), Pace::CAREFUL, stop)?;
-            let found = |solution: LpSolution| self.found(offers, &solution.values, solution.pool());
-            return Ok(dived.map_or(Answer::bare(f64::NEG_INFINITY), found));
-        };
+    ) -> Result<Option<Change>, SolverError> {
+        let Some(sifter) = &starts.sifter else { return Ok(None) };
         let mut program = self.sifted_program(sifter, offers, Margins::Kept);
         program.grids.iter_mut().for_each(|grid| grid.ceiling = f64::INFINITY);
         // The offers stay as they are, so the room for other penalties goes. That is most of a monitor's columns.
-        let Some(bare) = Reduction::new(&program, &Kept::default()) else { return Ok(Answer::bare(f64::NEG_INFINITY)) };
+        let Some(bare) = Reduction::new(&program, &Kept::default()) else { return Ok(None) };
         let mut lp = Lp::starting_at(sifter.lp.basis().map(|basis| bare.reduce_basis(basis)));
         let sizes = self.sizes(&bare.program, |column| bare.column(sifter.reduction.column(column)?));
-        let Some(solution) = dive(&mut lp, &bare.program, &sizes, Pace::CAREFUL, stop)? else {
-            return Ok(Answer::bare(f64::NEG_INFINITY));
-        };
-        tracing::debug!(area = self.formulation.areas[0].area.name, objective = solution.objective.round(), "dived");
-        lane.dispatch_basis = lp.basis().map(|basis| sifter.reduction.restore_basis(bare.restore_basis(basis)));
-        Ok(self.found(offers, &sifter.reduction.restore(&bare.restore(&solution.values)), solution.pool()))
+        let Some(solution) = dive(&mut lp, &bare.program, &sizes, Pace::CAREFUL, stop)? else { return Ok(None) };
+        starts.dispatch_basis = lp.basis().map(|basis| sifter.reduction.restore_basis(bare.restore_basis(basis)));
+        Ok(Some(self.change_to(&sifter.reduction.restore(&bare.restore(&solution.values)), solution.pool())))
     }
 
     /// A dive in a `program` that has the reduction's columns.

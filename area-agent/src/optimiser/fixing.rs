@@ -1,4 +1,4 @@
-//! Variable fixing: which of a large fleet's binaries are plain enough to be fixed before any LP is solved.
+//! Variable fixing: which binaries are plain enough to be fixed before any LP is solved.
 
 use tieline_common::Span;
 use tieline_common::border::Kind;
@@ -37,6 +37,10 @@ impl Fixing {
         {
             column.span = Span::at(value);
         }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(Option::is_none)
     }
 
     /// Opens the statuses that are open in `other`.
@@ -90,22 +94,6 @@ impl Optimiser {
             headroom: unit.spinning.get(t).map_or(0.0, |&column| earnings[column].max(0.0)),
         };
         (0..unit.online.len()).map(of_period).collect()
-    }
-
-    /// By column of the formulation, what the priority list's prices pay the units.
-    pub(super) fn listed_earnings(&self, offers: &[Offer]) -> Vec<f64> {
-        let mut earnings = vec![0.0; self.formulation.program.columns.len()];
-        for (model, units) in self.formulation.areas.iter().zip(&self.fleets) {
-            let list = PriorityList::new(&self.formulation, model, units, &self.imports_mw(model, offers));
-            for (i, columns) in model.units.iter().enumerate() {
-                for (t, rates) in list.rates(i, 1.0).into_iter().enumerate() {
-                    earnings[columns.online[t]] += rates.online;
-                    earnings[columns.output[t]] = rates.output;
-                    columns.spinning.get(t).into_iter().for_each(|&column| earnings[column] = rates.headroom);
-                }
-            }
-        }
-        earnings
     }
 
     /// By period, what the links bring if each is where its offer would have it.

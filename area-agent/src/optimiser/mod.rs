@@ -11,9 +11,10 @@ mod memory;
 mod neighbourhood;
 mod offered;
 mod priority;
+mod proof;
 mod self_schedule;
 mod sifting;
-mod sweep;
+mod statistics;
 mod windows;
 
 use std::sync::OnceLock;
@@ -22,24 +23,23 @@ use std::time::Instant;
 use parking_lot::Mutex;
 use tieline_common::bids::BorderRules;
 use tieline_common::exchange::{Answer, CommitmentId, Offer, Task};
+use tieline_common::search::Tuning;
 use tieline_common::{Span, Stop};
-use tieline_solver::{Basis, LimitPool, Lp, LpOutcome, Program, SolverError};
+use tieline_solver::{Basis, LimitPool, LpOutcome, Program, SolverError};
 
 use self::bidding::{Auction, Optimum};
 use self::blend::Blender;
 pub(crate) use self::dispatch::Dispatched;
 use self::dispatch::Dispatcher;
 use self::memory::Memory;
+use self::neighbourhood::Rotation;
 use self::offered::Offered;
+pub use self::proof::Interim;
 use self::self_schedule::SelfScheduler;
 use self::sifting::{Sieve, Sifted, Sifter};
+use self::statistics::Statistics;
 use crate::cores::Cores;
-use crate::model::{AreaModel, Formulation};
-
-/// With this many statuses to choose, a fleet is large: its relaxation is sifted, and it is searched by windows.
-const LARGE_FLEET: usize = 3000;
-/// With no more units times periods than this that may be on or off, it is small: its whole MILP takes about as long as a part of it.
-const SMALL_FLEET: usize = 300;
+use crate::model::{AreaModel, Formulation, UnitColumns};
 
 #[derive(Debug, thiserror::Error)]
 pub enum OptimiserError {
@@ -60,17 +60,6 @@ impl OptimiserError {
     }
 }
 
-/// What a MILP has to show while it runs.
-#[derive(Debug, Clone, Copy)]
-pub enum Interim {
-    /// A better commitment.
-    Found(CommitmentId),
-    /// A bound on the program being searched, which is the whole problem only for [`Task::Prove`].
-    Bound(f64),
-}
-
-type Tell<'a> = &'a mut (dyn FnMut(Interim) + Send);
-
 /// What all threads that work on one formulation share.
 #[derive(Debug)]
 pub struct Optimiser {
@@ -78,16 +67,14 @@ pub struct Optimiser {
     offered: Offered,
     /// By area and unit.
     fleets: Vec<Vec<SelfScheduler>>,
-    /// Only a large fleet has one.
-    sieve: Option<Sieve>,
-    is_small: bool,
-    /// Whether it would be small if it had one period for each step of commitment. Its LP may be slow, but its tree is not.
-    has_few_statuses: bool,
+    sieve: Sieve,
+    tuning: Tuning,
+    statistics: Statistics,
     /// Whether it has a grid and nothing whole to choose. Every task is then the same LP, whose dense rows are dear to find.
     is_power_flow: bool,
-    /// As of the last bound, for a lane that has not sifted yet.
-    sifted: Mutex<Option<Sifted>>,
-    /// What the first commitment from the priority list has left for all lanes to start from.
+    /// As of the first bound, for a worker that has not sifted yet.
+    sifted: OnceLock<Sifted>,
+    /// What the first commitment from the priority list has left for all workers to start from.
     listed: OnceLock<first::Listed>,
     cores: Cores,
     /// The integer columns that a commitment fixes.
@@ -111,14 +98,12 @@ enum Margins {
 /// The warm starts of one thread.
 #[derive(Default)]
 pub struct WarmStarts {
-    relaxation: Lp,
     sifter: Option<Sifter>,
     /// The one that was used last comes last.
     dispatchers: Vec<Dispatcher>,
-    /// In a large fleet, that of the last commitment to be dispatched, in the formulation's terms.
+    /// That of the last commitment to be dispatched, in the formulation's terms.
     dispatch_basis: Option<Basis>,
-    /// The line limits that searches of windows have run into.
-    met: LimitPool,
+    rotation: Rotation,
     blender: Option<Blender>,
     auction: Option<Auction>,
     /// The day in hours, for as long as that is asked about.
@@ -129,7 +114,7 @@ pub struct WarmStarts {
 struct Relaxed {
     answer: Answer,
     values: Vec<f64>,
-    /// What the duals pay each column; only for a large fleet.
+    /// What the duals pay each column.
     earnings: Vec<f64>,
     pool: LimitPool,
     optimum: Option<Optimum>,
@@ -140,20 +125,16 @@ impl Relaxed {
         Self { answer, values: Vec::new(), earnings: Vec::new(), pool: LimitPool::new(), optimum: None }
     }
 
+    /// Its cost with the prices and penalties; infinite without a proposal.
     fn objective(&self, offers: &[Offer]) -> f64 {
-        objective(&self.answer, offers)
+        let Some(proposal) = &self.answer.proposal else { return f64::INFINITY };
+        proposal.cost + offers.iter().zip(&proposal.values).map(|(offer, &value)| offer.charge(value)).sum::<f64>()
     }
-}
-
-/// A proposal's cost with its prices and penalties; infinite without one.
-fn objective(answer: &Answer, offers: &[Offer]) -> f64 {
-    let charges = |values: &[f64]| offers.iter().zip(values).map(|(offer, &value)| offer.charge(value)).sum::<f64>();
-    answer.proposal.as_ref().map_or(f64::INFINITY, |proposal| proposal.cost + charges(&proposal.values))
 }
 
 impl Optimiser {
     /// Whoever asks it a question should hold one of the `cores`. It borrows others while they are idle.
-    pub fn new(formulation: Formulation, cores: Cores) -> Self {
+    pub fn new(formulation: Formulation, tuning: Tuning, cores: Cores) -> Self {
         let terms = formulation.terms.iter().flatten().copied().collect();
         let by_offer = |&(term, column): &(usize, usize)| (formulation.terms[..term].iter().flatten().count(), column);
         let (turns, backward): (Vec<_>, _) =
@@ -163,12 +144,7 @@ impl Optimiser {
         kept_margins.dedup();
         let fleet =
             |model: &AreaModel| (0..model.units.len()).map(|i| SelfScheduler::new(&formulation, model, i)).collect();
-        let steps = formulation.day.horizon.steps(0..formulation.day.horizon.periods()).len();
-        let statuses = formulation.areas.iter().map(|area| area.units.len() * steps).sum::<usize>();
-        let online = formulation.areas.iter().flat_map(|area| &area.units).flat_map(|unit| &unit.online);
-        let mut open: Vec<_> = online.filter(|&&column| formulation.program.columns[column].is_choice()).collect();
-        let is_small = open.len() <= SMALL_FLEET;
-        open.dedup();
+        let names: Vec<&str> = formulation.areas.iter().map(|model| model.area.name.as_str()).collect();
         let program = &formulation.program;
         let is_power_flow = !program.grids.is_empty()
             && program.integer_columns().all(|column| program.columns[column].span.is_point());
@@ -176,10 +152,10 @@ impl Optimiser {
             is_power_flow,
             offered: Offered::new(formulation.program.clone(), terms),
             fleets: formulation.areas.iter().map(fleet).collect(),
-            sieve: (statuses >= LARGE_FLEET && !is_small).then(|| Sieve::new(&formulation)),
-            is_small,
-            has_few_statuses: open.len() <= SMALL_FLEET,
-            sifted: Mutex::default(),
+            sieve: Sieve::new(&formulation),
+            tuning,
+            statistics: Statistics::new(names.join(", ")),
+            sifted: OnceLock::new(),
             listed: OnceLock::new(),
             cores,
             integers: formulation
@@ -200,25 +176,24 @@ impl Optimiser {
         &self.formulation
     }
 
-    /// Its relaxation and its proof then take long, and one search for a commitment keeps all idle cores busy.
-    pub fn has_large_fleet(&self) -> bool {
-        self.sieve.is_some()
+    /// Whether it has no binary of its own to choose.
+    pub fn is_convex(&self) -> bool {
+        !self.integers.iter().any(|&column| self.formulation.program.columns[column].is_choice())
     }
 
-    pub fn has_small_fleet(&self) -> bool {
-        self.is_small
+    /// The columns of each unit, of all areas.
+    fn units(&self) -> impl Iterator<Item = &UnitColumns> {
+        self.formulation.areas.iter().flat_map(|area| &area.units)
     }
 
-    /// What holds among the terms alone. In a large fleet, finding limits that other rows imply would add nothing to the links' own.
+    /// What holds among the terms alone.
     pub fn border_rules(&self) -> BorderRules {
         let (program, terms) = (&self.formulation.program, &self.offered.terms);
         let auxiliaries = self.backward.iter().chain(&self.turns).map(|&(_, column)| column);
         let mut rules = program.rules_among(&terms.iter().copied().chain(auxiliaries).collect::<Vec<_>>());
         rules.backward = self.backward.iter().zip(terms.len()..).map(|(&(flow, _), part)| (flow, part)).collect();
-        if self.sieve.is_none() {
-            let implied = program.implied_spans();
-            rules.spans.iter_mut().zip(terms).for_each(|(span, &column)| *span = span.narrowed_to(implied[column]));
-        }
+        let implied = program.implied_spans();
+        rules.spans.iter_mut().zip(terms).for_each(|(span, &column)| *span = span.narrowed_to(implied[column]));
         rules
     }
 
@@ -229,61 +204,38 @@ impl Optimiser {
 
     pub fn solve(
         &self,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         task: &Task,
         offers: &[Offer],
         stop: &Stop,
-        tell: Tell,
     ) -> Result<Answer, OptimiserError> {
         let began = Instant::now();
-        lane.hourly.take_if(|_| *task != Task::RelaxInHours);
+        starts.hourly.take_if(|_| *task != Task::RelaxInHours);
         let answer = match task {
-            Task::RelaxInHours => self.relax_in_hours(lane, offers, stop)?,
-            Task::Relax => self.relax(lane, offers, Margins::Ignored, stop)?.answer,
-            Task::Dispatch(id) => self.dispatch(lane, *id, offers, stop)?,
-            Task::Blend(ids) => self.blend(lane, ids, offers, stop)?,
-            Task::FirstCommit(effort) => self.first_commitment(lane, *effort, offers, stop)?,
-            Task::Commit { .. } if self.is_power_flow => self.only_commitment(lane, offers, Margins::Kept, stop)?,
-            Task::Prove { .. } if self.is_power_flow => self.only_commitment(lane, offers, Margins::Ignored, stop)?,
-            Task::Commit { effort, reach } => self.commit(lane, *effort, *reach, offers, stop, tell)?,
-            Task::Prove { effort, enough } => self.prove(*effort, *enough, offers, stop, tell)?,
+            Task::RelaxInHours => self.relax_in_hours(starts, offers, stop)?,
+            Task::Relax => self.relax(starts, offers, Margins::Ignored, stop)?.answer,
+            Task::Dispatch(id) => self.dispatch(starts, *id, offers, stop)?,
+            Task::Blend(ids) => self.blend(starts, ids, offers, stop)?,
+            Task::FirstCommit => self.first_commitment(starts, offers, stop)?,
+            Task::Commit { .. } if self.is_power_flow => self.only_commitment(starts, offers, Margins::Kept, stop)?,
+            Task::Prove(_) if self.is_power_flow => self.only_commitment(starts, offers, Margins::Ignored, stop)?,
+            Task::Commit { effort, sweeps } => self.commit(starts, *effort, *sweeps, offers, stop)?,
+            Task::Prove(effort) => self.prove(*effort, offers, stop)?,
         };
         Ok(Answer { seconds: began.elapsed().as_secs_f64(), ..answer })
     }
 
-    fn relax_in_hours(&self, lane: &mut WarmStarts, offers: &[Offer], stop: &Stop) -> Result<Answer, SolverError> {
+    fn relax_in_hours(&self, starts: &mut WarmStarts, offers: &[Offer], stop: &Stop) -> Result<Answer, SolverError> {
         let build = || {
             let areas = self.formulation.areas.iter().map(|model| (model.area.clone(), model.start.clone())).collect();
             let formulation = Formulation::new(self.formulation.day.in_hours()?, areas);
-            Some(Box::new((Self::new(formulation, self.cores.clone()), WarmStarts::default())))
+            Some(Box::new((Self::new(formulation, self.tuning.clone(), self.cores.clone()), WarmStarts::default())))
         };
-        lane.hourly = lane.hourly.take().or_else(build);
-        let Some((hourly, starts)) = lane.hourly.as_deref_mut() else { return Ok(Answer::bare(f64::NEG_INFINITY)) };
-        Ok(hourly.relax(starts, offers, Margins::Ignored, stop)?.answer)
-    }
-
-    fn relax(
-        &self,
-        lane: &mut WarmStarts,
-        offers: &[Offer],
-        margins: Margins,
-        stop: &Stop,
-    ) -> Result<Relaxed, SolverError> {
-        if let Some(sieve) = &self.sieve {
-            // Under penalties the relaxation only guides.
-            let bound = margins == Margins::Ignored && offers.iter().all(|offer| offer.penalty.is_none());
-            return self.sift(sieve, lane, offers, margins, bound, stop);
-        }
-        let mut program = if margins == Margins::Kept { self.whole(offers) } else { self.offered.under(offers) };
-        self.fix_turns(&mut program, Some, offers);
-        if let Some(basis) = self.common_basis().filter(|_| lane.relaxation.basis().is_none()) {
-            lane.relaxation = Lp::starting_at(Some(basis));
-        }
-        let outcome = lane.relaxation.solve(&program, stop)?;
-        let answer = self.offered.answer(offers, &outcome, |values| self.shed_mwh(values));
-        let LpOutcome::Optimal(solution) = outcome else { return Ok(Relaxed::unsolved(answer)) };
-        let (pool, values) = (solution.pool(), solution.values.clone());
-        Ok(Relaxed { answer, pool, values, earnings: Vec::new(), optimum: Some(Optimum { reduction: None, solution }) })
+        starts.hourly = starts.hourly.take().or_else(build);
+        let Some((hourly, its_starts)) = starts.hourly.as_deref_mut() else {
+            return Ok(Answer::bare(f64::NEG_INFINITY));
+        };
+        Ok(hourly.relax(its_starts, offers, Margins::Ignored, stop)?.answer)
     }
 
     /// The program in which a commitment is sought: under these offers, and with the margins.
@@ -336,7 +288,7 @@ impl Optimiser {
     }
 
     /// The integer part of that, for a search to start from.
-    fn start_from(&self, id: CommitmentId) -> Result<Vec<(usize, f64)>, OptimiserError> {
+    pub fn start_from(&self, id: CommitmentId) -> Result<Vec<(usize, f64)>, OptimiserError> {
         Ok(self.recall(id)?.into_iter().take(self.integers.len()).collect())
     }
 

@@ -1,31 +1,120 @@
-//! Which binaries a search leaves free.
+//! The neighbourhoods of the search, and how their sizes adapt.
 //!
-//! The relaxation leaves nearly all binaries whole, and a good commitment shares nearly all of
-//! those. A binary is *in doubt* if it is fractional, or if the relaxation and the start differ on it.
-//!
-//! | Reach | Free |
-//! |---|---|
-//! | 0 | the binaries in doubt |
-//! | 1 | also every choice of who responds, and each status next to a doubt, a start or a stop |
-//! | 2 | also the whole day of each unit with a doubt, and of a random share of the others |
-//!
-//! After a search that shed load, every quick unit is free too.
+//! A neighbourhood's *size* is how many statuses are free in one of its MILPs. Its windows are as long as that size allows, so
+//! a fleet of a few dozen units is searched over the whole horizon at once, and one of a thousand a few hours at a time.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::ops::Range;
 
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_common::Span;
-use tieline_solver::{Column, Program};
+use tieline_common::search::Mechanism;
+use tieline_solver::{LimitPool, Program, SolverError, solve_mip};
 
+use super::WarmStarts;
+use super::commit::{Change, Incumbent, Search};
+use super::windows::{DISPUTED, Searched};
 use crate::model::Formulation;
 
-/// A unit with a minimum up time of at most this can cover a short peak.
-const QUICK_H: f64 = 2.0;
+/// In the order in which they take turns, each with the share of a window's statuses that is free.
+pub(super) const NEIGHBOURHOODS: [(Mechanism, f64); 4] = [
+    (Mechanism::Windows, 0.1),
+    (Mechanism::LongWindows, 0.04),
+    (Mechanism::DenseWindows, 1.0),
+    (Mechanism::LongestWindows, 0.008),
+];
+/// In a shorter window, minimum times leave few units a choice.
+const LEAST_HOURS: f64 = 6.0;
 const WHOLE: f64 = 1e-6;
-/// How many units without a doubt are freed in each area, on average.
-const RANDOM_UNITS: f64 = 8.0;
+
+/// What one worker has learnt about the neighbourhoods.
+#[derive(Default)]
+pub(super) struct Rotation {
+    turn: usize,
+    /// By neighbourhood, how many times it has grown. It shrinks to one step below its first size at most.
+    grown: [i32; NEIGHBOURHOODS.len()],
+    /// The line limits that searches have run into.
+    met: LimitPool,
+}
+
+impl Search<'_> {
+    /// Searches the neighbourhood whose turn it is. Returns `best`, or a cheaper commitment.
+    pub(super) fn sweep(&self, starts: &mut WarmStarts, best: Incumbent, seed: u32) -> Result<Incumbent, SolverError> {
+        let (tuning, rotation) = (&self.optimiser.tuning, &mut starts.rotation);
+        let mut turns = (0..NEIGHBOURHOODS.len()).map(|ahead| (rotation.turn + ahead) % NEIGHBOURHOODS.len());
+        let Some(at) = turns.find(|&at| tuning.uses(NEIGHBOURHOODS[at].0)) else { return Ok(best) };
+
+        let (mechanism, density) = NEIGHBOURHOODS[at];
+        let (call, before) = (self.optimiser.statistics.begin(mechanism.name()), best.objective);
+        let size = tuning.free_statuses * tuning.growth.powi(rotation.grown[at]);
+        let expected = [&best.pool, &self.relaxed.pool, &rotation.met].into_iter().flatten().copied().collect();
+        let searched = self.search_windows(&best, size, density, &expected, seed)?;
+        let is_solved = searched.iter().all(|one| one.is_solved);
+        rotation.met.extend(searched.iter().flat_map(|one| &one.added));
+        let changes: Vec<Change> = searched.into_iter().filter_map(|one| one.change).collect();
+        let best = self.join(starts, best, &changes)?;
+
+        // One that gains has another turn as it is.
+        let rotation = &mut starts.rotation;
+        rotation.turn = at;
+        if before - best.objective <= self.effort.tolerance {
+            rotation.turn += 1;
+            rotation.grown[at] = (rotation.grown[at] + if is_solved { 1 } else { -1 }).max(-1);
+        }
+        call.end(Some(before), Some(best.objective));
+        Ok(best)
+    }
+
+    /// The effort's window, or else windows that cover the horizon. They are searched at once, on all idle cores.
+    fn search_windows(
+        &self,
+        best: &Incumbent,
+        size: f64,
+        density: f64,
+        expected: &LimitPool,
+        seed: u32,
+    ) -> Result<Vec<Searched>, SolverError> {
+        let (horizon, mut random) = (&self.optimiser.formulation.day.horizon, ChaCha8Rng::seed_from_u64(seed.into()));
+        let candidates = self.candidates(best, &mut random);
+        let share = (size / density / candidates.len().max(1) as f64).min(1.0);
+        let length = horizon.periods_in(LEAST_HOURS).max((share * horizon.periods() as f64).ceil() as usize);
+        let mut periods = match self.effort.window {
+            Some((first, end)) => vec![first.min(horizon.periods())..end.min(horizon.periods()); 1],
+            None => tiles(horizon.periods(), length, random.random_range(0..length)),
+        };
+        periods.sort_by_key(|tile| std::cmp::Reverse(tile.len()));
+        let window = |periods| self.window(best, &candidates, periods, size as usize, random.random());
+        let windows: Vec<_> = periods.into_iter().map(window).collect();
+        self.optimiser.cores.map(&windows, |window| self.search_window(best, window, expected)).into_iter().collect()
+    }
+
+    /// Frees the units' binaries that are fractional in the relaxation, or on which it differs from `start`. That is RENS or
+    /// RINS. `None` if they are too many for one MILP, or if it finds nothing.
+    pub(super) fn search_around_relaxation(&self, start: &[(usize, f64)]) -> Result<Option<Change>, SolverError> {
+        let (optimiser, relaxed, mut program) = (self.optimiser, &self.relaxed.values, self.whole.clone());
+        let mut free: Vec<bool> = relaxed.iter().map(|value| (value - value.round()).abs() > WHOLE).collect();
+        start.iter().for_each(|&(column, value)| free[column] |= value != relaxed[column].round());
+        let statuses: HashSet<_> = optimiser.units().flat_map(|unit| &unit.online).filter(|&&at| free[at]).collect();
+        if statuses.len() as f64 > DISPUTED as f64 * optimiser.tuning.free_statuses {
+            return Ok(None);
+        }
+        for &column in binaries(&optimiser.formulation).flatten().filter(|&&column| !free[column]) {
+            program.columns[column].span = Span::at(program.columns[column].span.nearest(relaxed[column].round()));
+        }
+        program.columns.iter_mut().zip(relaxed).for_each(|(column, &value)| column.lazy &= value <= 0.0);
+        program.expect(&self.relaxed.pool);
+        let options = optimiser.search_options(self.effort);
+        let outcome = solve_mip(&program, &options, &self.milp_stop(), &mut |_| {})?;
+        Ok(outcome.best.map(|found| optimiser.change_to(&found.values, found.pool)))
+    }
+}
+
+/// Each unit's statuses and responses, and each inverter's modes, by period.
+fn binaries(formulation: &Formulation) -> impl Iterator<Item = &Vec<usize>> {
+    let units = formulation.areas.iter().flat_map(|area| &area.units).flat_map(|unit| [&unit.online, &unit.responding]);
+    units.chain(formulation.areas.iter().flat_map(|area| &area.inverters))
+}
 
 /// The whole program with the units and inverters as in `start`, but for those choices that touch `periods`.
 pub(super) fn within(
@@ -34,10 +123,8 @@ pub(super) fn within(
     start: &[(usize, f64)],
     periods: Range<usize>,
 ) -> Program {
-    let units = formulation.areas.iter().flat_map(|area| &area.units).flat_map(|unit| [&unit.online, &unit.responding]);
-    let by_period = units.chain(formulation.areas.iter().flat_map(|area| &area.inverters));
-    let mut fixed: HashSet<usize> = by_period.clone().flatten().copied().collect();
-    for column in by_period.flat_map(|columns| columns.iter().take(periods.end).skip(periods.start)) {
+    let mut fixed: HashSet<usize> = binaries(formulation).flatten().copied().collect();
+    for column in binaries(formulation).flat_map(|columns| columns.iter().take(periods.end).skip(periods.start)) {
         fixed.remove(column);
     }
     let mut within = whole.clone();
@@ -47,84 +134,20 @@ pub(super) fn within(
     within
 }
 
-/// The whole program in which each unit stays as in `start`, or is off all day, or runs and responds all day. Returns the
-/// start in its terms too.
-pub(super) fn all_day(
-    formulation: &Formulation,
-    whole: &Program,
-    start: &[(usize, f64)],
-) -> (Program, Vec<(usize, f64)>) {
-    let (mut near, mut extended) = (whole.clone(), start.to_vec());
-    let values: HashMap<usize, f64> = start.iter().copied().collect();
-    for unit in formulation.areas.iter().flat_map(|area| &area.units) {
-        let [stays, runs] = [(); 2].map(|()| near.add_column(Column::binary(0.0)));
-        extended.extend([(stays, 1.0), (runs, 0.0)]);
-        near.add_row(Span::new(0.0, 1.0), [(stays, 1.0), (runs, 1.0)]);
-        let columns: std::collections::BTreeSet<usize> = unit.online.iter().chain(&unit.responding).copied().collect();
-        for column in columns.into_iter().filter(|&column| whole.columns[column].is_choice()) {
-            near.add_row(Span::at(0.0), [(column, -1.0), (stays, values[&column]), (runs, 1.0)]);
-        }
-    }
-    (near, extended)
+/// Windows of `length` that cover the horizon, one of which starts at `shift`. A stub at an end joins its neighbour.
+fn tiles(periods: usize, length: usize, shift: usize) -> Vec<Range<usize>> {
+    let is_inner = |&edge: &usize| length < periods && 3 * edge.min(periods - edge) >= length;
+    let inner = (shift..periods).step_by(length).filter(is_inner);
+    let edges: Vec<usize> = [0].into_iter().chain(inner).chain([periods]).collect();
+    edges.windows(2).map(|pair| pair[0]..pair[1]).collect()
 }
 
-pub(super) fn around(
-    formulation: &Formulation,
-    whole: &Program,
-    relaxed: &[f64],
-    start: &[(usize, f64)],
-    reach: u32,
-    seed: u32,
-    shedding: bool,
-) -> Program {
-    let rounded = |column: usize| relaxed[column].round();
-    let mut free: Vec<bool> =
-        (0..relaxed.len()).map(|column| (relaxed[column] - rounded(column)).abs() > WHOLE).collect();
-    for &(column, value) in start {
-        free[column] |= value != rounded(column);
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn tiles_cover_the_horizon_without_stubs() {
+        assert_eq!(super::tiles(24, 8, 1), [0..9, 9..17, 17..24]);
+        assert_eq!(super::tiles(24, 8, 4), [0..4, 4..12, 12..20, 20..24]);
+        assert_eq!(super::tiles(4, 16, 9).iter().map(|tile| tile.len()).collect::<Vec<_>>(), [4]);
     }
-    // Whatever the offers leave open on the border stays open.
-    formulation.terms.iter().flatten().for_each(|&column| free[column] = true);
-    formulation.turns.iter().for_each(|&(_, column)| free[column] = true);
-
-    let mut random = ChaCha8Rng::seed_from_u64(u64::from(seed));
-    let window = formulation.day.horizon.periods_in(1.0);
-    for area in formulation.areas.iter().filter(|_| reach > 0) {
-        area.inverters.iter().flatten().for_each(|&column| free[column] = true);
-        for unit in &area.units {
-            let online = &unit.online;
-            let doubtful = online.iter().chain(&unit.responding).any(|&column| free[column]);
-            let unsettled: Vec<usize> = (0..online.len())
-                .flat_map(|t| {
-                    let switches = t > 0 && rounded(online[t]) != rounded(online[t - 1]);
-                    match (free[online[t]], switches) {
-                        (true, _) => t.saturating_sub(window)..t + window + 1,
-                        (false, true) => t.saturating_sub(window)..t + window,
-                        (false, false) => 0..0,
-                    }
-                })
-                .collect();
-            unsettled
-                .iter()
-                .filter_map(|&t| online.get(t))
-                .chain(&unit.responding)
-                .for_each(|&column| free[column] = true);
-            if reach > 1 && (doubtful || random.random_bool((RANDOM_UNITS / area.units.len() as f64).min(1.0))) {
-                online.iter().for_each(|&column| free[column] = true);
-            }
-        }
-    }
-
-    // Where the relaxation runs part of a unit, another one may be the better whole.
-    for area in formulation.areas.iter().filter(|_| shedding) {
-        for (_, unit) in area.area.generators.iter().zip(&area.units).filter(|(unit, _)| unit.min_up_h <= QUICK_H) {
-            unit.online.iter().for_each(|&column| free[column] = true);
-        }
-    }
-
-    let mut near = whole.clone();
-    for column in whole.integer_columns().filter(|&column| !free[column]) {
-        near.columns[column].span = Span::at(rounded(column));
-    }
-    near
 }

@@ -1,4 +1,4 @@
-//! The relaxation of a large fleet, solved over the binaries that are in question.
+//! The relaxation, solved over the binaries that are in question.
 //!
 //! Most statuses of a large fleet are plain, and are [fixed](super::fixing), which takes most rows out of the LP.
 //! The duals then price each unit by itself. Where one would gain by moving, those binaries are released. What
@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use tieline_common::Stop;
 use tieline_common::exchange::Offer;
+use tieline_common::search::Mechanism;
 use tieline_solver::{Basis, Column, Kept, LimitPool, Lp, LpOutcome, LpSolution, Program, Reduction, SolverError};
 
 use super::fixing::{Fixing, Threshold};
@@ -125,11 +126,12 @@ impl Sifter {
 
 impl Optimiser {
     /// `None` if what is fixed breaks a row by itself.
-    fn sifter(&self, sieve: &Sieve, mut state: Sifted) -> Option<Sifter> {
+    fn sifter(&self, mut state: Sifted) -> Option<Sifter> {
+        let sieve = &self.sieve;
         let mut program = self.formulation.program.clone();
         state.fixing.apply(&mut program);
         program.expect(&state.pool);
-        if state.raised <= CEILING_GROWTH.1 {
+        if state.raised <= CEILING_GROWTH.1 && !state.fixing.is_empty() {
             program
                 .grids
                 .iter_mut()
@@ -159,130 +161,126 @@ impl Optimiser {
         program
     }
 
-    /// Pricing takes longer than a re-solve, so it is done when a `bound` is wanted and when the duals have drifted.
-    pub(super) fn sift(
+    /// Pricing the units takes longer than a re-solve. So it is done only where the duals have drifted, and where the answer
+    /// may be used as a bound. Under penalties or margins it only guides.
+    pub(super) fn relax(
         &self,
-        sieve: &Sieve,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         offers: &[Offer],
         margins: Margins,
-        bound: bool,
         stop: &Stop,
     ) -> Result<Relaxed, SolverError> {
+        let is_bound = margins == Margins::Ignored && offers.iter().all(|offer| offer.penalty.is_none());
+        let mut iterations = 0;
         loop {
-            let (sifter, outcome) = self.solve_with_fixing(sieve, lane, offers, margins, stop)?;
-            lane.sifter = sifter;
-            let (Some(sifter), LpOutcome::Optimal(solution)) = (&mut lane.sifter, &outcome) else {
+            let outcome = self.solve_with_fixing(starts, offers, margins, stop)?;
+            let (Some(sifter), LpOutcome::Optimal(solution)) = (&mut starts.sifter, &outcome) else {
                 return Ok(Relaxed::unsolved(unsolved(&outcome)));
             };
+            iterations += sifter.lp.take_iterations();
             let values = sifter.reduction.restore(&solution.values);
-            let answer = sifter.offered.answer(offers, &outcome, |_| self.shed_mwh(&values));
-            let optimum = Some(Optimum { reduction: Some(sifter.reduction.clone()), solution: solution.clone() });
-            let mut relaxed = Relaxed {
-                answer,
-                values,
-                earnings: self.earnings(sieve, sifter, solution),
-                pool: solution.pool(),
-                optimum,
-            };
+            let mut answer = sifter.offered.answer(offers, &outcome, |_| self.shed_mwh(&values));
+            answer.work = iterations as f64 * self.formulation.program.rows.len() as f64;
+            let optimum = Some(Optimum { reduction: sifter.reduction.clone(), solution: solution.clone() });
+            let earnings = self.earnings(sifter, solution);
+            let mut relaxed = Relaxed { answer, values, earnings, pool: solution.pool(), optimum };
+            if sifter.state.fixing.is_empty() {
+                return Ok(relaxed);
+            }
             let is_capped = solution.is_capped(&sifter.reduction.program);
-            if !bound
-                && !is_capped
-                && sifter.state.priced_at.as_ref().is_some_and(|earlier| self.drift(sieve, earlier, &relaxed) < DRIFT)
-            {
+            let is_fresh = sifter.state.priced_at.as_ref().is_some_and(|earlier| self.drift(earlier, &relaxed) < DRIFT);
+            if is_fresh && !is_bound && !is_capped {
                 relaxed.answer.bound = f64::NEG_INFINITY;
                 return Ok(relaxed);
             }
-            let began = std::time::Instant::now();
-            let mut priced = self.price_units(sieve, &sifter.state, &relaxed, stop)?;
+
+            let mut priced = self.price_units(&sifter.state, &relaxed, stop)?;
             sifter.state.bases = priced.iter_mut().map(|unit| unit.basis.take()).collect();
-            let (total, negligible) =
-                (priced.iter().map(|unit| unit.gain).sum::<f64>(), NEGLIGIBLE * solution.objective.abs());
-            let released = self.to_release(priced, total - negligible / 2.0);
-            tracing::debug!(
-                area = self.formulation.areas[0].area.name,
-                objective = solution.objective.round(),
-                gain = total.round(),
-                released = released.len(),
-                is_capped,
-                seconds = began.elapsed().as_secs_f32(),
-                "priced the units"
-            );
-            let is_priced = total <= negligible || released.is_empty();
+            let gain: f64 = priced.iter().map(|unit| unit.gain).sum();
+            let negligible = NEGLIGIBLE * solution.objective.abs();
+            let released = self.to_release(priced, gain - negligible / 2.0);
+            let is_priced = gain <= negligible || released.is_empty();
             if (is_priced && !is_capped) || stop.is_due() {
                 sifter.state.priced_at = Some(relaxed.earnings.clone());
-                if bound {
-                    *self.sifted.lock() = Some(sifter.state());
+                if is_bound {
+                    self.sifted.get_or_init(|| sifter.state());
                 }
-                relaxed.answer.bound -= total;
+                relaxed.answer.bound -= gain;
                 return Ok(relaxed);
             }
             let mut state = Sifted { priced_at: None, ..sifter.state() };
             state.raised += i32::from(is_priced);
             released.into_iter().for_each(|column| state.fixing.0[column] = None);
-            lane.sifter = self.sifter(sieve, state);
+            starts.sifter = self.sifter(state);
         }
+    }
+
+    /// Where a worker starts: from the first bound, or else from the priority list.
+    fn first_sifted(&self, offers: &[Offer]) -> Sifted {
+        if let Some(sifted) = self.sifted.get() {
+            return sifted.clone();
+        }
+        let (mut fixing, mut pool) = (self.fix_plain_statuses(offers, Threshold::NARROW), LimitPool::new());
+        if let Some(listed) = self.listed.get() {
+            fixing.open_as(&listed.fixing, self.integers.iter().copied());
+            pool.extend(&listed.pool);
+        }
+        let mut columns = self.formulation.program.columns.iter().zip(&fixing.0);
+        let fixes_a_choice = columns.any(|(column, fixed)| column.is_choice() && fixed.is_some());
+        if !fixes_a_choice || !self.tuning.uses(Mechanism::Sifting) {
+            fixing.0.fill(None);
+        }
+        let bases = vec![None; self.sieve.blocks.len()];
+        Sifted { fixing, pool, basis: self.common_basis(), bases, priced_at: None, raised: 0 }
     }
 
     /// Solves with what is fixed. Where that has no solution it opens more, and at last everything. If even
     /// that has none, the fixing stays as it was.
     fn solve_with_fixing(
         &self,
-        sieve: &Sieve,
-        lane: &mut WarmStarts,
+        starts: &mut WarmStarts,
         offers: &[Offer],
         margins: Margins,
         stop: &Stop,
-    ) -> Result<(Option<Sifter>, LpOutcome), SolverError> {
+    ) -> Result<LpOutcome, SolverError> {
         let solve = |sifter: &mut Option<Sifter>| {
             let Some(sifter) = sifter else { return Ok(LpOutcome::Infeasible) };
-            let (program, began) = (self.sifted_program(sifter, offers, margins), std::time::Instant::now());
-            let outcome = sifter.lp.solve(&program, stop);
-            tracing::trace!(
-                rows = program.rows.len(),
-                open = program.integer_columns().count(),
-                seconds = began.elapsed().as_secs_f32(),
-                "sifted"
-            );
-            outcome
+            let program = self.sifted_program(sifter, offers, margins);
+            sifter.lp.solve(&program, stop)
         };
-        let first = || {
-            let shared = self.sifted.lock().clone();
-            shared.unwrap_or_else(|| {
-                let (mut fixing, mut pool) = (self.fix_plain_statuses(offers, Threshold::NARROW), LimitPool::new());
-                if let Some(listed) = self.listed.get() {
-                    fixing.open_as(&listed.fixing, self.integers.iter().copied());
-                    pool.extend(&listed.pool);
-                }
-                Sifted { fixing, pool, basis: None, bases: vec![None; sieve.blocks.len()], priced_at: None, raised: 0 }
-            })
-        };
-        let mut narrow = lane.sifter.take().or_else(|| self.sifter(sieve, first()));
-        let mut outcome = solve(&mut narrow)?;
-        if matches!(outcome, LpOutcome::Infeasible) {
-            let mut state = Sifted { priced_at: None, ..narrow.as_ref().map_or_else(first, Sifter::state) };
-            for wider in [self.fix_plain_statuses(offers, Threshold::WIDE), Fixing(vec![None; state.fixing.0.len()])] {
-                state.fixing.widen(&wider);
-                let mut wide = self.sifter(sieve, state.clone());
-                outcome = solve(&mut wide)?;
-                if !matches!(outcome, LpOutcome::Infeasible) {
-                    return Ok((wide, outcome));
-                }
+        starts.sifter = starts.sifter.take().or_else(|| self.sifter(self.first_sifted(offers)));
+        let outcome = solve(&mut starts.sifter)?;
+        if !matches!(outcome, LpOutcome::Infeasible) {
+            return Ok(outcome);
+        }
+        let mut state = starts.sifter.as_ref().map_or_else(|| self.first_sifted(offers), Sifter::state);
+        state.priced_at = None;
+        for threshold in [Some(Threshold::WIDE), None] {
+            match threshold {
+                _ if state.fixing.is_empty() => break,
+                Some(threshold) => state.fixing.widen(&self.fix_plain_statuses(offers, threshold)),
+                None => state.fixing.0.fill(None),
+            }
+            let mut wider = self.sifter(state.clone());
+            let outcome = solve(&mut wider)?;
+            if !matches!(outcome, LpOutcome::Infeasible) {
+                starts.sifter = wider;
+                return Ok(outcome);
             }
         }
-        Ok((narrow, outcome))
+        Ok(LpOutcome::Infeasible)
     }
 
     /// By column of the formulation, what the ties and the line limits pay for it.
-    fn earnings(&self, sieve: &Sieve, sifter: &Sifter, solution: &LpSolution) -> Vec<f64> {
-        let duals = sieve.ties.iter().filter_map(|&row| Some((row, solution.duals[sifter.reduction.row(row)?])));
+    fn earnings(&self, sifter: &Sifter, solution: &LpSolution) -> Vec<f64> {
+        let duals = self.sieve.ties.iter().filter_map(|&row| Some((row, solution.duals[sifter.reduction.row(row)?])));
         self.formulation.program.earnings(duals, &solution.limits)
     }
 
     /// How far the units' earnings have moved, as a share of them.
-    fn drift(&self, sieve: &Sieve, earlier: &[f64], now: &Relaxed) -> f64 {
+    fn drift(&self, earlier: &[f64], now: &Relaxed) -> f64 {
         let (mut moved, mut whole) = (0.0, 1e-9);
-        for &column in sieve.blocks.iter().flat_map(|block| &block.columns) {
+        for &column in self.sieve.blocks.iter().flat_map(|block| &block.columns) {
             let most = self.formulation.program.columns[column].span.upper;
             (moved, whole) =
                 (moved + most * (now.earnings[column] - earlier[column]).abs(), whole + most * earlier[column].abs());
@@ -290,13 +288,7 @@ impl Optimiser {
         moved / whole
     }
 
-    fn price_units(
-        &self,
-        sieve: &Sieve,
-        state: &Sifted,
-        relaxed: &Relaxed,
-        stop: &Stop,
-    ) -> Result<Vec<Priced>, SolverError> {
+    fn price_units(&self, state: &Sifted, relaxed: &Relaxed, stop: &Stop) -> Result<Vec<Priced>, SolverError> {
         let cost = |column: usize| self.formulation.program.columns[column].cost - relaxed.earnings[column];
         let price = |&(block, basis): &(&Block, &Option<Basis>)| {
             if block.columns.iter().all(|&column| state.fixing.0[column].is_none()) {
@@ -315,7 +307,7 @@ impl Optimiser {
             let moved = block.columns.iter().zip(&best.values).filter(moves).map(|(&column, _)| column).collect();
             Ok(Priced { gain: (present - best.objective).max(0.0), moved, basis: lp.basis() })
         };
-        self.cores.map(&sieve.blocks.iter().zip(&state.bases).collect::<Vec<_>>(), price).into_iter().collect()
+        self.cores.map(&self.sieve.blocks.iter().zip(&state.bases).collect::<Vec<_>>(), price).into_iter().collect()
     }
 
     pub(super) fn opened_at_once(&self) -> usize {

@@ -34,6 +34,7 @@ pub use self::authorisation::Authorisation;
 use self::metrics::Metrics;
 use self::sessions::Sessions;
 use self::tickets::{Ticketed, Waiting};
+pub use self::worker::Workers;
 pub use crate::cores::Cores;
 use crate::data::{Area, Start};
 use crate::store::{Store, StoreError};

@@ -14,7 +14,6 @@ use super::inputs::Inputs;
 use super::session::{Session, data_has_changed};
 use super::{Agent, Shared};
 use crate::data::Start;
-use crate::optimiser::OptimiserError;
 use crate::results::Schedule;
 use crate::store::StoreError;
 
@@ -76,7 +75,7 @@ impl Agent {
     ) -> Result<T, Status> {
         let (session, plan) = (self.session(&key)?, read_plan(plan)?);
         let shared = Arc::clone(&session);
-        session.planner.run(f64::INFINITY, move |_, _| work(&shared, shared.schedule(&plan)?)).await
+        session.workers.planner.run(f64::INFINITY, move |_, _| work(&shared, shared.schedule(&plan)?)).await
     }
 }
 
@@ -108,10 +107,9 @@ impl Shared {
 
     fn open(&self, key: SessionKey, opening: Opening) -> Result<v1::OpenResponse, Status> {
         let reply = |session: &Session| v1::OpenResponse {
-            large_fleet: session.optimiser.has_large_fleet(),
             bids: self.settings.bids,
-            small_fleet: session.optimiser.has_small_fleet(),
-            rules: Some(session.optimiser.border_rules().into()),
+            convex: session.workers.optimiser.is_convex(),
+            rules: Some(session.workers.optimiser.border_rules().into()),
         };
         let present = self.sessions.lock().get(&key).ok();
         if present.is_none() {
@@ -163,17 +161,9 @@ impl AreaAgent for Agent {
         let session = request.session.take();
         let solve = |key| async move {
             let (session, seconds) = (self.session(&key)?, request.seconds.unwrap_or(f64::INFINITY));
-            let Question { lane, task, offers, bidding } = request.try_into()?;
-            check_offers(session.day_of(&task)?, "offers", &offers)?;
-            let optimiser = session.optimiser.clone();
-            let answer = session.lanes[lane].run(seconds, move |lane, stop| {
-                let answer = match bidding {
-                    Some(bidding) => optimiser.solve_with_bids(lane, &task, &offers, &bidding, stop),
-                    None => optimiser.solve(lane, &task, &offers, stop, &mut |_| {}),
-                };
-                Ok(answer.or_else(OptimiserError::into_no_answer)?)
-            });
-            Ok(answer.await?.into())
+            let question: Question = request.try_into()?;
+            check_offers(session.day_of(&question.task)?, "offers", &question.offers)?;
+            Ok(session.workers.solve(question, seconds).await?.into())
         };
         self.answer_in("Solve", session, solve).await
     }
@@ -183,9 +173,12 @@ impl AreaAgent for Agent {
         let explain = |key| async move {
             let (session, offers) = (self.session(&key)?, read_offers(offers)?);
             check_offers(session.day(), "offers", &offers)?;
-            let optimiser = session.optimiser.clone();
-            let found =
-                session.planner.run(EXPLAIN_SECONDS, move |_, stop| Ok(optimiser.explain(&offers, stop)?)).await?;
+            let optimiser = session.workers.optimiser.clone();
+            let found = session
+                .workers
+                .planner
+                .run(EXPLAIN_SECONDS, move |_, stop| Ok(optimiser.explain(&offers, stop)?))
+                .await?;
             let told = |(_, mut shortfall): (usize, Shortfall)| {
                 if shortfall.object.is_some() && !self.0.settings.discloses_names {
                     tracing::warn!("cannot meet, at {}, {shortfall}", session.day().horizon.label(shortfall.period));

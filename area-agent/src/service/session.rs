@@ -5,17 +5,18 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use tieline_common::border::{Border, Day};
-use tieline_common::exchange::{LANES, Opening, Plan, SessionKey, Task};
+use tieline_common::exchange::{Opening, Plan, SessionKey, Task};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Link, Market, RampDown, fingerprint};
 use tieline_common::output::{Files, WriteError};
+use tieline_common::search::Tuning;
 use tieline_common::surroundings::Surroundings;
 use tieline_proto::{Malformed, check_values, read_surroundings, v1};
 use tonic::Status;
 
 use super::Shared;
 use super::inputs::Inputs;
-use super::worker::Worker;
+use super::worker::Workers;
 use crate::data::Area;
 use crate::model::Formulation;
 use crate::optimiser::{Optimiser, OptimiserError};
@@ -27,11 +28,8 @@ pub(super) struct Session {
     pub digest: String,
     pub case: Files,
     pub is_continued: bool,
-    pub optimiser: Arc<Optimiser>,
+    pub workers: Workers,
     day_in_hours: Option<Day>,
-    pub lanes: [Worker; LANES],
-    /// Works on plans, so that they never wait behind a MILP in a lane.
-    pub planner: Worker,
     schedule: Mutex<Option<Schedule>>,
     last_call: Mutex<Instant>,
 }
@@ -65,28 +63,26 @@ impl Session {
         border.ramp_down.keep_to(&market, &undertakings.ties);
         border.loops = undertakings.ties;
         let formulation = Formulation::new(Day { market, horizon, border }, vec![(Arc::new(area), start)]);
-        let optimiser = Optimiser::new(formulation, agent.settings.cores.clone());
+        let optimiser =
+            Optimiser::new(formulation, Tuning::without(&opening.switched_off), agent.settings.cores.clone());
         let notes = agent.store.notes(key);
         if !optimiser.keep_notes_at(&notes).map_err(|source| agent.unstored(WriteError { path: notes, source }))? {
             return Err(data_has_changed());
         }
-        let cores = &agent.settings.cores;
         Ok(Self {
             opening,
             digest,
             is_continued,
             case: if agent.settings.keeps_inputs { files } else { Files::default() },
             day_in_hours: optimiser.formulation().day().in_hours(),
-            optimiser: Arc::new(optimiser),
-            lanes: [Worker::start(&[&cores.searching])?, Worker::start(&[&cores.second_lane, &cores.searching])?],
-            planner: Worker::start(&[&cores.planning])?,
+            workers: Workers::start(optimiser, &agent.settings.cores)?,
             schedule: Mutex::default(),
             last_call: Mutex::new(Instant::now()),
         })
     }
 
     pub fn day(&self) -> &Day {
-        self.optimiser.formulation().day()
+        self.workers.optimiser.formulation().day()
     }
 
     /// The day whose terms a task's offers are for.
@@ -111,7 +107,7 @@ impl Session {
 
     /// The area's links whose other ends take no part.
     pub fn one_ended_links(&self) -> impl Iterator<Item = (usize, &Link)> {
-        let (day, area) = (self.day(), self.optimiser.formulation().areas[0].area.index);
+        let (day, area) = (self.day(), self.workers.optimiser.formulation().areas[0].area.index);
         own_links(&day.market, area).filter(move |&(link, _)| day.fixed_flow_mw(link, 0).is_some())
     }
 
@@ -128,7 +124,7 @@ impl Session {
         let mut kept = self.schedule.lock();
         let schedule = match kept.take().filter(|schedule| schedule.plan() == plan) {
             Some(schedule) => schedule,
-            None => Schedule::of(&self.optimiser, plan)?.swap_remove(0),
+            None => Schedule::of(&self.workers.optimiser, plan)?.swap_remove(0),
         };
         Ok(kept.insert(schedule).clone())
     }

@@ -3,15 +3,48 @@
 use std::sync::{Arc, mpsc};
 
 use tieline_common::Stop;
+use tieline_common::exchange::{Answer, Question, WORKERS};
 use tokio::sync::{Semaphore, oneshot};
 use tonic::Status;
 
-use crate::optimiser::WarmStarts;
+use crate::cores::Cores;
+use crate::optimiser::{Optimiser, OptimiserError, WarmStarts};
 
 type Job = Box<dyn FnOnce(&mut WarmStarts) + Send>;
 
-/// A thread with one lane's warm starts. It ends when this is dropped.
-pub(super) struct Worker {
+/// The threads that work on one formulation.
+pub struct Workers {
+    pub optimiser: Arc<Optimiser>,
+    searching: [Worker; WORKERS],
+    /// Works on plans, so that they never wait behind a MILP.
+    pub planner: Worker,
+}
+
+impl Workers {
+    pub fn start(optimiser: Optimiser, cores: &Cores) -> Result<Self, Status> {
+        Ok(Self {
+            optimiser: Arc::new(optimiser),
+            searching: [Worker::start(&[&cores.searching])?, Worker::start(&[&cores.second_worker, &cores.searching])?],
+            planner: Worker::start(&[&cores.planning])?,
+        })
+    }
+
+    /// Answers with what has been found after these seconds.
+    pub async fn solve(&self, question: Question, seconds: f64) -> Result<Answer, Status> {
+        let (Question { worker, task, offers, bidding }, optimiser) = (question, self.optimiser.clone());
+        let solve = move |starts: &mut WarmStarts, stop: &Stop| {
+            let answer = match bidding {
+                Some(bidding) => optimiser.solve_with_bids(starts, &task, &offers, &bidding, stop),
+                None => optimiser.solve(starts, &task, &offers, stop),
+            };
+            Ok(answer.or_else(OptimiserError::into_no_answer)?)
+        };
+        self.searching[worker].run(seconds, solve).await
+    }
+}
+
+/// A thread with its own warm starts. It ends when this is dropped.
+pub struct Worker {
     jobs: mpsc::Sender<Job>,
     /// A job holds a permit of each.
     cores: Vec<Arc<Semaphore>>,
@@ -27,11 +60,11 @@ impl Drop for CancelOnDrop {
 }
 
 impl Worker {
-    pub fn start(cores: &[&Arc<Semaphore>]) -> Result<Self, Status> {
+    fn start(cores: &[&Arc<Semaphore>]) -> Result<Self, Status> {
         let (jobs, queue) = mpsc::channel::<Job>();
         let work = move || {
-            let mut lane = WarmStarts::default();
-            queue.into_iter().for_each(|job| job(&mut lane));
+            let mut starts = WarmStarts::default();
+            queue.into_iter().for_each(|job| job(&mut starts));
         };
         let thread = std::thread::Builder::new().name("solver".into()).stack_size(16 << 20).spawn(work);
         thread.map_err(no_thread)?;
@@ -52,8 +85,8 @@ impl Worker {
         }
         let (reply, outcome) = oneshot::channel();
         let span = tracing::Span::current();
-        let job = move |lane: &mut WarmStarts| {
-            let result = span.in_scope(|| job(lane, &stop));
+        let job = move |starts: &mut WarmStarts| {
+            let result = span.in_scope(|| job(starts, &stop));
             drop(core);
             // Nobody listens after a cancellation.
             drop(reply.send(result));

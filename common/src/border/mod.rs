@@ -261,6 +261,12 @@ impl Border {
         border
     }
 
+    /// Drops all terms.
+    pub fn clear(&mut self) {
+        self.terms.clear();
+        self.by_period.clear();
+    }
+
     /// The links between two areas that have terms.
     fn coupled<'a>(&self, market: &'a Market, [a, b]: [usize; 2]) -> Vec<(usize, &'a Link)> {
         let links = market.links_at(a).filter(|(_, link)| link.across_from(a) == Some(b));

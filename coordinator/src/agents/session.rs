@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use futures::future::try_join_all;
 use jiff::civil::Date;
 use parking_lot::Mutex;
 use tieline_common::Stop;
@@ -19,10 +20,10 @@ use tieline_proto::{
     Malformed, PROTOCOL, read_prices, read_rules, read_seal, v1, write_offers, write_opening, write_question,
     write_surroundings,
 };
-use tieline_results::ClearError;
+use tieline_results::{Checked, ClearError};
 
 use crate::agents::connection::{Call, Connection};
-use crate::algorithm::subproblems::{Abilities, Exposure, Reply, Subproblem};
+use crate::algorithm::subproblem::{Abilities, Exposure, Reply, Simulator, Subproblem};
 
 const CLOSING: Duration = Duration::from_secs(10);
 
@@ -118,6 +119,7 @@ impl Drop for Stopwatch<'_> {
 pub(crate) struct Session<'a> {
     pub connection: &'a Connection,
     day: &'a Day,
+    area: usize,
     key: &'a SessionKey,
     opening: v1::OpenRequest,
     abilities: Abilities,
@@ -129,14 +131,15 @@ impl<'a> Session<'a> {
     pub async fn open(
         connection: &'a Connection,
         day: &'a Day,
+        area: usize,
         key: &'a SessionKey,
         opening: Opening,
     ) -> Result<Self, ClearError> {
         let opening = write_opening(key, &opening);
         let reply = connection.call(Call::Starting, opening.clone(), |mut c, q| async move { c.open(q).await }).await?;
-        let abilities = Abilities { bids: reply.bids, large_fleet: reply.large_fleet, small_fleet: reply.small_fleet };
+        let abilities = Abilities { bids: reply.bids, is_convex: reply.convex };
         let rules = connection.checked(read_rules(reply.rules.unwrap_or_default(), opening.terms.len()))?;
-        Ok(Self { connection, day, key, opening, abilities, rules, awaited: Mutex::default() })
+        Ok(Self { connection, day, area, key, opening, abilities, rules, awaited: Mutex::default() })
     }
 
     /// How long its solves have taken, as the coordinator has seen it.
@@ -163,7 +166,7 @@ impl<'a> Session<'a> {
         self.connection.checked(tieline_proto::check_answer(question, &answer).map(|()| answer))
     }
 
-    async fn call_explain(&self, offers: &[Offer]) -> Result<Vec<Shortfall>, ClearError> {
+    async fn call_explain(&self, offers: &[Offer]) -> Result<Vec<(usize, Shortfall)>, ClearError> {
         let request = v1::ExplainRequest { session: self.session(), offers: write_offers(offers) };
         let reply = self
             .connection
@@ -173,15 +176,15 @@ impl<'a> Session<'a> {
             Malformed::unless((wire.period as usize) < self.day.horizon.periods(), || {
                 "a shortfall lies outside the horizon".into()
             })?;
-            Shortfall::try_from(wire)
+            Ok((self.area, Shortfall::try_from(wire)?))
         };
         self.connection.checked(reply.shortfalls.into_iter().map(shortfall).collect())
     }
 
     /// One for each delivered period if the area has disclosed frequency limits, and else none.
     fn check_by_period(&self, field: &str, found: usize) -> Result<(), ClearError> {
-        let Day { market, horizon, border } = self.day;
-        let limited = market.area(&self.connection.name).and_then(|area| border.disclosure(area)).is_some();
+        let Day { horizon, border, .. } = self.day;
+        let limited = border.disclosure(self.area).is_some();
         self.connection.checked(Malformed::unless_length(field, found, if limited { horizon.delivered() } else { 0 }))
     }
 
@@ -258,19 +261,31 @@ impl Subproblem for Session<'_> {
         Box::pin(self.call_solve(question, stop))
     }
 
-    fn explain<'a>(&'a self, offers: &'a [Offer]) -> Reply<'a, Vec<Shortfall>> {
+    fn explain<'a>(&'a self, offers: &'a [Offer]) -> Reply<'a, Vec<(usize, Shortfall)>> {
         Box::pin(self.call_explain(offers))
-    }
-
-    fn assess<'a>(&'a self, plan: &'a Plan) -> Reply<'a, Assessment> {
-        Box::pin(self.call_assess(plan))
-    }
-
-    fn simulate<'a>(&'a self, plan: &'a Plan, around: &'a Surroundings, exposure: Exposure) -> Reply<'a, Vec<f64>> {
-        Box::pin(self.call_simulate(plan, around, exposure == Exposure::Tighten))
     }
 
     fn is_away(&self) -> bool {
         self.connection.is_away()
+    }
+}
+
+/// The sessions are by area.
+impl Simulator for Vec<Session<'_>> {
+    fn simulate<'a>(&'a self, plans: &'a [(usize, Plan)], values: &'a [f64], exposure: Exposure) -> Reply<'a, Checked> {
+        Box::pin(async move {
+            let assessments = try_join_all(plans.iter().map(|(area, plan)| self[*area].call_assess(plan))).await?;
+            let (day, mut responses) = (self[0].day, vec![None; self.len()]);
+            for ((area, _), assessment) in plans.iter().zip(&assessments) {
+                responses[*area].clone_from(&assessment.response);
+            }
+            let surroundings = Surroundings::new(day, responses, values);
+            let views: Vec<_> = plans.iter().map(|(area, _)| surroundings.around(&day.market, *area)).collect();
+            let tighten = exposure == Exposure::Tighten;
+            let calls =
+                plans.iter().zip(&views).map(|((area, plan), around)| self[*area].call_simulate(plan, around, tighten));
+            let nadirs_hz = try_join_all(calls).await?;
+            Ok(Checked { assessments, surroundings, nadirs_hz })
+        })
     }
 }

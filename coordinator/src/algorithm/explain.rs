@@ -5,7 +5,7 @@ use tieline_common::Span;
 use tieline_common::exchange::{Offer, Shortfall};
 use tieline_results::{ClearError, Status};
 
-use super::subproblems::Coupling;
+use super::coupling::Coupling;
 
 /// Names the limits that areas cannot meet whatever their neighbours do, or else those that they
 /// cannot meet alone. `status` is why the search stopped.
@@ -35,8 +35,7 @@ pub(super) async fn explain(coupling: &Coupling<'_>, status: Status) -> Result<C
 async fn shortfalls(coupling: &Coupling<'_>, spans: &[Span]) -> Result<Vec<(usize, Shortfall)>, ClearError> {
     let of_area = async |area: usize| {
         let offers: Vec<Offer> = coupling.held[area].iter().map(|&term| Offer::within(spans[term])).collect();
-        let shortfalls = coupling.subproblems[area].explain(&offers).await?;
-        Ok::<_, ClearError>(shortfalls.into_iter().map(move |shortfall| (area, shortfall)))
+        coupling.subproblems[area].explain(&offers).await
     };
     Ok(try_join_all(coupling.areas().into_iter().map(of_area)).await?.into_iter().flatten().collect())
 }

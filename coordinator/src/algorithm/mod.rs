@@ -1,28 +1,41 @@
-//! The search for one day's agreement. `docs/method.md` describes it.
+//! The search for one day's schedule. `docs/method.md` describes it.
 
 mod consensus;
+pub(crate) mod coupling;
 mod dual;
 mod explain;
-mod parameters;
+pub(crate) mod fallback;
+mod hub;
+pub(crate) mod joined;
+mod ladder;
 mod pricing;
-pub(crate) mod primal;
+mod primal;
+mod projection;
 mod relaxation;
-mod search;
-pub(crate) mod subproblems;
+mod round;
+mod scale;
+mod scheduler;
+pub(crate) mod subproblem;
 #[cfg(test)]
 mod tests;
+
+use std::time::Duration;
 
 use tieline_common::Stop;
 use tieline_common::exchange::{Offer, Plan};
 use tieline_common::surroundings::Surroundings;
 use tieline_results::{Checked, ClearError, Settings, Status};
 
-use self::parameters::time;
-use self::primal::first::Fallbacks;
-use self::primal::{dispatch, security};
-pub(crate) use self::search::Checkpoint;
-use self::search::{Note, Search};
-use self::subproblems::{Coupling, Lane};
+use self::coupling::Coupling;
+use self::dual::tree::Tree;
+use self::fallback::Fallbacks;
+pub(crate) use self::hub::Checkpoint;
+use self::hub::{Hub, Note};
+use self::primal::security::finishing_s;
+use self::round::Worker;
+
+/// The most time that prices get once the user has interrupted.
+const AFTER_INTERRUPTION: Duration = Duration::from_secs(10);
 
 /// When the search must end, and when the pricing after it.
 pub(crate) struct Deadlines {
@@ -43,7 +56,7 @@ pub(crate) struct Cleared {
     pub status: Status,
 }
 
-/// Starts from each area's [fallback](primal::first::fallbacks). `note` is given each advance, from which a later search can be `resumed`.
+/// Starts from each area's [fallback](fallback::fallbacks). `note` is given each advance, from which a later search can be `resumed`.
 pub(crate) async fn clear(
     coupling: &Coupling<'_>,
     settings: &Settings,
@@ -52,55 +65,39 @@ pub(crate) async fn clear(
     resumed: Option<Checkpoint>,
     note: Note<'_>,
 ) -> Result<Cleared, ClearError> {
-    let lane = Lane { coupling, index: 0, stop: deadlines.search };
-
-    // Each area alone, so that there is a schedule whatever happens next. Then the LP relaxation.
-    let first = primal::first::join(coupling, fallbacks);
-    // A work limit asks for a run that repeats, in which the clock decides nothing.
-    let patience_s = if settings.work_limit.is_some() { f64::INFINITY } else { time::SLOW };
-    let mut search = Search::from_relaxation(&lane, settings, first, patience_s).await?;
-    let is_resumed = search.resume(resumed).await?;
-    search.trade_early(note).await?;
-
-    // Whole values for the border's binaries, and commitments near the relaxation under those.
-    let chosen = search.choose_binaries().await?;
-    if !is_resumed {
-        search.commit(chosen).await?;
-    }
-    search.keep_cheapest();
-    let finishing_s = time::FINISHING * coupling.progress.mean_seconds(security::STEP);
-    search.leave(time::PRICING.0 * coupling.progress.mean_seconds(dispatch::STEP) + finishing_s);
+    // Each area alone, so that there is a schedule whatever happens next. Then one that trades, near the relaxation.
+    let hub = Hub::new(coupling, settings, &deadlines.search, fallback::join(coupling, fallbacks), note);
+    let climbed = ladder::climb(&hub, resumed).await?;
 
     // Local search lowers the cost, while Lagrangian branch and bound raises the bound.
-    let reason = loop {
-        search.note_advance(note)?;
-        match search.reason_to_stop() {
-            Some(reason) => break reason,
-            None => search.improve_and_prove().await?,
-        }
-    };
-    let is_slow = search.is_slow() && settings.work_limit.is_none();
-    let (mut best, bound) = search.conclude(reason).await?;
+    let tree = Tree::new(coupling, climbed.root, climbed.ceiling);
+    let reason = scheduler::improve_and_prove(&hub, climbed.guide, Some(tree)).await?;
+    let (mut best, bound) = hub.conclude(reason).await?;
 
     // The duals of the final dispatch are the prices. The status comes last, from what is published.
-    let stop = deadlines.pricing.within(deadlines.pricing.seconds_left() - finishing_s).child();
-    let pricing_lane = Lane { stop: stop.clone(), ..lane.clone() };
-    let exact_s = if is_slow { time::SLOW.max(time::SLOW_PRICES * coupling.progress.seconds()) } else { f64::INFINITY };
+    let stop = deadlines.pricing.within(deadlines.pricing.seconds_left() - finishing_s(coupling)).child();
+    let worker = Worker { coupling, index: 0, stop };
     let priced = tokio::select! {
-        priced = pricing::price(&pricing_lane, &mut best, exact_s) => priced?,
-        never = cancel_after_interruption(&lane.stop, &stop) => match never {},
+        priced = pricing::price(&worker, &mut best, settings) => priced?,
+        never = cancel_after_interruption(&deadlines.search, &worker.stop) => match never {},
     };
-    let status = best.checked.status(reason, bound, settings.gap);
-    let part = |(area, offers)| (best.agreement.plan(coupling, area), best.surroundings_of(coupling, area), offers);
-    let parts = priced.offers.into_iter().enumerate().map(part).collect();
-    let is_fallback = best.agreement.consensus.centres == coupling.fallback_values();
-    Ok(Cleared { parts, is_fallback, checked: best.checked, has_exact_prices: priced.are_exact, bound, status })
+    let part = |(area, offers)| {
+        (best.agreement.plan(coupling, area), best.checked.surroundings.around(&coupling.day.market, area), offers)
+    };
+    Ok(Cleared {
+        parts: priced.offers.into_iter().enumerate().map(part).collect(),
+        is_fallback: best.agreement.consensus.centres == coupling.fallback_values(),
+        status: best.checked.status(reason, bound, settings.gap),
+        checked: best.checked,
+        has_exact_prices: priced.are_exact,
+        bound,
+    })
 }
 
 /// The interruption may have come during the search, or come during the pricing.
 async fn cancel_after_interruption(search: &Stop, pricing: &Stop) -> std::convert::Infallible {
     search.cancelled().await;
-    tokio::time::sleep(std::time::Duration::from_secs_f64(time::AFTER_INTERRUPTION)).await;
+    tokio::time::sleep(AFTER_INTERRUPTION).await;
     pricing.cancel();
     std::future::pending().await
 }

@@ -4,15 +4,24 @@
 //! duals, the schedule is optimal in each of these LPs, and their duals together are the whole market's.
 
 use tieline_common::exchange::{Offer, Task};
-use tieline_results::{ClearError, Phase};
+use tieline_common::search::Accuracy;
+use tieline_results::{ClearError, Phase, Settings};
 
-use super::consensus::{Consensus, Goal, Problem, agree};
-use super::parameters::master::HOLDING;
-use super::parameters::{accuracy, time};
+use super::consensus::{Consensus, Goal, HOLDING, Problem, TAILING, agree};
 use super::primal::dispatch::{Agreement, Trial};
 use super::primal::security::{Incumbent, if_secure};
-use super::subproblems::Lane;
+use super::round::Worker;
 
+/// Prices are true duals if their bound is within this share of the dispatch's cost.
+const TRUE_DUALS: f64 = 1e-8;
+const ACCURACY: Accuracy = Accuracy { share: 1e-11, rounds: 75 };
+/// With a slow area the last digits take many slow rounds, so those stop once they tail off at true duals.
+const SLOW_ACCURACY: Accuracy = Accuracy { share: 0.9 * TRUE_DUALS / TAILING, ..ACCURACY };
+/// Of the prices' time, for the exact ones.
+const EXACT_TIME: f64 = 0.85;
+/// With a slow area, exact prices can take hundreds of rounds and still fail. They then get as long as the search has had, or
+/// these seconds if that is more.
+const SLOW_S: f64 = 90.0;
 /// The slope of the ℓ1 penalty that keeps an indifferent area from running a link to its limit.
 const SLIGHTEST: f64 = 1e-8;
 /// A slope that is too slight grows by this factor.
@@ -27,18 +36,24 @@ pub(crate) struct Priced {
     pub are_exact: bool,
 }
 
-/// Solves the dispatch of `best` to the end, and replaces it if that is cheaper and as secure. After `exact_s` seconds it makes do
-/// with approximate prices.
-pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent, exact_s: f64) -> Result<Priced, ClearError> {
-    let coupling = lane.coupling;
-    let goal = Goal::new(if coupling.has_large_fleet() { accuracy::LARGE_PRICES } else { accuracy::PRICES });
+/// Solves the dispatch of `best` to the end, and replaces it if that is cheaper and as secure. If that takes too long,
+/// it makes do with approximate prices.
+pub(super) async fn price(
+    worker: &Worker<'_>,
+    best: &mut Incumbent,
+    settings: &Settings,
+) -> Result<Priced, ClearError> {
+    let coupling = worker.coupling;
+    let goal = Goal::new(if coupling.has_slow_area() { SLOW_ACCURACY } else { ACCURACY });
     if coupling.terms().is_empty() {
         return Ok(Priced { offers: vec![Vec::new(); coupling.subproblems.len()], are_exact: true });
     }
     let step = coupling.progress.step("prices");
-    let is_optimal = |cost: f64, bound: f64| Goal { accuracy: accuracy::TRUE_DUALS, ..goal }.is_met(cost, bound);
-    let exactly =
-        Lane { stop: lane.stop.within(exact_s.min(time::EXACT_PRICES * lane.stop.seconds_left())), ..lane.clone() };
+    let is_optimal = |cost: f64, bound: f64| Goal { accuracy: TRUE_DUALS, ..goal }.is_met(cost, bound);
+    let mut exactly = worker.within_share(EXACT_TIME);
+    if coupling.has_slow_area() && settings.work_limit.is_none() {
+        exactly.stop = exactly.stop.within(SLOW_S.max(coupling.progress.seconds()));
+    }
     let mut whole = Trial::of(coupling, &best.agreement).problem(Phase::Settle);
     for &(term, direction) in &best.agreement.consensus.burning {
         whole.spans[term] = whole.spans[term].narrowed_to(direction);
@@ -67,9 +82,9 @@ pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent, exact_s: f64) -
         cost < present || (is_optimal(cost, present) && !is_within(values))
     };
     if let Some(agreed) = outcome.agreed.take().filter(|agreed| is_better(agreed.cost()))
-        && let Some(polished) =
-            if_secure(coupling, (step.name, Phase::Simulate), best.agreement.with(agreed, consensus.clone())).await?
+        && let Some(polished) = if_secure(coupling, best.agreement.with(agreed, consensus.clone())).await?
     {
+        coupling.progress.found_by(step.name, Phase::Simulate, polished.checked.objective());
         *best = polished;
     }
     let agreement = &best.agreement;
@@ -77,7 +92,7 @@ pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent, exact_s: f64) -
         // ADMM's bound is not that of its prices.
         let request =
             |(area, task): &(usize, Task)| consensus.lagrangian(coupling, &problem.spans, *area, task.clone());
-        outcome.bound = lane.round(problem.tasks.iter().map(request)).await?.bound();
+        outcome.bound = worker.round(problem.tasks.iter().map(request)).await?.bound();
     }
     let are_exact = is_within(&agreement.consensus.centres) && is_optimal(best.checked.objective(), outcome.bound);
     consensus.centres.clone_from(&agreement.consensus.centres);
@@ -86,7 +101,7 @@ pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent, exact_s: f64) -
     } else {
         problem = Trial::of(coupling, agreement).problem(Phase::Settle);
         problem.direct(coupling, 0..consensus.centres.len(), &consensus.centres);
-        holding_slopes(lane, agreement, &consensus, &problem).await?
+        holding_slopes(worker, agreement, &consensus, &problem).await?
     };
     let offers = |area: usize| {
         let offer = |&term: &usize| consensus.l1_penalised(coupling, term, area, problem.spans[term], slopes[term]);
@@ -98,18 +113,18 @@ pub(super) async fn price(lane: &Lane<'_>, best: &mut Incumbent, exact_s: f64) -
 /// By term, the least ℓ1 slope at which both holders keep to the agreement. Each area's prices then fit its own
 /// schedule, and the ends of a link differ by no more than they must.
 async fn holding_slopes(
-    lane: &Lane<'_>,
+    worker: &Worker<'_>,
     agreement: &Agreement,
     consensus: &Consensus,
     problem: &Problem,
 ) -> Result<Vec<f64>, ClearError> {
-    let (coupling, mut slopes) = (lane.coupling, vec![1e-5; problem.spans.len()]);
+    let (coupling, mut slopes) = (worker.coupling, vec![1e-5; problem.spans.len()]);
     loop {
         let request = |(area, task): &(usize, Task)| {
             let offer = |term: usize| consensus.l1_penalised(coupling, term, *area, problem.spans[term], slopes[term]);
             coupling.request(*area, task.clone(), offer)
         };
-        let round = lane.round(problem.tasks.iter().map(request)).await?;
+        let round = worker.round(problem.tasks.iter().map(request)).await?;
         if !round.is_complete() {
             return Ok(vec![HOLDING; slopes.len()]);
         }

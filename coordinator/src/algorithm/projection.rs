@@ -8,12 +8,17 @@ use tieline_common::border::Day;
 use tieline_common::{Span, Stop};
 use tieline_solver::{Column, MipOptions, Program, solve_mip};
 
-use crate::algorithm::consensus::weight;
-use crate::algorithm::parameters::projection::{CONTINUOUS, NODES, TOLERANCE};
+use super::scale::weight;
+
+/// Moving a flow loses only the difference of two prices, which is about this share of its scale.
+const CONTINUOUS: f64 = 0.1;
+/// The weights are rough, so the nearest values are sought only to this share, and with these nodes.
+const TOLERANCE: f64 = 1e-4;
+const NODES: u32 = 100;
 
 /// All areas' rules as one program. Its first columns are the terms.
-pub struct Projection<'a> {
-    pub(crate) day: &'a Day,
+pub(crate) struct Projection<'a> {
+    day: &'a Day,
     program: Program,
     /// By term, whether any rule ties it to another.
     is_ruled: Vec<bool>,

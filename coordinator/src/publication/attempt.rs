@@ -9,6 +9,7 @@ use tieline_common::exchange::{Offer, Opening, SessionKey};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Flows, Market};
 use tieline_common::revision::Succession;
+use tieline_common::search::Tuning;
 use tieline_common::surroundings::Surroundings;
 use tieline_results::{Checked, ClearError, Midnight, Progress, Status, Traffic, schedule_id, why_only_fallback};
 
@@ -17,8 +18,9 @@ use super::journal::DayEntry;
 use super::review::Review;
 use super::timetable::Timing;
 use crate::agents::session::{Preparation, Session};
-use crate::algorithm::primal::first::{Fallback, Fallbacks, Lacking, fallbacks};
-use crate::algorithm::subproblems::{Coupling, Exposure, Subproblem};
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::fallback::{Fallback, Fallbacks, Lacking, fallbacks};
+use crate::algorithm::subproblem::{Exposure, Subproblem};
 use crate::algorithm::{self, Cleared};
 use crate::{Coordinator, Role};
 
@@ -76,7 +78,7 @@ impl Coordinator {
 
         let open = async |(area, name): (usize, &String)| {
             let opening = self.opening(&day, area, entry, &midnight_mw, &responses);
-            Session::open(&self.connections[name], &day, &key, opening).await
+            Session::open(&self.connections[name], &day, area, &key, opening).await
         };
         // A user who holds the whole case would rather have the program end than wait for a first schedule.
         let (stop, exposure) = match self.deployment.role {
@@ -91,8 +93,9 @@ impl Coordinator {
             }
         };
         drop(building);
-        let mut coupling =
-            Coupling::new(&day, sessions.iter().map(|session| session as &dyn Subproblem).collect(), progress);
+        let subproblems = sessions.iter().map(|session| session as &dyn Subproblem).collect();
+        let tuning = Tuning::without(&self.settings.switched_off);
+        let mut coupling = Coupling::new(&day, subproblems, &sessions, &tuning, progress);
         coupling.grace = self.timetable.grace();
         let attempt = Attempt {
             coordinator: self,
@@ -149,6 +152,7 @@ impl Coordinator {
             fingerprint: Some(request.fingerprint.clone()),
             midnight_mw: own.filter_map(|link| Some((link.name.clone(), *midnight_mw.get(&link.name)?))).collect(),
             responses: counted_on_by(market, area, responses),
+            switched_off: self.settings.switched_off.clone(),
         }
     }
 }

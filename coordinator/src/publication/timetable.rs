@@ -8,7 +8,7 @@ use tieline_results::Settings;
 use crate::Decouple;
 use crate::agents::cutoff::{Cutoff, Limits};
 use crate::algorithm::Deadlines;
-use crate::algorithm::subproblems::GRACE;
+use crate::algorithm::coupling::GRACE;
 
 /// Shares of the time that is left when a step begins.
 mod share {

@@ -12,6 +12,7 @@ use std::path::PathBuf;
 use clap::builder::{FalseyValueParser, PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Arg, ArgAction, Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueEnum};
 use tieline_common::market::{Headroom, Market, Overrides, Scheme, Security};
+use tieline_common::search::Mechanism;
 use tieline_results::{Method, Settings};
 use tieline_study::Contestant;
 
@@ -404,6 +405,9 @@ pub struct Search {
     /// How many solvers may run at once [default: one per core]
     #[arg(long, value_name = "N")]
     pub threads: Option<NonZero<usize>>,
+    /// Search without these mechanisms, to measure what they bring; docs/method.md describes them
+    #[arg(long, value_name = "MECHANISM", value_delimiter = ',', hide_short_help = true, value_parser = spelled::<Mechanism>(Mechanism::NAMES.iter().copied()))]
+    switch_off: Vec<Mechanism>,
 }
 
 impl Search {
@@ -423,6 +427,7 @@ impl Search {
         settings.gap = self.gap;
         settings.time_limit = self.time_limit;
         settings.work_limit = self.work_limit;
+        settings.switched_off = self.switch_off.iter().copied().collect();
         settings
     }
 }

@@ -15,9 +15,21 @@ use tieline_common::exchange::Task;
 use tieline_results::ClearError;
 
 use super::problem::{Goal, Outcome, Problem};
-use super::state::{Consensus, range};
-use crate::algorithm::parameters::admm::{ADAPTATION, DISPUTE, IMBALANCE, RESIDUAL_WEIGHT, RESOLUTION};
-use crate::algorithm::subproblems::{Coupling, Lane, Request, Round};
+use super::state::Consensus;
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::round::{Request, Round, Worker};
+use crate::algorithm::scale::range;
+
+/// What a residual is taken to cost, as a share of the most that it could.
+const RESIDUAL_WEIGHT: f64 = 0.03;
+/// Holders have not agreed on support while they differ by this share of its range.
+const DISPUTE: f64 = 0.05;
+/// A move below this share of a term's range is none.
+const RESOLUTION: f64 = 1e-6;
+/// How far a term's penalty may adapt, as a multiple of its usual one.
+const ADAPTATION: Span = Span::new(0.03, 1e4);
+/// The penalty adapts when one residual is this many times the other.
+const IMBALANCE: f64 = 5.0;
 
 /// A pull of the prices towards fixed ones, which makes the iteration a proximal bundle step.
 pub(in crate::algorithm) struct Anchor<'a> {
@@ -29,17 +41,17 @@ pub(in crate::algorithm) struct Anchor<'a> {
 /// One round under stiff penalties shows each area's marginal cost with its links nearly idle. That of an area which
 /// cannot balance so is only the penalty's slope, and does not count.
 pub(in crate::algorithm) async fn first_prices(
-    lane: &Lane<'_>,
+    worker: &Worker<'_>,
     consensus: &mut Consensus,
     task: Task,
 ) -> Result<(), ClearError> {
-    let coupling = lane.coupling;
+    let coupling = worker.coupling;
     let offer = |term: usize, area| {
         let spec = &coupling.terms()[term];
         consensus.penalised(coupling, term, area, spec.span, if spec.is_flow() { 100.0 } else { 1.0 })
     };
     let request = |area| coupling.request(area, task.clone(), |term| offer(term, area));
-    let round = lane.round(coupling.areas().into_iter().map(request)).await?;
+    let round = worker.round(coupling.areas().into_iter().map(request)).await?;
     for term in (0..coupling.terms().len()).filter(|&term| coupling.terms()[term].is_flow()) {
         let (Some([first, second]), Some(values)) = (round.marginals(term), round.values(term)) else { continue };
         consensus.prices[term] = match values.map(|value| value.abs() < 0.05 * range(&coupling.terms()[term])) {
@@ -55,13 +67,13 @@ pub(in crate::algorithm) async fn first_prices(
 
 /// Returns the last complete round too.
 pub(in crate::algorithm) async fn iterate<'a>(
-    lane: &Lane<'a>,
+    worker: &Worker<'a>,
     consensus: &mut Consensus,
     problem: &Problem,
     goal: Goal,
     anchor: Option<&Anchor<'_>>,
 ) -> Result<(Outcome, Option<Round<'a>>), ClearError> {
-    let coupling = lane.coupling;
+    let coupling = worker.coupling;
     let (mut reached, mut last) = (Outcome::UNKNOWN, None);
     consensus.confine(&problem.spans);
     for done in 0..goal.rounds {
@@ -71,8 +83,7 @@ pub(in crate::algorithm) async fn iterate<'a>(
             })
         };
         let requests: Vec<Request> = problem.tasks.iter().map(request).collect();
-        let began = coupling.progress.seconds();
-        let round = lane.round(requests.iter().cloned()).await?;
+        let round = worker.round(requests.iter().cloned()).await?;
         if round.is_infeasible() {
             return Ok((Outcome::INFEASIBLE, None));
         } else if !round.is_complete() {
@@ -102,25 +113,13 @@ pub(in crate::algorithm) async fn iterate<'a>(
             problem.phase,
             Some((largest(Pair::mismatch), largest(Pair::net_marginal) / coupling.day.horizon.hours())),
         );
-        tracing::trace!(
-            phase = problem.phase.name(),
-            done,
-            bound = bound.round(),
-            estimate = estimate.round(),
-            disagreement = disagreement.round(),
-            t = coupling.progress.seconds() as f32
-        );
+        tracing::trace!(phase = problem.phase.name(), done, bound, estimate, disagreement);
 
         let moved = update(consensus, coupling, &pairs, done, anchor);
         (reached.bound, reached.estimate, last) = (reached.bound.max(bound), estimate, Some(round));
         let is_cut_off = reached.bound >= goal.cutoff || (done >= 2 && estimate - disagreement >= goal.cutoff);
         let is_close = disagreement <= goal.accuracy * estimate.abs().max(1.0) && !pairs.iter().any(is_in_dispute);
         if !moved || is_cut_off || is_close {
-            break;
-        }
-        let rest_s = (coupling.progress.seconds() - began) * (goal.rounds - done - 1) as f64;
-        if 3 * (done + 1) == goal.rounds && rest_s > goal.patience && rest_s < lane.stop.seconds_left() {
-            reached.is_paused = true;
             break;
         }
     }

@@ -12,19 +12,25 @@ use tieline_results::ClearError;
 
 use super::master::Master;
 use super::problem::{Goal, Outcome, Problem};
-use super::state::Consensus;
-use crate::algorithm::parameters::master::{BURNING, HOLDING, IDLE_ROUNDS, TAILING};
-use crate::algorithm::subproblems::{Lane, Request};
+use super::state::{Consensus, HOLDING};
+use crate::algorithm::round::{Request, Worker};
+
+/// After this many rounds without a better cost or bound, only rounding is left.
+const IDLE_ROUNDS: usize = 8;
+/// A dispatch that burns power is solved only within this share, which shows the flows' directions.
+const BURNING: f64 = 5e-4;
+/// Within this many times its accuracy, a dispatch ends after a round that has not halved what was uncertain.
+pub(in crate::algorithm) const TAILING: f64 = 60.0;
 
 /// Leaves `consensus` with the best values and the prices of the best bound.
 pub(super) async fn generate_columns(
-    lane: &Lane<'_>,
+    worker: &Worker<'_>,
     consensus: &mut Consensus,
     problem: &Problem,
     goal: Goal,
 ) -> Result<Outcome, ClearError> {
     consensus.confine(&problem.spans);
-    let (coupling, mut outcome) = (lane.coupling, Outcome::UNKNOWN);
+    let (coupling, mut outcome) = (worker.coupling, Outcome::UNKNOWN);
     // A relaxation only guides, so the agents need not confirm the master's last step.
     let only_guides = problem.tasks.iter().all(|(_, task)| *task == Task::Relax);
     let (mut master, mut accepted) = (Master::new(coupling, problem, consensus), BTreeMap::new());
@@ -38,7 +44,7 @@ pub(super) async fn generate_columns(
             let bidding = Bidding { round: round as u32, accepted: accepted.remove(area).unwrap_or_default() };
             Request { bidding: Some(bidding), ..coupling.request(*area, task.clone(), offer) }
         };
-        let answers = lane.round(problem.tasks.iter().map(request)).await?;
+        let answers = worker.round(problem.tasks.iter().map(request)).await?;
         if answers.is_infeasible() {
             return Ok(Outcome::INFEASIBLE);
         } else if !answers.is_complete() {
@@ -54,8 +60,8 @@ pub(super) async fn generate_columns(
             (outcome.estimate, outcome.agreed, idle_rounds) = (agreed.cost(), Some(agreed), 0);
         }
         let cost = outcome.agreed.as_ref().map_or(f64::INFINITY, |agreed| agreed.cost());
-        let is_tailing = !only_guides && cost - outcome.bound > TAILING.1 * uncertain;
-        let accuracy = goal.accuracy * if is_tailing { TAILING.0 } else { 1.0 };
+        let is_tailing = !only_guides && cost - outcome.bound > 0.5 * uncertain;
+        let accuracy = goal.accuracy * if is_tailing { TAILING } else { 1.0 };
         let is_proven = cost.is_finite() && Goal { accuracy, ..goal }.is_met(cost, outcome.bound);
         uncertain = cost - outcome.bound;
         // It will start again with other limits, so its last digits do not matter.
@@ -68,23 +74,12 @@ pub(super) async fn generate_columns(
             break;
         }
 
-        let Some(step) = master.solve(consensus, &lane.stop) else { break };
+        let Some(step) = master.solve(consensus, &worker.stop) else { break };
         let flows = step.mismatches.iter().filter(|mismatch| coupling.terms()[mismatch.0].is_flow());
         let residuals =
             (flows.map(|one| one.1).fold(0.0, f64::max), step.largest_price_change / coupling.day.horizon.hours());
         coupling.progress.round(problem.phase, Some(residuals));
-        tracing::trace!(
-            phase = problem.phase.name(),
-            round,
-            bound = outcome.bound,
-            master = step.objective,
-            mismatches = step.mismatches.len(),
-            bids = answers.answers().flat_map(|(_, answer)| &answer.book).map(|book| book.bids.len()).sum::<usize>(),
-            groups =
-                answers.answers().flat_map(|(_, answer)| &answer.book).map(|book| book.groups.len()).sum::<usize>(),
-            agents = answers.answers().map(|(_, answer)| answer.seconds as f32).sum::<f32>(),
-            t = coupling.progress.seconds() as f32
-        );
+        tracing::trace!(phase = problem.phase.name(), round, bound = outcome.bound, master = step.objective);
         (outcome.estimate, accepted) = (step.objective, step.accepted);
         // Had any bid been lacking at such prices, the agents would have made it.
         if step.is_at_ceiling && outcome.mismatches.is_some() {
@@ -103,25 +98,25 @@ pub(super) async fn generate_columns(
 
 /// Flows that burn power are kept to one direction, first one by one and then all together.
 pub(super) async fn agree(
-    lane: &Lane<'_>,
+    worker: &Worker<'_>,
     consensus: &mut Consensus,
     problem: &mut Problem,
     goal: Goal,
 ) -> Result<Outcome, ClearError> {
-    // A flow that would burn power keeps its direction from the start, since each attempt takes several rounds. Among large
-    // fleets every flow does, as a dispatch seldom reverses one there.
-    let is_large = lane.coupling.has_large_fleet();
-    let keeps_direction = |&term: &usize| consensus.centres[term] != 0.0 && (is_large || consensus.prices[term] < 0.0);
-    problem.direct(lane.coupling, (0..problem.spans.len()).filter(keeps_direction), &consensus.centres);
+    // A flow that would burn power keeps its direction from the start, since each attempt takes several rounds. Where an
+    // area is slow every flow does, as a dispatch seldom reverses one there.
+    let is_slow = worker.coupling.has_slow_area();
+    let keeps_direction = |&term: &usize| consensus.centres[term] != 0.0 && (is_slow || consensus.prices[term] < 0.0);
+    problem.direct(worker.coupling, (0..problem.spans.len()).filter(keeps_direction), &consensus.centres);
     let mut attempts = 0;
     loop {
-        let outcome = generate_columns(lane, consensus, problem, goal).await?;
+        let outcome = generate_columns(worker, consensus, problem, goal).await?;
         let Some(agreed) = outcome.agreed.as_ref().filter(|agreed| !agreed.burning.is_empty()) else {
             return Ok(outcome);
         };
         attempts += 1;
         let terms = if attempts < 3 { agreed.burning.clone() } else { problem.open_terms().collect() };
-        if outcome.bound >= goal.cutoff || !problem.direct(lane.coupling, terms, &agreed.values) {
+        if outcome.bound >= goal.cutoff || !problem.direct(worker.coupling, terms, &agreed.values) {
             return Ok(Outcome { agreed: None, ..outcome });
         }
         consensus.burning.extend(agreed.burning.iter().map(|&term| (term, problem.spans[term])));

@@ -11,9 +11,16 @@ use tieline_results::ClearError;
 use tieline_solver::{Column, Lp, LpOutcome, LpSolution, PlacedBook, Program};
 
 use super::problem::{Agreed, Problem};
-use super::state::Consensus;
-use crate::algorithm::parameters::master::{BOX_GROWTH, FIRST_BOX, PRICE_CEILING, SAME};
-use crate::algorithm::subproblems::{Coupling, Round};
+use super::state::{Consensus, SAME};
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::round::Round;
+
+/// How far a price may move in one round at first, as a multiple of the term's scale. Few bids say little about far prices.
+const FIRST_BOX: f64 = 3.0;
+/// Once a price has ended on its box, the boxes are this many times as wide.
+const BOX_GROWTH: f64 = 10.0;
+/// Holders who differ at this many times the dearest bid, or this many times the term's scale, cannot agree at any price.
+const PRICE_CEILING: (f64, f64) = (1e3, 1e5);
 
 pub(super) struct Master<'a> {
     coupling: &'a Coupling<'a>,

@@ -3,9 +3,10 @@
 use tieline_common::Span;
 use tieline_common::border::Kind;
 use tieline_common::exchange::Task;
+use tieline_common::search::Accuracy;
 use tieline_results::Phase;
 
-use crate::algorithm::subproblems::Coupling;
+use crate::algorithm::coupling::Coupling;
 
 /// Who takes part, with which task, and within which limits. A term with a holder who does not must be fixed.
 #[derive(Debug, Clone)]
@@ -23,8 +24,6 @@ pub(in crate::algorithm) struct Goal {
     pub rounds: usize,
     /// There is no interest in a total above this.
     pub cutoff: f64,
-    /// ADMM pauses after a third of its rounds if the rest would take longer than these seconds.
-    pub patience: f64,
 }
 
 /// Totals are over those who took part.
@@ -37,8 +36,6 @@ pub(in crate::algorithm) struct Outcome {
     pub agreed: Option<Agreed>,
     /// If they cannot agree: by area, the scaled size of the mismatches on its terms.
     pub mismatches: Option<Vec<f64>>,
-    /// Whether it has run out of [patience](Goal::patience).
-    pub is_paused: bool,
 }
 
 /// Values on which both holders of every term agree.
@@ -63,20 +60,14 @@ impl Agreed {
 }
 
 impl Outcome {
-    pub const UNKNOWN: Self = Self {
-        bound: f64::NEG_INFINITY,
-        estimate: f64::NEG_INFINITY,
-        agreed: None,
-        mismatches: None,
-        is_paused: false,
-    };
-    pub const INFEASIBLE: Self =
-        Self { bound: f64::INFINITY, estimate: f64::INFINITY, agreed: None, mismatches: None, is_paused: false };
+    pub const UNKNOWN: Self =
+        Self { bound: f64::NEG_INFINITY, estimate: f64::NEG_INFINITY, agreed: None, mismatches: None };
+    pub const INFEASIBLE: Self = Self { bound: f64::INFINITY, estimate: f64::INFINITY, agreed: None, mismatches: None };
 }
 
 impl Goal {
-    pub fn new((accuracy, rounds): (f64, usize)) -> Self {
-        Self { accuracy, rounds, cutoff: f64::INFINITY, patience: f64::INFINITY }
+    pub fn new(Accuracy { share, rounds }: Accuracy) -> Self {
+        Self { accuracy: share, rounds, cutoff: f64::INFINITY }
     }
 
     pub fn below(self, cutoff: f64) -> Self {

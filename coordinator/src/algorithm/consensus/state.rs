@@ -1,12 +1,23 @@
 //! The values and prices of the terms, and the offers that are made from them.
 
 use tieline_common::Span;
-use tieline_common::border::{Day, Kind, Service, Term};
+use tieline_common::border::{Day, Kind, Term};
 use tieline_common::exchange::{MAX_STEPS, Offer, Penalty, Step, Task};
 
-use crate::algorithm::parameters::admm::{AMONG_MEMBERS, FIRST_STEP};
-use crate::algorithm::parameters::scale;
-use crate::algorithm::subproblems::{Coupling, Request};
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::round::Request;
+use crate::algorithm::scale::{range, weight};
+
+/// The first step of a penalty, as a share of the term's range. Each further one ends three times as far out.
+const FIRST_STEP: f64 = 5e-4;
+/// Inside a synchronous area, and on the links that land there, penalties are this many times as steep. A price has many
+/// borders to cross there, and each member has a small part of a term's range to give.
+const MEMBERS_FLOW: f64 = 6.0;
+const MEMBERS_SERVICE: f64 = 12.0;
+/// Values this close are the same, within the solver's own tolerance.
+pub(super) const SAME: f64 = 1e-6;
+/// The slope of an ℓ1 penalty that holds an area where it is, as a multiple of the term's scale.
+pub(in crate::algorithm) const HOLDING: f64 = 100.0;
 
 /// By term. Journals hold it.
 #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
@@ -22,30 +33,6 @@ pub(in crate::algorithm) struct Consensus {
     /// The flows that burnt power in the last dispatch, each with the direction that it was then kept to.
     #[serde(skip)]
     pub burning: Vec<(usize, Span)>,
-}
-
-pub(in crate::algorithm) fn range(term: &Term) -> f64 {
-    (term.span.upper - term.span.lower).max(1e-6)
-}
-
-/// The MWh of flow that one unit of a term is typically worth.
-pub(in crate::algorithm) fn weight(Day { market, horizon, .. }: &Day, term: &Term) -> f64 {
-    let megawatts = match term.kind {
-        Kind::Flow { .. } | Kind::Landing { .. } => 1.0,
-        Kind::Angle { .. } => scale::ANGLE,
-        Kind::OutageFlow { .. } => scale::OUTAGE_FLOW,
-        Kind::Service { member, service: Service::Level | Service::Fallback } => {
-            let gain = market.membership(member).map(|(whole, at)| whole.members[at].sum(|pool| pool.agreed_gain));
-            scale::SERVICE * gain.unwrap_or(0.0).max(1.0)
-        }
-        Kind::Service { .. } => scale::SERVICE,
-        Kind::TakeBack { .. } | Kind::Emergency { .. } => 0.1,
-        Kind::Polarity { link } => 0.1 * market.links[link].capacity_mw,
-        Kind::Support { .. } | Kind::MutualSupport { .. } => {
-            0.1 * market.links_between(term.holders[0], term.holders[1]).map(|link| link.capacity_mw).sum::<f64>()
-        }
-    };
-    horizon.hours_in(term.periods.clone()) * megawatts.max(1e-3)
 }
 
 /// The steps that stand for ρ/2·d² on one side, out to beyond `range`.
@@ -98,10 +85,8 @@ impl Consensus {
     pub fn usual_rho(&self, coupling: &Coupling, term: usize) -> f64 {
         let (market, spec) = (&coupling.day.market, &coupling.terms()[term]);
         let steepness = match spec.kind {
-            Kind::Service { .. } => AMONG_MEMBERS.1,
-            _ if spec.is_flow() && spec.holders.iter().any(|&area| market.membership(area).is_some()) => {
-                AMONG_MEMBERS.0
-            }
+            Kind::Service { .. } => MEMBERS_SERVICE,
+            _ if spec.is_flow() && spec.holders.iter().any(|&area| market.membership(area).is_some()) => MEMBERS_FLOW,
             _ => 1.0,
         };
         steepness * self.scale(coupling, term) / (3.0 * range(spec))

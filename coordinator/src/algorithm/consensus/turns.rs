@@ -11,11 +11,20 @@ use tieline_common::exchange::{CommitmentId, Effort, Offer, Proposal, Task};
 use tieline_results::ClearError;
 
 use super::problem::{Agreed, Problem};
-use super::state::Consensus;
-use crate::algorithm::parameters::master::SAME;
-use crate::algorithm::parameters::time;
-use crate::algorithm::parameters::turns::{FLOW_SLOPE, MISS, MOST_TURNS, OTHER_SLOPE, RECOMMIT};
-use crate::algorithm::subproblems::{Coupling, Lane};
+use super::state::{Consensus, HOLDING, SAME};
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::round::Worker;
+
+/// The slope of the ℓ1 penalty that holds an area near the consensus on a flow that it may choose. Under a square it would
+/// round a part-committed unit down, and count on its neighbour for the rest.
+const FLOW_SLOPE: f64 = 2.0;
+/// The price of missing a closed term starts below that of lost load, and grows by this factor with each miss.
+const FIRST_MISS: f64 = 30.0;
+const MISS_GROWTH: f64 = 4.0;
+/// An area commits again after every so many turns, since a miss that keeps coming back needs other units.
+const RECOMMIT: u32 = 3;
+/// By then a miss costs more than anything that an area could do about it.
+const MOST_TURNS: u32 = 10;
 
 pub(in crate::algorithm) struct Turns<'a> {
     coupling: &'a Coupling<'a>,
@@ -49,22 +58,23 @@ impl<'a> Turns<'a> {
             }
             _ => false,
         };
-        let closed = coupling.terms().iter().map(|term| is_passed_on(term.kind).then_some(MISS.0)).collect();
+        let closed = coupling.terms().iter().map(|term| is_passed_on(term.kind).then_some(FIRST_MISS)).collect();
         let waiting = problem.tasks.iter().map(|task| task.0).collect();
         Self { coupling, consensus, problem, closed, waiting, answered: BTreeMap::new(), missed: Vec::new() }
     }
 
     /// `None` if an area has no answer, or the misses do not end.
-    pub async fn take(&mut self, lane: &Lane<'_>) -> Result<Option<Agreed>, ClearError> {
+    pub async fn take(&mut self, worker: &Worker<'_>) -> Result<Option<Agreed>, ClearError> {
         let order = self.order();
         while !self.waiting.is_empty() {
             let areas = self.next_areas(&order);
-            let mut answers = self.ask(&lane.within_share(time::MILP), &areas, |area| self.task(area)).await?;
+            let searching = worker.within_share(self.coupling.tuning.milp_time);
+            let mut answers = self.ask(&searching, &areas, |area| self.task(area)).await?;
             // A MILP's values hold only to its looser tolerance.
             let searched: Vec<usize> =
                 answers.iter().filter(|one| one.1.marginals.is_empty()).map(|one| *one.0).collect();
             let found = |area: usize| answers[&area].commitment.map_or(Task::Relax, Task::Dispatch);
-            answers.extend(self.ask(lane, &searched, found).await?);
+            answers.extend(self.ask(worker, &searched, found).await?);
             if answers.len() < areas.len() {
                 return Ok(None);
             }
@@ -94,15 +104,14 @@ impl<'a> Turns<'a> {
     }
 
     /// It is built from the last area backwards, so that every area has an open flow to a later one where that can be.
-    /// Monitors and large fleets come late, since they can follow what the others' whole units ask of them.
+    /// Monitors and slow areas come late, since they can follow what the others' whole units ask of them.
     fn order(&self) -> Vec<usize> {
         let (coupling, mut left, mut order) = (self.coupling, self.waiting.clone(), Vec::new());
         let mut room_mw = vec![0.0; coupling.subproblems.len()];
         loop {
             let rank = |&area: &usize| {
                 let is_monitor = coupling.day.market.monitor(area) == area && !coupling.other_members(area).is_empty();
-                let is_large = coupling.subproblems[area].abilities().large_fleet;
-                (room_mw[area] > 0.0, is_monitor, is_large, room_mw[area] as u64)
+                (room_mw[area] > 0.0, is_monitor, coupling.is_slow(area), room_mw[area] as u64)
             };
             let Some(area) = left.iter().copied().max_by_key(rank) else { break };
             for &term in coupling.held[area].iter().filter(|&&term| coupling.terms()[term].is_flow()) {
@@ -133,8 +142,8 @@ impl<'a> Turns<'a> {
         let first = self.problem.tasks.iter().find(|task| task.0 == area).map_or(Task::Relax, |task| task.1.clone());
         let turns = self.answered.get(&area).map_or(0, |own| own.turns);
         match (first, self.commitment(area)) {
-            (Task::Commit { effort, reach }, start @ Some(_)) if turns.is_multiple_of(RECOMMIT) => {
-                Task::Commit { effort: Effort { start, ..effort }, reach }
+            (Task::Commit { effort, sweeps }, start @ Some(_)) if turns.is_multiple_of(RECOMMIT) => {
+                Task::Commit { effort: Effort { start, ..effort }, sweeps: sweeps.max(1) }
             }
             (first, found) => found.map_or(first, Task::Dispatch),
         }
@@ -143,7 +152,7 @@ impl<'a> Turns<'a> {
     /// The proposals of those that have one.
     async fn ask(
         &self,
-        lane: &Lane<'_>,
+        worker: &Worker<'_>,
         areas: &[usize],
         task: impl Fn(usize) -> Task,
     ) -> Result<BTreeMap<usize, Proposal>, ClearError> {
@@ -151,27 +160,16 @@ impl<'a> Turns<'a> {
             return Ok(BTreeMap::new());
         }
         let request = |&area: &usize| self.coupling.request(area, task(area), |term| self.offer(term, area));
-        let round = lane.round(areas.iter().map(request)).await?;
+        let round = worker.round(areas.iter().map(request)).await?;
         self.coupling.progress.round(self.problem.phase, None);
         Ok(areas.iter().filter_map(|&area| Some((area, round.proposal(area)?.clone()))).collect())
     }
 
     fn offer(&self, term: usize, area: usize) -> Offer {
         let (coupling, consensus, span) = (self.coupling, &self.consensus, self.problem.spans[term]);
-        let is_large = |area: usize| coupling.subproblems[area].abilities().large_fleet;
         let slope = match self.closed[term] {
             Some(miss) => miss * (consensus.prices[term].abs() / consensus.scale(coupling, term)).max(1.0),
-            // A monitor adds up what its members bring, and makes up the rest.
-            None if matches!(coupling.terms()[term].kind, Kind::Service { .. })
-                && is_large(coupling.across(term, area)) =>
-            {
-                return consensus.penalised(coupling, term, area, span, consensus.weights[term].max(1.0));
-            }
-            None if !coupling.terms()[term].is_dispatched() => OTHER_SLOPE,
-            // A large fleet follows at about the same price.
-            None if is_large(coupling.across(term, area)) && !is_large(area) => {
-                return consensus.penalised(coupling, term, area, span, 1.0);
-            }
+            None if !coupling.terms()[term].is_dispatched() => HOLDING,
             None => FLOW_SLOPE,
         };
         consensus.l1_penalised(coupling, term, area, span, slope)
@@ -183,11 +181,11 @@ impl<'a> Turns<'a> {
         self.waiting.remove(&area);
         for (&term, &value) in self.coupling.held[area].iter().zip(&proposal.values) {
             let (distance, was_closed) = ((value - self.consensus.centres[term]).abs(), self.closed[term].is_some());
-            let price = self.closed[term].get_or_insert(MISS.0);
+            let price = self.closed[term].get_or_insert(FIRST_MISS);
             if distance > SAME {
                 self.consensus.centres[term] = value;
                 if was_closed {
-                    *price *= MISS.1;
+                    *price *= MISS_GROWTH;
                     self.waiting.insert(self.coupling.across(term, area));
                     missed.push((term, distance));
                 }

@@ -3,12 +3,16 @@
 use tieline_common::Span;
 use tieline_common::border::Border;
 
-use crate::algorithm::consensus::{Consensus, range};
-use crate::algorithm::parameters::tree::NARROWEST;
-use crate::algorithm::subproblems::{Coupling, Round};
+use crate::algorithm::consensus::Consensus;
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::round::Round;
+use crate::algorithm::scale::range;
+
+/// A continuous term is not split finer than this share of its range.
+const NARROWEST: f64 = 1e-4;
 
 /// A term, and the value at which its limits are divided.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(in crate::algorithm) struct Split {
     pub term: usize,
     pub value: f64,

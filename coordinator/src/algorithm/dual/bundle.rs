@@ -1,19 +1,22 @@
 //! Raising the Lagrangian bound's prices by a proximal bundle method.
 //!
 //! The bundle is a pool of commitments per area. Blending them with their dispatches left free
-//! models the dual function far better than one cut per answer would. New commitments come from
-//! quick searches, so the dual's value here is an estimate from above. Only small fleets are searched in full, which
-//! gives a bound on the way.
+//! models the dual function far better than one cut per answer would. The model lies above
+//! the dual function, and so is no bound.
 
 use tieline_common::Span;
-use tieline_common::exchange::{CommitmentId, Effort, Task};
+use tieline_common::exchange::{CommitmentId, Task};
+use tieline_common::search::{Accuracy, Mechanism};
 use tieline_results::{ClearError, Phase};
 
 use crate::algorithm::consensus::{Anchor, Consensus, Goal, Problem, iterate};
-use crate::algorithm::parameters::Tolerances;
-use crate::algorithm::parameters::bundle::{FIRST_STEP, POOL, ROUNDS};
-use crate::algorithm::parameters::tree::NODES;
-use crate::algorithm::subproblems::{Coupling, Lane, Round};
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::round::{Round, Worker};
+
+/// At first a mismatch moves its price by this many usual penalties.
+const FIRST_STEP: f64 = 2.0;
+/// How closely the model is solved for one step.
+const ACCURACY: Accuracy = Accuracy { share: 2e-5, rounds: 15 };
 
 #[derive(Debug, Clone)]
 pub(super) struct Bundle {
@@ -22,9 +25,10 @@ pub(super) struct Bundle {
     /// By area, the most useful commitment first, each with its place in the order of arrival.
     pools: Vec<Vec<(usize, CommitmentId)>>,
     step: f64,
-    /// By area, whether its relaxation stands in for it. That of a large fleet is nearly as tight as its MILP and far quicker,
+    size: usize,
+    /// By area, whether its relaxation stands in for it. That of a slow area is nearly as tight as its MILP and far quicker,
     /// so it does while other areas have more to add.
-    relaxed: Vec<bool>,
+    stand_ins: Vec<bool>,
 }
 
 /// The areas' best known answers to prices without a penalty.
@@ -33,49 +37,48 @@ pub(super) struct Valued {
     pub commitments: Vec<Option<CommitmentId>>,
 }
 
-/// The outcome of one step.
-pub(super) struct Stepped<'a> {
-    /// How much the model promised.
-    pub promised: f64,
+/// The model's best prices near the present ones.
+pub(super) struct Step<'a> {
+    pub prices: Consensus,
+    /// The model's value there, and how much that is above the present one.
     pub valued: Valued,
-    /// The blend that the model's prices go with.
+    pub promised: f64,
+    /// The blend that goes with those prices.
     pub blend: Option<Round<'a>>,
-    /// What has been proven on the way.
-    pub bound: f64,
-}
-
-/// The outcome of a search for better commitments.
-pub(super) struct Enriched {
-    /// Whether every area has one.
-    pub is_complete: bool,
-    /// Minus infinity unless all were searched in full.
-    pub bound: f64,
 }
 
 impl Valued {
     pub fn total(&self) -> f64 {
         self.objectives.iter().sum()
     }
+
+    /// Whether every area has an answer.
+    pub fn is_complete(&self) -> bool {
+        self.total().is_finite()
+    }
 }
 
 impl Bundle {
     pub fn new(coupling: &Coupling, consensus: Consensus) -> Self {
-        let has_others = !coupling.all(|agent| agent.large_fleet);
-        let relaxed = coupling.subproblems.iter().map(|area| has_others && area.abilities().large_fleet).collect();
-        Self { consensus, pools: vec![Vec::new(); coupling.subproblems.len()], step: FIRST_STEP, relaxed }
+        let slow: Vec<bool> = coupling.areas().into_iter().map(|area| coupling.is_slow(area)).collect();
+        let is_of_use =
+            slow.contains(&false) && !coupling.terms().is_empty() && coupling.tuning.uses(Mechanism::StandIn);
+        Self {
+            consensus,
+            pools: vec![Vec::new(); slow.len()],
+            step: FIRST_STEP,
+            size: coupling.tuning.bundle_size,
+            stand_ins: slow.into_iter().map(|is_slow| is_slow && is_of_use).collect(),
+        }
     }
 
-    pub fn is_relaxed(&self, area: usize) -> bool {
-        self.relaxed[area]
+    pub fn stands_in(&self, area: usize) -> bool {
+        self.stand_ins[area]
     }
 
-    pub fn has_stand_ins(&self) -> bool {
-        self.relaxed.contains(&true)
-    }
-
-    /// Lets no relaxation stand in any more. Returns whether one did.
-    pub fn unrelax(&mut self) -> bool {
-        std::mem::replace(&mut self.relaxed, vec![false; self.pools.len()]).contains(&true)
+    /// Returns whether any relaxation did stand in.
+    pub fn end_stand_ins(&mut self) -> bool {
+        std::mem::replace(&mut self.stand_ins, vec![false; self.pools.len()]).contains(&true)
     }
 
     /// The same prices and pools, for a problem with other limits.
@@ -88,7 +91,7 @@ impl Bundle {
         let newest = (pool.iter().map(|known| known.0 + 1).max().unwrap_or(0), commitment);
         let entry = pool.iter().position(|known| known.1 == commitment).map_or(newest, |at| pool.remove(at));
         pool.insert(0, entry);
-        pool.truncate(POOL);
+        pool.truncate(self.size);
     }
 
     pub fn add_found(&mut self, round: &Round) {
@@ -99,12 +102,12 @@ impl Bundle {
     }
 
     /// The best of each pool at `prices`; infinite for an area with no commitment within `spans`.
-    pub async fn value(&self, lane: &Lane<'_>, prices: &Consensus, spans: &[Span]) -> Result<Valued, ClearError> {
+    pub async fn value(&self, worker: &Worker<'_>, prices: &Consensus, spans: &[Span]) -> Result<Valued, ClearError> {
         let areas = self.pools.len();
         let mut valued = Valued { objectives: vec![f64::INFINITY; areas], commitments: vec![None; areas] };
-        let stocked = (0..areas).filter(|&area| self.relaxed[area] || !self.pools[area].is_empty());
+        let stocked = (0..areas).filter(|&area| self.stand_ins[area] || !self.pools[area].is_empty());
         let round =
-            lane.round(stocked.map(|area| prices.lagrangian(lane.coupling, spans, area, self.blend(area)))).await?;
+            worker.round(stocked.map(|area| prices.lagrangian(worker.coupling, spans, area, self.blend(area)))).await?;
         for (area, answer) in round.answers().filter(|(_, answer)| answer.proposal.is_some()) {
             valued.objectives[area] = answer.bound;
             valued.commitments[area] =
@@ -115,7 +118,7 @@ impl Bundle {
 
     /// In the order of arrival, so that an agent keeps its basis while the pool has the same members.
     fn blend(&self, area: usize) -> Task {
-        if self.relaxed[area] {
+        if self.stand_ins[area] {
             return Task::Relax;
         }
         let mut pool = self.pools[area].clone();
@@ -123,91 +126,49 @@ impl Bundle {
         Task::Blend(pool.into_iter().map(|(_, commitment)| commitment).collect())
     }
 
-    /// Searches for better commitments at `prices`.
-    pub async fn enrich(
-        &mut self,
-        lane: &Lane<'_>,
-        prices: &Consensus,
-        spans: &[Span],
-        effort: Effort,
-    ) -> Result<Enriched, ClearError> {
-        let (coupling, known) = (lane.coupling, self.value(lane, prices, spans).await?);
-        let request = |area: usize| {
-            let effort = Effort { start: known.commitments[area], ..effort };
-            let task = if self.relaxed[area] {
-                Task::Relax
-            } else if coupling.subproblems[area].abilities().small_fleet {
-                Task::Prove {
-                    effort: Effort { tolerance: effort.tolerance / 4.0, max_nodes: Some(NODES.0), ..effort },
-                    enough: None,
-                }
-            } else {
-                Task::Commit { effort, reach: 0 }
-            };
-            prices.lagrangian(coupling, spans, area, task)
-        };
-        let round = lane.round(coupling.areas().into_iter().map(request)).await?;
-        self.add_found(&round);
-        let is_proof =
-            (0..self.pools.len()).all(|area| self.relaxed[area] || coupling.subproblems[area].abilities().small_fleet);
-        let bound = if is_proof { round.bound() } else { f64::NEG_INFINITY };
-        Ok(Enriched { is_complete: round.is_complete(), bound })
+    /// Maximises the model, less a penalty for moving the prices.
+    pub async fn propose<'a>(&mut self, worker: &Worker<'a>, spans: &[Span]) -> Result<Step<'a>, ClearError> {
+        let tasks = worker.coupling.areas().into_iter().map(|area| (area, self.blend(area))).collect();
+        let problem = Problem { phase: Phase::Prove, tasks, spans: spans.to_vec() };
+        let before = self.value(worker, &self.consensus, spans).await?;
+        let (mut prices, anchor) = (self.consensus.clone(), Anchor { prices: &self.consensus.prices, step: self.step });
+        prices.reset_weights();
+        let (_, blend) = iterate(worker, &mut prices, &problem, Goal::new(ACCURACY), Some(&anchor)).await?;
+        let valued = self.value(worker, &prices, spans).await?;
+        self.consensus.centres.clone_from(&prices.centres);
+
+        // What is in use stays in the pools.
+        for (area, answer) in blend.iter().flat_map(Round::answers) {
+            answer.parts.iter().for_each(|part| self.add(area, part.commitment));
+        }
+        for (area, id) in before.commitments.iter().enumerate() {
+            id.iter().for_each(|&id| self.add(area, id));
+        }
+        let promised = valued.total() - before.total();
+        Ok(Step { prices, valued, promised: if promised.is_finite() { promised.max(0.0) } else { 0.0 }, blend })
     }
 
-    /// Moves the prices to the model's best nearby, and stays there if the dual has risen.
-    pub async fn step<'a>(
+    /// Moves to the step's prices if the model is still higher there, now that it knows the commitments that they call for.
+    /// Returns its value at the prices where it ends.
+    pub async fn take_step(
         &mut self,
-        lane: &Lane<'a>,
+        worker: &Worker<'_>,
         spans: &[Span],
-        tolerances: Tolerances,
-        seed: u32,
-    ) -> Result<Stepped<'a>, ClearError> {
-        let coupling = lane.coupling;
-        let problem = Problem {
-            phase: Phase::Prove,
-            tasks: coupling.areas().into_iter().map(|area| (area, self.blend(area))).collect(),
-            spans: spans.to_vec(),
+        step: &Step<'_>,
+    ) -> Result<Valued, ClearError> {
+        let here = self.value(worker, &self.consensus, spans).await?;
+        let there = self.value(worker, &step.prices, spans).await?;
+        let kept = if step.promised > 0.0 { (there.total() - here.total()) / step.promised } else { -1.0 };
+        let growth = match kept {
+            0.9.. => 10.0,
+            0.5.. => 3.0,
+            0.0.. => 1.0,
+            _ => 0.5,
         };
-        let before = self.value(lane, &self.consensus, spans).await?;
-        let mut trial = self.consensus.clone();
-        trial.reset_weights();
-        let (goal, anchor) =
-            (Goal::new((tolerances.accuracy, ROUNDS)), Anchor { prices: &self.consensus.prices, step: self.step });
-        let (_, blend) = iterate(lane, &mut trial, &problem, goal, Some(&anchor)).await?;
-        let promised = self.value(lane, &trial, spans).await?.total() - before.total();
-        self.consensus.centres.clone_from(&trial.centres);
-
-        let used = blend
-            .iter()
-            .flat_map(Round::answers)
-            .flat_map(|(area, answer)| answer.parts.iter().map(move |part| (area, part.commitment)));
-        let best = before.commitments.iter().enumerate().filter_map(|(area, id)| Some((area, (*id)?)));
-        used.chain(best).for_each(|(area, id)| self.add(area, id));
-        if promised.is_nan() || promised <= 0.0 {
-            self.step /= 2.0;
-            return Ok(Stepped { promised: 0.0, valued: before, blend, bound: f64::NEG_INFINITY });
-        }
-        let bound = self.enrich(lane, &trial, spans, tolerances.effort(None, seed)).await?.bound;
-        let (here, there) = (self.value(lane, &self.consensus, spans).await?, self.value(lane, &trial, spans).await?);
-        let kept = (there.total() - here.total()) / promised;
-        tracing::debug!(
-            here = here.total().round(),
-            there = there.total().round(),
-            promised = promised.round(),
-            step = self.step,
-            t = coupling.progress.seconds() as f32,
-            "stepped"
-        );
-        if kept > 0.9 {
-            self.step = (self.step * 10.0).min(1e6);
-        } else if kept > 0.5 {
-            self.step = (self.step * 3.0).min(1e6);
-        } else if kept < 0.0 {
-            self.step /= 2.0;
-        }
+        self.step = (self.step * growth).min(1e6);
         if kept > 0.0 {
-            self.consensus = trial;
+            self.consensus = step.prices.clone();
         }
-        Ok(Stepped { promised, valued: if kept > 0.0 { there } else { here }, blend, bound })
+        Ok(if kept > 0.0 { there } else { here })
     }
 }

@@ -2,5 +2,5 @@
 
 pub(super) mod branching;
 mod bundle;
-pub(super) mod relaxed_tree;
+mod node;
 pub(super) mod tree;

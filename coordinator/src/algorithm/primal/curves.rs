@@ -9,23 +9,41 @@ use tieline_common::exchange::{Offer, Penalty, Step, Task};
 use tieline_results::ClearError;
 
 use super::dispatch::Trial;
-use crate::algorithm::consensus::{Consensus, range};
-use crate::algorithm::parameters::curves::{BEYOND, HOLDING, LAST_SLOPE, OFFSETS, SPREADING};
-use crate::algorithm::subproblems::{Lane, Round};
+use crate::algorithm::consensus::{Consensus, HOLDING};
+use crate::algorithm::round::{Round, Worker};
+use crate::algorithm::scale::range;
+
+/// The changes of price that are tried, as multiples of a term's scale.
+const OFFSETS: [f64; 4] = [0.04, 0.15, 0.6, 20.0];
+/// What the last of them is taken to cost on average.
+const LAST_SLOPE: f64 = 2.0;
+/// The slope beyond the neighbours' limits. It is finite, so that two areas can approach each other in turn.
+const BEYOND: f64 = 1e4;
+/// A light penalty spreads a move over parallel links.
+const SPREADING: f64 = 0.02;
 
 /// Offers for `area` that stand for its neighbours in `trial`.
-pub(super) async fn offers(lane: &Lane<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
-    trace(lane, trial, area, &OFFSETS).await
+pub(super) async fn offers(worker: &Worker<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
+    trace(worker, trial, area, &OFFSETS).await
+}
+
+/// The same, but a slow area keeps to the draft's values. It has room enough of its own, and would spend its search on what
+/// curves promise and neighbours do not deliver.
+pub(super) async fn offers_for_move(worker: &Worker<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
+    match worker.coupling.is_slow(area) {
+        true => Ok(trial.draft.as_agreed(worker.coupling, area)),
+        false => offers(worker, trial, area).await,
+    }
 }
 
 /// The same with only how far they can go, which is all that matters of a take-back.
-pub(super) async fn reaches(lane: &Lane<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
-    trace(lane, trial, area, &OFFSETS[OFFSETS.len() - 1..]).await
+pub(super) async fn limits(worker: &Worker<'_>, trial: &Trial, area: usize) -> Result<Vec<Offer>, ClearError> {
+    trace(worker, trial, area, &OFFSETS[OFFSETS.len() - 1..]).await
 }
 
 /// The draft at the relaxation's prices. A member's terms say only what the monitor needs of it, and `area` may lean on the rest.
-async fn with_all_that_members_bring(lane: &Lane<'_>, trial: &Trial, area: usize) -> Result<Consensus, ClearError> {
-    let (coupling, monitor) = (lane.coupling, lane.coupling.day.market.monitor(area));
+async fn with_all_that_members_bring(worker: &Worker<'_>, trial: &Trial, area: usize) -> Result<Consensus, ClearError> {
+    let (coupling, monitor) = (worker.coupling, worker.coupling.day.market.monitor(area));
     let mut consensus = trial.draft.consensus.at_relaxed_prices(coupling);
     let other_members = coupling
         .other_members(area)
@@ -44,7 +62,7 @@ async fn with_all_that_members_bring(lane: &Lane<'_>, trial: &Trial, area: usize
         |one: usize| coupling.request(one, Task::Dispatch(trial.draft.commitments[one]), |term| offer(term, one));
     let requests: Vec<_> = other_members.map(request).collect();
     if !requests.is_empty() {
-        let round = lane.round(requests).await?;
+        let round = worker.round(requests).await?;
         for term in (0..trial.spans.len()).filter(|&term| is_brought(term)) {
             consensus.centres[term] =
                 round.value(term, coupling.terms()[term].holders[0]).unwrap_or(consensus.centres[term]);
@@ -53,10 +71,10 @@ async fn with_all_that_members_bring(lane: &Lane<'_>, trial: &Trial, area: usize
     Ok(consensus)
 }
 
-async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> Result<Vec<Offer>, ClearError> {
-    let coupling = lane.coupling;
+async fn trace(worker: &Worker<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> Result<Vec<Offer>, ClearError> {
+    let coupling = worker.coupling;
     // Where commitments are tight a dispatch's price may be anything up to the value of lost load.
-    let consensus = &with_all_that_members_bring(lane, trial, area).await?;
+    let consensus = &with_all_that_members_bring(worker, trial, area).await?;
     let neighbours: Vec<usize> =
         coupling.neighbours(area).into_iter().filter(|other| trial.areas.contains(other)).collect();
     // A positive offset draws every flow towards `area`. Without one, the neighbours stay as near to the draft as they can.
@@ -72,7 +90,7 @@ async fn trace(lane: &Lane<'_>, trial: &Trial, area: usize, offsets: &[f64]) -> 
             coupling
                 .request(neighbour, Task::Dispatch(trial.draft.commitments[neighbour]), |term| offer(term, neighbour))
         };
-        lane.round(neighbours.iter().map(request))
+        worker.round(neighbours.iter().map(request))
     };
     let (held, middle, mut sides) = (probe(None).await?, probe(Some(0.0)).await?, [Vec::new(), Vec::new()]);
     for (side, direction) in sides.iter_mut().zip([1.0, -1.0]) {

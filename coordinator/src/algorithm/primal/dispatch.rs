@@ -2,11 +2,12 @@
 
 use tieline_common::Span;
 use tieline_common::exchange::{CommitmentId, Offer, Plan, Task};
+use tieline_common::search::Accuracy;
 use tieline_results::{ClearError, Phase};
 
 use crate::algorithm::consensus::{Agreed, Consensus, Goal, Problem, agree};
-use crate::algorithm::parameters::accuracy;
-use crate::algorithm::subproblems::{Coupling, Lane};
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::round::Worker;
 
 /// Its name in the statistics.
 pub(in crate::algorithm) const STEP: &str = "dispatch together";
@@ -31,7 +32,7 @@ pub(in crate::algorithm) struct Trial {
     pub areas: Vec<usize>,
     /// With every binary fixed.
     pub spans: Vec<Span>,
-    pub accuracy: (f64, usize),
+    pub accuracy: Accuracy,
 }
 
 pub(in crate::algorithm) enum Dispatched {
@@ -82,7 +83,7 @@ impl Trial {
             draft: Agreement { commitments, costs, shedding: Vec::new(), consensus: consensus.clone() },
             areas,
             spans,
-            accuracy: accuracy::DISPATCH,
+            accuracy: coupling.tuning.dispatch_accuracy,
         }
     }
 
@@ -90,7 +91,7 @@ impl Trial {
     pub fn around(coupling: &Coupling, agreement: &Agreement, areas: &[usize]) -> Self {
         let (areas, values) = (coupling.with_neighbours(areas), &agreement.consensus.centres);
         let spans = coupling.confined(coupling.day.border.with_binaries_of(values), &areas, values);
-        Self { draft: agreement.clone(), spans, areas, accuracy: accuracy::DISPATCH }
+        Self { draft: agreement.clone(), spans, areas, accuracy: coupling.tuning.dispatch_accuracy }
     }
 
     pub fn problem(&self, phase: Phase) -> Problem {
@@ -103,12 +104,12 @@ impl Trial {
         self.draft.costs.iter().enumerate().filter(|(area, _)| !self.areas.contains(area)).map(|(_, cost)| cost).sum()
     }
 
-    pub async fn dispatch(&self, lane: &Lane<'_>, phase: Phase, cutoff: f64) -> Result<Dispatched, ClearError> {
-        let _step = lane.coupling.progress.step(STEP);
+    pub async fn dispatch(&self, worker: &Worker<'_>, phase: Phase, cutoff: f64) -> Result<Dispatched, ClearError> {
+        let _step = worker.coupling.progress.step(STEP);
         // The draft's own prices may have run up to a limit that the new commitments do not have.
-        let mut consensus = self.draft.consensus.at_relaxed_prices(lane.coupling);
+        let mut consensus = self.draft.consensus.at_relaxed_prices(worker.coupling);
         let goal = Goal::new(self.accuracy).below(cutoff - self.outside_cost());
-        let outcome = agree(lane, &mut consensus, &mut self.problem(phase), goal).await?;
+        let outcome = agree(worker, &mut consensus, &mut self.problem(phase), goal).await?;
         Ok(match (outcome.agreed, outcome.mismatches) {
             (Some(agreed), _) if agreed.cost() < goal.cutoff => Dispatched::Agreed(self.draft.with(agreed, consensus)),
             (None, Some(mismatches)) => Dispatched::Incompatible(mismatches),

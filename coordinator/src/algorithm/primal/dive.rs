@@ -1,69 +1,75 @@
-//! A dive from a relaxation to whole values of the border's binaries. Both methods use it.
+//! A dive from a relaxation to whole values of the border's binaries.
 
+use tieline_common::Span;
 use tieline_common::border::{Day, Kind};
-use tieline_common::{Span, Stop};
+use tieline_common::search::Mechanism;
 use tieline_results::{ClearError, Phase};
 
-use super::projection::Projection;
 use crate::algorithm::consensus::Goal;
-use crate::algorithm::parameters::accuracy;
-use crate::algorithm::parameters::dive::{DIVES, Dive, GOOD, NEARLY_WHOLE, WHOLE};
+use crate::algorithm::coupling::Coupling;
 use crate::algorithm::relaxation::Relaxed;
-use crate::algorithm::subproblems::{Coupling, Lane};
+use crate::algorithm::round::Worker;
 
-/// A relaxation's solution within limits on the terms.
-pub trait Fractional: Clone {
-    fn spans(&self) -> &[Span];
-    fn values(&self) -> &[f64];
-    /// Minus infinity if time ran out before it was known.
-    fn cost(&self) -> f64;
+/// A binary this near to a whole value is fixed there without further ado.
+const NEARLY_WHOLE: f64 = 0.1;
+/// A binary this near to a whole value may be so by ADMM's error alone, and is not worth a split.
+const WHOLE: f64 = 0.005;
+
+#[derive(Clone, Copy)]
+struct Dive {
+    /// The share of the doubtful binaries that one step fixes.
+    share: f64,
+    /// The factor on how much support the relaxation asks for.
+    support_factor: f64,
 }
 
-/// How a relaxation's binaries are made whole.
-#[derive(Clone, Copy)]
-pub struct Diver<'a> {
-    pub projection: &'a Projection<'a>,
-    /// Whether the relaxation takes long to solve.
-    pub is_slow: bool,
-    /// For the projections. The relaxations may have less time.
-    pub stop: &'a Stop,
+const AT_ONCE: Dive = Dive { share: 1.0, support_factor: 1.0 };
+/// A small part of a strong link is all that a relaxation needs, yet doing without it may be dear.
+const ROUNDING_UP: Dive = Dive { share: 0.34, support_factor: 30.0 };
+const TO_NEAREST: Dive = Dive { share: 0.34, support_factor: 1.0 };
+
+/// The cheapest end of the dives among `areas`, or `None` if each ends where there is no solution. Their relaxations get this
+/// `share` of the time.
+pub(in crate::algorithm) async fn choose_binaries(
+    worker: &Worker<'_>,
+    share: f64,
+    areas: &[usize],
+    root: &Relaxed,
+) -> Result<Option<Relaxed>, ClearError> {
+    let (tuning, diver) = (worker.coupling.tuning, Diver { worker, solving: worker.within_share(share), areas });
+    let dives = [
+        (AT_ONCE, worker.coupling.has_slow_area() && tuning.uses(Mechanism::RoundAtOnce)),
+        (ROUNDING_UP, true),
+        (TO_NEAREST, tuning.uses(Mechanism::SecondDive)),
+    ];
+    let mut best = None::<Relaxed>;
+    for (dive, _) in dives.into_iter().filter(|&(_, is_used)| is_used) {
+        let Some(found) = diver.dive(root.clone(), dive).await? else { continue };
+        if !found.estimate.is_finite() {
+            // Time is up.
+            return Ok(best.or(Some(found)));
+        }
+        let is_good = found.estimate - root.estimate <= tuning.good_dive * root.estimate.abs();
+        best = best.into_iter().chain([found]).min_by(|a, b| a.estimate.total_cmp(&b.estimate));
+        if is_good {
+            break;
+        }
+    }
+    Ok(best)
+}
+
+struct Diver<'a> {
+    /// The projections may go on when the relaxations have run out of time.
+    worker: &'a Worker<'a>,
+    solving: Worker<'a>,
+    areas: &'a [usize],
 }
 
 impl Diver<'_> {
-    /// The cheapest end of the dives, or `None` if each ends where there is no solution. `relax` solves within narrower
-    /// limits from an earlier solution, and returns `None` if there is none.
-    pub async fn dive<R: Fractional, E>(
-        self,
-        root: &R,
-        mut relax: impl AsyncFnMut(&R, Vec<Span>) -> Result<Option<R>, E>,
-    ) -> Result<Option<R>, E> {
-        let mut best = None::<R>;
-        for &dive in &DIVES[usize::from(!self.is_slow)..] {
-            let found = self.dive_once(root.clone(), dive, &mut relax).await?;
-            let has_ended = found.as_ref().is_some_and(|found| !found.cost().is_finite());
-            let found = found.filter(|_| best.is_none() || !has_ended);
-            best = best.into_iter().chain(found).min_by(|a, b| a.cost().total_cmp(&b.cost()));
-            if has_ended || best.as_ref().is_some_and(|best| best.cost() - root.cost() <= GOOD * root.cost().abs()) {
-                break;
-            }
-        }
-        Ok(best)
-    }
-
-    /// The limits with all binaries rounded at once, for which nothing is solved again.
-    pub fn round(self, relaxed: &impl Fractional) -> Vec<Span> {
-        self.fixed(relaxed, &self.next_step(relaxed, DIVES[0]))
-    }
-
-    async fn dive_once<R: Fractional, E>(
-        self,
-        mut relaxed: R,
-        dive: Dive,
-        relax: &mut impl AsyncFnMut(&R, Vec<Span>) -> Result<Option<R>, E>,
-    ) -> Result<Option<R>, E> {
+    async fn dive(&self, mut relaxed: Relaxed, dive: Dive) -> Result<Option<Relaxed>, ClearError> {
         loop {
             // Once time has run out, no further step would know more than this one.
-            let share = if relaxed.cost().is_finite() { dive.share } else { 1.0 };
+            let share = if relaxed.estimate.is_finite() { dive.share } else { 1.0 };
             let mut step = self.next_step(&relaxed, Dive { share, ..dive });
             if step.is_empty() {
                 return Ok(Some(relaxed));
@@ -71,39 +77,50 @@ impl Diver<'_> {
             // A step without a solution is halved, the least sure choices going first. A last single one is reversed.
             let mut is_reversed = false;
             relaxed = loop {
-                match relax(&relaxed, self.fixed(&relaxed, &step)).await? {
-                    Some(next) => break next,
-                    None if step.len() > 1 => step.truncate(step.len() / 2),
-                    None if is_reversed => return Ok(None),
-                    None => (step[0].1, is_reversed) = (!step[0].1, true),
+                match self.relax_with(&relaxed, &step).await? {
+                    next if !next.is_infeasible() => break next,
+                    _ if step.len() > 1 => step.truncate(step.len() / 2),
+                    _ if is_reversed => return Ok(None),
+                    _ => (step[0].1, is_reversed) = (!step[0].1, true),
                 }
             };
         }
     }
 
-    fn fixed(self, relaxed: &impl Fractional, step: &[(usize, bool)]) -> Vec<Span> {
-        let mut spans = relaxed.spans().to_vec();
+    /// Only the last relaxation of a dive is solved closely.
+    async fn relax_with(&self, from: &Relaxed, step: &[(usize, bool)]) -> Result<Relaxed, ClearError> {
+        let (coupling, mut spans) = (self.worker.coupling, from.spans.clone());
         for &(term, on) in step {
             if !spans[term].is_point() {
-                self.projection.day.border.fix_binary(&mut spans, term, on);
+                coupling.day.border.fix_binary(&mut spans, term, on);
             }
         }
-        spans
+        if spans.iter().zip(&from.consensus.centres).all(|(span, &value)| span.contains(value, 1e-6)) {
+            return Ok(Relaxed { spans, ..from.clone() });
+        }
+        let mut goal = Goal::new(coupling.tuning.dive_accuracy);
+        if open_binaries(coupling.day, &spans).next().is_none() {
+            goal = Goal::new(coupling.tuning.guide_accuracy);
+            goal.rounds /= if coupling.has_slow_area() { 3 } else { 1 };
+        }
+        let mut relaxed = Relaxed::unsolved(spans, from.consensus.clone());
+        relaxed.advance(&self.solving, Phase::Choose, self.areas, goal).await?;
+        Ok(relaxed)
     }
 
     /// The binaries to fix next: the surest first, and every one that is nearly whole. Their values keep the border's rules
     /// together with some values of all the others.
-    fn next_step(self, relaxed: &impl Fractional, dive: Dive) -> Vec<(usize, bool)> {
-        let (day, mut targets) = (self.projection.day, relaxed.values().to_vec());
-        let mut open: Vec<usize> = open_binaries(day, relaxed.spans()).collect();
+    fn next_step(&self, relaxed: &Relaxed, dive: Dive) -> Vec<(usize, bool)> {
+        let (coupling, values) = (self.worker.coupling, &relaxed.consensus.centres);
+        let (mut open, mut targets) = (Vec::from_iter(open_binaries(coupling.day, &relaxed.spans)), values.clone());
         if open.is_empty() {
             return Vec::new();
         }
-        open.iter().for_each(|&term| targets[term] = leaning(day, relaxed.values(), term, dive.support_factor));
+        open.iter().for_each(|&term| targets[term] = leaning(coupling.day, values, term, dive.support_factor));
         open.sort_by(|&a, &b| doubt(targets[a]).total_cmp(&doubt(targets[b])).then(targets[b].total_cmp(&targets[a])));
         let sure = open.iter().filter(|&&term| doubt(targets[term]) <= NEARLY_WHOLE).count();
         let doubtful = (dive.share * (open.len() - sure) as f64).ceil() as usize;
-        let whole = self.projection.nearest(relaxed.spans(), &targets, self.stop);
+        let whole = coupling.projection.nearest(&relaxed.spans, &targets, &self.worker.stop);
         open.into_iter().take(sure + doubtful).map(|term| (term, whole[term] > 0.5)).collect()
     }
 }
@@ -112,18 +129,16 @@ fn doubt(value: f64) -> f64 {
     value.min(1.0 - value)
 }
 
-/// The fractional binary whose two values are likely to cost most.
-pub(in crate::algorithm) fn most_doubtful(coupling: &Coupling, relaxed: &Relaxed) -> Option<usize> {
-    let (day, values) = (coupling.day, relaxed.values());
-    let score = |&term: &usize| {
+/// The border's fractional binaries. The one whose two values are likely to cost most comes last.
+pub(in crate::algorithm) fn fractional_binaries(coupling: &Coupling, relaxed: &Relaxed) -> Vec<usize> {
+    let (day, values) = (coupling.day, &relaxed.consensus.centres);
+    let score = |term: usize| {
         let doubts = doubt(values[term]) + doubt(leaning(day, values, term, 1.0));
         doubts * relaxed.consensus.scale(coupling, term)
     };
-    fractional_binaries(day, relaxed).max_by(|a, b| score(a).total_cmp(&score(b)))
-}
-
-pub(in crate::algorithm) fn fractional_binaries(day: &Day, relaxed: &Relaxed) -> impl Iterator<Item = usize> {
-    open_binaries(day, &relaxed.spans).filter(|&term| doubt(relaxed.values()[term]) > WHOLE)
+    let mut fractional = Vec::from_iter(open_binaries(day, &relaxed.spans).filter(|&term| doubt(values[term]) > WHOLE));
+    fractional.sort_by(|&a, &b| score(a).total_cmp(&score(b)));
+    fractional
 }
 
 fn open_binaries(day: &Day, spans: &[Span]) -> impl Iterator<Item = usize> {
@@ -146,43 +161,4 @@ fn leaning(day: &Day, values: &[f64], term: usize, support_factor: f64) -> f64 {
         }
         _ => (support_factor * values[term]).min(1.0),
     }
-}
-
-impl Fractional for Relaxed {
-    fn spans(&self) -> &[Span] {
-        &self.spans
-    }
-
-    fn values(&self) -> &[f64] {
-        &self.consensus.centres
-    }
-
-    fn cost(&self) -> f64 {
-        self.estimate
-    }
-}
-
-/// The dive among the agents of `areas`. Only its last relaxation is solved closely.
-pub(in crate::algorithm) async fn choose_binaries(
-    lane: &Lane<'_>,
-    areas: &[usize],
-    root: &Relaxed,
-    diver: Diver<'_>,
-) -> Result<Option<Relaxed>, ClearError> {
-    let (day, last) = (lane.coupling.day, if diver.is_slow { accuracy::SLOW_GUIDE } else { accuracy::GUIDE });
-    let relax = async |from: &Relaxed, spans: Vec<Span>| {
-        let is_kept = spans.iter().zip(from.values()).all(|(span, &value)| span.contains(value, 1e-6));
-        if is_kept {
-            return Ok(Some(Relaxed { spans, ..from.clone() }));
-        }
-        let goal = Goal::new(if open_binaries(day, &spans).next().is_none() { last } else { accuracy::DIVE });
-        let relaxed = Relaxed::solve(lane, Phase::Choose, areas, spans, from.consensus.clone(), goal).await?;
-        tracing::debug!(
-            estimate = relaxed.estimate.round(),
-            open = open_binaries(day, &relaxed.spans).count(),
-            "dived"
-        );
-        Ok(Some(relaxed).filter(|relaxed| !relaxed.is_infeasible()))
-    };
-    diver.dive(root, relax).await
 }

@@ -1,7 +1,9 @@
-//! Changes to an agreement, each kept only if the dispatched total falls.
+//! Changes to the best agreement, each kept only if the dispatched total falls.
 
-use tieline_common::border::Term;
-use tieline_common::exchange::{CommitmentId, Effort, FULL_REACH};
+use std::collections::HashSet;
+
+use tieline_common::exchange::{CommitmentId, Effort, Task};
+use tieline_common::search::Mechanism;
 use tieline_results::{ClearError, Phase};
 
 use super::commit::repair;
@@ -9,195 +11,190 @@ use super::dispatch::{Agreement, Dispatched, Trial};
 use super::switching::{Extent, Switching};
 use super::{curves, pair};
 use crate::algorithm::consensus::Consensus;
-use crate::algorithm::parameters::local_search::{LATE_MOVES, SLIGHT};
-use crate::algorithm::parameters::{Tolerances, time};
-use crate::algorithm::subproblems::{Coupling, Lane, Request, Suggestion};
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::hub::Hub;
+use crate::algorithm::round::{Request, Suggestion, Worker};
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Move {
-    /// Each area commits again, within this reach.
-    Recommit(u32, Against),
-    /// Support or polarity changes on one border, within this [allowance](Switching::sweep).
-    Switch(Extent, f64),
-    /// One area leads and a neighbour follows.
-    Pair,
-}
-
-impl Move {
-    fn name(self) -> &'static str {
-        match self {
-            Self::Recommit(_, Against::Curves) => "recommit against curves",
-            Self::Recommit(_, Against::Prices) => "recommit against prices",
-            Self::Switch(..) => "switch a border",
-            Self::Pair => "change a pair",
-        }
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Against {
-    /// What the neighbours can deliver as they are committed.
-    Curves,
-    /// The relaxation's prices, as if the neighbours would follow.
-    Prices,
-}
-
-/// The moves in the order in which they are tried. After a notable gain the order starts
-/// again, but for the first move, whose outcome would be the same.
-const MOVES: [Move; 10] = [
-    Move::Recommit(1, Against::Prices),
-    Move::Recommit(1, Against::Curves),
-    Move::Switch(Extent::Horizon, 0.1),
-    Move::Switch(Extent::Block, 0.3),
-    Move::Recommit(2, Against::Prices),
-    Move::Recommit(2, Against::Curves),
-    Move::Switch(Extent::Horizon, 1.0),
-    Move::Recommit(FULL_REACH, Against::Prices),
-    Move::Recommit(FULL_REACH, Against::Curves),
-    Move::Switch(Extent::Block, 2.0),
+/// The moves, in the order in which they are tried. Each time that all have failed, they try harder: that is their *level*.
+const MOVES: [Mechanism; 5] = [
+    Mechanism::RecommitAtPrices,
+    Mechanism::RecommitAgainstCurves,
+    Mechanism::SwitchDay,
+    Mechanism::SwitchBlock,
+    Mechanism::Pair,
 ];
-/// The same for small fleets, whose every search leaves nothing out.
-const SMALL_MOVES: [Move; 10] = [
-    Move::Recommit(FULL_REACH, Against::Prices),
-    Move::Recommit(FULL_REACH, Against::Curves),
-    Move::Switch(Extent::Horizon, 0.1),
-    Move::Switch(Extent::Block, 0.3),
-    Move::Pair,
-    Move::Pair,
-    Move::Switch(Extent::Horizon, 1.0),
-    Move::Pair,
-    Move::Switch(Extent::Block, 2.0),
-    Move::Pair,
-];
-/// The moves that come before any proof.
-const QUICK_MOVES: usize = 3;
+/// By level, the [allowance](Switching::sweep) of a switch for the day. One for a block has three times as much.
+const ALLOWANCES: [f64; 2] = [0.1, 0.8];
+/// A gain of this share of a notable one keeps the search from ending.
+const SLIGHT: f64 = 0.01;
 
 pub(in crate::algorithm) struct LocalSearch {
-    tolerances: Tolerances,
-    /// The place of the next move in the order.
-    next: usize,
-    /// That of the last one.
-    last: usize,
-    sweeps: u32,
+    /// How many moves have been made since the last notable gain, counted from the start of the list.
+    position: usize,
+    seed: u32,
     switching: Switching,
+    /// The sets of commitments that the proof has suggested.
+    followed: HashSet<Vec<CommitmentId>>,
 }
 
 impl LocalSearch {
     /// `relaxed` is the relaxation's state near the agreement.
-    pub fn new(tolerances: Tolerances, relaxed: Consensus) -> Self {
-        Self { tolerances, next: 0, last: 0, sweeps: 0, switching: Switching::new(relaxed) }
+    pub fn new(relaxed: Consensus) -> Self {
+        Self { position: 0, seed: 0, switching: Switching::new(relaxed), followed: HashSet::new() }
     }
 
-    pub fn has_quick_moves(&self) -> bool {
-        self.next < QUICK_MOVES
+    fn level(&self) -> u32 {
+        (self.position / MOVES.len()) as u32
     }
 
-    pub fn is_exhausted(&self) -> bool {
-        self.next >= MOVES.len() + LATE_MOVES
+    /// Whether some move has yet to fail since the last notable gain.
+    pub fn is_gaining(&self) -> bool {
+        self.level() == 0
     }
 
-    /// Takes up the work again, on an agreement from elsewhere.
-    pub fn restart(&mut self) {
-        self.next = 1;
+    pub fn is_exhausted(&self, hub: &Hub) -> bool {
+        self.level() >= hub.coupling.tuning.levels
     }
 
-    /// Goes on as if the last sweep had gained nothing, as when its schedule has failed the simulation.
-    pub fn discard_gain(&mut self) {
-        self.next = self.last + 1;
+    /// After a notable gain the list starts again, but for its first move, whose outcome would be much the same.
+    fn note_gain(&mut self, hub: &Hub, gain: f64) {
+        if gain > hub.notable() {
+            self.position = 1;
+        } else if gain > SLIGHT * hub.notable() && self.level() > 2 {
+            self.position -= MOVES.len();
+        }
     }
 
-    fn next_move(&self, coupling: &Coupling) -> Move {
-        let (is_small, has_links) = (coupling.all(|agent| agent.small_fleet), !coupling.terms().is_empty());
-        match if is_small { SMALL_MOVES.get(self.next) } else { MOVES.get(self.next) } {
-            Some(Move::Switch(..)) if is_small && has_links && !coupling.terms().iter().any(Term::is_binary) => {
-                Move::Pair
+    /// Whether the next move has anything to change in this market.
+    fn has_use(&self, coupling: &Coupling) -> bool {
+        match MOVES[self.position % MOVES.len()] {
+            next if !coupling.tuning.uses(next) => false,
+            Mechanism::SwitchDay | Mechanism::SwitchBlock => coupling.terms().iter().any(|term| term.is_binary()),
+            Mechanism::Pair => self.level() > 0 && !coupling.terms().is_empty(),
+            _ => true,
+        }
+    }
+
+    /// Tries the next move everywhere.
+    pub async fn take_next(&mut self, hub: &Hub<'_>) -> Result<(), ClearError> {
+        let (worker, tuning) = (hub.worker(0), hub.coupling.tuning);
+        while !self.is_exhausted(hub) && !self.has_use(hub.coupling) {
+            self.position += 1;
+        }
+        let Some(from) = hub.best().filter(|_| !self.is_exhausted(hub) && !worker.stop.is_due()) else { return Ok(()) };
+        let (chosen, level, before) = (MOVES[self.position % MOVES.len()], self.level(), from.cost());
+        self.position += 1;
+        let step = hub.coupling.progress.step(chosen.name());
+        self.seed += 1;
+        let (effort, allowance) = (hub.effort(self.seed), ALLOWANCES[usize::from(level > 0)]);
+        let found = match chosen {
+            Mechanism::SwitchDay => self.switching.sweep(&worker, from, Extent::Horizon, allowance, effort).await?,
+            Mechanism::SwitchBlock => {
+                self.switching.sweep(&worker, from, Extent::Block, 3.0 * allowance, effort).await?
             }
-            Some(&listed) if has_links || listed != Move::Pair => listed,
-            None if has_links && (is_small || !self.next.is_multiple_of(5)) => Move::Pair,
-            _ => Move::Recommit(2, Against::Curves),
+            Mechanism::Pair => {
+                pair::change_pairs(&worker, from, &self.switching.relaxed, level * tuning.pairs_per_level, effort)
+                    .await?
+            }
+            _ => self.recommit_all(&worker, from, chosen, effort, tuning.most_sweeps.min(2 + level)).await?,
+        };
+        tracing::debug!(%chosen, level, gain = (before - found.cost()).round(), t = hub.coupling.progress.seconds() as f32, "moved");
+        if hub.offer(&worker, step.name, Some(found)).await? {
+            self.note_gain(hub, before - hub.cost());
         }
+        Ok(())
     }
 
-    /// Tries the next move everywhere, and returns its name, with a cheaper agreement if it finds one.
-    pub async fn sweep(
-        &mut self,
-        lane: &Lane<'_>,
-        from: &Agreement,
-    ) -> Result<(&'static str, Option<Agreement>), ClearError> {
-        let chosen = self.next_move(lane.coupling);
-        if self.is_exhausted() {
-            return Ok((chosen.name(), None));
-        }
-        let _step = lane.coupling.progress.step(chosen.name());
-        (self.sweeps, self.last) = (self.sweeps + 1, self.next);
-        let (best, effort) = (from.clone(), self.tolerances.effort(None, self.sweeps));
-        let swept = match chosen {
-            Move::Recommit(reach, against) => self.recommit_all(lane, best, reach, against).await?,
-            Move::Switch(extent, allowance) => self.switching.sweep(lane, best, extent, allowance, effort).await?,
-            Move::Pair => pair::change_together(lane, best, &self.switching.relaxed, effort).await?,
-        };
-        let (gain, t) = (from.cost() - swept.cost(), lane.coupling.progress.seconds() as f32);
-        tracing::debug!(?chosen, gain = gain.round(), cost = swept.cost().round(), t, "swept");
-        self.next = if gain > self.tolerances.notable {
-            // Another sweep of a large fleet has other windows.
-            if lane.coupling.has_large_fleet() { self.next.min(1) } else { 1 }
-        } else if gain > SLIGHT * self.tolerances.notable {
-            (self.next + 1).min(MOVES.len())
-        } else {
-            self.next + 1
-        };
-        Ok((chosen.name(), Some(swept).filter(|_| gain > 0.0)))
-    }
-
+    /// Each area commits again: at the relaxation's prices, as if its neighbours would follow, or against what they can deliver
+    /// as they are committed.
     async fn recommit_all(
         &self,
-        lane: &Lane<'_>,
+        worker: &Worker<'_>,
         best: Agreement,
-        reach: u32,
-        against: Against,
+        chosen: Mechanism,
+        effort: Effort,
+        sweeps: u32,
     ) -> Result<Agreement, ClearError> {
-        let (coupling, whole) = (lane.coupling, Trial::of(lane.coupling, &best));
-        let mut requests = Vec::new();
+        let (coupling, whole) = (worker.coupling, Trial::of(worker.coupling, &best));
+        let (is_at_prices, mut requests) = (chosen == Mechanism::RecommitAtPrices, Vec::new());
         for area in coupling.areas() {
-            let offers = match against {
-                // It has room enough of its own, and would spend a sweep on what curves promise and neighbours do not deliver.
-                Against::Curves if coupling.subproblems[area].abilities().large_fleet => best.as_agreed(coupling, area),
-                Against::Curves => curves::offers(lane, &whole, area).await?,
-                Against::Prices => {
-                    let mut offers = curves::reaches(lane, &whole, area).await?;
-                    let terms = offers.iter_mut().zip(&coupling.held[area]);
-                    for (offer, &term) in terms.filter(|(_, term)| coupling.terms()[**term].is_dispatched()) {
-                        *offer = self.switching.relaxed.penalised(coupling, term, area, whole.spans[term], 1.0);
-                    }
-                    offers
+            let offers = if is_at_prices {
+                let mut offers = curves::limits(worker, &whole, area).await?;
+                let terms = offers.iter_mut().zip(&coupling.held[area]);
+                for (offer, &term) in terms.filter(|(_, term)| coupling.terms()[**term].is_dispatched()) {
+                    *offer = self.switching.relaxed.penalised(coupling, term, area, whole.spans[term], 1.0);
                 }
+                offers
+            } else {
+                curves::offers_for_move(worker, &whole, area).await?
             };
-            let task = self.tolerances.commit(Some(best.commitments[area]), reach, self.sweeps);
+            let task = Task::Commit { effort: Effort { start: Some(best.commitments[area]), ..effort }, sweeps };
             requests.push(Request { area, task, offers, bidding: None });
         }
-        let round = lane.within_share(time::COMMITMENT).round(requests).await?;
+        let round = worker.within_share(coupling.tuning.commitment_time).round(requests).await?;
         coupling.progress.round(Phase::Improve, None);
-        let found: Vec<_> =
-            coupling.areas().into_iter().filter_map(|area| Some((area, round.commitment(area)?))).collect();
-        swap_in(lane, best, &found, against).await
+        let found = coupling.areas().into_iter().filter_map(|area| Some((area, round.commitment(area)?)));
+        swap_in(worker, best, found.collect(), is_at_prices).await
+    }
+
+    /// Whether the proof suggests commitments that have not been tried together.
+    pub fn is_new(&self, suggestions: &[Suggestion]) -> bool {
+        !suggestions.is_empty() && !self.followed.contains(&commitments(suggestions))
+    }
+
+    /// Tries what the proof suggests: all of it if that agrees on other binaries than the best agreement, and else those
+    /// commitments that keep its binaries.
+    pub async fn follow(&mut self, hub: &Hub<'_>, suggestions: &[Suggestion]) -> Result<(), ClearError> {
+        let (coupling, worker, before) = (hub.coupling, hub.worker(0), hub.cost());
+        let is_new = !suggestions.is_empty() && self.followed.insert(commitments(suggestions));
+        if !is_new || (before.is_finite() && !coupling.tuning.uses(Mechanism::FollowProof)) {
+            return Ok(());
+        }
+        let (step, best) = (coupling.progress.step(Mechanism::FollowProof.name()), hub.best());
+        let mut consensus = best.as_ref().map_or(&self.switching.relaxed, |best| &best.consensus).clone();
+        for (term, on) in suggestions.iter().flat_map(|one| binaries(coupling, one)) {
+            consensus.centres[term] = on.round();
+        }
+        let keeps = |one: &Suggestion, values: &[f64]| {
+            binaries(coupling, one).all(|(term, on)| (on - values[term]).abs() < 0.5)
+        };
+        let all_keep = |values: &[f64]| suggestions.iter().all(|one| keeps(one, values));
+        let agree = suggestions.len() == coupling.subproblems.len() && all_keep(&consensus.centres);
+        let found = match best {
+            Some(best) if !agree || all_keep(&best.consensus.centres) => {
+                let fitting = suggestions.iter().filter(|one| keeps(one, &best.consensus.centres));
+                let found = fitting.map(|one| (one.area, one.commitment)).collect();
+                Some(swap_in(&worker, best, found, true).await?)
+            }
+            _ if agree => {
+                let (commitments, costs) = (commitments(suggestions), vec![0.0; suggestions.len()]);
+                let draft = Agreement { commitments, costs, shedding: Vec::new(), consensus };
+                repair(&worker, Trial::of(coupling, &draft), hub.effort(0)).await?
+            }
+            _ => None,
+        };
+        if hub.offer(&worker, step.name, found).await? {
+            self.note_gain(hub, before - hub.cost());
+        }
+        Ok(())
     }
 }
 
-/// Tries new commitments, which keep the agreement's binaries, one area at a time. Those that were
-/// made against prices may pay only together, so that is then tried first.
+/// Tries new commitments, which keep the agreement's binaries, one area at a time. Those that were made at prices may pay only
+/// `together`, so that is then tried first.
 async fn swap_in(
-    lane: &Lane<'_>,
+    worker: &Worker<'_>,
     mut best: Agreement,
-    found: &[(usize, CommitmentId)],
-    against: Against,
+    mut found: Vec<(usize, CommitmentId)>,
+    together: bool,
 ) -> Result<Agreement, ClearError> {
-    let changed: Vec<_> = found.iter().copied().filter(|&(area, id)| id != best.commitments[area]).collect();
-    let together = Some(&changed[..]).filter(|all| against == Against::Prices && all.len() > 1);
-    for group in together.into_iter().chain(changed.chunks(1)) {
-        let mut trial = Trial::around(lane.coupling, &best, &group.iter().map(|&(area, _)| area).collect::<Vec<_>>());
+    found.retain(|&(area, id)| id != best.commitments[area]);
+    let all = Some(&found[..]).filter(|all| together && all.len() > 1);
+    for group in all.into_iter().chain(found.chunks(1)) {
+        let mut trial = Trial::around(worker.coupling, &best, &group.iter().map(|&(area, _)| area).collect::<Vec<_>>());
         group.iter().for_each(|&(area, id)| trial.draft.commitments[area] = id);
         if trial.draft.commitments != best.commitments
-            && let Dispatched::Agreed(better) = trial.dispatch(lane, Phase::Improve, best.cost()).await?
+            && let Dispatched::Agreed(better) = trial.dispatch(worker, Phase::Improve, best.cost()).await?
         {
             best = better;
         }
@@ -205,38 +202,8 @@ async fn swap_in(
     Ok(best)
 }
 
-/// An agreement that uses what the proof suggests: all of it if that agrees on other binaries than `best`, and else
-/// those commitments that keep its binaries. `relaxed` stands in for the prices of `best`.
-pub(in crate::algorithm) async fn follow(
-    lane: &Lane<'_>,
-    best: Option<&Agreement>,
-    relaxed: &Consensus,
-    suggestions: &[Suggestion],
-    effort: Effort,
-) -> Result<Option<Agreement>, ClearError> {
-    let coupling = lane.coupling;
-    let keeps =
-        |one: &Suggestion, values: &[f64]| binaries(coupling, one).all(|(term, on)| (on - values[term]).abs() < 0.5);
-    let mut consensus = best.map_or(relaxed, |best| &best.consensus).clone();
-    suggestions
-        .iter()
-        .flat_map(|one| binaries(coupling, one))
-        .for_each(|(term, on)| consensus.centres[term] = on.round());
-    let all_keep = |values: &[f64]| suggestions.iter().all(|one| keeps(one, values));
-    let agree = suggestions.len() == coupling.subproblems.len() && all_keep(&consensus.centres);
-    match best {
-        Some(best) if !agree || all_keep(&best.consensus.centres) => {
-            let fitting = suggestions.iter().filter(|one| keeps(one, &best.consensus.centres));
-            let found: Vec<_> = fitting.map(|one| (one.area, one.commitment)).collect();
-            swap_in(lane, best.clone(), &found, Against::Prices).await.map(Some)
-        }
-        _ if agree => {
-            let commitments = suggestions.iter().map(|one| one.commitment).collect();
-            let draft = Agreement { commitments, costs: vec![0.0; suggestions.len()], shedding: Vec::new(), consensus };
-            repair(lane, Trial::of(coupling, &draft), effort).await
-        }
-        _ => Ok(None),
-    }
+fn commitments(suggestions: &[Suggestion]) -> Vec<CommitmentId> {
+    suggestions.iter().map(|one| one.commitment).collect()
 }
 
 fn binaries(coupling: &Coupling, suggestion: &Suggestion) -> impl Iterator<Item = (usize, f64)> {

@@ -1,14 +1,10 @@
-//! Schedules: the first one, the dive, commitment and its repair, local search, and the simulation that each must pass.
+//! Schedules: the dive, commitment and its repair, local search, and the simulation that each must pass.
 
 pub(super) mod commit;
 mod curves;
 pub(super) mod dispatch;
-pub(crate) mod dive;
-pub(crate) mod first;
+pub(super) mod dive;
 pub(super) mod local_search;
-mod loops;
-mod members;
 mod pair;
-pub(crate) mod projection;
-pub(crate) mod security;
+pub(super) mod security;
 mod switching;

@@ -18,10 +18,18 @@ use super::commit::recommit;
 use super::curves;
 use super::dispatch::{Agreement, Dispatched, Trial};
 use crate::algorithm::consensus::Consensus;
-use crate::algorithm::parameters::local_search::{MARGIN_HOURS, SHIFTS, STRETCHES, TRIES};
-use crate::algorithm::subproblems::{Coupling, Lane, Request};
+use crate::algorithm::coupling::Coupling;
+use crate::algorithm::round::Worker;
 
-const REACH: u32 = 2;
+/// The shifts of price that draw a leader away from its commitment, as multiples of a term's scale.
+const SHIFTS: [f64; 7] = [-3.0, -0.7, -0.15, 0.0, 0.15, 0.7, 3.0];
+/// How many of them one pair tries.
+const TRIES: usize = 4;
+/// The share of those that last all day, and of those that are short. A long one mixes good hours with bad.
+const ALL_DAY: f64 = 0.2;
+const SHORT: f64 = 0.35;
+/// Units may change for this long around a block or a stretch that changes, to start or stop for it.
+const MARGIN_HOURS: f64 = 3.0;
 
 /// The periods in which units may change for the sake of `stretch`; `None` if that is the whole horizon.
 pub(super) fn window_around(coupling: &Coupling, stretch: &Range<usize>) -> Option<(usize, usize)> {
@@ -34,10 +42,10 @@ pub(super) fn window_around(coupling: &Coupling, stretch: &Range<usize>) -> Opti
 /// The whole horizon, any part of it, or an hour or two beside a jump in the flow, where some unit starts or stops.
 fn any_stretch(coupling: &Coupling, flows_mw: &[f64], random: &mut ChaCha8Rng) -> Range<usize> {
     let (periods, draw) = (flows_mw.len(), random.random::<f64>());
-    if draw < STRETCHES.0 {
+    if draw < ALL_DAY {
         0..periods
     } else if let Ok(jumps) = WeightedIndex::new(flows_mw.windows(2).map(|pair| (pair[1] - pair[0]).abs()))
-        && draw < STRETCHES.0 + STRETCHES.1
+        && draw < ALL_DAY + SHORT
     {
         let (jump, length) =
             (random.sample(jumps) + 1, coupling.day.horizon.periods_in(f64::from(random.random_range(1..=2))));
@@ -50,30 +58,47 @@ fn any_stretch(coupling: &Coupling, flows_mw: &[f64], random: &mut ChaCha8Rng) -
     }
 }
 
-/// Returns `best`, or a cheaper agreement. `relaxed` holds the relaxation's prices, and `effort` a seed.
-pub(super) async fn change_together(
-    lane: &Lane<'_>,
+/// Tries up to this many `pairs`. Returns `best`, or the first agreement that is cheaper. `relaxed` holds the relaxation's prices.
+pub(super) async fn change_pairs(
+    worker: &Worker<'_>,
     best: Agreement,
     relaxed: &Consensus,
+    pairs: u32,
     effort: Effort,
 ) -> Result<Agreement, ClearError> {
-    let (coupling, mut random) = (lane.coupling, ChaCha8Rng::seed_from_u64(u64::from(effort.seed)));
+    let mut random = ChaCha8Rng::seed_from_u64(u64::from(effort.seed));
+    for _ in (0..pairs).take_while(|_| !worker.stop.is_due()) {
+        if let Some(better) = change_pair(worker, &best, relaxed, effort, &mut random).await? {
+            return Ok(better);
+        }
+    }
+    Ok(best)
+}
+
+async fn change_pair(
+    worker: &Worker<'_>,
+    best: &Agreement,
+    relaxed: &Consensus,
+    effort: Effort,
+    random: &mut ChaCha8Rng,
+) -> Result<Option<Agreement>, ClearError> {
+    let coupling = worker.coupling;
     let links = &coupling.day.market.links;
     let (at, is_forward) = (random.random_range(0..links.len()), random.random());
     let (leader, follower) = if is_forward { (links[at].from, links[at].to) } else { (links[at].to, links[at].from) };
     // Any member may take over from another, with or without a tie between them.
-    let other_member = coupling.other_members(leader).choose(&mut random).copied();
+    let other_member = coupling.other_members(leader).choose(random).copied();
     let follower = other_member.filter(|_| random.random()).unwrap_or(follower);
     let between = Some(coupling.day.market.monitor(leader))
         .filter(|&monitor| other_member.is_some() && ![leader, follower].contains(&monitor));
-    let present = Trial::around(coupling, &best, &[leader, follower]);
-    let usual = curves::offers(lane, &present, leader).await?;
+    let present = Trial::around(coupling, best, &[leader, follower]);
+    let usual = curves::offers(worker, &present, leader).await?;
     let flow = |t: usize| {
         coupling.day.border.find(Kind::Flow { link: at }, t).map_or(0.0, |term| best.consensus.centres[term])
     };
     let flows_mw: Vec<f64> = (0..coupling.day.horizon.periods()).map(flow).collect();
     for _ in 0..TRIES {
-        let (mut trial, stretch) = (present.clone(), any_stretch(coupling, &flows_mw, &mut random));
+        let (mut trial, stretch) = (present.clone(), any_stretch(coupling, &flows_mw, random));
         let [for_flow, for_rest] = [(); 2].map(|()| SHIFTS[random.random_range(0..SHIFTS.len())]);
         let mut offers = usual.clone();
         for (offer, &term) in offers.iter_mut().zip(&coupling.held[leader]) {
@@ -88,22 +113,21 @@ pub(super) async fn change_together(
         }
         let effort =
             Effort { start: Some(best.commitments[leader]), window: window_around(coupling, &stretch), ..effort };
-        let task = Task::Commit { effort, reach: REACH };
-        let round = lane.round([Request { area: leader, task, offers, bidding: None }]).await?;
+        let round = worker.commit(leader, Task::Commit { effort, sweeps: 1 }, offers).await?;
         if let Some(commitment) = round.commitment(leader).filter(|&id| id != best.commitments[leader]) {
             trial.draft.commitments[leader] = commitment;
             for &term in coupling.held[leader].iter().filter(|&&term| Some(coupling.across(term, leader)) == between) {
                 trial.draft.consensus.centres[term] = round.value(term, leader).unwrap_or(best.consensus.centres[term]);
             }
             for area in [follower].into_iter().chain(between).chain([leader]) {
-                recommit(lane, &mut trial, area, effort, REACH).await?;
+                recommit(worker, &mut trial, area, effort, 1).await?;
             }
             if trial.draft.commitments != best.commitments
-                && let Dispatched::Agreed(better) = trial.dispatch(lane, Phase::Improve, best.cost()).await?
+                && let Dispatched::Agreed(better) = trial.dispatch(worker, Phase::Improve, best.cost()).await?
             {
-                return Ok(better);
+                return Ok(Some(better));
             }
         }
     }
-    Ok(best)
+    Ok(None)
 }

@@ -9,16 +9,21 @@ use std::ops::Range;
 use tieline_common::Span;
 use tieline_common::border::Kind;
 use tieline_common::exchange::{Effort, Task};
+use tieline_common::search::Mechanism;
 use tieline_results::{ClearError, Phase};
 
-use super::commit::{in_turns, recommit};
+use super::commit::{commit_against, in_turns};
+use super::curves;
 use super::dispatch::{Agreement, Dispatched, Trial};
 use super::dive::choose_binaries;
 use super::pair::window_around;
 use crate::algorithm::consensus::{Consensus, Goal};
-use crate::algorithm::parameters::accuracy;
+use crate::algorithm::coupling::Coupling;
 use crate::algorithm::relaxation::Relaxed;
-use crate::algorithm::subproblems::{Coupling, Lane};
+use crate::algorithm::round::Worker;
+
+/// An agreement that is this many times as far above the relaxation as the best one is not worth improving.
+const FAR_BEHIND: f64 = 2.0;
 
 /// Which binaries of a border change together.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -45,13 +50,13 @@ impl Switching {
     /// those periods. Returns `best`, or a cheaper agreement.
     pub async fn sweep(
         &mut self,
-        lane: &Lane<'_>,
+        worker: &Worker<'_>,
         mut best: Agreement,
         extent: Extent,
         allowance: f64,
         effort: Effort,
     ) -> Result<Agreement, ClearError> {
-        let coupling = lane.coupling;
+        let coupling = worker.coupling;
         for group in groups(coupling, extent) {
             let (first, last) = (&coupling.terms()[group[0]], &coupling.terms()[group[group.len() - 1]]);
             let (areas, periods) = (coupling.with_neighbours(&first.holders), first.periods.start..last.periods.end);
@@ -60,10 +65,10 @@ impl Switching {
             for spans in alternatives(coupling, &present, &group) {
                 let setting = switched_on(coupling, &spans);
                 let is_ruled_out = self.weighed.get(&setting).is_some_and(|&needed| needed >= allowance);
-                if lane.stop.is_due() || setting == now || is_ruled_out {
+                if worker.stop.is_due() || setting == now || is_ruled_out {
                     continue;
                 }
-                let region = Region { lane, areas: &areas, best: &best };
+                let region = Region { worker, areas: &areas, best: &best };
                 let base: &Relaxed = match &mut reference {
                     Some(base) => base,
                     None => reference.insert(region.relax(present.clone(), &self.relaxed, f64::INFINITY).await?),
@@ -72,7 +77,6 @@ impl Switching {
                 let room = share * (areas.iter().map(|&area| best.costs[area]).sum::<f64>() - base.estimate).max(1e-6);
                 let relaxed = region.weigh(spans, &group, &base.consensus, base.estimate + allowance * room).await?;
                 let needed = (weight(&relaxed) - base.estimate) / room;
-                tracing::debug!(?periods, holders = ?first.holders, needed, t = coupling.progress.seconds() as f32, "weighed");
                 // Weighing may have led to other values on the borders beside this one.
                 let reached = switched_on(coupling, &relaxed.spans);
                 let is_new = reached == setting || self.weighed.get(&reached) != Some(&f64::INFINITY);
@@ -80,9 +84,8 @@ impl Switching {
                 self.weighed.extend([(setting, noted), (reached, noted)]);
                 if needed < allowance
                     && is_new
-                    && let Some(better) = attempt(lane, &best, &relaxed, &areas, &periods, effort).await?
+                    && let Some(better) = attempt(worker, &best, &relaxed, &areas, &periods, effort).await?
                 {
-                    tracing::debug!(gain = (best.cost() - better.cost()).round(), "switched");
                     self.weighed.insert(now, f64::INFINITY);
                     (best, self.relaxed) = (better, relaxed.consensus);
                     break;
@@ -95,7 +98,7 @@ impl Switching {
 
 /// The areas that may move for one border's sake. The others stay as in `best`.
 struct Region<'a> {
-    lane: &'a Lane<'a>,
+    worker: &'a Worker<'a>,
     areas: &'a [usize],
     best: &'a Agreement,
 }
@@ -106,9 +109,11 @@ fn weight(relaxed: &Relaxed) -> f64 {
 
 impl Region<'_> {
     async fn relax(&self, spans: Vec<Span>, from: &Consensus, cutoff: f64) -> Result<Relaxed, ClearError> {
-        let spans = self.lane.coupling.confined(spans, self.areas, &self.best.consensus.centres);
-        let goal = Goal::new(accuracy::GUIDE).below(cutoff);
-        Relaxed::solve(self.lane, Phase::Choose, self.areas, spans, from.clone(), goal).await
+        let spans = self.worker.coupling.confined(spans, self.areas, &self.best.consensus.centres);
+        let goal = Goal::new(self.worker.coupling.tuning.guide_accuracy).below(cutoff);
+        let mut relaxed = Relaxed::unsolved(spans, from.clone());
+        relaxed.advance(self.worker, Phase::Choose, self.areas, goal).await?;
+        Ok(relaxed)
     }
 
     /// The relaxation of `spans`, in which `group` has changed. If that is above `cutoff`, a dive may choose the support on
@@ -121,28 +126,29 @@ impl Region<'_> {
         cutoff: f64,
     ) -> Result<Relaxed, ClearError> {
         let (opened, relaxed) =
-            (opened_beside(self.lane.coupling, &spans, group), self.relax(spans, from, cutoff).await?);
-        let Some(opened) = opened.filter(|_| weight(&relaxed) >= cutoff) else { return Ok(relaxed) };
-        let opened = self.relax(opened, from, cutoff).await?;
-        let dived = if weight(&opened) < cutoff {
-            choose_binaries(self.lane, self.areas, &opened, self.lane.diver(false)).await?
-        } else {
-            None
+            (opened_beside(self.worker.coupling, &spans, group), self.relax(spans, from, cutoff).await?);
+        let Some(opened) =
+            opened.filter(|_| weight(&relaxed) >= cutoff && self.worker.coupling.tuning.uses(Mechanism::SwitchBeside))
+        else {
+            return Ok(relaxed);
         };
+        let opened = self.relax(opened, from, cutoff).await?;
+        let dived =
+            if weight(&opened) < cutoff { choose_binaries(self.worker, 1.0, self.areas, &opened).await? } else { None };
         Ok(dived.filter(|dived| dived.estimate.is_finite() && weight(dived) < weight(&relaxed)).unwrap_or(relaxed))
     }
 }
 
 /// The holders of what is switched commit near the relaxation, and then each against the other. Returns an agreement below `best`.
 async fn attempt(
-    lane: &Lane<'_>,
+    worker: &Worker<'_>,
     best: &Agreement,
     relaxed: &Relaxed,
     areas: &[usize],
     periods: &Range<usize>,
     effort: Effort,
 ) -> Result<Option<Agreement>, ClearError> {
-    let coupling = lane.coupling;
+    let coupling = worker.coupling;
     let effort = Effort { window: window_around(coupling, periods), ..effort };
     let is_switched = |&term: &usize| {
         coupling.terms()[term].is_binary() && !relaxed.spans[term].contains(best.consensus.centres[term], 0.5)
@@ -159,24 +165,31 @@ async fn attempt(
     }
     let task = |area: usize| match effort.window {
         Some(_) if !holders.contains(&area) => Task::Dispatch(best.commitments[area]),
-        window => Task::Commit { effort: Effort { start: window.map(|_| best.commitments[area]), ..effort }, reach: 0 },
+        window => Task::Commit {
+            effort: Effort { start: window.map(|_| best.commitments[area]), ..effort },
+            sweeps: u32::from(window.is_some()),
+        },
     };
     let draft = Agreement { consensus: guide.consensus, ..best.clone() };
-    let mut trial = Trial { draft, areas: areas.to_vec(), spans: guide.spans, accuracy: accuracy::DISPATCH };
-    let Some(rounded) = in_turns(lane, trial.clone(), task).await? else { return Ok(None) };
-    let Some(mut switched) = rounded.dispatched(lane, effort).await? else { return Ok(None) };
-    tracing::debug!(excess = (switched.cost() - best.cost()).round(), "rounded");
-    if effort.window.is_some() || coupling.all(|agent| agent.small_fleet) {
-        trial.draft = switched.clone();
-        for area in holders {
-            recommit(lane, &mut trial, area, effort, 1).await?;
-        }
-        if trial.draft.commitments != switched.commitments
-            && let Dispatched::Agreed(better) =
-                trial.dispatch(lane, Phase::Improve, switched.cost().min(best.cost())).await?
-        {
-            switched = better;
-        }
+    let mut trial =
+        Trial { draft, areas: areas.to_vec(), spans: guide.spans, accuracy: coupling.tuning.dispatch_accuracy };
+    let Some(rounded) = in_turns(worker, trial.clone(), task).await? else { return Ok(None) };
+    let Some(mut switched) = rounded.dispatched(worker, effort).await? else { return Ok(None) };
+    // The best agreement has been improved since it was made, so this one gets a turn too, unless it is far behind.
+    let over = |agreement: &Agreement| areas.iter().map(|&area| agreement.costs[area]).sum::<f64>() - relaxed.estimate;
+    if effort.window.is_none() && over(&switched) > FAR_BEHIND * over(best) {
+        return Ok(None);
+    }
+    trial.draft = switched.clone();
+    for area in holders {
+        let offers = curves::offers_for_move(worker, &trial, area).await?;
+        commit_against(worker, &mut trial, area, offers, effort, if effort.window.is_some() { 1 } else { 2 }).await?;
+    }
+    if trial.draft.commitments != switched.commitments
+        && let Dispatched::Agreed(better) =
+            trial.dispatch(worker, Phase::Improve, switched.cost().min(best.cost())).await?
+    {
+        switched = better;
     }
     Ok(Some(switched).filter(|switched| switched.cost() < best.cost()))
 }

@@ -8,9 +8,10 @@ use tieline_common::exchange::{
 };
 use tieline_common::surroundings::Surroundings;
 use tieline_common::{Span, Stop};
+use tieline_results::Checked;
 use tieline_solver::{Bidder, Column, Lp, LpOutcome, LpSolution, Program};
 
-use crate::algorithm::subproblems::{Abilities, Exposure, Reply, Subproblem};
+use crate::algorithm::subproblem::{Abilities, Exposure, Reply, Simulator, Subproblem};
 
 /// The least and the most output, and the cost per MWh.
 type Unit = (f64, f64, f64);
@@ -142,7 +143,7 @@ impl Known {
         Some((solution, proposal))
     }
 
-    fn answer(&self, Question { lane, task, offers, bidding }: &Question) -> Answer {
+    fn answer(&self, Question { worker, task, offers, bidding }: &Question) -> Answer {
         let under = |status: u64| self.within(Span::at(status as f64), offers);
         let programs = match task {
             Task::Relax => vec![self.within(Span::FREE, offers)],
@@ -156,7 +157,7 @@ impl Known {
         };
         let mut answer = Answer::bare(solution.objective);
         if let Some(Bidding { round, accepted }) = bidding {
-            let kept = &mut self.bidders.lock()[*lane];
+            let kept = &mut self.bidders.lock()[*worker];
             kept.take_if(|_| *round == 0);
             let new = || Bidder::new(programs[0].clone(), (0..self.terms).collect(), &solution.values);
             let bidder = kept.get_or_insert_with(new);
@@ -185,7 +186,7 @@ fn reply<'a, T: Send + 'a>(value: T) -> Reply<'a, T> {
 
 impl Subproblem for Known {
     fn abilities(&self) -> Abilities {
-        Abilities { bids: self.bids, small_fleet: true, large_fleet: false }
+        Abilities { bids: self.bids, is_convex: self.program.columns[self.terms].span.is_point() }
     }
 
     fn rules(&self) -> &BorderRules {
@@ -196,32 +197,34 @@ impl Subproblem for Known {
         reply(self.answer(question))
     }
 
-    fn explain<'a>(&'a self, _: &'a [Offer]) -> Reply<'a, Vec<Shortfall>> {
+    fn explain<'a>(&'a self, _: &'a [Offer]) -> Reply<'a, Vec<(usize, Shortfall)>> {
         reply(Vec::new())
     }
+}
 
-    fn assess<'a>(&'a self, plan: &'a Plan) -> Reply<'a, Assessment> {
+impl Known {
+    fn assess(&self, plan: &Plan) -> Assessment {
         let offers: Vec<Offer> = plan.values.iter().map(|&value| Offer::within(Span::at(value))).collect();
         let (_, delivered) = self
             .optimum(&self.within(Span::at(plan.commitment.0 as f64), &offers), &offers)
             .expect("a plan can be delivered");
-        let costs = Costs { energy: delivered.cost, ..Costs::default() };
-        reply(Assessment {
-            costs,
+        Assessment {
+            costs: Costs { energy: delivered.cost, ..Costs::default() },
             look_ahead_cost: 0.0,
             shed_mwh: 0.0,
             curtailed_mwh: 0.0,
             response: None,
             plane_loss: None,
             assumed: Default::default(),
-        })
+        }
     }
+}
 
-    fn simulate<'a>(&'a self, _: &'a Plan, _: &'a Surroundings, _: Exposure) -> Reply<'a, Vec<f64>> {
-        reply(Vec::new())
-    }
-
-    fn is_away(&self) -> bool {
-        false
+/// No area has frequency limits.
+impl Simulator for Vec<Known> {
+    fn simulate<'a>(&'a self, plans: &'a [(usize, Plan)], _: &'a [f64], _: Exposure) -> Reply<'a, Checked> {
+        let assessments = plans.iter().map(|(area, plan)| self[*area].assess(plan)).collect();
+        let surroundings = Surroundings { areas: vec![None; self.len()], links: Vec::new() };
+        reply(Checked { assessments, surroundings, nadirs_hz: vec![Vec::new(); plans.len()] })
     }
 }

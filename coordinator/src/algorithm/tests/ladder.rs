@@ -4,23 +4,22 @@ use tieline_common::bids::BorderRules;
 use tieline_common::border::Kind;
 use tieline_common::exchange::{CommitmentId, Task};
 use tieline_common::{Span, Stop};
-use tieline_results::{Phase, Settings};
+use tieline_results::Phase;
 
 use super::area::Area;
 use super::{PERIODS, assert_near, day, with_areas, without_binaries};
 use crate::algorithm::consensus::{Consensus, Problem, Turns};
-use crate::algorithm::primal::projection::Projection;
-use crate::algorithm::search::Search;
+use crate::algorithm::projection::Projection;
 
 /// The agreed flows, from a consensus in which every flow has this value; `None` if there is no agreement.
 fn in_turns(areas: &[Area], links: &[(usize, usize, f64)], start_mw: f64) -> Option<Vec<f64>> {
-    with_areas(&without_binaries(areas.len(), links), areas, false, async |lane| {
-        let (coupling, mut consensus) = (lane.coupling, Consensus::new(lane.coupling));
+    with_areas(&without_binaries(areas.len(), links), areas, false, async |worker| {
+        let (coupling, mut consensus) = (worker.coupling, Consensus::new(worker.coupling));
         consensus.centres.fill(start_mw);
         let tasks = coupling.areas().into_iter().map(|area| (area, Task::Dispatch(CommitmentId(0)))).collect();
         let mut turns =
             Turns::new(coupling, consensus, Problem { phase: Phase::Commit, tasks, spans: coupling.spans() });
-        let agreed = turns.take(lane).await.unwrap();
+        let agreed = turns.take(worker).await.unwrap();
         assert_eq!(agreed.is_none(), turns.misses().is_some());
         agreed.map(|agreed| agreed.values)
     })
@@ -67,22 +66,4 @@ fn a_rounding_that_the_ramp_forbids_gives_way_where_it_is_least_sure() {
     let whole = projection.nearest(&spans, &targets, &Stop::default());
     assert_eq!(forward.map(|term| whole[term]), [1.0, 1.0]);
     assert_eq!(flows.map(|term| whole[term].round()), [25.0, 20.0]);
-}
-
-#[test]
-fn a_slow_relaxation_pauses_for_a_schedule_that_trades() {
-    // The price of the one cheap area has eleven borders to cross.
-    let areas: Vec<Area> =
-        (0..12).map(|at| Area::new(10.0, &[(0.0, 200.0, if at == 0 { 5.0 } else { 50.0 })])).collect();
-    let links: Vec<_> = (1..12).map(|to| (to - 1, to, 200.0)).collect();
-    with_areas(&without_binaries(12, &links), &areas, false, async |lane| {
-        let settings = Settings::default();
-        let mut search = Search::from_relaxation(lane, &settings, None, 0.0).await.unwrap();
-        search.trade_early(&|_| Ok(())).await.unwrap();
-        let course = lane.coupling.progress.iterations();
-        let first = course.iter().position(|now| now.best_cost.is_some()).expect("a schedule");
-        assert!(course[first..].iter().any(|now| now.phase == Phase::Price), "the relaxation goes on after it");
-        let (least, idle) = (2.0 * 120.0 * 5.0, 2.0 * (10.0 * 5.0 + 110.0 * 50.0));
-        assert!((least - 1e-6..idle / 2.0).contains(&course[first].best_cost.unwrap()), "{:?}", course[first]);
-    });
 }

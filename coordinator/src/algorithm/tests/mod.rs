@@ -11,18 +11,22 @@ use tieline_common::border::{Border, Day, Disclosure, Kind};
 use tieline_common::exchange::{CommitmentId, Effort};
 use tieline_common::market::Market;
 use tieline_common::market::calendar::Horizon;
+use tieline_common::search::Tuning;
 use tieline_common::{Span, Stop};
 use tieline_results::{ClearError, Progress, Settings, Status};
 
 use self::area::{Area, Known, SHEDDING};
 use super::consensus::Consensus;
+use super::coupling::Coupling;
 use super::dual::branching::Split;
-use super::dual::relaxed_tree::RelaxedTree;
+use super::dual::tree::{Target, Tree};
+use super::fallback::fallbacks;
+use super::hub::Hub;
 use super::primal::commit::repair;
 use super::primal::dispatch::{Agreement, Trial};
-use super::primal::first::fallbacks;
 use super::relaxation::Relaxed;
-use super::subproblems::{Coupling, Exposure, Lane, Subproblem};
+use super::round::Worker;
+use super::subproblem::{Exposure, Subproblem};
 use super::{Cleared, Deadlines, clear};
 
 const PERIODS: usize = 2;
@@ -44,12 +48,13 @@ fn day(areas: usize, links: &[(usize, usize, f64)], rules: &str, link_rules: &st
 }
 
 /// Takes a step of the method with these areas.
-fn with_areas<T>(day: &Day, areas: &[Area], bids: bool, step: impl AsyncFnOnce(&Lane) -> T) -> T {
+fn with_areas<T>(day: &Day, areas: &[Area], bids: bool, step: impl AsyncFnOnce(&Worker) -> T) -> T {
     let known: Vec<Known> = areas.iter().enumerate().map(|(at, area)| Known::new(day, at, area, bids)).collect();
     let progress = Progress::begin(day.horizon.day(), Arc::new(|_| {}));
-    let coupling = Coupling::new(day, known.iter().map(|area| area as &dyn Subproblem).collect(), &progress);
+    let (subproblems, tuning) = (known.iter().map(|area| area as &dyn Subproblem).collect(), Tuning::default());
+    let coupling = Coupling::new(day, subproblems, &known, &tuning, &progress);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
-    runtime.block_on(step(&Lane { coupling: &coupling, index: 0, stop: Stop::default() }))
+    runtime.block_on(step(&Worker { coupling: &coupling, index: 0, stop: Stop::default() }))
 }
 
 fn without_binaries(areas: usize, links: &[(usize, usize, f64)]) -> Day {
@@ -58,14 +63,14 @@ fn without_binaries(areas: usize, links: &[(usize, usize, f64)]) -> Day {
 
 /// The outcome, and the rounds that it took.
 fn run(areas: &[Area], links: &[(usize, usize, f64)], bids: bool) -> Result<(Cleared, u64), ClearError> {
-    with_areas(&without_binaries(areas.len(), links), areas, bids, async |lane| {
+    with_areas(&without_binaries(areas.len(), links), areas, bids, async |worker| {
         let mut settings = Settings::default();
         settings.gap = 1e-4;
         settings.work_limit = Some(200);
         let deadlines = Deadlines { search: Stop::default(), pricing: Stop::default() };
-        let alone = fallbacks(lane.coupling, Stop::default(), Exposure::Report).await?;
-        let cleared = clear(lane.coupling, &settings, deadlines, alone, None, &|_| Ok(())).await?;
-        Ok((cleared, lane.coupling.traffic().rounds))
+        let alone = fallbacks(worker.coupling, Stop::default(), Exposure::Report).await?;
+        let cleared = clear(worker.coupling, &settings, deadlines, alone, None, &|_| Ok(())).await?;
+        Ok((cleared, worker.coupling.traffic().rounds))
     })
 }
 
@@ -147,19 +152,22 @@ fn a_split_of_the_relaxation_proves_what_a_polarity_costs() {
     let areas = [swinging, Area::new(100.0, &[(0.0, 300.0, 30.0)])];
     let day = day(2, &[(0, 1, 100.0)], "scheme = \"no-limits\"", "technology = \"lcc\"\ndirection_hold_hours = 2");
     let (both_ways, import_only) = (2.0 * 1000.0 + 200.0 * 30.0, 1000.0 + 600.0 + 240.0 * 30.0);
-    with_areas(&day, &areas, true, async |lane| {
-        let root = Relaxed::root(lane, f64::INFINITY).await.unwrap();
+    with_areas(&day, &areas, true, async |worker| {
+        let root = Relaxed::root(worker).await.unwrap();
         assert!(root.bound <= both_ways + 1e-6, "half of each polarity lets the relaxation trade both ways");
-        let mut tree = RelaxedTree::new(root, import_only);
-        let missing = Span::new(both_ways, import_only + 1.0);
-        assert!(tree.grow(lane, missing).await.unwrap());
-        assert_near(tree.bound(), import_only, 2e-3);
+        let (settings, mut tree) = (Settings::default(), Tree::new(worker.coupling, root, import_only));
+        let hub = Hub::new(worker.coupling, &settings, &worker.stop, None, &|_| Ok(()));
+        let target = Target { enough: import_only - 1e-6, ..Target::of(&hub) };
+        tree.advance(&hub, worker, &target).await.unwrap();
+        assert_near(hub.bound(), import_only, 2e-3);
         // No binary is left, so it only solves its leaves more closely, and then ends.
         let mut steps = 1..20;
-        while tree.grow(lane, missing).await.unwrap() {
+        while tree.has_work(&target, true) {
+            tree.advance(&hub, worker, &target).await.unwrap();
             assert!(steps.next().is_some());
         }
-        assert_near(tree.bound(), import_only, 1e-9);
+        assert_near(hub.bound(), import_only, 1e-9);
+        assert!(worker.coupling.progress.steps().iter().all(|step| step.name != "prove a node"));
     });
 }
 
@@ -167,10 +175,10 @@ fn a_split_of_the_relaxation_proves_what_a_polarity_costs() {
 fn a_repair_goes_on_after_an_area_that_cannot_help_shedding() {
     let short = |cost| Area::new(100.0, &[(0.0, 50.0, cost), SHEDDING]);
     let areas = [short(10.0), Area { lump: Some((20.0, 50.0, 30.0)), ..short(20.0) }];
-    let repaired = with_areas(&without_binaries(2, &[(0, 1, 10.0)]), &areas, true, async |lane| {
-        let (commitments, consensus) = (vec![CommitmentId(0); 2], Consensus::new(lane.coupling));
+    let repaired = with_areas(&without_binaries(2, &[(0, 1, 10.0)]), &areas, true, async |worker| {
+        let (commitments, consensus) = (vec![CommitmentId(0); 2], Consensus::new(worker.coupling));
         let all_off = Agreement { commitments, costs: vec![0.0; 2], shedding: Vec::new(), consensus };
-        repair(lane, Trial::of(lane.coupling, &all_off), Effort::default()).await.unwrap().unwrap()
+        repair(worker, Trial::of(worker.coupling, &all_off), Effort::default()).await.unwrap().unwrap()
     });
     assert_near(repaired.cost(), 2.0 * 50.0 * (10.0 + 20.0 + 30.0 + SHEDDING.2), 1e-9);
 }
