@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use tieline_input::{Fault, Findings, read_text};
+use tieline_input::{Fault, Findings, parse_json, read_text};
 
 use crate::system::{Notes, Profiled, Series, System, Unit};
 
@@ -65,8 +65,8 @@ struct Renewable {
 }
 
 pub(crate) fn read(path: &Path, findings: &Findings) -> Option<System> {
-    let parsed = serde_json::from_str::<Instance>(&findings.absorb(read_text(path))?);
-    let instance = parsed.map_err(|error| findings.add(Fault::in_json(path, &error))).ok()?;
+    let text = findings.absorb(read_text(path))?;
+    let instance: Instance = parse_json(path, &text).map_err(|fault| findings.add(fault)).ok()?;
     let mut system = System::new("USD", 60.0);
     (system.periods, system.is_one_problem) = (instance.time_periods, true);
     system.add_bus("system", "");

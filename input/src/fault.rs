@@ -25,10 +25,6 @@ impl Fault {
         Self { line: Some(line), ..Self::in_file(file, cause) }
     }
 
-    pub fn in_json(file: &Path, error: &serde_json::Error) -> Self {
-        Self::at(file, error.line(), error.column(), error.to_string().split(" at line ").next().unwrap_or_default())
-    }
-
     pub fn at(file: &Path, line: usize, column: impl ToString, cause: impl Into<String>) -> Self {
         Self { line: Some(line), column: Some(column.to_string()), ..Self::in_file(file, cause) }
     }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use maud::{Markup, html};
-use tieline_input::{Fault, Findings, read_text};
+use tieline_input::{Findings, parse_json, read_text};
 
 use super::chart::{Axis, Mark, bars, chart, colour};
 use super::{frame, number, percent, table, tile};
@@ -42,8 +42,8 @@ fn convergence(benchmark: &Benchmark) -> Markup {
 
 pub(super) fn page(folder: &Path, findings: &Findings) -> Option<Markup> {
     let path = folder.join("bench.json");
-    let parsed = serde_json::from_str::<Benchmark>(&findings.absorb(read_text(&path))?);
-    let benchmark = parsed.map_err(|error| findings.add(Fault::in_json(&path, &error))).ok()?;
+    let text = findings.absorb(read_text(&path))?;
+    let benchmark: Benchmark = parse_json(&path, &text).map_err(|fault| findings.add(fault)).ok()?;
     let entries = || benchmark.entries.iter();
     let each = |of: fn(&Entry) -> Option<f64>| {
         entries()

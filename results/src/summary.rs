@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use tieline_common::exchange::{Costs, PlaneLoss};
 use tieline_common::market::{Headroom, Scheme, Security};
 use tieline_common::surroundings::Surroundings;
-use tieline_input::Fault;
+use tieline_input::{Fault, decode, parse_json};
 
 use crate::{DayOutcome, Method, SecuritySummary, Settings, Status, StepStatistics, Traffic};
 
@@ -319,16 +319,15 @@ struct Versioned {
 impl Summary {
     pub fn read(path: &Path) -> Result<Self, Fault> {
         let bytes = std::fs::read(path).map_err(|error| Fault::in_file(path, format!("cannot be read: {error}")))?;
-        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-        let faulty = |error| Fault::in_json(path, &error);
-        let Versioned { format } = serde_json::from_slice(bytes).map_err(faulty)?;
+        let text = decode(&bytes);
+        let Versioned { format } = parse_json(path, &text)?;
         if format != FORMAT {
             return Err(Fault::in_file(
                 path,
                 format!("format {format} is not known; this version reads format {FORMAT}"),
             ));
         }
-        let summary: Self = serde_json::from_slice(bytes).map_err(faulty)?;
+        let summary: Self = parse_json(path, &text)?;
         if summary.days.is_empty() || !summary.days.windows(2).all(|pair| pair[0].day < pair[1].day) {
             return Err(Fault::in_file(path, "days must list one or more consecutive days"));
         } else if !summary

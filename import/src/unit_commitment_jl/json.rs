@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::Path;
 
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
-use tieline_input::{Fault, Findings, decode};
+use tieline_input::{Fault, Findings, decode, parse_json};
 
 use crate::system::Series;
 
@@ -92,7 +92,7 @@ pub(super) fn read(path: &Path, findings: &Findings) -> Option<Json> {
         }
         bytes = plain;
     }
-    serde_json::from_str(&decode(&bytes)).map_err(|error| findings.add(Fault::in_json(path, &error))).ok()
+    parse_json(path, &decode(&bytes)).map_err(|fault| findings.add(fault)).ok()
 }
 
 /// What all objects of one file share.
