@@ -14,9 +14,9 @@ use tieline_results::{ClearError, DayOutcome, Observer, Progress, Settings};
 use tracing::Instrument;
 
 use super::decision::Causes;
-use super::delivery::{Failures, is_owed};
 use super::journal::{DayEntry, Journal, RunEntry};
 use super::review::Review;
+use super::rulings::{Failures, is_owed, is_refusal};
 use super::timetable::{Slack, Timetable};
 use crate::agents::connection::Connection;
 use crate::agents::cutoff::Cutoff;
@@ -222,10 +222,7 @@ impl Coordinator {
             return Ok(Ok((entry, failures)));
         }
         self.owes |= is_owed(&failures);
-        match failures
-            .into_iter()
-            .find(|(_, error)| matches!(error, ClearError::Restart { .. } | ClearError::Agent { .. }))
-        {
+        match failures.into_iter().find(|(_, error)| is_refusal(error)) {
             Some((area, error)) => Ok(Err(ClearError::Restart { area, cause: error.cause() })),
             None => Err(unconfirmed(horizon)),
         }

@@ -1,7 +1,5 @@
 //! Making a decision final, and finding out what became of the schedules that agents are in doubt about.
 
-use std::collections::BTreeMap;
-
 use futures::future::join_all;
 use jiff::civil::Date;
 use tieline_common::exchange::SessionKey;
@@ -9,22 +7,9 @@ use tieline_common::revision::{Holdings, Revision};
 use tieline_results::ClearError;
 
 use super::journal::DayEntry;
+use super::rulings::{Failures, Fate, Survey, fate, has_decided, is_asked_again};
 use crate::Coordinator;
 use crate::agents::connection::Connection;
-
-/// By area, for the agents that are there.
-pub(super) type Survey = BTreeMap<String, Holdings>;
-/// By area, why it has not confirmed a decision.
-pub(super) type Failures = BTreeMap<String, ClearError>;
-
-/// Whether a later run might get through.
-pub(super) fn is_owed(failures: &Failures) -> bool {
-    failures.values().any(|error| !matches!(error, ClearError::Restart { .. } | ClearError::Agent { .. }))
-}
-
-fn is_published(doubt: &Revision, survey: &Survey) -> bool {
-    survey.values().any(|holdings| holdings.has_published(doubt))
-}
 
 impl Coordinator {
     fn reachable(&self, area: &str) -> Result<&Connection, ClearError> {
@@ -52,9 +37,8 @@ impl Coordinator {
                 }
             }
             self.journal.note_day(run, day, entry)?;
-            // One that has withheld it for another coordinator takes it once it is final.
-            let has_withheld = |area: &&String| matches!(failures.get(*area), Some(ClearError::Restart { .. }));
-            due.retain(|area| has_withheld(area) && !was_final && entry.final_decision().is_some());
+            let has_become_final = !was_final && entry.final_decision().is_some();
+            due.retain(|area| is_asked_again(failures.get(*area), has_become_final));
         }
         entry.final_decision().map_or(Ok(()), |decision| self.archive(run, day, decision))?;
         Ok(failures)
@@ -95,54 +79,54 @@ impl Coordinator {
         doubts.dedup_by(|a, b| a.is(b) && a.attempt == b.attempt);
         doubts.sort_by_key(|doubt| doubt.number);
         for doubt in &doubts {
-            let (key, mut entry) = (doubt.key(day), self.journal.day(&doubt.run, day)?);
-            let is_decided =
-                entry.attempt == doubt.attempt && entry.decision.as_ref().is_some_and(|one| one.id == doubt.schedule);
-            if is_decided {
+            let mut entry = self.journal.day(&doubt.run, day)?;
+            let is_own_run = self.journal.run(&doubt.run)?.is_some() || has_decided(&entry, doubt);
+            if has_decided(&entry, doubt) {
                 self.deliver(&doubt.run, day, &mut entry).await?;
             }
-            let mut is_final = (is_decided && entry.final_decision().is_some()) || is_published(doubt, &survey);
-            if !is_final {
+            if fate(doubt, is_own_run.then_some(&entry), &survey, &self.market.areas) != Fate::Final {
                 survey = self.survey(day, Some(doubt)).await?;
-                is_final = is_published(doubt, &survey);
             }
-            let awaiting =
-                || survey.iter().filter_map(|(area, own)| Some((self.reachable(area).ok()?, own.awaiting(doubt)?)));
-            let is_own = self.journal.run(&doubt.run)?.is_some() && entry.attempt >= doubt.attempt;
-            if is_final {
-                let publish = async |(agent, copy): (&Connection, &Revision)| {
-                    if let Err(error) = agent.publish(&copy.key(day), &doubt.schedule, copy.seal.as_ref(), true).await {
-                        tracing::warn!(
-                            "{day}: area {:?} is behind, since it has not taken the final schedule {}: {}",
-                            agent.name,
-                            doubt.schedule,
-                            error.cause()
-                        );
+            match fate(doubt, is_own_run.then_some(&entry), &survey, &self.market.areas) {
+                Fate::Final => self.tell_final(day, doubt, &survey).await,
+                Fate::Void => {
+                    let (key, wait) = (doubt.key(day), self.timetable.courtesy());
+                    join_all(self.awaiting(doubt, &survey).map(|(agent, _)| agent.close(&key, true, wait))).await;
+                    if has_decided(&entry, doubt) {
+                        entry.advance();
+                        self.journal.note_day(&doubt.run, day, &entry)?;
                     }
-                };
-                join_all(awaiting().map(publish)).await;
-            } else if (is_own && !is_decided && !entry.lapsed.contains(&doubt.attempt)) || self.is_void(doubt, &survey)
-            {
-                join_all(awaiting().map(|(agent, _)| agent.close(&key, true, self.timetable.courtesy()))).await;
-                if is_decided {
-                    entry.advance();
-                    self.journal.note_day(&doubt.run, day, &entry)?;
                 }
-            } else {
-                tracing::warn!(
+                Fate::Unknown => tracing::warn!(
                     "{day}: schedule {} of run {} may be final in an area that is not there; the others stay behind until that is known",
                     doubt.schedule,
                     doubt.run
-                );
+                ),
             }
         }
         if doubts.is_empty() { Ok(survey) } else { self.survey(day, None).await }
     }
 
-    /// Whether a schedule that the surveyed agents have all withheld, and none has published, can never become final.
-    fn is_void(&self, doubt: &Revision, survey: &Survey) -> bool {
-        let has_not_prepared = |area: &String| survey.get(area).is_some_and(|own| own.awaiting(doubt).is_none());
-        let mut areas = self.market.areas.iter().filter(|area| doubt.may_include(area));
-        doubt.areas.iter().any(has_not_prepared) || areas.all(|area| survey.contains_key(area))
+    /// The agents that await a decision on a schedule, each with its own copy.
+    fn awaiting<'a>(
+        &'a self,
+        doubt: &'a Revision,
+        survey: &'a Survey,
+    ) -> impl Iterator<Item = (&'a Connection, &'a Revision)> {
+        survey.iter().filter_map(|(area, own)| Some((self.reachable(area).ok()?, own.awaiting(doubt)?)))
+    }
+
+    async fn tell_final(&self, day: Date, doubt: &Revision, survey: &Survey) {
+        let publish = async |(agent, copy): (&Connection, &Revision)| {
+            if let Err(error) = agent.publish(&copy.key(day), &doubt.schedule, copy.seal.as_ref(), true).await {
+                tracing::warn!(
+                    "{day}: area {:?} is behind, since it has not taken the final schedule {}: {}",
+                    agent.name,
+                    doubt.schedule,
+                    error.cause()
+                );
+            }
+        };
+        join_all(self.awaiting(doubt, survey).map(publish)).await;
     }
 }

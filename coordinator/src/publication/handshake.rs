@@ -14,8 +14,8 @@ use tieline_input::unknown;
 use tieline_results::{ClearError, Settings, most_common, plan_days};
 use tracing::Instrument;
 
-use super::delivery::is_owed;
 use super::journal::{Journal, Request, RunEntry};
+use super::rulings::is_owed;
 use super::timetable::Timetable;
 use crate::agents::connection::Connection;
 use crate::agents::cutoff::Cutoff;

@@ -11,4 +11,5 @@ mod journal;
 pub(crate) mod metrics;
 mod midnight;
 mod review;
+mod rulings;
 mod timetable;

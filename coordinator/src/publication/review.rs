@@ -10,8 +10,8 @@ use tieline_common::revision::{Readiness, Revision};
 use tieline_results::ClearError;
 
 use super::decision::{Decision, Share};
-use super::delivery::Survey;
 use super::journal::{DayEntry, RunEntry};
+use super::rulings::{InForce, Survey, in_force};
 use super::timetable::Slack;
 use crate::{Coordinator, Role};
 
@@ -44,15 +44,6 @@ impl Review {
         let undecided = self.survey.values().flat_map(|own| &own.undecided).map(|one| one.number);
         (undecided.chain(latest.map(|one| one.0.0)).max().unwrap_or(0), latest.map(|one| one.1.clone()))
     }
-}
-
-/// Whether a decision in the journal is the revision that an agent holds, or outranks it: by its number, or
-/// by having more areas than one.
-fn is_as_recent((run, entry): &(String, DayEntry), held: &Revision) -> bool {
-    entry.decision.as_ref().is_some_and(|noted| {
-        let is_same = (run, &noted.id) == (&held.run, &held.schedule);
-        is_same || noted.revision > Some(held.number) || (held.areas.len() == 1 && noted.areas().len() > 1)
-    })
 }
 
 impl Coordinator {
@@ -114,16 +105,12 @@ impl Coordinator {
             self.require_not_built_on(horizon, review)?;
             return self.require_both_ends(horizon, review).map(|()| None);
         }
-        // What an area has cleared by itself ends the day only if no other area is there.
         let is_alone = self.market.areas.len() - self.absent.len() == 1;
-        let latest = held().filter(|one| one.areas.len() != 1 || is_alone).max_by_key(|one| one.number);
         let noted = review.noted.clone().or(own.final_decision().map(|_| (self.run.clone(), own.clone())));
-        let (run, entry) = match (latest, noted) {
-            (Some(latest), noted) if !noted.as_ref().is_some_and(|noted| is_as_recent(noted, latest)) => {
-                (latest.run.clone(), self.adopt(horizon, latest, &review.survey)?)
-            }
-            (_, Some(noted)) => noted,
-            (_, None) => return self.leave_out_holders(horizon, review).map(|()| None),
+        let (run, entry) = match in_force(&review.survey, noted.as_ref(), is_alone) {
+            InForce::Held(held) => (held.run.clone(), self.adopt(horizon, held, &review.survey)?),
+            InForce::Noted(noted) => noted.clone(),
+            InForce::None => return self.leave_out_holders(horizon, review).map(|()| None),
         };
         self.require_same_data(horizon, review, &run, &entry)?;
         Ok(Some((run, entry)))
