@@ -20,13 +20,11 @@ timed() {
 if [ "$size" = quick ]; then
     (export TIELINE_SEEDS=1..2 && timed ignored fortnights:: chaos:: enumeration::)
 else
-    # The fortnights have deadlines in real time, so they get the machine to themselves.
-    timed ignored fortnights::
     if ! command -v nginx >/dev/null; then
         [ -x "$target/nginx/bin/nginx" ] || micromamba create --yes --quiet --prefix "$target/nginx" --channel conda-forge nginx=1.31
         export TIELINE_NGINX="$target/nginx/bin/nginx"
     fi
-    timed ignored --skip fortnights:: --skip shared::
+    timed ignored --skip shared::
 fi
 timed "$python" -B scripts/bench_markets.py "$tieline" --only convex "$(pick convex small)" --seeds "$(pick 1 5)"
 timed "$python" -B scripts/compare_tools.py "$tieline" pypsa --seeds "$(pick 1 10)"

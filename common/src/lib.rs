@@ -5,6 +5,7 @@
 
 pub mod bids;
 pub mod border;
+pub mod clock;
 mod components;
 pub mod digest;
 pub mod dynamics;

@@ -1,8 +1,10 @@
 //! Deadlines and cancellation.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tokio_util::sync::CancellationToken;
+
+use crate::clock::Instant;
 
 /// When work must end: at a deadline, or once anyone who holds a copy cancels it.
 #[derive(Debug, Clone, Default)]

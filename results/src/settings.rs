@@ -6,11 +6,11 @@ use std::ops::Range;
 use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Serialize};
-use tieline_common::Stop;
 use tieline_common::market::calendar::{Horizon, rfc3339};
 use tieline_common::market::look_ahead::{Foresight, LookAhead};
 use tieline_common::market::{Market, Overrides};
 use tieline_common::search::Mechanism;
+use tieline_common::{Stop, clock};
 
 use crate::ClearError;
 
@@ -92,7 +92,7 @@ impl Settings {
 
     /// A day's share of the time until the deadline, if there is one. `days` are still to be cleared, with this one.
     pub fn seconds_to_deadline(&self, days: usize) -> Option<f64> {
-        let left = Timestamp::now().duration_until(self.deadline?).as_secs_f64();
+        let left = clock::now().duration_until(self.deadline?).as_secs_f64();
         Some((left - (WRITING.0 * left).min(WRITING.1)) / days.max(1) as f64)
     }
 

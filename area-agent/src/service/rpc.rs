@@ -60,9 +60,13 @@ impl Agent {
     ) -> Result<T, Status> {
         let (shared, span) = (self.0.clone(), tracing::Span::current());
         let (reply, done) = tokio::sync::oneshot::channel();
+        let clock = tieline_common::clock::hold();
+        let answer = move || {
+            drop(reply.send(span.in_scope(|| work(&shared))));
+            drop(clock);
+        };
         // Unlike a pool, this says so if there is no memory for another thread.
-        let thread = std::thread::Builder::new().spawn(move || drop(reply.send(span.in_scope(|| work(&shared)))));
-        thread.map_err(super::worker::no_thread)?;
+        std::thread::Builder::new().spawn(answer).map_err(super::worker::no_thread)?;
         done.await.map_err(|_| Status::internal("the call failed"))?
     }
 

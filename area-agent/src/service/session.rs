@@ -1,10 +1,11 @@
 //! One open day: its model, its solvers and the schedule that was asked about last.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tieline_common::border::{Border, Day};
+use tieline_common::clock::Instant;
 use tieline_common::exchange::{Opening, Plan, SessionKey, Task};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Link, Market, RampDown, fingerprint};

@@ -7,11 +7,12 @@ use std::collections::HashMap;
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use futures::future::BoxFuture;
 use http_body_util::{BodyExt, Full, Limited};
 use parking_lot::Mutex;
+use tieline_common::clock::Instant;
 use tieline_proto::{MAX_MESSAGE_BYTES, TICKET};
 use tokio::task::JoinSet;
 use tonic::Status;

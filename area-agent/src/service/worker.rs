@@ -84,12 +84,13 @@ impl Worker {
             core.push(cores.clone().acquire_owned().await.map_err(lost)?);
         }
         let (reply, outcome) = oneshot::channel();
-        let span = tracing::Span::current();
+        let (span, clock) = (tracing::Span::current(), tieline_common::clock::hold());
         let job = move |starts: &mut WarmStarts| {
             let result = span.in_scope(|| job(starts, &stop));
             drop(core);
             // Nobody listens after a cancellation.
             drop(reply.send(result));
+            drop(clock);
         };
         self.jobs.send(Box::new(job)).map_err(lost)?;
         outcome.await.map_err(lost)?

@@ -3,10 +3,11 @@
 use std::error::Error;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use prost::Message;
+use tieline_common::clock::Instant;
 use tieline_proto::v1::area_agent_client::AreaAgentClient;
 use tieline_proto::{MAX_MESSAGE_BYTES, TICKET, v1};
 use tieline_results::ClearError;

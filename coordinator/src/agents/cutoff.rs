@@ -1,10 +1,11 @@
 //! When a call is given up, whatever patience is left, because the day has no more time for it.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tieline_common::Stop;
+use tieline_common::clock::Instant;
 
 const POLL: Duration = Duration::from_millis(25);
 /// An agent that has been out of reach for less than this may only have lost a message.

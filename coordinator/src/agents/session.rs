@@ -1,6 +1,6 @@
 //! One agent's calls, in the domain's types and with every answer checked.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use futures::future::try_join_all;
 use jiff::civil::Date;
@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 use tieline_common::Stop;
 use tieline_common::bids::BorderRules;
 use tieline_common::border::Day;
+use tieline_common::clock::Instant;
 use tieline_common::exchange::{
     Answer, Assessment, Description, Offer, Opening, Plan, Question, SessionKey, Shortfall,
 };

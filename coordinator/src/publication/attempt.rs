@@ -1,10 +1,10 @@
 //! One attempt at a day, among the areas that are still there: open, keep the fallbacks, search and prepare.
 
 use std::hash::{BuildHasher, RandomState};
-use std::time::Instant;
 
 use futures::future::{join, join_all, try_join_all};
 use tieline_common::border::{Border, Day, Responses, Undertakings};
+use tieline_common::clock::Instant;
 use tieline_common::exchange::{Offer, Opening, SessionKey};
 use tieline_common::market::calendar::Horizon;
 use tieline_common::market::{Flows, Market};

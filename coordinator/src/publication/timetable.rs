@@ -1,8 +1,9 @@
 //! How a day's time is shared among waiting, searching, starting again without an area, and publishing.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tieline_common::Stop;
+use tieline_common::clock::Instant;
 use tieline_results::Settings;
 
 use crate::Decouple;

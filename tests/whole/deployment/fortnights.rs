@@ -1,28 +1,30 @@
 //! Seeded fortnights of daily running in which all that can go wrong does.
 //!
 //! The parties are the real ones, in this process. A killed agent loses its sessions, and a killed coordinator is
-//! dropped wherever it stands. A day has a deadline of a few seconds.
+//! dropped wherever it stands. Each fortnight has a clock of its own, which stands while anybody works and jumps while all
+//! wait. So no deadline depends on the machine's speed, and waiting takes no time.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use jiff::{SignedDuration, Timestamp};
+use jiff::SignedDuration;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use tieline_area_agent::service::{Agent, AgentSettings, Cores};
+use tieline_common::clock;
 use tieline_common::market::Market;
 use tieline_coordinator::{Decouple, Deployment};
 use tieline_results::{ClearError, Settings};
 use tieline_study::{Holding, Islanding, RevisionState, Run};
 use tieline_verify::Results;
+use tokio::runtime::{Builder, Runtime};
 use tokio::sync::Notify;
-use tokio::task::AbortHandle;
 
 use super::operation::{AREAS, day, row_of_three, three_with_members};
-use super::proxy::{Fate, Meddler, Proxy, RUNTIME};
+use super::proxy::{Fate, Meddler, PipedProxy};
 use crate::support::Sandbox;
 
 const DAYS: usize = 14;
@@ -71,7 +73,9 @@ impl Meddler for Arc<Line> {
             2 => Fate::Overtaken(late),
             3 => Fate::Delayed(late / 5),
             4 | 5 => Fate::Repeated(late * 3),
-            _ => Fate::Passed,
+            // Work takes no time, so a call must, or two coordinators would never meet.
+            _ if method == "solve" => Fate::Passed,
+            _ => Fate::Delayed(late / 10),
         }
     }
 }
@@ -80,14 +84,13 @@ struct World {
     files: Sandbox,
     market: Market,
     lines: [Arc<Line>; 3],
-    proxies: [Proxy; 3],
-    servers: [Option<AbortHandle>; 3],
+    proxies: [PipedProxy; 3],
     story: Mutex<Vec<String>>,
+    runtime: Runtime,
 }
 
 impl Drop for World {
     fn drop(&mut self) {
-        self.servers.iter().flatten().for_each(AbortHandle::abort);
         if std::thread::panicking() {
             eprintln!("{}", self.story.lock().unwrap().join("\n"));
         }
@@ -100,32 +103,35 @@ fn settings(number: usize) -> Settings {
     settings
 }
 
+fn agent(files: &Sandbox, area: usize) -> Agent {
+    let [data, market, out] =
+        [&format!("case/areas/{}", AREAS[area]), "case/market.toml", AREAS[area]].map(|file| files.path(file));
+    let mut settings = AgentSettings::new(data, market, out, Cores::new(1.try_into().ok()));
+    settings.most_sessions = 100.try_into().unwrap();
+    Agent::new(settings).unwrap()
+}
+
 impl World {
     fn new(seed: u64, random: &mut ChaCha8Rng) -> Self {
         let files = if seed.is_multiple_of(3) { row_of_three(DAYS) } else { three_with_members(DAYS, seed % 3 == 1) };
         let lines = [(); 3].map(|()| Arc::<Line>::default());
         lines.iter().for_each(|line| *line.random.lock().unwrap() = Some(ChaCha8Rng::from_rng(random)));
-        let proxies = lines.clone().map(|line| Proxy::start("http://127.0.0.1:0", line));
-        let (market, story) =
-            (Market::read(&files.path("case/market.toml")).unwrap(), vec![format!("seed {seed}")].into());
-        let mut world = Self { files, market, lines, proxies, servers: [None, None, None], story };
-        (0..3).for_each(|area| world.restart(area));
-        world
+        let runtime = Builder::new_current_thread().enable_time().start_paused(true).build().unwrap();
+        let proxies = runtime.block_on(async {
+            // The solvers' threads see the real clock, for which no deadline is then ever due.
+            tokio::time::advance(Duration::from_secs(30 * 86_400)).await;
+            [0, 1, 2].map(|area| PipedProxy::start(agent(&files, area), lines[area].clone()))
+        });
+        let market = Market::read(&files.path("case/market.toml")).unwrap();
+        Self { files, market, lines, proxies, story: vec![format!("seed {seed}")].into(), runtime }
     }
 
     fn tell(&self, line: String) {
         self.story.lock().unwrap().push(line);
     }
 
-    fn restart(&mut self, area: usize) {
-        let [data, market, out] =
-            [&format!("case/areas/{}", AREAS[area]), "case/market.toml", AREAS[area]].map(|file| self.files.path(file));
-        let mut settings = AgentSettings::new(data, market, out, Cores::new(1.try_into().ok()));
-        settings.most_sessions = 100.try_into().unwrap();
-        let listener = RUNTIME.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
-        self.proxies[area].point_at(Some(&format!("http://{}", listener.local_addr().unwrap())));
-        let server = RUNTIME.spawn(Agent::new(settings).unwrap().serve(listener, None)).abort_handle();
-        self.servers[area].replace(server).iter().for_each(AbortHandle::abort);
+    fn restart(&self, area: usize) {
+        self.proxies[area].point_at(agent(&self.files, area));
         self.lines[area].is_down.store(false, Ordering::Relaxed);
     }
 
@@ -134,39 +140,40 @@ impl World {
     }
 
     /// Returns how long after its deadline it has ended and whether with a result, or nothing if it was `killed`.
-    fn coordinate(&self, out: &str, number: usize, replaces: bool, killed: &Notify) -> Option<(SignedDuration, bool)> {
-        let mut deployment = Deployment::new(
-            AREAS.iter().zip(&self.proxies).map(|(area, proxy)| (area.to_string(), proxy.url.clone())).collect(),
-        );
+    async fn coordinate(
+        &self,
+        out: &str,
+        number: usize,
+        replaces: bool,
+        killed: &Notify,
+    ) -> Option<(SignedDuration, bool)> {
+        let mut deployment = Deployment::new(AREAS.map(|area| (area.to_string(), "this-process".into())).into());
+        deployment
+            .doors
+            .extend(AREAS.iter().zip(&self.proxies).map(|(area, proxy)| (area.to_string(), proxy.door.clone())));
         (deployment.decouple, deployment.replaces, deployment.patience) =
             (Decouple::Faulty, replaces, Duration::from_millis(300));
-        deployment.plain_text = true;
         deployment.records = Some(self.files.path(out));
-        let (mut run, deadline) = (Run::new(settings(number), self.files.path(out)), Timestamp::now() + DEADLINE);
+        let (mut run, deadline) = (Run::new(settings(number), self.files.path(out)), clock::now() + DEADLINE);
         run.settings.deadline = Some(deadline);
-        let outcome = RUNTIME.block_on(async {
-            tokio::select! {
-                outcome = run.coordinate(&self.market, &deployment) => Some(outcome),
-                () = killed.notified() => None,
-            }
-        });
+        let outcome = tokio::select! {
+            outcome = Box::pin(run.coordinate(&self.market, &deployment)) => Some(outcome),
+            () = killed.notified() => None,
+        };
         let told = outcome.as_ref().map(|outcome| {
             outcome.as_ref().map(|summary| (&summary.run, &summary.warnings)).map_err(ToString::to_string)
         });
         self.tell(format!("day {number}: {out}, replacing {replaces}: {told:?}"));
-        outcome.map(|outcome| (deadline.duration_until(Timestamp::now()), outcome.is_ok()))
+        outcome.map(|outcome| (deadline.duration_until(clock::now()), outcome.is_ok()))
     }
 
-    fn island(&self, area: usize, number: usize, forced: bool) -> Result<(), ClearError> {
+    async fn island(&self, area: usize, number: usize, forced: bool) -> Result<(), ClearError> {
         let (run, data) = (
             Run::new(settings(number), self.files.path(AREAS[area])),
             self.files.path(&format!("case/areas/{}", AREAS[area])),
         );
-        let outcome = RUNTIME.block_on(run.island(
-            &data,
-            &self.files.path("case/market.toml"),
-            Islanding { forced, replaces: false },
-        ));
+        let market = self.files.path("case/market.toml");
+        let outcome = Box::pin(run.island(&data, &market, Islanding { forced, replaces: false })).await;
         self.tell(format!(
             "day {number}: island {}, forced {forced}: {:?}",
             AREAS[area],
@@ -187,7 +194,7 @@ impl World {
     }
 
     /// The operator's own job, for each day up to this one that has no final schedule.
-    fn catch_up(&self, area: usize, number: usize, tally: &mut Tally) {
+    async fn catch_up(&self, area: usize, number: usize, tally: &mut Tally) {
         let finals: Vec<String> = self
             .holdings(area)
             .iter()
@@ -196,9 +203,9 @@ impl World {
             .collect();
         for missed in (1..=number).filter(|&missed| !finals.contains(&day(missed))) {
             *tally.entry("days cleared alone").or_default() += 1;
-            if self.island(area, missed, false).is_err() {
+            if self.island(area, missed, false).await.is_err() {
                 *tally.entry("of which forced").or_default() += 1;
-                drop(self.island(area, missed, true));
+                drop(self.island(area, missed, true).await);
             }
         }
     }
@@ -257,7 +264,7 @@ impl World {
         std::fs::rename(self.files.path("next.csv"), self.files.path(&file)).unwrap();
     }
 
-    fn live_through(&mut self, number: usize, random: &mut ChaCha8Rng, tally: &mut Tally) {
+    async fn live_through(&self, number: usize, random: &mut ChaCha8Rng, tally: &mut Tally) {
         let mut happens = |what: &'static str, chance: f64, random: &mut ChaCha8Rng| {
             let area = random.random_bool(chance).then(|| random.random_range(0..3))?;
             *tally.entry(what).or_default() += 1;
@@ -283,24 +290,29 @@ impl World {
         let (rerun, replaced) = (happens("reruns", 0.12, random), happens("replacements", 0.1, random));
         let (pause, forced) = (Duration::from_millis(random.random_range(0..120)), random.random());
 
-        let (world, spared) = (&*self, Notify::new());
-        let mut ended = std::thread::scope(|scope| {
-            let _second = standby.map(|_| {
-                scope.spawn(|| (std::thread::sleep(pause), world.coordinate("standby", number, false, &spared)))
-            });
-            let _alone =
-                island.map(|area| scope.spawn(move || (std::thread::sleep(pause), world.island(area, number, forced))));
-            world.coordinate("main", number, false, &killed)
-        });
+        let spared = Notify::new();
+        let second = async {
+            if standby.is_some() {
+                tokio::time::sleep(pause).await;
+                self.coordinate("standby", number, false, &spared).await;
+            }
+        };
+        let alone = async {
+            if let Some(area) = island {
+                tokio::time::sleep(pause).await;
+                drop(self.island(area, number, forced).await);
+            }
+        };
+        let (mut ended, (), ()) = tokio::join!(self.coordinate("main", number, false, &killed), second, alone);
         self.require_no_silent_split(number..=number);
         if ended.is_none() && random.random_bool(0.8) {
-            ended = self.coordinate(if random.random() { "main" } else { "standby" }, number, false, &spared);
+            ended = self.coordinate(if random.random() { "main" } else { "standby" }, number, false, &spared).await;
         }
         if let Some((lateness, has_result)) = ended {
             *tally.entry("runs to their end").or_default() += 1;
             *tally.entry("of which late").or_default() += usize::from(lateness.is_positive());
             *tally.entry("of which without a result").or_default() += usize::from(!has_result);
-            assert!(lateness < 5 * DEADLINE, "a wait has outlasted the deadline by {lateness}");
+            assert!(lateness < DEADLINE / 2, "a wait has outlasted the deadline by {lateness}");
         }
 
         for area in 0..3 {
@@ -312,7 +324,7 @@ impl World {
         }
         if let Some(area) = replaced {
             self.change_fleet(area, random);
-            self.coordinate(if random.random() { "main" } else { "standby" }, number, true, &spared);
+            self.coordinate(if random.random() { "main" } else { "standby" }, number, true, &spared).await;
         } else if rerun.is_some() {
             let finals = || {
                 [0, 1, 2].map(|area| {
@@ -320,7 +332,7 @@ impl World {
                 })
             };
             let before = finals();
-            self.coordinate(if random.random() { "main" } else { "standby" }, number, false, &spared);
+            self.coordinate(if random.random() { "main" } else { "standby" }, number, false, &spared).await;
             assert!(
                 before.iter().zip(finals()).all(|(before, after)| before.is_none() || *before == after),
                 "a rerun has changed day {number}"
@@ -328,7 +340,7 @@ impl World {
         }
         self.require_no_silent_split(number..=number);
         for area in (0..3).filter(|&area| self.is_up(area)) {
-            self.catch_up(area, number, tally);
+            self.catch_up(area, number, tally).await;
             self.require_verified(area, number);
             *tally.entry("schedules verified").or_default() += 1;
         }
@@ -337,8 +349,8 @@ impl World {
 
 fn fortnight(seed: u64) -> Tally {
     let (mut random, mut tally) = (ChaCha8Rng::seed_from_u64(seed), Tally::new());
-    let mut world = World::new(seed, &mut random);
-    (1..=DAYS).for_each(|number| world.live_through(number, &mut random, &mut tally));
+    let world = World::new(seed, &mut random);
+    (1..=DAYS).for_each(|number| world.runtime.block_on(world.live_through(number, &mut random, &mut tally)));
     tally.insert("splits that an end declares", world.require_no_silent_split(1..=DAYS));
     tally
 }
@@ -348,7 +360,6 @@ fn fortnight(seed: u64) -> Tally {
 fn no_border_splits_in_silence_and_every_party_has_a_schedule() {
     let (seeds, total) = (Mutex::new(crate::random::seeds(15)), Mutex::new(Tally::new()));
     let next = || seeds.lock().unwrap().next();
-    // The deadlines are in real time, so the worlds must not queue for the cores. Each waits for half of its time.
     std::thread::scope(|scope| {
         for _ in 0..=std::thread::available_parallelism().unwrap().get() {
             scope.spawn(|| {

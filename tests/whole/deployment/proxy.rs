@@ -5,10 +5,13 @@ use std::fmt::Debug;
 use std::sync::{Arc, LazyLock, Mutex};
 use std::time::Duration;
 
+use tieline_area_agent::service::Agent;
 use tieline_proto::v1::area_agent_client::AreaAgentClient;
 use tieline_proto::v1::area_agent_server::{AreaAgent, AreaAgentServer};
 use tieline_proto::v1::*;
+use tokio::io::DuplexStream;
 use tokio::runtime::Runtime;
+use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Channel, Endpoint, Server};
 use tonic::{Request, Status};
@@ -47,20 +50,26 @@ pub fn channel(url: &str) -> Channel {
     Endpoint::from_shared(url.to_owned()).unwrap().connect_lazy()
 }
 
+#[derive(Clone)]
+enum Target {
+    Remote(Channel),
+    Within(Agent),
+}
+
 struct Relay {
-    target: Arc<Mutex<Channel>>,
+    target: Arc<Mutex<Target>>,
     meddler: Box<dyn Meddler>,
 }
 
 pub struct Proxy {
     pub url: String,
-    target: Arc<Mutex<Channel>>,
+    target: Arc<Mutex<Target>>,
     server: tokio::task::AbortHandle,
 }
 
 impl Proxy {
     pub fn start(url: &str, meddler: impl Meddler) -> Self {
-        let (_entered, target) = (RUNTIME.enter(), Arc::new(Mutex::new(channel(url))));
+        let (_entered, target) = (RUNTIME.enter(), Arc::new(Mutex::new(Target::Remote(channel(url)))));
         let incoming = TcpIncoming::bind(([127, 0, 0, 1], 0).into()).unwrap().with_nodelay(Some(true));
         let url = format!("http://{}", incoming.local_addr().unwrap());
         let service = AreaAgentServer::new(Relay { target: target.clone(), meddler: Box::new(meddler) });
@@ -71,7 +80,29 @@ impl Proxy {
     /// Without a `url`, no call gets through. The port of an agent that has died may become another's.
     pub fn point_at(&self, url: Option<&str>) {
         let _entered = RUNTIME.enter();
-        *self.target.lock().unwrap() = channel(url.unwrap_or("http://127.0.0.1:0"));
+        *self.target.lock().unwrap() = Target::Remote(channel(url.unwrap_or("http://127.0.0.1:0")));
+    }
+}
+
+/// A proxy without sockets, on the caller's runtime, in front of an agent in this process.
+pub struct PipedProxy {
+    pub door: UnboundedSender<DuplexStream>,
+    target: Arc<Mutex<Target>>,
+}
+
+impl PipedProxy {
+    pub fn start(agent: Agent, meddler: impl Meddler) -> Self {
+        let ((door, mut pipes), target) = (unbounded_channel(), Arc::new(Mutex::new(Target::Within(agent))));
+        let incoming = futures::stream::poll_fn(move |context| {
+            pipes.poll_recv(context).map(|pipe| pipe.map(Ok::<_, std::io::Error>))
+        });
+        let service = AreaAgentServer::new(Relay { target: target.clone(), meddler: Box::new(meddler) });
+        tokio::spawn(Server::builder().serve_with_incoming(service, incoming));
+        Self { door, target }
+    }
+
+    pub fn point_at(&self, agent: Agent) {
+        *self.target.lock().unwrap() = Target::Within(agent);
     }
 }
 
@@ -88,12 +119,16 @@ macro_rules! relay {
         impl AreaAgent for Relay {$(
             async fn $method(&self, request: Request<$request>) -> Result<tonic::Response<$answer>, Status> {
                 let (request, lost) = (request.into_inner(), Status::unavailable("lost"));
-                let send = |target: Arc<Mutex<Channel>>, request: $request, delay: Duration| async move {
+                let send = |target: Arc<Mutex<Target>>, request: $request, delay: Duration| async move {
                     if !delay.is_zero() {
                         tokio::time::sleep(delay).await;
                     }
-                    let channel = target.lock().unwrap().clone();
-                    AreaAgentClient::new(channel).$method(request).await.map(tonic::Response::into_inner)
+                    let target = target.lock().unwrap().clone();
+                    let answer = match target {
+                        Target::Remote(channel) => AreaAgentClient::new(channel).$method(request).await,
+                        Target::Within(agent) => AreaAgent::$method(&agent, Request::new(request)).await,
+                    };
+                    answer.map(tonic::Response::into_inner)
                 };
                 let fate = self.meddler.request(stringify!($method), &request);
                 let mut delay = Duration::ZERO;
