@@ -7,7 +7,7 @@ MATURIN := $(TARGET)/maturin
 DEMO := $(TARGET)/demo
 INSTANCES_OR_ERROR = "$(or $(INSTANCES),$(error name the instances' folder, as in: make bench INSTANCES=DIR))"
 
-.PHONY: demo wheel bench bench-continent bench-grids bench-markets quick test test-long test-kubernetes lint lint-scripts \
+.PHONY: demo wheel bench bench-continent bench-grids bench-markets bench-search quick test test-long test-kubernetes lint lint-scripts \
 	build build-tests checkers tools
 
 demo: build
@@ -19,14 +19,17 @@ wheel: tools
 	rm -f $(TARGET)/wheels/tieline-*.whl
 	$(MATURIN)/bin/maturin build --release --locked --manifest-path python/Cargo.toml
 
-# INSTANCES names the folder of the public instances and cases. BENCH_FLAGS may pick some for one of the three.
-bench: bench-continent bench-grids bench-markets
+# INSTANCES names the folder of the public instances and cases. BENCH_FLAGS may pick some for one of the four.
+bench: bench-continent bench-grids bench-markets bench-search
 
 bench-continent: build
 	python3 -B scripts/bench_continent.py $(TIELINE) $(INSTANCES_OR_ERROR) $(BENCH_FLAGS)
 
 bench-markets: build
 	python3 -B scripts/bench_markets.py $(TIELINE) $(INSTANCES) $(BENCH_FLAGS)
+
+bench-search: build
+	python3 -B scripts/bench_search.py $(TIELINE) $(INSTANCES_OR_ERROR) $(BENCH_FLAGS)
 
 bench-grids: build
 	python3 -B scripts/bench_grids.py $(TIELINE) $(INSTANCES_OR_ERROR) $(BENCH_FLAGS)
