@@ -3,6 +3,7 @@
 //! Each agent reads its bus prices from its dispatch, with every continuous term free at its price. If those are true
 //! duals, the schedule is optimal in each of these LPs, and their duals together are the whole market's.
 
+use tieline_common::border::Kind;
 use tieline_common::exchange::{Offer, Task};
 use tieline_common::search::Accuracy;
 use tieline_results::{ClearError, Phase, Settings};
@@ -97,6 +98,7 @@ pub(super) async fn price(
     let are_exact = is_within(&agreement.consensus.centres) && is_optimal(best.checked.objective(), outcome.bound);
     consensus.centres.clone_from(&agreement.consensus.centres);
     let slopes = if are_exact {
+        price_unbought_services(worker, &mut consensus, &problem).await?;
         vec![SLIGHTEST; problem.spans.len()]
     } else {
         problem = Trial::of(coupling, agreement).problem(Phase::Settle);
@@ -108,6 +110,32 @@ pub(super) async fn price(
         coupling.held[area].iter().map(offer).collect()
     };
     Ok(Priced { offers: coupling.areas().into_iter().map(offers).collect(), are_exact })
+}
+
+/// Where a member brings none of a service, any price from what it is worth to the monitor upwards is a true dual. Payments rest
+/// on that price, so it is lowered to that worth.
+async fn price_unbought_services(
+    worker: &Worker<'_>,
+    consensus: &mut Consensus,
+    problem: &Problem,
+) -> Result<(), ClearError> {
+    let coupling = worker.coupling;
+    let is_unbought = |&term: &usize| {
+        matches!(coupling.terms()[term].kind, Kind::Service { .. })
+            && consensus.centres[term] <= problem.spans[term].lower
+    };
+    let unbought: Vec<usize> = problem.open_terms().filter(is_unbought).collect();
+    if unbought.is_empty() {
+        return Ok(());
+    }
+    let request = |(area, task): &(usize, Task)| consensus.lagrangian(coupling, &problem.spans, *area, task.clone());
+    let round = worker.round(problem.tasks.iter().map(request)).await?;
+    for term in unbought {
+        if let Some([_, of_monitor]) = round.marginals(term) {
+            consensus.prices[term] = consensus.prices[term].min(-of_monitor);
+        }
+    }
+    Ok(())
 }
 
 /// By term, the least ℓ1 slope at which both holders keep to the agreement. Each area's prices then fit its own
