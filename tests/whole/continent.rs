@@ -53,7 +53,7 @@ fn continent() -> Sandbox {
 fn it_is_relaxed_in_hours_first_and_trades_at_negative_prices() {
     let case = continent();
     let ran = case.run("clear case --out out --work-limit 0 --time-limit 600 --verbose").exits(0);
-    ran.says(&["relaxation in hours", "commit in turns", "dispatch together"]);
+    ran.says(&["relax-in-hours", "commit in turns", "dispatch together"]);
     case.run("verify case out").exits(0);
     let summary = case.summary("out");
     assert!(summary["days"][0]["fallback"].is_null() && summary["days"][0]["exact_prices"] == true, "{summary}");

@@ -50,7 +50,10 @@ fn the_sifted_bound_is_the_relaxations_and_the_first_schedule_comes_before_it() 
     };
     for method in METHODS {
         let summary = sandbox.clear(&format!("{method} --gap 0 --work-limit 1 --time-limit 200 --look-ahead-hours 0"));
-        assert!((1.0 - 2e-4..=1.0 + 1e-8).contains(&(bound(&summary) / relaxed.objective)), "{summary}");
+        let sifted: f64 =
+            sandbox.rows("out/iterations.csv").iter().find_map(|row| row["lower_bound"].parse().ok()).unwrap();
+        assert!((1.0 - 2e-4..=1.0 + 1e-8).contains(&(sifted / relaxed.objective)), "{sifted}");
+        assert!(bound(&summary) >= sifted - 0.01, "{summary}");
         assert!(cost(&summary) < 1.003 * relaxed.objective, "{summary}");
         let first = sandbox.rows("out/iterations.csv").into_iter().find(|row| !row["best_cost"].is_empty()).unwrap();
         assert!(

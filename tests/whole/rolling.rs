@@ -113,7 +113,7 @@ fn a_signal_ends_the_run_with_its_best_schedule() {
     let mut process =
         command.env("TIELINE_LOG", "tieline=debug").stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     let mut log = BufReader::new(process.stderr.take().unwrap()).lines().map(Result::unwrap);
-    assert!(log.any(|line| line.contains("swept")));
+    assert!(log.any(|line| line.contains("moved")));
     assert!(Command::new("sh").args(["-c", &format!("kill {}", process.id())]).status().unwrap().success());
     assert!(log.collect::<String>().contains("writing the best schedule so far"));
     assert!(process.wait().unwrap().success());

@@ -90,7 +90,7 @@ fn a_killed_coordinator_takes_up_its_best_schedule() {
     let mut first = program(&centre.path(""), &command);
     let mut first = first.env("TIELINE_LOG", "tieline=debug").stderr(Stdio::piped()).spawn().unwrap();
     let mut log = BufReader::new(first.stderr.take().unwrap()).lines().map(Result::unwrap);
-    let line: serde_json::Value = serde_json::from_str(&log.find(|line| line.contains("swept")).unwrap()).unwrap();
+    let line: serde_json::Value = serde_json::from_str(&log.find(|line| line.contains("moved")).unwrap()).unwrap();
     let run = line["span"]["run"].as_str().unwrap();
     let _reader = std::thread::spawn(move || log.count());
     centre.run(&command).exits(2).says(&["another coordinator is using"]);
