@@ -63,20 +63,11 @@ impl<'a> Coupling<'a> {
         }
     }
 
-    /// The same areas on their [day in hours](Day::in_hours), for its relaxation alone.
-    pub(super) fn in_hours(&self, day: &'a Day) -> Self {
+    /// The same subproblems with the terms of another `day`, such as that [in hours](Day::in_hours).
+    pub(super) fn on(&self, day: &'a Day, projection: Projection<'a>) -> Self {
         let (held, slots) = holdings(day, self.subproblems.len());
-        Self {
-            day,
-            held,
-            slots,
-            projection: Projection::new(day, []),
-            subproblems: self.subproblems.clone(),
-            fallback: Mutex::default(),
-            work: self.work.clone(),
-            traffic: self.traffic.clone(),
-            ..*self
-        }
+        let (subproblems, work, traffic) = (self.subproblems.clone(), self.work.clone(), self.traffic.clone());
+        Self { day, held, slots, projection, subproblems, work, traffic, fallback: Mutex::default(), ..*self }
     }
 
     pub fn terms(&self) -> &'a [Term] {
@@ -205,8 +196,12 @@ impl<'a> Coupling<'a> {
     }
 }
 
-/// By area the terms that it holds, and by term its position among each holder's.
+/// By area the terms that it holds, and by term its position among each holder's. A single subproblem holds them all.
 fn holdings(day: &Day, areas: usize) -> (Vec<Vec<usize>>, Vec<[usize; 2]>) {
+    if areas == 1 {
+        let all = 0..day.border.terms.len();
+        return (vec![all.clone().collect()], all.map(|term| [term; 2]).collect());
+    }
     let mut held = vec![Vec::new(); areas];
     let place = |(at, term): (usize, &Term)| {
         term.holders.map(|area| {

@@ -34,7 +34,7 @@ pub(super) async fn climb(hub: &Hub<'_>, resumed: Option<Checkpoint>) -> Result<
     coupling.progress.proved_by(relaxation::STEP, Phase::Price, root.bound);
     let is_resumed = hub.resume(resumed).await?;
 
-    let step = coupling.progress.step("round the border");
+    let step = coupling.progress.step(dive::STEP);
     let chosen = dive::choose_binaries(&worker, coupling.tuning.dive_time, &coupling.areas(), &root).await?;
     drop(step);
 

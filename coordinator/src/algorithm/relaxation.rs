@@ -1,12 +1,13 @@
 //! The market's LP relaxation, within limits on the terms.
 
 use tieline_common::Span;
-use tieline_common::exchange::Task;
+use tieline_common::exchange::{Offer, Task};
 use tieline_common::search::Mechanism;
 use tieline_results::{ClearError, Phase};
 
 use super::consensus::{Consensus, Goal, Method, Problem, approach, first_prices};
 use super::coupling::Coupling;
+use super::projection::Projection;
 use super::round::Worker;
 
 /// Its name in the statistics.
@@ -38,8 +39,10 @@ async fn in_hours(worker: &Worker<'_>) -> Result<Option<Consensus>, ClearError> 
     let Some(day) = worker.coupling.day.in_hours().filter(|_| tuning.uses(Mechanism::RelaxInHours)) else {
         return Ok(None);
     };
-    let (coupling, _step) =
-        (worker.coupling.in_hours(&day), worker.coupling.progress.step(Mechanism::RelaxInHours.name()));
+    let (coupling, _step) = (
+        worker.coupling.on(&day, Projection::new(&day, [])),
+        worker.coupling.progress.step(Mechanism::RelaxInHours.name()),
+    );
     let (hourly, mut consensus) = (Worker { coupling: &coupling, ..worker.clone() }, Consensus::new(&coupling));
     first_prices(&hourly, &mut consensus, Task::RelaxInHours).await?;
     let tasks = coupling.areas().into_iter().map(|area| (area, Task::RelaxInHours)).collect();
@@ -86,7 +89,20 @@ impl Relaxed {
         areas: &[usize],
         goal: Goal,
     ) -> Result<(), ClearError> {
-        self.advance_by(worker, &self.problem(phase, areas), goal, quickest(worker.coupling)).await
+        if worker.coupling.subproblems.len() > 1 {
+            return self.advance_by(worker, &self.problem(phase, areas), goal, quickest(worker.coupling)).await;
+        }
+        // A single subproblem has nobody to agree with.
+        let round =
+            worker.round([worker.coupling.request(0, Task::Relax, |term| Offer::within(self.spans[term]))]).await?;
+        worker.coupling.progress.round(phase, None);
+        self.bound = self.bound.max(round.bound());
+        if let Some(proposal) = round.proposal(0) {
+            (self.estimate, self.consensus.centres) = (proposal.cost, proposal.values.clone());
+        } else if round.is_infeasible() {
+            self.estimate = f64::INFINITY;
+        }
+        Ok(())
     }
 
     fn problem(&self, phase: Phase, areas: &[usize]) -> Problem {

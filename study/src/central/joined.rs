@@ -1,4 +1,4 @@
-//! All areas as one subproblem. Its border is its own business, so the search sees no terms.
+//! All areas as one subproblem. A question without offers leaves the whole border to it.
 
 use std::num::NonZero;
 use std::sync::Arc;
@@ -47,23 +47,25 @@ fn failed(message: &str) -> ClearError {
 
 impl Joined {
     pub fn new(optimiser: Optimiser, cores: &Cores) -> Result<Self, ClearError> {
+        let rules = optimiser.border_rules();
         let workers = Workers::start(optimiser, cores).map_err(|status| failed(status.message()))?;
-        Ok(Self { workers, rules: BorderRules::default(), best: Mutex::default(), inbox: Inbox::default() })
+        Ok(Self { workers, rules, best: Mutex::default(), inbox: Inbox::default() })
     }
 
     fn day(&self) -> &Day {
         self.workers.optimiser.formulation().day()
     }
 
-    /// Starts HiGHS's own search on all `cores` but one. It ends once it has proven `gap`, or has been stopped.
-    pub fn search_beside(&self, gap: f64, cores: &Cores, stop: Stop) -> Beside {
+    /// Starts HiGHS's own search on all `cores` but one. It ends once it has proven `gap`, or has been stopped. `None` if
+    /// there is no thread for it.
+    pub fn search_beside(&self, gap: f64, cores: &Cores, stop: Stop) -> Option<Beside> {
         let (optimiser, offers) = (self.workers.optimiser.clone(), within(self.day().border.spans()));
         let held: Vec<_> = (1..cores.count()).filter_map(|_| cores.occupy()).collect();
         let threads = NonZero::new(held.len()).filter(|threads| threads.get() > 1);
         let mut options = MipOptions { threads, inbox: self.inbox.clone(), ..MipOptions::default() };
         let ((tell_bound, bounds), (tell_commitment, commitments)) =
             (watch::channel(f64::NEG_INFINITY), watch::channel(None));
-        std::thread::spawn(move || {
+        let search = move || {
             let _cores = held;
             // Its own gap may not do, if a look-ahead or a margin makes the published one wider.
             for share in [0.98, 0.25, 0.0].into_iter().take_while(|_| !stop.is_due()) {
@@ -79,14 +81,17 @@ impl Joined {
                 let Some(id) = answer.proposal.and_then(|proposal| proposal.commitment) else { break };
                 tell(Interim::Found(id));
             }
-        });
-        Beside { bounds, commitments }
+        };
+        std::thread::Builder::new().spawn(search).ok().map(|_| Beside { bounds, commitments })
     }
 
+    async fn put(&self, question: Question, stop: &Stop) -> Result<Answer, ClearError> {
+        self.workers.solve(question, stop.seconds_left()).await.map_err(|status| failed(status.message()))
+    }
+
+    /// The answer says nothing of the terms.
     async fn ask(&self, worker: usize, task: Task, spans: Vec<Span>, stop: &Stop) -> Result<Answer, ClearError> {
-        let question = Question { worker, task, offers: within(spans), bidding: None };
-        let mut answer =
-            self.workers.solve(question, stop.seconds_left()).await.map_err(|status| failed(status.message()))?;
+        let mut answer = self.put(Question { worker, task, offers: within(spans), bidding: None }, stop).await?;
         answer.parts.iter_mut().for_each(|part| part.values.clear());
         if let Some(proposal) = &mut answer.proposal {
             proposal.values.clear();
@@ -159,8 +164,10 @@ impl Subproblem for Joined {
         &self.rules
     }
 
-    fn solve<'a>(&'a self, Question { worker, task, .. }: &'a Question, stop: &'a Stop) -> Reply<'a, Answer> {
+    fn solve<'a>(&'a self, question: &'a Question, stop: &'a Stop) -> Reply<'a, Answer> {
+        let Question { worker, task, offers, .. } = question;
         match task {
+            _ if !offers.is_empty() => Box::pin(self.put(question.clone(), stop)),
             Task::FirstCommit => Box::pin(self.first_commitment(*worker, stop)),
             _ => Box::pin(self.ask(*worker, task.clone(), self.day().border.spans(), stop)),
         }

@@ -64,7 +64,7 @@ pub(crate) async fn clear(
     // What two searches find depends on which is faster, and a work limit asks for a run that repeats.
     let highs_stop = stop.child();
     let has_room = settings.work_limit.is_none() && cores.count() > 1;
-    let beside = has_room.then(|| joined.search_beside(settings.gap, &cores, highs_stop.clone()));
+    let beside = has_room.then(|| joined.search_beside(settings.gap, &cores, highs_stop.clone())).flatten();
     let concluded = clear_joined(&joined, &day, settings, &progress, &stop, beside).await;
     highs_stop.cancel();
     let concluded = concluded?;

@@ -10,6 +10,8 @@ use crate::algorithm::coupling::Coupling;
 use crate::algorithm::relaxation::Relaxed;
 use crate::algorithm::round::Worker;
 
+/// Its name in the statistics.
+pub(in crate::algorithm) const STEP: &str = "round the border";
 /// A binary this near to a whole value is fixed there without further ado.
 const NEARLY_WHOLE: f64 = 0.1;
 /// A binary this near to a whole value may be so by ADMM's error alone, and is not worth a split.
