@@ -179,7 +179,7 @@ impl Optimiser {
         Ok((answer, Some(Optimum { reduction: reduction.clone(), solution })))
     }
 
-    /// Solved from cold, from `start` or from the common basis, so that the outcome does not depend on the search.
+    /// Solved from cold, from `start` or from the common basis, so that the outcome does not depend on any worker's warm starts.
     pub(crate) fn dispatch_afresh(
         &self,
         id: CommitmentId,

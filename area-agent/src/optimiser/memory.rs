@@ -14,7 +14,7 @@ use tieline_common::exchange::CommitmentId;
 use tieline_solver::LimitPool;
 
 /// The value of each integer column, as `0` or `1`, in the order of the columns, and then
-/// `;COLUMN=VALUE` for each margin that belongs to it.
+/// `;COLUMN=VALUE` for each margin that belongs to it. One from a proof may end in `;proof`.
 pub(super) type Commitment = Arc<str>;
 
 #[derive(Debug)]

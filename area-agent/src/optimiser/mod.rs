@@ -257,8 +257,13 @@ impl Optimiser {
 
     /// A whole solution as an answer without a bound.
     fn found(&self, offers: &[Offer], values: &[f64], pool: LimitPool) -> Answer {
+        let commitment = self.memory.lock().remember(self.spelled(values), pool);
+        self.answer_with(offers, values, commitment)
+    }
+
+    fn answer_with(&self, offers: &[Offer], values: &[f64], commitment: CommitmentId) -> Answer {
         let mut proposal = self.offered.proposal(offers, values, self.shed_mwh(values));
-        proposal.commitment = Some(self.remember(values, pool));
+        proposal.commitment = Some(commitment);
         Answer { proposal: Some(proposal), ..Answer::bare(f64::NEG_INFINITY) }
     }
 
@@ -267,12 +272,12 @@ impl Optimiser {
         self.memory.lock().pool_of(id)
     }
 
-    /// Keeps the commitment of a solution under a name that depends on it alone.
-    fn remember(&self, values: &[f64], pool: LimitPool) -> CommitmentId {
+    /// The commitment of a solution, as the memory keeps it.
+    fn spelled(&self, values: &[f64]) -> String {
         let digit = |&column: &usize| if values[column] > 0.5 { '1' } else { '0' };
         let raised = self.kept_margins.iter().filter(|&&column| values[column] > 0.0);
         let margins: String = raised.map(|&column| format!(";{column}={:.6}", values[column])).collect();
-        self.memory.lock().remember(self.integers.iter().map(digit).chain(margins.chars()).collect(), pool)
+        self.integers.iter().map(digit).chain(margins.chars()).collect()
     }
 
     /// Each column that a commitment fixes, with its value.

@@ -2,7 +2,7 @@
 
 use tieline_common::Stop;
 use tieline_common::exchange::{Answer, CommitmentId, Effort, Offer};
-use tieline_solver::{MipOptions, News, solve_mip};
+use tieline_solver::{MipOptions, News, Solution, solve_mip};
 
 use super::{Optimiser, OptimiserError};
 
@@ -44,10 +44,26 @@ impl Optimiser {
             program.expect(&self.pool_of(start));
         }
         let outcome = solve_mip(&program, &options, stop, &mut |news| match news {
-            News::Solution(found) => tell(Interim::Found(self.remember(&found.values, found.pool.clone()))),
+            News::Solution(found) => tell(Interim::Found(self.remember_proven(start, found))),
             News::Bound(bound) => tell(Interim::Bound(bound)),
         })?;
-        let proposal = outcome.best.and_then(|best| self.found(offers, &best.values, best.pool).proposal);
-        Ok(Answer { proposal, ..Answer::bare(outcome.bound) })
+        let Some(best) = outcome.best else { return Ok(Answer::bare(outcome.bound)) };
+        Ok(Answer {
+            bound: outcome.bound,
+            ..self.answer_with(offers, &best.values, self.remember_proven(start, &best))
+        })
+    }
+
+    /// A commitment keeps the line limits with which it was first found, and those decide among its optimal dispatches. A search
+    /// may find the same one at the same time, so on a grid a proof gives it a name of its own.
+    fn remember_proven(&self, start: Option<CommitmentId>, found: &Solution) -> CommitmentId {
+        let (mut spelled, mut memory) = (self.spelled(&found.values), self.memory.lock());
+        if let Some(start) = start.filter(|&start| memory.recall(start).is_some_and(|kept| *kept == spelled)) {
+            return start;
+        }
+        if !self.formulation.program.grids.is_empty() {
+            spelled += ";proof";
+        }
+        memory.remember(spelled, found.pool.clone())
     }
 }

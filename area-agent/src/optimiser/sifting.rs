@@ -162,7 +162,7 @@ impl Optimiser {
     }
 
     /// Pricing the units takes longer than a re-solve. So it is done only where the duals have drifted, and where the answer
-    /// may be used as a bound. Under penalties or margins it only guides.
+    /// may be used as a bound. Under penalties or margins it may have none.
     pub(super) fn relax(
         &self,
         starts: &mut WarmStarts,

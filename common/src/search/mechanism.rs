@@ -48,7 +48,7 @@ pub enum Mechanism {
     LongWindows,
     /// A neighbourhood: longer ones still.
     LongestWindows,
-    /// A neighbourhood: short windows in which most statuses are free.
+    /// A neighbourhood: short windows in which all statuses are free.
     DenseWindows,
     /// In a window with many units, a dive chooses which of them respond.
     SettleResponses,

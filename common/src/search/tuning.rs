@@ -68,7 +68,7 @@ pub struct Tuning {
     pub growth: f64,
     /// A start this far above the relaxation is quicker to replace than to improve.
     pub poor_start: f64,
-    /// If a commitment ends this far above the relaxation, that is a poor guide to which units matter.
+    /// If a new commitment is this far above the relaxation, another way of building one is tried.
     pub weak_relaxation: f64,
 
     // The proof.
@@ -76,7 +76,7 @@ pub struct Tuning {
     pub proof_nodes: u32,
     /// The least that a first proof gets, while the prices cannot prove the gap.
     pub least_proof_nodes: u32,
-    /// The factor on it for each further proof in a node.
+    /// The factor on either limit each time that a node's MILPs get more nodes.
     pub proof_growth: u32,
     /// A node whose prices have had this many steps is split.
     pub bundle_steps: u32,

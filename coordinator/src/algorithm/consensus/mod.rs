@@ -1,7 +1,7 @@
 //! Agreement on the border terms, for any task that is an LP.
 //!
-//! Where all agents bid, [column generation](master) finds the optimum and its duals exactly. Where one does
-//! not, [ADMM](admm) approaches them and the areas then close the terms [in turns](turns).
+//! Where all agents bid, [column generation](master) finds the optimum and its duals exactly. [ADMM](admm) only
+//! approaches them, but is quicker on a relaxation with binaries. Without bids, the areas then close the terms [in turns](turns).
 
 mod admm;
 mod bidding;

@@ -23,7 +23,7 @@ const OF_SURPLUS: f64 = 0.6;
 const OF_DEFICIT: f64 = 0.02;
 /// One proof may leave this share of what is unproven to the next, since the last of it takes longest.
 const LEFT_OVER: f64 = 0.1;
-/// A node in which some area has found no commitment after this many retries is left as it is.
+/// How often a node's MILPs are given more nodes, before it is split or left as it is.
 const MOST_RETRIES: u32 = 4;
 
 /// What a node needs next.
@@ -129,10 +129,7 @@ impl Node {
         } else if !worker.stop.is_due() {
             self.retries += 1;
             let is_solved = self.bound >= before.total() - target.effort.tolerance;
-            if is_solved
-                || (self.retries >= MOST_RETRIES && !before.is_complete())
-                || self.retries >= coupling.tuning.bundle_steps
-            {
+            if is_solved || self.retries > MOST_RETRIES {
                 self.stage = Stage::Closed;
             }
         }
@@ -164,7 +161,7 @@ impl Node {
         }
         let has_stayed = self.bundle.consensus.prices != step.prices.prices;
         let is_much = valued.total() - self.bound > PROMISE * (target.enough - self.bound);
-        if is_unproven && (is_flat || (has_stayed && is_much)) {
+        if is_unproven && self.retries < MOST_RETRIES && (is_flat || (has_stayed && is_much)) {
             self.retries += 1;
             return Ok(self.prove(worker, &self.bundle.consensus.clone(), &valued, target).await?.suggestions());
         } else if is_flat {

@@ -71,10 +71,13 @@ impl Tree {
     pub fn has_work(&self, target: &Target, is_alone: bool) -> bool {
         let earlier = self.unproven.len().checked_sub(PATIENCE).map(|step| self.unproven[step]);
         let is_stalling = match target.best {
-            Some(_) => earlier.is_some_and(|earlier| target.enough - target.bound > (1.0 - LEAST_PROGRESS) * earlier),
+            Some(_) => earlier.is_some_and(|earlier| target.enough - target.bound >= (1.0 - LEAST_PROGRESS) * earlier),
             None => self.unproven.len() >= STEPS_WITHOUT_SCHEDULE,
         };
-        self.weakest(target.enough).is_some() && !(is_alone && is_stalling)
+        let Some(weakest) = self.weakest(target.enough) else { return false };
+        // A closed leaf that is weaker still holds the bound where it is.
+        let is_futile = self.leaves[weakest].bound > self.bound() && target.best.is_some();
+        !(is_alone && (is_stalling || is_futile))
     }
 
     /// Whether the next step solves a relaxation more closely, and so needs no MILP.

@@ -96,7 +96,10 @@ impl LocalSearch {
                 pair::change_pairs(&worker, from, &self.switching.relaxed, level * tuning.pairs_per_level, effort)
                     .await?
             }
-            _ => self.recommit_all(&worker, from, chosen, effort, tuning.most_sweeps.min(2 + level)).await?,
+            Mechanism::RecommitAtPrices | Mechanism::RecommitAgainstCurves => {
+                self.recommit_all(&worker, from, chosen, effort, tuning.most_sweeps.min(2 + level)).await?
+            }
+            other => unreachable!("{other} is no move"),
         };
         tracing::debug!(%chosen, level, gain = (before - found.cost()).round(), t = hub.coupling.progress.seconds() as f32, "moved");
         if hub.offer(&worker, step.name, Some(found)).await? {
