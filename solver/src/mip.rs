@@ -27,6 +27,8 @@ const RELIEVERS: usize = 5;
 const RELIEF: f64 = 0.15;
 /// How often a restricted search is started at most.
 const RESTRICTED_SEARCHES: usize = 3;
+/// HiGHS's mask for one rule of its presolve. After that rule, HiGHS 1.16 can make cuts that remove the optimum.
+const SPARSIFY: i32 = 1 << 14;
 /// The node limit for completing a start.
 const COMPLETING_NODES: u32 = 20;
 
@@ -320,6 +322,9 @@ fn configured(program: &Program, options: &MipOptions, state: &Screened) -> Resu
     }
     if let Some(nodes) = options.max_nodes {
         highs.set("mip_max_nodes", nodes.min(i32::MAX as u32) as i32)?;
+    }
+    if options.is_proof {
+        highs.set("presolve_rule_off", SPARSIFY)?;
     }
     if options.lean {
         for heuristic in [

@@ -97,6 +97,15 @@ fn decomposed_and_central_agree_within_their_gaps() {
     assert!(cleared * 2 >= seeds(3).count());
 }
 
+/// On this market HiGHS cuts off the optimum at its root, if its presolve may sparsify the rows.
+#[test]
+fn a_bound_from_a_poor_start_holds_for_the_optimum() {
+    let (sandbox, flags) = market(1);
+    let [early, exact] = [0.005, 0.0].map(|gap| sandbox.clear(&format!("--method central --gap {gap} {flags}")));
+    let look_ahead = |run: &serde_json::Value| run["days"][0]["look_ahead_cost"].as_f64().unwrap();
+    assert!(bound(&early) + look_ahead(&early) <= cost(&exact) + look_ahead(&exact) + 0.01, "{early}\n{exact}");
+}
+
 #[test]
 #[ignore = "long: make test-long runs it"]
 fn a_run_that_stops_on_work_repeats_bit_for_bit() {
