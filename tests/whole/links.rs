@@ -112,3 +112,15 @@ fn a_link_responds_to_each_end_in_its_own_hertz() {
         assert_near(sandbox.series("out/links.csv", "ba", "headroom_to_mw")[0], 200.0 / 0.04 / hz * 0.6, 1e-6);
     }
 }
+
+/// Power circulates over the two links at negative prices. Which of them would burn it first depends on where an LP starts.
+#[test]
+fn prices_are_read_under_the_directions_of_the_dispatch() {
+    let sandbox = Sandbox::new();
+    sandbox.copy(&std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases/two-lossy-links"), "case");
+    for method in METHODS {
+        sandbox.clear(&format!("{method} --work-limit 0 --look-ahead-hours 0 --security paper"));
+        sandbox.run("verify case out").exits(0);
+        assert!(sandbox.series("out/links.csv", "link0", "price_from").iter().any(|&price| price < 0.0));
+    }
+}

@@ -23,6 +23,8 @@ pub(super) struct Dispatcher {
     commitment: CommitmentId,
     /// By column, the commitment's directions of links with losses, if it has any.
     directions: HashMap<usize, f64>,
+    /// The offers that the last solve has kept to that direction, each with whether it is forward.
+    directed: Vec<(usize, bool)>,
     reduction: Arc<Reduction>,
     offered: Offered,
     lp: Lp,
@@ -64,11 +66,17 @@ impl Dispatched {
 }
 
 impl Dispatcher {
+    fn program(&self, optimiser: &Optimiser, offers: &[Offer]) -> Program {
+        let mut program = self.offered.under(offers);
+        optimiser.fix_turns(&mut program, |column| self.reduction.column(column), offers);
+        program
+    }
+
     /// The commitment's direction of a link counts only where the link would otherwise burn power. Elsewhere the prices
     /// then hold for both directions.
     fn solve(&mut self, optimiser: &Optimiser, offers: &[Offer], stop: &Stop) -> Result<LpOutcome, OptimiserError> {
-        let mut program = self.offered.under(offers);
-        optimiser.fix_turns(&mut program, |column| self.reduction.column(column), offers);
+        let mut program = self.program(optimiser, offers);
+        self.directed.clear();
         loop {
             let outcome = self.lp.solve(&program, stop)?;
             let LpOutcome::Optimal(solution) = &outcome else { return Ok(outcome) };
@@ -79,11 +87,14 @@ impl Dispatcher {
             let burning: Vec<usize> = optimiser.backward.iter().filter(burns).map(|flow| flow.0).collect();
             let turns = optimiser.turns.iter().filter(|turn| burning.contains(&turn.0));
             let mut is_final = true;
-            for (column, &forward) in
-                turns.filter_map(|(_, turn)| self.reduction.column(*turn).zip(self.directions.get(turn)))
-            {
-                is_final &= program.columns[column].span.is_point();
-                program.columns[column].span = Span::at(program.columns[column].span.nearest(forward));
+            for &(at, turn) in turns {
+                let Some((column, &forward)) = self.reduction.column(turn).zip(self.directions.get(&turn)) else {
+                    continue;
+                };
+                let span = &mut program.columns[column].span;
+                is_final &= span.is_point();
+                *span = Span::at(span.nearest(forward));
+                self.directed.push((at, span.lower > 0.5));
             }
             if is_final {
                 return Ok(outcome);
@@ -124,6 +135,7 @@ impl Optimiser {
             Dispatcher {
                 commitment,
                 directions,
+                directed: Vec::new(),
                 offered: Offered::new(reduction.program.clone(), terms),
                 reduction: reduction.into(),
                 lp: Lp::default(),
@@ -179,7 +191,18 @@ impl Optimiser {
         Ok((answer, Some(Optimum { reduction: reduction.clone(), solution })))
     }
 
-    /// Solved from cold, from `start` or from the common basis, so that the outcome does not depend on any worker's warm starts.
+    /// The offers of this worker's last dispatch, narrowed to the directions that it has had to impose. Under those, one LP has
+    /// that dispatch for an optimum, and so its prices for duals.
+    pub fn as_directed(starts: &WarmStarts, mut offers: Vec<Offer>) -> Vec<Offer> {
+        for &(at, is_forward) in starts.dispatchers.last().iter().flat_map(|last| &last.directed) {
+            let direction = if is_forward { Span::new(0.0, f64::INFINITY) } else { Span::new(f64::NEG_INFINITY, 0.0) };
+            offers[at].span = offers[at].span.narrowed_to(direction);
+        }
+        offers
+    }
+
+    /// One LP, in which only the offers set the links' directions. It is solved from cold, from `start` or from the common
+    /// basis, so that the outcome does not depend on any worker's warm starts.
     pub(crate) fn dispatch_afresh(
         &self,
         id: CommitmentId,
@@ -191,7 +214,8 @@ impl Optimiser {
         dispatcher.lp = Lp::starting_at(
             start.or_else(|| self.common_basis()).map(|basis| dispatcher.reduction.reduce_basis(basis)),
         );
-        match dispatcher.solve(self, offers, &Stop::default())? {
+        let program = dispatcher.program(self, offers);
+        match dispatcher.lp.solve(&program, &Stop::default())? {
             LpOutcome::Optimal(solution) => {
                 let basis = dispatcher.lp.basis().map(|basis| dispatcher.reduction.restore_basis(basis));
                 Ok(Dispatched { reduction: dispatcher.reduction, solution, basis })

@@ -33,11 +33,13 @@ pub(super) struct Joined {
 #[derive(Clone)]
 pub(super) struct Simulated {
     pub plan: Plan,
+    /// Those under which its prices are read.
+    pub offers: Vec<Offer>,
     pub schedules: Vec<Schedule>,
     pub checked: Checked,
 }
 
-pub(super) fn within(spans: Vec<Span>) -> Vec<Offer> {
+fn within(spans: Vec<Span>) -> Vec<Offer> {
     spans.into_iter().map(Offer::within).collect()
 }
 
@@ -143,6 +145,7 @@ fn simulate(
     let day = optimiser.formulation().day();
     let answer = optimiser.solve(starts, &Task::Dispatch(commitment), &within(day.border.spans()), &Stop::default())?;
     let plan = Plan { commitment, values: answer.proposal.ok_or(OptimiserError::Undeliverable)?.values };
+    let offers = Optimiser::as_directed(starts, within(day.border.with_binaries_of(&plan.values)));
     let schedules = Schedule::of(optimiser, &plan)?;
     let assessments: Vec<_> = schedules.iter().map(Schedule::assess).collect();
     let surroundings =
@@ -152,7 +155,7 @@ fn simulate(
     for area in checked.insecure(day).into_iter().filter(|_| exposure == Exposure::Tighten) {
         schedules[area].tighten(&checked.nadirs_hz[area], &checked.surroundings);
     }
-    Ok(Simulated { plan, schedules, checked })
+    Ok(Simulated { plan, offers, schedules, checked })
 }
 
 impl Subproblem for Joined {

@@ -18,7 +18,7 @@ use tieline_coordinator::{Concluded, Exposure, clear_joined};
 use tieline_results::{ClearError, DayOutcome, Observer, Progress, Settings, Traffic, schedule_id, why_only_fallback};
 use tieline_verify::Case;
 
-use self::joined::{Joined, Simulated, within};
+use self::joined::{Joined, Simulated};
 
 pub(crate) struct Request {
     pub settings: Settings,
@@ -82,8 +82,7 @@ fn priced(
     gap: f64,
     progress: &Progress,
 ) -> Result<Cleared, ClearError> {
-    let (Simulated { plan, schedules, checked }, step) = (best, progress.step("prices and results"));
-    let offers = within(day.border.with_binaries_of(&plan.values));
+    let (Simulated { plan, offers, schedules, checked }, step) = (best, progress.step("prices and results"));
     let id = schedule_id([(&plan, &offers[..])]);
     let priced = schedules[0].pricing(&offers).map_err(|error| ClearError::Solver(error.to_string()))?;
     let files = schedules.iter().map(|schedule| schedule.files(&id, &checked.surroundings, &priced)).collect();
