@@ -201,7 +201,7 @@ impl Optimiser {
         offers
     }
 
-    /// One LP, in which only the offers set the links' directions. It is solved from cold, from `start` or from the common
+    /// Only the offers set the links' directions. It is solved from cold, from `start` or from the common
     /// basis, so that the outcome does not depend on any worker's warm starts.
     pub(crate) fn dispatch_afresh(
         &self,
@@ -214,7 +214,18 @@ impl Optimiser {
         dispatcher.lp = Lp::starting_at(
             start.or_else(|| self.common_basis()).map(|basis| dispatcher.reduction.reduce_basis(basis)),
         );
-        let program = dispatcher.program(self, offers);
+        let mut program = dispatcher.program(self, offers);
+        if !dispatcher.directions.is_empty() {
+            // Where a link idles in its one direction, the duals are not unique. Those are wanted that are nearest to the ones
+            // at which it could go either way. So that LP comes first, and then only the directions' own columns are fixed.
+            let mut either_way = offers.to_vec();
+            for &(at, _) in self.turns.iter().filter(|&&(at, _)| !offers[at].span.is_point()) {
+                either_way[at].span = Span::FREE;
+            }
+            program = dispatcher.program(self, &either_way);
+            dispatcher.lp.solve(&program, &Stop::default())?;
+            self.fix_turns(&mut program, |column| dispatcher.reduction.column(column), offers);
+        }
         match dispatcher.lp.solve(&program, &Stop::default())? {
             LpOutcome::Optimal(solution) => {
                 let basis = dispatcher.lp.basis().map(|basis| dispatcher.reduction.restore_basis(basis));
